@@ -4,10 +4,11 @@
 //! function that [`vectorised!`] compiles for each instruction set whatever the build profile.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x8, i32x8};
+use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
 
 /// Pixels in a batch, and taps in a row of a window.
 pub(crate) const LANES: usize = 8;
+pub(crate) const HALF: usize = LANES / 2;
 
 /// Evaluates an expression with `$simd` bound to the token of the given `Level`.
 ///
@@ -41,6 +42,19 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// Runs `$body` for each `$index` below `$count`, as a constant, so that tables and indices fold
+/// away. The body is also compiled for the indices that it skips, up to 7 or as listed.
+macro_rules! unrolled {
+    ($index:ident < $count:expr, $body:block) => {
+        $crate::simd::unrolled!($index < $count, $body, 0 1 2 3 4 5 6 7)
+    };
+    ($index:ident < $count:expr, $body:block, $($value:literal)*) => {$({
+        const $index: usize = $value;
+        if const { $index < $count } $body
+    })*};
+}
+pub(crate) use unrolled;
+
 /// Hides a token's type, so that code cannot come to depend on one instruction set.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
@@ -59,17 +73,39 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     fn of(value: f64) -> Self;
     fn as_f64(self) -> f64;
     fn widen<S: Simd>(vector: f32x8<S>) -> Self::Vector<S>;
+    /// The first halves of two vectors side by side, and then their second halves.
+    fn halves<S: Simd>(a: Self::Vector<S>, b: Self::Vector<S>) -> [Self::Vector<S>; 2];
+    /// Transposes the 4 × 4 matrix in the first halves of the rows, and that in the second.
+    fn transpose_halves<S: Simd>(rows: [Self::Vector<S>; HALF]) -> [Self::Vector<S>; HALF];
+
     /// Transposes an 8 × 8 matrix.
-    fn transpose<S: Simd>(rows: [Self::Vector<S>; LANES]) -> [Self::Vector<S>; LANES];
+    #[inline(always)]
+    fn transpose<S: Simd>(rows: [Self::Vector<S>; LANES]) -> [Self::Vector<S>; LANES] {
+        let (mut left, mut right) = ([rows[0]; HALF], [rows[0]; HALF]);
+        for row in 0..HALF {
+            [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]);
+        }
+        let ([a, b, c, d], [e, f, g, h]) =
+            (Self::transpose_halves(left), Self::transpose_halves(right));
+        [a, b, c, d, e, f, g, h]
+    }
 
     #[inline(always)]
-    fn widen_all<S: Simd>(vectors: [f32x8<S>; LANES]) -> [Self::Vector<S>; LANES] {
-        let mut wide = [Self::widen(vectors[0]); LANES];
-        for index in 1..LANES {
+    fn widen_all<S: Simd, const N: usize>(vectors: [f32x8<S>; N]) -> [Self::Vector<S>; N] {
+        let mut wide = [Self::widen(vectors[0]); N];
+        for index in 1..N {
             wide[index] = Self::widen(vectors[index]);
         }
         wide
     }
+}
+
+macro_rules! transpose_each_half {
+    ($($row:ident),*) => {{
+        let [a, b, c, d] = transpose_by_interleaving([$($row.split().0),*]);
+        let [e, f, g, h] = transpose_by_interleaving([$($row.split().1),*]);
+        [a.combine(e), b.combine(f), c.combine(g), d.combine(h)]
+    }};
 }
 
 impl Real for f32 {
@@ -89,21 +125,19 @@ impl Real for f32 {
         vector
     }
     #[inline(always)]
-    fn transpose<S: Simd>(rows: [f32x8<S>; LANES]) -> [f32x8<S>; LANES] {
+    fn halves<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> [f32x8<S>; 2] {
+        let (a, b) = (a.split(), b.split());
+        [a.0.combine(b.0), a.1.combine(b.1)]
+    }
+    #[inline(always)]
+    fn transpose_halves<S: Simd>(rows: [f32x8<S>; HALF]) -> [f32x8<S>; HALF] {
+        let ([a, b, c, d], simd) = (rows, rows[0].token());
         #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = rows[0].token().level().as_avx2() {
-            let (simd, mut columns) = (rows[0].token(), rows);
-            let mut arrays = [[0.0; LANES]; LANES];
-            for index in 0..LANES {
-                arrays[index] = *rows[index];
-            }
-            let arrays = transpose_avx2(avx2, arrays);
-            for index in 0..LANES {
-                columns[index] = arrays[index].simd_into(simd);
-            }
-            return columns;
+        if let Some(avx2) = simd.level().as_avx2() {
+            let [a, b, c, d] = transpose_halves_avx2(avx2, [*a, *b, *c, *d]);
+            return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];
         }
-        transpose_by_interleaving(rows)
+        transpose_each_half!(a, b, c, d)
     }
 }
 
@@ -125,8 +159,13 @@ impl Real for f64 {
         low.combine(high)
     }
     #[inline(always)]
-    fn transpose<S: Simd>(rows: [f64x8<S>; LANES]) -> [f64x8<S>; LANES] {
-        transpose_by_interleaving(rows)
+    fn halves<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> [f64x8<S>; 2] {
+        let (a, b) = (a.split(), b.split());
+        [a.0.combine(b.0), a.1.combine(b.1)]
+    }
+    #[inline(always)]
+    fn transpose_halves<S: Simd>([a, b, c, d]: [f64x8<S>; HALF]) -> [f64x8<S>; HALF] {
+        transpose_each_half!(a, b, c, d)
     }
 }
 
@@ -147,6 +186,17 @@ pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::Element],
     vector.store_slice(&mut data[at..at + V::LEN]);
 }
 
+/// `data` from each of its first rows on. As they have one length, an index into all of them
+/// is checked only once.
+#[inline(always)]
+pub(crate) fn rows_of<T, const N: usize>(data: &[T], stride: usize) -> [&[T]; N] {
+    let mut rows = [&data[..data.len() - (N - 1) * stride]; N];
+    for row in 1..N {
+        rows[row] = &data[row * stride..][..rows[0].len()];
+    }
+    rows
+}
+
 /// Adds `weight · vector` from `data[at]` on.
 #[inline(always)]
 pub(crate) fn accumulate<S: Simd, V: SimdFloat<S>>(
@@ -165,7 +215,7 @@ pub(crate) fn narrow<S: Simd>(vector: f64x8<S>) -> f32x8<S> {
     low.narrow(high)
 }
 
-/// 2ˣ within 1.1e-4, for |x| < 126. Exactly 1 at 0.
+/// 2ˣ within 4e-6, for |x| < 126. Exactly 1 at 0.
 #[inline(always)]
 pub(crate) fn exp2<S: Simd>(x: f32x8<S>) -> f32x8<S> {
     // Adding 1.5·2²³ + 127 leaves the biased exponent of the nearest integer in the low bits.
@@ -173,7 +223,8 @@ pub(crate) fn exp2<S: Simd>(x: f32x8<S>) -> f32x8<S> {
     let rounded = x + ROUNDER;
     let f = x - (rounded - ROUNDER);
     let power = f32x8::from_bits(rounded.to_bits() << 23);
-    power * f.mul_add(0.055_008_93, 0.242_210_96).mul_add(f, 0.693_282_9).mul_add(f, 1.0)
+    let high = f.mul_add(0.009_582_853, 0.055_906_425).mul_add(f, 0.240_240_99);
+    power * high.mul_add(f, 0.693_124_2).mul_add(f, 1.0)
 }
 
 /// [`exp2`] of any x ≤ 0, as a weight: one below a millionth is left out altogether, so that a
@@ -190,53 +241,79 @@ pub(crate) fn floor_log2<S: Simd>(x: f32x8<S>) -> i32x8<S> {
 }
 
 #[inline(always)]
-fn transpose_by_interleaving<S: Simd, V: SimdBase<S>>(mut rows: [V; LANES]) -> [V; LANES] {
-    for _ in 0..LANES.ilog2() {
-        let before = rows;
-        for row in 0..LANES / 2 {
-            (rows[2 * row], rows[2 * row + 1]) = before[row].interleave(before[row + LANES / 2]);
-        }
-    }
-    rows
+fn transpose_by_interleaving<S: Simd, V: SimdBase<S>>([a, b, c, d]: [V; HALF]) -> [V; HALF] {
+    let (even, odd) = (a.interleave(c), b.interleave(d));
+    let ((a, b), (c, d)) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
+    [a, b, c, d]
 }
 
-// Half the shuffles of interleaving. No portable operation stays within the halves of a register.
+/// Transposes a 4 × 4 matrix.
+#[inline(always)]
+pub(crate) fn transpose_doubles<S: Simd>(rows: [f64x4<S>; HALF]) -> [f64x4<S>; HALF] {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = rows[0].token().level().as_avx2() {
+        let ([a, b, c, d], simd) = (rows, rows[0].token());
+        let [a, b, c, d] = transpose_doubles_avx2(avx2, [*a, *b, *c, *d]);
+        return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];
+    }
+    transpose_by_interleaving(rows)
+}
+
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
     #[inline(always)]
-    fn transpose_avx2(avx2: Avx2, rows: [[f32; LANES]; LANES]) -> [[f32; LANES]; LANES] {
-        use std::arch::x86_64::{__m256, _mm256_unpackhi_ps as high, _mm256_unpacklo_ps as low};
-        let mut columns = rows;
-        for col in [0, 4] {
-            let mut lines: [__m256; 4] = [f32x8::splat(avx2, 0.0).into(); 4];
-            for row in 0..4 {
-                let top: fearless_simd::f32x4<_> = load(avx2, &rows[row], col);
-                lines[row] = top
-                    .combine(load::<_, fearless_simd::f32x4<_>>(avx2, &rows[row + 4], col))
-                    .into();
-            }
-            let (a, b) = (low(lines[0], lines[2]), low(lines[1], lines[3]));
-            let (c, d) = (high(lines[0], lines[2]), high(lines[1], lines[3]));
-            columns[col] = *f32x8::simd_from(avx2, low(a, b));
-            columns[col + 1] = *f32x8::simd_from(avx2, high(a, b));
-            columns[col + 2] = *f32x8::simd_from(avx2, low(c, d));
-            columns[col + 3] = *f32x8::simd_from(avx2, high(c, d));
-        }
-        columns
+    fn transpose_doubles_avx2(avx2: Avx2, rows: [[f64; HALF]; HALF]) -> [[f64; HALF]; HALF] {
+        use std::arch::x86_64::{__m256d, _mm256_permute2f128_pd as halves};
+        use std::arch::x86_64::{_mm256_unpackhi_pd as high, _mm256_unpacklo_pd as low};
+        let [a, b, c, d]: [__m256d; HALF] = rows.map(|row| f64x4::simd_from(avx2, row).into());
+        let (even, odd) = ((low(a, b), low(c, d)), (high(a, b), high(c, d)));
+        let left = (halves::<0x20>(even.0, even.1), halves::<0x20>(odd.0, odd.1));
+        [left.0, left.1, halves::<0x31>(even.0, even.1), halves::<0x31>(odd.0, odd.1)]
+            .map(|column| *f64x4::simd_from(avx2, column))
     }
 );
 
+// No portable operation works within both halves of a register at once.
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn transpose_halves_avx2(avx2: Avx2, rows: [[f32; LANES]; HALF]) -> [[f32; LANES]; HALF] {
+        use std::arch::x86_64::{__m256, _mm256_unpackhi_ps as high, _mm256_unpacklo_ps as low};
+        let [a, b, c, d]: [__m256; HALF] = rows.map(|row| f32x8::simd_from(avx2, row).into());
+        let (even, odd) = ([low(a, c), high(a, c)], [low(b, d), high(b, d)]);
+        [low(even[0], odd[0]), high(even[0], odd[0]), low(even[1], odd[1]), high(even[1], odd[1])]
+            .map(|column| *f32x8::simd_from(avx2, column))
+    }
+);
+
+/// The eight samples from each of `starts` on, as one vector for each offset.
+#[inline(always)]
+pub(crate) fn load_transposed<S: Simd, R: Real>(
+    data: &[R],
+    starts: i32x8<S>,
+) -> [R::Vector<S>; LANES] {
+    let mut rows = [load(starts.token(), data, 0); LANES];
+    for (row, start) in rows.iter_mut().zip(*starts) {
+        *row = load(starts.token(), data, start as u32 as usize);
+    }
+    R::transpose(rows)
+}
+
 /// Σ aᵢ, in the order of [`dot`].
 #[inline(always)]
-pub(crate) fn sum<S: Simd, V: SimdFloat<S>>(a: &[V; LANES]) -> V {
-    (a[0] + a[2] + a[4] + a[6]) + (a[1] + a[3] + a[5] + a[7])
+pub(crate) fn sum<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N]) -> V {
+    let mut sums = [a[0], a[1]];
+    for index in 2..N {
+        sums[index % 2] += a[index];
+    }
+    sums[0] + sums[1]
 }
 
 /// Σ aᵢbᵢ, in two chains to halve the latency.
 #[inline(always)]
-pub(crate) fn dot<S: Simd, V: SimdFloat<S>>(a: &[V; LANES], b: &[V; LANES]) -> V {
+pub(crate) fn dot<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N], b: &[V; N]) -> V {
     let mut sums = [a[0] * b[0], a[1] * b[1]];
-    for index in 2..LANES {
+    for index in 2..N {
         sums[index % 2] = a[index].mul_add(b[index], sums[index % 2]);
     }
     sums[0] + sums[1]

@@ -7,16 +7,24 @@
 //! | File | Job |
 //! |---|---|
 //! | `plan` | each pixel's direction set, scales and block |
-//! | `block` | the running sums of one block, and the pixels that read them |
+//! | `block` | the pixels that read one set of running sums |
+//! | `sums` | those sums |
+//! | `forms` | the interpolating spline's weights, as short formulas |
 //! | `stencil` | the mesh and its interpolation, as weights on lattice points |
+//! | `cursor` | the samples under a stencil |
+//! | `prefilter` | Algorithm 1's uniform stage |
 //! | `noise` | what counts as no weight at all |
 //! | `precision` | the two arithmetics that the stencil runs in |
 
 mod block;
+mod cursor;
+mod forms;
 mod noise;
 mod plan;
 mod precision;
+mod prefilter;
 mod stencil;
+mod sums;
 
 use std::ops::Range;
 
@@ -27,11 +35,12 @@ use crate::spline::Directions;
 use crate::tile::{self, Buckets, Deposit, Engine, Planes, Pool, Position, Sources, Work};
 use block::Block;
 use noise::Noise;
-use plan::{Class, Prefilter};
+use plan::Class;
+use prefilter::Prefilter;
 
 /// The four scales, each in steps of its own direction.  Not `f32`: at the steep edge of a spline with
 /// scales at their floor, that would move a weight by more than 1e-6.
-type Counts = tile::Batch<f64, 4>;
+type Counts<'a> = tile::Batch<'a, f64, 4>;
 type Plan = Buckets<f64, 4>;
 
 /// How a covariance becomes a box spline.
@@ -97,28 +106,19 @@ impl<'a> MeshEngine<'a> {
         plan::plan_tile(self.survey, self.settings, tile, row, plan)?;
         let mut readers = [Readers::default(), Readers::default()];
         for bucket in plan.list() {
-            let class = Class::from_key(bucket.key);
+            let class = Class::from_key(bucket.key[0]);
             let readers =
                 &mut readers[usize::from(class.is_prefiltered() && self.prefilter.is_some())];
             if class.is_point() {
                 readers.points.extend(plan.positions(bucket));
                 readers.rect = readers.rect.union(tile);
             } else {
-                let block = Block::of_bucket(self.survey.level, class, plan, bucket, tile);
-                readers.rect = readers.rect.union(block.rect);
+                let block = Block::new(self.survey.level, class, plan, bucket, tile);
+                readers.rect = readers.rect.union(block.region.rect);
                 readers.blocks.push(block);
             }
         }
         Ok(readers)
-    }
-
-    /// The blocks that pre-filter `rect`, each with its part of it.
-    fn prefilter_blocks(&self, rect: Rect) -> impl Iterator<Item = (Rect, Block<'static>)> {
-        self.prefilter.iter().filter(move |_| !rect.is_empty()).flat_map(move |prefilter| {
-            let side = prefilter.class.block_side();
-            rect.pieces(side, side)
-                .map(|piece| (piece, Block::uniform(self.survey.level, prefilter, piece)))
-        })
     }
 
     /// The runs of planes to filter together: one at a time if the sums are large.
@@ -154,24 +154,16 @@ impl Engine<f64> for MeshEngine<'_> {
         for group in self.groups(out.rect(), out.count()) {
             let mut noise = Noise::new(&work.roles[group.clone()]);
             for block in &direct.blocks {
-                let sums = pool.load(from.image, block.rect, group.clone())?;
+                let sums = pool.load(from.image, block.region.rect, group.clone())?;
                 block.gather(sums, out, group.start, &noise, pool)?;
             }
-            if late.rect.is_empty() {
+            let Some(prefilter) = self.prefilter.as_ref().filter(|_| !late.rect.is_empty()) else {
                 continue;
-            }
+            };
             let mut prefiltered = pool.take(late.rect, group.len())?;
-            for (piece, block) in self.prefilter_blocks(late.rect) {
-                let (sums, mut part) = (
-                    pool.load(from.image, block.rect, group.clone())?,
-                    pool.take(piece, group.len())?,
-                );
-                noise.inherit(&block.gather(sums, &mut part, 0, &noise.kept(), pool)?);
-                prefiltered.paste(0, &part);
-                pool.give(part);
-            }
+            prefilter.apply(from.image, group.start, &mut prefiltered, &mut noise, pool)?;
             for block in &late.blocks {
-                let sums = pool.load(&prefiltered, block.rect, 0..group.len())?;
+                let sums = pool.load(&prefiltered, block.region.rect, 0..group.len())?;
                 block.gather(sums, out, group.start, &noise, pool)?;
             }
             if !late.points.is_empty() {
@@ -189,9 +181,9 @@ impl Engine<f64> for MeshEngine<'_> {
         let Scratch { plan, row, pool } = work.scratch;
         let [direct, late] = self.readers(values.rect(), row, plan)?;
         work.sharp.extend(&direct.points);
-        let reached = self
-            .prefilter_blocks(late.rect)
-            .fold(direct.rect, |rect, (_, block)| rect.union(block.rect));
+        let prefilter = self.prefilter.as_ref().filter(|_| !late.rect.is_empty());
+        let spread_late = prefilter.map_or(late.rect, |prefilter| prefilter.reached(late.rect));
+        let reached = direct.rect.union(spread_late);
 
         let mut deposits = Vec::new();
         for group in self.groups(values.rect(), values.count()) {
@@ -210,10 +202,14 @@ impl Engine<f64> for MeshEngine<'_> {
                 prefiltered.add(0, &samples);
                 pool.give(samples);
             }
-            for (piece, block) in self.prefilter_blocks(late.rect) {
-                let part = pool.load(&prefiltered, piece, 0..group.len())?;
-                block.scatter(&part, 0, roles, &mut planes, pool)?;
-                pool.give(part);
+            if let Some(prefilter) = prefilter {
+                // A uniform and symmetric filter is its own transpose.
+                let (mut spread, mut noise) =
+                    (pool.take(spread_late, group.len())?, Noise::new(roles));
+                prefilter.apply(&prefiltered, 0, &mut spread, &mut noise, pool)?;
+                noise.silence(&mut spread);
+                planes.add(0, &spread);
+                pool.give(spread);
             }
             pool.give(prefiltered);
             deposits.push(Deposit { level: 0, first: group.start, planes });

@@ -14,26 +14,19 @@ pub(super) const SAFETY: f64 = 256.0;
 #[derive(Clone, Copy)]
 pub(super) struct Noise {
     pub inherited: [Option<f64>; GROUP],
-    pub silences: bool,
 }
 
 impl Noise {
     pub fn new(roles: &[Role]) -> Self {
         let inherited =
             std::array::from_fn(|plane| (roles.get(plane) == Some(&Role::Coverage)).then_some(0.0));
-        Self { inherited, silences: true }
+        Self { inherited }
     }
 
-    /// For the pre-filter, whose noise is measured and left to the next stage. Silencing it there
-    /// would take weight from a divisor and not from the values.
-    pub fn kept(self) -> Self {
-        Self { silences: false, ..self }
-    }
-
-    pub fn inherit(&mut self, measured: &[f64; GROUP]) {
-        for (inherited, &measured) in self.inherited.iter_mut().zip(measured) {
-            *inherited = inherited.map(|level| level.max(measured));
-        }
+    /// Takes on the pre-filter's noise in one plane. Silencing it there would take weight from a
+    /// divisor and not from the values.
+    pub fn inherit(&mut self, plane: usize, level: f64) {
+        self.inherited[plane] = self.inherited[plane].map(|known| known.max(level));
     }
 
     /// Sets to zero each coverage that is no more than the inherited noise.

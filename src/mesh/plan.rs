@@ -1,7 +1,7 @@
 //! Each pixel's direction set, scales and block.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f32x8, f64x8, i32x8, mask64x8, u32x8};
+use fearless_simd::{Level, f32x8, f64x8, i32x8, mask64x8};
 
 use super::{Plan, Settings};
 use crate::error::Result;
@@ -10,7 +10,7 @@ use crate::rect::Rect;
 use crate::simd::{LANES, floor_log2, narrow, vectorised};
 use crate::spline::solver::Balance;
 use crate::spline::{BoxSpline, Directions};
-use crate::tile::{Arrangement, Position, keys_within};
+use crate::tile::{Neighbours, Position};
 
 /// Over sums of side L, the rounding error of a pixel is at most about
 /// `range · L⁴ √(longest scale) / (a₁a₂a₃a₄ · CONDITION) · 1e-7`, whatever the data.
@@ -22,13 +22,16 @@ const SMALL_BLOCK: f32 = 64.0;
 /// What interpolation adds to the side of the sums.
 const MARGIN: f32 = 8.0;
 
+/// With fewer members than this, a run costs more than its pixels do apart.
+const SHORTEST_RUN: usize = 6;
+
 const ONE_TWO: i32 = 1;
 const PREFILTERED: i32 = 2;
 const DOUBLE: i32 = 4;
 const POINT: i32 = 8;
 const LOG_SIDE_SHIFT: u32 = 4;
 
-/// What the pixels of one bucket share. The rest of their key says which block they are in.
+/// What the pixels of one bucket share. The other word of their key says which block they are in.
 #[derive(Clone, Copy)]
 pub(super) struct Class(i32);
 
@@ -60,23 +63,14 @@ impl Class {
     }
 }
 
-/// Algorithm 1's isotropic box spline.
-pub(super) struct Prefilter {
-    pub class: Class,
-    pub counts: [f64; 4],
-}
-
-impl Prefilter {
-    /// `None` if a spline of this variance leaves the image as it is.
-    pub fn new(level: Level, variance: f64) -> Option<Self> {
-        let prefilter = vectorised!(if false, level, simd => {
-            let scales = [f64x8::splat(simd, (6.0 * variance).sqrt()); 4];
-            let no = mask64x8::splat(simd, false);
-            let (class, counts) = classify(Splines { scales, is_one_two: no, is_prefiltered: no });
-            Self { class: Class(class[0]), counts: counts.map(|count| count[0]) }
-        });
-        (!prefilter.class.is_point()).then_some(prefilter)
-    }
+/// The class and the scales of the round box spline of this variance.
+pub(super) fn round_spline(level: Level, variance: f64) -> (Class, [f64; 4]) {
+    vectorised!(if false, level, simd => {
+        let scales = [f64x8::splat(simd, (6.0 * variance).sqrt()); 4];
+        let no = mask64x8::splat(simd, false);
+        let (class, counts) = classify(Splines { scales, is_one_two: no, is_prefiltered: no });
+        (Class(class[0]), counts.map(|count| count[0]))
+    })
 }
 
 /// Sorts the pixels of a tile by the running sums that they will read.
@@ -100,8 +94,9 @@ pub(super) fn plan_tile(
             // Blocks are at least as wide as a batch, so its first pixel speaks for all.
             let log_side = class >> LOG_SIDE_SHIFT;
             let block = (i32x8::splat(simd, row as i32) >> log_side) << 12 | i32x8::splat(simd, col as i32) >> log_side;
-            let keys = keys_within((class | block << 8).cast_unsigned(), tile.width() - col);
-            plan.push(keys, Arrangement::Row, Position::new(row, col), &counts, #[inline(always)] || u32x8::splat(simd, 0));
+            let keys = [class.cast_unsigned(), block.cast_unsigned()];
+            let (start, room) = (Position::new(row, col), tile.width() - col);
+            plan.push(Neighbours { keys, parameters: counts, start, room }, SHORTEST_RUN);
         });
     }
     Ok(())

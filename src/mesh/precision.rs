@@ -3,11 +3,11 @@
 
 use std::ops::{Add, Sub};
 
+use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
-use fearless_simd::{f64x8, mask64x8};
 
 use crate::error::Result;
-use crate::simd::LANES;
+use crate::simd::HALF;
 use crate::spline::double::Double;
 use crate::tile::{Planes, Pool};
 
@@ -25,24 +25,25 @@ pub(super) trait Sum:
     fn release(planes: Planes<Self>, pool: &mut Pool<f64>);
 }
 
-/// One value for each pixel of a batch.
+/// One value for each of four pixels.
 pub(super) trait Lanes<S: Simd>: Copy {
     type Sum: Sum;
 
-    fn of(values: f64x8<S>) -> Self;
-    fn rounded(self, simd: S) -> f64x8<S>;
+    fn of(values: f64x4<S>) -> Self;
+    fn rounded(self, simd: S) -> f64x4<S>;
     fn load(simd: S, sums: &[Self::Sum]) -> Self;
     fn store(self, sums: &mut [Self::Sum]);
     fn plus(self, other: Self) -> Self;
     fn times(self, other: Self) -> Self;
     /// `self · factor + addend`.
     fn times_plus(self, factor: Self, addend: Self) -> Self;
-    /// `self` where the mask is set, and `other` elsewhere.
-    fn or(self, mask: mask64x8<S>, other: Self) -> Self;
+    fn minus(self, other: Self) -> Self;
+    fn reversed(self) -> Self;
+    fn transposed(rows: [Self; HALF]) -> [Self; HALF];
 }
 
 impl Sum for f64 {
-    type Lanes<S: Simd> = f64x8<S>;
+    type Lanes<S: Simd> = f64x4<S>;
     const EPSILON: f64 = f64::EPSILON;
     const IS_COMMON: bool = true;
 
@@ -57,7 +58,7 @@ impl Sum for f64 {
     }
 }
 
-impl<S: Simd> Lanes<S> for f64x8<S> {
+impl<S: Simd> Lanes<S> for f64x4<S> {
     type Sum = f64;
 
     #[inline(always)]
@@ -70,11 +71,11 @@ impl<S: Simd> Lanes<S> for f64x8<S> {
     }
     #[inline(always)]
     fn load(simd: S, sums: &[f64]) -> Self {
-        Self::from_slice(simd, &sums[..LANES])
+        Self::from_slice(simd, &sums[..HALF])
     }
     #[inline(always)]
     fn store(self, sums: &mut [f64]) {
-        self.store_slice(&mut sums[..LANES]);
+        self.store_slice(&mut sums[..HALF]);
     }
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
@@ -89,13 +90,21 @@ impl<S: Simd> Lanes<S> for f64x8<S> {
         self.mul_add(factor, addend)
     }
     #[inline(always)]
-    fn or(self, mask: mask64x8<S>, other: Self) -> Self {
-        mask.select(self, other)
+    fn minus(self, other: Self) -> Self {
+        self - other
+    }
+    #[inline(always)]
+    fn reversed(self) -> Self {
+        self.reverse()
+    }
+    #[inline(always)]
+    fn transposed(rows: [Self; HALF]) -> [Self; HALF] {
+        crate::simd::transpose_doubles(rows)
     }
 }
 
 impl Sum for Double {
-    type Lanes<S: Simd> = [Double; LANES];
+    type Lanes<S: Simd> = [Double; HALF];
     const EPSILON: f64 = Double::EPSILON;
     const IS_COMMON: bool = false;
 
@@ -118,14 +127,14 @@ fn convert<A: Sum + Into<B>, B: Sum>(from: &Planes<A>, mut to: Planes<B>) -> Res
 }
 
 // Not inlined: the stencil is unrolled, and this is too rare to be worth its size.
-impl<S: Simd> Lanes<S> for [Double; LANES] {
+impl<S: Simd> Lanes<S> for [Double; HALF] {
     type Sum = Double;
 
     #[inline(never)]
-    fn of(values: f64x8<S>) -> Self {
+    fn of(values: f64x4<S>) -> Self {
         values.map(Double::from)
     }
-    fn rounded(self, simd: S) -> f64x8<S> {
+    fn rounded(self, simd: S) -> f64x4<S> {
         self.map(f64::from).simd_into(simd)
     }
     #[inline(never)]
@@ -133,7 +142,7 @@ impl<S: Simd> Lanes<S> for [Double; LANES] {
         std::array::from_fn(|lane| sums[lane])
     }
     fn store(self, sums: &mut [Double]) {
-        sums[..LANES].copy_from_slice(&self);
+        sums[..HALF].copy_from_slice(&self);
     }
     #[inline(never)]
     fn plus(self, other: Self) -> Self {
@@ -147,7 +156,15 @@ impl<S: Simd> Lanes<S> for [Double; LANES] {
     fn times_plus(self, factor: Self, addend: Self) -> Self {
         std::array::from_fn(|lane| self[lane] * factor[lane] + addend[lane])
     }
-    fn or(self, mask: mask64x8<S>, other: Self) -> Self {
-        std::array::from_fn(|lane| if mask.test(lane) { self[lane] } else { other[lane] })
+    #[inline(never)]
+    fn minus(self, other: Self) -> Self {
+        std::array::from_fn(|lane| self[lane] - other[lane])
+    }
+    fn reversed(self) -> Self {
+        std::array::from_fn(|lane| self[HALF - 1 - lane])
+    }
+    #[inline(never)]
+    fn transposed(rows: [Self; HALF]) -> [Self; HALF] {
+        std::array::from_fn(|col| rows.map(|row| row[col]))
     }
 }

@@ -3,282 +3,164 @@
 //! The 16 points are p ± v for 8 offsets v. The interpolating spline is symmetric too, so the
 //! weights around p − v are those around p + v in reverse, and each *pair* needs one set.
 
+use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
-use fearless_simd::{f64x8, i32x8};
 
+use super::forms::{EVEN_TERMS, FIRST_EVEN_KNOT, FIRST_ODD_KNOT, Forms, TERMS};
 use super::precision::{Lanes, Sum};
-use crate::simd::{LANES, lane_indices, narrow};
+use crate::simd::{HALF, unrolled};
 use crate::spline::Directions;
-use crate::spline::cell::{Cells, MAX_SIDE, MAX_TERMS, MONOMIALS};
+use crate::spline::cell::MAX_SIDE;
 
-const PAIRS: usize = 8;
-const SIGNS: [f64; PAIRS] = [1.0, -1.0, -1.0, 1.0, -1.0, 1.0, 1.0, -1.0];
+pub(super) const PAIRS: usize = 8;
+pub(super) const SIGNS: [f64; PAIRS] = [1.0, -1.0, -1.0, 1.0, -1.0, 1.0, 1.0, -1.0];
 
-/// Runs `$body` for each `$index` below `$side`, as a constant, so that tables fold away.
-macro_rules! unrolled {
-    ($index:ident < $side:expr, $body:block) => {
-        unrolled!(@ $index, $side, $body, 0 1 2 3 4 5)
-    };
-    (@ $index:ident, $side:expr, $body:block, $($value:literal)*) => {$({
-        const $index: usize = $value;
-        if const { $index < $side } $body
-    })*};
+/// The sum of a constant form's terms within a range.
+macro_rules! evaluate {
+    ($stencil:expr, $terms:expr, $form:expr, $first:expr, $end:expr) => {{
+        // Adding −0 is free, which adding +0 is not.
+        let mut sum = $stencil.constant(-0.0);
+        unrolled!(TERM < $end, {
+            if const { TERM >= $first && $form[TERM] != 0 } {
+                sum = $terms[TERM].times_plus($stencil.constant(const { $form[TERM] as f64 }), sum);
+            }
+        }, 0 1 2 3 4 5 6 7 8 9 10 11 12 13);
+        sum
+    }};
 }
 
-/// The meshes of a batch, on the set Θ′ if `ONE_TWO` and otherwise on Θ.
+/// The meshes of four pixels, on the set Θ′ if `ONE_TWO` and otherwise on Θ.
 pub(super) struct Stencil<S: Simd, T: Sum, const ONE_TWO: bool> {
-    simd: S,
-    stride: i32,
-    weights: [[[T::Lanes<S>; MAX_SIDE]; MAX_SIDE]; PAIRS],
-    /// From the pixel to the cell that holds p + v.
-    offsets: [i32x8<S>; PAIRS],
-    /// What the stencil makes of an image of ones: Σ β(p − q), in the units of the weights.
-    pub total: f64x8<S>,
+    pub simd: S,
+    stride: f64,
+    pub weights: [[[T::Lanes<S>; MAX_SIDE]; MAX_SIDE]; PAIRS],
+    /// From the pixel to the cell that holds p + v, in samples.
+    pub offsets: [f64x4<S>; PAIRS],
+    /// What normalises the result: 1 / Σ β(p − q), in the units of the weights.
+    pub per_total: f64x4<S>,
 }
 
 impl<S: Simd, T: Sum, const ONE_TWO: bool> Stencil<S, T, ONE_TWO> {
     const DIRECTIONS: Directions =
         if ONE_TWO { Directions::OneTwo } else { Directions::AxisDiagonal };
-    const CELLS: &'static Cells = Self::DIRECTIONS.cells();
-    const SIDE: usize = Self::CELLS.side;
+    pub const FORMS: &'static Forms = Forms::of(Self::DIRECTIONS);
+    pub const SIDE: usize = Self::FORMS.cells.side;
 
     /// A stencil of no kernel yet, for sums with this stride.
     #[inline(always)]
-    pub fn new(simd: S, stride: i32) -> Self {
-        let total = f64x8::splat(simd, 0.0);
-        let weights = [[[Lanes::of(total); MAX_SIDE]; MAX_SIDE]; PAIRS];
-        Self { simd, stride, weights, offsets: [i32x8::splat(simd, 0); PAIRS], total }
+    pub fn new(simd: S, stride: usize) -> Self {
+        let zero = f64x4::splat(simd, 0.0);
+        let weights = [[[Lanes::of(zero); MAX_SIDE]; MAX_SIDE]; PAIRS];
+        Self { simd, stride: stride as f64, weights, offsets: [zero; PAIRS], per_total: zero }
     }
 
     /// Takes on the box splines with these scales, in lattice steps.
     #[inline(always)]
-    pub fn set(&mut self, counts: [f64x8<S>; 4]) {
+    pub fn set(&mut self, counts: [f64x4<S>; 4]) {
         // Bit k of a pair's index negates direction k. The last direction is never negated.
-        let (mut xs, mut ys) =
-            ([f64x8::splat(self.simd, -0.0); PAIRS], [f64x8::splat(self.simd, -0.0); PAIRS]);
+        let [mut xs, mut ys] = [[f64x4::splat(self.simd, -0.0); PAIRS]; 2];
         unrolled!(K < 4, {
-            let (dx, dy) = const { Self::DIRECTIONS.steps()[K % 4] };
+            let (dx, dy) = const { Self::DIRECTIONS.steps()[3 - K] };
             for (sums, step) in [(&mut xs, dx), (&mut ys, dy)] {
                 if step != 0 {
-                    let half = counts[K % 4] * (f64::from(step) / 2.0);
+                    let half = counts[3 - K] * (f64::from(step) / 2.0);
                     for (pair, sum) in sums.iter_mut().enumerate() {
-                        *sum = if pair >> K & 1 == 0 { *sum + half } else { *sum - half };
+                        *sum = if pair >> (3 - K) & 1 == 0 { *sum + half } else { *sum - half };
                     }
                 }
             }
-        });
+        }, 0 1 2 3);
 
-        let mut total = self.constant(0.0);
-        for pair in 0..PAIRS {
-            let (x, y) = (xs[pair].floor(), ys[pair].floor());
-            let terms =
-                self.terms((xs[pair] - x).mul_add(2.0, -1.0), (ys[pair] - y).mul_add(2.0, -1.0));
-            total =
-                self.set_weights(pair, &terms, x, y).times_plus(self.constant(SIGNS[pair]), total);
-            self.offsets[pair] =
-                narrow(y).to_int::<i32x8<S>>() * self.stride + narrow(x).to_int::<i32x8<S>>();
+        let mut total = self.constant(-0.0);
+        // On Θ the pairs share their xs and ys, which only unrolled code can use.
+        if const { T::IS_COMMON && !ONE_TWO } {
+            unrolled!(PAIR < PAIRS, {
+                total = self.set_pair(PAIR, xs[PAIR], ys[PAIR], total);
+            });
+        } else {
+            for pair in 0..PAIRS {
+                total = self.set_pair(pair, xs[pair], ys[pair], total);
+            }
         }
-        self.total = total.rounded(self.simd) * (2.0 / if ONE_TWO { 96.0 } else { 6.0 });
+        self.per_total =
+            f64x4::splat(self.simd, 8.0 * Self::FORMS.difference) / total.rounded(self.simd);
     }
 
-    /// The functions of (u, v) that every weight is a combination of.
+    /// Sets the pair whose v is `(x, y)`, and adds to `total` what it makes of an image of ones.
+    ///
+    /// Their sums are even, so centred on the pixel they give both points the same value.
     #[inline(always)]
-    fn terms(&self, u: f64x8<S>, v: f64x8<S>) -> [T::Lanes<S>; MAX_TERMS] {
-        let mut terms = [self.constant(1.0); MAX_TERMS];
+    fn set_pair(
+        &mut self,
+        pair: usize,
+        x: f64x4<S>,
+        y: f64x4<S>,
+        total: T::Lanes<S>,
+    ) -> T::Lanes<S> {
+        let (col, row) = (x.floor(), y.floor());
+        let centre = [col.mul_add(2.0, 1.0), row.mul_add(2.0, 1.0)];
+        let terms = self.terms(x.mul_sub(2.0, centre[0]), y.mul_sub(2.0, centre[1]));
+        self.offsets[pair] = row.mul_add(self.stride, col);
+
+        unrolled!(ROW < Self::SIDE, {
+            unrolled!(COL < Self::SIDE, {
+                if const { Self::FORMS.leads(ROW, COL) } {
+                    let even = evaluate!(self, terms, Self::FORMS.weights[ROW][COL], 0, EVEN_TERMS);
+                    let odd = evaluate!(self, terms, Self::FORMS.weights[ROW][COL], EVEN_TERMS, TERMS);
+                    self.weights[pair][Self::SIDE - 1 - ROW][Self::SIDE - 1 - COL] = even.minus(odd);
+                    self.weights[pair][ROW][COL] = even.plus(odd);
+                }
+            }, 0 1 2 3 4 5);
+        }, 0 1 2 3 4 5);
+
+        let (x, y, mut ones) = (T::Lanes::of(centre[0]), T::Lanes::of(centre[1]), total);
+        unrolled!(STEP < 5, {
+            if const { 4 - STEP <= Self::FORMS.degrees.1 } {
+                let mut factor = evaluate!(self, terms, Self::FORMS.ones[0][4 - STEP], 0, TERMS);
+                if const { Self::FORMS.degrees.0 == 1 } {
+                    factor = evaluate!(self, terms, Self::FORMS.ones[1][4 - STEP], 0, TERMS).times_plus(x, factor);
+                }
+                ones = if 4 - STEP == Self::FORMS.degrees.1 { factor } else { ones.times_plus(y, factor) };
+            }
+        }, 0 1 2 3 4);
+        ones.times_plus(self.constant(SIGNS[pair]), total)
+    }
+
+    #[inline(always)]
+    fn terms(&self, u: f64x4<S>, v: f64x4<S>) -> [T::Lanes<S>; TERMS] {
+        let mut terms = [self.constant(1.0); TERMS];
         let (x, y) = (T::Lanes::of(u), T::Lanes::of(v));
-        (terms[1], terms[2], terms[3], terms[4], terms[5]) =
-            (x, y, x.times(x), x.times(y), y.times(y));
-        unrolled!(@ KINK, Self::CELLS.kink_count, {
-            let [c, a, b] = const { Self::CELLS.kinks[KINK] };
-            let ramp = if c == 0 { v * f64::from(b) } else { v.mul_add(f64::from(b), f64::from(c)) };
-            let ramp = T::Lanes::of(u.mul_add(f64::from(a), ramp).max(0.0));
-            terms[MONOMIALS + KINK] = ramp.times(ramp);
-        }, 0 1 2 3 4 5 6 7);
+        (terms[1], terms[2], terms[3]) = (x.times(x), x.times(y), y.times(y));
+        (terms[EVEN_TERMS], terms[EVEN_TERMS + 1]) = (x, y);
+        unrolled!(K < 4, {
+            if let Some([c, a, b]) = const { Self::FORMS.knots[K] } {
+                let [c, a, b] = [f64::from(c), f64::from(a), f64::from(b)];
+                let r = if a.abs() == 1.0 { v.mul_add(b, u * a) } else { u.mul_add(a, v * b) };
+                let beyond = if c == 0.0 { r } else { r - r.max(-c).min(c) };
+                let s = T::Lanes::of(beyond);
+                terms[FIRST_EVEN_KNOT + K] = s.times(s);
+                terms[FIRST_ODD_KNOT + K] = s.times(Lanes::of(beyond.abs()));
+            }
+        }, 0 1 2 3);
         terms
     }
 
-    /// Sets the weights of one pair, whose cell is `(x, y)` from the pixel, and returns them
-    /// applied to the running sums of an image of ones.
-    ///
-    /// Any g whose fourth difference is 1 will do for those sums. That is xy³/6 on Θ and y⁴/96 on
-    /// Θ′. Both are even, so centred on the pixel they give both points of a pair the same value.
     #[inline(always)]
-    fn set_weights(
-        &mut self,
-        pair: usize,
-        terms: &[T::Lanes<S>; MAX_TERMS],
-        x: f64x8<S>,
-        y: f64x8<S>,
-    ) -> T::Lanes<S> {
-        let (corner, span) = (Self::CELLS.corner, Self::CELLS.span);
-        let x = T::Lanes::of(x + (f64::from(corner.0) + f64::from(span.0) / 2.0));
-        let y = y + (f64::from(corner.1) + f64::from(span.1) / 2.0);
-        let mut ones = self.constant(0.0);
-        unrolled!(ROW < Self::SIDE, {
-            // Adding −0 is free, which adding +0 is not.
-            let (mut mass, mut moment) = (self.constant(-0.0), self.constant(-0.0));
-            unrolled!(COL < Self::SIDE, {
-                if const { Self::is_touched(ROW, COL) } {
-                    let mut weight =
-                        self.constant(f64::from(Self::CELLS.coefficients[ROW][COL][0]));
-                    unrolled!(@ TERM, MAX_TERMS, {
-                        if const { Self::CELLS.coefficients[ROW][COL][TERM] != 0 } {
-                            let coefficient = self.constant(const { Self::CELLS.coefficients[ROW][COL][TERM] as f64 });
-                            weight = terms[TERM].times_plus(coefficient, weight);
-                        }
-                    }, 1 2 3 4 5 6 7 8 9 10 11 12 13);
-                    self.weights[pair][ROW][COL] = weight;
-                    mass = mass.plus(weight);
-                    if const { !ONE_TWO && COL != 0 } {
-                        moment = weight.times_plus(self.constant(COL as f64), moment);
-                    }
-                }
-            });
-            let y = T::Lanes::of(y + ROW as f64);
-            let first_degree = if ONE_TWO { mass.times(y) } else { mass.times_plus(x, moment) };
-            ones = first_degree.times_plus(y.times(y).times(y), ones);
-        });
-        ones
-    }
-
-    /// The finite difference of `sums` around the pixels at the indices `at`.
-    #[inline(always)]
-    pub fn apply(&self, sums: &[T], at: i32x8<S>) -> f64x8<S> {
-        let mut result = self.constant(0.0);
-        for (pair, sign) in SIGNS.iter().enumerate() {
-            let mut passes = self.passes(pair, at);
-            let (ahead, behind) = passes.first();
-            let mut difference = self.weigh(pair, sums, ahead, behind);
-            while let Some((ahead, behind, lanes)) = passes.next() {
-                let lanes = SimdMask::from_bitmask(self.simd, lanes.into());
-                difference = self.weigh(pair, sums, ahead, behind).or(lanes, difference);
-            }
-            result = difference.times_plus(self.constant(*sign), result);
-        }
-        result.rounded(self.simd)
-    }
-
-    /// The interpolant at p + v plus that at p − v, for eight neighbours from these corners on.
-    #[inline(always)]
-    fn weigh(&self, pair: usize, sums: &[T], ahead: i32, behind: i32) -> T::Lanes<S> {
-        let mut sum = self.constant(-0.0);
-        unrolled!(ROW < Self::SIDE, {
-            let (ahead, behind) =
-                (&sums[self.line(ahead, ROW)], &sums[self.line(behind, Self::SIDE - 1 - ROW)]);
-            let mut row = self.constant(-0.0);
-            unrolled!(COL < Self::SIDE, {
-                if const { Self::is_touched(ROW, COL) } {
-                    let mirrored = Lanes::load(self.simd, &behind[Self::SIDE - 1 - COL..]);
-                    let both = T::Lanes::load(self.simd, &ahead[COL..]).plus(mirrored);
-                    row = both.times_plus(self.weights[pair][ROW][COL], row);
-                }
-            });
-            sum = sum.plus(row);
-        });
-        sum
-    }
-
-    /// The transpose of [`apply`](Self::apply): adds the weights, times `values`, to `sums`.
-    #[inline(always)]
-    pub fn spread(&self, values: f64x8<S>, sums: &mut [T], at: i32x8<S>) {
-        // Columns outermost, so that a vector is not read just after an overlapping one is written.
-        for col in 0..Self::SIDE {
-            for (pair, sign) in SIGNS.iter().enumerate() {
-                let mut passes = self.passes(pair, at);
-                while let Some((ahead, behind, lanes)) = passes.next() {
-                    let values = T::Lanes::of(values * *sign)
-                        .or(SimdMask::from_bitmask(self.simd, lanes.into()), self.constant(0.0));
-                    for row in (0..Self::SIDE)
-                        .filter(|&row| Self::TOUCHED >> (row * MAX_SIDE + col) & 1 == 1)
-                    {
-                        for (corner, row_there, col_there) in [
-                            (ahead, row, col),
-                            (behind, Self::SIDE - 1 - row, Self::SIDE - 1 - col),
-                        ] {
-                            let sums = &mut sums[self.line(corner, row_there)][col_there..];
-                            self.weights[pair][row][col]
-                                .times_plus(values, Lanes::load(self.simd, sums))
-                                .store(sums);
-                        }
-                    }
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn passes(&self, pair: usize, at: i32x8<S>) -> Passes<S> {
-        let corner = at - lane_indices(self.simd)
-            + (Self::CELLS.corner.1 * self.stride + Self::CELLS.corner.0);
-        let offsets = self.offsets[pair];
-        Passes {
-            ahead: corner + offsets,
-            behind: corner - (self.stride + 1) - offsets,
-            pending: u8::MAX,
-        }
-    }
-
-    /// The lattice points that eight neighbours touch in one row below a corner.
-    #[inline(always)]
-    fn line(&self, corner: i32, row: usize) -> std::ops::Range<usize> {
-        let start = (corner + row as i32 * self.stride) as u32 as usize;
-        start..start + Self::SIDE - 1 + LANES
-    }
-
-    /// A bit for each lattice point that has any weight.
-    const TOUCHED: u64 = {
-        let (mut bits, mut point) = (0, 0);
-        while point < MAX_SIDE * MAX_SIDE {
-            bits |= (Self::is_touched(point / MAX_SIDE, point % MAX_SIDE) as u64) << point;
-            point += 1;
-        }
-        bits
-    };
-
-    const fn is_touched(row: usize, col: usize) -> bool {
-        let mut term = 0;
-        while term < MAX_TERMS && Self::CELLS.coefficients[row][col][term] == 0 {
-            term += 1;
-        }
-        term < MAX_TERMS
-    }
-
-    #[inline(always)]
-    fn constant(&self, value: f64) -> T::Lanes<S> {
-        Lanes::of(f64x8::splat(self.simd, value))
+    pub fn constant(&self, value: f64) -> T::Lanes<S> {
+        Lanes::of(f64x4::splat(self.simd, value))
     }
 }
 
-/// The lanes of a batch, in groups whose lattice points lie side by side and so load as vectors.
-///
-/// Neighbours with much the same kernel make one group, or two.
-struct Passes<S: Simd> {
-    /// Where lane 0 would find its first points around p + v and p − v, going by each lane.
-    ahead: i32x8<S>,
-    behind: i32x8<S>,
-    pending: u8,
-}
-
-impl<S: Simd> Passes<S> {
-    /// Takes the group of lane 0, which is mostly the only one, and returns its two corners.
-    #[inline(always)]
-    fn first(&mut self) -> (i32, i32) {
-        self.take(self.ahead[0], self.behind[0]);
-        (self.ahead[0], self.behind[0])
+/// The scales of the first four pixels of a batch, or of the last four.
+#[inline(always)]
+pub(super) fn half_of<S: Simd>(
+    simd: S,
+    counts: &[[f64; 2 * HALF]; 4],
+    half: usize,
+) -> [f64x4<S>; 4] {
+    let mut vectors = [f64x4::splat(simd, 0.0); 4];
+    for (vector, counts) in vectors.iter_mut().zip(counts) {
+        *vector = crate::simd::load(simd, counts, half * HALF);
     }
-
-    /// The next group's two corners, and a bit for each of its lanes.
-    #[inline(always)]
-    fn next(&mut self) -> Option<(i32, i32, u8)> {
-        let lane = self.pending.trailing_zeros() as usize;
-        let (ahead, behind) = (*self.ahead.get(lane)?, self.behind[lane]);
-        Some((ahead, behind, self.take(ahead, behind)))
-    }
-
-    #[inline(always)]
-    fn take(&mut self, ahead: i32, behind: i32) -> u8 {
-        let lanes = (self.ahead.simd_eq(ahead) & self.behind.simd_eq(behind)).to_bitmask() as u8;
-        self.pending &= !lanes;
-        lanes
-    }
+    vectors
 }

@@ -3,8 +3,10 @@
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
-use super::reader::BEFORE;
 use crate::simd::LANES;
+
+/// Lanes of a window before the one that its centre falls in.
+pub(super) const BEFORE: usize = LANES / 2 - 1;
 
 /// The weight of each lane, given that of lane [`BEFORE`] and the factor to the next on its right.
 ///

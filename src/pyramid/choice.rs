@@ -10,6 +10,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
 
 use super::node::{MAX_DEPTH, MAX_TOP_UPS, Node, ROUND, SHARP, TRANSPOSED};
+use super::outline::outlines;
 use super::step::{HALVING_VARIANCE, TOP_UP_VARIANCE};
 use crate::map::Row;
 use crate::simd::{LANES, narrow};
@@ -40,20 +41,25 @@ pub(super) fn level_range(across: f64) -> (usize, usize) {
 
 /// The choices of sixteen pixels. Two vectors at once hide the latency of each.
 pub(super) struct Choice<S: Simd> {
-    pub keys: u32x16<S>,
+    /// The keys of each pixel's node, and of its window's outline.
+    pub nodes: u32x16<S>,
+    pub outlines: u32x16<S>,
     /// See [`Remainders`](super::Remainders). In lattice units.
     pub remainder: [f32x16<S>; 3],
+    /// Whether all sixteen are round.
+    pub is_round: bool,
 }
 
 impl<S: Simd> Choice<S> {
-    /// For the kernels from `index` on.
+    /// For the kernels from `index` on, in a row that [is round](Row::is_round).
     #[inline(always)]
-    pub fn new(simd: S, kernels: Row<'_>, index: usize) -> Self {
-        if kernels.is_round() {
-            return round(
-                kernels.variances(simd, index).combine(kernels.variances(simd, index + LANES)),
-            );
-        }
+    pub fn of_sigmas(simd: S, kernels: Row<'_>, index: usize) -> Self {
+        round(kernels.variances(simd, index).combine(kernels.variances(simd, index + LANES)))
+    }
+
+    /// For the kernels from `index` on, in any row.
+    #[inline(always)]
+    pub fn of_ellipses(simd: S, kernels: Row<'_>, index: usize) -> Self {
         let ([xx, xy, yy], [next_xx, next_xy, next_yy]) =
             (kernels.covariances(simd, index), kernels.covariances(simd, index + LANES));
         // The determinant of a thin ellipse is all that needs `f64`.
@@ -96,7 +102,8 @@ fn any<S: Simd>(xx: f32x16<S>, xy: f32x16<S>, yy: f32x16<S>, determinant: f32x16
     let mut choice = sheared(unbroken(shape), flags);
     if is_round.any_true() {
         let round = round(along);
-        choice.keys = is_round.select(round.keys, choice.keys);
+        choice.nodes = is_round.select(round.nodes, choice.nodes);
+        choice.outlines = is_round.select(round.outlines, choice.outlines);
         for (remainder, round) in choice.remainder.iter_mut().zip(round.remainder) {
             *remainder = is_round.select(round, *remainder);
         }
@@ -111,9 +118,14 @@ fn round<S: Simd>(variance: f32x16<S>) -> Choice<S> {
     let (top_ups, rest) = top_up(variance * scale - carried);
     let zero = i32x16::splat(simd, 0);
     let node = Node { level, depth: zero, slope_code: zero, top_ups, flags: zero + ROUND };
-    let keys = variance.simd_lt(IDENTITY_BELOW).select(u32x16::splat(simd, SHARP), node.keys());
+    let nodes = variance.simd_lt(IDENTITY_BELOW).select(u32x16::splat(simd, SHARP), node.keys());
     let nothing = f32x16::splat(simd, 0.0);
-    Choice { keys, remainder: [rest, nothing, nothing] }
+    Choice {
+        nodes,
+        outlines: zero.cast_unsigned(),
+        remainder: [rest, nothing, nothing],
+        is_round: true,
+    }
 }
 
 /// The level ⌊log₄(variance / least)⌋, the factor from pixels² to its lattice units, and the variance that
@@ -256,6 +268,7 @@ fn sheared<S: Simd>(Shape { along, across, slope }: Shape<S>, flags: i32x16<S>) 
     let (top_ups, rest_across) = top_up(across - node.p_uu - tilt * node.p_uy);
     // With no sheared halving there is no direction to settle.
     let slope_code = node.slope.floor().to_int::<i32x16<S>>() & depth.simd_gt(0).to_vector();
-    let keys = Node { level, depth, slope_code, top_ups, flags }.keys();
-    Choice { keys, remainder: [rest_across, rest_along, node.slope - tilt] }
+    let nodes = Node { level, depth, slope_code, top_ups, flags }.keys();
+    let remainder = [rest_across, rest_along, node.slope - tilt];
+    Choice { nodes, outlines: outlines(remainder), remainder, is_round: false }
 }

@@ -13,21 +13,22 @@
 //! | `step` | the pre-filters, and their transposes |
 //! | `tree` | builds the nodes that a tile needs, depth first |
 //! | `levels` | the round nodes that all tiles share |
-//! | `round` | the window of a round remainder |
-//! | `strips`, `sheared` | the window of any other: its weights, and the sums under them |
-//! | `bell` | the weights across one row, for both |
-//! | `reader` | the samples under a row of eight windows |
+//! | `round`, `stretch` | the window of a round remainder, and its node laid out for neighbours |
+//! | `outline`, `strips` | the window of an ellipse: the points that it covers, and the sums |
+//! | `thin` | the window of a line |
+//! | `bell` | the weights across one row |
 
 mod bell;
 mod choice;
 mod levels;
 mod node;
+mod outline;
 mod plan;
-mod reader;
 mod round;
-mod sheared;
 mod step;
+mod stretch;
 mod strips;
+mod thin;
 mod tree;
 
 use crate::error::Result;
@@ -42,7 +43,7 @@ use tree::{Memory, Tree};
 const LOWEST_TILE: usize = 128;
 
 /// The variance across the window's rows, the variance along them, and the slope between.
-type Remainders = Batch<f32, 3>;
+type Remainders<'a> = Batch<'a, f32, 3>;
 type Plan = Buckets<f32, 3>;
 type Batches<'a> = tile::Batches<'a, f32, 3>;
 

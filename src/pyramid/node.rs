@@ -1,7 +1,7 @@
 //! The name of a pre-filtered image, and the lattice that it is kept on.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, i32x16, u32x8, u32x16};
+use fearless_simd::{f32x8, i32x8, i32x16, u32x16};
 
 use super::Remainders;
 use super::step::Step;
@@ -45,11 +45,6 @@ impl<S: Simd> Node<i32x16<S>> {
             | self.flags << FLAGS_SHIFT
             | self.slope_code << 16)
             .cast_unsigned()
-    }
-
-    #[inline(always)]
-    pub fn are_transposed(keys: u32x8<S>) -> fearless_simd::mask32x8<S> {
-        (keys & (TRANSPOSED as u32) << FLAGS_SHIFT).simd_gt(0)
     }
 }
 
@@ -148,7 +143,7 @@ impl Lattice {
     }
 
     #[inline(always)]
-    pub fn places<S: Simd>(self, simd: S, batch: &Remainders) -> Places<S> {
+    pub fn places<S: Simd>(self, simd: S, batch: Remainders<'_>) -> Places<S> {
         let (x, y) = batch.coordinates(simd);
         let (lane, row) = if self.is_transposed { (y, x) } else { (x, y) };
         let (lane, row) = (lane + self.offsets.0, row + self.offsets.1);

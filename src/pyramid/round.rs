@@ -5,28 +5,23 @@ use std::f32::consts::LOG2_E;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f32x8, i32x8};
 
-use super::bell::bell;
+use super::bell::{BEFORE, bell};
 use super::node::{Lattice, Places};
-use super::reader::{BEFORE, Reader};
-use super::{Batches, Plan, Remainders};
-use crate::rect::Rect;
-use crate::simd::{self, LANES, Real, exp2, exp2_or_zero, vectorised};
-use crate::tile::{Bucket, Planes, Stack};
+use super::stretch::stretched;
+use super::{Batches, Remainders};
+use crate::simd::{self, LANES, Real, exp2, exp2_or_zero, rows_of, vectorised};
+use crate::tile::{Planes, Stack};
 
-/// The bucket's pixels, and how far their windows reach in lattice points.
-#[inline(always)]
-pub(super) fn bounds<S: Simd>(
-    simd: S,
-    plan: &Plan,
-    bucket: &Bucket,
-    tile: Rect,
-) -> (Rect, (usize, usize)) {
-    (plan.bounds::<S, f32x8<S>, 0>(simd, bucket, tile, |_| []).0, (BEFORE + 1, BEFORE + 1))
-}
+/// How far the windows reach from their pixels' cells.
+pub(super) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
+/// The rows that follow row [`BEFORE`] in every sum, so that all of them round alike.
+const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
 
 /// The windows of a batch. Each vector has one lane for each pixel.
 struct Windows<S: Simd, R: Real> {
     places: Places<S>,
+    /// The index of each window's first point.
+    starts: i32x8<S>,
     columns: [R::Vector<S>; LANES],
     rows: [R::Vector<S>; LANES],
     total: R::Vector<S>,
@@ -34,34 +29,68 @@ struct Windows<S: Simd, R: Real> {
 
 impl<S: Simd, R: Real> Windows<S, R> {
     #[inline(always)]
-    fn new(simd: S, lattice: Lattice, batch: &Remainders) -> Self {
+    fn new(simd: S, lattice: Lattice, is_finest: bool, batch: Remainders<'_>) -> Self {
         let places = lattice.places(simd, batch);
         let sharpness =
             f32x8::splat(simd, -0.5 * LOG2_E) / f32x8::simd_from(simd, batch.parameters[0]);
-        let (columns, rows) = if lattice.shifts.0 == 0 {
+        let (columns, rows) = if is_finest {
             (centred_weights(sharpness), centred_weights(sharpness))
         } else {
             (weights(sharpness, places.across), weights(sharpness, places.along))
         };
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
         // Summed as the samples are, so that an image of ones gives exactly 1.
-        let total = simd::dot(&[simd::sum(&columns); LANES], &rows);
-        Self { places, columns, rows, total }
-    }
-
-    /// The index of each window's first point in a row.
-    #[inline(always)]
-    fn starts(&self, row: usize, stride: i32) -> i32x8<S> {
-        self.places.cell + ((row as i32 - BEFORE as i32) * stride - BEFORE as i32)
-    }
-
-    #[inline(always)]
-    fn mean(&self, samples: impl Fn(usize) -> [R::Vector<S>; LANES]) -> R::Vector<S> {
-        let mut sums = self.rows;
-        for (row, sum) in sums.iter_mut().enumerate() {
-            *sum = simd::dot(&samples(row), &self.columns);
+        let mut column = rows[BEFORE];
+        for row in OUTWARD {
+            column += rows[row];
         }
-        simd::dot(&sums, &self.rows) / self.total
+        let starts = places.cell - BEFORE as i32 * (lattice.stride + 1);
+        Self { places, starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
+    }
+
+    /// The sum of each column of the windows, for eight neighbours on a [`stretched`] node.
+    #[inline(always)]
+    fn along_run<const TIMES: usize>(
+        &self,
+        rows: &[&[R]; LANES],
+        start: u32,
+    ) -> [R::Vector<S>; LANES] {
+        let (simd, start) = (self.total.token(), start as usize);
+        let line = {
+            #[inline(always)]
+            |row: usize| &rows[row][start..start + (LANES - 1) * TIMES + LANES]
+        };
+        // On the pixel grid the last row and column have no weight.
+        let side = if TIMES == 1 { LANES - 1 } else { LANES };
+        let mut sums = [R::Vector::<S>::splat(simd, R::zero()); LANES];
+        for (col, sum) in sums.iter_mut().enumerate().take(side) {
+            *sum = simd::load(simd, line(BEFORE), col * TIMES);
+        }
+        simd::unrolled!(INDEX < LANES - 1, {
+            if const { OUTWARD[INDEX % 7] < LANES - 1 || TIMES > 1 } {
+                let row = const { OUTWARD[INDEX % 7] };
+                for (col, sum) in sums.iter_mut().enumerate().take(side) {
+                    *sum = self.rows[row]
+                        .mul_add(simd::load::<S, R::Vector<S>>(simd, line(row), col * TIMES), *sum);
+                }
+            }
+        });
+        sums
+    }
+
+    /// The same bits for any eight pixels. Each takes a vector of its own for a row.
+    #[inline(always)]
+    fn apart(&self, rows: &[&[R]; LANES], offset: u32) -> [R::Vector<S>; LANES] {
+        let (simd, mut sums) = (self.total.token(), self.rows);
+        for (pixel, sum) in sums.iter_mut().enumerate() {
+            let start = (self.starts[pixel] as u32).wrapping_add(offset) as usize;
+            *sum = simd::load(simd, rows[BEFORE], start);
+            for row in OUTWARD {
+                *sum = simd::load::<S, R::Vector<S>>(simd, rows[row], start)
+                    .mul_add(self.rows[row][pixel], *sum);
+            }
+        }
+        R::transpose(sums)
     }
 }
 
@@ -89,25 +118,51 @@ fn centred_weights<S: Simd>(sharpness: f32x8<S>) -> [f32x8<S>; LANES] {
     weights
 }
 
-/// Sets the batches' pixels in the planes of `out`.
-pub(super) fn gather<R: Real, const STRETCH: usize>(
+/// Sets the batches' pixels in the planes of `out`. `buffer` is for the [`stretched`] node.
+pub(super) fn gather<R: Real>(
     level: Level,
-    reader: Reader<'_, R>,
+    lattice: Lattice,
+    (batches, runs): (Batches<'_>, usize),
+    node: &Planes<R>,
+    out: Stack<&mut [R]>,
+    buffer: &mut Vec<R>,
+) {
+    let (times, copy) = stretched(level, lattice, node, runs, buffer).unwrap_or((0, &[]));
+    let gather = match times {
+        1 => gather_stretched::<R, 1>,
+        2 => gather_stretched::<R, 2>,
+        4 => gather_stretched::<R, 4>,
+        8 => gather_stretched::<R, 8>,
+        _ => gather_stretched::<R, 0>,
+    };
+    gather(level, lattice, batches, node, copy, out);
+}
+
+/// With `TIMES` of 0 there is no `copy`.
+fn gather_stretched<R: Real, const TIMES: usize>(
+    level: Level,
+    lattice: Lattice,
     batches: Batches<'_>,
+    node: &Planes<R>,
+    copy: &[R],
     out: Stack<&mut [R]>,
 ) {
     vectorised!(level, simd => {
-        let (reader, mut out, stride) = (&{ reader }, out, reader.lattice.stride);
+        let (lattice, mut out, count, node) = (lattice, out, node.count(), node.stack(0));
+        let (rows, copied_rows) = (rows_of(node.data, node.stride), rows_of(copy, node.stride * TIMES));
         for batch in batches {
-            let windows = Windows::<_, R>::new(simd, reader.lattice, batch);
-            let (top, step) = (reader.run_start(&windows.places, -(BEFORE as i32) * stride, 0), reader.run_step(stride) as u32);
-            for plane in 0..reader.count {
-                let mean = if const { STRETCH > 0 } && batch.is_run() {
-                    windows.mean(#[inline(always)] |row| reader.along_run::<_, STRETCH>(simd, plane, top.wrapping_add(row as u32 * step)))
+            let windows = Windows::<_, R>::new(simd, lattice, TIMES == 1, batch);
+            // In a cell wider than its copies, only the distance to the cell's end matters.
+            let to_end = windows.places.pixels_across | -1 << lattice.shifts.0;
+            let start = (windows.starts * TIMES as i32 + (to_end + TIMES as i32).max(0))[0] as u32;
+            for plane in 0..count {
+                let offset = (plane * node.plane_len) as u32;
+                let columns = if const { TIMES > 0 } && batch.is_run {
+                    windows.along_run::<TIMES>(&copied_rows, start.wrapping_add(offset * TIMES as u32))
                 } else {
-                    windows.mean(#[inline(always)] |row| reader.apart(simd, plane, windows.starts(row, stride)))
+                    windows.apart(&rows, offset)
                 };
-                batch.write(mean, &mut out, plane);
+                batch.write(simd::dot(&columns, &windows.columns) / windows.total, &mut out, plane);
             }
         }
     });
@@ -123,8 +178,8 @@ pub(super) fn scatter<R: Real>(
 ) {
     let stride = lattice.stride as u32 as usize;
     vectorised!(level, simd => for batch in batches {
-        let windows = Windows::<_, R>::new(simd, lattice, batch);
-        let (profiles, starts) = (R::transpose(windows.columns), windows.starts(0, lattice.stride));
+        let windows = Windows::<_, R>::new(simd, lattice, lattice.shifts.0 == 0, batch);
+        let (profiles, starts) = (R::transpose(windows.columns), windows.starts);
         for plane in 0..node.count() {
             let (shares, data) = (batch.read(simd, &values, plane) / windows.total, node.plane_mut(plane));
             for pixel in batch.lanes() {

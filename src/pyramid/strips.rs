@@ -1,352 +1,319 @@
-//! The window of any remainder: strips of eight lanes that follow its slope.
+//! The window of an ellipse, summed strip by strip.
 //!
-//! A strip takes the same lattice step from each of its rows to the next, so from its middle row
-//! outward each weight follows from the one before by a multiplication.
-//!
-//! One strip serves when a whole number of lanes a row is close enough to the slope. Otherwise D
-//! strips interleave, each taking every Dth row, which matches the slope D times as closely.
+//! Down one lane of a strip the weights are a Gaussian, so the ratio F of each to the next grows by
+//! a constant factor. Horner's rule, sum ← sum·F + sample, then leaves each lane's sum in units of
+//! its last weight. A vector is one row of one pixel, so it does not matter where the pixels lie.
 
 use std::f32::consts::LOG2_E;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, mask32x8, u32x8};
+use fearless_simd::{Level, f32x8, i32x8};
 
-use super::bell::bell;
+use super::bell::{BEFORE, bell};
 use super::node::{Lattice, Places};
-use super::reader::{BEFORE, Reader};
-use super::{Plan, Remainders};
-use crate::rect::Rect;
-use crate::simd::{LANES, Real, exp2, exp2_or_zero};
-use crate::tile::Bucket;
-
-/// How many standard deviations the rows span on each side.
-const CUT: f32 = 3.4;
-/// The most variance that eight lanes hold without losing their tails.
-const WIDEST: f32 = 1.5;
-/// The most that a strip may drift from the slope, in standard deviations across for each along.
-/// With more, the factors of a weight could leave the range of `f32`.
-const MOST_DRIFT: f32 = 1.1;
-/// No strip is longer than this on each side, for the same reason.
-const LONGEST_SPAN: f32 = 8.4;
-/// Below this variance across that could happen anyway, so each row is a strip of its own.
-const THINNEST_STRIP: f32 = 0.2;
-
-/// The bucket's pixels, and how far their windows reach in lattice points.
-#[inline(always)]
-pub(super) fn bounds<S: Simd>(
-    simd: S,
-    plan: &Plan,
-    bucket: &Bucket,
-    tile: Rect,
-) -> (Rect, (usize, usize)) {
-    let (pixels, [along, slope]) = plan.bounds(
-        simd,
-        bucket,
-        tile,
-        #[inline(always)]
-        |batch| {
-            [
-                f32x8::simd_from(simd, batch.parameters[1]),
-                f32x8::simd_from(simd, batch.parameters[2]).abs(),
-            ]
-        },
-    );
-    let rows = CUT * along.sqrt() + 0.5;
-    let drift = (0.5 * rows).min((CUT + 0.5) * MOST_DRIFT);
-    (pixels, ((slope * rows + drift) as usize + LANES / 2 + 2, rows as usize + 1))
-}
-
-/// Sorts windows by their rows and their strips, as a batch costs what its dearest window does.
-#[inline(always)]
-pub(super) fn grades<S: Simd>(simd: S, remainders: &[[f32; LANES]; 3]) -> u32x8<S> {
-    let [across, along, slope] = vectors(simd, remainders);
-    let by_rows = whole((along.sqrt() * CUT - 3.0).max(0.0).min(4.0));
-    is_straight(across, along, slope).select(by_rows, i32x8::splat(simd, 5)).cast_unsigned()
-}
-
-/// Whether a single strip stays close enough to the slope.
-#[inline(always)]
-fn is_straight<S: Simd>(across: f32x8<S>, along: f32x8<S>, slope: f32x8<S>) -> mask32x8<S> {
-    let miss = slope - slope.round_ties_even();
-    (miss * miss * along).simd_le(allowed_drift(across))
-        & along.simd_lt((LONGEST_SPAN / CUT).powi(2))
-}
-
-/// The variance that drifting from the slope may add across.
-#[inline(always)]
-fn allowed_drift<S: Simd>(across: f32x8<S>) -> f32x8<S> {
-    (-across + WIDEST).min(across * (MOST_DRIFT * MOST_DRIFT))
-}
-
-#[inline(always)]
-fn vectors<S: Simd>(simd: S, remainders: &[[f32; LANES]; 3]) -> [f32x8<S>; 3] {
-    [remainders[0].simd_into(simd), remainders[1].simd_into(simd), remainders[2].simd_into(simd)]
-}
+use super::outline::{MAX_STEPS, Outline};
+use super::{Batches, Remainders};
+use crate::simd::{self, HALF, LANES, Real, exp2, vectorised};
+use crate::tile::{GROUP, Planes, Stack};
 
 /// The windows of a batch. Each vector has one lane for each pixel.
 ///
 /// A point u lanes from the slope and y rows from the pixel weighs 2^(across·u² + along·y²).
 pub(super) struct Windows<S: Simd> {
-    lattice: Lattice,
-    places: Places<S>,
-    across: f32x8<S>,
-    along: f32x8<S>,
-    slope: f32x8<S>,
-    /// The rows on each side of the pixel.
-    span: f32x8<S>,
-    /// D, the lanes that a strip moves in its step of D rows, and their quotient.
-    strips: f32x8<S>,
-    shift: f32x8<S>,
-    course: f32x8<S>,
-    /// The most strips that any of the windows has.
-    pub count: i32,
-    has_thin: bool,
-}
-
-/// One strip of each window of a batch.
-pub(super) struct Strips<S: Simd> {
-    /// The middle row: counted from the pixel's cell, and from the pixel.
-    row: f32x8<S>,
-    y: f32x8<S>,
-    /// Where the course crosses it: in pixels from the pixel, and in lanes from its cell.
-    pixels: f32x8<S>,
-    lane: f32x8<S>,
-    weights: [f32x8<S>; LANES],
-    /// 1, or 0 for a window that has no such strip.
-    presence: f32x8<S>,
-    /// The step down multiplies lane i from `BEFORE` by `ratio·leanⁱ`, and `ratio` by `curvature`.
-    ratio: f32x8<S>,
-    lean: f32x8<S>,
-    curvature: f32x8<S>,
-    /// The rows on each side of the pixel, and the rows in a step.
-    span: f32x8<S>,
-    step: f32x8<S>,
+    pub places: Places<S>,
+    pub across: f32x8<S>,
+    pub along: f32x8<S>,
+    pub slope: f32x8<S>,
 }
 
 impl<S: Simd> Windows<S> {
     #[inline(always)]
-    pub fn new(simd: S, lattice: Lattice, batch: &Remainders) -> Self {
-        let [across, along, slope] = vectors(simd, &batch.parameters);
-        let (one, shift, span) =
-            (f32x8::splat(simd, 1.0), slope.round_ties_even(), along.sqrt() * CUT);
-        let unit = one * (-0.5 * LOG2_E);
-        let mut windows = Self {
-            lattice,
+    pub fn new(simd: S, lattice: Lattice, batch: Remainders<'_>) -> Self {
+        let ([across, along, slope], unit) = (*batch.parameters, f32x8::splat(simd, -0.5 * LOG2_E));
+        Self {
             places: lattice.places(simd, batch),
-            across: unit / across,
-            along: unit / along,
-            slope,
-            span,
-            strips: one,
-            shift,
-            course: shift,
-            count: 1,
-            has_thin: false,
-        };
-        let (is_straight, is_thin) =
-            (is_straight(across, along, slope), across.simd_lt(THINNEST_STRIP));
-        if (is_thin | !is_straight).any_true() {
-            let interleaved =
-                is_straight.select(one, ((along / allowed_drift(across)).sqrt() * 0.5).ceil());
-            windows.strips = is_thin.select((span + span).floor() + 1.0, interleaved);
-            windows.shift = (slope * windows.strips).round_ties_even();
-            windows.course = windows.shift / windows.strips;
-            (windows.count, windows.has_thin) =
-                (whole(windows.strips).reduce_max(), is_thin.any_true());
+            across: unit / f32x8::simd_from(simd, across),
+            along: unit / f32x8::simd_from(simd, along),
+            slope: slope.simd_into(simd),
         }
-        windows
     }
 
-    /// Whether the windows of neighbours would all take the same steps.
+    /// Where the slope crosses a row: the index of the row's first point, y, and the u of the
+    /// point [`BEFORE`] lanes on.
     #[inline(always)]
-    pub fn are_parallel(&self) -> bool {
-        (self.shift.simd_eq(self.shift[0]) & self.strips.simd_eq(self.strips[0])).all_true()
-    }
-
-    #[inline(always)]
-    pub fn strips(&self, index: i32) -> Strips<S> {
-        let Self { across, along, slope, strips, span, .. } = *self;
-        let zero = f32x8::splat(across.token(), 0.0);
-        let exists = strips.simd_gt(index as f32);
-        let row = strips.mul_add(-0.5, self.places.along).floor()
-            + exists.select(zero + (index + 1) as f32, zero + 1.0);
+    pub fn crossing(&self, row: f32x8<S>, stride: i32) -> (i32x8<S>, f32x8<S>, f32x8<S>) {
         let y = row - self.places.along;
-        let pixels = (self.course * y * self.lattice.pixels_per_lane()).floor();
-        let lane =
-            pixels.mul_add(self.lattice.pixels_per_lane().recip(), self.places.across).floor();
-
-        // Lane `BEFORE` of the middle row is at (u, y), and each step down adds (du, strips).
-        let (u, du) = (lane - slope.mul_add(y, self.places.across), self.shift - slope * strips);
-        let (tilt, height) = (across * u, along * y * y);
-        let mut weights = bell(
-            exp2(tilt.mul_add(u, height)),
-            exp2(tilt.mul_add(2.0, across)),
-            exp2(across + across),
-        );
-        let (step_across, step_along) = (across * du, along * strips);
-        let step = step_across.mul_add(du, step_along * strips);
-        let mut exponents = [
-            step_across.mul_add(u, step_along * y).mul_add(2.0, step),
-            step_across + step_across,
-            step + step,
-        ];
-
-        if self.has_thin {
-            let is_thin = across.simd_lt(-0.5 * LOG2_E / THINNEST_STRIP);
-            for (index, weight) in weights.iter_mut().enumerate() {
-                let u = u + (index as f32 - BEFORE as f32);
-                *weight = is_thin.select(exp2_or_zero((across * u).mul_add(u, height)), *weight);
-            }
-            exponents.iter_mut().for_each(
-                #[inline(always)]
-                |exponent| *exponent = is_thin.select(zero, *exponent),
-            );
-        }
-        let presence = (exists & y.abs().simd_le(self.span)).select(zero + 1.0, zero);
-        let (ratio, lean, curvature) =
-            (exp2(exponents[0]), exp2(exponents[1]), exp2(exponents[2].max(-100.0)));
-        Strips {
-            row,
-            y,
-            pixels,
-            lane,
-            weights,
-            presence,
-            ratio,
-            lean,
-            curvature,
-            span,
-            step: strips,
-        }
+        let centre = self.slope.mul_add(y, self.places.across);
+        let lane = centre.floor();
+        let offset = row.to_int::<i32x8<S>>() * stride + lane.to_int::<i32x8<S>>();
+        (self.places.cell + offset - BEFORE as i32, y, lane - centre)
     }
+}
 
+/// An outline on the planes of a node.
+#[derive(Clone, Copy)]
+struct Course {
+    steps: f32,
+    strips: f32,
+    shift: f32,
+    stride: i32,
+    /// A step, and all the steps of a strip, in samples.
+    step: u32,
+    length: u32,
+}
+
+impl Course {
     #[inline(always)]
-    pub fn apart(&self, strips: &Strips<S>) -> Apart<S> {
-        let stride = self.lattice.stride;
-        Apart {
-            starts: self.places.cell + whole(strips.row) * stride + whole(strips.lane)
-                - BEFORE as i32,
-            steps: whole(self.strips) * stride + whole(self.shift),
+    fn new(Outline { steps, strips, shift }: Outline, stride: i32) -> Self {
+        let step = (strips * stride + shift) as u32;
+        let length = 2 * steps as u32 * step;
+        Self {
+            steps: steps as f32,
+            strips: strips as f32,
+            shift: shift as f32,
+            stride,
+            step,
+            length,
         }
     }
+}
 
-    #[inline(always)]
-    pub fn together<R: Real, const STRETCH: usize>(
-        &self,
-        strips: &Strips<S>,
-        reader: &Reader<'_, R>,
-    ) -> Together<STRETCH> {
-        let stride = self.lattice.stride;
-        Together {
-            start: reader.run_start(
-                &self.places,
-                whole(strips.row)[0] * stride,
-                whole(strips.pixels)[0],
-            ),
-            step: reader.run_step(whole(self.strips)[0] * stride + whole(self.shift)[0]),
-        }
-    }
+/// One strip of each window of a batch. Each vector has one lane for each pixel.
+struct Strips<S: Simd> {
+    /// The index of the first point.
+    starts: [i32; LANES],
+    /// The first F of lanes 0 and 4. Each lane on multiplies it by `lean`, and each row by `growth`.
+    ratios: [f32x8<S>; 2],
+    lean: f32x8<S>,
+    growth: [f32; LANES],
+    last_weights: [f32x8<S>; LANES],
 }
 
 impl<S: Simd> Strips<S> {
-    /// Visits each row of the strips, with its weights and their common factor.
-    ///
-    /// Where a window has ended before the others, the factor is 0.
     #[inline(always)]
-    pub fn walk<C: Cursor<S>>(
-        &self,
+    fn new(windows: &Windows<S>, course: Course, index: i32) -> Self {
+        let Windows { across, along, slope, .. } = *windows;
+        let Course { steps, strips, .. } = course;
+        let middle = (windows.places.along - 0.5 * strips).floor() + (index + 1) as f32;
+        let (start, y, u) = windows.crossing(middle, course.stride);
 
-        start: C,
-        mut visit: impl FnMut(&[f32x8<S>; LANES], f32x8<S>, &C),
-    ) {
-        visit(&self.weights, self.presence, &start);
-        let inverse = self.lean.recip();
-        let mut factors = [[self.lean; LANES / 2], [inverse; LANES / 2]];
-        for distance in 1..LANES / 2 {
-            factors[0][distance] = factors[0][distance - 1] * self.lean;
-            factors[1][distance] = factors[1][distance - 1] * inverse;
+        // Each step adds (du, strips) to (u, y).
+        let du = slope.mul_add(-strips, course.shift);
+        let (step_across, step_along) = (across * du, along * strips);
+        let bend = step_across.mul_add(du, step_along * strips);
+        let rise = step_across.mul_add(u - BEFORE as f32, step_along * y);
+        let (ratio, lean) =
+            (exp2(rise.mul_add(-2.0, bend * (2.0 * steps - 1.0))), exp2(step_across * -2.0));
+
+        let (u, y) = (du.mul_add(steps, u), y + steps * strips);
+        let (tilt, square) = (across * u, lean * lean);
+        Self {
+            starts: *(start - (course.length / 2) as i32),
+            ratios: [ratio, ratio * (square * square)],
+            lean,
+            growth: *exp2(bend * -2.0),
+            last_weights: bell(
+                exp2(tilt.mul_add(u, along * y * y)),
+                exp2(tilt.mul_add(2.0, across)),
+                exp2(across + across),
+            ),
         }
-        let ratios = [self.ratio, self.curvature / self.ratio];
-        let reach = self.presence * self.span - self.step;
-        let rooms = [reach - self.y, reach + self.y];
-        for (side, sign) in [1, -1].into_iter().enumerate() {
-            let (mut weights, mut common, mut cursor) = (self.weights, self.presence, start);
-            let (mut ratio, mut room) = (ratios[side], rooms[side]);
-            let mut is_within = room.simd_ge(0.0).to_bitmask();
-            while is_within != 0 {
-                for distance in 1..=LANES / 2 {
-                    weights[BEFORE + distance] *= factors[side][distance - 1];
-                    if distance <= BEFORE {
-                        weights[BEFORE - distance] *= factors[1 - side][distance - 1];
+    }
+
+    /// The strips of the first four pixels, or of the last four.
+    #[inline(always)]
+    fn half<R: Real>(&self, half: usize) -> Quartet<S, R> {
+        let (simd, lean) = (self.lean.token(), f32::halves(self.lean, self.lean)[half]);
+        let mut ratio = f32::halves(self.ratios[0], self.ratios[1])[half];
+        let (mut ratios, mut last_weights) = ([ratio; HALF], [R::widen(ratio); HALF]);
+        let (mut starts, mut growth) = ([0; HALF], last_weights);
+        for index in 0..HALF {
+            (ratios[index], ratio) = (ratio, ratio * lean);
+            let [left, right] = [self.last_weights[index], self.last_weights[index + HALF]];
+            last_weights[index] = R::widen(f32::halves(left, right)[half]);
+            starts[index] = self.starts[half * HALF + index] as u32 as usize;
+            growth[index] = R::widen(f32x8::splat(simd, self.growth[half * HALF + index]));
+        }
+        Quartet {
+            starts,
+            ratios: R::widen_all(f32::transpose_halves(ratios)),
+            growth,
+            last_weights,
+        }
+    }
+}
+
+/// One strip of each of four pixels: as many as the registers hold.
+struct Quartet<S: Simd, R: Real> {
+    /// By pixel.
+    starts: [usize; HALF],
+    ratios: [R::Vector<S>; HALF],
+    growth: [R::Vector<S>; HALF],
+    /// Vector i holds lane i of the four pixels, and then their lane i + 4.
+    last_weights: [R::Vector<S>; HALF],
+}
+
+impl<S: Simd, R: Real> Quartet<S, R> {
+    /// The weighted samples of one plane, and if `TOTAL` the weights alone. Each pixel's sum is in
+    /// two parts, one in each half of the vector.
+    #[inline(always)]
+    fn sums<const TOTAL: bool>(&self, course: Course, plane: &[R]) -> [R::Vector<S>; 2] {
+        let (simd, step) = (self.ratios[0].token(), course.step as usize);
+        let one = R::Vector::<S>::splat(simd, R::one());
+        // With every row cut to one length, the starts need checking only once.
+        let row_len = (plane.len() as u32 - course.length) as usize;
+        let (mut sums, mut totals, mut ratios) = ([one; HALF], [one; HALF], self.ratios);
+        for (sum, start) in sums.iter_mut().zip(self.starts) {
+            *sum = simd::load(simd, &plane[..row_len], start);
+        }
+        let mut at = course.step;
+        while let Some(rows) = plane.get(at as usize..at as usize + step + row_len) {
+            for row in [&rows[..row_len], &rows[step..]] {
+                for pixel in 0..HALF {
+                    let samples: R::Vector<S> = simd::load(simd, row, self.starts[pixel]);
+                    sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
+                    if TOTAL {
+                        totals[pixel] = totals[pixel].mul_add(ratios[pixel], one);
                     }
+                    ratios[pixel] *= self.growth[pixel];
                 }
-                let has_ended = room.to_bits().cast_signed() >> 31;
-                common = f32x8::from_bits((common * ratio).to_bits() & !has_ended.cast_unsigned());
-                cursor.advance(sign, has_ended);
-                (ratio, room) = (ratio * self.curvature, room - self.step);
-                is_within = room.simd_ge(0.0).to_bitmask();
-                visit(&weights, common, &cursor);
             }
+            at += 2 * course.step;
         }
+        [self.weigh(sums), self.weigh(totals)]
     }
-}
 
-/// Where the current row of each window starts.
-pub(super) trait Cursor<S: Simd>: Copy {
-    fn advance(&mut self, sign: i32, has_ended: i32x8<S>);
-    fn samples<R: Real>(
-        &self,
-        simd: S,
-        reader: &Reader<'_, R>,
-        plane: usize,
-    ) -> [R::Vector<S>; LANES];
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Apart<S: Simd> {
-    pub starts: i32x8<S>,
-    steps: i32x8<S>,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Together<const STRETCH: usize> {
-    start: u32,
-    step: i32,
-}
-
-impl<S: Simd> Cursor<S> for Apart<S> {
     #[inline(always)]
-    fn advance(&mut self, sign: i32, has_ended: i32x8<S>) {
-        self.starts += (self.steps * sign) & !has_ended;
-    }
-    #[inline(always)]
-    fn samples<R: Real>(
-        &self,
-        simd: S,
-        reader: &Reader<'_, R>,
-        plane: usize,
-    ) -> [R::Vector<S>; LANES] {
-        reader.apart(simd, plane, self.starts)
+    fn weigh(&self, sums: [R::Vector<S>; HALF]) -> R::Vector<S> {
+        simd::dot(&R::transpose_halves(sums), &self.last_weights)
     }
 }
 
-impl<S: Simd, const STRETCH: usize> Cursor<S> for Together<STRETCH> {
-    #[inline(always)]
-    fn advance(&mut self, sign: i32, _: i32x8<S>) {
-        self.start = self.start.wrapping_add_signed(self.step * sign);
-    }
-    #[inline(always)]
-    fn samples<R: Real>(
-        &self,
-        simd: S,
-        reader: &Reader<'_, R>,
-        plane: usize,
-    ) -> [R::Vector<S>; LANES] {
-        reader.along_run::<S, STRETCH>(simd, plane, self.start)
-    }
+/// Sets the batches' pixels in the planes of `out`.
+pub(super) fn gather<R: Real>(
+    level: Level,
+    lattice: Lattice,
+    outline: Outline,
+    batches: Batches<'_>,
+    node: &Planes<R>,
+    out: Stack<&mut [R]>,
+) {
+    vectorised!(level, simd => match node.count() {
+        1 => gather_planes(simd, lattice, outline, batches, [node.plane(0)], 1, out),
+        count => {
+            let planes: [_; GROUP] = std::array::from_fn(|plane| node.plane(plane.min(count - 1)));
+            gather_planes(simd, lattice, outline, batches, planes, count.min(GROUP), out);
+        }
+    });
 }
 
 #[inline(always)]
-fn whole<S: Simd>(value: f32x8<S>) -> i32x8<S> {
-    value.to_int()
+fn gather_planes<S: Simd, R: Real, const MOST: usize>(
+    simd: S,
+    lattice: Lattice,
+    outline: Outline,
+    batches: Batches<'_>,
+    planes: [&[R]; MOST],
+    count: usize,
+    mut out: Stack<&mut [R]>,
+) {
+    let (course, zero) = (Course::new(outline, lattice.stride), R::Vector::splat(simd, R::zero()));
+    for batch in batches {
+        let windows = Windows::new(simd, lattice, batch);
+        let (mut totals, mut sums) = ([zero; 2], [[zero; 2]; MOST]);
+        for index in 0..outline.strips {
+            let strips = Strips::new(&windows, course, index);
+            for side in 0..2 {
+                if side == 0 || batch.members >> HALF != 0 {
+                    let quartet = strips.half::<R>(side);
+                    let [sum, total] = quartet.sums::<true>(course, planes[0]);
+                    (sums[0][side], totals[side]) = (sums[0][side] + sum, totals[side] + total);
+                    for plane in 1..count {
+                        sums[plane][side] += quartet.sums::<false>(course, planes[plane])[0];
+                    }
+                }
+            }
+        }
+        let total = by_pixel::<S, R>(totals);
+        for (plane, &sums) in sums.iter().enumerate().take(count) {
+            batch.write(by_pixel::<S, R>(sums) / total, &mut out, plane);
+        }
+    }
+}
+
+/// Joins the sums of two quartets.
+#[inline(always)]
+fn by_pixel<S: Simd, R: Real>([first, second]: [R::Vector<S>; 2]) -> R::Vector<S> {
+    let [left, right] = R::halves(first, second);
+    left + right
+}
+
+/// The transpose of [`gather`]: adds the batches' values to `node`.
+pub(super) fn scatter<R: Real>(
+    level: Level,
+    lattice: Lattice,
+    outline: Outline,
+    batches: Batches<'_>,
+    values: Stack<&[R]>,
+    node: &mut Planes<R>,
+) {
+    let course = Course::new(outline, lattice.stride);
+    let rows = (2 * outline.steps as usize).min(2 * MAX_STEPS) + 1;
+    vectorised!(level, simd => {
+        let zero = R::Vector::splat(simd, R::zero());
+        // By strip, then by half: the starts, and each row's weights by pixel.
+        let mut starts = vec![[0; HALF]; 2 * outline.strips as usize];
+        let mut weights = vec![[zero; HALF]; starts.len() * rows];
+        for batch in batches {
+            let (windows, mut totals) = (Windows::new(simd, lattice, batch), [zero; 2]);
+            for (index, weights) in weights.chunks_exact_mut(2 * rows).enumerate() {
+                let strips = Strips::new(&windows, course, index as i32);
+                for side in 0..2 {
+                    let quartet = strips.half::<R>(side);
+                    starts[2 * index + side] = quartet.starts;
+                    totals[side] += quartet.weights(&mut weights[side * rows..][..rows]);
+                }
+            }
+            let total = by_pixel::<_, R>(totals);
+            for plane in 0..node.count() {
+                let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
+                // Pixel by pixel, so that no row is read just after a neighbour has written to it.
+                for pixel in batch.lanes() {
+                    let share = SimdBase::splat(simd, shares[pixel]);
+                    for strip in (pixel / HALF..starts.len()).step_by(2) {
+                        let mut at = starts[strip][pixel % HALF] as u32;
+                        for weights in &weights[strip * rows..][..rows] {
+                            simd::accumulate(weights[pixel % HALF], share, data, at as usize);
+                            at = at.wrapping_add(course.step);
+                        }
+                    }
+                }
+            }
+        }
+    });
+}
+
+impl<S: Simd, R: Real> Quartet<S, R> {
+    /// Spells out the weights of each row, and returns their total as [`sums`](Self::sums) does.
+    #[inline(always)]
+    fn weights(&self, rows: &mut [[R::Vector<S>; HALF]]) -> R::Vector<S> {
+        let (mut ratios, mut weights) = (self.ratios, R::transpose_halves(self.last_weights));
+        let Some((last, rows)) = rows.split_last_mut() else { return ratios[0] };
+        for row in &mut *rows {
+            *row = ratios;
+            for (ratio, growth) in ratios.iter_mut().zip(self.growth) {
+                *ratio *= growth;
+            }
+        }
+        let mut totals = weights;
+        *last = weights;
+        for row in rows.iter_mut().rev() {
+            for pixel in 0..HALF {
+                weights[pixel] *= row[pixel];
+                totals[pixel] += weights[pixel];
+            }
+            *row = weights;
+        }
+        simd::sum(&R::transpose_halves(totals))
+    }
 }

@@ -6,12 +6,12 @@ use fearless_simd::Level;
 
 use super::levels::Levels;
 use super::node::{Lattice, Node, SHARP};
-use super::reader::Reader;
+use super::outline::Outline;
 use super::step::Step;
-use super::{Plan, round, sheared, strips};
+use super::{Plan, round, strips, thin};
 use crate::error::Result;
 use crate::rect::Rect;
-use crate::simd::{Real, vectorised};
+use crate::simd::Real;
 use crate::tile::{Bucket, Deposit, Planes, Pool, Position, Source, Sources, groups};
 
 pub(super) struct Tree<'a> {
@@ -39,16 +39,32 @@ struct Branch<'a> {
 
 impl<'a> Branch<'a> {
     /// Grows the branch so that its descendant along `path` covers `rect`.
-    fn insert(&mut self, path: &[Step], rect: Rect, bucket: &'a Bucket) {
+    fn insert(&mut self, path: &[Step], rect: Rect, buckets: &[&'a Bucket]) {
         let needed = if let Some((&step, rest)) = path.split_first() {
             let child = entry(&mut self.children, step);
-            child.insert(rest, rect, bucket);
+            child.insert(rest, rect, buckets);
             step.source_of(child.rect)
         } else {
-            self.buckets.push(bucket);
+            self.buckets.extend(buckets);
             rect
         };
         self.rect = self.rect.union(needed);
+    }
+}
+
+/// How the pixels of a bucket sum their node.
+enum Window {
+    Round,
+    Strips(Outline),
+    Thin,
+}
+
+impl Window {
+    fn of(bucket: &Bucket) -> Self {
+        if Node::from_key(bucket.key[0]).is_round() {
+            return Self::Round;
+        }
+        Outline::from_key(bucket.key[1]).map_or(Self::Thin, Self::Strips)
     }
 }
 
@@ -69,23 +85,24 @@ impl<'a> Tree<'a> {
         sharp: &mut Vec<Position>,
     ) -> Self {
         let mut roots: Vec<(usize, Branch<'_>)> = Vec::new();
-        for bucket in plan.list() {
-            if bucket.key == SHARP {
-                sharp.extend(plan.positions(bucket));
+        let mut buckets: Vec<_> = plan.list().iter().collect();
+        buckets.sort_unstable_by_key(|bucket| bucket.key);
+        for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
+            if buckets[0].key[0] == SHARP {
+                sharp.extend(plan.positions(buckets[0]));
                 continue;
             }
-            let node = Node::from_key(bucket.key);
-            let (pixels, radii) = vectorised!(level, simd => if node.is_round() {
-                round::bounds(simd, plan, bucket, tile)
-            } else {
-                strips::bounds(simd, plan, bucket, tile)
-            });
+            let node = Node::from_key(buckets[0].key[0]);
+            let read_by = |bucket: &&Bucket| {
+                node.cells(bucket.bounds(tile)).grown(match Window::of(bucket) {
+                    Window::Round => round::RADII,
+                    Window::Strips(outline) => outline.radii(),
+                    Window::Thin => thin::radii(plan.batches(bucket)),
+                })
+            };
+            let rect = buckets.iter().map(read_by).fold(Rect::default(), Rect::union);
             let root = levels.root_of(node.level as usize);
-            entry(&mut roots, root).insert(
-                &node.path(root),
-                node.cells(pixels).grown(radii),
-                bucket,
-            );
+            entry(&mut roots, root).insert(&node.path(root), rect, buckets);
         }
         Self { level, tile, plan, roots }
     }
@@ -133,19 +150,19 @@ impl<'a> Tree<'a> {
         memory: &mut Memory<R>,
     ) -> Result<()> {
         for bucket in &branch.buckets {
-            let node = Node::from_key(bucket.key);
-            let (lattice, batches) =
-                (Lattice::new(node, self.tile, &planes), self.plan.batches(bucket));
-            let reader = Reader::new(self.level, lattice, &planes, &batches, &mut memory.stretched);
-            let gather = match reader.stretch() {
-                _ if !node.is_round() => sheared::gather,
-                1 => round::gather::<R, 1>,
-                2 => round::gather::<R, 2>,
-                4 => round::gather::<R, 4>,
-                8 => round::gather::<R, 8>,
-                _ => round::gather::<R, 0>,
-            };
-            gather(self.level, reader, batches, out.stack_mut(first));
+            let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, &planes);
+            let (level, batches, out) =
+                (self.level, self.plan.batches(bucket), out.stack_mut(first));
+            match Window::of(bucket) {
+                Window::Round => {
+                    let batches = (batches, bucket.runs as usize);
+                    round::gather(level, lattice, batches, &planes, out, &mut memory.stretched);
+                }
+                Window::Strips(outline) => {
+                    strips::gather(level, lattice, outline, batches, &planes, out)
+                }
+                Window::Thin => thin::gather(level, lattice, batches, &planes, out),
+            }
         }
         let Some(((last_step, last), others)) = branch.children.split_last() else {
             memory.pool.give(planes);
@@ -176,15 +193,16 @@ impl<'a> Tree<'a> {
         pool: &mut Pool<R>,
     ) -> Result<()> {
         for bucket in &branch.buckets {
-            let node = Node::from_key(bucket.key);
-            let scatter = if node.is_round() { round::scatter } else { sheared::scatter };
-            scatter(
-                self.level,
-                Lattice::new(node, self.tile, canvas),
-                self.plan.batches(bucket),
-                values.stack(first),
-                canvas,
-            );
+            let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, canvas);
+            let (level, batches, values) =
+                (self.level, self.plan.batches(bucket), values.stack(first));
+            match Window::of(bucket) {
+                Window::Round => round::scatter(level, lattice, batches, values, canvas),
+                Window::Strips(outline) => {
+                    strips::scatter(level, lattice, outline, batches, values, canvas)
+                }
+                Window::Thin => thin::scatter(level, lattice, batches, values, canvas),
+            }
         }
         for (step, child) in &branch.children {
             let mut planes = pool.take_zeroed(child.rect, canvas.count())?;

@@ -35,144 +35,73 @@ impl Position {
     }
 }
 
-/// How the lanes of a batch lie in the tile.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Arrangement {
-    Row,
-    Column,
-    Apart,
-}
-
-impl Arrangement {
-    /// The position so many lanes on.
-    #[inline(always)]
-    pub fn advance(self, start: Position, lanes: usize) -> Position {
-        let step = match self {
-            Self::Row => Position::new(0, 1),
-            Self::Column => Position::new(1, 0),
-            Self::Apart => Position::new(0, 0),
-        };
-        Position(start.0 + lanes as u32 * step.0)
-    }
-
-    /// The positions of eight lanes from `start` on.
-    #[inline(always)]
-    pub fn positions(self, start: Position) -> [u32; LANES] {
-        std::array::from_fn(
-            #[inline(always)]
-            |lane| self.advance(start, lane).0,
-        )
-    }
-}
-
 /// Pixels with `N` parameters each. A lane that is no member has the parameters of one that is.
 #[derive(Clone, Copy)]
-pub(crate) struct Batch<T, const N: usize> {
-    pub parameters: [[T; LANES]; N],
-    positions: [u32; LANES],
+pub(crate) struct Batch<'a, T, const N: usize> {
+    pub parameters: &'a [[T; LANES]; N],
+    pub(super) positions: &'a [u32; LANES],
     /// One bit for each lane.
-    members: u8,
-    arrangement: Arrangement,
+    pub members: u8,
+    /// Whether the lanes are eight neighbours in a row.
+    pub is_run: bool,
 }
 
-impl<T: Copy, const N: usize> Batch<T, N> {
+impl<T: Copy, const N: usize> Batch<'_, T, N> {
     #[inline(always)]
-    pub fn new(
-        arrangement: Arrangement,
-        start: Position,
-        members: u8,
-        parameters: [[T; LANES]; N],
-    ) -> Self {
-        Self { parameters, positions: arrangement.positions(start), members, arrangement }
-    }
-
-    /// Puts a pixel in the first free lane. Returns whether any is still free.
-    #[inline(always)]
-    pub fn add(&mut self, position: u32, parameters: [T; N]) -> bool {
-        let lane = self.members.trailing_ones() as usize % LANES;
-        self.positions[lane] = position;
-        for (stored, value) in self.parameters.iter_mut().zip(parameters) {
-            stored[lane] = value;
-        }
-        self.members |= 1 << lane;
-        self.members != u8::MAX
-    }
-
-    /// Whether the lanes are eight neighbours in a line.
-    #[inline(always)]
-    pub fn is_run(&self) -> bool {
-        self.arrangement != Arrangement::Apart
-    }
-
-    #[inline(always)]
-    pub fn lanes(&self) -> impl Iterator<Item = usize> {
+    pub fn lanes(self) -> impl Iterator<Item = usize> {
         lanes_of(self.members)
     }
 
     #[inline(always)]
-    pub fn positions(&self) -> impl Iterator<Item = Position> {
-        self.lanes().map(|lane| Position(self.positions[lane]))
+    pub fn position(self, lane: usize) -> Position {
+        Position(self.positions[lane])
     }
 
     /// The columns and the rows, within the tile. A run may pass the tile's edge.
     #[inline(always)]
-    pub fn coordinates<S: Simd>(&self, simd: S) -> (i32x8<S>, i32x8<S>) {
-        let positions = u32x8::simd_from(simd, self.positions).cast_signed();
+    pub fn coordinates<S: Simd>(self, simd: S) -> (i32x8<S>, i32x8<S>) {
+        let positions = u32x8::simd_from(simd, *self.positions).cast_signed();
         (positions & 0xFFFF, positions >> 16)
     }
 
     /// Each member's sample of one of the tile's planes, and zero in the other lanes.
     #[inline(always)]
-    pub fn read<S: Simd, R: Real>(
-        &self,
-        simd: S,
-        tile: &Stack<&[R]>,
-        plane: usize,
-    ) -> R::Vector<S> {
-        let index = |lane: usize| {
-            Position(self.positions[lane]).index(tile.stride) + plane * tile.plane_len
-        };
-        if self.members == u8::MAX && self.arrangement == Arrangement::Row {
+    pub fn read<S: Simd, R: Real>(self, simd: S, tile: &Stack<&[R]>, plane: usize) -> R::Vector<S> {
+        let index = |lane: usize| self.position(lane).index(tile.stride) + plane * tile.plane_len;
+        if self.members == u8::MAX && self.is_run {
             return simd::load(simd, tile.data, index(0));
         }
         let mut values = [R::zero(); LANES];
-        self.lanes().for_each(
-            #[inline(always)]
-            |lane| values[lane] = tile.data[index(lane)],
-        );
+        for lane in self.lanes() {
+            values[lane] = tile.data[index(lane)];
+        }
         simd::load(simd, &values, 0)
     }
 
     /// Sets each member's sample of one of the tile's planes.
     #[inline(always)]
     pub fn write<S: Simd, R: Real>(
-        &self,
+        self,
         values: R::Vector<S>,
         tile: &mut Stack<&mut [R]>,
         plane: usize,
     ) {
         let (stride, start) = (tile.stride, plane * tile.plane_len);
-        let index = |lane: usize| Position(self.positions[lane]).index(stride) + start;
-        match (self.members, self.arrangement) {
-            (u8::MAX, Arrangement::Row) => simd::store(values, tile.data, index(0)),
-            (u8::MAX, Arrangement::Column) => {
-                let column = &mut tile.data[index(0)..][..=(LANES - 1) * stride];
-                (0..LANES).for_each(
-                    #[inline(always)]
-                    |lane| column[lane * stride] = values[lane],
-                );
-            }
-            _ => self.lanes().for_each(
-                #[inline(always)]
-                |lane| tile.data[index(lane)] = values[lane],
-            ),
+        if self.members == u8::MAX && self.is_run {
+            return simd::store(values, tile.data, self.position(0).index(stride) + start);
+        }
+        let (x, y) = self.coordinates(values.token());
+        let (indices, plane) = (y * stride as i32 + x, &mut tile.data[start..]);
+        for lane in self.lanes() {
+            plane[indices[lane] as u32 as usize] = values[lane];
         }
     }
 }
 
 /// The indices of the set bits.
 #[inline(always)]
-pub(super) fn lanes_of(mut bits: u8) -> impl Iterator<Item = usize> {
+pub(super) fn lanes_of(bits: u8) -> impl Iterator<Item = usize> {
+    let mut bits = u32::from(bits);
     std::iter::from_fn(
         #[inline(always)]
         move || {

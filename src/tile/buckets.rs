@@ -6,69 +6,129 @@
 use std::collections::HashMap;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{i32x8, u32x8};
+use fearless_simd::u32x8;
 
 use super::batch::lanes_of;
-use super::{Arrangement, Batch, Position};
+use super::{Batch, Position};
 use crate::rect::Rect;
 use crate::simd::{LANES, lane_indices};
 
-/// The key of a lane that holds no pixel.
-pub(crate) const NO_PIXEL: u32 = u32::MAX;
-/// With fewer members than this, a run costs more than its pixels do apart.
-const SHORTEST_RUN: u32 = 3;
-/// Single pixels share a batch only with others of their grade, which should cost about the same.
-const GRADES: usize = 8;
+/// What sets one bucket apart from the others. Its meaning is the engine's.
+pub(crate) type Key = [u32; 2];
+
 /// log₂ of the number of keys whose buckets are remembered.
-const RECENT_BITS: u32 = 11;
+const RECENT_BITS: u32 = 14;
+const NO_BATCH: u32 = u32::MAX;
 
 /// The pixels that share one key.
-#[derive(Default)]
 pub(crate) struct Bucket {
-    pub key: u32,
-    batches: Vec<u32>,
-    runs: usize,
-    /// For each grade, the batch that takes single pixels while it has room.
-    open: [Option<u32>; GRADES],
+    pub key: Key,
+    /// The batch that was added last. Each leads to the one before.
+    newest: u32,
+    /// Where the next single pixel goes, counting the lanes of all batches. Lane 0 is never free.
+    free_lane: u32,
+    /// How many of its batches are runs.
+    pub runs: u32,
+    /// The first and the last of its columns, and of its rows.
+    cols: [u16; 2],
+    rows: [u16; 2],
+}
+
+impl Bucket {
+    /// The smallest rectangle around all lanes of its batches.
+    pub fn bounds(&self, tile: Rect) -> Rect {
+        let ([left, right], [top, bottom]) =
+            (self.cols.map(|col| col as isize), self.rows.map(|row| row as isize));
+        Rect {
+            x0: tile.x0 + left,
+            y0: tile.y0 + top,
+            x1: tile.x0 + right + 1,
+            y1: tile.y0 + bottom + 1,
+        }
+    }
+
+    #[inline(always)]
+    fn cover(&mut self, start: Position, len: usize) {
+        let (first, last) = (start.col() as u16, (start.col() + len - 1) as u16);
+        self.cols = [self.cols[0].min(first), self.cols[1].max(last)];
+        self.rows[1] = start.row() as u16;
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Lanes<T, const N: usize> {
+    parameters: [[T; LANES]; N],
+    positions: [u32; LANES],
+}
+
+#[derive(Clone, Copy)]
+struct Link {
+    older: u32,
+    /// The members of a run, or 0 for a batch of single pixels.
+    run: u8,
 }
 
 /// The batches of one bucket.
 #[derive(Clone)]
 pub(crate) struct Batches<'a, T, const N: usize> {
-    all: &'a [Batch<T, N>],
-    indices: std::slice::Iter<'a, u32>,
-    runs: usize,
-}
-
-impl<T, const N: usize> Batches<'_, T, N> {
-    /// How many of them are runs.
-    pub fn runs(&self) -> usize {
-        self.runs
-    }
+    lanes: &'a [Lanes<T, N>],
+    links: &'a [Link],
+    next: u32,
+    /// The members of the newest batch of single pixels, until it has been seen.
+    singles: u8,
 }
 
 impl<'a, T, const N: usize> Iterator for Batches<'a, T, N> {
-    type Item = &'a Batch<T, N>;
+    type Item = Batch<'a, T, N>;
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        self.indices.next().map(|&index| &self.all[index as usize])
+        let Link { older, run } = *self.links.get(self.next as usize)?;
+        let Lanes { parameters, positions } = &self.lanes[self.next as usize];
+        self.next = older;
+        let members = if run == 0 { std::mem::replace(&mut self.singles, u8::MAX) } else { run };
+        Some(Batch { parameters, positions, members, is_run: run != 0 })
+    }
+}
+
+/// Eight neighbours in a row, on their way into the buckets.
+#[derive(Clone, Copy)]
+pub(crate) struct Neighbours<S: Simd, T, const N: usize> {
+    pub keys: [u32x8<S>; 2],
+    pub parameters: [[T; LANES]; N],
+    pub start: Position,
+    /// The columns from `start` to the edge of the tile.
+    pub room: usize,
+}
+
+impl<S: Simd, T: Copy, const N: usize> Neighbours<S, T, N> {
+    #[inline(always)]
+    fn key(&self, lane: usize) -> Key {
+        [self.keys[0][lane], self.keys[1][lane]]
+    }
+
+    #[inline(always)]
+    fn lanes_with(&self, key: Key) -> u8 {
+        (self.keys[0].simd_eq(key[0]) & self.keys[1].simd_eq(key[1])).to_bitmask() as u8
     }
 }
 
 /// All the buckets of a tile.
 pub(crate) struct Buckets<T, const N: usize> {
-    batches: Vec<Batch<T, N>>,
+    lanes: Vec<Lanes<T, N>>,
+    links: Vec<Link>,
     buckets: Vec<Bucket>,
-    slots: HashMap<u32, usize>,
+    slots: HashMap<Key, usize>,
     /// A guess at each key's bucket, which mostly saves the look-up.
-    recent: Box<[u32; 1 << RECENT_BITS]>,
+    recent: Box<[u16; 1 << RECENT_BITS]>,
 }
 
 impl<T, const N: usize> Default for Buckets<T, N> {
     fn default() -> Self {
         Self {
-            batches: Vec::new(),
+            lanes: Vec::new(),
+            links: Vec::new(),
             buckets: Vec::new(),
             slots: HashMap::default(),
             recent: Box::new([0; _]),
@@ -77,82 +137,29 @@ impl<T, const N: usize> Default for Buckets<T, N> {
 }
 
 impl<T: Copy, const N: usize> Buckets<T, N> {
-    pub const BYTES_PER_PIXEL: usize = size_of::<Batch<T, N>>().div_ceil(LANES) + 1;
+    pub const BYTES_PER_PIXEL: usize = size_of::<Lanes<T, N>>() / LANES + 1;
 
     /// Empties the buckets for a new tile.
     pub fn reset(&mut self, tile: Rect) {
-        self.batches.clear();
-        self.batches.reserve(tile.area() / LANES + tile.height());
+        self.lanes.clear();
+        self.lanes.reserve(tile.area() / LANES + tile.height());
+        self.links.clear();
         self.buckets.clear();
         self.slots.clear();
     }
 
-    /// Files eight neighbours in a line, each under its own key.
+    /// Files each pixel under its own key. Rows must come in order.
+    ///
+    /// Pixels that share a key stay together as a run if there are `shortest_run` of them.
     #[inline(always)]
-    pub fn push<S: Simd>(
-        &mut self,
-        keys: u32x8<S>,
-        line: Arrangement,
-        start: Position,
-        parameters: &[[T; LANES]; N],
-        grades: impl FnOnce() -> u32x8<S>,
-    ) {
-        let lanes_with = |key: u32| keys.simd_eq(key).to_bitmask() as u8;
-        if lanes_with(keys[0]) == u8::MAX {
-            if keys[0] != NO_PIXEL {
-                self.push_run(keys[0], Batch::new(line, start, u8::MAX, *parameters));
-            }
-            return;
+    pub fn push<S: Simd>(&mut self, pixels: Neighbours<S, T, N>, shortest_run: usize) {
+        let key = pixels.key(0);
+        if pixels.lanes_with(key) == u8::MAX && pixels.room >= LANES {
+            self.push_run(pixels.keys[0].token(), key, pixels.start, u8::MAX, pixels.parameters);
+        } else {
+            let copy = pixels;
+            self.push_mixed(&copy, shortest_run);
         }
-        let (mut pending, mut apart) = (!lanes_with(NO_PIXEL), 0);
-        if !Self::is_smooth(keys) {
-            (pending, apart) = (0, pending);
-        }
-        while let Some(first) = lanes_of(pending).next() {
-            let members = lanes_with(keys[first]);
-            pending &= !members;
-            if members.count_ones() < SHORTEST_RUN {
-                apart |= members;
-                continue;
-            }
-            let mut batch = Batch::new(line, start, members, *parameters);
-            for lane in lanes_of(!members) {
-                batch.parameters.iter_mut().for_each(|values| values[lane] = values[first]);
-            }
-            self.push_run(keys[first], batch);
-        }
-        if apart != 0 {
-            self.push_apart([*keys, *grades(), line.positions(start)], apart, parameters);
-        }
-    }
-
-    /// Files eight whole runs that lie side by side and share one key.
-    #[inline(always)]
-    pub fn push_square(
-        &mut self,
-        key: u32,
-        line: Arrangement,
-        corner: Position,
-        parameters: &[[[T; LANES]; N]; LANES],
-    ) {
-        let (slot, first) = (self.slot(key), self.batches.len() as u32);
-        self.buckets[slot].runs += LANES;
-        self.buckets[slot].batches.extend(first..first + LANES as u32);
-        let across = if line == Arrangement::Row { Arrangement::Column } else { Arrangement::Row };
-        for (index, parameters) in parameters.iter().enumerate() {
-            self.batches.push(Batch::new(
-                line,
-                across.advance(corner, index),
-                u8::MAX,
-                *parameters,
-            ));
-        }
-    }
-
-    /// Whether enough neighbours share a key to be worth searching for runs.
-    #[inline(always)]
-    pub fn is_smooth<S: Simd>(keys: u32x8<S>) -> bool {
-        keys.simd_eq(keys.rotate_elements_left::<1>()).to_bitmask().count_ones() >= SHORTEST_RUN
     }
 
     /// The buckets, in the order of their first pixels.
@@ -161,96 +168,110 @@ impl<T: Copy, const N: usize> Buckets<T, N> {
     }
 
     #[inline(always)]
-    pub fn batches<'a>(&'a self, bucket: &'a Bucket) -> Batches<'a, T, N> {
-        Batches { all: &self.batches, indices: bucket.batches.iter(), runs: bucket.runs }
+    pub fn batches(&self, bucket: &Bucket) -> Batches<'_, T, N> {
+        let free = bucket.free_lane.wrapping_neg() % LANES as u32;
+        let (lanes, links) = (&self.lanes[..], &self.links[..self.lanes.len()]);
+        Batches { lanes, links, next: bucket.newest, singles: u8::MAX >> free }
     }
 
-    pub fn positions<'a>(&'a self, bucket: &'a Bucket) -> impl Iterator<Item = Position> {
-        self.batches(bucket).flat_map(Batch::positions)
+    pub fn positions(&self, bucket: &Bucket) -> impl Iterator<Item = Position> {
+        self.batches(bucket).flat_map(|batch| batch.lanes().map(move |lane| batch.position(lane)))
     }
 
-    /// The smallest rectangle around the bucket's pixels, and the most that `measure` finds.
+    /// Not inlined, so that it leaves the registers to the loops that make whole runs.
+    #[inline(never)]
+    fn push_mixed<S: Simd>(&mut self, pixels: &Neighbours<S, T, N>, shortest_run: usize) {
+        let simd = pixels.keys[0].token();
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let mut singles = ((1 << pixels.room.min(LANES)) - 1) as u8;
+                let mut pending = singles;
+                while pending.count_ones() as usize >= shortest_run {
+                    let first = pending.trailing_zeros() as usize % LANES;
+                    let members = pixels.lanes_with(pixels.key(first)) & pending;
+                    pending &= !members;
+                    if members.count_ones() as usize >= shortest_run {
+                        singles &= !members;
+                        let mut parameters = pixels.parameters;
+                        for lane in lanes_of(!members) {
+                            parameters.iter_mut().for_each(|values| values[lane] = values[first]);
+                        }
+                        self.push_run(simd, pixels.key(first), pixels.start, members, parameters);
+                    }
+                }
+                for lane in lanes_of(singles) {
+                    let values = pixels.parameters.each_ref().map(|values| values[lane]);
+                    self.push_single(
+                        pixels.key(lane),
+                        Position(pixels.start.0 + lane as u32),
+                        values,
+                    );
+                }
+            },
+        );
+    }
+
     #[inline(always)]
-    pub fn bounds<S: Simd, V: SimdBase<S>, const M: usize>(
-        &self,
-        simd: S,
-        bucket: &Bucket,
-        tile: Rect,
-        measure: impl Fn(&Batch<T, N>) -> [V; M],
-    ) -> (Rect, [V::Element; M]) {
-        let (mut least, mut most) = ([i32x8::splat(simd, i32::MAX); 2], [i32x8::splat(simd, 0); 2]);
-        let mut largest = [V::splat(simd, V::Element::default()); M];
-        for batch in self.batches(bucket) {
-            let (x, y) = batch.coordinates(simd);
-            (least, most) = ([least[0].min(x), least[1].min(y)], [most[0].max(x), most[1].max(y)]);
-            for (largest, measured) in largest.iter_mut().zip(measure(batch)) {
-                *largest = largest.max(measured);
-            }
-        }
-        let rect = Rect {
-            x0: tile.x0 + least[0].reduce_min() as isize,
-            y0: tile.y0 + least[1].reduce_min() as isize,
-            x1: tile.x0 + most[0].reduce_max() as isize + 1,
-            y1: tile.y0 + most[1].reduce_max() as isize + 1,
-        };
-        (rect, largest.map(SimdBase::reduce_max))
-    }
-
-    #[inline(always)]
-    fn push_run(&mut self, key: u32, batch: Batch<T, N>) {
-        let slot = self.slot(key);
-        self.buckets[slot].runs += 1;
-        self.buckets[slot].batches.push(self.batches.len() as u32);
-        self.batches.push(batch);
-    }
-
-    #[inline(always)]
-    fn push_apart(
+    fn push_run<S: Simd>(
         &mut self,
-        [keys, grades, positions]: [[u32; LANES]; 3],
-        lanes: u8,
-        parameters: &[[T; LANES]; N],
+        simd: S,
+        key: Key,
+        start: Position,
+        members: u8,
+        parameters: [[T; LANES]; N],
     ) {
-        for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
-            let (slot, values) =
-                (self.slot(keys[lane]), parameters.each_ref().map(|values| values[lane]));
-            let bucket = &mut self.buckets[slot];
-            let open = &mut bucket.open[grades[lane] as usize % GRADES];
-            if let Some(index) = *open {
-                *open = self.batches[index as usize].add(positions[lane], values).then_some(index);
-            } else {
-                *open = Some(self.batches.len() as u32);
-                bucket.batches.push(self.batches.len() as u32);
-                self.batches.push(Batch::new(
-                    Arrangement::Apart,
-                    Position(positions[lane]),
-                    1,
-                    values.map(|value| [value; LANES]),
-                ));
-            }
-        }
+        let index = self.lanes.len() as u32;
+        let positions = *(lane_indices(simd).cast_unsigned() + start.0);
+        self.lanes.push(Lanes { parameters, positions });
+        let slot = self.slot(key, start);
+        let bucket = &mut self.buckets[slot];
+        bucket.cover(start, LANES);
+        bucket.runs += 1;
+        self.links.push(Link { older: std::mem::replace(&mut bucket.newest, index), run: members });
     }
 
     #[inline(always)]
-    fn slot(&mut self, key: u32) -> usize {
-        let guess = (key.wrapping_mul(0x9E37_79B9) >> (32 - RECENT_BITS)) as usize;
-        if self.buckets.get(self.recent[guess] as usize).is_none_or(|bucket| bucket.key != key) {
-            self.recent[guess] = self.look_up(key) as u32;
+    fn push_single(&mut self, key: Key, position: Position, values: [T; N]) {
+        let slot = self.slot(key, position);
+        let bucket = &mut self.buckets[slot];
+        bucket.cover(position, 1);
+        let (index, lane) = (bucket.free_lane as usize / LANES, bucket.free_lane as usize % LANES);
+        if lane == 0 {
+            let index = self.lanes.len() as u32;
+            bucket.free_lane = index * LANES as u32 + 1;
+            self.links.push(Link { older: std::mem::replace(&mut bucket.newest, index), run: 0 });
+            let parameters = values.map(|value| [value; LANES]);
+            return self.lanes.push(Lanes { parameters, positions: [position.0; LANES] });
         }
-        self.recent[guess] as usize
+        bucket.free_lane += 1;
+        let Lanes { parameters, positions } = &mut self.lanes[index];
+        positions[lane] = position.0;
+        for (stored, value) in parameters.iter_mut().zip(values) {
+            stored[lane] = value;
+        }
+    }
+
+    /// The index of a key's bucket. A new one starts at `position`.
+    #[inline(always)]
+    fn slot(&mut self, key: Key, position: Position) -> usize {
+        let both = u64::from(key[0]) | u64::from(key[1]) << 32;
+        let hash = (both.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - RECENT_BITS)) as usize;
+        let guess = usize::from(self.recent[hash]);
+        if self.buckets.get(guess).is_some_and(|bucket| bucket.key == key) {
+            return guess;
+        }
+        let slot = self.look_up(key, position);
+        self.recent[hash] = slot as u16;
+        slot
     }
 
     #[cold]
-    fn look_up(&mut self, key: u32) -> usize {
+    fn look_up(&mut self, key: Key, position: Position) -> usize {
         *self.slots.entry(key).or_insert_with(|| {
-            self.buckets.push(Bucket { key, ..Bucket::default() });
+            let (cols, rows) = ([position.col() as u16; 2], [position.row() as u16; 2]);
+            self.buckets.push(Bucket { key, newest: NO_BATCH, free_lane: 0, runs: 0, cols, rows });
             self.buckets.len() - 1
         })
     }
-}
-/// The keys of the first `len` lanes, and [`NO_PIXEL`] in the rest.
-#[inline(always)]
-pub(crate) fn keys_within<S: Simd>(keys: u32x8<S>, len: usize) -> u32x8<S> {
-    let lanes = lane_indices(keys.token());
-    keys | lanes.simd_ge(len.min(LANES) as i32).to_vector().cast_unsigned()
 }

@@ -19,8 +19,8 @@ mod scan;
 mod srgb;
 mod store;
 
-pub(crate) use batch::{Arrangement, Batch, Position};
-pub(crate) use buckets::{Batches, Bucket, Buckets, NO_PIXEL, keys_within};
+pub(crate) use batch::{Batch, Position};
+pub(crate) use buckets::{Batches, Bucket, Buckets, Neighbours};
 pub(crate) use edges::Edges;
 pub(crate) use layout::ASPECT;
 pub(crate) use load::Input;

@@ -1,0 +1,173 @@
+//! Algorithm 1's isotropic box spline. It is the same at every pixel, so it is a list of taps.
+//!
+//! A wide spline's taps are those of its stencil, on the running sums. A narrow one covers fewer
+//! pixels than that, so its taps are its own samples, on the image.
+
+use std::collections::BTreeMap;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f64x4, f64x8};
+
+use super::noise::Noise;
+use super::plan::round_spline;
+use super::stencil::{PAIRS, SIGNS, Stencil};
+use super::sums::{Correction, Region};
+use crate::error::Result;
+use crate::rect::Rect;
+use crate::simd::{self, LANES, vectorised};
+use crate::spline::{BoxSpline, Directions};
+use crate::tile::{Planes, Pool, Source};
+
+const DIRECTIONS: Directions = Directions::AxisDiagonal;
+/// Up to this radius, a spline's own samples cost less than sums and a stencil.
+const WIDEST_SAMPLED: f64 = 7.0;
+/// Vectors of pixels that go through the taps together.
+const VECTORS: usize = 4;
+
+/// One weight for two points on opposite sides of a pixel.
+#[derive(Clone, Copy)]
+struct Tap {
+    points: [(isize, isize); 2],
+    weight: f64,
+}
+
+pub(super) struct Prefilter {
+    level: Level,
+    radius: f64,
+    taps: Vec<Tap>,
+    /// What normalises the stencil, if the taps are on running sums.
+    per_total: Option<f64>,
+    block_side: usize,
+}
+
+impl Prefilter {
+    /// `None` if a spline of this variance leaves the image as it is.
+    pub fn new(level: Level, variance: f64) -> Option<Self> {
+        let (class, counts) = round_spline(level, variance);
+        let radius = counts[0] / 2.0 + counts[1];
+        let (taps, per_total) = match () {
+            () if class.is_point() => return None,
+            () if radius <= WIDEST_SAMPLED => (sampled(counts, radius as isize), None),
+            () => of_stencil(level, counts),
+        };
+        Some(Self { level, radius, taps, per_total, block_side: class.block_side() })
+    }
+
+    /// All that the kernels of these pixels reach.
+    pub fn reached(&self, pixels: Rect) -> Rect {
+        pixels.grown((self.radius as usize, self.radius as usize))
+    }
+
+    /// Fills `out` from the planes of `source` from `first` on, and adds its own to the `noise`.
+    pub fn apply(
+        &self,
+        source: &dyn Source<f64>,
+        first: usize,
+        out: &mut Planes<f64>,
+        noise: &mut Noise,
+        pool: &mut Pool<f64>,
+    ) -> Result<()> {
+        let width = if self.per_total.is_some() { self.block_side } else { out.rect().width() };
+        for piece in out.rect().pieces(width, self.block_side) {
+            let region = Region::around(self.level, DIRECTIONS, piece, [self.radius; 2]);
+            for plane in 0..out.count() {
+                let mut planes =
+                    pool.load(source, region.rect, first + plane..first + plane + 1)?;
+                let mut correction = Correction::default();
+                if let Some(per_total) = self.per_total {
+                    correction = region.sum(&mut planes, 0, noise.inherited[plane].is_some());
+                    let (factor, constant) = correction.noise();
+                    noise.inherit(plane, per_total * factor + constant);
+                }
+                self.filter(&planes, correction.mean, piece, out, plane);
+                pool.give(planes);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets a piece of one plane of `out`, and may write past its right edge within the rows.
+    fn filter(
+        &self,
+        from: &Planes<f64>,
+        mean: f64,
+        piece: Rect,
+        out: &mut Planes<f64>,
+        plane: usize,
+    ) {
+        let index = |(x, y)| from.index(piece.x0 + x, piece.y0 + y) as u32;
+        let taps: Vec<_> =
+            self.taps.iter().map(|tap| (tap.points.map(index), tap.weight)).collect();
+        let (scale, stride) = (self.per_total.unwrap_or(1.0), out.stride());
+        let (start, out) = (out.index(piece.x0, piece.y0) as usize, out.plane_mut(plane));
+        vectorised!(self.level, simd => for row in 0..piece.height() {
+            let line = &mut out[start + row * stride..][..piece.width().next_multiple_of(LANES)];
+            for (chunk, line) in line.chunks_mut(VECTORS * LANES).enumerate() {
+                let samples = &from.plane(0)[row * from.stride() + chunk * VECTORS * LANES..];
+                for (sum, line) in weigh(simd, &taps, samples).into_iter().zip(line.chunks_exact_mut(LANES)) {
+                    sum.mul_add(scale, mean).store_slice(line);
+                }
+            }
+        });
+    }
+}
+
+#[inline(always)]
+fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<S>; VECTORS] {
+    let mut sums = [f64x8::splat(simd, 0.0); VECTORS];
+    for &([first, second], weight) in taps {
+        let (first, second) = (first as usize, second as usize);
+        let (first, second) =
+            (&samples[first..first + VECTORS * LANES], &samples[second..second + VECTORS * LANES]);
+        for (index, sum) in sums.iter_mut().enumerate() {
+            let first: f64x8<S> = simd::load(simd, first, index * LANES);
+            *sum = (first + simd::load::<S, f64x8<S>>(simd, second, index * LANES))
+                .mul_add(weight, *sum);
+        }
+    }
+    sums
+}
+
+/// The normalised samples of the spline.
+fn sampled(counts: [f64; 4], radius: isize) -> Vec<Tap> {
+    let lengths = DIRECTIONS.step_lengths();
+    let spline = BoxSpline::new(DIRECTIONS, std::array::from_fn(|k| counts[k] * lengths[k]));
+    let points = (0..=radius).flat_map(|y| (-radius..=radius).map(move |x| (x, y)));
+    let mut taps: Vec<_> = points
+        .filter(|&(x, y)| y > 0 || x >= 0)
+        .map(|(x, y)| {
+            let share = if (x, y) == (0, 0) { 0.5 } else { 1.0 };
+            Tap { points: [(x, y), (-x, -y)], weight: share * spline.value(x as f64, y as f64) }
+        })
+        .filter(|tap| tap.weight > 0.0)
+        .collect();
+    let total = 2.0 * taps.iter().map(|tap| tap.weight).sum::<f64>();
+    taps.iter_mut().for_each(|tap| tap.weight /= total);
+    taps
+}
+
+/// The stencil's taps, and what normalises them.
+fn of_stencil(level: Level, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
+    // Wider than any mesh, so that an offset in samples splits into a row and a column again.
+    const STRIDE: isize = 1 << 26;
+    let (cells, mut weights) = (DIRECTIONS.cells(), BTreeMap::new());
+    let per_total = vectorised!(if false, level, simd => {
+        let mut stencil = Stencil::<_, f64, false>::new(simd, STRIDE as usize);
+        stencil.set(counts.map(|count| f64x4::splat(simd, count)));
+        for (pair, row, col) in ndarray::indices((PAIRS, cells.side, cells.side)) {
+            let offset = stencil.offsets[pair][0] as isize;
+            let y = (offset + STRIDE / 2).div_euclid(STRIDE);
+            let point = (offset - y * STRIDE + col as isize, y + row as isize);
+            *weights.entry(point).or_insert(0.0) += SIGNS[pair] * stencil.weights[pair][row][col][0];
+        }
+        stencil.per_total[0]
+    });
+    let (corner, last) =
+        ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 2);
+    let taps =
+        weights.into_iter().filter(|&(_, weight)| weight != 0.0).map(|((x, y), weight)| Tap {
+            points: [(corner.0 + x, corner.1 + y), (corner.0 + last - x, corner.1 + last - y)],
+            weight,
+        });
+    (taps.collect(), Some(per_total))
+}

@@ -1,0 +1,57 @@
+//! A round node laid out for runs of neighbours.
+//!
+//! Each sample is repeated once for each pixel of its cell, up to eight times. What eight
+//! neighbours read at one point of their windows then lies side by side in memory.
+
+use fearless_simd::Level;
+use fearless_simd::prelude::*;
+
+use super::node::Lattice;
+use crate::simd::{self, LANES, Real, vectorised};
+use crate::tile::Planes;
+
+/// Stretching pays if it makes fewer than this many samples for each run.
+const SAMPLES_PER_RUN: usize = 256;
+
+/// How many times each sample is repeated and the planes that result, if `runs` make it worthwhile.
+pub(super) fn stretched<'a, R: Real>(
+    level: Level,
+    lattice: Lattice,
+    node: &'a Planes<R>,
+    runs: usize,
+    buffer: &'a mut Vec<R>,
+) -> Option<(usize, &'a [R])> {
+    let (stack, times) = (node.stack(0), 1 << lattice.shifts.0.min(LANES.ilog2()));
+    if times == 1 {
+        return Some((times, stack.data));
+    }
+    if stack.plane_len * times / SAMPLES_PER_RUN >= runs {
+        return None;
+    }
+    let len = node.count() * stack.plane_len * times;
+    buffer.resize(buffer.len().max(len), R::zero());
+    let copy = &mut buffer[..len];
+    vectorised!(level, simd => match times {
+        2 => double(simd, stack.data, copy),
+        4 => repeat::<R, 4>(stack.data, copy),
+        _ => repeat::<R, 8>(stack.data, copy),
+    });
+    Some((times, &buffer[..len]))
+}
+
+#[inline(always)]
+fn double<S: Simd, R: Real>(simd: S, samples: &[R], copy: &mut [R]) {
+    for (copies, samples) in copy.chunks_exact_mut(2 * LANES).zip(samples.chunks_exact(LANES)) {
+        let samples: R::Vector<S> = simd::load(simd, samples, 0);
+        let (low, high) = samples.interleave(samples);
+        simd::store(low, copies, 0);
+        simd::store(high, copies, LANES);
+    }
+}
+
+#[inline(always)]
+fn repeat<R: Real, const TIMES: usize>(samples: &[R], copy: &mut [R]) {
+    for (copies, &sample) in copy.as_chunks_mut().0.iter_mut().zip(samples) {
+        *copies = [sample; TIMES];
+    }
+}

@@ -1,0 +1,111 @@
+//! The window of an ellipse too thin or too long for strips: each weight is found on its own.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, f32x8, i32x8};
+
+use super::bell::BEFORE;
+use super::node::Lattice;
+use super::outline::CUT;
+use super::strips::Windows;
+use super::{Batches, Remainders};
+use crate::simd::{self, LANES, Real, exp2_or_zero, vectorised};
+use crate::tile::{GROUP, Planes, Stack};
+
+/// How far the windows reach from their pixels' cells, in lanes and in rows.
+pub(super) fn radii(batches: Batches<'_>) -> (usize, usize) {
+    let (mut lanes, mut rows) = (0.0_f32, 0.0_f32);
+    for [_, along, slope] in batches.map(|batch| batch.parameters) {
+        for (along, slope) in along.iter().zip(slope) {
+            let span = span(along.sqrt());
+            (lanes, rows) = (lanes.max(span * slope.abs()), rows.max(span));
+        }
+    }
+    (lanes as usize + 2 + LANES / 2, rows as usize + 1)
+}
+
+/// The rows on each side of the pixel.
+#[inline(always)]
+fn span<T: std::ops::Mul<f32, Output = T> + std::ops::Add<f32, Output = T>>(sigma: T) -> T {
+    sigma * CUT + 0.5
+}
+
+/// Visits each row of the windows, with the index of its first point and the weights of its lanes.
+///
+/// Where a window has ended before the others, it stays on its last row with weights of 0.
+#[inline(always)]
+fn walk<S: Simd, R: Real>(
+    simd: S,
+    lattice: Lattice,
+    batch: Remainders<'_>,
+    mut visit: impl FnMut(i32x8<S>, [R::Vector<S>; LANES]),
+) {
+    let windows = Windows::new(simd, lattice, batch);
+    let span = span(f32x8::simd_from(simd, batch.parameters[1]).sqrt());
+    let (mut row, last) =
+        ((windows.places.along - span).ceil(), (windows.places.along + span).floor());
+    while row.simd_le(last).any_true() {
+        let (starts, y, u) = windows.crossing(row.min(last), lattice.stride);
+        let nothing = f32x8::splat(simd, f32::NEG_INFINITY);
+        let height = row.simd_le(last).select(windows.along * y * y, nothing);
+        let mut weights = [u; LANES];
+        for (lane, weight) in weights.iter_mut().enumerate() {
+            let u = u + (lane as f32 - BEFORE as f32);
+            *weight = exp2_or_zero((windows.across * u).mul_add(u, height));
+        }
+        visit(starts, R::widen_all(weights));
+        row += 1.0;
+    }
+}
+
+/// Sets the batches' pixels in the planes of `out`.
+pub(super) fn gather<R: Real>(
+    level: Level,
+    lattice: Lattice,
+    batches: Batches<'_>,
+    node: &Planes<R>,
+    mut out: Stack<&mut [R]>,
+) {
+    vectorised!(level, simd => for batch in batches {
+        let mut total = R::Vector::splat(simd, R::zero());
+        let sums = &mut [total; GROUP][..node.count()];
+        walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
+            total += simd::sum(&weights);
+            for (plane, sum) in sums.iter_mut().enumerate() {
+                *sum += simd::dot(&simd::load_transposed(node.plane(plane), starts), &weights);
+            }
+        });
+        for (plane, &sum) in sums.iter().enumerate() {
+            batch.write(sum / total, &mut out, plane);
+        }
+    });
+}
+
+/// The transpose of [`gather`]: adds the batches' values to `node`.
+pub(super) fn scatter<R: Real>(
+    level: Level,
+    lattice: Lattice,
+    batches: Batches<'_>,
+    values: Stack<&[R]>,
+    node: &mut Planes<R>,
+) {
+    vectorised!(level, simd => {
+        let mut rows = Vec::new();
+        for batch in batches {
+            let mut total = R::Vector::splat(simd, R::zero());
+            rows.clear();
+            walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
+                total += simd::sum(&weights);
+                rows.push((*starts, R::transpose(weights)));
+            });
+            for plane in 0..node.count() {
+                let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
+                for pixel in batch.lanes() {
+                    let share = SimdBase::splat(simd, shares[pixel]);
+                    for (starts, weights) in &rows {
+                        simd::accumulate(weights[pixel], share, data, starts[pixel] as u32 as usize);
+                    }
+                }
+            }
+        }
+    });
+}
