@@ -9,6 +9,10 @@ use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
 /// Pixels in a batch, and taps in a row of a window.
 pub(crate) const LANES: usize = 8;
 pub(crate) const HALF: usize = LANES / 2;
+/// Neighbours in a row that are surveyed and planned together.
+pub(crate) const STRETCH: usize = VECTORS * LANES;
+pub(crate) const VECTORS: usize = 8;
+pub(crate) type Stretch<T> = [[T; LANES]; VECTORS];
 
 /// Evaluates an expression with `$simd` bound to the token of the given `Level`.
 ///

@@ -8,7 +8,7 @@ use ndarray::{ArrayBase, ArrayRef2, ArrayView2, Data, Ix2};
 use crate::covariance::Covariance;
 use crate::sample::View;
 use crate::spline::BoxSpline;
-pub(crate) use row::{MapReader, Row, RowBuffer, group};
+pub(crate) use row::{MapReader, Row, RowBuffer, entries, stretch};
 pub use survey::max_sigma;
 pub(crate) use survey::{Extent, Rules, Survey};
 

@@ -1,14 +1,14 @@
-//! Reading any map a row at a time, and a row a vector at a time.
+//! Reading any map a row at a time, and a row a stretch at a time.
 
+use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x8};
 use ndarray::Axis;
 
 use super::{Field, Kernels};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::rect::Rect;
-use crate::simd::{LANES, Real, narrow};
+use crate::simd::{LANES, STRETCH, Stretch};
 use crate::spline::BoxSpline;
 
 /// A map, addressed by image coordinates.
@@ -105,7 +105,7 @@ impl<K: Copy + Default> Field<'_, K> {
     }
 }
 
-impl Row<'_> {
+impl<'a> Row<'a> {
     /// Whether every kernel is round by its very type.
     #[inline(always)]
     pub fn is_round(self) -> bool {
@@ -121,74 +121,68 @@ impl Row<'_> {
         }
     }
 
-    /// The variances of [round](Self::is_round) kernels from `index` on, in `f32`.
+    /// A stretch of a [round](Self::is_round) row.
     #[inline(always)]
-    pub fn variances<S: Simd>(self, simd: S, index: usize) -> f32x8<S> {
-        let sigmas = match self {
-            Self::Sigmas32(sigmas) => f32x8::simd_from(simd, group(sigmas, index, Clone::clone)),
-            Self::Sigmas64(sigmas) => {
-                narrow(f64x8::simd_from(simd, group(sigmas, index, Clone::clone)))
-            }
+    pub fn sigmas(self, index: usize, spare: &'a mut Stretch<f32>) -> &'a Stretch<f32> {
+        match self {
+            Self::Sigmas32(sigmas) => stretch(sigmas, index, spare),
+            Self::Sigmas64(sigmas) => converted(sigmas, index, spare, |sigma| sigma as f32),
             Self::Ellipses(_) | Self::Splines(_) => unreachable!("the row is round"),
-        };
-        sigmas * sigmas
-    }
-
-    /// `[xx, xy, yy]` of the kernels from `index` on. Lanes past the end repeat the last kernel.
-    ///
-    /// A negative sigma or scale comes out as a negative variance.
-    #[inline(always)]
-    pub fn covariances<S: Simd>(self, simd: S, index: usize) -> [f64x8<S>; 3] {
-        let sigmas = match self {
-            Self::Sigmas32(sigmas) => {
-                f64::widen(f32x8::simd_from(simd, group(sigmas, index, Clone::clone)))
-            }
-            Self::Sigmas64(sigmas) => f64x8::simd_from(simd, group(sigmas, index, Clone::clone)),
-            Self::Ellipses(ellipses) => {
-                return group(
-                    ellipses,
-                    index,
-                    #[inline(always)]
-                    |group| entries(simd, group),
-                );
-            }
-            Self::Splines(splines) => {
-                let faulty = Covariance::isotropic(-1.0);
-                let of = |spline: BoxSpline| {
-                    spline.validate(None).map_or(faulty, |()| spline.covariance())
-                };
-                return entries(simd, &group(splines, index, |group| group.map(of)));
-            }
-        };
-        let variances = sigmas.simd_lt(0.0).select(sigmas, sigmas * sigmas);
-        [variances, f64x8::splat(simd, 0.0), variances]
-    }
-}
-
-/// Applies `read` to the elements from `index` on, with the last repeated to fill the lanes.
-#[inline(always)]
-pub(crate) fn group<K: Copy, T>(
-    line: &[K],
-    index: usize,
-    read: impl FnOnce(&[K; LANES]) -> T,
-) -> T {
-    #[cold]
-    #[inline(never)]
-    fn padded<K: Copy>(line: &[K], index: usize) -> [K; LANES] {
-        std::array::from_fn(|lane| line[(index + lane).min(line.len() - 1)])
-    }
-    let tail;
-    read(match line.get(index..).and_then(<[K]>::first_chunk) {
-        Some(group) => group,
-        None => {
-            tail = padded(line, index);
-            &tail
         }
-    })
+    }
+
+    /// A stretch of any row. A faulty spline comes out as a negative variance.
+    #[inline(always)]
+    pub fn ellipses(
+        self,
+        index: usize,
+        spare: &'a mut Stretch<Covariance>,
+    ) -> &'a Stretch<Covariance> {
+        match self {
+            Self::Sigmas32(sigmas) => {
+                converted(sigmas, index, spare, |sigma| Covariance::isotropic(sigma.into()))
+            }
+            Self::Sigmas64(sigmas) => converted(sigmas, index, spare, Covariance::isotropic),
+            Self::Ellipses(ellipses) => stretch(ellipses, index, spare),
+            Self::Splines(splines) => converted(splines, index, spare, |spline| {
+                spline.validate(None).map_or(Covariance::isotropic(-1.0), |()| spline.covariance())
+            }),
+        }
+    }
 }
 
+/// The stretch of a line with this index. Past the end of the line, its last element repeats.
 #[inline(always)]
-fn entries<S: Simd>(simd: S, group: &[Covariance; LANES]) -> [f64x8<S>; 3] {
+pub(crate) fn stretch<'a, K: Copy>(
+    line: &'a [K],
+    index: usize,
+    spare: &'a mut Stretch<K>,
+) -> &'a Stretch<K> {
+    match line.as_chunks().0.as_chunks().0.get(index) {
+        Some(whole) => whole,
+        None => converted(line, index, spare, |kernel| kernel),
+    }
+}
+
+#[inline(never)]
+fn converted<'a, A: Copy, B: Copy>(
+    line: &[A],
+    index: usize,
+    spare: &'a mut Stretch<B>,
+    convert: impl Fn(A) -> B,
+) -> &'a Stretch<B> {
+    let (line, lanes) = (&line[index * STRETCH..], spare.as_flattened_mut());
+    lanes.iter_mut().zip(line).for_each(|(lane, &kernel)| *lane = convert(kernel));
+    if line.len() < STRETCH {
+        let last = lanes[line.len() - 1];
+        lanes[line.len()..].fill(last);
+    }
+    spare
+}
+
+/// `[xx, xy, yy]` of eight ellipses.
+#[inline(always)]
+pub(crate) fn entries<S: Simd>(simd: S, group: &[Covariance; LANES]) -> [f64x8<S>; 3] {
     let mut entries = [[0.0; LANES]; 3];
     for (lane, covariance) in group.iter().enumerate() {
         (entries[0][lane], entries[1][lane], entries[2][lane]) =

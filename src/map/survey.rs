@@ -3,12 +3,12 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x8};
 
-use super::{MapReader, Row, RowBuffer};
-use crate::covariance::DETERMINANT_SLACK;
+use super::{MapReader, Row, RowBuffer, entries, stretch};
+use crate::covariance::{Covariance, DETERMINANT_SLACK};
 use crate::error::{Error, Result};
 use crate::parallel::{self, Monitor};
 use crate::rect::Rect;
-use crate::simd::{LANES, vectorised};
+use crate::simd::{Real, STRETCH, Stretch, vectorised};
 use crate::spline::Directions;
 use crate::spline::solver::Balance;
 
@@ -70,7 +70,7 @@ pub(crate) struct Survey<'a> {
 
 impl<'a> Survey<'a> {
     /// The side of a cell.
-    pub const CELL: usize = 64;
+    pub const CELL: usize = STRETCH;
 
     pub fn new(
         map: MapReader<'a>,
@@ -127,19 +127,20 @@ impl<'a> Survey<'a> {
 
     /// Checks a row, and adds it to as many of its `cells` as are given.
     fn inspect(&self, row: Row<'_>, y: isize, rect: Rect, cells: &mut [Extent]) -> Result<()> {
-        vectorised!(self.level, simd => {
-            for (cell, start) in (0..rect.width()).step_by(Self::CELL).enumerate() {
-                let columns = start..(start + Self::CELL).min(rect.width());
-                let (extent, sound) = self.rules.measure(simd, row, columns.clone());
-                if !sound {
-                    let mut columns = columns;
-                    columns.try_for_each(|col| self.rules.check(row, col, (y as usize, rect.x0 as usize + col)))?;
-                }
-                if let Some(cell) = cells.get_mut(cell) {
-                    *cell = cell.union(extent);
-                }
+        let rules = self.rules;
+        vectorised!(self.level, simd => match row {
+            Row::Sigmas32(sigmas) => {
+                let mut spare = Stretch::default();
+                rules.inspect(row, y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
             }
-            Ok(())
+            Row::Sigmas64(sigmas) => {
+                let mut spare = Stretch::default();
+                rules.inspect(row, y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
+            }
+            Row::Ellipses(_) | Row::Splines(_) => {
+                let mut spare = Stretch::default();
+                rules.inspect(row, y, rect, cells, #[inline(always)] |cell| rules.measure(simd, row.ellipses(cell, &mut spare)))
+            }
         })
     }
 }
@@ -149,32 +150,56 @@ impl Rules {
         self.max_sigma * self.max_sigma * Directions::SLACK
     }
 
-    /// The extent of some kernels, and whether they certainly pass [`check`](Self::check).
+    /// `measure` gives the extent of a cell's kernels, and whether they certainly pass
+    /// [`check`](Self::check).
     #[inline(always)]
-    fn measure<S: Simd>(
+    fn inspect(
         self,
-        simd: S,
         row: Row<'_>,
-        columns: std::ops::Range<usize>,
-    ) -> (Extent, bool) {
+        y: isize,
+        rect: Rect,
+        cells: &mut [Extent],
+        mut measure: impl FnMut(usize) -> (Extent, bool),
+    ) -> Result<()> {
+        for cell in 0..rect.width().div_ceil(STRETCH) {
+            let (extent, sound) = measure(cell);
+            if !sound {
+                (cell * STRETCH..rect.width()).take(STRETCH).try_for_each(|col| {
+                    self.check(row, col, (y as usize, rect.x0 as usize + col))
+                })?;
+            }
+            if let Some(cell) = cells.get_mut(cell) {
+                *cell = cell.union(extent);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn measure_round<S: Simd, R: Real>(self, simd: S, sigmas: &Stretch<R>) -> (Extent, bool) {
+        let zero = R::Vector::<S>::splat(simd, R::zero());
+        let (mut least, mut most) = (R::Vector::<S>::splat(simd, R::infinity()), zero);
+        let mut sound = zero.simd_eq(zero);
+        for sigmas in sigmas {
+            let sigmas = R::Vector::<S>::from_slice(simd, sigmas);
+            (least, most, sound) =
+                (least.min(sigmas), most.max(sigmas), sound & sigmas.simd_ge(zero));
+        }
+        let (least, most) =
+            (least.reduce_min().as_f64().powi(2), most.reduce_max().as_f64().powi(2));
+        let extent = Extent { xx: most, yy: most, across: (least, most), room: least };
+        (extent, sound.all_true() && most <= self.max_variance())
+    }
+
+    #[inline(always)]
+    fn measure<S: Simd>(self, simd: S, ellipses: &Stretch<Covariance>) -> (Extent, bool) {
         let (zero, infinity) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, f64::INFINITY));
         let limit = f64x8::splat(simd, self.max_variance());
         let mut sound = zero.simd_eq(zero);
-        let (mut most_xx, mut thinnest) = (zero, infinity);
-        if row.is_round() {
-            for index in columns.step_by(LANES) {
-                let [variance, ..] = row.covariances(simd, index);
-                sound &= variance.simd_ge(zero);
-                (most_xx, thinnest) = (most_xx.max(variance), thinnest.min(variance));
-            }
-            let (least, most) = (thinnest.reduce_min(), most_xx.reduce_max());
-            let extent = Extent { xx: most, yy: most, across: (least, most), room: least };
-            return (extent, sound.all_true() && most <= self.max_variance());
-        }
-
-        let (mut most_yy, mut widest, mut room) = (zero, zero, infinity);
-        for index in columns.step_by(LANES) {
-            let [xx, xy, yy] = row.covariances(simd, index);
+        let ([mut most_xx, mut most_yy, mut widest], [mut thinnest, mut room]) =
+            ([zero; 3], [infinity; 2]);
+        for ellipses in ellipses {
+            let [xx, xy, yy] = entries(simd, ellipses);
             let (size, determinant) = (xx + yy, xx * yy - xy * xy);
             let semi_definite =
                 size.simd_ge(zero) & determinant.simd_ge(size * size * -DETERMINANT_SLACK);

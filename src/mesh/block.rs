@@ -3,7 +3,6 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4, f64x8};
 
-use super::Plan;
 use super::cursor::Cursor;
 use super::noise::{Noise, silence};
 use super::plan::{Class, radii};
@@ -15,14 +14,14 @@ use crate::simd::{HALF, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
-use crate::tile::{Batches, Bucket, GROUP, Planes, Pool, Role};
+use crate::tile::{GROUP, Pixels, Planes, Pool, Role};
 
 /// Pixels of one [`Class`] that lie close together.
 pub(super) struct Block<'a> {
     needs_double: bool,
     /// All that their meshes read.
     pub region: Region,
-    batches: Batches<'a, f64, 4>,
+    pixels: Pixels<'a, f64, 4>,
 }
 
 /// Calls a generic method of a block with its own arithmetic and direction set.
@@ -38,19 +37,19 @@ macro_rules! specialised {
 }
 
 impl<'a> Block<'a> {
-    pub fn new(level: Level, class: Class, plan: &'a Plan, bucket: &Bucket, tile: Rect) -> Self {
-        let (directions, batches) = (class.directions(), plan.batches(bucket));
+    pub fn new(level: Level, class: Class, pixels: Pixels<'a, f64, 4>, tile: Rect) -> Self {
+        let directions = class.directions();
         let radii = vectorised!(level, simd => {
             let mut most = [f64x8::splat(simd, 0.0); 2];
-            for batch in batches.clone() {
-                let counts = batch.parameters.map(#[inline(always)] |counts| f64x8::simd_from(simd, counts));
+            pixels.for_each_batch(simd, #[inline(always)] |batch| {
+                let counts = batch.parameters.map(#[inline(always)] |counts| f64x8::simd_from(simd, *counts));
                 let [x, y] = radii(directions, counts);
                 most = [most[0].max(x), most[1].max(y)];
-            }
+            });
             [most[0].reduce_max(), most[1].reduce_max()]
         });
-        let region = Region::around(level, directions, bucket.bounds(tile), radii);
-        Self { needs_double: class.needs_double(), region, batches }
+        let region = Region::around(level, directions, pixels.bounds(tile), radii);
+        Self { needs_double: class.needs_double(), region, pixels }
     }
 
     /// Sets the block's pixels in the planes of `out` from `first` on, given the `source` over its
@@ -96,8 +95,8 @@ impl<'a> Block<'a> {
             let mut cursor = Cursor::<_, T, ONE_TWO>::new(simd, &sums, out.rect());
             let (mut out, zero) = (out.stack_mut(first), f64x4::splat(simd, 0.0));
             let mut results = [[zero; 2]; GROUP];
-            for batch in self.batches.clone() {
-                for half in 0..if batch.members >> HALF == 0 { 1 } else { 2 } {
+            self.pixels.for_each_batch(simd, #[inline(always)] |batch| {
+                for half in 0..batch.len.div_ceil(HALF) {
                     cursor.set(batch, half);
                     let per_total = cursor.stencil.per_total;
                     for (plane, (results, correction)) in results.iter_mut().zip(&corrections).enumerate() {
@@ -112,7 +111,7 @@ impl<'a> Block<'a> {
                 for (plane, [low, high]) in results.iter().enumerate().take(corrections.len()) {
                     batch.write(low.combine(*high), &mut out, plane);
                 }
-            }
+            });
         });
         T::release(sums, pool);
         Ok(())
@@ -131,8 +130,8 @@ impl<'a> Block<'a> {
         vectorised!(if T::IS_COMMON, self.region.level, simd => {
             let mut cursor = Cursor::<_, T, ONE_TWO>::new(simd, &sums, values.rect());
             let (values, mut terms) = (values.stack(first), [[[[cursor.stencil.constant(0.0); _]; _]; _]; _]);
-            for batch in self.batches.clone() {
-                for half in 0..if batch.members >> HALF == 0 { 1 } else { 2 } {
+            self.pixels.for_each_batch(simd, #[inline(always)] |batch| {
+                for half in 0..batch.len.div_ceil(HALF) {
                     cursor.set(batch, half);
                     for (plane, role) in roles.iter().enumerate() {
                         let (low, high) = batch.read::<_, f64>(simd, &values, plane).split();
@@ -143,7 +142,7 @@ impl<'a> Block<'a> {
                         cursor.spread(shares, sums.plane_mut(plane), &mut terms);
                     }
                 }
-            }
+            });
         });
         (0..roles.len()).for_each(|plane| self.region.integrate(Sense::Backward, &mut sums, plane));
 

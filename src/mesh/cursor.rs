@@ -4,6 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4};
 
 use super::Counts;
+use super::forms::FORMS;
 use super::precision::{Lanes, Sum};
 use super::stencil::{PAIRS, SIGNS, Stencil, half_of};
 use crate::rect::Rect;
@@ -33,8 +34,7 @@ impl<S: Simd, T: Sum, const ONE_TWO: bool> Cursor<S, T, ONE_TWO> {
 
     #[inline(always)]
     pub fn new(simd: S, sums: &Planes<T>, tile: Rect) -> Self {
-        let (zero, (x, y)) =
-            (f64x4::splat(simd, 0.0), Stencil::<S, T, ONE_TWO>::FORMS.cells.corner);
+        let (zero, (x, y)) = (f64x4::splat(simd, 0.0), Stencil::<S, T, ONE_TWO>::CELLS.corner);
         let origin = sums.index(tile.x0 + x as isize, tile.y0 + y as isize);
         Self {
             stencil: Stencil::new(simd, sums.stride()),
@@ -54,7 +54,7 @@ impl<S: Simd, T: Sum, const ONE_TWO: bool> Cursor<S, T, ONE_TWO> {
         let (x, y) = (x.to_float::<f32x8<S>>().widen(), y.to_float::<f32x8<S>>().widen());
         let (x, y) = if half == 0 { (x.0, y.0) } else { (x.1, y.1) };
         self.corners = y.mul_add(self.stride as f64, x) + self.origin;
-        self.are_neighbours = batch.is_run;
+        self.are_neighbours = batch.is_run();
 
         // A stretch of one kernel keeps its weights.
         let (counts, known) = (half_of(simd, batch.parameters, half), self.counts);
@@ -168,7 +168,7 @@ impl<S: Simd, T: Sum, const ONE_TWO: bool> Cursor<S, T, ONE_TWO> {
     #[inline(always)]
     fn for_each_chunk(mut visit: impl FnMut(usize, usize, std::ops::Range<usize>)) {
         unrolled!(ROW < Self::SIDE, {
-            let first = const { Stencil::<S, T, ONE_TWO>::FORMS.first_in(ROW) };
+            let first = const { if ONE_TWO { FORMS.first_in(ROW) } else { 0 } };
             let end = Self::SIDE - first;
             visit(ROW, 0, first..end.min(first + HALF));
             if first + HALF < end {

@@ -9,17 +9,20 @@
 //! | `plan` | each pixel's direction set, scales and block |
 //! | `block` | the pixels that read one set of running sums |
 //! | `sums` | those sums |
-//! | `forms` | the interpolating spline's weights, as short formulas |
 //! | `stencil` | the mesh and its interpolation, as weights on lattice points |
+//! | `axis_diagonal`, `one_two` | those weights on each direction set |
+//! | `forms` | the formulas that `one_two` evaluates |
 //! | `cursor` | the samples under a stencil |
 //! | `prefilter` | Algorithm 1's uniform stage |
 //! | `noise` | what counts as no weight at all |
 //! | `precision` | the two arithmetics that the stencil runs in |
 
+mod axis_diagonal;
 mod block;
 mod cursor;
 mod forms;
 mod noise;
+mod one_two;
 mod plan;
 mod precision;
 mod prefilter;
@@ -110,10 +113,10 @@ impl<'a> MeshEngine<'a> {
             let readers =
                 &mut readers[usize::from(class.is_prefiltered() && self.prefilter.is_some())];
             if class.is_point() {
-                readers.points.extend(plan.positions(bucket));
+                readers.points.extend(plan.pixels::<0>(bucket).positions());
                 readers.rect = readers.rect.union(tile);
             } else {
-                let block = Block::new(self.survey.level, class, plan, bucket, tile);
+                let block = Block::new(self.survey.level, class, plan.pixels(bucket), tile);
                 readers.rect = readers.rect.union(block.region.rect);
                 readers.blocks.push(block);
             }

@@ -5,12 +5,12 @@ use fearless_simd::{Level, f32x8, f64x8, i32x8, mask64x8};
 
 use super::{Plan, Settings};
 use crate::error::Result;
-use crate::map::{Row, RowBuffer, Survey, group};
+use crate::map::{Row, RowBuffer, Survey, entries, stretch};
 use crate::rect::Rect;
-use crate::simd::{LANES, floor_log2, narrow, vectorised};
+use crate::simd::{LANES, STRETCH, Stretch, VECTORS, floor_log2, narrow, vectorised};
 use crate::spline::solver::Balance;
 use crate::spline::{BoxSpline, Directions};
-use crate::tile::{Neighbours, Position};
+use crate::tile::{BlankRow, Blanks, Position};
 
 /// Over sums of side L, the rounding error of a pixel is at most about
 /// `range · L⁴ √(longest scale) / (a₁a₂a₃a₄ · CONDITION) · 1e-7`, whatever the data.
@@ -21,9 +21,6 @@ const BLOCK_PER_RADIUS: f32 = 8.0;
 const SMALL_BLOCK: f32 = 64.0;
 /// What interpolation adds to the side of the sums.
 const MARGIN: f32 = 8.0;
-
-/// With fewer members than this, a run costs more than its pixels do apart.
-const SHORTEST_RUN: usize = 6;
 
 const ONE_TWO: i32 = 1;
 const PREFILTERED: i32 = 2;
@@ -81,28 +78,60 @@ pub(super) fn plan_tile(
     buffer: &mut RowBuffer,
     plan: &mut Plan,
 ) -> Result<()> {
-    plan.reset(tile);
-    for (row, y) in (tile.y0..tile.y1).enumerate() {
-        let kernels = survey.row(y, tile, buffer)?;
-        vectorised!(survey.level, simd => for col in (0..tile.width()).step_by(LANES) {
-            let splines = match kernels {
-                Row::Splines(splines) => group(splines, col, #[inline(always)] |splines| given(simd, splines)),
-                _ => solve(settings, kernels.covariances(simd, col), kernels.is_round()),
-            };
-            let (class, counts) = classify(splines);
+    plan.fill(survey.level, tile, false, |row, blanks| {
+        let kernels = survey.row(tile.y0 + row as isize, tile, buffer)?;
+        vectorised!(survey.level, simd => plan_row(simd, settings, kernels, row, blanks));
+        Ok(())
+    })
+}
 
-            // Blocks are at least as wide as a batch, so its first pixel speaks for all.
-            let log_side = class >> LOG_SIDE_SHIFT;
-            let block = (i32x8::splat(simd, row as i32) >> log_side) << 12 | i32x8::splat(simd, col as i32) >> log_side;
-            let keys = [class.cast_unsigned(), block.cast_unsigned()];
-            let (start, room) = (Position::new(row, col), tile.width() - col);
-            plan.push(Neighbours { keys, parameters: counts, start, room }, SHORTEST_RUN);
-        });
+/// Each stage is a short loop of its own, so that the processor can overlap its vectors.
+#[inline(always)]
+fn plan_row<S: Simd>(
+    simd: S,
+    settings: Settings,
+    kernels: Row<'_>,
+    row: usize,
+    mut blanks: BlankRow<'_, f64, 4>,
+) {
+    let (zero, no) = (f64x8::splat(simd, 0.0), mask64x8::splat(simd, false));
+    let (mut spare, mut balances) =
+        (Stretch::default(), [Balance { mean: zero, pairs: [zero; 2] }; VECTORS]);
+    let mut splines = [Splines { scales: [zero; 4], is_one_two: no, is_prefiltered: no }; VECTORS];
+    for index in blanks.stretches() {
+        if let Row::Splines(row) = kernels {
+            for (splines, group) in
+                splines.iter_mut().zip(stretch(row, index, &mut Stretch::default()))
+            {
+                *splines = given(simd, group);
+            }
+        } else {
+            for (vector, ellipses) in kernels.ellipses(index, &mut spare).iter().enumerate() {
+                (balances[vector], splines[vector].is_one_two, splines[vector].is_prefiltered) =
+                    share_out(settings, entries(simd, ellipses));
+            }
+            for (splines, &balance) in splines.iter_mut().zip(&balances) {
+                splines.scales = solve(balance, splines.is_one_two, kernels.is_round());
+            }
+        }
+        let Blanks { keys: [classes, blocks], mut parameters } = blanks.stretch(index);
+        for (vector, &splines) in splines.iter().enumerate() {
+            let (class, counts) = classify(splines);
+            // Blocks are at least as wide as a vector, so its first pixel speaks for all.
+            let (log_side, col) =
+                (class >> LOG_SIDE_SHIFT, (index * STRETCH + vector * LANES) as i32);
+            let block = (i32x8::splat(simd, row as i32) >> log_side) << 12
+                | i32x8::splat(simd, col) >> log_side;
+            (classes[vector], blocks[vector]) = (*class.cast_unsigned(), *block.cast_unsigned());
+            for (parameter, counts) in parameters.iter_mut().zip(counts) {
+                parameter[vector] = counts;
+            }
+        }
     }
-    Ok(())
 }
 
 /// Eight box splines.
+#[derive(Clone, Copy)]
 struct Splines<S: Simd> {
     scales: [f64x8<S>; 4],
     is_one_two: mask64x8<S>,
@@ -121,9 +150,13 @@ fn given<S: Simd>(simd: S, splines: &[BoxSpline; LANES]) -> Splines<S> {
     }
 }
 
-/// Algorithm 2's choice of set, Algorithm 1's split of the covariance, and the solver.
+/// Algorithm 2's choice of set and Algorithm 1's split of the covariance: what is left for the
+/// spline, whether it is on Θ′, and whether it follows the pre-filter.
 #[inline(always)]
-fn solve<S: Simd>(settings: Settings, [xx, xy, yy]: [f64x8<S>; 3], is_round: bool) -> Splines<S> {
+fn share_out<S: Simd>(
+    settings: Settings,
+    [xx, xy, yy]: [f64x8<S>; 3],
+) -> (Balance<f64x8<S>>, mask64x8<S>, mask64x8<S>) {
     let simd = xx.token();
     let zero = f64x8::splat(simd, 0.0);
     let mut balance = Balance::new(Directions::AxisDiagonal, [xx, xy, yy]);
@@ -150,13 +183,23 @@ fn solve<S: Simd>(settings: Settings, [xx, xy, yy]: [f64x8<S>; 3], is_round: boo
     let is_prefiltered = room.simd_ge(settings.prefilter) & zero.simd_lt(settings.prefilter);
     balance.mean -= is_prefiltered.select(zero + settings.prefilter, zero);
 
-    let scales = if is_round {
-        [(balance.mean * 6.0).sqrt(); 4]
-    } else {
-        let cosines = [Directions::OneTwo.pair_cosine(), Directions::AxisDiagonal.pair_cosine()];
-        balance.least_kurtosis_scales(is_one_two.select(zero + cosines[0], zero + cosines[1]))
-    };
-    Splines { scales, is_one_two, is_prefiltered }
+    (balance, is_one_two, is_prefiltered)
+}
+
+#[inline(always)]
+fn solve<S: Simd>(
+    balance: Balance<f64x8<S>>,
+    is_one_two: mask64x8<S>,
+    is_round: bool,
+) -> [f64x8<S>; 4] {
+    if is_round {
+        return [(balance.mean * 6.0).sqrt(); 4];
+    }
+    let simd = is_one_two.token();
+    balance.least_kurtosis_scales(is_one_two.select(
+        f64x8::splat(simd, Directions::OneTwo.pair_cosine()),
+        f64x8::splat(simd, Directions::AxisDiagonal.pair_cosine()),
+    ))
 }
 
 /// The [`Class`] of each spline, and its [floored](BoxSpline::floored) scales in lattice steps.

@@ -2,9 +2,9 @@
 
 use fearless_simd::Level;
 
-use super::forms::Forms;
 use super::noise::SAFETY;
 use super::precision::Sum;
+use super::stencil::weight_unit;
 use crate::rect::Rect;
 use crate::simd::vectorised;
 use crate::spline::Directions;
@@ -63,7 +63,7 @@ impl Region {
 
     /// A safe bound on the rounding of a weight.
     pub fn rounding<T: Sum>(self) -> f64 {
-        SAFETY * T::EPSILON * f64::from(Forms::of(self.directions).denominator)
+        SAFETY * T::EPSILON * weight_unit(self.directions)
     }
 
     pub fn integrate<T: Sum>(self, sense: Sense, planes: &mut Planes<T>, plane: usize) {

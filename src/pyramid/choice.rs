@@ -4,16 +4,16 @@
 //! its lattice, by exp(−2π² νᵀHν), where H = P − P C⁻¹ P. The plan takes the coarsest node that
 //! keeps νᵀHν above a threshold, and then tops it up until R is narrow enough for eight lanes.
 //!
-//! The plan depends on the pixel's own covariance alone.
+//! The plan depends on the pixel's own covariance alone. It fuses only exact products, so every
+//! instruction set chooses alike.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, u32x16};
+use fearless_simd::{f32x8, f64x8, i32x8, mask32x8, u32x8};
 
-use super::node::{MAX_DEPTH, MAX_TOP_UPS, Node, ROUND, SHARP, TRANSPOSED};
-use super::outline::outlines;
+use super::node::{MAX_TOP_UPS, Node, ROUND, SHARP, TRANSPOSED};
+
 use super::step::{HALVING_VARIANCE, TOP_UP_VARIANCE};
-use crate::map::Row;
-use crate::simd::{LANES, narrow};
+use crate::simd::narrow;
 
 /// Below this variance a neighbour would weigh less than 1e-7, and the kernel is the identity.
 const IDENTITY_BELOW: f32 = 0.03;
@@ -39,115 +39,54 @@ pub(super) fn level_range(across: f64) -> (usize, usize) {
     (level(4.0), level(f64::from(LEAST_ROUND) * 0.999))
 }
 
-/// The choices of sixteen pixels. Two vectors at once hide the latency of each.
+/// The choices of eight pixels.
 pub(super) struct Choice<S: Simd> {
-    /// The keys of each pixel's node, and of its window's outline.
-    pub nodes: u32x16<S>,
-    pub outlines: u32x16<S>,
+    /// The key of each pixel's node.
+    pub nodes: u32x8<S>,
     /// See [`Remainders`](super::Remainders). In lattice units.
-    pub remainder: [f32x16<S>; 3],
-    /// Whether all sixteen are round.
-    pub is_round: bool,
+    pub remainder: [f32x8<S>; 3],
 }
 
 impl<S: Simd> Choice<S> {
-    /// For the kernels from `index` on, in a row that [is round](Row::is_round).
     #[inline(always)]
-    pub fn of_sigmas(simd: S, kernels: Row<'_>, index: usize) -> Self {
-        round(kernels.variances(simd, index).combine(kernels.variances(simd, index + LANES)))
-    }
-
-    /// For the kernels from `index` on, in any row.
-    #[inline(always)]
-    pub fn of_ellipses(simd: S, kernels: Row<'_>, index: usize) -> Self {
-        let ([xx, xy, yy], [next_xx, next_xy, next_yy]) =
-            (kernels.covariances(simd, index), kernels.covariances(simd, index + LANES));
-        // The determinant of a thin ellipse is all that needs `f64`.
-        let determinant =
-            narrow(xx * yy - xy * xy).combine(narrow(next_xx * next_yy - next_xy * next_xy));
-        any(
-            narrow(xx).combine(narrow(next_xx)),
-            narrow(xy).combine(narrow(next_xy)),
-            narrow(yy).combine(narrow(next_yy)),
-            determinant,
-        )
+    pub fn round(variance: f32x8<S>) -> Self {
+        let simd = variance.token();
+        let (level, scale, carried) = round_level(variance, f32x8::splat(simd, LEAST_ROUND));
+        let (top_ups, rest) = top_up(variance * scale - carried);
+        let (zero, nothing) = (i32x8::splat(simd, 0), f32x8::splat(simd, 0.0));
+        let node = Node { level, depth: zero, slope_code: zero, top_ups, flags: zero + ROUND };
+        let nodes = variance.simd_lt(IDENTITY_BELOW).select(u32x8::splat(simd, SHARP), node.keys());
+        Self { nodes, remainder: [rest, nothing, nothing] }
     }
 }
 
 /// A covariance in the frame where `along` is the larger marginal variance.
 #[derive(Clone, Copy)]
 struct Shape<S: Simd> {
-    along: f32x16<S>,
+    along: f32x8<S>,
     /// The variance within one row.
-    across: f32x16<S>,
+    across: f32x8<S>,
     /// How far the centre of a row moves from one row to the next; at most 1.
-    slope: f32x16<S>,
-}
-
-#[inline(always)]
-fn any<S: Simd>(xx: f32x16<S>, xy: f32x16<S>, yy: f32x16<S>, determinant: f32x16<S>) -> Choice<S> {
-    let along = xx.max(yy);
-    let is_round = (xx.simd_eq(yy) & xy.simd_eq(0.0)) | along.simd_lt(IDENTITY_BELOW);
-    if is_round.all_true() {
-        return round(along);
-    }
-
-    let inverse = along.max(IDENTITY_BELOW).recip();
-    let shape = Shape {
-        along: along.max(IDENTITY_BELOW),
-        across: (determinant * inverse).max(0.0),
-        slope: (xy * inverse).max(-1.0).min(1.0),
-    };
-    let flags = i32x16::splat(along.token(), TRANSPOSED) & xx.simd_gt(yy).to_vector();
-    let mut choice = sheared(unbroken(shape), flags);
-    if is_round.any_true() {
-        let round = round(along);
-        choice.nodes = is_round.select(round.nodes, choice.nodes);
-        choice.outlines = is_round.select(round.outlines, choice.outlines);
-        for (remainder, round) in choice.remainder.iter_mut().zip(round.remainder) {
-            *remainder = is_round.select(round, *remainder);
-        }
-    }
-    choice
-}
-
-#[inline(always)]
-fn round<S: Simd>(variance: f32x16<S>) -> Choice<S> {
-    let simd = variance.token();
-    let (level, scale, carried) = round_level(variance, f32x16::splat(simd, LEAST_ROUND));
-    let (top_ups, rest) = top_up(variance * scale - carried);
-    let zero = i32x16::splat(simd, 0);
-    let node = Node { level, depth: zero, slope_code: zero, top_ups, flags: zero + ROUND };
-    let nodes = variance.simd_lt(IDENTITY_BELOW).select(u32x16::splat(simd, SHARP), node.keys());
-    let nothing = f32x16::splat(simd, 0.0);
-    Choice {
-        nodes,
-        outlines: zero.cast_unsigned(),
-        remainder: [rest, nothing, nothing],
-        is_round: true,
-    }
+    slope: f32x8<S>,
 }
 
 /// The level ⌊log₄(variance / least)⌋, the factor from pixels² to its lattice units, and the variance that
 /// its halvings carry in those units.
 #[inline(always)]
-fn round_level<S: Simd>(
-    variance: f32x16<S>,
-    least: f32x16<S>,
-) -> (i32x16<S>, f32x16<S>, f32x16<S>) {
+fn round_level<S: Simd>(variance: f32x8<S>, least: f32x8<S>) -> (i32x8<S>, f32x8<S>, f32x8<S>) {
     let level = floor_log2_of_ratio(variance, least).max(0) >> 1;
-    let scale = f32x16::from_bits(((-(level + level) + 127) << 23).cast_unsigned());
+    let scale = f32x8::from_bits(((-(level + level) + 127) << 23).cast_unsigned());
     (level, scale, (-scale + 1.0) * (HALVING_VARIANCE / 3.0))
 }
 
 #[inline(always)]
-fn floor_log2_of_ratio<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> i32x16<S> {
+fn floor_log2_of_ratio<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> i32x8<S> {
     (a.to_bits() - b.to_bits()).cast_signed() >> 23
 }
 
 /// How many top-ups fit in a variance, and what they leave.
 #[inline(always)]
-fn top_up<S: Simd>(variance: f32x16<S>) -> (i32x16<S>, f32x16<S>) {
+fn top_up<S: Simd>(variance: f32x8<S>) -> (i32x8<S>, f32x8<S>) {
     let units = ((variance - LEAST_REMAINDER) * TOP_UP_VARIANCE.recip())
         .max(0.0)
         .min(MAX_TOP_UPS as f32)
@@ -186,89 +125,162 @@ fn unbroken<S: Simd>(shape: Shape<S>) -> Shape<S> {
     }
 }
 
-/// A node on its way down the tree, in the units of its lattice.
+/// A node's share of the kernel, in the units of its lattice.
 ///
 /// P is held in the frame u = lane − slope·row, where C is diagonal.
 #[derive(Clone, Copy)]
-struct Descent<S: Simd> {
-    along: f32x16<S>,
-    slope: f32x16<S>,
-    p_uu: f32x16<S>,
-    p_uy: f32x16<S>,
-    p_yy: f32x16<S>,
+struct Split<S: Simd> {
+    along: f32x8<S>,
+    slope: f32x8<S>,
+    p_uu: f32x8<S>,
+    p_uy: f32x8<S>,
+    p_yy: f32x8<S>,
+}
+
+/// Eight kernels on their way down the tree of sheared halvings.
+#[derive(Clone, Copy)]
+pub(super) struct Descent<S: Simd> {
+    split: Split<S>,
+    level: i32x8<S>,
+    depth: i32x8<S>,
+    flags: i32x8<S>,
+    going: mask32x8<S>,
+    across: f32x8<S>,
+    per_across: f32x8<S>,
+    /// Of the lattice that the next halving would start from.
+    per_along: f32x8<S>,
+    kurtosis: f32x8<S>,
+    /// The variance of a round kernel, and −1 for any other.
+    round: f32x8<S>,
 }
 
 impl<S: Simd> Descent<S> {
+    /// Below this, a quarter of `along` cannot give an H of [`LEAST_H`].
+    const SHORTEST_HALVED: f32 = 16.0 * LEAST_H;
+
+    /// Eight kernels of no size.
     #[inline(always)]
-    fn halved(self) -> Self {
-        let miss = (self.slope + 0.5).floor() - self.slope;
+    pub fn nowhere(simd: S) -> Self {
+        let (zero, none) = (f32x8::splat(simd, 0.0), i32x8::splat(simd, 0));
         Self {
-            along: self.along * 0.25,
-            slope: self.slope * 2.0,
-            p_uu: self.p_uu + miss * miss * HALVING_VARIANCE,
-            p_uy: (self.p_uy + miss * HALVING_VARIANCE) * 0.5,
-            p_yy: (self.p_yy + HALVING_VARIANCE) * 0.25,
+            split: Split { along: zero, slope: zero, p_uu: zero, p_uy: zero, p_yy: zero },
+            level: none,
+            depth: none,
+            flags: none,
+            going: mask32x8::splat(simd, false),
+            across: zero,
+            per_across: zero,
+            per_along: zero,
+            kurtosis: zero,
+            round: zero,
         }
     }
-}
 
-#[inline(always)]
-fn sheared<S: Simd>(Shape { along, across, slope }: Shape<S>, flags: i32x16<S>) -> Choice<S> {
-    let simd = along.token();
-    let doublings = floor_log2_of_ratio(along, across).to_float::<f32x16<S>>() + 0.5;
-    let least = slope * slope * MORE_FOR_SLOPE + doublings * MORE_FOR_ELONGATION + LEAST_ROUND;
-    let (level, scale, carried) = round_level(across, least.max(LEAST_ROUND));
-    let across = across * scale;
-    let (per_across, least_rest) = (across.recip(), (across * 0.8).min(LEAST_REMAINDER));
+    /// Starts from the coarsest round level that is safe.
+    #[inline(always)]
+    pub fn new([xx, xy, yy]: [f64x8<S>; 3]) -> Self {
+        // The determinant of a thin ellipse is all that needs `f64`.
+        let (simd, determinant) = (xx.token(), narrow(xx * yy - xy * xy));
+        let (xx, xy, yy) = (narrow(xx), narrow(xy), narrow(yy));
+        let longer = xx.max(yy);
+        let is_round = (xx.simd_eq(yy) & xy.simd_eq(0.0)) | longer.simd_lt(IDENTITY_BELOW);
+        let inverse = longer.max(IDENTITY_BELOW).recip();
+        let Shape { along, across, slope } = unbroken(Shape {
+            along: longer.max(IDENTITY_BELOW),
+            across: (determinant * inverse).max(0.0),
+            slope: (xy * inverse).max(-1.0).min(1.0),
+        });
 
-    let mut node = Descent {
-        along: along * scale,
-        slope,
-        p_uu: carried + carried * slope * slope,
-        p_uy: -(carried * slope),
-        p_yy: carried,
-    };
-    let mut depth = i32x16::splat(simd, 0);
-    let (mut going, mut per_along) = (depth.simd_eq(0), node.along.recip());
-    // The last round halving has spent some of the kurtosis already.
-    let round_step = level.simd_gt(0).select(per_across * 0.25, f32x16::splat(simd, 0.0));
-    let mut kurtosis = round_step * round_step;
-    for _ in 0..MAX_DEPTH {
-        // Below 4·LEAST_H, a quarter of `along` cannot give an H of LEAST_H.
-        going &= node.along.simd_gt(16.0 * LEAST_H);
-        if !going.any_true() {
-            break;
+        let doublings = floor_log2_of_ratio(along, across).to_float::<f32x8<S>>() + 0.5;
+        let least = slope * slope * MORE_FOR_SLOPE + doublings * MORE_FOR_ELONGATION + LEAST_ROUND;
+        let (level, scale, carried) = round_level(across, least.max(LEAST_ROUND));
+        let (along, across, cross) = (along * scale, across * scale, carried * slope);
+        let per_across = across.recip();
+        // The last round halving has spent some of the kurtosis already.
+        let round_step = level.simd_gt(0).select(per_across * 0.25, f32x8::splat(simd, 0.0));
+        Self {
+            split: Split {
+                along,
+                slope,
+                p_uu: carried + cross * slope,
+                p_uy: -cross,
+                p_yy: carried,
+            },
+            level,
+            depth: i32x8::splat(simd, 0),
+            flags: xx.simd_gt(yy).to_vector() & TRANSPOSED,
+            going: along.simd_gt(Self::SHORTEST_HALVED) & !is_round,
+            across,
+            per_across,
+            per_along: along.recip(),
+            kurtosis: round_step * round_step,
+            round: is_round.select(longer, f32x8::splat(simd, -1.0)),
         }
-        let next = node.halved();
-        let step = (next.p_uu - node.p_uu) * per_across * HALVING_VARIANCE.recip() + per_along;
-        (kurtosis, per_along) = (kurtosis + step * step, per_along * 4.0);
-        let Descent { along, p_uu, p_uy, p_yy, .. } = next;
+    }
+
+    /// Takes one more halving where that is safe, and says whether any kernel might take another.
+    #[inline(always)]
+    pub fn halve(&mut self) -> bool {
+        if !self.going.any_true() {
+            return false;
+        }
+        let Self { split, across, per_across, .. } = *self;
+        let miss = (split.slope + 0.5).floor() - split.slope;
+        let (along, square) = (split.along * 0.25, miss * miss);
+        let p_uu = square.mul_add(HALVING_VARIANCE, split.p_uu);
+        let p_uy = split.p_uy.mul_add(0.5, miss * (HALVING_VARIANCE / 2.0));
+        let p_yy = split.p_yy.mul_add(0.25, HALVING_VARIANCE / 4.0);
+        let (step, per_along) = (square * per_across + self.per_along, self.per_along * 4.0);
+        (self.kurtosis, self.per_along) = (self.kurtosis + step * step, per_along);
+
         let (share_u, share_y, cross) = (p_uu * per_across, p_yy * per_along, p_uy * p_uy);
         let h_yy = p_yy - p_yy * share_y - cross * per_across;
         let h_uu = p_uu - p_uu * share_u - cross * per_along;
         let h_uy = p_uy - p_uy * (share_u + share_y);
         let rows_are_safe = h_yy.simd_ge(LEAST_H);
         // At level 0 the lanes are the pixels themselves, so they bring no new alias.
-        let lanes_are_safe = level.simd_eq(0) | ((h_uu - LEAST_H) * h_yy).simd_ge(h_uy * h_uy);
-        let leaves_enough = ((across - p_uu - least_rest) * (along - p_yy)).simd_ge(cross);
-        going &= rows_are_safe & lanes_are_safe & leaves_enough & kurtosis.simd_le(MOST_KURTOSIS);
+        let lanes_are_safe = self.level.simd_eq(0) | ((h_uu - LEAST_H) * h_yy).simd_ge(h_uy * h_uy);
+        let spare = across - p_uu - (across * 0.8).min(LEAST_REMAINDER);
+        let leaves_enough = (spare * (along - p_yy)).simd_ge(cross);
+        let is_taken = (self.going & self.kurtosis.simd_le(MOST_KURTOSIS))
+            & (rows_are_safe & lanes_are_safe & leaves_enough);
 
-        depth -= going.to_vector();
-        node = Descent {
-            along: going.select(along, node.along),
-            slope: going.select(next.slope, node.slope),
-            p_uu: going.select(p_uu, node.p_uu),
-            p_uy: going.select(p_uy, node.p_uy),
-            p_yy: going.select(p_yy, node.p_yy),
+        self.depth -= is_taken.to_vector();
+        // Selecting between new and old would compile to masked stores, which some processors crawl through.
+        let (zero, one) = (f32x8::splat(along.token(), 0.0), f32x8::splat(along.token(), 1.0));
+        let added = is_taken.select(f32x8::splat(along.token(), HALVING_VARIANCE), zero);
+        let half = added.mul_add(-0.5 / HALVING_VARIANCE, one);
+        self.split = Split {
+            along: split.along * (half * half),
+            slope: split.slope + is_taken.select(split.slope, zero),
+            p_uu: square.mul_add(added, split.p_uu),
+            p_uy: miss.mul_add(added, split.p_uy) * half,
+            p_yy: (split.p_yy + added) * (half * half),
         };
+        self.going = is_taken & along.simd_gt(Self::SHORTEST_HALVED);
+        self.going.any_true()
     }
 
-    let rest_along = node.along - node.p_yy;
-    let tilt = node.p_uy / rest_along;
-    let (top_ups, rest_across) = top_up(across - node.p_uu - tilt * node.p_uy);
-    // With no sheared halving there is no direction to settle.
-    let slope_code = node.slope.floor().to_int::<i32x16<S>>() & depth.simd_gt(0).to_vector();
-    let nodes = Node { level, depth, slope_code, top_ups, flags }.keys();
-    let remainder = [rest_across, rest_along, node.slope - tilt];
-    Choice { nodes, outlines: outlines(remainder), remainder, is_round: false }
+    /// Tops up the nodes that have been reached.
+    #[inline(always)]
+    pub fn choice(&self) -> Choice<S> {
+        let Self { split, level, depth, flags, .. } = *self;
+        let rest_along = split.along - split.p_yy;
+        let tilt = split.p_uy / rest_along;
+        let (top_ups, rest_across) = top_up(self.across - split.p_uu - tilt * split.p_uy);
+        // With no sheared halving there is no direction to settle.
+        let slope_code = split.slope.floor().to_int::<i32x8<S>>() & depth.simd_gt(0).to_vector();
+        let nodes = Node { level, depth, slope_code, top_ups, flags }.keys();
+        let mut choice = Choice { nodes, remainder: [rest_across, rest_along, split.slope - tilt] };
+
+        let is_round = self.round.simd_ge(0.0);
+        if is_round.any_true() {
+            let round = Choice::round(self.round);
+            choice.nodes = is_round.select(round.nodes, choice.nodes);
+            for (remainder, round) in choice.remainder.iter_mut().zip(round.remainder) {
+                *remainder = is_round.select(round, *remainder);
+            }
+        }
+        choice
+    }
 }

@@ -36,7 +36,7 @@ use crate::map::{Extent, RowBuffer, Survey};
 use crate::parallel::Monitor;
 use crate::rect::Rect;
 use crate::simd::Real;
-use crate::tile::{self, Batch, Buckets, Deposit, Engine, Planes, Source, Sources, Work};
+use crate::tile::{Batch, Buckets, Deposit, Engine, Pixels, Planes, Source, Sources, Work};
 use levels::Levels;
 use tree::{Memory, Tree};
 
@@ -45,7 +45,7 @@ const LOWEST_TILE: usize = 128;
 /// The variance across the window's rows, the variance along them, and the slope between.
 type Remainders<'a> = Batch<'a, f32, 3>;
 type Plan = Buckets<f32, 3>;
-type Batches<'a> = tile::Batches<'a, f32, 3>;
+type Ellipses<'a> = Pixels<'a, f32, 3>;
 
 pub(crate) struct Pyramid<'a> {
     survey: &'a Survey<'a>,

@@ -1,12 +1,11 @@
 //! The name of a pre-filtered image, and the lattice that it is kept on.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, i32x16, u32x16};
+use fearless_simd::{f32x8, i32x8, u32x8};
 
-use super::Remainders;
 use super::step::Step;
 use crate::rect::Rect;
-use crate::tile::Planes;
+use crate::tile::{Batch, Planes};
 
 /// The image after some round halvings, some sheared ones, and a top-up.
 ///
@@ -36,9 +35,13 @@ pub(super) const SHARP: u32 = (ROUND as u32) << FLAGS_SHIFT | 1 << 16;
 pub(super) const MAX_DEPTH: i32 = 14;
 pub(super) const MAX_TOP_UPS: usize = 31;
 
-impl<S: Simd> Node<i32x16<S>> {
+/// So many nodes share one long top-up, and follow one from another by short ones. Longer chains
+/// would reach too far.
+const SHARED_TOP_UPS: usize = 3;
+
+impl<S: Simd> Node<i32x8<S>> {
     #[inline(always)]
-    pub fn keys(self) -> u32x16<S> {
+    pub fn keys(self) -> u32x8<S> {
         (self.top_ups
             | self.level << 5
             | self.depth << 10
@@ -77,10 +80,13 @@ impl Node {
         // Halving e runs along round(slope · 2ᵉ), each rounded from the true slope.
         let shear = |e: i32| ((self.slope_code >> (self.depth - e - 1)) + 1) >> 1;
         path.extend((0..self.depth).map(|e| Step::Halve { shear: shear(e) as isize }));
-        if self.top_ups > 0 {
-            let units = self.top_ups as usize;
-            path.extend(self.is_round().then_some(Step::TopUpAlong { units }));
-            path.push(Step::TopUpAcross { units });
+        let units = self.top_ups as usize;
+        if self.is_round() && units > 0 {
+            path.extend([Step::TopUpAlong { units }, Step::TopUpAcross { units }]);
+        } else if !self.is_round() {
+            let singles = units % SHARED_TOP_UPS;
+            path.extend((units > singles).then_some(Step::TopUpAcross { units: units - singles }));
+            path.extend(std::iter::repeat_n(Step::TopUpAcross { units: 1 }, singles));
         }
         path
     }
@@ -138,12 +144,7 @@ impl Lattice {
     }
 
     #[inline(always)]
-    pub fn pixels_per_lane(self) -> f32 {
-        f32::from_bits((127 + self.shifts.0) << 23)
-    }
-
-    #[inline(always)]
-    pub fn places<S: Simd>(self, simd: S, batch: Remainders<'_>) -> Places<S> {
+    pub fn places<S: Simd, const N: usize>(self, simd: S, batch: Batch<'_, f32, N>) -> Places<S> {
         let (x, y) = batch.coordinates(simd);
         let (lane, row) = if self.is_transposed { (y, x) } else { (x, y) };
         let (lane, row) = (lane + self.offsets.0, row + self.offsets.1);

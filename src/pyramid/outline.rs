@@ -5,7 +5,7 @@
 //! Otherwise D strips interleave, each taking every Dth row, which matches it D times as closely.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, u32x16};
+use fearless_simd::{f32x8, i32x8, u32x8};
 
 use crate::simd::LANES;
 
@@ -47,13 +47,14 @@ impl Outline {
     }
 }
 
-/// The keys of the outlines for these remainders.
+/// The keys of the outlines for these remainders. A round one has none, and gets 0.
 #[inline(always)]
-pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x16<S>; 3]) -> u32x16<S> {
-    let (one, sigma) = (f32x16::splat(across.token(), 1.0), along.sqrt());
+pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x8<S>; 3]) -> u32x8<S> {
+    let is_ellipse = along.simd_gt(0.0).to_vector().cast_unsigned();
+    let (one, sigma) = (f32x8::splat(across.token(), 1.0), along.sqrt());
     let steps_for = {
         #[inline(always)]
-        |strips: f32x16<S>| (sigma * CUT / strips - 0.5).ceil()
+        |strips: f32x8<S>| (sigma * CUT / strips - 0.5).ceil()
     };
     let mut outline =
         Outline { steps: steps_for(one), strips: one, shift: slope.round_ties_even() };
@@ -68,7 +69,7 @@ pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x16<S>; 3]) -> u32x1
         & outline.steps.simd_le(MAX_STEPS as f32)
         & is_wide;
     if is_straight.all_true() {
-        return outline.keys();
+        return outline.keys() & is_ellipse;
     }
 
     // A step misses the slope by half a lane at most.
@@ -78,13 +79,13 @@ pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x16<S>; 3]) -> u32x1
     outline = Outline { steps: steps_for(strips), strips, shift };
     let fits = is_wide & strips.simd_le(MAX_STRIPS) & shift.abs().simd_le(MAX_SHIFT);
     // The others are sorted by log₂ of their rows, as a batch costs what its longest window does.
-    fits.select(outline.keys(), (rows + 1.0).to_bits() >> 23 & 15)
+    fits.select(outline.keys(), (rows + 1.0).to_bits() >> 23 & 15) & is_ellipse
 }
 
-impl<S: Simd> Outline<f32x16<S>> {
+impl<S: Simd> Outline<f32x8<S>> {
     #[inline(always)]
-    fn keys(self) -> u32x16<S> {
-        let low = self.strips.mul_add(16.0, self.steps.max(1.0)).to_int::<i32x16<S>>();
-        (low | self.shift.to_int::<i32x16<S>>() << 12).cast_unsigned()
+    fn keys(self) -> u32x8<S> {
+        let low = self.strips.mul_add(16.0, self.steps.max(1.0)).to_int::<i32x8<S>>();
+        (low | self.shift.to_int::<i32x8<S>>() << 12).cast_unsigned()
     }
 }

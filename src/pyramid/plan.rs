@@ -1,18 +1,17 @@
 //! Sorting the pixels of a tile by node and by the outline of their windows.
 
+use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
 use super::Plan;
-use super::choice::Choice;
+use super::choice::{Choice, Descent};
+use super::node::MAX_DEPTH;
+use super::outline::outlines;
 use crate::error::Result;
-use crate::map::{RowBuffer, Survey};
+use crate::map::{Row, RowBuffer, Survey, entries};
 use crate::rect::Rect;
-use crate::simd::{LANES, vectorised};
-use crate::tile::{Neighbours, Position};
-
-/// With fewer members than this, a run of round windows costs more than its pixels do apart.
-/// Other windows cost the same either way, so their runs are always whole.
-const SHORTEST_ROUND_RUN: usize = 4;
+use crate::simd::{Stretch, VECTORS, vectorised};
+use crate::tile::{BlankRow, Blanks};
 
 pub(super) fn plan_tile(
     survey: &Survey<'_>,
@@ -20,33 +19,58 @@ pub(super) fn plan_tile(
     buffer: &mut RowBuffer,
     plan: &mut Plan,
 ) -> Result<()> {
-    plan.reset(tile);
-    let width = tile.width();
-    for (row, y) in (tile.y0..tile.y1).enumerate() {
-        let kernels = survey.row(y, tile, buffer)?;
+    plan.fill(survey.level, tile, survey.is_uniform(), |row, blanks| {
+        let kernels = survey.row(tile.y0 + row as isize, tile, buffer)?;
         if kernels.is_round() {
-            vectorised!(survey.level, simd => for col in (0..width).step_by(2 * LANES) {
-                file(Choice::of_sigmas(simd, kernels, col), Position::new(row, col), width - col, plan);
-            });
+            vectorised!(survey.level, simd => plan_sigmas(simd, kernels, blanks));
         } else {
-            vectorised!(survey.level, simd => for col in (0..width).step_by(2 * LANES) {
-                file(Choice::of_ellipses(simd, kernels, col), Position::new(row, col), width - col, plan);
-            });
+            vectorised!(survey.level, simd => plan_ellipses(simd, kernels, blanks));
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 #[inline(always)]
-fn file<S: Simd>(choice: Choice<S>, start: Position, room: usize, plan: &mut Plan) {
-    let Choice { nodes, outlines, remainder: [across, along, slope], is_round } = choice;
-    let (nodes, outlines) = (nodes.split(), outlines.split());
-    let (across, along, slope) = (across.split(), along.split(), slope.split());
-    let shortest_run = if is_round { SHORTEST_ROUND_RUN } else { LANES };
+fn plan_sigmas<S: Simd>(simd: S, kernels: Row<'_>, mut row: BlankRow<'_, f32, 3>) {
+    let mut spare = Stretch::default();
+    for index in row.stretches() {
+        let Blanks { keys: [nodes, outlines], parameters: [variances, ..] } = row.stretch(index);
+        for (vector, &sigmas) in kernels.sigmas(index, &mut spare).iter().enumerate() {
+            let sigmas = f32x8::simd_from(simd, sigmas);
+            let choice = Choice::round(sigmas * sigmas);
+            (nodes[vector], variances[vector]) = (*choice.nodes, *choice.remainder[0]);
+        }
+        *outlines = Stretch::default();
+    }
+}
 
-    let (keys, parameters) = ([nodes.0, outlines.0], [*across.0, *along.0, *slope.0]);
-    plan.push(Neighbours { keys, parameters, start, room }, shortest_run);
-    let (start, room) = (Position(start.0 + LANES as u32), room.saturating_sub(LANES));
-    let (keys, parameters) = ([nodes.1, outlines.1], [*across.1, *along.1, *slope.1]);
-    plan.push(Neighbours { keys, parameters, start, room }, shortest_run);
+/// Each stage is a short loop of its own, so that the processor can overlap its vectors.
+#[inline(always)]
+fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, mut row: BlankRow<'_, f32, 3>) {
+    let (mut spare, mut descents) = (Stretch::default(), [Descent::nowhere(simd); VECTORS]);
+    for index in row.stretches() {
+        for (descent, ellipses) in descents.iter_mut().zip(kernels.ellipses(index, &mut spare)) {
+            *descent = Descent::new(entries(simd, ellipses));
+        }
+        for _ in 0..MAX_DEPTH {
+            let mut goes_on = false;
+            for descent in &mut descents {
+                goes_on |= descent.halve();
+            }
+            if !goes_on {
+                break;
+            }
+        }
+        let Blanks { keys: [nodes, keys], parameters: [across, along, slope] } = row.stretch(index);
+        for (vector, descent) in descents.iter().enumerate() {
+            let Choice { nodes: chosen, remainder } = descent.choice();
+            nodes[vector] = *chosen;
+            (across[vector], along[vector], slope[vector]) =
+                (*remainder[0], *remainder[1], *remainder[2]);
+        }
+        for (vector, keys) in keys.iter_mut().enumerate() {
+            let (across, along) = (across[vector].simd_into(simd), along[vector].simd_into(simd));
+            *keys = *outlines([across, along, slope[vector].simd_into(simd)]);
+        }
+    }
 }

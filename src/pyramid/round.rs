@@ -6,21 +6,94 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, f32x8, i32x8};
 
 use super::bell::{BEFORE, bell};
-use super::node::{Lattice, Places};
+use super::node::Lattice;
 use super::stretch::stretched;
-use super::{Batches, Remainders};
+
 use crate::simd::{self, LANES, Real, exp2, exp2_or_zero, rows_of, vectorised};
-use crate::tile::{Planes, Stack};
+use crate::tile::{Batch, PACK, Pixels, Planes, Runs, Stack};
 
 /// How far the windows reach from their pixels' cells.
 pub(super) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
 /// The rows that follow row [`BEFORE`] in every sum, so that all of them round alike.
 const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
 
+/// Pixels with the variance of their remainders.
+type Circles<'a> = Pixels<'a, f32, 1>;
+
+/// What the windows of a batch follow from. Each vector has one lane for each pixel.
+#[derive(Clone, Copy)]
+struct Seeds<S: Simd> {
+    /// The index of each window's first point.
+    starts: i32x8<S>,
+    /// On the pixel grid, the weights at distances of 1 to 3. On a coarser lattice the narrowing
+    /// of a [`bell`], and its first factor across and along.
+    powers: [f32x8<S>; 3],
+    phases: [f32x8<S>; 2],
+}
+
+impl<S: Simd> Seeds<S> {
+    #[inline(always)]
+    fn none(simd: S) -> Self {
+        let zero = f32x8::splat(simd, 0.0);
+        Self { starts: i32x8::splat(simd, 0), powers: [zero; 3], phases: [zero; 2] }
+    }
+
+    /// The starts are for a node that is [`stretched`] so many `times`.
+    #[inline(always)]
+    fn new(
+        simd: S,
+        lattice: Lattice,
+        is_finest: bool,
+        times: i32,
+        batch: Batch<'_, f32, 1>,
+    ) -> Self {
+        let places = lattice.places(simd, batch);
+        let mut starts = places.cell - BEFORE as i32 * (lattice.stride + 1);
+        if times > 1 {
+            // In a cell wider than its copies, only the distance to the cell's end matters.
+            let to_end = places.pixels_across | -1 << lattice.shifts.0;
+            starts = starts * times + (to_end + times).max(0);
+        }
+        // Point i weighs 2^(sharpness·(i² − 2·i·phase)).
+        let sharpness =
+            f32x8::splat(simd, -0.5 * LOG2_E) / f32x8::simd_from(simd, *batch.parameters[0]);
+        let powers = if is_finest {
+            // Here the kernel may be as narrow as it likes.
+            [exp2_or_zero(sharpness), exp2_or_zero(sharpness * 4.0), exp2_or_zero(sharpness * 9.0)]
+        } else {
+            let (across, along) =
+                (places.across.mul_add(-2.0, 1.0), places.along.mul_add(-2.0, 1.0));
+            [exp2(sharpness + sharpness), exp2(sharpness * across), exp2(sharpness * along)]
+        };
+        Self { starts, powers, phases: [places.across, places.along] }
+    }
+
+    /// The weights of the lattice points −3 to 4 along an axis, relative to that of point 0.
+    #[inline(always)]
+    fn weights(&self, is_finest: bool, axis: usize) -> [f32x8<S>; LANES] {
+        let (phase, one) = (self.phases[axis], f32x8::splat(self.starts.token(), 1.0));
+        if is_finest {
+            let [first, second, third] = self.powers;
+            return [
+                third,
+                second,
+                first,
+                one,
+                first,
+                second,
+                third,
+                f32x8::splat(one.token(), 0.0),
+            ];
+        }
+        let mut weights = bell(one, self.powers[1 + axis], self.powers[0]);
+        // At phase 0 the last point has no partner on the left, and would pull the centroid.
+        weights[LANES - 1] = phase.simd_gt(0.0).select(weights[LANES - 1], phase);
+        weights
+    }
+}
+
 /// The windows of a batch. Each vector has one lane for each pixel.
 struct Windows<S: Simd, R: Real> {
-    places: Places<S>,
-    /// The index of each window's first point.
     starts: i32x8<S>,
     columns: [R::Vector<S>; LANES],
     rows: [R::Vector<S>; LANES],
@@ -29,23 +102,20 @@ struct Windows<S: Simd, R: Real> {
 
 impl<S: Simd, R: Real> Windows<S, R> {
     #[inline(always)]
-    fn new(simd: S, lattice: Lattice, is_finest: bool, batch: Remainders<'_>) -> Self {
-        let places = lattice.places(simd, batch);
-        let sharpness =
-            f32x8::splat(simd, -0.5 * LOG2_E) / f32x8::simd_from(simd, batch.parameters[0]);
-        let (columns, rows) = if is_finest {
-            (centred_weights(sharpness), centred_weights(sharpness))
-        } else {
-            (weights(sharpness, places.across), weights(sharpness, places.along))
-        };
+    fn new(seeds: &Seeds<S>, is_finest: bool) -> Self {
+        let (columns, rows) = (seeds.weights(is_finest, 0), seeds.weights(is_finest, 1));
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
         // Summed as the samples are, so that an image of ones gives exactly 1.
         let mut column = rows[BEFORE];
         for row in OUTWARD {
             column += rows[row];
         }
-        let starts = places.cell - BEFORE as i32 * (lattice.stride + 1);
-        Self { places, starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
+        Self { starts: seeds.starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
+    }
+
+    #[inline(always)]
+    fn mean(&self, column_sums: [R::Vector<S>; LANES]) -> R::Vector<S> {
+        simd::dot(&column_sums, &self.columns) / self.total
     }
 
     /// The sum of each column of the windows, for eight neighbours on a [`stretched`] node.
@@ -53,9 +123,10 @@ impl<S: Simd, R: Real> Windows<S, R> {
     fn along_run<const TIMES: usize>(
         &self,
         rows: &[&[R]; LANES],
-        start: u32,
+        offset: u32,
     ) -> [R::Vector<S>; LANES] {
-        let (simd, start) = (self.total.token(), start as usize);
+        let (simd, start) =
+            (self.total.token(), (self.starts[0] as u32).wrapping_add(offset) as usize);
         let line = {
             #[inline(always)]
             |row: usize| &rows[row][start..start + (LANES - 1) * TIMES + LANES]
@@ -94,100 +165,83 @@ impl<S: Simd, R: Real> Windows<S, R> {
     }
 }
 
-/// The weights of the lattice points −3 to 4 for a pixel at `phase`, relative to that of point 0.
-#[inline(always)]
-fn weights<S: Simd>(sharpness: f32x8<S>, phase: f32x8<S>) -> [f32x8<S>; LANES] {
-    // Point i weighs 2^(sharpness·(i² − 2·i·phase)).
-    let right = exp2(sharpness * phase.mul_add(-2.0, 1.0));
-    let mut weights = bell(f32x8::splat(phase.token(), 1.0), right, exp2(sharpness + sharpness));
-    // At phase 0 the last point has no partner on the left, and would pull the centroid.
-    weights[LANES - 1] = phase.simd_gt(0.0).select(weights[LANES - 1], phase);
-    weights
-}
-
-/// The same on the pixel grid, where the phase is 0 and the kernel may be as narrow as it likes.
-#[inline(always)]
-fn centred_weights<S: Simd>(sharpness: f32x8<S>) -> [f32x8<S>; LANES] {
-    let zero = f32x8::splat(sharpness.token(), 0.0);
-    let mut weights = [zero; LANES];
-    weights[BEFORE] = zero + 1.0;
-    for distance in 1..=BEFORE {
-        let weight = exp2_or_zero(sharpness * (distance * distance) as f32);
-        (weights[BEFORE - distance], weights[BEFORE + distance]) = (weight, weight);
-    }
-    weights
-}
-
-/// Sets the batches' pixels in the planes of `out`. `buffer` is for the [`stretched`] node.
+/// Sets the pixels in the planes of `out`. `buffer` is for the [`stretched`] node.
 pub(super) fn gather<R: Real>(
     level: Level,
     lattice: Lattice,
-    (batches, runs): (Batches<'_>, usize),
+    pixels: Circles<'_>,
     node: &Planes<R>,
-    out: Stack<&mut [R]>,
+    mut out: Stack<&mut [R]>,
     buffer: &mut Vec<R>,
 ) {
-    let (times, copy) = stretched(level, lattice, node, runs, buffer).unwrap_or((0, &[]));
-    let gather = match times {
-        1 => gather_stretched::<R, 1>,
-        2 => gather_stretched::<R, 2>,
-        4 => gather_stretched::<R, 4>,
-        8 => gather_stretched::<R, 8>,
-        _ => gather_stretched::<R, 0>,
-    };
-    gather(level, lattice, batches, node, copy, out);
+    let mut apart = Runs::All;
+    if let Some((times, copy)) = stretched(level, lattice, node, pixels.count(Runs::Long), buffer) {
+        let gather = match times {
+            1 => gather_runs::<R, 1>,
+            2 => gather_runs::<R, 2>,
+            4 => gather_runs::<R, 4>,
+            _ => gather_runs::<R, 8>,
+        };
+        gather(level, lattice, (pixels, Runs::Long), node, copy, &mut out);
+        apart = Runs::Short;
+    }
+    gather_runs::<R, 0>(level, lattice, (pixels, apart), node, node.stack(0).data, &mut out);
 }
 
-/// With `TIMES` of 0 there is no `copy`.
-fn gather_stretched<R: Real, const TIMES: usize>(
+/// Reads the `data` of a node stretched so many `TIMES`, or with 0 takes the pixels apart.
+fn gather_runs<R: Real, const TIMES: usize>(
     level: Level,
     lattice: Lattice,
-    batches: Batches<'_>,
+    (pixels, runs): (Circles<'_>, Runs),
     node: &Planes<R>,
-    copy: &[R],
-    out: Stack<&mut [R]>,
+    data: &[R],
+    out: &mut Stack<&mut [R]>,
 ) {
     vectorised!(level, simd => {
-        let (lattice, mut out, count, node) = (lattice, out, node.count(), node.stack(0));
-        let (rows, copied_rows) = (rows_of(node.data, node.stride), rows_of(copy, node.stride * TIMES));
-        for batch in batches {
-            let windows = Windows::<_, R>::new(simd, lattice, TIMES == 1, batch);
-            // In a cell wider than its copies, only the distance to the cell's end matters.
-            let to_end = windows.places.pixels_across | -1 << lattice.shifts.0;
-            let start = (windows.starts * TIMES as i32 + (to_end + TIMES as i32).max(0))[0] as u32;
-            for plane in 0..count {
-                let offset = (plane * node.plane_len) as u32;
-                let columns = if const { TIMES > 0 } && batch.is_run {
-                    windows.along_run::<TIMES>(&copied_rows, start.wrapping_add(offset * TIMES as u32))
-                } else {
-                    windows.apart(&rows, offset)
-                };
-                batch.write(simd::dot(&columns, &windows.columns) / windows.total, &mut out, plane);
+        let (count, plane_len) = (node.count(), node.stack(0).plane_len * TIMES.max(1));
+        let (rows, mut seeds) = (rows_of(data, node.stride() * TIMES.max(1)), [Seeds::none(simd); PACK]);
+        let is_finest = TIMES == 1 || (TIMES == 0 && lattice.shifts.0 == 0);
+        let runs = if TIMES == 0 { runs } else { Runs::Long };
+        let mut out = Stack { data: &mut *out.data, ..*out };
+        pixels.for_each_pack(simd, runs, #[inline(always)] |pack| {
+            for (seeds, batch) in seeds.iter_mut().zip(pack.batches()) {
+                *seeds = Seeds::new(simd, lattice, is_finest, TIMES as i32, batch);
             }
-        }
+            for plane in 0..count {
+                let offset = (plane * plane_len) as u32;
+                for (seeds, batch) in seeds.iter().zip(pack.batches()) {
+                    let windows = Windows::<_, R>::new(seeds, is_finest);
+                    if const { TIMES > 0 } {
+                        batch.write_run(windows.mean(windows.along_run::<TIMES>(&rows, offset)), &mut out, plane);
+                    } else {
+                        batch.write(windows.mean(windows.apart(&rows, offset)), &mut out, plane);
+                    }
+                }
+            }
+        });
     });
 }
 
-/// The transpose of [`gather`]: adds the batches' values to `node`.
+/// The transpose of [`gather`]: adds the pixels' values to `node`.
 pub(super) fn scatter<R: Real>(
     level: Level,
     lattice: Lattice,
-    batches: Batches<'_>,
+    pixels: Circles<'_>,
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
-    let stride = lattice.stride as u32 as usize;
-    vectorised!(level, simd => for batch in batches {
-        let windows = Windows::<_, R>::new(simd, lattice, lattice.shifts.0 == 0, batch);
+    let (stride, is_finest) = (lattice.stride as u32 as usize, lattice.shifts.0 == 0);
+    vectorised!(level, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
+        let windows = Windows::<_, R>::new(&Seeds::new(simd, lattice, is_finest, 1, batch), is_finest);
         let (profiles, starts) = (R::transpose(windows.columns), windows.starts);
         for plane in 0..node.count() {
             let (shares, data) = (batch.read(simd, &values, plane) / windows.total, node.plane_mut(plane));
-            for pixel in batch.lanes() {
+            for pixel in 0..batch.len {
                 let (start, profile) = (starts[pixel] as u32 as usize, profiles[pixel] * shares[pixel]);
                 for (row, weights) in windows.rows.iter().enumerate() {
                     simd::accumulate(SimdBase::splat(simd, weights[pixel]), profile, data, start + row * stride);
                 }
             }
         }
-    });
+    }));
 }

@@ -83,7 +83,11 @@ impl Step {
     ) -> Result<Planes<R>> {
         let mut child = pool.take(rect, parent.count())?;
         match self.line() {
-            Some(line) => vectorised!(level, simd => line.filter(simd, parent, &mut child)),
+            Some(line) => vectorised!(level, simd => match line.taps.len() {
+                5 => line.filter::<_, R, 5>(simd, parent, &mut child),
+                9 => line.filter::<_, R, 9>(simd, parent, &mut child),
+                _ => line.filter::<_, R, 0>(simd, parent, &mut child),
+            }),
             None => {
                 vectorised!(level, simd => transpose::<_, _, false>(simd, parent, &mut child, rect))
             }
@@ -132,6 +136,12 @@ fn top_up_taps(units: usize) -> Vec<f64> {
         width *=
             variance / (-radius..).zip(&taps).map(|(i, tap)| f64::from(i * i) * tap).sum::<f64>();
     }
+    if let [first, second, _, fourth, fifth] = &mut taps[..] {
+        // Five taps cut off too much, but can be given the kurtosis outright.
+        let outer = variance * (3.0 * variance - 1.0) / 24.0;
+        let inner = variance / 2.0 - 4.0 * outer;
+        (*first, *second, *fourth, *fifth) = (outer, inner, inner, outer);
+    }
     // Taps of 22 bits sum to exactly 1 in `f32` too.
     let grid = f64::from(1 << 22);
     taps.iter_mut().for_each(|tap| *tap = (*tap * grid).round() / grid);
@@ -148,14 +158,26 @@ impl Line {
         (start as usize, (dy * parent.stride() as isize + dx) as usize)
     }
 
+    /// `TAPS` is their number if they are to stay in registers, and otherwise 0.
     #[inline(always)]
-    fn filter<S: Simd, R: Real>(self, simd: S, parent: &Planes<R>, child: &mut Planes<R>) {
+    fn filter<S: Simd, R: Real, const TAPS: usize>(
+        self,
+        simd: S,
+        parent: &Planes<R>,
+        child: &mut Planes<R>,
+    ) {
         let (rect, stride) = (child.rect(), child.stride());
         let taps: Vec<_> = self.taps.iter().map(|&tap| R::of(tap)).collect();
+        let few_taps: [R; TAPS] = std::array::from_fn(|index| taps[index]);
         for plane in 0..child.count() {
             let (source, target) = (parent.plane(plane), child.plane_mut(plane));
             for (y, row) in (rect.y0..rect.y1).zip(target.chunks_exact_mut(stride)) {
                 let (start, step) = self.walk(parent, rect, y);
+                if const { TAPS > 0 } {
+                    let row = &mut row[..rect.width().next_multiple_of(LANES)];
+                    weigh_few(simd, few_taps, &source[start..], step as u32 as usize, row);
+                    continue;
+                }
                 let mut col = 0;
                 while col < rect.width() {
                     let (source, row) = (&source[start + col..], &mut row[col..]);
@@ -190,6 +212,28 @@ impl Line {
     }
 }
 
+/// Filters a row with a few symmetric taps.
+#[inline(always)]
+fn weigh_few<S: Simd, R: Real, const TAPS: usize>(
+    simd: S,
+    taps: [R; TAPS],
+    source: &[R],
+    step: usize,
+    out: &mut [R],
+) {
+    let out = out.as_chunks_mut::<LANES>().0;
+    let lines: [&[[R; LANES]]; TAPS] =
+        std::array::from_fn(|tap| source[tap * step..][..out.len() * LANES].as_chunks().0);
+    for (index, out) in out.iter_mut().enumerate() {
+        let mut sum = R::Vector::<S>::from_slice(simd, &lines[0][index]) * taps[0];
+        for tap in 1..TAPS {
+            sum = R::Vector::<S>::from_slice(simd, &lines[tap][index])
+                .mul_add(taps[tap.min(TAPS - 1 - tap)], sum);
+        }
+        sum.store_slice(out);
+    }
+}
+
 /// Filters `N` vectors at once, to hide the latency of each sum. Returns the samples written.
 #[inline(always)]
 fn weigh<S: Simd, R: Real, const N: usize>(
@@ -200,7 +244,7 @@ fn weigh<S: Simd, R: Real, const N: usize>(
     out: &mut [R],
 ) -> usize {
     let mut sums = [R::Vector::<S>::splat(simd, R::zero()); N];
-    let mut start = 0;
+    let (step, mut start) = (step as u32 as usize, 0);
     for &tap in taps {
         let samples = &source[start..start + N * LANES];
         for (index, sum) in sums.iter_mut().enumerate() {

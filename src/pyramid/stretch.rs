@@ -10,22 +10,22 @@ use super::node::Lattice;
 use crate::simd::{self, LANES, Real, vectorised};
 use crate::tile::Planes;
 
-/// Stretching pays if it makes fewer than this many samples for each run.
-const SAMPLES_PER_RUN: usize = 256;
+/// Stretching pays if it makes fewer than this many samples for each pixel that reads them.
+const SAMPLES_PER_READER: usize = 32;
 
-/// How many times each sample is repeated and the planes that result, if `runs` make it worthwhile.
+/// How many times each sample is repeated and the planes that result, if there are enough `readers`.
 pub(super) fn stretched<'a, R: Real>(
     level: Level,
     lattice: Lattice,
     node: &'a Planes<R>,
-    runs: usize,
+    readers: usize,
     buffer: &'a mut Vec<R>,
 ) -> Option<(usize, &'a [R])> {
     let (stack, times) = (node.stack(0), 1 << lattice.shifts.0.min(LANES.ilog2()));
     if times == 1 {
         return Some((times, stack.data));
     }
-    if stack.plane_len * times / SAMPLES_PER_RUN >= runs {
+    if stack.plane_len * times / SAMPLES_PER_READER >= readers {
         return None;
     }
     let len = node.count() * stack.plane_len * times;

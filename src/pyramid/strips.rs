@@ -12,9 +12,9 @@ use fearless_simd::{Level, f32x8, i32x8};
 use super::bell::{BEFORE, bell};
 use super::node::{Lattice, Places};
 use super::outline::{MAX_STEPS, Outline};
-use super::{Batches, Remainders};
+use super::{Ellipses, Remainders};
 use crate::simd::{self, HALF, LANES, Real, exp2, vectorised};
-use crate::tile::{GROUP, Planes, Stack};
+use crate::tile::{GROUP, PACK, Pack, Planes, Runs, Stack};
 
 /// The windows of a batch. Each vector has one lane for each pixel.
 ///
@@ -29,12 +29,12 @@ pub(super) struct Windows<S: Simd> {
 impl<S: Simd> Windows<S> {
     #[inline(always)]
     pub fn new(simd: S, lattice: Lattice, batch: Remainders<'_>) -> Self {
-        let ([across, along, slope], unit) = (*batch.parameters, f32x8::splat(simd, -0.5 * LOG2_E));
+        let ([across, along, slope], unit) = (batch.parameters, f32x8::splat(simd, -0.5 * LOG2_E));
         Self {
             places: lattice.places(simd, batch),
-            across: unit / f32x8::simd_from(simd, across),
-            along: unit / f32x8::simd_from(simd, along),
-            slope: slope.simd_into(simd),
+            across: unit / f32x8::simd_from(simd, *across),
+            along: unit / f32x8::simd_from(simd, *along),
+            slope: f32x8::simd_from(simd, *slope),
         }
     }
 
@@ -78,20 +78,25 @@ impl Course {
     }
 }
 
-/// One strip of each window of a batch. Each vector has one lane for each pixel.
-struct Strips<S: Simd> {
+type Lanes<T = f32> = [T; LANES];
+
+/// One strip of each window of a batch. Each array has one lane for each pixel.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+struct Strips {
     /// The index of the first point.
-    starts: [i32; LANES],
-    /// The first F of lanes 0 and 4. Each lane on multiplies it by `lean`, and each row by `growth`.
-    ratios: [f32x8<S>; 2],
-    lean: f32x8<S>,
-    growth: [f32; LANES],
-    last_weights: [f32x8<S>; LANES],
+    starts: Lanes<u32>,
+    /// The first F of lane 0. Each lane on multiplies it by `lean`, and each row by `growth`.
+    ratio: Lanes,
+    lean: Lanes,
+    growth: Lanes,
+    /// The [`bell`] of the last row.
+    last_row: [Lanes; 3],
 }
 
-impl<S: Simd> Strips<S> {
+impl Strips {
     #[inline(always)]
-    fn new(windows: &Windows<S>, course: Course, index: i32) -> Self {
+    fn new<S: Simd>(windows: &Windows<S>, course: Course, index: i32) -> Self {
         let Windows { across, along, slope, .. } = *windows;
         let Course { steps, strips, .. } = course;
         let middle = (windows.places.along - 0.5 * strips).floor() + (index + 1) as f32;
@@ -102,206 +107,137 @@ impl<S: Simd> Strips<S> {
         let (step_across, step_along) = (across * du, along * strips);
         let bend = step_across.mul_add(du, step_along * strips);
         let rise = step_across.mul_add(u - BEFORE as f32, step_along * y);
-        let (ratio, lean) =
-            (exp2(rise.mul_add(-2.0, bend * (2.0 * steps - 1.0))), exp2(step_across * -2.0));
 
         let (u, y) = (du.mul_add(steps, u), y + steps * strips);
-        let (tilt, square) = (across * u, lean * lean);
+        let tilt = across * u;
         Self {
-            starts: *(start - (course.length / 2) as i32),
-            ratios: [ratio, ratio * (square * square)],
-            lean,
+            starts: *(start.cast_unsigned() - course.length / 2),
+            ratio: *exp2(rise.mul_add(-2.0, bend * (2.0 * steps - 1.0))),
+            lean: *exp2(step_across * -2.0),
             growth: *exp2(bend * -2.0),
-            last_weights: bell(
-                exp2(tilt.mul_add(u, along * y * y)),
-                exp2(tilt.mul_add(2.0, across)),
-                exp2(across + across),
-            ),
+            last_row: [
+                *exp2(tilt.mul_add(u, along * y * y)),
+                *exp2(tilt.mul_add(2.0, across)),
+                *exp2(across + across),
+            ],
         }
     }
 
-    /// The strips of the first four pixels, or of the last four.
+    /// The strips of the first four pixels, and of the last four.
     #[inline(always)]
-    fn half<R: Real>(&self, half: usize) -> Quartet<S, R> {
-        let (simd, lean) = (self.lean.token(), f32::halves(self.lean, self.lean)[half]);
-        let mut ratio = f32::halves(self.ratios[0], self.ratios[1])[half];
-        let (mut ratios, mut last_weights) = ([ratio; HALF], [R::widen(ratio); HALF]);
-        let (mut starts, mut growth) = ([0; HALF], last_weights);
-        for index in 0..HALF {
-            (ratios[index], ratio) = (ratio, ratio * lean);
-            let [left, right] = [self.last_weights[index], self.last_weights[index + HALF]];
-            last_weights[index] = R::widen(f32::halves(left, right)[half]);
-            starts[index] = self.starts[half * HALF + index] as u32 as usize;
-            growth[index] = R::widen(f32x8::splat(simd, self.growth[half * HALF + index]));
+    fn split<S: Simd>(&self, simd: S, quartets: &mut [Quartet; 2]) {
+        let vector = {
+            #[inline(always)]
+            |lanes: Lanes| f32x8::simd_from(simd, lanes)
+        };
+        let [middle, right, narrowing] = self.last_row;
+        let last = bell(vector(middle), vector(right), vector(narrowing));
+        for lane in 0..HALF {
+            let [first, second] = f32::halves(last[lane], last[lane + HALF]);
+            (quartets[0].last_weights[lane], quartets[1].last_weights[lane]) = (*first, *second);
         }
-        Quartet {
-            starts,
-            ratios: R::widen_all(f32::transpose_halves(ratios)),
-            growth,
-            last_weights,
+
+        let (ratio, lean) = (vector(self.ratio), vector(self.lean));
+        let square = lean * lean;
+        let (ratios, leans) =
+            (f32::halves(ratio, ratio * (square * square)), f32::halves(lean, lean));
+        for (half, quartet) in quartets.iter_mut().enumerate() {
+            let mut by_lane = [ratios[half]; HALF];
+            for lane in 1..HALF {
+                by_lane[lane] = by_lane[lane - 1] * leans[half];
+            }
+            for (ratios, by_pixel) in quartet.ratios.iter_mut().zip(f32::transpose_halves(by_lane))
+            {
+                *ratios = *by_pixel;
+            }
+            quartet.starts = self.starts.as_chunks().0[half];
+            quartet.growth = self.growth.as_chunks().0[half];
         }
     }
 }
 
 /// One strip of each of four pixels: as many as the registers hold.
-struct Quartet<S: Simd, R: Real> {
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+struct Quartet {
     /// By pixel.
-    starts: [usize; HALF],
-    ratios: [R::Vector<S>; HALF],
-    growth: [R::Vector<S>; HALF],
+    ratios: [Lanes; HALF],
     /// Vector i holds lane i of the four pixels, and then their lane i + 4.
-    last_weights: [R::Vector<S>; HALF],
+    last_weights: [Lanes; HALF],
+    starts: [u32; HALF],
+    growth: [f32; HALF],
 }
 
-impl<S: Simd, R: Real> Quartet<S, R> {
+#[inline(always)]
+fn widened<S: Simd, R: Real>(simd: S, vectors: &[Lanes; HALF]) -> [R::Vector<S>; HALF] {
+    let mut wide = [R::Vector::splat(simd, R::zero()); HALF];
+    for (wide, &lanes) in wide.iter_mut().zip(vectors) {
+        *wide = R::widen(f32x8::simd_from(simd, lanes));
+    }
+    wide
+}
+
+impl Quartet {
+    #[inline(always)]
+    fn growth<S: Simd, R: Real>(&self, simd: S) -> [R::Vector<S>; HALF] {
+        let mut wide = [R::Vector::splat(simd, R::zero()); HALF];
+        for (wide, growth) in wide.iter_mut().zip(self.growth) {
+            *wide = R::Vector::splat(simd, R::of(growth.into()));
+        }
+        wide
+    }
+
     /// The weighted samples of one plane, and if `TOTAL` the weights alone. Each pixel's sum is in
     /// two parts, one in each half of the vector.
     #[inline(always)]
-    fn sums<const TOTAL: bool>(&self, course: Course, plane: &[R]) -> [R::Vector<S>; 2] {
-        let (simd, step) = (self.ratios[0].token(), course.step as usize);
-        let one = R::Vector::<S>::splat(simd, R::one());
-        // With every row cut to one length, the starts need checking only once.
-        let row_len = (plane.len() as u32 - course.length) as usize;
-        let (mut sums, mut totals, mut ratios) = ([one; HALF], [one; HALF], self.ratios);
-        for (sum, start) in sums.iter_mut().zip(self.starts) {
-            *sum = simd::load(simd, &plane[..row_len], start);
+    fn sums<S: Simd, R: Real, const TOTAL: bool>(
+        &self,
+        simd: S,
+        course: Course,
+        plane: &[R],
+    ) -> [R::Vector<S>; 2] {
+        let (one, step) = (R::Vector::<S>::splat(simd, R::one()), course.step as usize);
+        let (mut ratios, growth) = (widened::<S, R>(simd, &self.ratios), self.growth::<S, R>(simd));
+        // With every strip cut to one length, a step along them needs checking only once.
+        let (mut strips, mut sums, mut totals) = ([plane; HALF], [one; HALF], [one; HALF]);
+        for pixel in 0..HALF {
+            let start = self.starts[pixel] as usize;
+            strips[pixel] = &plane[start..start + course.length as usize + LANES];
+            sums[pixel] = simd::load(simd, strips[pixel], 0);
         }
-        let mut at = course.step;
-        while let Some(rows) = plane.get(at as usize..at as usize + step + row_len) {
-            for row in [&rows[..row_len], &rows[step..]] {
-                for pixel in 0..HALF {
-                    let samples: R::Vector<S> = simd::load(simd, row, self.starts[pixel]);
-                    sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
-                    if TOTAL {
-                        totals[pixel] = totals[pixel].mul_add(ratios[pixel], one);
-                    }
-                    ratios[pixel] *= self.growth[pixel];
+        let mut at = step;
+        loop {
+            for pixel in 0..HALF {
+                let samples: R::Vector<S> = simd::load(simd, strips[pixel], at);
+                sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
+                if TOTAL {
+                    totals[pixel] = totals[pixel].mul_add(ratios[pixel], one);
                 }
+                ratios[pixel] *= growth[pixel];
             }
-            at += 2 * course.step;
+            at += step;
+            if at + LANES > strips[0].len() {
+                break;
+            }
         }
-        [self.weigh(sums), self.weigh(totals)]
+        let last_weights = widened::<S, R>(simd, &self.last_weights);
+        let sum = simd::dot(&R::transpose_halves(sums), &last_weights);
+        [sum, simd::dot(&R::transpose_halves(totals), &last_weights)]
     }
 
-    #[inline(always)]
-    fn weigh(&self, sums: [R::Vector<S>; HALF]) -> R::Vector<S> {
-        simd::dot(&R::transpose_halves(sums), &self.last_weights)
-    }
-}
-
-/// Sets the batches' pixels in the planes of `out`.
-pub(super) fn gather<R: Real>(
-    level: Level,
-    lattice: Lattice,
-    outline: Outline,
-    batches: Batches<'_>,
-    node: &Planes<R>,
-    out: Stack<&mut [R]>,
-) {
-    vectorised!(level, simd => match node.count() {
-        1 => gather_planes(simd, lattice, outline, batches, [node.plane(0)], 1, out),
-        count => {
-            let planes: [_; GROUP] = std::array::from_fn(|plane| node.plane(plane.min(count - 1)));
-            gather_planes(simd, lattice, outline, batches, planes, count.min(GROUP), out);
-        }
-    });
-}
-
-#[inline(always)]
-fn gather_planes<S: Simd, R: Real, const MOST: usize>(
-    simd: S,
-    lattice: Lattice,
-    outline: Outline,
-    batches: Batches<'_>,
-    planes: [&[R]; MOST],
-    count: usize,
-    mut out: Stack<&mut [R]>,
-) {
-    let (course, zero) = (Course::new(outline, lattice.stride), R::Vector::splat(simd, R::zero()));
-    for batch in batches {
-        let windows = Windows::new(simd, lattice, batch);
-        let (mut totals, mut sums) = ([zero; 2], [[zero; 2]; MOST]);
-        for index in 0..outline.strips {
-            let strips = Strips::new(&windows, course, index);
-            for side in 0..2 {
-                if side == 0 || batch.members >> HALF != 0 {
-                    let quartet = strips.half::<R>(side);
-                    let [sum, total] = quartet.sums::<true>(course, planes[0]);
-                    (sums[0][side], totals[side]) = (sums[0][side] + sum, totals[side] + total);
-                    for plane in 1..count {
-                        sums[plane][side] += quartet.sums::<false>(course, planes[plane])[0];
-                    }
-                }
-            }
-        }
-        let total = by_pixel::<S, R>(totals);
-        for (plane, &sums) in sums.iter().enumerate().take(count) {
-            batch.write(by_pixel::<S, R>(sums) / total, &mut out, plane);
-        }
-    }
-}
-
-/// Joins the sums of two quartets.
-#[inline(always)]
-fn by_pixel<S: Simd, R: Real>([first, second]: [R::Vector<S>; 2]) -> R::Vector<S> {
-    let [left, right] = R::halves(first, second);
-    left + right
-}
-
-/// The transpose of [`gather`]: adds the batches' values to `node`.
-pub(super) fn scatter<R: Real>(
-    level: Level,
-    lattice: Lattice,
-    outline: Outline,
-    batches: Batches<'_>,
-    values: Stack<&[R]>,
-    node: &mut Planes<R>,
-) {
-    let course = Course::new(outline, lattice.stride);
-    let rows = (2 * outline.steps as usize).min(2 * MAX_STEPS) + 1;
-    vectorised!(level, simd => {
-        let zero = R::Vector::splat(simd, R::zero());
-        // By strip, then by half: the starts, and each row's weights by pixel.
-        let mut starts = vec![[0; HALF]; 2 * outline.strips as usize];
-        let mut weights = vec![[zero; HALF]; starts.len() * rows];
-        for batch in batches {
-            let (windows, mut totals) = (Windows::new(simd, lattice, batch), [zero; 2]);
-            for (index, weights) in weights.chunks_exact_mut(2 * rows).enumerate() {
-                let strips = Strips::new(&windows, course, index as i32);
-                for side in 0..2 {
-                    let quartet = strips.half::<R>(side);
-                    starts[2 * index + side] = quartet.starts;
-                    totals[side] += quartet.weights(&mut weights[side * rows..][..rows]);
-                }
-            }
-            let total = by_pixel::<_, R>(totals);
-            for plane in 0..node.count() {
-                let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
-                // Pixel by pixel, so that no row is read just after a neighbour has written to it.
-                for pixel in batch.lanes() {
-                    let share = SimdBase::splat(simd, shares[pixel]);
-                    for strip in (pixel / HALF..starts.len()).step_by(2) {
-                        let mut at = starts[strip][pixel % HALF] as u32;
-                        for weights in &weights[strip * rows..][..rows] {
-                            simd::accumulate(weights[pixel % HALF], share, data, at as usize);
-                            at = at.wrapping_add(course.step);
-                        }
-                    }
-                }
-            }
-        }
-    });
-}
-
-impl<S: Simd, R: Real> Quartet<S, R> {
     /// Spells out the weights of each row, and returns their total as [`sums`](Self::sums) does.
     #[inline(always)]
-    fn weights(&self, rows: &mut [[R::Vector<S>; HALF]]) -> R::Vector<S> {
-        let (mut ratios, mut weights) = (self.ratios, R::transpose_halves(self.last_weights));
+    fn weights<S: Simd, R: Real>(
+        &self,
+        simd: S,
+        rows: &mut [[R::Vector<S>; HALF]],
+    ) -> R::Vector<S> {
+        let (mut ratios, growth) = (widened::<S, R>(simd, &self.ratios), self.growth::<S, R>(simd));
+        let mut weights = R::transpose_halves(widened::<S, R>(simd, &self.last_weights));
         let Some((last, rows)) = rows.split_last_mut() else { return ratios[0] };
         for row in &mut *rows {
             *row = ratios;
-            for (ratio, growth) in ratios.iter_mut().zip(self.growth) {
+            for (ratio, growth) in ratios.iter_mut().zip(growth) {
                 *ratio *= growth;
             }
         }
@@ -316,4 +252,141 @@ impl<S: Simd, R: Real> Quartet<S, R> {
         }
         simd::sum(&R::transpose_halves(totals))
     }
+}
+
+/// What each stage leaves for the next, for one pack.
+#[derive(Default)]
+pub(super) struct Stages<R> {
+    strips: [Strips; PACK],
+    quartets: [[Quartet; 2]; PACK],
+    /// By quartet: the weights, and then the weighted samples of each plane.
+    totals: Sums<R>,
+    sums: [Sums<R>; GROUP],
+}
+
+#[derive(Default)]
+#[repr(align(32))]
+struct Sums<R>([Lanes<R>; 2 * PACK]);
+
+impl<R: Real> Sums<R> {
+    #[inline(always)]
+    fn add<S: Simd>(&mut self, quartet: usize, sum: R::Vector<S>, is_first: bool) {
+        let (simd, kept) = (sum.token(), &mut self.0[quartet]);
+        let sum = if is_first { sum } else { sum + simd::load::<S, R::Vector<S>>(simd, kept, 0) };
+        sum.store_slice(kept);
+    }
+
+    #[inline(always)]
+    fn of_batch<S: Simd>(&self, simd: S, batch: usize) -> R::Vector<S> {
+        let [first, second] = &self.0.as_chunks().0[batch];
+        by_pixel::<S, R>([simd::load(simd, first, 0), simd::load(simd, second, 0)])
+    }
+}
+
+impl<R: Real> Stages<R> {
+    /// Sets the quartets to one strip of each window.
+    #[inline(always)]
+    fn prepare<S: Simd>(
+        &mut self,
+        simd: S,
+        pack: &Pack<f32, 3>,
+        (lattice, course): (Lattice, Course),
+        index: i32,
+    ) {
+        for (strips, batch) in self.strips.iter_mut().zip(pack.batches()) {
+            *strips = Strips::new(&Windows::new(simd, lattice, batch), course, index);
+        }
+        let batches = pack.len().div_ceil(LANES);
+        for (strips, quartets) in self.strips[..batches].iter().zip(&mut self.quartets) {
+            strips.split(simd, quartets);
+        }
+    }
+}
+
+/// Sets the pixels in the planes of `out`.
+pub(super) fn gather<R: Real>(
+    level: Level,
+    lattice: Lattice,
+    outline: Outline,
+    pixels: Ellipses<'_>,
+    node: &Planes<R>,
+    mut out: Stack<&mut [R]>,
+    stages: &mut Stages<R>,
+) {
+    let course = Course::new(outline, lattice.stride);
+    vectorised!(level, simd => pixels.for_each_pack(simd, Runs::All, #[inline(always)] |pack| {
+        for strip in 0..outline.strips {
+            stages.prepare(simd, pack, (lattice, course), strip);
+            let quartets = &stages.quartets.as_flattened()[..pack.len().div_ceil(HALF)];
+            let data = node.plane(0);
+            for (index, quartet) in quartets.iter().enumerate() {
+                let [sum, total] = quartet.sums::<_, R, true>(simd, course, data);
+                stages.sums[0].add(index, sum, strip == 0);
+                stages.totals.add(index, total, strip == 0);
+            }
+            for (plane, sums) in stages.sums[..node.count()].iter_mut().enumerate().skip(1) {
+                let data = node.plane(plane);
+                for (index, quartet) in quartets.iter().enumerate() {
+                    sums.add(index, quartet.sums::<_, R, false>(simd, course, data)[0], strip == 0);
+                }
+            }
+        }
+        for (plane, sums) in stages.sums[..node.count()].iter().enumerate() {
+            for (index, batch) in pack.batches().enumerate() {
+                let total = stages.totals.of_batch(simd, index);
+                batch.write(sums.of_batch(simd, index) / total, &mut out, plane);
+            }
+        }
+    }));
+}
+
+/// Joins the sums of two quartets.
+#[inline(always)]
+fn by_pixel<S: Simd, R: Real>([first, second]: [R::Vector<S>; 2]) -> R::Vector<S> {
+    let [left, right] = R::halves(first, second);
+    left + right
+}
+
+/// The transpose of [`gather`]: adds the pixels' values to `node`.
+pub(super) fn scatter<R: Real>(
+    level: Level,
+    lattice: Lattice,
+    outline: Outline,
+    pixels: Ellipses<'_>,
+    values: Stack<&[R]>,
+    node: &mut Planes<R>,
+) {
+    let course = Course::new(outline, lattice.stride);
+    let rows = (2 * outline.steps as usize).min(2 * MAX_STEPS) + 1;
+    vectorised!(level, simd => {
+        let (zero, mut quartets) = (R::Vector::splat(simd, R::zero()), [Quartet::default(); 2]);
+        // By strip, then by half: the starts, and each row's weights by pixel.
+        let mut starts = vec![[0; HALF]; 2 * outline.strips as usize];
+        let mut weights = vec![[zero; HALF]; starts.len() * rows];
+        pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            let (windows, mut totals) = (Windows::new(simd, lattice, batch), [zero; 2]);
+            for (index, weights) in weights.chunks_exact_mut(2 * rows).enumerate() {
+                Strips::new(&windows, course, index as i32).split(simd, &mut quartets);
+                for (side, quartet) in quartets.iter().enumerate() {
+                    starts[2 * index + side] = quartet.starts;
+                    totals[side] += quartet.weights::<_, R>(simd, &mut weights[side * rows..][..rows]);
+                }
+            }
+            let total = by_pixel::<_, R>(totals);
+            for plane in 0..node.count() {
+                let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
+                // Pixel by pixel, so that no row is read just after a neighbour has written to it.
+                for pixel in 0..batch.len {
+                    let share = SimdBase::splat(simd, shares[pixel]);
+                    for strip in (pixel / HALF..starts.len()).step_by(2) {
+                        let mut at = starts[strip][pixel % HALF];
+                        for weights in &weights[strip * rows..][..rows] {
+                            simd::accumulate(weights[pixel % HALF], share, data, at as usize);
+                            at = at.wrapping_add(course.step);
+                        }
+                    }
+                }
+            }
+        });
+    });
 }

@@ -7,26 +7,27 @@ use super::bell::BEFORE;
 use super::node::Lattice;
 use super::outline::CUT;
 use super::strips::Windows;
-use super::{Batches, Remainders};
+use super::{Ellipses, Remainders};
 use crate::simd::{self, LANES, Real, exp2_or_zero, vectorised};
 use crate::tile::{GROUP, Planes, Stack};
 
 /// How far the windows reach from their pixels' cells, in lanes and in rows.
-pub(super) fn radii(batches: Batches<'_>) -> (usize, usize) {
-    let (mut lanes, mut rows) = (0.0_f32, 0.0_f32);
-    for [_, along, slope] in batches.map(|batch| batch.parameters) {
-        for (along, slope) in along.iter().zip(slope) {
-            let span = span(along.sqrt());
+pub(super) fn radii(level: Level, pixels: Ellipses<'_>) -> (usize, usize) {
+    let (lanes, rows) = vectorised!(level, simd => {
+        let [mut lanes, mut rows] = [f32x8::splat(simd, 0.0); 2];
+        pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            let (span, slope) = (span(simd, batch), f32x8::simd_from(simd, *batch.parameters[2]));
             (lanes, rows) = (lanes.max(span * slope.abs()), rows.max(span));
-        }
-    }
+        });
+        (lanes.reduce_max(), rows.reduce_max())
+    });
     (lanes as usize + 2 + LANES / 2, rows as usize + 1)
 }
 
 /// The rows on each side of the pixel.
 #[inline(always)]
-fn span<T: std::ops::Mul<f32, Output = T> + std::ops::Add<f32, Output = T>>(sigma: T) -> T {
-    sigma * CUT + 0.5
+fn span<S: Simd>(simd: S, batch: Remainders<'_>) -> f32x8<S> {
+    f32x8::simd_from(simd, *batch.parameters[1]).sqrt() * CUT + 0.5
 }
 
 /// Visits each row of the windows, with the index of its first point and the weights of its lanes.
@@ -40,7 +41,7 @@ fn walk<S: Simd, R: Real>(
     mut visit: impl FnMut(i32x8<S>, [R::Vector<S>; LANES]),
 ) {
     let windows = Windows::new(simd, lattice, batch);
-    let span = span(f32x8::simd_from(simd, batch.parameters[1]).sqrt());
+    let span = span(simd, batch);
     let (mut row, last) =
         ((windows.places.along - span).ceil(), (windows.places.along + span).floor());
     while row.simd_le(last).any_true() {
@@ -57,15 +58,15 @@ fn walk<S: Simd, R: Real>(
     }
 }
 
-/// Sets the batches' pixels in the planes of `out`.
+/// Sets the pixels in the planes of `out`.
 pub(super) fn gather<R: Real>(
     level: Level,
     lattice: Lattice,
-    batches: Batches<'_>,
+    pixels: Ellipses<'_>,
     node: &Planes<R>,
     mut out: Stack<&mut [R]>,
 ) {
-    vectorised!(level, simd => for batch in batches {
+    vectorised!(level, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
         let mut total = R::Vector::splat(simd, R::zero());
         let sums = &mut [total; GROUP][..node.count()];
         walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
@@ -77,20 +78,20 @@ pub(super) fn gather<R: Real>(
         for (plane, &sum) in sums.iter().enumerate() {
             batch.write(sum / total, &mut out, plane);
         }
-    });
+    }));
 }
 
-/// The transpose of [`gather`]: adds the batches' values to `node`.
+/// The transpose of [`gather`]: adds the pixels' values to `node`.
 pub(super) fn scatter<R: Real>(
     level: Level,
     lattice: Lattice,
-    batches: Batches<'_>,
+    pixels: Ellipses<'_>,
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
     vectorised!(level, simd => {
         let mut rows = Vec::new();
-        for batch in batches {
+        pixels.for_each_batch(simd, #[inline(always)] |batch| {
             let mut total = R::Vector::splat(simd, R::zero());
             rows.clear();
             walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
@@ -99,13 +100,13 @@ pub(super) fn scatter<R: Real>(
             });
             for plane in 0..node.count() {
                 let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
-                for pixel in batch.lanes() {
+                for pixel in 0..batch.len {
                     let share = SimdBase::splat(simd, shares[pixel]);
                     for (starts, weights) in &rows {
                         simd::accumulate(weights[pixel], share, data, starts[pixel] as u32 as usize);
                     }
                 }
             }
-        }
+        });
     });
 }

@@ -27,6 +27,7 @@ pub(super) struct Tree<'a> {
 pub(super) struct Memory<R> {
     pub pool: Pool<R>,
     stretched: Vec<R>,
+    stages: Box<strips::Stages<R>>,
 }
 
 #[derive(Default)]
@@ -89,15 +90,16 @@ impl<'a> Tree<'a> {
         buckets.sort_unstable_by_key(|bucket| bucket.key);
         for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
             if buckets[0].key[0] == SHARP {
-                sharp.extend(plan.positions(buckets[0]));
+                sharp.extend(plan.pixels::<0>(buckets[0]).positions());
                 continue;
             }
             let node = Node::from_key(buckets[0].key[0]);
             let read_by = |bucket: &&Bucket| {
-                node.cells(bucket.bounds(tile)).grown(match Window::of(bucket) {
+                let pixels = plan.pixels(bucket);
+                node.cells(pixels.bounds(tile)).grown(match Window::of(bucket) {
                     Window::Round => round::RADII,
                     Window::Strips(outline) => outline.radii(),
-                    Window::Thin => thin::radii(plan.batches(bucket)),
+                    Window::Thin => thin::radii(level, pixels),
                 })
             };
             let rect = buckets.iter().map(read_by).fold(Rect::default(), Rect::union);
@@ -151,17 +153,30 @@ impl<'a> Tree<'a> {
     ) -> Result<()> {
         for bucket in &branch.buckets {
             let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, &planes);
-            let (level, batches, out) =
-                (self.level, self.plan.batches(bucket), out.stack_mut(first));
+            let (level, plan, out) = (self.level, self.plan, out.stack_mut(first));
             match Window::of(bucket) {
                 Window::Round => {
-                    let batches = (batches, bucket.runs as usize);
-                    round::gather(level, lattice, batches, &planes, out, &mut memory.stretched);
+                    round::gather(
+                        level,
+                        lattice,
+                        plan.pixels(bucket),
+                        &planes,
+                        out,
+                        &mut memory.stretched,
+                    );
                 }
                 Window::Strips(outline) => {
-                    strips::gather(level, lattice, outline, batches, &planes, out)
+                    strips::gather(
+                        level,
+                        lattice,
+                        outline,
+                        plan.pixels(bucket),
+                        &planes,
+                        out,
+                        &mut memory.stages,
+                    );
                 }
-                Window::Thin => thin::gather(level, lattice, batches, &planes, out),
+                Window::Thin => thin::gather(level, lattice, plan.pixels(bucket), &planes, out),
             }
         }
         let Some(((last_step, last), others)) = branch.children.split_last() else {
@@ -194,14 +209,15 @@ impl<'a> Tree<'a> {
     ) -> Result<()> {
         for bucket in &branch.buckets {
             let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, canvas);
-            let (level, batches, values) =
-                (self.level, self.plan.batches(bucket), values.stack(first));
+            let (level, plan, values) = (self.level, self.plan, values.stack(first));
             match Window::of(bucket) {
-                Window::Round => round::scatter(level, lattice, batches, values, canvas),
-                Window::Strips(outline) => {
-                    strips::scatter(level, lattice, outline, batches, values, canvas)
+                Window::Round => {
+                    round::scatter(level, lattice, plan.pixels(bucket), values, canvas)
                 }
-                Window::Thin => thin::scatter(level, lattice, batches, values, canvas),
+                Window::Strips(outline) => {
+                    strips::scatter(level, lattice, outline, plan.pixels(bucket), values, canvas)
+                }
+                Window::Thin => thin::scatter(level, lattice, plan.pixels(bucket), values, canvas),
             }
         }
         for (step, child) in &branch.children {

@@ -7,7 +7,7 @@ use super::Stack;
 use crate::simd::{self, LANES, Real};
 
 /// A pixel of a tile: its row in the high half, its column in the low half.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Position(pub u32);
 
 impl Position {
@@ -35,50 +35,44 @@ impl Position {
     }
 }
 
-/// Pixels with `N` parameters each. A lane that is no member has the parameters of one that is.
+/// Pixels in reading order, with `N` parameters each. The lanes from `len` on repeat the last.
 #[derive(Clone, Copy)]
 pub(crate) struct Batch<'a, T, const N: usize> {
-    pub parameters: &'a [[T; LANES]; N],
+    pub parameters: [&'a [T; LANES]; N],
     pub(super) positions: &'a [u32; LANES],
-    /// One bit for each lane.
-    pub members: u8,
-    /// Whether the lanes are eight neighbours in a row.
-    pub is_run: bool,
+    pub len: usize,
 }
 
 impl<T: Copy, const N: usize> Batch<'_, T, N> {
+    /// Whether the lanes are eight neighbours in a row.
     #[inline(always)]
-    pub fn lanes(self) -> impl Iterator<Item = usize> {
-        lanes_of(self.members)
+    pub fn is_run(self) -> bool {
+        let span = self.positions[LANES - 1].wrapping_sub(self.positions[0]);
+        self.len == LANES && span == LANES as u32 - 1
     }
 
-    #[inline(always)]
-    pub fn position(self, lane: usize) -> Position {
-        Position(self.positions[lane])
-    }
-
-    /// The columns and the rows, within the tile. A run may pass the tile's edge.
+    /// The columns and the rows, within the tile.
     #[inline(always)]
     pub fn coordinates<S: Simd>(self, simd: S) -> (i32x8<S>, i32x8<S>) {
         let positions = u32x8::simd_from(simd, *self.positions).cast_signed();
         (positions & 0xFFFF, positions >> 16)
     }
 
-    /// Each member's sample of one of the tile's planes, and zero in the other lanes.
+    /// Each pixel's sample of one of the tile's planes, and zero in the other lanes.
     #[inline(always)]
     pub fn read<S: Simd, R: Real>(self, simd: S, tile: &Stack<&[R]>, plane: usize) -> R::Vector<S> {
-        let index = |lane: usize| self.position(lane).index(tile.stride) + plane * tile.plane_len;
-        if self.members == u8::MAX && self.is_run {
-            return simd::load(simd, tile.data, index(0));
+        let index = |position| Position(position).index(tile.stride) + plane * tile.plane_len;
+        if self.is_run() {
+            return simd::load(simd, tile.data, index(self.positions[0]));
         }
         let mut values = [R::zero(); LANES];
-        for lane in self.lanes() {
-            values[lane] = tile.data[index(lane)];
+        for (value, &position) in values.iter_mut().zip(self.positions).take(self.len) {
+            *value = tile.data[index(position)];
         }
         simd::load(simd, &values, 0)
     }
 
-    /// Sets each member's sample of one of the tile's planes.
+    /// Sets each pixel's sample of one of the tile's planes.
     #[inline(always)]
     pub fn write<S: Simd, R: Real>(
         self,
@@ -86,28 +80,26 @@ impl<T: Copy, const N: usize> Batch<'_, T, N> {
         tile: &mut Stack<&mut [R]>,
         plane: usize,
     ) {
-        let (stride, start) = (tile.stride, plane * tile.plane_len);
-        if self.members == u8::MAX && self.is_run {
-            return simd::store(values, tile.data, self.position(0).index(stride) + start);
+        if self.is_run() {
+            return self.write_run(values, tile, plane);
         }
         let (x, y) = self.coordinates(values.token());
-        let (indices, plane) = (y * stride as i32 + x, &mut tile.data[start..]);
-        for lane in self.lanes() {
-            plane[indices[lane] as u32 as usize] = values[lane];
+        let indices = *(y * tile.stride as i32 + x);
+        let plane = &mut tile.data[plane * tile.plane_len..];
+        for (&index, &value) in indices.iter().zip(values.as_slice()).take(self.len) {
+            plane[index as u32 as usize] = value;
         }
     }
-}
 
-/// The indices of the set bits.
-#[inline(always)]
-pub(super) fn lanes_of(bits: u8) -> impl Iterator<Item = usize> {
-    let mut bits = u32::from(bits);
-    std::iter::from_fn(
-        #[inline(always)]
-        move || {
-            let lane = (bits != 0).then_some(bits.trailing_zeros() as usize % LANES);
-            bits &= bits.wrapping_sub(1);
-            lane
-        },
-    )
+    /// The same for a batch that [is a run](Self::is_run).
+    #[inline(always)]
+    pub fn write_run<S: Simd, R: Real>(
+        self,
+        values: R::Vector<S>,
+        tile: &mut Stack<&mut [R]>,
+        plane: usize,
+    ) {
+        let start = Position(self.positions[0]).index(tile.stride) + plane * tile.plane_len;
+        simd::store(values, tile.data, start);
+    }
 }

@@ -111,11 +111,6 @@ impl<T: Copy + Default> Planes<T> {
         self.combine(first, other, 0, |sum, term| *sum = *sum + term);
     }
 
-    /// Copies each plane of `other`, where the two overlap, to the planes from `first` on.
-    pub fn paste(&mut self, first: usize, other: &Self) {
-        self.combine(first, other, 0, |sample, value| *sample = value);
-    }
-
     /// Copies the samples at `positions` from planes of the same rectangle, pairing the planes
     /// from `first` on with those from `other_first` on.
     pub fn copy_at(

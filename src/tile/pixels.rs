@@ -1,0 +1,159 @@
+//! The pixels of one bucket, packed into full vectors wherever they lie.
+
+use fearless_simd::prelude::*;
+
+use super::{Batch, Position, Stack};
+use crate::rect::Rect;
+use crate::simd::{LANES, lane_indices, rows_of};
+
+/// The most batches in a [`Pack`].
+///
+/// Engines take a pack through one short stage after another. The processor then overlaps the
+/// batches within a stage, where one long loop would wait on each division and exponential.
+pub(crate) const PACK: usize = 16;
+
+/// Neighbours in a row.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Run {
+    pub start: Position,
+    pub len: u32,
+}
+
+/// Some runs in reading order, and the first `N` parameters of the tile's pixels.
+#[derive(Clone, Copy)]
+pub(crate) struct Pixels<'a, T, const N: usize> {
+    pub(super) runs: &'a [Run],
+    pub(super) parameters: Stack<&'a [T]>,
+}
+
+/// Which runs to pack.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Runs {
+    All,
+    /// Those that fill a vector. Every batch [is a run](Batch::is_run), and the last of each run
+    /// may overlap the one before.
+    Long,
+    Short,
+}
+
+/// Batches side by side. Each array has a spare vector at its end.
+#[repr(align(32))]
+pub(crate) struct Pack<T, const N: usize> {
+    parameters: [[[T; LANES]; PACK + 1]; N],
+    positions: [[u32; LANES]; PACK + 1],
+    len: usize,
+}
+
+impl<T, const N: usize> Pack<T, N> {
+    /// The number of pixels.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len.min(PACK * LANES)
+    }
+
+    #[inline(always)]
+    pub fn batches(&self) -> impl Iterator<Item = Batch<'_, T, N>> {
+        (0..self.len().div_ceil(LANES)).map(
+            #[inline(always)]
+            |index| Batch {
+                parameters: std::array::from_fn(|k| &self.parameters[k][index]),
+                positions: &self.positions[index],
+                len: (self.len - index * LANES).min(LANES),
+            },
+        )
+    }
+}
+
+impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
+    /// The smallest rectangle around them. There must be some.
+    pub fn bounds(self, tile: Rect) -> Rect {
+        let (left, right) = self.runs.iter().fold((u32::MAX, 0), |(left, right), run| {
+            let col = run.start.col() as u32;
+            (left.min(col), right.max(col + run.len))
+        });
+        let row = |index: usize| tile.y0 + self.runs[index].start.row() as isize;
+        let (x0, x1) = (tile.x0 + left as isize, tile.x0 + right as isize);
+        Rect { x0, y0: row(0), x1, y1: row(self.runs.len() - 1) + 1 }
+    }
+
+    pub fn count(self, runs: Runs) -> usize {
+        self.runs.iter().filter(|run| runs.admit(run)).map(|run| run.len as usize).sum()
+    }
+
+    pub fn positions(self) -> impl Iterator<Item = Position> {
+        self.runs.iter().flat_map(|run| (run.start.0..run.start.0 + run.len).map(Position))
+    }
+
+    #[inline(always)]
+    pub fn for_each_batch<S: Simd>(self, simd: S, mut visit: impl FnMut(Batch<'_, T, N>)) {
+        self.for_each_pack(
+            simd,
+            Runs::All,
+            #[inline(always)]
+            |pack| {
+                for batch in pack.batches() {
+                    visit(batch);
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    pub fn for_each_pack<S: Simd>(self, simd: S, which: Runs, mut visit: impl FnMut(&Pack<T, N>)) {
+        let planes = rows_of::<T, N>(self.parameters.data, self.parameters.plane_len);
+        let (mut runs, mut rest) = (self.runs.iter(), Run::default());
+        let mut pack =
+            Pack { parameters: [[[T::default(); _]; _]; _], positions: [[0; _]; _], len: 0 };
+        loop {
+            let mut len = 0;
+            while len < PACK * LANES {
+                if rest.len == 0 {
+                    let Some(run) = runs.find(|run| which.admit(run)) else { break };
+                    rest = *run;
+                }
+                let mut count = rest.len.min(LANES.min(PACK * LANES - len) as u32);
+                if which == Runs::Long {
+                    let overlap = LANES as u32 - count;
+                    (rest.start.0, rest.len) = (rest.start.0 - overlap, rest.len + overlap);
+                    count = LANES as u32;
+                }
+                // Whole vectors are copied, and the next run overwrites what was too much.
+                let index = rest.start.index(self.parameters.stride) as u32 as usize;
+                for (packed, plane) in pack.parameters.iter_mut().zip(planes) {
+                    *lanes_at(packed, len) =
+                        *plane[index..index + LANES].first_chunk().expect("a vector long");
+                }
+                *lanes_at(&mut pack.positions, len) =
+                    *(lane_indices(simd).cast_unsigned() + rest.start.0);
+                (rest.start.0, rest.len) = (rest.start.0 + count, rest.len - count);
+                len += count as usize;
+            }
+            if len == 0 {
+                return;
+            }
+            if len < PACK * LANES {
+                pack.parameters.iter_mut().for_each(|packed| repeat_last(packed, len));
+                repeat_last(&mut pack.positions, len);
+            }
+            pack.len = len;
+            visit(&pack);
+        }
+    }
+}
+
+impl Runs {
+    #[inline(always)]
+    fn admit(self, run: &Run) -> bool {
+        self == Self::All || (self == Self::Long) == (run.len as usize >= LANES)
+    }
+}
+
+#[inline(always)]
+fn lanes_at<T>(packed: &mut [[T; LANES]; PACK + 1], index: usize) -> &mut [T; LANES] {
+    packed.as_flattened_mut()[index..].first_chunk_mut().expect("there is a spare vector")
+}
+
+#[inline(always)]
+fn repeat_last<T: Copy>(packed: &mut [[T; LANES]; PACK + 1], len: usize) {
+    *lanes_at(packed, len) = [packed.as_flattened()[len - 1]; LANES];
+}
