@@ -184,6 +184,28 @@ pub(crate) fn load<S: Simd, V: SimdBase<S>>(simd: S, data: &[V::Element], at: us
     V::from_slice(simd, &data[at..at + V::LEN])
 }
 
+#[inline(always)]
+pub(crate) fn vectors<S: Simd, const N: usize>(
+    simd: S,
+    lanes: &[[f32; LANES]; N],
+) -> [f32x8<S>; N] {
+    let mut vectors = [f32x8::splat(simd, 0.0); N];
+    for (vector, &lanes) in vectors.iter_mut().zip(lanes) {
+        *vector = lanes.simd_into(simd);
+    }
+    vectors
+}
+
+/// Asks for the memory of `data` ahead of its use. The processor finds only long streams by itself.
+#[inline(always)]
+pub(crate) fn prefetch<T>(data: &[T]) {
+    const CACHE_LINE: usize = 64;
+
+    for line in 0..size_of_val(data).div_ceil(CACHE_LINE) {
+        prefetch_index::prefetch_index(data, line * CACHE_LINE / size_of::<T>());
+    }
+}
+
 /// Writes `vector` from `data[at]` on.
 #[inline(always)]
 pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::Element], at: usize) {
@@ -222,13 +244,27 @@ pub(crate) fn narrow<S: Simd>(vector: f64x8<S>) -> f32x8<S> {
 /// 2ˣ within 4e-6, for |x| < 126. Exactly 1 at 0.
 #[inline(always)]
 pub(crate) fn exp2<S: Simd>(x: f32x8<S>) -> f32x8<S> {
+    exp2_each([x])[0]
+}
+
+/// [`exp2`] of several vectors, step by step, so that none waits on its own last result.
+#[inline(always)]
+pub(crate) fn exp2_each<S: Simd, const N: usize>(xs: [f32x8<S>; N]) -> [f32x8<S>; N] {
     // Adding 1.5·2²³ + 127 leaves the biased exponent of the nearest integer in the low bits.
     const ROUNDER: f32 = 12_583_039.0;
-    let rounded = x + ROUNDER;
-    let f = x - (rounded - ROUNDER);
-    let power = f32x8::from_bits(rounded.to_bits() << 23);
-    let high = f.mul_add(0.009_582_853, 0.055_906_425).mul_add(f, 0.240_240_99);
-    power * high.mul_add(f, 0.693_124_2).mul_add(f, 1.0)
+    let (mut fractions, mut results) = (xs, [f32x8::splat(xs[0].token(), 0.009_582_853); N]);
+    for fraction in &mut fractions {
+        *fraction -= (*fraction + ROUNDER) - ROUNDER;
+    }
+    for coefficient in [0.055_906_425, 0.240_240_99, 0.693_124_2, 1.0] {
+        for (result, fraction) in results.iter_mut().zip(fractions) {
+            *result = result.mul_add(fraction, coefficient);
+        }
+    }
+    for (result, x) in results.iter_mut().zip(xs) {
+        *result *= f32x8::from_bits((x + ROUNDER).to_bits() << 23);
+    }
+    results
 }
 
 /// [`exp2`] of any x ≤ 0, as a weight: one below a millionth is left out altogether, so that a

@@ -8,7 +8,7 @@ use super::{Field, Kernels};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::rect::Rect;
-use crate::simd::{LANES, STRETCH, Stretch};
+use crate::simd::{LANES, STRETCH, Stretch, prefetch};
 use crate::spline::BoxSpline;
 
 /// A map, addressed by image coordinates.
@@ -68,6 +68,24 @@ impl<'a> MapReader<'a> {
         matches!(self.kernels, Kernels::Splines(_))
     }
 
+    /// The part of row `y` that is worth [prefetching](Row::prefetch): none, unless it is stored in order.
+    pub fn upcoming(&self, y: isize, rect: Rect) -> Row<'_> {
+        let (row, col) = (y as usize - self.origin.0, rect.x0 as usize - self.origin.1);
+        let len = rect.width();
+        match &self.kernels {
+            Kernels::Sigmas32(field) => {
+                Row::Sigmas32(field.stored(row, col, len).unwrap_or_default())
+            }
+            Kernels::Sigmas64(field) => {
+                Row::Sigmas64(field.stored(row, col, len).unwrap_or_default())
+            }
+            Kernels::Ellipses(field) => {
+                Row::Ellipses(field.stored(row, col, len).unwrap_or_default())
+            }
+            Kernels::Splines(_) => Row::Splines(&[]),
+        }
+    }
+
     /// The kernels of row `y` within the columns of `rect`.
     pub fn row<'b>(&'b self, y: isize, rect: Rect, buffer: &'b mut RowBuffer) -> Row<'b> {
         let (row, col) = (y as usize - self.origin.0, rect.x0 as usize - self.origin.1);
@@ -82,6 +100,11 @@ impl<'a> MapReader<'a> {
 }
 
 impl<K: Copy + Default> Field<'_, K> {
+    fn stored(&self, row: usize, col: usize, len: usize) -> Option<&[K]> {
+        let Self::Stored(array) = self else { return None };
+        (row < array.nrows()).then(|| array.row(row))?.to_slice()?.get(col..col + len)
+    }
+
     fn line<'b>(&'b self, row: usize, col: usize, len: usize, buffer: &'b mut Vec<K>) -> &'b [K] {
         match self {
             Self::Uniform(kernel) => {
@@ -118,6 +141,22 @@ impl<'a> Row<'a> {
             Self::Sigmas64(sigmas) => Covariance::isotropic(sigmas[index]),
             Self::Ellipses(ellipses) => ellipses[index],
             Self::Splines(splines) => splines[index].covariance(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(self, stretch: usize) {
+        #[inline(always)]
+        fn of<K>(line: &[K], stretch: usize) {
+            if let Some(stretch) = line.as_chunks::<STRETCH>().0.get(stretch) {
+                prefetch(stretch);
+            }
+        }
+        match self {
+            Self::Sigmas32(sigmas) => of(sigmas, stretch),
+            Self::Sigmas64(sigmas) => of(sigmas, stretch),
+            Self::Ellipses(ellipses) => of(ellipses, stretch),
+            Self::Splines(_) => {}
         }
     }
 

@@ -125,6 +125,11 @@ impl<'a> Survey<'a> {
         Ok(row)
     }
 
+    /// See [`MapReader::upcoming`].
+    pub fn upcoming(&self, y: isize, rect: Rect) -> Row<'_> {
+        self.map.upcoming(y, rect)
+    }
+
     /// Checks a row, and adds it to as many of its `cells` as are given.
     fn inspect(&self, row: Row<'_>, y: isize, rect: Rect, cells: &mut [Extent]) -> Result<()> {
         let rules = self.rules;

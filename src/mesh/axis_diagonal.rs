@@ -1,18 +1,33 @@
 //! The stencil on Θ, whose interpolating spline is the Zwart–Powell element.
 //!
 //! Its 3 × 3 weights are a quadratic along each axis, less a squared ramp towards each corner.
-//! The pairs form two rectangles, so each quadratic serves two of them.
+//! The pairs form two rectangles, so each quadratic serves two of them. The polynomial for the
+//! total is x·y³, whose fourth difference is 6.
 
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
-use super::precision::{Lanes, Sum};
-use super::stencil::Stencil;
+use super::precision::Lanes;
+use super::stencil::{Offsets, SIGNS, Stencil, Weights};
+use crate::simd::unrolled;
+use crate::spline::Directions;
+use crate::spline::cell::MAX_SIDE;
+
+/// What the weights around a point add up to.
+pub(super) const UNIT: f64 = 4.0;
+
+/// By the bits of a pair that bear on them.
+#[derive(Clone, Copy)]
+pub(super) struct AxisDiagonal<S: Simd, L> {
+    xs: [Coordinate<S, L>; 4],
+    ys: [Coordinate<S, L>; 4],
+    /// ¾Y, for the centre Y of each y's cell.
+    levers: [L; 4],
+}
 
 /// One coordinate of a mesh point.
 #[derive(Clone, Copy)]
 struct Coordinate<S: Simd, L> {
-    cell: f64x4<S>,
     /// From the centre of the cell, within ±½.
     offset: f64x4<S>,
     /// 2(½ − offset)², 1 − 2·offset² and 2(½ + offset)².
@@ -20,73 +35,79 @@ struct Coordinate<S: Simd, L> {
 }
 
 impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
+    /// Also returns the cell.
     #[inline(always)]
-    fn new(coordinate: f64x4<S>) -> Self {
+    fn new(coordinate: f64x4<S>) -> (Self, f64x4<S>) {
         let (simd, cell) = (coordinate.token(), coordinate.floor());
         let offset = coordinate - cell - 0.5;
         let odd = L::of(offset + offset);
         let even = odd.times_plus(L::of(offset), L::of(f64x4::splat(simd, 0.5)));
         let middle = L::of(f64x4::splat(simd, 1.5)).minus(even);
-        Self { cell, offset, quadratics: [even.minus(odd), middle, even.plus(odd)] }
+        (Self { offset, quadratics: [even.minus(odd), middle, even.plus(odd)] }, cell)
     }
 }
 
-/// Sets the weights and the offsets, and returns what normalises them.
-///
-/// The fourth difference of x·y³ is 6, so it can stand for the running sums of an image of ones.
-/// It is even, so both points of a pair find the same value.
-#[inline(always)]
-pub(super) fn set<S: Simd, T: Sum, const ONE_TWO: bool>(
-    stencil: &mut Stencil<S, T, ONE_TWO>,
-    counts: [f64x4<S>; 4],
-) -> f64x4<S> {
-    let (of, mut total) = (T::Lanes::<S>::of, stencil.constant(-0.0));
-    let [across, falling, down, rising] =
-        [counts[0] * 0.5, counts[1] * 0.5, counts[2] * 0.5, counts[3] * 0.5];
-    for (rectangle, falling) in [falling, -falling].into_iter().enumerate() {
-        let (x, y) = (falling - rising, falling + rising);
-        let xs = [Coordinate::<S, T::Lanes<S>>::new(x + across), Coordinate::new(x - across)];
-        for side in 0..2 {
-            let y = Coordinate::new(if side == 0 { y + down } else { y - down });
-            let pair = 2 * rectangle + 4 * side;
-            let skew =
-                set_pair(stencil, pair, xs[0], y).minus(set_pair(stencil, pair + 1, xs[1], y));
+impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
+    const DIRECTIONS: Directions = Directions::AxisDiagonal;
+    const MARGINS: [usize; MAX_SIDE] = [0; MAX_SIDE];
 
-            // The interpolant is x(Y³ + 3Y²v + v) + 3XY(v² + ¼) + ¾Y·skew, in a cell centred on (X, Y).
-            let (centre, v, thrice) = (of(y.cell + 0.5), of(y.offset), y.cell.mul_add(3.0, 1.5));
-            let cubic = centre.times(centre).times_plus(of(y.offset.mul_add(3.0, y.cell + 0.5)), v);
-            let spread = v.times_plus(v, stencil.constant(0.25)).times(of(xs[0].cell - xs[1].cell));
-            let rest = skew.times_plus(stencil.constant(0.25), spread).times(of(thrice));
-            let difference = cubic.times_plus(of(counts[0]), rest);
-            total =
-                if rectangle == side { total.plus(difference) } else { total.minus(difference) };
-        }
+    #[inline(always)]
+    fn empty(simd: S) -> Self {
+        let zero = f64x4::splat(simd, 0.0);
+        let coordinates = [Coordinate::new(zero).0; 4];
+        Self { xs: coordinates, ys: coordinates, levers: [L::of(zero); 4] }
     }
-    f64x4::splat(stencil.simd, 0.75) / total.rounded(stencil.simd)
-}
 
-/// Returns the weight of the right corners less that of the left ones.
-#[inline(always)]
-fn set_pair<S: Simd, T: Sum, const ONE_TWO: bool>(
-    stencil: &mut Stencil<S, T, ONE_TWO>,
-    pair: usize,
-    x: Coordinate<S, T::Lanes<S>>,
-    y: Coordinate<S, T::Lanes<S>>,
-) -> T::Lanes<S> {
-    let [lower_right, upper_left] = ramps::<S, T::Lanes<S>>(x.offset + y.offset);
-    let [upper_right, lower_left] = ramps::<S, T::Lanes<S>>(x.offset - y.offset);
-    let (left, right) = (upper_left.plus(lower_left), upper_right.plus(lower_right));
-    let ([before, across, after], [above, down, below]) = (x.quadratics, y.quadratics);
-    let weights = [
-        [upper_left, above.minus(upper_left.plus(upper_right)), upper_right],
-        [before.minus(left), across.plus(down), after.minus(right)],
-        [lower_left, below.minus(lower_left.plus(lower_right)), lower_right],
-    ];
-    for (row, weights) in stencil.weights[pair].iter_mut().zip(weights) {
-        [row[0], row[1], row[2]] = weights;
+    #[inline(always)]
+    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut Offsets) -> L {
+        let (simd, rising) = (counts[0].token(), counts[3] * 0.5);
+        let mut total = L::constant(simd, -0.0);
+        unrolled!(RECTANGLE < 2, {
+            let falling = counts[1] * if RECTANGLE == 0 { 0.5 } else { -0.5 };
+            let (x, y, mut cols) = (falling - rising, falling + rising, [rising; 2]);
+            (self.xs[2 * RECTANGLE], cols[0]) = Coordinate::new(counts[0].mul_add(0.5, x));
+            (self.xs[2 * RECTANGLE + 1], cols[1]) = Coordinate::new(counts[0].mul_add(-0.5, x));
+            unrolled!(SIDE < 2, {
+                let pair = RECTANGLE << 1 | SIDE << 2;
+                let (y, row) = Coordinate::new(counts[2].mul_add(if SIDE == 0 { 0.5 } else { -0.5 }, y));
+                offsets.set(pair, cols[0], row);
+                offsets.set(pair + 1, cols[1], row);
+
+                // At v below the centre (X, Y) of its cell, the interpolant of x·y³ is
+                // x(Y³ + 3Y²v + v) + 3XY(v² + ¼) + ¾Y·(right corners − left corners).
+                let (centre, v) = (row + 0.5, L::of(y.offset));
+                (self.ys[pair >> 1], self.levers[pair >> 1]) = (y, L::of(centre * 0.75));
+                let cubic = L::of(centre * centre).times_plus(L::of(y.offset.mul_add(3.0, centre)), v);
+                let spread = v.times_plus(v, L::constant(simd, 0.25)).times(L::of(centre * 3.0 * (cols[0] - cols[1])));
+                let both = cubic.times_plus(L::of(counts[0]), spread);
+                total = if SIGNS[pair] > 0.0 { total.plus(both) } else { total.minus(both) };
+            }, 0 1);
+        }, 0 1);
+        total
     }
-    stencil.offsets[pair] = y.cell.mul_add(stencil.stride, x.cell);
-    right.minus(left)
+
+    #[inline(always)]
+    fn per_total(&self, total: L) -> f64x4<S> {
+        let simd = self.xs[0].offset.token();
+        f64x4::splat(simd, 3.0 / UNIT) / total.rounded(simd)
+    }
+
+    #[inline(always)]
+    fn weigh(&self, pair: usize, weights: &mut Weights<L>) -> L {
+        let (x, y) = (&self.xs[pair & 3], &self.ys[pair >> 1]);
+        let [lower_right, upper_left] = ramps::<S, L>(x.offset + y.offset);
+        let [upper_right, lower_left] = ramps::<S, L>(x.offset - y.offset);
+        let (left, right) = (upper_left.plus(lower_left), upper_right.plus(lower_right));
+        let ([before, across, after], [above, down, below]) = (x.quadratics, y.quadratics);
+        let [top, middle, bottom, ..] = weights;
+        [top[0], top[1], top[2]] =
+            [upper_left, above.minus(upper_left.plus(upper_right)), upper_right];
+        [middle[0], middle[1], middle[2]] =
+            [before.minus(left), across.plus(down), after.minus(right)];
+        [bottom[0], bottom[1], bottom[2]] =
+            [lower_left, below.minus(lower_left.plus(lower_right)), lower_right];
+        right.minus(left).times(self.levers[pair >> 1])
+    }
 }
 
 /// The squares of the positive part and of the negative part.

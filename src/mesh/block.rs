@@ -3,18 +3,21 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4, f64x8};
 
+use super::axis_diagonal::AxisDiagonal;
 use super::cursor::Cursor;
 use super::noise::{Noise, silence};
+use super::one_two::OneTwo;
 use super::plan::{Class, radii};
-use super::precision::Sum;
+use super::precision::{Lanes, Sum};
+use super::stencil::Stencil;
 use super::sums::{Correction, Region};
 use crate::error::Result;
 use crate::rect::Rect;
-use crate::simd::{HALF, vectorised};
+use crate::simd::{HALF, rows_of, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
-use crate::tile::{GROUP, Pixels, Planes, Pool, Role};
+use crate::tile::{GROUP, Pixels, Planes, Pool, Role, Stack};
 
 /// Pixels of one [`Class`] that lie close together.
 pub(super) struct Block<'a> {
@@ -24,15 +27,19 @@ pub(super) struct Block<'a> {
     pixels: Pixels<'a, f64, 4>,
 }
 
-/// Calls a generic method of a block with its own arithmetic and direction set.
-macro_rules! specialised {
-    ($block:ident.$method:ident($($argument:expr),*)) => {
-        match ($block.needs_double, $block.region.directions) {
-            (false, Directions::AxisDiagonal) => $block.$method::<f64, false>($($argument),*),
-            (false, Directions::OneTwo) => $block.$method::<f64, true>($($argument),*),
-            (true, Directions::AxisDiagonal) => $block.$method::<Double, false>($($argument),*),
-            (true, Directions::OneTwo) => $block.$method::<Double, true>($($argument),*),
+/// Evaluates `$body` with `$cursor` bound to a cursor for the block's direction set, on `$sums`.
+macro_rules! with_cursor {
+    ($block:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
+        match $block.region.directions {
+            Directions::AxisDiagonal => with_cursor!(@ AxisDiagonal<_, _>, $block, $sums, $tile, $cursor => $body),
+            Directions::OneTwo => with_cursor!(@ OneTwo<_>, $block, $sums, $tile, $cursor => $body),
         }
+    };
+    (@ $stencil:ty, $block:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
+        vectorised!(if T::IS_COMMON, $block.region.level, simd => {
+            let $cursor = Cursor::<_, T, $stencil>::new(simd, $sums, $tile);
+            $body
+        })
     };
 }
 
@@ -62,7 +69,9 @@ impl<'a> Block<'a> {
         noise: &Noise,
         pool: &mut Pool<f64>,
     ) -> Result<()> {
-        specialised!(self.gather_in(source, out, first, noise, pool))
+        let gather =
+            if self.needs_double { Self::gather_in::<Double> } else { Self::gather_in::<f64> };
+        gather(self, source, out, first, noise, pool)
     }
 
     /// The transpose of [`gather`](Self::gather): adds the planes of `values` from `first` on to
@@ -75,10 +84,12 @@ impl<'a> Block<'a> {
         canvas: &mut Planes<f64>,
         pool: &mut Pool<f64>,
     ) -> Result<()> {
-        specialised!(self.scatter_in(values, first, roles, canvas, pool))
+        let scatter =
+            if self.needs_double { Self::scatter_in::<Double> } else { Self::scatter_in::<f64> };
+        scatter(self, values, first, roles, canvas, pool)
     }
 
-    fn gather_in<T: Sum, const ONE_TWO: bool>(
+    fn gather_in<T: Sum>(
         &self,
         source: Planes<f64>,
         out: &mut Planes<f64>,
@@ -91,33 +102,88 @@ impl<'a> Block<'a> {
             .map(|plane| self.region.sum(&mut sums, plane, noise.inherited[plane].is_some()))
             .collect();
 
-        vectorised!(if T::IS_COMMON, self.region.level, simd => {
-            let mut cursor = Cursor::<_, T, ONE_TWO>::new(simd, &sums, out.rect());
-            let (mut out, zero) = (out.stack_mut(first), f64x4::splat(simd, 0.0));
-            let mut results = [[zero; 2]; GROUP];
-            self.pixels.for_each_batch(simd, #[inline(always)] |batch| {
-                for half in 0..batch.len.div_ceil(HALF) {
-                    cursor.set(batch, half);
-                    let per_total = cursor.stencil.per_total;
-                    for (plane, (results, correction)) in results.iter_mut().zip(&corrections).enumerate() {
-                        let mut result = cursor.apply(sums.plane(plane)).mul_add(per_total, correction.mean);
-                        if let Some(inherited) = noise.inherited[plane] {
-                            let (factor, constant) = correction.noise();
-                            result = result.simd_gt(per_total.mul_add(factor, constant + inherited)).select(result, zero);
-                        }
-                        results[half] = result;
-                    }
-                }
-                for (plane, [low, high]) in results.iter().enumerate().take(corrections.len()) {
-                    batch.write(low.combine(*high), &mut out, plane);
-                }
-            });
+        with_cursor!(self, &sums, out.rect(), cursor => {
+            self.read(cursor, sums.stack(0), &corrections, noise, out.stack_mut(first));
         });
         T::release(sums, pool);
         Ok(())
     }
 
-    fn scatter_in<T: Sum, const ONE_TWO: bool>(
+    #[inline(always)]
+    fn read<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>>(
+        &self,
+        cursor: Cursor<S, T, M>,
+        sums: Stack<&[T]>,
+        corrections: &[Correction],
+        noise: &Noise,
+        mut out: Stack<&mut [f64]>,
+    ) {
+        let (simd, rows, count) =
+            (cursor.simd, rows_of(sums.data, sums.stride), corrections.len().min(GROUP));
+        let (mut cursors, zero) = ([cursor; 2], f64x8::splat(simd, 0.0));
+        let mut per_totals = [f64x4::splat(simd, 0.0); 2];
+        let mut differences = [[T::Lanes::constant(simd, 0.0); GROUP]; 2];
+        self.pixels.for_each_batch(
+            simd,
+            #[inline(always)]
+            |batch| {
+                let cursors = &mut cursors[..batch.len.div_ceil(HALF)];
+                for (half, cursor) in cursors.iter_mut().enumerate() {
+                    cursor.set(batch, half);
+                }
+                for (half, cursor) in cursors.iter().enumerate() {
+                    per_totals[half] =
+                        cursor.apply(&rows, sums.plane_len as u32, &mut differences[half][..count]);
+                }
+                let per_total = per_totals[0].combine(per_totals[1]);
+                for (plane, correction) in corrections[..count].iter().enumerate() {
+                    let difference = differences[0][plane]
+                        .rounded(simd)
+                        .combine(differences[1][plane].rounded(simd));
+                    let mut result = difference.mul_add(per_total, correction.mean);
+                    if let Some(inherited) = noise.inherited[plane] {
+                        let (factor, constant) = correction.noise();
+                        result = result
+                            .simd_gt(per_total.mul_add(factor, constant + inherited))
+                            .select(result, zero);
+                    }
+                    batch.write(result, &mut out, plane);
+                }
+            },
+        );
+    }
+
+    /// The transpose of [`read`](Self::read). Returns each plane's sum of squared shares.
+    #[inline(always)]
+    fn write<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>>(
+        &self,
+        mut cursor: Cursor<S, T, M>,
+        values: Stack<&[f64]>,
+        count: usize,
+        sums: &mut Planes<T>,
+    ) -> [f64; GROUP] {
+        let (simd, mut energies) = (cursor.simd, [0.0; GROUP]);
+        let mut chunks = [[[[T::Lanes::constant(simd, 0.0); _]; _]; _]; _];
+        self.pixels.for_each_batch(
+            simd,
+            #[inline(always)]
+            |batch| {
+                for half in 0..batch.len.div_ceil(HALF) {
+                    cursor.set(batch, half);
+                    let per_total = cursor.spell_out(&mut chunks);
+                    for (plane, energy) in energies[..count].iter_mut().enumerate() {
+                        let (low, high) = batch.read::<_, f64>(simd, &values, plane).split();
+                        let shares = if half == 0 { low } else { high } * per_total;
+                        *energy += (shares * shares).reduce_sum();
+                        cursor.spread(shares, &chunks, sums.plane_mut(plane));
+                    }
+                }
+            },
+        );
+        energies
+    }
+
+    fn scatter_in<T: Sum>(
         &self,
         values: &Planes<f64>,
         first: usize,
@@ -126,23 +192,8 @@ impl<'a> Block<'a> {
         pool: &mut Pool<f64>,
     ) -> Result<()> {
         let mut sums = T::from_planes(pool.take_zeroed(self.region.rect, roles.len())?, pool)?;
-        let mut energies = [0.0; GROUP];
-        vectorised!(if T::IS_COMMON, self.region.level, simd => {
-            let mut cursor = Cursor::<_, T, ONE_TWO>::new(simd, &sums, values.rect());
-            let (values, mut terms) = (values.stack(first), [[[[cursor.stencil.constant(0.0); _]; _]; _]; _]);
-            self.pixels.for_each_batch(simd, #[inline(always)] |batch| {
-                for half in 0..batch.len.div_ceil(HALF) {
-                    cursor.set(batch, half);
-                    for (plane, role) in roles.iter().enumerate() {
-                        let (low, high) = batch.read::<_, f64>(simd, &values, plane).split();
-                        let shares = if half == 0 { low } else { high } * cursor.stencil.per_total;
-                        if *role == Role::Coverage {
-                            energies[plane] += (shares * shares).reduce_sum();
-                        }
-                        cursor.spread(shares, sums.plane_mut(plane), &mut terms);
-                    }
-                }
-            });
+        let energies = with_cursor!(self, &sums, values.rect(), cursor => {
+            self.write(cursor, values.stack(first), roles.len(), &mut sums)
         });
         (0..roles.len()).for_each(|plane| self.region.integrate(Sense::Backward, &mut sums, plane));
 

@@ -65,13 +65,17 @@ impl Forms {
         own < other || (own == other && row * last + row + col <= last * (last + 2) / 2)
     }
 
-    /// The first column of a row that has any weight.
-    pub const fn first_in(&self, row: usize) -> usize {
-        let mut col = 0;
-        while col < MAX_SIDE && !self.touches(row, col) {
-            col += 1;
+    /// The points of no weight at the start of each row.
+    pub const fn margins(&self) -> [usize; MAX_SIDE] {
+        let (mut margins, mut row) = ([0; MAX_SIDE], 0);
+        while row < MAX_SIDE {
+            if self.touches(row, margins[row]) {
+                row += 1;
+            } else {
+                margins[row] += 1;
+            }
         }
-        col
+        margins
     }
 
     const fn regroup(&mut self, row: usize, col: usize) -> Form {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::map::{Row, RowBuffer, Survey, entries, stretch};
 use crate::rect::Rect;
 use crate::simd::{LANES, STRETCH, Stretch, VECTORS, floor_log2, narrow, vectorised};
-use crate::spline::solver::Balance;
+use crate::spline::solver::{Balance, Cubic};
 use crate::spline::{BoxSpline, Directions};
 use crate::tile::{BlankRow, Blanks, Position};
 
@@ -79,7 +79,8 @@ pub(super) fn plan_tile(
     plan: &mut Plan,
 ) -> Result<()> {
     plan.fill(survey.level, tile, false, |row, blanks| {
-        let kernels = survey.row(tile.y0 + row as isize, tile, buffer)?;
+        let y = tile.y0 + row as isize;
+        let kernels = [survey.row(y, tile, buffer)?, survey.upcoming(y + 1, tile)];
         vectorised!(survey.level, simd => plan_row(simd, settings, kernels, row, blanks));
         Ok(())
     })
@@ -90,7 +91,7 @@ pub(super) fn plan_tile(
 fn plan_row<S: Simd>(
     simd: S,
     settings: Settings,
-    kernels: Row<'_>,
+    [kernels, next]: [Row<'_>; 2],
     row: usize,
     mut blanks: BlankRow<'_, f64, 4>,
 ) {
@@ -99,6 +100,7 @@ fn plan_row<S: Simd>(
         (Stretch::default(), [Balance { mean: zero, pairs: [zero; 2] }; VECTORS]);
     let mut splines = [Splines { scales: [zero; 4], is_one_two: no, is_prefiltered: no }; VECTORS];
     for index in blanks.stretches() {
+        next.prefetch(index);
         if let Row::Splines(row) = kernels {
             for (splines, group) in
                 splines.iter_mut().zip(stretch(row, index, &mut Stretch::default()))
@@ -110,9 +112,7 @@ fn plan_row<S: Simd>(
                 (balances[vector], splines[vector].is_one_two, splines[vector].is_prefiltered) =
                     share_out(settings, entries(simd, ellipses));
             }
-            for (splines, &balance) in splines.iter_mut().zip(&balances) {
-                splines.scales = solve(balance, splines.is_one_two, kernels.is_round());
-            }
+            solve(&balances, kernels.is_round(), &mut splines);
         }
         let Blanks { keys: [classes, blocks], mut parameters } = blanks.stretch(index);
         for (vector, &splines) in splines.iter().enumerate() {
@@ -188,18 +188,34 @@ fn share_out<S: Simd>(
 
 #[inline(always)]
 fn solve<S: Simd>(
-    balance: Balance<f64x8<S>>,
-    is_one_two: mask64x8<S>,
+    balances: &[Balance<f64x8<S>>; VECTORS],
     is_round: bool,
-) -> [f64x8<S>; 4] {
+    splines: &mut [Splines<S>; VECTORS],
+) {
     if is_round {
-        return [(balance.mean * 6.0).sqrt(); 4];
+        for (splines, balance) in splines.iter_mut().zip(balances) {
+            splines.scales = [(balance.mean * 6.0).sqrt(); 4];
+        }
+        return;
     }
-    let simd = is_one_two.token();
-    balance.least_kurtosis_scales(is_one_two.select(
-        f64x8::splat(simd, Directions::OneTwo.pair_cosine()),
-        f64x8::splat(simd, Directions::AxisDiagonal.pair_cosine()),
-    ))
+    let simd = balances[0].mean.token();
+    let (one_two, axis_diagonal) =
+        (Directions::OneTwo.pair_cosine(), Directions::AxisDiagonal.pair_cosine());
+    let mut cubics = [Cubic::none(simd); VECTORS];
+    for ((cubic, &balance), splines) in cubics.iter_mut().zip(balances).zip(&*splines) {
+        let cosine = splines
+            .is_one_two
+            .select(f64x8::splat(simd, one_two), f64x8::splat(simd, axis_diagonal));
+        *cubic = Cubic::new(balance, cosine);
+    }
+    for _ in 0..Cubic::<f64>::STEPS {
+        for cubic in &mut cubics {
+            cubic.refine();
+        }
+    }
+    for (splines, cubic) in splines.iter_mut().zip(&cubics) {
+        splines.scales = cubic.scales();
+    }
 }
 
 /// The [`Class`] of each spline, and its [floored](BoxSpline::floored) scales in lattice steps.
@@ -214,7 +230,7 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
 
     let lengths = [Directions::OneTwo.step_lengths(), Directions::AxisDiagonal.step_lengths()];
     let mut counts = [[0.0; LANES]; 4];
-    let (mut narrow_counts, mut volume) = ([f32x8::splat(simd, 0.0); 4], f64x8::splat(simd, 1.0));
+    let mut narrow_counts = [f32x8::splat(simd, 0.0); 4];
     for k in 0..4 {
         let scale = scales[k].max(floor);
         let per_step = is_one_two.select(
@@ -223,7 +239,7 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
         );
         // On a grid of 2⁻³² the mesh points are exact sums, so rounding cannot bend the mesh.
         let count = (scale * per_step + 1_048_576.0) - 1_048_576.0;
-        (counts[k], narrow_counts[k], volume) = (*count, narrow(count), volume * scale);
+        (counts[k], narrow_counts[k]) = (*count, narrow(count));
     }
 
     let (is_one_two, is_prefiltered) = (narrow_mask(is_one_two), narrow_mask(is_prefiltered));
@@ -232,8 +248,12 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     let radius =
         is_one_two.select(one_two[0].max(one_two[1]), axis_diagonal[0].max(axis_diagonal[1]));
 
-    let accurate_side = (narrow(volume) * CONDITION / narrow(longest).sqrt()).sqrt().sqrt()
-        - (radius + radius + MARGIN);
+    let [one_two, axis_diagonal] =
+        lengths.map(|lengths| lengths.iter().product::<f64>() as f32 * CONDITION);
+    let volume = (narrow_counts[0] * narrow_counts[1]) * (narrow_counts[2] * narrow_counts[3]);
+    let allowed =
+        volume * is_one_two.select(f32x8::splat(simd, one_two), f32x8::splat(simd, axis_diagonal));
+    let accurate_side = fourth_root_at_most(allowed, narrow(longest)) - (radius + radius + MARGIN);
     // Below the radius the halo would dwarf the block, and the cost would grow with the kernel.
     let needs_double = accurate_side.simd_lt(radius.max(LANES as f32));
     let ample_side = (radius * BLOCK_PER_RADIUS).max(SMALL_BLOCK).min(Position::MAX_SIDE as f32);
@@ -247,6 +267,13 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
         radius.simd_lt(0.9999).select(point, flags) | (is_prefiltered.to_vector() & PREFILTERED),
         counts,
     )
+}
+
+/// (a / √b)^¼, less up to 9%. A float's bits are within 0.09 of its log₂, which saves four divisions.
+#[inline(always)]
+fn fourth_root_at_most<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
+    const ONE: u32 = 1.0_f32.to_bits();
+    f32x8::from_bits((a.to_bits() >> 2) - (b.to_bits() >> 3) + ONE / 8 * 7) * 0.935
 }
 
 /// Half the width and half the height of the support.

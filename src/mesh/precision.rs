@@ -30,6 +30,10 @@ pub(super) trait Lanes<S: Simd>: Copy {
     type Sum: Sum;
 
     fn of(values: f64x4<S>) -> Self;
+    #[inline(always)]
+    fn constant(simd: S, value: f64) -> Self {
+        Self::of(f64x4::splat(simd, value))
+    }
     fn rounded(self, simd: S) -> f64x4<S>;
     fn load(simd: S, sums: &[Self::Sum]) -> Self;
     fn store(self, sums: &mut [Self::Sum]);

@@ -8,9 +8,10 @@ use std::collections::BTreeMap;
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4, f64x8};
 
+use super::axis_diagonal::AxisDiagonal;
 use super::noise::Noise;
 use super::plan::round_spline;
-use super::stencil::{PAIRS, SIGNS, Stencil};
+use super::stencil::{Offsets, SIGNS, Stencil};
 use super::sums::{Correction, Region};
 use crate::error::Result;
 use crate::rect::Rect;
@@ -148,19 +149,21 @@ fn sampled(counts: [f64; 4], radius: isize) -> Vec<Tap> {
 
 /// The stencil's taps, and what normalises them.
 fn of_stencil(level: Level, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
-    // Wider than any mesh, so that an offset in samples splits into a row and a column again.
-    const STRIDE: isize = 1 << 26;
     let (cells, mut weights) = (DIRECTIONS.cells(), BTreeMap::new());
     let per_total = vectorised!(if false, level, simd => {
-        let mut stencil = Stencil::<_, f64, false>::new(simd, STRIDE as usize);
-        stencil.set(counts.map(|count| f64x4::splat(simd, count)));
-        for (pair, row, col) in ndarray::indices((PAIRS, cells.side, cells.side)) {
-            let offset = stencil.offsets[pair][0] as isize;
-            let y = (offset + STRIDE / 2).div_euclid(STRIDE);
-            let point = (offset - y * STRIDE + col as isize, y + row as isize);
-            *weights.entry(point).or_insert(0.0) += SIGNS[pair] * stencil.weights[pair][row][col][0];
+        let (mut stencil, counts) = (AxisDiagonal::empty(simd), counts.map(|count| f64x4::splat(simd, count)));
+        // With strides of 0 and 1, the offsets are the columns and then the columns plus the rows.
+        let (mut cols, mut both, mut around) = (Offsets::new(0), Offsets::new(1), [[counts[0]; _]; _]);
+        stencil.set(counts, &mut cols);
+        let mut total = stencil.set(counts, &mut both);
+        for (pair, sign) in SIGNS.into_iter().enumerate() {
+            total += stencil.weigh(pair, &mut around) * sign;
+            let (x, y) = (cols.get(pair, 0) as isize, (both.get(pair, 0) - cols.get(pair, 0)) as isize);
+            for (row, col) in ndarray::indices((cells.side, cells.side)) {
+                *weights.entry((x + col as isize, y + row as isize)).or_insert(0.0) += sign * around[row][col][0];
+            }
         }
-        stencil.per_total[0]
+        stencil.per_total(total)[0]
     });
     let (corner, last) =
         ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 2);

@@ -2,79 +2,76 @@
 //!
 //! The 16 points are p ± v for 8 offsets v. The interpolating spline is symmetric too, so the
 //! weights around p − v are those around p + v in reverse, and each *pair* needs one set.
+//!
+//! The result is divided by Σ β(p − q), which is what the stencil makes of an image of ones. Any
+//! polynomial with a constant fourth difference can stand for that image's sums. If it is even and
+//! centred on the pixel, both points of a pair find the same value.
 
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
-use super::forms::FORMS;
-use super::precision::{Lanes, Sum};
-use super::{axis_diagonal, one_two};
+use super::precision::Lanes;
 use crate::simd::HALF;
 use crate::spline::Directions;
-use crate::spline::cell::{Cells, MAX_SIDE};
+use crate::spline::cell::MAX_SIDE;
 
 /// Bit k of a pair's index negates direction k in v. The last direction is never negated.
 pub(super) const PAIRS: usize = 8;
 pub(super) const SIGNS: [f64; PAIRS] = [1.0, -1.0, -1.0, 1.0, -1.0, 1.0, 1.0, -1.0];
 
-/// What the weights around one point add up to.
-pub(super) const fn weight_unit(directions: Directions) -> f64 {
-    match directions {
-        Directions::AxisDiagonal => 4.0,
-        Directions::OneTwo => FORMS.denominator as f64,
-    }
-}
+/// By row and column.
+pub(super) type Weights<L> = [[L; MAX_SIDE]; MAX_SIDE];
 
-/// The meshes of four pixels, on the set Θ′ if `ONE_TWO` and otherwise on Θ.
-pub(super) struct Stencil<S: Simd, T: Sum, const ONE_TWO: bool> {
-    pub simd: S,
-    pub stride: f64,
-    pub weights: [[[T::Lanes<S>; MAX_SIDE]; MAX_SIDE]; PAIRS],
-    /// From the pixel to the cell that holds p + v, in samples.
-    pub offsets: [f64x4<S>; PAIRS],
+/// The meshes of four pixels, on one direction set.
+pub(super) trait Stencil<S: Simd, L: Lanes<S>>: Copy {
+    const DIRECTIONS: Directions;
+    /// The points of no weight at each end of each row.
+    const MARGINS: [usize; MAX_SIDE];
+
+    /// A stencil of no kernel yet.
+    fn empty(simd: S) -> Self;
+
+    /// Takes on the box splines with these scales, in lattice steps. Returns the part of the total
+    /// that needs no weights.
+    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut Offsets) -> L;
+
+    /// Sets the weights around a pair's p + v. Returns its part of the total, without its sign.
+    fn weigh(&self, pair: usize, weights: &mut Weights<L>) -> L;
+
     /// What normalises the result: 1 / Σ β(p − q), in the units of the weights.
-    pub per_total: f64x4<S>,
+    fn per_total(&self, total: L) -> f64x4<S>;
 }
 
-impl<S: Simd, T: Sum, const ONE_TWO: bool> Stencil<S, T, ONE_TWO> {
-    pub const CELLS: &'static Cells =
-        if ONE_TWO { Directions::OneTwo } else { Directions::AxisDiagonal }.cells();
-    pub const SIDE: usize = Self::CELLS.side;
-
-    /// A stencil of no kernel yet, for sums with this stride.
-    #[inline(always)]
-    pub fn new(simd: S, stride: usize) -> Self {
-        let zero = f64x4::splat(simd, 0.0);
-        let weights = [[[Lanes::of(zero); MAX_SIDE]; MAX_SIDE]; PAIRS];
-        Self { simd, stride: stride as f64, weights, offsets: [zero; PAIRS], per_total: zero }
-    }
-
-    /// Takes on the box splines with these scales, in lattice steps.
-    #[inline(always)]
-    pub fn set(&mut self, counts: [f64x4<S>; 4]) {
-        self.per_total = if const { ONE_TWO } {
-            one_two::set(self, counts)
-        } else {
-            axis_diagonal::set(self, counts)
-        };
-    }
-
-    #[inline(always)]
-    pub fn constant(&self, value: f64) -> T::Lanes<S> {
-        Lanes::of(f64x4::splat(self.simd, value))
-    }
+/// From each pixel to the cell that holds each p + v, in samples.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub(super) struct Offsets {
+    /// The low halves count.
+    bits: [[u64; HALF]; PAIRS],
+    stride: f64,
 }
 
-/// The scales of the first four pixels of a batch, or of the last four.
-#[inline(always)]
-pub(super) fn half_of<S: Simd>(
-    simd: S,
-    counts: [&[f64; 2 * HALF]; 4],
-    half: usize,
-) -> [f64x4<S>; 4] {
-    let mut vectors = [f64x4::splat(simd, 0.0); 4];
-    for (vector, counts) in vectors.iter_mut().zip(counts) {
-        *vector = crate::simd::load(simd, counts, half * HALF);
+impl Offsets {
+    pub fn new(stride: usize) -> Self {
+        Self { bits: [[0; HALF]; PAIRS], stride: stride as f64 }
     }
-    vectors
+
+    #[inline(always)]
+    pub fn set<S: Simd>(&mut self, pair: usize, col: f64x4<S>, row: f64x4<S>) {
+        // Adding this leaves a whole number in the low bits.
+        const INTEGER_BITS: f64 = 1.5 / f64::EPSILON;
+        self.bits[pair] = *row.mul_add(self.stride, col + INTEGER_BITS).to_bits();
+    }
+
+    #[inline(always)]
+    pub fn get(&self, pair: usize, pixel: usize) -> i32 {
+        self.bits[pair][pixel] as i32
+    }
+
+    /// Whether all four pixels have the same.
+    #[inline(always)]
+    pub fn are_shared(&self, pair: usize) -> bool {
+        let [a, b, c, d] = self.bits[pair];
+        (a ^ b) | (a ^ c) | (a ^ d) == 0
+    }
 }

@@ -4,7 +4,7 @@ use fearless_simd::Level;
 
 use super::noise::SAFETY;
 use super::precision::Sum;
-use super::stencil::weight_unit;
+use super::{axis_diagonal, one_two};
 use crate::rect::Rect;
 use crate::simd::vectorised;
 use crate::spline::Directions;
@@ -63,7 +63,11 @@ impl Region {
 
     /// A safe bound on the rounding of a weight.
     pub fn rounding<T: Sum>(self) -> f64 {
-        SAFETY * T::EPSILON * weight_unit(self.directions)
+        let unit = match self.directions {
+            Directions::AxisDiagonal => axis_diagonal::UNIT,
+            Directions::OneTwo => one_two::UNIT,
+        };
+        SAFETY * T::EPSILON * unit
     }
 
     pub fn integrate<T: Sum>(self, sense: Sense, planes: &mut Planes<T>, plane: usize) {

@@ -8,12 +8,11 @@
 //! instruction set chooses alike.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x8, i32x8, mask32x8, u32x8};
+use fearless_simd::{f32x16, i32x16, mask32x16, u32x16};
 
 use super::node::{MAX_TOP_UPS, Node, ROUND, SHARP, TRANSPOSED};
 
 use super::step::{HALVING_VARIANCE, TOP_UP_VARIANCE};
-use crate::simd::narrow;
 
 /// Below this variance a neighbour would weigh less than 1e-7, and the kernel is the identity.
 const IDENTITY_BELOW: f32 = 0.03;
@@ -39,23 +38,24 @@ pub(super) fn level_range(across: f64) -> (usize, usize) {
     (level(4.0), level(f64::from(LEAST_ROUND) * 0.999))
 }
 
-/// The choices of eight pixels.
+/// The choices of sixteen pixels. Two vectors at once hide the latency of each.
 pub(super) struct Choice<S: Simd> {
     /// The key of each pixel's node.
-    pub nodes: u32x8<S>,
+    pub nodes: u32x16<S>,
     /// See [`Remainders`](super::Remainders). In lattice units.
-    pub remainder: [f32x8<S>; 3],
+    pub remainder: [f32x16<S>; 3],
 }
 
 impl<S: Simd> Choice<S> {
     #[inline(always)]
-    pub fn round(variance: f32x8<S>) -> Self {
+    pub fn round(variance: f32x16<S>) -> Self {
         let simd = variance.token();
-        let (level, scale, carried) = round_level(variance, f32x8::splat(simd, LEAST_ROUND));
+        let (level, scale, carried) = round_level(variance, f32x16::splat(simd, LEAST_ROUND));
         let (top_ups, rest) = top_up(variance * scale - carried);
-        let (zero, nothing) = (i32x8::splat(simd, 0), f32x8::splat(simd, 0.0));
+        let (zero, nothing) = (i32x16::splat(simd, 0), f32x16::splat(simd, 0.0));
         let node = Node { level, depth: zero, slope_code: zero, top_ups, flags: zero + ROUND };
-        let nodes = variance.simd_lt(IDENTITY_BELOW).select(u32x8::splat(simd, SHARP), node.keys());
+        let nodes =
+            variance.simd_lt(IDENTITY_BELOW).select(u32x16::splat(simd, SHARP), node.keys());
         Self { nodes, remainder: [rest, nothing, nothing] }
     }
 }
@@ -63,30 +63,33 @@ impl<S: Simd> Choice<S> {
 /// A covariance in the frame where `along` is the larger marginal variance.
 #[derive(Clone, Copy)]
 struct Shape<S: Simd> {
-    along: f32x8<S>,
+    along: f32x16<S>,
     /// The variance within one row.
-    across: f32x8<S>,
+    across: f32x16<S>,
     /// How far the centre of a row moves from one row to the next; at most 1.
-    slope: f32x8<S>,
+    slope: f32x16<S>,
 }
 
 /// The level ⌊log₄(variance / least)⌋, the factor from pixels² to its lattice units, and the variance that
 /// its halvings carry in those units.
 #[inline(always)]
-fn round_level<S: Simd>(variance: f32x8<S>, least: f32x8<S>) -> (i32x8<S>, f32x8<S>, f32x8<S>) {
+fn round_level<S: Simd>(
+    variance: f32x16<S>,
+    least: f32x16<S>,
+) -> (i32x16<S>, f32x16<S>, f32x16<S>) {
     let level = floor_log2_of_ratio(variance, least).max(0) >> 1;
-    let scale = f32x8::from_bits(((-(level + level) + 127) << 23).cast_unsigned());
+    let scale = f32x16::from_bits(((-(level + level) + 127) << 23).cast_unsigned());
     (level, scale, (-scale + 1.0) * (HALVING_VARIANCE / 3.0))
 }
 
 #[inline(always)]
-fn floor_log2_of_ratio<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> i32x8<S> {
+fn floor_log2_of_ratio<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> i32x16<S> {
     (a.to_bits() - b.to_bits()).cast_signed() >> 23
 }
 
 /// How many top-ups fit in a variance, and what they leave.
 #[inline(always)]
-fn top_up<S: Simd>(variance: f32x8<S>) -> (i32x8<S>, f32x8<S>) {
+fn top_up<S: Simd>(variance: f32x16<S>) -> (i32x16<S>, f32x16<S>) {
     let units = ((variance - LEAST_REMAINDER) * TOP_UP_VARIANCE.recip())
         .max(0.0)
         .min(MAX_TOP_UPS as f32)
@@ -130,44 +133,44 @@ fn unbroken<S: Simd>(shape: Shape<S>) -> Shape<S> {
 /// P is held in the frame u = lane − slope·row, where C is diagonal.
 #[derive(Clone, Copy)]
 struct Split<S: Simd> {
-    along: f32x8<S>,
-    slope: f32x8<S>,
-    p_uu: f32x8<S>,
-    p_uy: f32x8<S>,
-    p_yy: f32x8<S>,
+    along: f32x16<S>,
+    slope: f32x16<S>,
+    p_uu: f32x16<S>,
+    p_uy: f32x16<S>,
+    p_yy: f32x16<S>,
 }
 
-/// Eight kernels on their way down the tree of sheared halvings.
+/// Sixteen kernels on their way down the tree of sheared halvings.
 #[derive(Clone, Copy)]
 pub(super) struct Descent<S: Simd> {
     split: Split<S>,
-    level: i32x8<S>,
-    depth: i32x8<S>,
-    flags: i32x8<S>,
-    going: mask32x8<S>,
-    across: f32x8<S>,
-    per_across: f32x8<S>,
+    level: i32x16<S>,
+    depth: i32x16<S>,
+    flags: i32x16<S>,
+    going: mask32x16<S>,
+    across: f32x16<S>,
+    per_across: f32x16<S>,
     /// Of the lattice that the next halving would start from.
-    per_along: f32x8<S>,
-    kurtosis: f32x8<S>,
+    per_along: f32x16<S>,
+    kurtosis: f32x16<S>,
     /// The variance of a round kernel, and −1 for any other.
-    round: f32x8<S>,
+    round: f32x16<S>,
 }
 
 impl<S: Simd> Descent<S> {
     /// Below this, a quarter of `along` cannot give an H of [`LEAST_H`].
     const SHORTEST_HALVED: f32 = 16.0 * LEAST_H;
 
-    /// Eight kernels of no size.
+    /// Kernels of no size.
     #[inline(always)]
     pub fn nowhere(simd: S) -> Self {
-        let (zero, none) = (f32x8::splat(simd, 0.0), i32x8::splat(simd, 0));
+        let (zero, none) = (f32x16::splat(simd, 0.0), i32x16::splat(simd, 0));
         Self {
             split: Split { along: zero, slope: zero, p_uu: zero, p_uy: zero, p_yy: zero },
             level: none,
             depth: none,
             flags: none,
-            going: mask32x8::splat(simd, false),
+            going: mask32x16::splat(simd, false),
             across: zero,
             per_across: zero,
             per_along: zero,
@@ -176,46 +179,40 @@ impl<S: Simd> Descent<S> {
         }
     }
 
-    /// Starts from the coarsest round level that is safe.
+    /// Takes on new kernels, from their `[xx, xy, yy]` and their determinants.
     #[inline(always)]
-    pub fn new([xx, xy, yy]: [f64x8<S>; 3]) -> Self {
-        // The determinant of a thin ellipse is all that needs `f64`.
-        let (simd, determinant) = (xx.token(), narrow(xx * yy - xy * xy));
-        let (xx, xy, yy) = (narrow(xx), narrow(xy), narrow(yy));
+    pub fn orient(&mut self, [xx, xy, yy, determinant]: [f32x16<S>; 4]) {
         let longer = xx.max(yy);
         let is_round = (xx.simd_eq(yy) & xy.simd_eq(0.0)) | longer.simd_lt(IDENTITY_BELOW);
         let inverse = longer.max(IDENTITY_BELOW).recip();
-        let Shape { along, across, slope } = unbroken(Shape {
-            along: longer.max(IDENTITY_BELOW),
-            across: (determinant * inverse).max(0.0),
-            slope: (xy * inverse).max(-1.0).min(1.0),
-        });
+        self.flags = xx.simd_gt(yy).to_vector() & TRANSPOSED;
+        self.round = is_round.select(longer, f32x16::splat(xx.token(), -1.0));
+        Shape { along: self.split.along, across: self.across, slope: self.split.slope } =
+            unbroken(Shape {
+                along: longer.max(IDENTITY_BELOW),
+                across: (determinant * inverse).max(0.0),
+                slope: (xy * inverse).max(-1.0).min(1.0),
+            });
+    }
 
-        let doublings = floor_log2_of_ratio(along, across).to_float::<f32x8<S>>() + 0.5;
-        let least = slope * slope * MORE_FOR_SLOPE + doublings * MORE_FOR_ELONGATION + LEAST_ROUND;
+    /// Moves to the coarsest round level that is safe.
+    #[inline(always)]
+    pub fn start(&mut self) {
+        let (Split { along, slope, .. }, across, simd) =
+            (self.split, self.across, self.across.token());
+        let doublings = floor_log2_of_ratio(along, across).to_float::<f32x16<S>>();
+        let least = slope * slope * MORE_FOR_SLOPE
+            + doublings.mul_add(MORE_FOR_ELONGATION, LEAST_ROUND + MORE_FOR_ELONGATION / 2.0);
         let (level, scale, carried) = round_level(across, least.max(LEAST_ROUND));
-        let (along, across, cross) = (along * scale, across * scale, carried * slope);
-        let per_across = across.recip();
+        let (along, cross) = (along * scale, carried * slope);
+        self.split =
+            Split { along, slope, p_uu: carried + cross * slope, p_uy: -cross, p_yy: carried };
+        (self.level, self.depth, self.across) = (level, i32x16::splat(simd, 0), across * scale);
+        (self.per_across, self.per_along) = (self.across.recip(), along.recip());
         // The last round halving has spent some of the kurtosis already.
-        let round_step = level.simd_gt(0).select(per_across * 0.25, f32x8::splat(simd, 0.0));
-        Self {
-            split: Split {
-                along,
-                slope,
-                p_uu: carried + cross * slope,
-                p_uy: -cross,
-                p_yy: carried,
-            },
-            level,
-            depth: i32x8::splat(simd, 0),
-            flags: xx.simd_gt(yy).to_vector() & TRANSPOSED,
-            going: along.simd_gt(Self::SHORTEST_HALVED) & !is_round,
-            across,
-            per_across,
-            per_along: along.recip(),
-            kurtosis: round_step * round_step,
-            round: is_round.select(longer, f32x8::splat(simd, -1.0)),
-        }
+        let round_step = level.simd_gt(0).select(self.per_across * 0.25, f32x16::splat(simd, 0.0));
+        self.kurtosis = round_step * round_step;
+        self.going = along.simd_gt(Self::SHORTEST_HALVED) & self.round.simd_lt(0.0);
     }
 
     /// Takes one more halving where that is safe, and says whether any kernel might take another.
@@ -247,8 +244,8 @@ impl<S: Simd> Descent<S> {
 
         self.depth -= is_taken.to_vector();
         // Selecting between new and old would compile to masked stores, which some processors crawl through.
-        let (zero, one) = (f32x8::splat(along.token(), 0.0), f32x8::splat(along.token(), 1.0));
-        let added = is_taken.select(f32x8::splat(along.token(), HALVING_VARIANCE), zero);
+        let (zero, one) = (f32x16::splat(along.token(), 0.0), f32x16::splat(along.token(), 1.0));
+        let added = is_taken.select(f32x16::splat(along.token(), HALVING_VARIANCE), zero);
         let half = added.mul_add(-0.5 / HALVING_VARIANCE, one);
         self.split = Split {
             along: split.along * (half * half),
@@ -269,7 +266,7 @@ impl<S: Simd> Descent<S> {
         let tilt = split.p_uy / rest_along;
         let (top_ups, rest_across) = top_up(self.across - split.p_uu - tilt * split.p_uy);
         // With no sheared halving there is no direction to settle.
-        let slope_code = split.slope.floor().to_int::<i32x8<S>>() & depth.simd_gt(0).to_vector();
+        let slope_code = split.slope.floor().to_int::<i32x16<S>>() & depth.simd_gt(0).to_vector();
         let nodes = Node { level, depth, slope_code, top_ups, flags }.keys();
         let mut choice = Choice { nodes, remainder: [rest_across, rest_along, split.slope - tilt] };
 

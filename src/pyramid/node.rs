@@ -1,7 +1,7 @@
 //! The name of a pre-filtered image, and the lattice that it is kept on.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, u32x8};
+use fearless_simd::{f32x8, i32x8, i32x16, u32x16};
 
 use super::step::Step;
 use crate::rect::Rect;
@@ -39,9 +39,9 @@ pub(super) const MAX_TOP_UPS: usize = 31;
 /// would reach too far.
 const SHARED_TOP_UPS: usize = 3;
 
-impl<S: Simd> Node<i32x8<S>> {
+impl<S: Simd> Node<i32x16<S>> {
     #[inline(always)]
-    pub fn keys(self) -> u32x8<S> {
+    pub fn keys(self) -> u32x16<S> {
         (self.top_ups
             | self.level << 5
             | self.depth << 10

@@ -5,7 +5,7 @@
 //! Otherwise D strips interleave, each taking every Dth row, which matches it D times as closely.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, u32x8};
+use fearless_simd::{f32x16, i32x16, u32x16};
 
 use crate::simd::LANES;
 
@@ -49,12 +49,12 @@ impl Outline {
 
 /// The keys of the outlines for these remainders. A round one has none, and gets 0.
 #[inline(always)]
-pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x8<S>; 3]) -> u32x8<S> {
+pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x16<S>; 3]) -> u32x16<S> {
     let is_ellipse = along.simd_gt(0.0).to_vector().cast_unsigned();
-    let (one, sigma) = (f32x8::splat(across.token(), 1.0), along.sqrt());
+    let (one, sigma) = (f32x16::splat(across.token(), 1.0), along.sqrt());
     let steps_for = {
         #[inline(always)]
-        |strips: f32x8<S>| (sigma * CUT / strips - 0.5).ceil()
+        |strips: f32x16<S>| (sigma * CUT / strips - 0.5).ceil()
     };
     let mut outline =
         Outline { steps: steps_for(one), strips: one, shift: slope.round_ties_even() };
@@ -82,10 +82,10 @@ pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x8<S>; 3]) -> u32x8<
     fits.select(outline.keys(), (rows + 1.0).to_bits() >> 23 & 15) & is_ellipse
 }
 
-impl<S: Simd> Outline<f32x8<S>> {
+impl<S: Simd> Outline<f32x16<S>> {
     #[inline(always)]
-    fn keys(self) -> u32x8<S> {
-        let low = self.strips.mul_add(16.0, self.steps.max(1.0)).to_int::<i32x8<S>>();
-        (low | self.shift.to_int::<i32x8<S>>() << 12).cast_unsigned()
+    fn keys(self) -> u32x16<S> {
+        let low = self.strips.mul_add(16.0, self.steps.max(1.0)).to_int::<i32x16<S>>();
+        (low | self.shift.to_int::<i32x16<S>>() << 12).cast_unsigned()
     }
 }

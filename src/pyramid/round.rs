@@ -9,7 +9,7 @@ use super::bell::{BEFORE, bell};
 use super::node::Lattice;
 use super::stretch::stretched;
 
-use crate::simd::{self, LANES, Real, exp2, exp2_or_zero, rows_of, vectorised};
+use crate::simd::{self, LANES, Real, exp2_each, exp2_or_zero, rows_of, vectorised};
 use crate::tile::{Batch, PACK, Pixels, Planes, Runs, Stack};
 
 /// How far the windows reach from their pixels' cells.
@@ -63,7 +63,7 @@ impl<S: Simd> Seeds<S> {
         } else {
             let (across, along) =
                 (places.across.mul_add(-2.0, 1.0), places.along.mul_add(-2.0, 1.0));
-            [exp2(sharpness + sharpness), exp2(sharpness * across), exp2(sharpness * along)]
+            exp2_each([sharpness + sharpness, sharpness * across, sharpness * along])
         };
         Self { starts, powers, phases: [places.across, places.along] }
     }

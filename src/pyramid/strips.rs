@@ -13,7 +13,7 @@ use super::bell::{BEFORE, bell};
 use super::node::{Lattice, Places};
 use super::outline::{MAX_STEPS, Outline};
 use super::{Ellipses, Remainders};
-use crate::simd::{self, HALF, LANES, Real, exp2, vectorised};
+use crate::simd::{self, HALF, LANES, Real, vectorised};
 use crate::tile::{GROUP, PACK, Pack, Planes, Runs, Stack};
 
 /// The windows of a batch. Each vector has one lane for each pixel.
@@ -86,12 +86,9 @@ type Lanes<T = f32> = [T; LANES];
 struct Strips {
     /// The index of the first point.
     starts: Lanes<u32>,
-    /// The first F of lane 0. Each lane on multiplies it by `lean`, and each row by `growth`.
-    ratio: Lanes,
-    lean: Lanes,
-    growth: Lanes,
-    /// The [`bell`] of the last row.
-    last_row: [Lanes; 3],
+    /// The first F of lane 0, what each lane on multiplies it by, and what each row does. Then the
+    /// [`bell`] of the last row. All are logarithms until they are [raised](Self::raise).
+    factors: [Lanes; 6],
 }
 
 impl Strips {
@@ -112,32 +109,33 @@ impl Strips {
         let tilt = across * u;
         Self {
             starts: *(start.cast_unsigned() - course.length / 2),
-            ratio: *exp2(rise.mul_add(-2.0, bend * (2.0 * steps - 1.0))),
-            lean: *exp2(step_across * -2.0),
-            growth: *exp2(bend * -2.0),
-            last_row: [
-                *exp2(tilt.mul_add(u, along * y * y)),
-                *exp2(tilt.mul_add(2.0, across)),
-                *exp2(across + across),
+            factors: [
+                *rise.mul_add(-2.0, bend * (2.0 * steps - 1.0)),
+                *(step_across * -2.0),
+                *(bend * -2.0),
+                *tilt.mul_add(u, along * y * y),
+                *tilt.mul_add(2.0, across),
+                *(across + across),
             ],
         }
+    }
+
+    #[inline(always)]
+    fn raise<S: Simd>(&mut self, simd: S) {
+        let [a, b, c, d, e, f] = simd::exp2_each(simd::vectors(simd, &self.factors));
+        self.factors = [*a, *b, *c, *d, *e, *f];
     }
 
     /// The strips of the first four pixels, and of the last four.
     #[inline(always)]
     fn split<S: Simd>(&self, simd: S, quartets: &mut [Quartet; 2]) {
-        let vector = {
-            #[inline(always)]
-            |lanes: Lanes| f32x8::simd_from(simd, lanes)
-        };
-        let [middle, right, narrowing] = self.last_row;
-        let last = bell(vector(middle), vector(right), vector(narrowing));
+        let [ratio, lean, growth, middle, right, narrowing] = simd::vectors(simd, &self.factors);
+        let last = bell(middle, right, narrowing);
         for lane in 0..HALF {
             let [first, second] = f32::halves(last[lane], last[lane + HALF]);
             (quartets[0].last_weights[lane], quartets[1].last_weights[lane]) = (*first, *second);
         }
 
-        let (ratio, lean) = (vector(self.ratio), vector(self.lean));
         let square = lean * lean;
         let (ratios, leans) =
             (f32::halves(ratio, ratio * (square * square)), f32::halves(lean, lean));
@@ -151,7 +149,7 @@ impl Strips {
                 *ratios = *by_pixel;
             }
             quartet.starts = self.starts.as_chunks().0[half];
-            quartet.growth = self.growth.as_chunks().0[half];
+            quartet.growth = growth.as_chunks().0[half];
         }
     }
 }
@@ -166,15 +164,6 @@ struct Quartet {
     last_weights: [Lanes; HALF],
     starts: [u32; HALF],
     growth: [f32; HALF],
-}
-
-#[inline(always)]
-fn widened<S: Simd, R: Real>(simd: S, vectors: &[Lanes; HALF]) -> [R::Vector<S>; HALF] {
-    let mut wide = [R::Vector::splat(simd, R::zero()); HALF];
-    for (wide, &lanes) in wide.iter_mut().zip(vectors) {
-        *wide = R::widen(f32x8::simd_from(simd, lanes));
-    }
-    wide
 }
 
 impl Quartet {
@@ -196,8 +185,9 @@ impl Quartet {
         course: Course,
         plane: &[R],
     ) -> [R::Vector<S>; 2] {
-        let (one, step) = (R::Vector::<S>::splat(simd, R::one()), course.step as usize);
-        let (mut ratios, growth) = (widened::<S, R>(simd, &self.ratios), self.growth::<S, R>(simd));
+        let one = R::Vector::<S>::splat(simd, R::one());
+        let (mut ratios, growth) =
+            (R::widen_all(simd::vectors(simd, &self.ratios)), self.growth::<S, R>(simd));
         // With every strip cut to one length, a step along them needs checking only once.
         let (mut strips, mut sums, mut totals) = ([plane; HALF], [one; HALF], [one; HALF]);
         for pixel in 0..HALF {
@@ -205,22 +195,19 @@ impl Quartet {
             strips[pixel] = &plane[start..start + course.length as usize + LANES];
             sums[pixel] = simd::load(simd, strips[pixel], 0);
         }
-        let mut at = step;
-        loop {
+        let mut at = course.step;
+        while at <= course.length {
             for pixel in 0..HALF {
-                let samples: R::Vector<S> = simd::load(simd, strips[pixel], at);
+                let samples: R::Vector<S> = simd::load(simd, strips[pixel], at as usize);
                 sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
                 if TOTAL {
                     totals[pixel] = totals[pixel].mul_add(ratios[pixel], one);
                 }
                 ratios[pixel] *= growth[pixel];
             }
-            at += step;
-            if at + LANES > strips[0].len() {
-                break;
-            }
+            at += course.step;
         }
-        let last_weights = widened::<S, R>(simd, &self.last_weights);
+        let last_weights = R::widen_all(simd::vectors(simd, &self.last_weights));
         let sum = simd::dot(&R::transpose_halves(sums), &last_weights);
         [sum, simd::dot(&R::transpose_halves(totals), &last_weights)]
     }
@@ -232,8 +219,10 @@ impl Quartet {
         simd: S,
         rows: &mut [[R::Vector<S>; HALF]],
     ) -> R::Vector<S> {
-        let (mut ratios, growth) = (widened::<S, R>(simd, &self.ratios), self.growth::<S, R>(simd));
-        let mut weights = R::transpose_halves(widened::<S, R>(simd, &self.last_weights));
+        let (mut ratios, growth) =
+            (R::widen_all(simd::vectors(simd, &self.ratios)), self.growth::<S, R>(simd));
+        let mut weights =
+            R::transpose_halves(R::widen_all(simd::vectors(simd, &self.last_weights)));
         let Some((last, rows)) = rows.split_last_mut() else { return ratios[0] };
         for row in &mut *rows {
             *row = ratios;
@@ -297,6 +286,9 @@ impl<R: Real> Stages<R> {
             *strips = Strips::new(&Windows::new(simd, lattice, batch), course, index);
         }
         let batches = pack.len().div_ceil(LANES);
+        for strips in &mut self.strips[..batches] {
+            strips.raise(simd);
+        }
         for (strips, quartets) in self.strips[..batches].iter().zip(&mut self.quartets) {
             strips.split(simd, quartets);
         }
@@ -359,34 +351,36 @@ pub(super) fn scatter<R: Real>(
     let course = Course::new(outline, lattice.stride);
     let rows = (2 * outline.steps as usize).min(2 * MAX_STEPS) + 1;
     vectorised!(level, simd => {
-        let (zero, mut quartets) = (R::Vector::splat(simd, R::zero()), [Quartet::default(); 2]);
-        // By strip, then by half: the starts, and each row's weights by pixel.
-        let mut starts = vec![[0; HALF]; 2 * outline.strips as usize];
-        let mut weights = vec![[zero; HALF]; starts.len() * rows];
-        pixels.for_each_batch(simd, #[inline(always)] |batch| {
-            let (windows, mut totals) = (Windows::new(simd, lattice, batch), [zero; 2]);
-            for (index, weights) in weights.chunks_exact_mut(2 * rows).enumerate() {
-                Strips::new(&windows, course, index as i32).split(simd, &mut quartets);
-                for (side, quartet) in quartets.iter().enumerate() {
-                    starts[2 * index + side] = quartet.starts;
-                    totals[side] += quartet.weights::<_, R>(simd, &mut weights[side * rows..][..rows]);
+            let (zero, mut quartets) = (R::Vector::splat(simd, R::zero()), [Quartet::default(); 2]);
+            // By strip, then by half: the starts, and each row's weights by pixel.
+            let mut starts = vec![[0; HALF]; 2 * outline.strips as usize];
+            let mut weights = vec![[zero; HALF]; starts.len() * rows];
+            pixels.for_each_batch(simd, #[inline(always)] |batch| {
+                let (windows, mut totals) = (Windows::new(simd, lattice, batch), [zero; 2]);
+                for (index, weights) in weights.chunks_exact_mut(2 * rows).enumerate() {
+                    let mut strips = Strips::new(&windows, course, index as i32);
+    strips.raise(simd);
+    strips.split(simd, &mut quartets);
+                    for (side, quartet) in quartets.iter().enumerate() {
+                        starts[2 * index + side] = quartet.starts;
+                        totals[side] += quartet.weights::<_, R>(simd, &mut weights[side * rows..][..rows]);
+                    }
                 }
-            }
-            let total = by_pixel::<_, R>(totals);
-            for plane in 0..node.count() {
-                let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
-                // Pixel by pixel, so that no row is read just after a neighbour has written to it.
-                for pixel in 0..batch.len {
-                    let share = SimdBase::splat(simd, shares[pixel]);
-                    for strip in (pixel / HALF..starts.len()).step_by(2) {
-                        let mut at = starts[strip][pixel % HALF];
-                        for weights in &weights[strip * rows..][..rows] {
-                            simd::accumulate(weights[pixel % HALF], share, data, at as usize);
-                            at = at.wrapping_add(course.step);
+                let total = by_pixel::<_, R>(totals);
+                for plane in 0..node.count() {
+                    let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
+                    // Pixel by pixel, so that no row is read just after a neighbour has written to it.
+                    for pixel in 0..batch.len {
+                        let share = SimdBase::splat(simd, shares[pixel]);
+                        for strip in (pixel / HALF..starts.len()).step_by(2) {
+                            let mut at = starts[strip][pixel % HALF];
+                            for weights in &weights[strip * rows..][..rows] {
+                                simd::accumulate(weights[pixel % HALF], share, data, at as usize);
+                                at = at.wrapping_add(course.step);
+                            }
                         }
                     }
                 }
-            }
+            });
         });
-    });
 }

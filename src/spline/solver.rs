@@ -37,31 +37,82 @@ impl<V: Copy> Balance<V> {
 
     /// The scales whose kurtosis matrix has the least Frobenius norm.
     ///
-    /// `cosine` is the set's [`Directions::pair_cosine`]. There are no fused operations here, so
-    /// every instruction set finds the same bits.
+    /// `cosine` is the set's [`Directions::pair_cosine`].
     #[inline(always)]
     pub fn least_kurtosis_scales<S: Simd>(self, cosine: V) -> [V; 4]
     where
         V: SimdFloat<S, Element = f64>,
     {
-        // In units of 6·mean, the squared scales with this covariance are
-        //     a₁², a₃² = 1 + t ± α        a₂², a₄² = 1 − t ± β
-        // for any t, and the derivative of the squared norm is a multiple of the rising cubic
-        //     t³ + (1 + α² + β² − cαβ) t + (α² − β²)/2.
-        let one = V::splat(self.mean.token(), 1.0);
-        let unit = (one + one) / self.mean.max(f64::MIN_POSITIVE);
-        let (alpha, beta) = (self.pairs[0] * unit, self.pairs[1] * unit);
+        let mut cubic = Cubic::new(self, cosine);
+        (0..Cubic::<V>::STEPS).for_each(|_| cubic.refine());
+        cubic.scales()
+    }
+}
+
+/// The search for the least kurtosis, step by step.
+///
+/// In units of 6·mean, the squared scales with a given covariance are
+///
+/// ```text
+/// a₁², a₃² = 1 + t ± α        a₂², a₄² = 1 − t ± β
+/// ```
+///
+/// for any t, and the derivative of the squared norm is a multiple of the rising cubic
+/// t³ + (1 + α² + β² − cαβ) t + (α² − β²)/2. There are no fused operations here, so every
+/// instruction set finds the same bits.
+#[derive(Clone, Copy)]
+pub(crate) struct Cubic<V> {
+    mean: V,
+    alpha: V,
+    beta: V,
+    linear: V,
+    /// Negated.
+    constant: V,
+    t: V,
+}
+
+impl<V: Copy> Cubic<V> {
+    /// The root matters only where |t| < ¼, and there so many of Newton's steps come within 1e-9.
+    pub const STEPS: usize = 2;
+
+    #[inline(always)]
+    pub fn none<S: Simd>(simd: S) -> Self
+    where
+        V: SimdFloat<S, Element = f64>,
+    {
+        let zero = V::splat(simd, 0.0);
+        Self { mean: zero, alpha: zero, beta: zero, linear: zero, constant: zero, t: zero }
+    }
+
+    #[inline(always)]
+    pub fn new<S: Simd>(Balance { mean, pairs }: Balance<V>, cosine: V) -> Self
+    where
+        V: SimdFloat<S, Element = f64>,
+    {
+        let one = V::splat(mean.token(), 1.0);
+        let unit = (one + one) / mean.max(f64::MIN_POSITIVE);
+        let (alpha, beta) = (pairs[0] * unit, pairs[1] * unit);
         let linear = one + alpha * alpha + beta * beta - cosine * alpha * beta;
         let constant = (beta * beta - alpha * alpha) * 0.5;
+        Self { mean, alpha, beta, linear, constant, t: constant / linear }
+    }
 
-        // The root matters only where |t| < ¼, and there two Newton steps come within 1e-9.
-        let mut t = constant / linear;
-        for _ in 0..2 {
-            let square = t * t;
-            t = ((square + square) * t + constant) / (square * 3.0 + linear);
-        }
-        let t = t.max(alpha.abs() - one).min(one - beta.abs());
+    #[inline(always)]
+    pub fn refine<S: Simd>(&mut self)
+    where
+        V: SimdFloat<S, Element = f64>,
+    {
+        let square = self.t * self.t;
+        self.t = ((square + square) * self.t + self.constant) / (square * 3.0 + self.linear);
+    }
 
+    #[inline(always)]
+    pub fn scales<S: Simd>(&self) -> [V; 4]
+    where
+        V: SimdFloat<S, Element = f64>,
+    {
+        let (Self { alpha, beta, .. }, one) = (*self, V::splat(self.t.token(), 1.0));
+        let t = self.t.max(alpha.abs() - one).min(one - beta.abs());
         let (odd, even, scale) = (one + t, one - t, self.mean * 6.0);
         let mut scales = [odd + alpha, even + beta, odd - alpha, even - beta];
         for squared in &mut scales {

@@ -2,6 +2,8 @@
 
 use fearless_simd::prelude::*;
 
+use prefetch_index::prefetch_index;
+
 use super::{Batch, Position, Stack};
 use crate::rect::Rect;
 use crate::simd::{LANES, lane_indices, rows_of};
@@ -11,6 +13,9 @@ use crate::simd::{LANES, lane_indices, rows_of};
 /// Engines take a pack through one short stage after another. The processor then overlaps the
 /// batches within a stage, where one long loop would wait on each division and exponential.
 pub(crate) const PACK: usize = 16;
+
+/// How far below a pixel its bucket's parameters are prefetched.
+const ROWS_AHEAD: usize = 3;
 
 /// Neighbours in a row.
 #[derive(Clone, Copy, Default)]
@@ -122,6 +127,12 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
                 for (packed, plane) in pack.parameters.iter_mut().zip(planes) {
                     *lanes_at(packed, len) =
                         *plane[index..index + LANES].first_chunk().expect("a vector long");
+                }
+                if count == LANES as u32 {
+                    // A bucket mostly goes on straight below.
+                    for plane in planes {
+                        prefetch_index(plane, index + ROWS_AHEAD * self.parameters.stride);
+                    }
                 }
                 *lanes_at(&mut pack.positions, len) =
                     *(lane_indices(simd).cast_unsigned() + rest.start.0);
