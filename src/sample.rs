@@ -4,9 +4,9 @@
 //! compiled with this crate, once, and not again in each caller.
 
 use fearless_simd::Level;
-use ndarray::{ArrayBase, ArrayView3, ArrayViewMut3, Axis, Ix3, ViewRepr};
+use ndarray::{ArrayBase, ArrayRef3, ArrayView3, ArrayViewMut3, Axis, Ix3, ViewRepr};
 
-use crate::simd::{Real, vectorised};
+use crate::simd::{Real, prefetch, vectorised};
 
 /// A pixel type: `u8`, `u16`, `i16`, `f32` or `f64`. This trait is sealed.
 ///
@@ -136,6 +136,12 @@ impl Samples<'_> {
         with_view!(self, [Bool U8 U16 I16 F32 F64], view => view[[row, col, channel]].sample_value())
     }
 
+    /// A row of one channel of `f32`, if it lies in order.
+    pub(crate) fn floats(&self, row: usize) -> Option<&[f32]> {
+        let Self::F32(view) = self else { return None };
+        view.index_axis(Axis(0), row).to_slice().filter(|_| view.dim().2 == 1)
+    }
+
     /// Fills `line` from one channel of a row, starting at `col`.
     pub(crate) fn read<R: Real>(
         &self,
@@ -189,6 +195,19 @@ impl SamplesMut<'_> {
     }
 }
 
+/// Rows are mostly taken in order, and a tile's are too short for the processor to see that.
+fn prefetch_below<T>(view: &ArrayRef3<T>, row: usize, col: usize, len: usize) {
+    const ROWS_AHEAD: usize = 2;
+    const LONGEST: usize = 4096;
+    let (rows, _, channels) = view.dim();
+    if row + ROWS_AHEAD < rows
+        && len * channels * size_of::<T>() <= LONGEST
+        && let Some(below) = view.index_axis(Axis(0), row + ROWS_AHEAD).to_slice()
+    {
+        prefetch(&below[col * channels..][..len * channels]);
+    }
+}
+
 fn read<T: Readable, R: Real>(
     level: Level,
     view: &ArrayView3<'_, T>,
@@ -206,6 +225,9 @@ fn read<T: Readable, R: Real>(
     }
     let pixels = view.index_axis(Axis(0), row);
     let channels = pixels.ncols();
+    if channel == 0 {
+        prefetch_below(view, row, col, line.len());
+    }
     match pixels.as_slice().map(|all| &all[col * channels..]) {
         Some(pixels) if channels <= 4 => vectorised!(level, _ => match channels {
             1 => packed::<T, R, 1>(pixels, channel, line),
@@ -239,6 +261,9 @@ fn write<T: Writable + Readable, R: Real>(
                 T::sample_from_f64(value)
             };
         }
+    }
+    if channel == 0 {
+        prefetch_below(view, row, 0, line.len());
     }
     let mut pixels = view.index_axis_mut(Axis(0), row);
     let channels = pixels.ncols();

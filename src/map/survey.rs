@@ -87,7 +87,8 @@ impl<'a> Survey<'a> {
             let mut cells = vec![Extent::NONE; band.width().div_ceil(Self::CELL)];
             let mut buffer = RowBuffer::default();
             for y in band.y0..band.y1 {
-                survey.inspect(survey.map.row(y, band, &mut buffer), y, band, &mut cells)?;
+                let rows = [survey.map.row(y, band, &mut buffer), survey.upcoming(y + 1, band)];
+                survey.inspect(rows, y, band, &mut cells)?;
             }
             monitor.advance(Monitor::SURVEY * band.area() as f64 / region.area() as f64)?;
             Ok(cells)
@@ -120,7 +121,7 @@ impl<'a> Survey<'a> {
         let row = self.map.row(y, rect, buffer);
         if self.map.is_computed() {
             // A closure need not answer as it did before, and the engines trust what they get.
-            self.inspect(row, y, rect, &mut [])?;
+            self.inspect([row, Row::Splines(&[])], y, rect, &mut [])?;
         }
         Ok(row)
     }
@@ -131,20 +132,26 @@ impl<'a> Survey<'a> {
     }
 
     /// Checks a row, and adds it to as many of its `cells` as are given.
-    fn inspect(&self, row: Row<'_>, y: isize, rect: Rect, cells: &mut [Extent]) -> Result<()> {
+    fn inspect(
+        &self,
+        [row, next]: [Row<'_>; 2],
+        y: isize,
+        rect: Rect,
+        cells: &mut [Extent],
+    ) -> Result<()> {
         let rules = self.rules;
         vectorised!(self.level, simd => match row {
             Row::Sigmas32(sigmas) => {
                 let mut spare = Stretch::default();
-                rules.inspect(row, y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
+                rules.inspect([row, next], y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
             }
             Row::Sigmas64(sigmas) => {
                 let mut spare = Stretch::default();
-                rules.inspect(row, y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
+                rules.inspect([row, next], y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
             }
             Row::Ellipses(_) | Row::Splines(_) => {
                 let mut spare = Stretch::default();
-                rules.inspect(row, y, rect, cells, #[inline(always)] |cell| rules.measure(simd, row.ellipses(cell, &mut spare)))
+                rules.inspect([row, next], y, rect, cells, #[inline(always)] |cell| rules.measure(simd, row.ellipses(cell, &mut spare)))
             }
         })
     }
@@ -160,13 +167,14 @@ impl Rules {
     #[inline(always)]
     fn inspect(
         self,
-        row: Row<'_>,
+        [row, next]: [Row<'_>; 2],
         y: isize,
         rect: Rect,
         cells: &mut [Extent],
         mut measure: impl FnMut(usize) -> (Extent, bool),
     ) -> Result<()> {
         for cell in 0..rect.width().div_ceil(STRETCH) {
+            next.prefetch(cell);
             let (extent, sound) = measure(cell);
             if !sound {
                 (cell * STRETCH..rect.width()).take(STRETCH).try_for_each(|col| {

@@ -50,6 +50,7 @@ impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
 impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     const DIRECTIONS: Directions = Directions::AxisDiagonal;
     const MARGINS: [usize; MAX_SIDE] = [0; MAX_SIDE];
+    const IS_SHORT: bool = true;
 
     #[inline(always)]
     fn empty(simd: S) -> Self {

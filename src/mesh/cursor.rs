@@ -77,21 +77,39 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         differences: &mut [T::Lanes<S>],
     ) -> f64x4<S> {
         let zero = T::Lanes::constant(self.simd, 0.0);
-        let Some((first, others)) = differences.split_first_mut() else { unreachable!("no plane") };
         let (mut total, mut difference) = (self.total, zero);
-        for (pair, &sign) in SIGNS.iter().enumerate() {
-            let (sign, mut weights) = (Lanes::constant(self.simd, sign), [[zero; _]; _]);
-            total = self.stencil.weigh(pair, &mut weights).times_plus(sign, total);
-            let mut plane = 0_u32;
-            difference = self.interpolate(pair, &weights, rows, 0).times_plus(sign, difference);
-            for other in &mut *others {
-                plane = plane.wrapping_add(plane_len);
-                let known = if pair == 0 { zero } else { *other };
-                *other = self.interpolate(pair, &weights, rows, plane).times_plus(sign, known);
+        let Some((first, others)) = differences.split_first_mut() else { unreachable!("no plane") };
+        if const { M::IS_SHORT && T::IS_COMMON } && others.is_empty() {
+            unrolled!(PAIR < PAIRS, {
+                self.add_pair(PAIR, rows, &mut total, (&mut difference, &mut []), plane_len);
+            });
+        } else {
+            others.fill(zero);
+            for pair in 0..PAIRS {
+                self.add_pair(pair, rows, &mut total, (&mut difference, others), plane_len);
             }
         }
         *first = difference;
         self.stencil.per_total(total)
+    }
+
+    #[inline(always)]
+    fn add_pair(
+        &self,
+        pair: usize,
+        rows: &[&[T]; MAX_SIDE],
+        total: &mut T::Lanes<S>,
+        (first, others): (&mut T::Lanes<S>, &mut [T::Lanes<S>]),
+        plane_len: u32,
+    ) {
+        let (sign, mut plane) = (Lanes::constant(self.simd, SIGNS[pair]), 0_u32);
+        let mut weights = [[sign; _]; _];
+        *total = self.stencil.weigh(pair, &mut weights).times_plus(sign, *total);
+        *first = self.interpolate(pair, &weights, rows, 0).times_plus(sign, *first);
+        for other in others {
+            plane = plane.wrapping_add(plane_len);
+            *other = self.interpolate(pair, &weights, rows, plane).times_plus(sign, *other);
+        }
     }
 
     /// Where a pixel's points around p + v start, and those around p − v less [`Self::SPARE`].

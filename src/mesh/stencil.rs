@@ -27,6 +27,8 @@ pub(super) trait Stencil<S: Simd, L: Lanes<S>>: Copy {
     const DIRECTIONS: Directions;
     /// The points of no weight at each end of each row.
     const MARGINS: [usize; MAX_SIDE];
+    /// Whether a pair is so little work that a loop over the pairs would add much to it.
+    const IS_SHORT: bool;
 
     /// A stencil of no kernel yet.
     fn empty(simd: S) -> Self;

@@ -128,29 +128,35 @@ fn unbroken<S: Simd>(shape: Shape<S>) -> Shape<S> {
     }
 }
 
-/// A node's share of the kernel, in the units of its lattice.
-///
-/// P is held in the frame u = lane − slope·row, where C is diagonal.
+/// The covariance P of a node, in the frame u = lane − slope·row, where the kernel's is diagonal.
 #[derive(Clone, Copy)]
-struct Split<S: Simd> {
-    along: f32x16<S>,
-    slope: f32x16<S>,
-    p_uu: f32x16<S>,
-    p_uy: f32x16<S>,
-    p_yy: f32x16<S>,
+struct Carried<S: Simd> {
+    uu: f32x16<S>,
+    uy: f32x16<S>,
+    yy: f32x16<S>,
 }
 
-/// Sixteen kernels on their way down the tree of sheared halvings.
+impl<S: Simd> Carried<S> {
+    #[inline(always)]
+    fn plus(self, step: Self, variance: f32x16<S>) -> Self {
+        Self {
+            uu: step.uu.mul_add(variance, self.uu),
+            uy: step.uy.mul_add(variance, self.uy),
+            yy: step.yy.mul_add(variance, self.yy),
+        }
+    }
+}
+
+/// Sixteen kernels on their way down the tree of sheared halvings, in the units of their round level.
 #[derive(Clone, Copy)]
 pub(super) struct Descent<S: Simd> {
-    split: Split<S>,
+    shape: Shape<S>,
+    carried: Carried<S>,
     level: i32x16<S>,
     depth: i32x16<S>,
     flags: i32x16<S>,
     going: mask32x16<S>,
-    across: f32x16<S>,
     per_across: f32x16<S>,
-    /// Of the lattice that the next halving would start from.
     per_along: f32x16<S>,
     kurtosis: f32x16<S>,
     /// The variance of a round kernel, and −1 for any other.
@@ -166,12 +172,12 @@ impl<S: Simd> Descent<S> {
     pub fn nowhere(simd: S) -> Self {
         let (zero, none) = (f32x16::splat(simd, 0.0), i32x16::splat(simd, 0));
         Self {
-            split: Split { along: zero, slope: zero, p_uu: zero, p_uy: zero, p_yy: zero },
+            shape: Shape { along: zero, across: zero, slope: zero },
+            carried: Carried { uu: zero, uy: zero, yy: zero },
             level: none,
             depth: none,
             flags: none,
             going: mask32x16::splat(simd, false),
-            across: zero,
             per_across: zero,
             per_along: zero,
             kurtosis: zero,
@@ -187,88 +193,83 @@ impl<S: Simd> Descent<S> {
         let inverse = longer.max(IDENTITY_BELOW).recip();
         self.flags = xx.simd_gt(yy).to_vector() & TRANSPOSED;
         self.round = is_round.select(longer, f32x16::splat(xx.token(), -1.0));
-        Shape { along: self.split.along, across: self.across, slope: self.split.slope } =
-            unbroken(Shape {
-                along: longer.max(IDENTITY_BELOW),
-                across: (determinant * inverse).max(0.0),
-                slope: (xy * inverse).max(-1.0).min(1.0),
-            });
+        self.shape = unbroken(Shape {
+            along: longer.max(IDENTITY_BELOW),
+            across: (determinant * inverse).max(0.0),
+            slope: (xy * inverse).max(-1.0).min(1.0),
+        });
     }
 
     /// Moves to the coarsest round level that is safe.
     #[inline(always)]
     pub fn start(&mut self) {
-        let (Split { along, slope, .. }, across, simd) =
-            (self.split, self.across, self.across.token());
+        let (Shape { along, across, slope }, simd) = (self.shape, self.round.token());
         let doublings = floor_log2_of_ratio(along, across).to_float::<f32x16<S>>();
         let least = slope * slope * MORE_FOR_SLOPE
             + doublings.mul_add(MORE_FOR_ELONGATION, LEAST_ROUND + MORE_FOR_ELONGATION / 2.0);
         let (level, scale, carried) = round_level(across, least.max(LEAST_ROUND));
-        let (along, cross) = (along * scale, carried * slope);
-        self.split =
-            Split { along, slope, p_uu: carried + cross * slope, p_uy: -cross, p_yy: carried };
-        (self.level, self.depth, self.across) = (level, i32x16::splat(simd, 0), across * scale);
-        (self.per_across, self.per_along) = (self.across.recip(), along.recip());
+        let (along, across, cross) = (along * scale, across * scale, carried * slope);
+        (self.shape.along, self.shape.across) = (along, across);
+        self.carried = Carried { uu: carried + cross * slope, uy: -cross, yy: carried };
+        (self.level, self.depth) = (level, i32x16::splat(simd, 0));
+        (self.per_across, self.per_along) = (across.recip(), along.recip());
         // The last round halving has spent some of the kurtosis already.
         let round_step = level.simd_gt(0).select(self.per_across * 0.25, f32x16::splat(simd, 0.0));
         self.kurtosis = round_step * round_step;
         self.going = along.simd_gt(Self::SHORTEST_HALVED) & self.round.simd_lt(0.0);
     }
 
-    /// Takes one more halving where that is safe, and says whether any kernel might take another.
+    /// Halves rows that are `pitch` apart where that is safe, and says whether any kernel might
+    /// halve them again.
     #[inline(always)]
-    pub fn halve(&mut self) -> bool {
+    pub fn halve(&mut self, pitch: f32) -> bool {
         if !self.going.any_true() {
             return false;
         }
-        let Self { split, across, per_across, .. } = *self;
-        let miss = (split.slope + 0.5).floor() - split.slope;
-        let (along, square) = (split.along * 0.25, miss * miss);
-        let p_uu = square.mul_add(HALVING_VARIANCE, split.p_uu);
-        let p_uy = split.p_uy.mul_add(0.5, miss * (HALVING_VARIANCE / 2.0));
-        let p_yy = split.p_yy.mul_add(0.25, HALVING_VARIANCE / 4.0);
-        let (step, per_along) = (square * per_across + self.per_along, self.per_along * 4.0);
-        (self.kurtosis, self.per_along) = (self.kurtosis + step * step, per_along);
+        let Self { shape: Shape { along, across, slope }, carried, per_across, per_along, .. } =
+            *self;
+        let (simd, area) = (along.token(), pitch * pitch);
+        let miss = slope.mul_add(-pitch, slope.mul_add(pitch, 0.5).floor());
+        let step = Carried { uu: miss * miss, uy: miss * pitch, yy: f32x16::splat(simd, area) };
+        let square = per_along.mul_add(area, step.uu * per_across);
+        self.kurtosis += square * square;
 
-        let (share_u, share_y, cross) = (p_uu * per_across, p_yy * per_along, p_uy * p_uy);
-        let h_yy = p_yy - p_yy * share_y - cross * per_across;
-        let h_uu = p_uu - p_uu * share_u - cross * per_along;
-        let h_uy = p_uy - p_uy * (share_u + share_y);
-        let rows_are_safe = h_yy.simd_ge(LEAST_H);
+        let Carried { uu, uy, yy } = carried.plus(step, f32x16::splat(simd, HALVING_VARIANCE));
+        let (kept_u, kept_y, cross) = (-(uu * per_across) + 1.0, -(yy * per_along) + 1.0, uy * uy);
+        let (h_yy, h_uu) = (yy * kept_y - cross * per_across, uu * kept_u - cross * per_along);
+        let h_uy = uy * (kept_u + kept_y - 1.0);
+        let rows_are_safe = h_yy.simd_ge(4.0 * area * LEAST_H);
         // At level 0 the lanes are the pixels themselves, so they bring no new alias.
         let lanes_are_safe = self.level.simd_eq(0) | ((h_uu - LEAST_H) * h_yy).simd_ge(h_uy * h_uy);
-        let spare = across - p_uu - (across * 0.8).min(LEAST_REMAINDER);
-        let leaves_enough = (spare * (along - p_yy)).simd_ge(cross);
+        let spare = across - uu - (across * 0.8).min(LEAST_REMAINDER);
+        let leaves_enough = (spare * (along - yy)).simd_ge(cross);
         let is_taken = (self.going & self.kurtosis.simd_le(MOST_KURTOSIS))
             & (rows_are_safe & lanes_are_safe & leaves_enough);
 
+        // Selecting between new and old would compile to masked stores, which can be very slow.
+        let added =
+            is_taken.select(f32x16::splat(simd, HALVING_VARIANCE), f32x16::splat(simd, 0.0));
+        self.carried = carried.plus(step, added);
         self.depth -= is_taken.to_vector();
-        // Selecting between new and old would compile to masked stores, which some processors crawl through.
-        let (zero, one) = (f32x16::splat(along.token(), 0.0), f32x16::splat(along.token(), 1.0));
-        let added = is_taken.select(f32x16::splat(along.token(), HALVING_VARIANCE), zero);
-        let half = added.mul_add(-0.5 / HALVING_VARIANCE, one);
-        self.split = Split {
-            along: split.along * (half * half),
-            slope: split.slope + is_taken.select(split.slope, zero),
-            p_uu: square.mul_add(added, split.p_uu),
-            p_uy: miss.mul_add(added, split.p_uy) * half,
-            p_yy: (split.p_yy + added) * (half * half),
-        };
-        self.going = is_taken & along.simd_gt(Self::SHORTEST_HALVED);
+        self.going = is_taken & along.simd_gt(4.0 * area * Self::SHORTEST_HALVED);
         self.going.any_true()
     }
 
     /// Tops up the nodes that have been reached.
     #[inline(always)]
     pub fn choice(&self) -> Choice<S> {
-        let Self { split, level, depth, flags, .. } = *self;
-        let rest_along = split.along - split.p_yy;
-        let tilt = split.p_uy / rest_along;
-        let (top_ups, rest_across) = top_up(self.across - split.p_uu - tilt * split.p_uy);
+        let Self { shape, carried, level, depth, flags, .. } = *self;
+        let rest_along = shape.along - carried.yy;
+        let tilt = carried.uy / rest_along;
+        let (top_ups, rest_across) = top_up(shape.across - carried.uu - tilt * carried.uy);
+        let pitch = f32x16::from_bits(((depth + 127) << 23).cast_unsigned());
+        let rest_along = f32x16::from_bits(rest_along.to_bits() - (depth << 24).cast_unsigned());
         // With no sheared halving there is no direction to settle.
-        let slope_code = split.slope.floor().to_int::<i32x16<S>>() & depth.simd_gt(0).to_vector();
+        let slope_code =
+            (shape.slope * pitch).floor().to_int::<i32x16<S>>() & depth.simd_gt(0).to_vector();
         let nodes = Node { level, depth, slope_code, top_ups, flags }.keys();
-        let mut choice = Choice { nodes, remainder: [rest_across, rest_along, split.slope - tilt] };
+        let mut choice =
+            Choice { nodes, remainder: [rest_across, rest_along, (shape.slope - tilt) * pitch] };
 
         let is_round = self.round.simd_ge(0.0);
         if is_round.any_true() {

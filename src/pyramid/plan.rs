@@ -71,10 +71,10 @@ fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: Blank
         for descent in &mut descents {
             descent.start();
         }
-        for _ in 0..MAX_DEPTH {
+        for depth in 0..MAX_DEPTH {
             let mut goes_on = false;
             for descent in &mut descents {
-                goes_on |= descent.halve();
+                goes_on |= descent.halve((1 << depth) as f32);
             }
             if !goes_on {
                 break;

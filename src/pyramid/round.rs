@@ -10,7 +10,7 @@ use super::node::Lattice;
 use super::stretch::stretched;
 
 use crate::simd::{self, LANES, Real, exp2_each, exp2_or_zero, rows_of, vectorised};
-use crate::tile::{Batch, PACK, Pixels, Planes, Runs, Stack};
+use crate::tile::{Batch, PACK, Pack, Pixels, Planes, Runs, Stack};
 
 /// How far the windows reach from their pixels' cells.
 pub(super) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
@@ -203,7 +203,7 @@ fn gather_runs<R: Real, const TIMES: usize>(
         let is_finest = TIMES == 1 || (TIMES == 0 && lattice.shifts.0 == 0);
         let runs = if TIMES == 0 { runs } else { Runs::Long };
         let mut out = Stack { data: &mut *out.data, ..*out };
-        pixels.for_each_pack(simd, runs, #[inline(always)] |pack| {
+        pixels.for_each_pack(simd, runs, &mut Pack::default(), #[inline(always)] |pack| {
             for (seeds, batch) in seeds.iter_mut().zip(pack.batches()) {
                 *seeds = Seeds::new(simd, lattice, is_finest, TIMES as i32, batch);
             }

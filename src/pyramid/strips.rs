@@ -303,10 +303,10 @@ pub(super) fn gather<R: Real>(
     pixels: Ellipses<'_>,
     node: &Planes<R>,
     mut out: Stack<&mut [R]>,
-    stages: &mut Stages<R>,
+    (pack, stages): &mut (Pack<f32, 3>, Stages<R>),
 ) {
     let course = Course::new(outline, lattice.stride);
-    vectorised!(level, simd => pixels.for_each_pack(simd, Runs::All, #[inline(always)] |pack| {
+    vectorised!(level, simd => pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
         for strip in 0..outline.strips {
             stages.prepare(simd, pack, (lattice, course), strip);
             let quartets = &stages.quartets.as_flattened()[..pack.len().div_ceil(HALF)];

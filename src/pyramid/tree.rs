@@ -12,7 +12,7 @@ use super::{Plan, round, strips, thin};
 use crate::error::Result;
 use crate::rect::Rect;
 use crate::simd::Real;
-use crate::tile::{Bucket, Deposit, Planes, Pool, Position, Source, Sources, groups};
+use crate::tile::{Bucket, Deposit, Pack, Planes, Pool, Position, Source, Sources, groups};
 
 pub(super) struct Tree<'a> {
     level: Level,
@@ -27,7 +27,7 @@ pub(super) struct Tree<'a> {
 pub(super) struct Memory<R> {
     pub pool: Pool<R>,
     stretched: Vec<R>,
-    stages: Box<strips::Stages<R>>,
+    stages: Box<(Pack<f32, 3>, strips::Stages<R>)>,
 }
 
 #[derive(Default)]

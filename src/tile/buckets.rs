@@ -125,7 +125,7 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
         BlankRow { keys: self.keys.each_mut().map(Vec::as_mut_slice), parameters }
     }
 
-    /// Lists the runs of a row, and counts each at the end of its bucket's range.
+    /// Lists the runs of a row.
     #[inline(always)]
     fn find_runs<S: Simd>(&mut self, simd: S, row: usize, width: usize) {
         let (keys, mut start) =
@@ -145,7 +145,7 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
                     Some(&index) => index,
                     None => open(key, &mut self.buckets, &mut self.indices),
                 };
-                self.buckets[index as usize].runs.end += 1;
+
                 let run = Run { start: Position::new(row, start), len: (last + 1 - start) as u32 };
                 self.found.push((index, run));
                 start = last + 1;
@@ -155,15 +155,18 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
 
     /// A counting sort.
     fn sort_runs(&mut self) {
-        let mut start = 0;
-        for bucket in &mut self.buckets {
-            start += std::mem::replace(&mut bucket.runs, start..start).end;
+        let mut places = vec![0; self.buckets.len()];
+        self.found.iter().for_each(|&(index, _)| places[index as usize] += 1);
+        let mut end = 0;
+        for (bucket, place) in self.buckets.iter_mut().zip(&mut places) {
+            bucket.runs = end..end + *place;
+            (*place, end) = (end, bucket.runs.end);
         }
         self.runs.resize(self.runs.len().max(self.found.len()), Run::default());
         for &(index, run) in &self.found {
-            let end = &mut self.buckets[index as usize].runs.end;
-            self.runs[*end as usize] = run;
-            *end += 1;
+            let place = &mut places[index as usize];
+            self.runs[*place as usize] = run;
+            *place += 1;
         }
     }
 }

@@ -49,6 +49,12 @@ pub(crate) struct Pack<T, const N: usize> {
     len: usize,
 }
 
+impl<T: Copy + Default, const N: usize> Default for Pack<T, N> {
+    fn default() -> Self {
+        Self { parameters: [[[T::default(); _]; _]; _], positions: [[0; _]; _], len: 0 }
+    }
+}
+
 impl<T, const N: usize> Pack<T, N> {
     /// The number of pixels.
     #[inline(always)]
@@ -94,6 +100,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         self.for_each_pack(
             simd,
             Runs::All,
+            &mut Pack::default(),
             #[inline(always)]
             |pack| {
                 for batch in pack.batches() {
@@ -104,11 +111,15 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
     }
 
     #[inline(always)]
-    pub fn for_each_pack<S: Simd>(self, simd: S, which: Runs, mut visit: impl FnMut(&Pack<T, N>)) {
+    pub fn for_each_pack<S: Simd>(
+        self,
+        simd: S,
+        which: Runs,
+        pack: &mut Pack<T, N>,
+        mut visit: impl FnMut(&Pack<T, N>),
+    ) {
         let planes = rows_of::<T, N>(self.parameters.data, self.parameters.plane_len);
         let (mut runs, mut rest) = (self.runs.iter(), Run::default());
-        let mut pack =
-            Pack { parameters: [[[T::default(); _]; _]; _], positions: [[0; _]; _], len: 0 };
         loop {
             let mut len = 0;
             while len < PACK * LANES {
@@ -147,7 +158,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
                 repeat_last(&mut pack.positions, len);
             }
             pack.len = len;
-            visit(&pack);
+            visit(pack);
         }
     }
 }

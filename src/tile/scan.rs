@@ -1,7 +1,7 @@
 //! One pass over the image: the range of each channel, and whether it is all finite.
 
-use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, f64x8};
 
 use super::Input;
 use crate::error::{Error, Result};
@@ -54,6 +54,13 @@ pub(super) fn summarise(
         let (mut gate, mut open) = (line.clone(), line.clone());
         open[..width].fill(1.0);
         for row in top..(top + band).min(height) {
+            if let (Some(floats), [], [summary]) = (samples.floats(row), gates, &mut summaries[..])
+                && let Some(finite) =
+                    vectorised!(input.level, simd => summarise_finite(simd, floats))
+            {
+                *summary = summary.union(finite);
+                continue;
+            }
             for (index, &(array, channel)) in gates.iter().enumerate() {
                 array.read(input.level, row, 0, channel, &mut gate[..width]);
                 for (open, &gate) in open.iter_mut().zip(&gate) {
@@ -89,6 +96,20 @@ pub(super) fn first_bad_weight(
         }
     }
     Ok(())
+}
+
+/// The common case, in one quick pass. `None` if a sample is not finite.
+#[inline(always)]
+fn summarise_finite<S: Simd>(simd: S, line: &[f32]) -> Option<Summary> {
+    let last = f32x16::simd_from(simd, *line.last_chunk()?);
+    // Zero times a sample is NaN unless the sample is finite.
+    let (mut low, mut high, mut zero) = (last, last, last * 0.0);
+    for &values in line.as_chunks().0 {
+        let values = f32x16::simd_from(simd, values);
+        (low, high, zero) = (low.min(values), high.max(values), zero * values);
+    }
+    let (low, high) = (low.reduce_min().into(), high.reduce_max().into());
+    zero.simd_eq(0.0).all_true().then_some(Summary { low, high, ..Summary::EMPTY })
 }
 
 #[inline(always)]
