@@ -35,10 +35,6 @@ pub(super) const SHARP: u32 = (ROUND as u32) << FLAGS_SHIFT | 1 << 16;
 pub(super) const MAX_DEPTH: i32 = 14;
 pub(super) const MAX_TOP_UPS: usize = 31;
 
-/// So many nodes share one long top-up, and follow one from another by short ones. Longer chains
-/// would reach too far.
-const SHARED_TOP_UPS: usize = 3;
-
 impl<S: Simd> Node<i32x16<S>> {
     #[inline(always)]
     pub fn keys(self) -> u32x16<S> {
@@ -80,13 +76,10 @@ impl Node {
         // Halving e runs along round(slope · 2ᵉ), each rounded from the true slope.
         let shear = |e: i32| ((self.slope_code >> (self.depth - e - 1)) + 1) >> 1;
         path.extend((0..self.depth).map(|e| Step::Halve { shear: shear(e) as isize }));
-        let units = self.top_ups as usize;
-        if self.is_round() && units > 0 {
-            path.extend([Step::TopUpAlong { units }, Step::TopUpAcross { units }]);
-        } else if !self.is_round() {
-            let singles = units % SHARED_TOP_UPS;
-            path.extend((units > singles).then_some(Step::TopUpAcross { units: units - singles }));
-            path.extend(std::iter::repeat_n(Step::TopUpAcross { units: 1 }, singles));
+        if self.top_ups > 0 {
+            let units = self.top_ups as usize;
+            path.extend(self.is_round().then_some(Step::TopUpAlong { units }));
+            path.push(Step::TopUpAcross { units });
         }
         path
     }

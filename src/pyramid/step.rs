@@ -136,12 +136,6 @@ fn top_up_taps(units: usize) -> Vec<f64> {
         width *=
             variance / (-radius..).zip(&taps).map(|(i, tap)| f64::from(i * i) * tap).sum::<f64>();
     }
-    if let [first, second, _, fourth, fifth] = &mut taps[..] {
-        // Five taps cut off too much, but can be given the kurtosis outright.
-        let outer = variance * (3.0 * variance - 1.0) / 24.0;
-        let inner = variance / 2.0 - 4.0 * outer;
-        (*first, *second, *fourth, *fifth) = (outer, inner, inner, outer);
-    }
     // Taps of 22 bits sum to exactly 1 in `f32` too.
     let grid = f64::from(1 << 22);
     taps.iter_mut().for_each(|tap| *tap = (*tap * grid).round() / grid);
