@@ -189,10 +189,30 @@ impl SamplesMut<'_> {
         copy!(U8 U16 I16 F32 F64);
     }
 
-    /// Writes one channel of a whole row.
-    pub(crate) fn write<R: Real>(&mut self, level: Level, row: usize, channel: usize, line: &[R]) {
-        with_view!(self, [U8 U16 I16 F32 F64], view => write(level, view, row, channel, line));
+    /// Writes a whole row from the line of each channel.
+    pub(crate) fn write<'a, R: Real>(
+        &mut self,
+        level: Level,
+        row: usize,
+        lines: &dyn Fn(usize) -> Line<'a, R>,
+    ) {
+        with_view!(self, [U8 U16 I16 F32 F64], view => write(level, view, row, lines));
     }
+}
+
+/// The results in one channel of a row.
+#[derive(Clone, Copy)]
+pub(crate) struct Line<'a, R> {
+    pub values: &'a [R],
+    /// A value that lies outside this is there by rounding alone.
+    pub range: (R, R),
+}
+
+/// Keeps a NaN, and compiles to two instructions.
+#[inline(always)]
+pub(crate) fn clamp<T: PartialOrd>(value: T, (low, high): (T, T)) -> T {
+    let value = if value < low { low } else { value };
+    if value > high { high } else { value }
 }
 
 /// Rows are mostly taken in order, and a tile's are too short for the processor to see that.
@@ -244,48 +264,52 @@ fn read<T: Readable, R: Real>(
     }
 }
 
-fn write<T: Writable + Readable, R: Real>(
+fn write<'a, T: Writable + Readable, R: Real>(
     level: Level,
     view: &mut ArrayViewMut3<'_, T>,
     row: usize,
-    channel: usize,
-    line: &[R],
+    lines: &dyn Fn(usize) -> Line<'a, R>,
 ) {
+    const PART: usize = 256;
     #[inline(always)]
-    fn convert<T: Writable, R: Real>(line: &[R], samples: &mut [T]) {
-        for (sample, value) in samples.iter_mut().zip(line) {
-            let value = value.as_f64();
-            *sample = if R::BITS == 32 {
-                T::sample_from_f32(value as f32)
-            } else {
-                T::sample_from_f64(value)
-            };
+    fn interleave<T: Copy, const N: usize>(channels: &[[T; PART]; 4], pixels: &mut [T]) {
+        for (index, pixel) in (0..PART).zip(pixels.as_chunks_mut::<N>().0) {
+            *pixel = std::array::from_fn(|channel| channels[channel][index]);
         }
     }
-    if channel == 0 {
-        prefetch_below(view, row, 0, line.len());
-    }
+    prefetch_below(view, row, 0, view.dim().1);
     let mut pixels = view.index_axis_mut(Axis(0), row);
     let channels = pixels.ncols();
     if let (Some(samples), 1) = (pixels.as_slice_mut(), channels) {
-        return vectorised!(level, _ => convert(line, samples));
+        return convert(level, lines(0), 0, samples);
     }
-    // Rounding vectorises and a strided store does not, so they take turns.
-    let mut rounded = [T::default(); 256];
-    for (mut pixels, line) in
-        pixels.axis_chunks_iter_mut(Axis(0), rounded.len()).zip(line.chunks(256))
-    {
-        vectorised!(level, _ => convert(line, &mut rounded));
-        match (pixels.as_slice_mut(), channels) {
-            (Some(pixels), 3) => interleave::<T, 3>(&rounded, pixels, channel),
-            (Some(pixels), 4) => interleave::<T, 4>(&rounded, pixels, channel),
-            _ => pixels.column_mut(channel).assign(&ndarray::aview1(&rounded[..line.len()])),
+    // Rounding and interleaving each vectorise only by themselves, so they take turns.
+    let mut rounded = [[T::default(); PART]; 4];
+    for (part, mut pixels) in pixels.axis_chunks_iter_mut(Axis(0), PART).enumerate() {
+        if let (Some(pixels), 3 | 4) = (pixels.as_slice_mut(), channels) {
+            for (channel, rounded) in rounded[..channels].iter_mut().enumerate() {
+                convert(level, lines(channel), part * PART, rounded);
+            }
+            vectorised!(level, _ => match channels {
+                3 => interleave::<T, 3>(&rounded, pixels),
+                _ => interleave::<T, 4>(&rounded, pixels),
+            });
+            continue;
+        }
+        for (channel, mut samples) in pixels.columns_mut().into_iter().enumerate() {
+            convert(level, lines(channel), part * PART, &mut rounded[0]);
+            samples.iter_mut().zip(&rounded[0]).for_each(|(sample, &value)| *sample = value);
         }
     }
 }
 
-fn interleave<T: Copy, const N: usize>(samples: &[T], pixels: &mut [T], channel: usize) {
-    for (pixel, &sample) in pixels.as_chunks_mut::<N>().0.iter_mut().zip(samples) {
-        pixel[channel % N] = sample;
-    }
+/// Fills `samples` from column `first` of a line, as far as both go.
+fn convert<T: Writable, R: Real>(level: Level, line: Line<'_, R>, first: usize, samples: &mut [T]) {
+    vectorised!(level, _ => {
+        let Line { values, range } = line;
+        for (sample, &value) in samples.iter_mut().zip(&values[first..]) {
+            let value = clamp(value, range).as_f64();
+            *sample = if R::BITS == 32 { T::sample_from_f32(value as f32) } else { T::sample_from_f64(value) };
+        }
+    });
 }

@@ -1,8 +1,11 @@
 //! The pixels that read one set of running sums.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x4, f64x8};
 
+use super::Counts;
 use super::axis_diagonal::AxisDiagonal;
 use super::cursor::Cursor;
 use super::noise::{Noise, silence};
@@ -17,7 +20,11 @@ use crate::simd::{HALF, rows_of, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
-use crate::tile::{GROUP, Pixels, Planes, Pool, Role, Stack};
+use crate::tile::{GROUP, Pixels, Planes, Pool, Role, Runs, Stack};
+
+/// A wide block is taken so many columns at a time, so that one row finds the sums of the last
+/// still in cache.
+const STRIP: u32 = 128;
 
 /// Pixels of one [`Class`] that lie close together.
 pub(super) struct Block<'a> {
@@ -25,6 +32,9 @@ pub(super) struct Block<'a> {
     /// All that their meshes read.
     pub region: Region,
     pixels: Pixels<'a, f64, 4>,
+    /// Theirs, within the tile.
+    columns: Range<u32>,
+    strip: u32,
 }
 
 /// Evaluates `$body` with `$cursor` bound to a cursor for the block's direction set, on `$sums`.
@@ -48,15 +58,17 @@ impl<'a> Block<'a> {
         let directions = class.directions();
         let radii = vectorised!(level, simd => {
             let mut most = [f64x8::splat(simd, 0.0); 2];
-            pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
                 let counts = batch.parameters.map(#[inline(always)] |counts| f64x8::simd_from(simd, *counts));
                 let [x, y] = radii(directions, counts);
                 most = [most[0].max(x), most[1].max(y)];
             });
             [most[0].reduce_max(), most[1].reduce_max()]
         });
-        let region = Region::around(level, directions, pixels.bounds(tile), radii);
-        Self { needs_double: class.needs_double(), region, pixels }
+        let bounds = pixels.bounds(tile);
+        let region = Region::around(level, directions, bounds, radii);
+        let columns = (bounds.x0 - tile.x0) as u32..(bounds.x1 - tile.x0) as u32;
+        Self { needs_double: class.needs_double(), region, pixels, columns, strip: STRIP }
     }
 
     /// Sets the block's pixels in the planes of `out` from `first` on, given the `source` over its
@@ -87,6 +99,18 @@ impl<'a> Block<'a> {
         let scatter =
             if self.needs_double { Self::scatter_in::<Double> } else { Self::scatter_in::<f64> };
         scatter(self, values, first, roles, canvas, pool)
+    }
+
+    #[inline(always)]
+    fn for_each_batch<S: Simd>(&self, simd: S, mut visit: impl FnMut(Counts<'_>)) {
+        for left in self.columns.clone().step_by(self.strip as usize) {
+            self.pixels.for_each_batch(
+                simd,
+                Runs::Between(left, left + self.strip),
+                #[inline(always)]
+                |batch| visit(batch),
+            );
+        }
     }
 
     fn gather_in<T: Sum>(
@@ -123,7 +147,7 @@ impl<'a> Block<'a> {
         let (mut cursors, zero) = ([cursor; 2], f64x8::splat(simd, 0.0));
         let mut per_totals = [f64x4::splat(simd, 0.0); 2];
         let mut differences = [[T::Lanes::constant(simd, 0.0); GROUP]; 2];
-        self.pixels.for_each_batch(
+        self.for_each_batch(
             simd,
             #[inline(always)]
             |batch| {
@@ -164,7 +188,7 @@ impl<'a> Block<'a> {
     ) -> [f64; GROUP] {
         let (simd, mut energies) = (cursor.simd, [0.0; GROUP]);
         let mut chunks = [[[[T::Lanes::constant(simd, 0.0); _]; _]; _]; _];
-        self.pixels.for_each_batch(
+        self.for_each_batch(
             simd,
             #[inline(always)]
             |batch| {

@@ -207,10 +207,10 @@ fn gather_runs<R: Real, const TIMES: usize>(
             for (seeds, batch) in seeds.iter_mut().zip(pack.batches()) {
                 *seeds = Seeds::new(simd, lattice, is_finest, TIMES as i32, batch);
             }
-            for plane in 0..count {
-                let offset = (plane * plane_len) as u32;
-                for (seeds, batch) in seeds.iter().zip(pack.batches()) {
-                    let windows = Windows::<_, R>::new(seeds, is_finest);
+            for (seeds, batch) in seeds.iter().zip(pack.batches()) {
+                let windows = Windows::<_, R>::new(seeds, is_finest);
+                for plane in 0..count {
+                    let offset = (plane * plane_len) as u32;
                     if const { TIMES > 0 } {
                         batch.write_run(windows.mean(windows.along_run::<TIMES>(&rows, offset)), &mut out, plane);
                     } else {
@@ -230,16 +230,18 @@ pub(super) fn scatter<R: Real>(
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
-    let (stride, is_finest) = (lattice.stride as u32 as usize, lattice.shifts.0 == 0);
-    vectorised!(level, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
+    let is_finest = lattice.shifts.0 == 0;
+    vectorised!(level, simd => pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
         let windows = Windows::<_, R>::new(&Seeds::new(simd, lattice, is_finest, 1, batch), is_finest);
         let (profiles, starts) = (R::transpose(windows.columns), windows.starts);
+        let stride = lattice.stride as u32 as usize;
         for plane in 0..node.count() {
             let (shares, data) = (batch.read(simd, &values, plane) / windows.total, node.plane_mut(plane));
             for pixel in 0..batch.len {
                 let (start, profile) = (starts[pixel] as u32 as usize, profiles[pixel] * shares[pixel]);
+                let window = &mut data[start..start + (LANES - 1) * stride + LANES];
                 for (row, weights) in windows.rows.iter().enumerate() {
-                    simd::accumulate(SimdBase::splat(simd, weights[pixel]), profile, data, start + row * stride);
+                    simd::accumulate(SimdBase::splat(simd, weights[pixel]), profile, window, row * stride);
                 }
             }
         }

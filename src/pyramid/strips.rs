@@ -355,7 +355,7 @@ pub(super) fn scatter<R: Real>(
             // By strip, then by half: the starts, and each row's weights by pixel.
             let mut starts = vec![[0; HALF]; 2 * outline.strips as usize];
             let mut weights = vec![[zero; HALF]; starts.len() * rows];
-            pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
                 let (windows, mut totals) = (Windows::new(simd, lattice, batch), [zero; 2]);
                 for (index, weights) in weights.chunks_exact_mut(2 * rows).enumerate() {
                     let mut strips = Strips::new(&windows, course, index as i32);

@@ -39,6 +39,8 @@ pub(crate) enum Runs {
     /// may overlap the one before.
     Long,
     Short,
+    /// Their parts from one column to before another.
+    Between(u32, u32),
 }
 
 /// Batches side by side. Each array has a spare vector at its end.
@@ -88,7 +90,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
     }
 
     pub fn count(self, runs: Runs) -> usize {
-        self.runs.iter().filter(|run| runs.admit(run)).map(|run| run.len as usize).sum()
+        self.runs.iter().filter_map(|&run| runs.part_of(run)).map(|run| run.len as usize).sum()
     }
 
     pub fn positions(self) -> impl Iterator<Item = Position> {
@@ -96,10 +98,15 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
     }
 
     #[inline(always)]
-    pub fn for_each_batch<S: Simd>(self, simd: S, mut visit: impl FnMut(Batch<'_, T, N>)) {
+    pub fn for_each_batch<S: Simd>(
+        self,
+        simd: S,
+        which: Runs,
+        mut visit: impl FnMut(Batch<'_, T, N>),
+    ) {
         self.for_each_pack(
             simd,
-            Runs::All,
+            which,
             &mut Pack::default(),
             #[inline(always)]
             |pack| {
@@ -124,8 +131,8 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
             let mut len = 0;
             while len < PACK * LANES {
                 if rest.len == 0 {
-                    let Some(run) = runs.find(|run| which.admit(run)) else { break };
-                    rest = *run;
+                    let Some(run) = runs.find_map(|&run| which.part_of(run)) else { break };
+                    rest = run;
                 }
                 let mut count = rest.len.min(LANES.min(PACK * LANES - len) as u32);
                 if which == Runs::Long {
@@ -165,8 +172,18 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
 
 impl Runs {
     #[inline(always)]
-    fn admit(self, run: &Run) -> bool {
-        self == Self::All || (self == Self::Long) == (run.len as usize >= LANES)
+    fn part_of(self, run: Run) -> Option<Run> {
+        match self {
+            Self::All => Some(run),
+            Self::Long => (run.len as usize >= LANES).then_some(run),
+            Self::Short => ((run.len as usize) < LANES).then_some(run),
+            Self::Between(left, right) => {
+                let col = run.start.col() as u32;
+                let (first, end) = (col.max(left), right.min(col + run.len));
+                (first < end)
+                    .then(|| Run { start: Position(run.start.0 + first - col), len: end - first })
+            }
+        }
     }
 }
 

@@ -108,7 +108,9 @@ impl<T: Copy + Default> Planes<T> {
     where
         T: Add<Output = T>,
     {
-        self.combine(first, other, 0, |sum, term| *sum = *sum + term);
+        self.combine(first, other, 0, |sums, terms| {
+            sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum = *sum + term);
+        });
     }
 
     /// Copies the samples at `positions` from planes of the same rectangle, pairing the planes
@@ -133,7 +135,7 @@ impl<T: Copy + Default> Planes<T> {
         first: usize,
         other: &Self,
         other_first: usize,
-        merge: impl Fn(&mut T, T),
+        merge: impl Fn(&mut [T], &[T]),
     ) {
         let overlap = self.rect.intersection(other.rect);
         if overlap.is_empty() {
@@ -144,9 +146,7 @@ impl<T: Copy + Default> Planes<T> {
         for (plane, other_plane) in (first..self.count).zip(other_first..other.count) {
             for y in overlap.y0..overlap.y1 {
                 let values = &other.row(other_plane, y)[from..][..overlap.width()];
-                for (sample, &value) in self.row_mut(plane, y)[to..].iter_mut().zip(values) {
-                    merge(sample, value);
-                }
+                merge(&mut self.row_mut(plane, y)[to..][..values.len()], values);
             }
         }
     }
@@ -169,7 +169,7 @@ impl<T: Copy + Default + Sync> Source<T> for Planes<T> {
         if self.rect.intersection(out.rect) != out.rect {
             out.clear();
         }
-        out.combine(0, self, first, |sample, value| *sample = value);
+        out.combine(0, self, first, <[T]>::copy_from_slice);
     }
 }
 

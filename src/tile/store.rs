@@ -3,7 +3,7 @@
 use super::recipe::{Channel, Direction, Recipe};
 use super::{Input, Planes, Position};
 use crate::rect::Rect;
-use crate::sample::SamplesMut;
+use crate::sample::{Line, SamplesMut, clamp};
 use crate::simd::{Real, vectorised};
 
 /// Writes the part `rect` of the planes to `out`, which has that size.
@@ -17,27 +17,28 @@ pub(super) fn store<R: Real>(
     let (level, columns) =
         (input.level, (rect.x0 - planes.rect().x0) as usize..(rect.x1 - planes.rect().x0) as usize);
     let receivers = input.weights.as_ref().filter(|_| recipe.direction == Direction::Scatter);
-    let mut plain = vec![R::zero(); rect.width()];
-    let (mut line, mut weights) = (vec![0.0; rect.width()], vec![1.0; rect.width()]);
+    let is_plain = receivers.is_none() && recipe.channels.iter().all(Channel::is_plain);
+    let (width, channels) = (rect.width(), &recipe.channels);
+    let (mut lines, mut weights) = (vec![0.0; channels.len() * width], vec![1.0; width]);
 
     for (row, y) in (rect.y0..rect.y1).enumerate() {
         let plane = |index: usize| &planes.row(index, y)[columns.clone()];
+        if is_plain {
+            out.write(level, row, &|index| {
+                let Channel { values, range: (low, high), .. } = channels[index];
+                Line { values: plane(values), range: (R::of(low), R::of(high)) }
+            });
+            continue;
+        }
         if let Some(receivers) = receivers {
             receivers.read(level, y as usize, rect.x0 as usize, 0, &mut weights);
             weights.iter_mut().for_each(|weight| *weight *= recipe.weight_gain);
         }
-        for (index, channel) in recipe.channels.iter().enumerate() {
-            if channel.is_plain() && receivers.is_none() {
-                let range = (R::of(channel.range.0), R::of(channel.range.1));
-                vectorised!(level, _ => for (sample, &value) in plain.iter_mut().zip(plane(channel.values)) {
-                    *sample = clamp(value, range);
-                });
-                out.write(level, row, index, &plain);
-            } else {
-                vectorised!(level, _ => restore(recipe, channel, plane, &weights, &mut line));
-                out.write(level, row, index, &line);
-            }
+        for (channel, line) in channels.iter().zip(lines.chunks_exact_mut(width)) {
+            vectorised!(level, _ => restore(recipe, channel, plane, &weights, line));
         }
+        let range = (f64::NEG_INFINITY, f64::INFINITY);
+        out.write(level, row, &|index| Line { values: &lines[index * width..][..width], range });
     }
 }
 
@@ -89,13 +90,6 @@ fn restore<'a, R: Real>(
             }
         }
     }
-}
-
-/// Keeps a NaN, and compiles to two instructions.
-#[inline(always)]
-fn clamp<T: PartialOrd>(value: T, (low, high): (T, T)) -> T {
-    let value = if value < low { low } else { value };
-    if value > high { high } else { value }
 }
 
 /// Copies the pixels of a tile whose kernel is the identity. Under a weight of zero they find
