@@ -274,7 +274,9 @@ fn write<'a, T: Writable + Readable, R: Real>(
     #[inline(always)]
     fn interleave<T: Copy, const N: usize>(channels: &[[T; PART]; 4], pixels: &mut [T]) {
         for (index, pixel) in (0..PART).zip(pixels.as_chunks_mut::<N>().0) {
-            *pixel = std::array::from_fn(|channel| channels[channel][index]);
+            for (sample, channel) in pixel.iter_mut().zip(channels) {
+                *sample = channel[index];
+            }
         }
     }
     prefetch_below(view, row, 0, view.dim().1);

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::map::Map;
 use crate::parallel::{Monitor, ProgressCallback};
 use crate::sample::{Sample, Samples, Weight};
-use crate::tile::{Direction, reserve};
+use crate::tile::{Direction, probe};
 
 /// A filter, an image and a map, with room for what only some calls need. See [`Filter::job`].
 ///
@@ -193,7 +193,6 @@ pub(crate) fn with_channels<S: RawData, D: Dimension>(
 /// An array of zeros, or an error where `Array::zeros` would abort.
 fn zeros<T: Sample, D: Dimension>(shape: D) -> Result<Array<T, D>> {
     let len = shape.size_checked().unwrap_or(usize::MAX);
-    // The probe is free, and unlike filling it, `vec!` leaves untouched pages to the threads.
-    drop(std::hint::black_box(reserve::<T>(len)?));
+    probe::<T>(len)?;
     Ok(Array::from_elem(shape, T::default()))
 }

@@ -34,7 +34,6 @@ pub(super) struct Block<'a> {
     pixels: Pixels<'a, f64, 4>,
     /// Theirs, within the tile.
     columns: Range<u32>,
-    strip: u32,
 }
 
 /// Evaluates `$body` with `$cursor` bound to a cursor for the block's direction set, on `$sums`.
@@ -68,7 +67,7 @@ impl<'a> Block<'a> {
         let bounds = pixels.bounds(tile);
         let region = Region::around(level, directions, bounds, radii);
         let columns = (bounds.x0 - tile.x0) as u32..(bounds.x1 - tile.x0) as u32;
-        Self { needs_double: class.needs_double(), region, pixels, columns, strip: STRIP }
+        Self { needs_double: class.needs_double(), region, pixels, columns }
     }
 
     /// Sets the block's pixels in the planes of `out` from `first` on, given the `source` over its
@@ -103,10 +102,10 @@ impl<'a> Block<'a> {
 
     #[inline(always)]
     fn for_each_batch<S: Simd>(&self, simd: S, mut visit: impl FnMut(Counts<'_>)) {
-        for left in self.columns.clone().step_by(self.strip as usize) {
+        for left in self.columns.clone().step_by(STRIP as usize) {
             self.pixels.for_each_batch(
                 simd,
-                Runs::Between(left, left + self.strip),
+                Runs::Between(left, left + STRIP),
                 #[inline(always)]
                 |batch| visit(batch),
             );

@@ -5,6 +5,8 @@ use std::ops::Range;
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
+use prefetch_index::prefetch_index;
+
 use super::Counts;
 use super::precision::{Lanes, Sum};
 use super::stencil::{Offsets, PAIRS, SIGNS, Stencil, Weights};
@@ -104,6 +106,10 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     ) {
         let (sign, mut plane) = (Lanes::constant(self.simd, SIGNS[pair]), 0_u32);
         let mut weights = [[sign; _]; _];
+        // The pixels below will want the next rows, which for a wide kernel are far from cache.
+        for start in self.starts(pair, HALF - 1, 0) {
+            prefetch_index(rows[Self::SIDE - 1], start + 2 * self.stride + Self::SIDE);
+        }
         *total = self.stencil.weigh(pair, &mut weights).times_plus(sign, *total);
         *first = self.interpolate(pair, &weights, rows, 0).times_plus(sign, *first);
         for other in others {

@@ -7,7 +7,7 @@ use super::{Plan, Settings};
 use crate::error::Result;
 use crate::map::{Row, RowBuffer, Survey, entries, stretch};
 use crate::rect::Rect;
-use crate::simd::{LANES, STRETCH, Stretch, VECTORS, floor_log2, narrow, vectorised};
+use crate::simd::{LANES, Real, STRETCH, Stretch, VECTORS, floor_log2, narrow, vectorised};
 use crate::spline::solver::{Balance, Cubic};
 use crate::spline::{BoxSpline, Directions};
 use crate::tile::{BlankRow, Blanks, Position};
@@ -278,11 +278,17 @@ fn fourth_root_at_most<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
 
 /// Half the width and half the height of the support.
 #[inline(always)]
-pub(super) fn radii<S: Simd, V: SimdFloat<S>>(directions: Directions, counts: [V; 4]) -> [V; 2] {
-    let mut sums = [V::splat(counts[0].token(), 0_u8.into()); 2];
+pub(super) fn radii<S: Simd, V: SimdFloat<S, Element: Real>>(
+    directions: Directions,
+    counts: [V; 4],
+) -> [V; 2] {
+    let mut sums = [V::splat(counts[0].token(), V::Element::of(-0.0)); 2];
     for (count, (x, y)) in counts.into_iter().zip(directions.steps()) {
-        let half = |step: i32| V::Element::from(step.unsigned_abs() as u8) / V::Element::from(2_u8);
-        sums = [sums[0] + count * half(x), sums[1] + count * half(y)];
+        for (sum, step) in sums.iter_mut().zip([x, y]) {
+            if step != 0 {
+                *sum = count.mul_add(V::Element::of(f64::from(step.abs()) / 2.0), *sum);
+            }
+        }
     }
     sums
 }

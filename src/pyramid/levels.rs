@@ -39,16 +39,19 @@ struct Stage {
 
 impl Levels {
     pub fn new(survey: &Survey<'_>, pixel_bytes: usize) -> Self {
-        let mut rects = Vec::new();
+        let (mut rects, mut first) = (Vec::new(), 2);
         for (cell, extent) in survey.cells(survey.window) {
-            let (coarsest, reached) =
-                (level_range(extent.across.1).1, cell.grown(super::reach(extent)));
+            let (reach, coarsest) = (super::reach(extent), level_range(extent.across.1).1);
+            let reached = cell.grown(reach);
+            // Tiles make level 1 for less than it costs to share, unless its margins are wide.
+            if level_range(extent.across.0).0 <= 1 && reach.0.max(reach.1) > LOWEST_TILE {
+                first = 1;
+            }
             rects.resize(rects.len().max(coarsest + 1), Rect::default());
             for (rect, level) in rects[..=coarsest].iter_mut().zip(0..) {
                 *rect = rect.union(reached.coarsened((level, level)));
             }
         }
-        let mut first = level_range(survey.extent(survey.window).across.0).0.clamp(1, 2);
         let is_too_large = |rect: &Rect| rect.area().saturating_mul(pixel_bytes) > BUDGET;
         while first < COARSEST_FIRST && rects.get(first).is_some_and(is_too_large) {
             first += 1;
@@ -91,9 +94,9 @@ impl Levels {
         for stage in self.stages() {
             let (finer, rest) = levels.split_at_mut(stage.to);
             let source = if stage.from == 0 { image } else { &finer[stage.from] };
-            let (stride, side) = (rest[0].stride(), stage.piece_side());
-            parallel::map(rest[0].bands_mut(side), |(band, mut rows)| {
-                for piece in band.pieces(side, side) {
+            let (stride, (width, height)) = (rest[0].stride(), stage.piece_size());
+            parallel::map(rest[0].bands_mut(height), |(band, mut rows)| {
+                for piece in band.pieces(width, height) {
                     let start = (piece.x0 - band.x0) as usize;
                     for (plane, rows) in rows.iter_mut().enumerate() {
                         pools.with(|pool| {
@@ -122,9 +125,10 @@ impl Levels {
         monitor: &Monitor<'_>,
     ) -> Result<()> {
         for stage in self.stages().rev() {
-            let (coarse, side) = (std::mem::take(&mut canvases[stage.to]), stage.piece_side());
+            let (coarse, (width, height)) =
+                (std::mem::take(&mut canvases[stage.to]), stage.piece_size());
             let planes = |piece| (0..coarse.count()).map(move |plane| (piece, plane));
-            let tasks: Vec<_> = coarse.rect().pieces(side, side).flat_map(planes).collect();
+            let tasks: Vec<_> = coarse.rect().pieces(width, height).flat_map(planes).collect();
             let double = |(piece, plane): (Rect, usize)| {
                 monitor.advance(self.share_of(stage, piece) / coarse.count() as f64)?;
                 Ok(Deposit {
@@ -154,8 +158,9 @@ impl Levels {
 
 impl Stage {
     /// Pieces whose source stays in cache.
-    fn piece_side(self) -> usize {
-        (256 >> (self.to - self.from)).max(32)
+    fn piece_size(self) -> (usize, usize) {
+        let width = (256 >> (self.to - self.from)).max(32);
+        (width, (width / 2).max(32))
     }
 
     /// Each step with the rectangle that it makes, from the coarse end; and the source's rectangle.

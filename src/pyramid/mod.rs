@@ -14,16 +14,19 @@
 //! | `tree` | builds the nodes that a tile needs, depth first |
 //! | `levels` | the round nodes that all tiles share |
 //! | `round`, `stretch` | the window of a round remainder, and its node laid out for neighbours |
-//! | `outline`, `strips` | the window of an ellipse: the points that it covers, and the sums |
+//! | `ellipse` | the window of any other remainder |
+//! | `outline`, `strips`, `quartet` | the points that it covers, their weights, and the sums |
 //! | `thin` | the window of a line |
 //! | `bell` | the weights across one row |
 
 mod bell;
 mod choice;
+mod ellipse;
 mod levels;
 mod node;
 mod outline;
 mod plan;
+mod quartet;
 mod round;
 mod step;
 mod stretch;

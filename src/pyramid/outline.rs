@@ -10,7 +10,7 @@ use fearless_simd::{f32x16, i32x16, u32x16};
 use crate::simd::LANES;
 
 /// How many standard deviations the rows span on each side, at the least.
-pub(super) const CUT: f32 = 3.3;
+pub(super) const CUT: f32 = 3.2;
 /// The most variance that eight lanes hold without losing their tails.
 const WIDEST: f32 = 1.5;
 /// Below this variance across, the weights of a strip could leave the range of `f32`.
@@ -37,6 +37,11 @@ impl Outline {
         let key = key as i32;
         Some(Self { steps: key & 15, strips: key >> 4 & 255, shift: key >> 12 })
             .filter(|outline| outline.strips > 0)
+    }
+
+    /// The rows of a strip.
+    pub fn rows(self) -> usize {
+        2 * self.steps as usize + 1
     }
 
     /// How far the window reaches from its pixel's cell, in lanes and in rows.

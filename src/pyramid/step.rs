@@ -104,6 +104,12 @@ impl Step {
         }
     }
 
+    /// The taps of a top-up across, which a window can apply for itself.
+    pub fn taps_across<R: Real>(self) -> Option<Vec<R>> {
+        let line = self.line().filter(|_| matches!(self, Self::TopUpAcross { .. }))?;
+        Some(line.taps.iter().map(|&tap| R::of(tap)).collect())
+    }
+
     fn line(self) -> Option<Line> {
         static TOP_UPS: LazyLock<Vec<Vec<f64>>> =
             LazyLock::new(|| (1..=MAX_TOP_UPS).map(top_up_taps).collect());

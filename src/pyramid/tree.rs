@@ -4,15 +4,16 @@
 
 use fearless_simd::Level;
 
+use super::ellipse::Samples;
 use super::levels::Levels;
 use super::node::{Lattice, Node, SHARP};
 use super::outline::Outline;
 use super::step::Step;
-use super::{Plan, round, strips, thin};
+use super::{Plan, ellipse, round, thin};
 use crate::error::Result;
 use crate::rect::Rect;
-use crate::simd::Real;
-use crate::tile::{Bucket, Deposit, Pack, Planes, Pool, Position, Source, Sources, groups};
+use crate::simd::{LANES, Real};
+use crate::tile::{Bucket, Deposit, Pack, Planes, Pool, Position, Runs, Source, Sources, groups};
 
 pub(super) struct Tree<'a> {
     level: Level,
@@ -27,7 +28,7 @@ pub(super) struct Tree<'a> {
 pub(super) struct Memory<R> {
     pub pool: Pool<R>,
     stretched: Vec<R>,
-    stages: Box<(Pack<f32, 3>, strips::Stages<R>)>,
+    stages: Box<(Pack<f32, 3>, ellipse::Stages<R>)>,
 }
 
 #[derive(Default)]
@@ -151,35 +152,17 @@ impl<'a> Tree<'a> {
         first: usize,
         memory: &mut Memory<R>,
     ) -> Result<()> {
-        for bucket in &branch.buckets {
-            let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, &planes);
-            let (level, plan, out) = (self.level, self.plan, out.stack_mut(first));
-            match Window::of(bucket) {
-                Window::Round => {
-                    round::gather(
-                        level,
-                        lattice,
-                        plan.pixels(bucket),
-                        &planes,
-                        out,
-                        &mut memory.stretched,
-                    );
+        self.read(branch, Samples { planes: &planes, top_up: &[] }, out, first, memory);
+        let mut children = Vec::new();
+        for (step, child) in &branch.children {
+            match step.taps_across().filter(|_| self.is_sparse(child)) {
+                Some(taps) => {
+                    self.read(child, Samples { planes: &planes, top_up: &taps }, out, first, memory)
                 }
-                Window::Strips(outline) => {
-                    strips::gather(
-                        level,
-                        lattice,
-                        outline,
-                        plan.pixels(bucket),
-                        &planes,
-                        out,
-                        &mut memory.stages,
-                    );
-                }
-                Window::Thin => thin::gather(level, lattice, plan.pixels(bucket), &planes, out),
+                None => children.push((step, child)),
             }
         }
-        let Some(((last_step, last), others)) = branch.children.split_last() else {
+        let Some(((last_step, last), others)) = children.split_last() else {
             memory.pool.give(planes);
             return Ok(());
         };
@@ -196,6 +179,57 @@ impl<'a> Tree<'a> {
         let last_planes = last_step.apply(self.level, &planes, last.rect, &mut memory.pool)?;
         memory.pool.give(planes);
         self.descend(last, last_planes, out, first, memory)
+    }
+
+    /// Whether the windows on a leaf read fewer samples than it has, and can top those up themselves.
+    fn is_sparse(&self, leaf: &Branch<'_>) -> bool {
+        let samples = leaf.buckets.iter().try_fold(0, |samples, bucket| {
+            let Window::Strips(outline) = Window::of(bucket) else { return None };
+            let each = outline.rows() * outline.strips as usize * LANES;
+            Some(samples + each * self.plan.pixels::<0>(bucket).count(Runs::All))
+        });
+        // A sample costs a window about a third more than it costs a step.
+        samples.is_some_and(|samples| samples + samples / 3 < leaf.rect.area())
+    }
+
+    /// Sums the windows that lie on a branch itself.
+    fn read<R: Real>(
+        &self,
+        branch: &Branch<'_>,
+        samples: Samples<'_, R>,
+        out: &mut Planes<R>,
+        first: usize,
+        memory: &mut Memory<R>,
+    ) {
+        let (level, plan, planes) = (self.level, self.plan, samples.planes);
+        for bucket in &branch.buckets {
+            let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, planes);
+            let out = out.stack_mut(first);
+            match Window::of(bucket) {
+                Window::Round => {
+                    round::gather(
+                        level,
+                        lattice,
+                        plan.pixels(bucket),
+                        planes,
+                        out,
+                        &mut memory.stretched,
+                    );
+                }
+                Window::Strips(outline) => {
+                    ellipse::gather(
+                        level,
+                        lattice,
+                        outline,
+                        plan.pixels(bucket),
+                        samples,
+                        out,
+                        &mut memory.stages,
+                    );
+                }
+                Window::Thin => thin::gather(level, lattice, plan.pixels(bucket), planes, out),
+            }
+        }
     }
 
     /// The transpose of [`descend`](Self::descend): adds to `canvas`.
@@ -215,7 +249,7 @@ impl<'a> Tree<'a> {
                     round::scatter(level, lattice, plan.pixels(bucket), values, canvas)
                 }
                 Window::Strips(outline) => {
-                    strips::scatter(level, lattice, outline, plan.pixels(bucket), values, canvas)
+                    ellipse::scatter(level, lattice, outline, plan.pixels(bucket), values, canvas)
                 }
                 Window::Thin => thin::scatter(level, lattice, plan.pixels(bucket), values, canvas),
             }

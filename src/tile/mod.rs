@@ -26,7 +26,7 @@ pub(crate) use edges::Edges;
 pub(crate) use layout::ASPECT;
 pub(crate) use load::Input;
 pub(crate) use pixels::{PACK, Pack, Pixels, Runs};
-pub(crate) use planes::{GROUP, Planes, Pool, Stack, groups, reserve};
+pub(crate) use planes::{GROUP, Planes, Pool, Stack, groups, probe};
 pub(crate) use recipe::{Direction, Treatment};
 pub(crate) use run::Run;
 

@@ -140,8 +140,17 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
                     (rest.start.0, rest.len) = (rest.start.0 - overlap, rest.len + overlap);
                     count = LANES as u32;
                 }
-                // Whole vectors are copied, and the next run overwrites what was too much.
                 let index = rest.start.index(self.parameters.stride) as u32 as usize;
+                if rest.len == 1 {
+                    // A vector would often take a second cache line from each plane.
+                    for (packed, plane) in pack.parameters.iter_mut().zip(planes) {
+                        packed.as_flattened_mut()[len] = plane[index];
+                    }
+                    pack.positions.as_flattened_mut()[len] = rest.start.0;
+                    (rest.len, len) = (0, len + 1);
+                    continue;
+                }
+                // Whole vectors are copied, and the next run overwrites what was too much.
                 for (packed, plane) in pack.parameters.iter_mut().zip(planes) {
                     *lanes_at(packed, len) =
                         *plane[index..index + LANES].first_chunk().expect("a vector long");

@@ -207,14 +207,13 @@ impl<T: Copy + Default> Pool<T> {
         }
 
         // The smallest buffer that fits, or else the largest, which is then replaced.
-        let fit = self.0.partition_point(|buffer| buffer.capacity() < len);
-        let mut buffer = if fit < self.0.len() {
+        let fit = self.0.partition_point(|buffer| buffer.len() < len);
+        let buffer = if fit < self.0.len() {
             self.0.remove(fit)
         } else {
             self.0.pop();
-            reserve(len)?
+            zeros(len)?
         };
-        buffer.resize(len.max(buffer.len()), T::default());
         let start = buffer.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
         Ok(Planes { rect, count, stride, plane_len, start, buffer })
     }
@@ -238,15 +237,20 @@ impl<T: Copy + Default> Pool<T> {
     }
 
     pub fn give(&mut self, planes: Planes<T>) {
-        let place = self.0.partition_point(|buffer| buffer.capacity() < planes.buffer.capacity());
+        let place = self.0.partition_point(|buffer| buffer.len() < planes.buffer.len());
         self.0.insert(place, planes.buffer);
     }
 }
 
-/// An empty vector with room for `len` elements, or an error in place of an abort.
-pub(crate) fn reserve<T>(len: usize) -> Result<Vec<T>> {
-    let mut vector = Vec::new();
-    let bytes = len.saturating_mul(size_of::<T>());
+/// An error if there is no room for `len` elements, where allocating them would abort.
+pub(crate) fn probe<T>(len: usize) -> Result<()> {
+    let (mut vector, bytes) = (Vec::<T>::new(), len.saturating_mul(size_of::<T>()));
     vector.try_reserve_exact(len).map_err(|_| Error::OutOfMemory { bytes })?;
-    Ok(vector)
+    std::hint::black_box(vector);
+    Ok(())
+}
+
+/// Unlike filling a reserved vector, `vec!` leaves fresh pages untouched until they are used.
+fn zeros<T: Clone + Default>(len: usize) -> Result<Vec<T>> {
+    probe::<T>(len).map(|()| vec![T::default(); len])
 }

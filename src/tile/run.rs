@@ -5,7 +5,7 @@ use ndarray::Axis;
 use super::load::Loader;
 use super::recipe::{Direction, Recipe};
 use super::store::{copy_sharp, store};
-use super::{Deposit, Engine, Input, Planes, Pool, Position, Role, Sources, Work, layout, reserve};
+use super::{Deposit, Engine, Input, Planes, Pool, Position, Role, Sources, Work, layout, probe};
 use crate::error::Result;
 use crate::map::Survey;
 use crate::parallel::{self, Lender, Monitor};
@@ -172,7 +172,7 @@ fn ensure_memory<R: Real>(
     let at_once = if needs.len() > 1 { parallel::threads() } else { 1 };
     let bytes = needs.into_iter().rev().take(at_once).fold(0, usize::saturating_add);
     if bytes > TRIFLE {
-        std::hint::black_box(reserve::<u8>(bytes)?);
+        probe::<u8>(bytes)?;
     }
     Ok(())
 }
