@@ -311,7 +311,10 @@ fn convert<T: Writable, R: Real>(level: Level, line: Line<'_, R>, first: usize, 
         let Line { values, range } = line;
         for (sample, &value) in samples.iter_mut().zip(&values[first..]) {
             let value = clamp(value, range).as_f64();
-            *sample = if R::BITS == 32 { T::sample_from_f32(value as f32) } else { T::sample_from_f64(value) };
+            *sample = match R::BITS {
+                32 => T::sample_from_f32(value as f32),
+                _ => T::sample_from_f64(value),
+            };
         }
     });
 }

@@ -23,12 +23,12 @@ fn levels() -> Vec<Level> {
     vec![Level::baseline(), best]
 }
 
-/// Bands of smooth round kernels, smooth ellipses, independent ellipses and thin ones.
+/// Bands of smooth round kernels, smooth ellipses, independent ellipses, thin ones and lines.
 fn mixed_map(shape: (usize, usize)) -> Array2<Covariance> {
     let mut random = fastrand::Rng::with_seed(1);
     Array2::from_shape_fn(shape, |(row, col)| {
         let width = 0.6 + col as f64 / 9.0;
-        match row * 4 / shape.0 {
+        match row * 5 / shape.0 {
             0 => Covariance::isotropic(width),
             1 => {
                 Covariance::ellipse(2.0 * width.min(3.0), width.min(3.0), (row + col) as f64 / 30.0)
@@ -38,7 +38,8 @@ fn mixed_map(shape: (usize, usize)) -> Array2<Covariance> {
                 1.0 + random.f64(),
                 4.0 * random.f64(),
             ),
-            _ => Covariance::ellipse(5.0, 0.7, col as f64 / 20.0),
+            3 => Covariance::ellipse(5.0, 0.7, col as f64 / 20.0),
+            _ => Covariance::ellipse(width, 0.3, (col / 16) as f64 * std::f64::consts::FRAC_PI_2),
         }
     })
 }

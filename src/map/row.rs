@@ -68,7 +68,7 @@ impl<'a> MapReader<'a> {
         matches!(self.kernels, Kernels::Splines(_))
     }
 
-    /// The part of row `y` that is worth [prefetching](Row::prefetch): none, unless it is stored in order.
+    /// What to [prefetch](Row::prefetch) of row `y`: nothing, unless it is stored in order.
     pub fn upcoming(&self, y: isize, rect: Rect) -> Row<'_> {
         let (row, col) = (y as usize - self.origin.0, rect.x0 as usize - self.origin.1);
         let len = rect.width();

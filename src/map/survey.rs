@@ -131,7 +131,7 @@ impl<'a> Survey<'a> {
         self.map.upcoming(y, rect)
     }
 
-    /// Checks a row, and adds it to as many of its `cells` as are given.
+    /// Checks a row, adds it to as many of its `cells` as are given, and prefetches the next.
     fn inspect(
         &self,
         [row, next]: [Row<'_>; 2],
@@ -139,19 +139,15 @@ impl<'a> Survey<'a> {
         rect: Rect,
         cells: &mut [Extent],
     ) -> Result<()> {
-        let rules = self.rules;
+        let (rules, place) = (self.rules, (y, rect));
         vectorised!(self.level, simd => match row {
-            Row::Sigmas32(sigmas) => {
-                let mut spare = Stretch::default();
-                rules.inspect([row, next], y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
-            }
-            Row::Sigmas64(sigmas) => {
-                let mut spare = Stretch::default();
-                rules.inspect([row, next], y, rect, cells, #[inline(always)] |cell| rules.measure_round(simd, stretch(sigmas, cell, &mut spare)))
-            }
+            Row::Sigmas32(sigmas) => rules.inspect_round(simd, sigmas, [row, next], place, cells),
+            Row::Sigmas64(sigmas) => rules.inspect_round(simd, sigmas, [row, next], place, cells),
             Row::Ellipses(_) | Row::Splines(_) => {
                 let mut spare = Stretch::default();
-                rules.inspect([row, next], y, rect, cells, #[inline(always)] |cell| rules.measure(simd, row.ellipses(cell, &mut spare)))
+                rules.inspect([row, next], place, cells, #[inline(always)] |cell| {
+                    rules.measure(simd, row.ellipses(cell, &mut spare))
+                })
             }
         })
     }
@@ -168,8 +164,7 @@ impl Rules {
     fn inspect(
         self,
         [row, next]: [Row<'_>; 2],
-        y: isize,
-        rect: Rect,
+        (y, rect): (isize, Rect),
         cells: &mut [Extent],
         mut measure: impl FnMut(usize) -> (Extent, bool),
     ) -> Result<()> {
@@ -186,6 +181,25 @@ impl Rules {
             }
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn inspect_round<S: Simd, R: Real>(
+        self,
+        simd: S,
+        sigmas: &[R],
+        rows: [Row<'_>; 2],
+        place: (isize, Rect),
+        cells: &mut [Extent],
+    ) -> Result<()> {
+        let mut spare = Stretch::default();
+        self.inspect(
+            rows,
+            place,
+            cells,
+            #[inline(always)]
+            |cell| self.measure_round(simd, stretch(sigmas, cell, &mut spare)),
+        )
     }
 
     #[inline(always)]

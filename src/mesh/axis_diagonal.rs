@@ -47,6 +47,32 @@ impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
     }
 }
 
+impl<S: Simd, L: Lanes<S>> AxisDiagonal<S, L> {
+    /// Sets the y of a pair and of the next, which lies `width` to its left. Returns the first's part
+    /// of the total less the second's, but for their corners.
+    #[inline(always)]
+    fn set_side(
+        &mut self,
+        pair: usize,
+        y: f64x4<S>,
+        cols: [f64x4<S>; 2],
+        width: f64x4<S>,
+        offsets: &mut Offsets,
+    ) -> L {
+        let (y, row) = Coordinate::new(y);
+        offsets.set(pair, cols[0], row);
+        offsets.set(pair + 1, cols[1], row);
+
+        // At v below the centre (X, Y) of its cell, the interpolant of x·y³ is
+        // x(Y³ + 3Y²v + v) + 3XY(v² + ¼) + ¾Y·(right corners − left corners).
+        let (centre, v) = (row + 0.5, L::of(y.offset));
+        (self.ys[pair >> 1], self.levers[pair >> 1]) = (y, L::of(centre * 0.75));
+        let cubic = L::of(centre * centre).times_plus(L::of(y.offset.mul_add(3.0, centre)), v);
+        let spread = v.times_plus(v, L::constant(row.token(), 0.25));
+        cubic.times_plus(L::of(width), spread.times(L::of(centre * 3.0 * (cols[0] - cols[1]))))
+    }
+}
+
 impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     const DIRECTIONS: Directions = Directions::AxisDiagonal;
     const MARGINS: [usize; MAX_SIDE] = [0; MAX_SIDE];
@@ -70,17 +96,8 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
             (self.xs[2 * RECTANGLE + 1], cols[1]) = Coordinate::new(counts[0].mul_add(-0.5, x));
             unrolled!(SIDE < 2, {
                 let pair = RECTANGLE << 1 | SIDE << 2;
-                let (y, row) = Coordinate::new(counts[2].mul_add(if SIDE == 0 { 0.5 } else { -0.5 }, y));
-                offsets.set(pair, cols[0], row);
-                offsets.set(pair + 1, cols[1], row);
-
-                // At v below the centre (X, Y) of its cell, the interpolant of x·y³ is
-                // x(Y³ + 3Y²v + v) + 3XY(v² + ¼) + ¾Y·(right corners − left corners).
-                let (centre, v) = (row + 0.5, L::of(y.offset));
-                (self.ys[pair >> 1], self.levers[pair >> 1]) = (y, L::of(centre * 0.75));
-                let cubic = L::of(centre * centre).times_plus(L::of(y.offset.mul_add(3.0, centre)), v);
-                let spread = v.times_plus(v, L::constant(simd, 0.25)).times(L::of(centre * 3.0 * (cols[0] - cols[1])));
-                let both = cubic.times_plus(L::of(counts[0]), spread);
+                let y = counts[2].mul_add(if SIDE == 0 { 0.5 } else { -0.5 }, y);
+                let both = self.set_side(pair, y, cols, counts[0], offsets);
                 total = if SIGNS[pair] > 0.0 { total.plus(both) } else { total.minus(both) };
             }, 0 1);
         }, 0 1);

@@ -20,7 +20,7 @@ use crate::simd::{HALF, rows_of, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
-use crate::tile::{GROUP, Pixels, Planes, Pool, Role, Runs, Stack};
+use crate::tile::{GROUP, Pack, Pixels, Planes, Pool, Role, Runs, Stack};
 
 /// A wide block is taken so many columns at a time, so that one row finds the sums of the last
 /// still in cache.
@@ -32,7 +32,7 @@ pub(super) struct Block<'a> {
     /// All that their meshes read.
     pub region: Region,
     pixels: Pixels<'a, f64, 4>,
-    /// Theirs, within the tile.
+    /// Those that the pixels span, within the tile.
     columns: Range<u32>,
 }
 
@@ -40,7 +40,9 @@ pub(super) struct Block<'a> {
 macro_rules! with_cursor {
     ($block:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
         match $block.region.directions {
-            Directions::AxisDiagonal => with_cursor!(@ AxisDiagonal<_, _>, $block, $sums, $tile, $cursor => $body),
+            Directions::AxisDiagonal => {
+                with_cursor!(@ AxisDiagonal<_, _>, $block, $sums, $tile, $cursor => $body)
+            }
             Directions::OneTwo => with_cursor!(@ OneTwo<_>, $block, $sums, $tile, $cursor => $body),
         }
     };
@@ -57,8 +59,11 @@ impl<'a> Block<'a> {
         let directions = class.directions();
         let radii = vectorised!(level, simd => {
             let mut most = [f64x8::splat(simd, 0.0); 2];
-            pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
-                let counts = batch.parameters.map(#[inline(always)] |counts| f64x8::simd_from(simd, *counts));
+            pixels.for_each_batch(simd, #[inline(always)] |batch| {
+                let mut counts = [most[0]; 4];
+                for (vector, &lanes) in counts.iter_mut().zip(batch.parameters) {
+                    *vector = lanes.simd_into(simd);
+                }
                 let [x, y] = radii(directions, counts);
                 most = [most[0].max(x), most[1].max(y)];
             });
@@ -102,12 +107,18 @@ impl<'a> Block<'a> {
 
     #[inline(always)]
     fn for_each_batch<S: Simd>(&self, simd: S, mut visit: impl FnMut(Counts<'_>)) {
+        let mut pack = Pack::default();
         for left in self.columns.clone().step_by(STRIP as usize) {
-            self.pixels.for_each_batch(
+            self.pixels.for_each_pack(
                 simd,
                 Runs::Between(left, left + STRIP),
+                &mut pack,
                 #[inline(always)]
-                |batch| visit(batch),
+                |pack| {
+                    for batch in pack.batches() {
+                        visit(batch);
+                    }
+                },
             );
         }
     }
@@ -132,6 +143,7 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
+    /// Sets the pixels in the planes of `out`, from the planes of `sums`.
     #[inline(always)]
     fn read<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>>(
         &self,

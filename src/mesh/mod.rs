@@ -41,8 +41,8 @@ use noise::Noise;
 use plan::Class;
 use prefilter::Prefilter;
 
-/// The four scales, each in steps of its own direction.  Not `f32`: at the steep edge of a spline with
-/// scales at their floor, that would move a weight by more than 1e-6.
+/// The four scales, each in steps of its own direction. Not `f32`: at the steep edge of a spline
+/// with scales at their floor, that would move a weight by more than 1e-6.
 type Counts<'a> = tile::Batch<'a, f64, 4>;
 type Plan = Buckets<f64, 4>;
 

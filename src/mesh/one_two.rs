@@ -19,7 +19,8 @@ macro_rules! evaluate {
         let mut sum = L::constant($simd, -0.0);
         unrolled!(TERM < $range.end, {
             if const { TERM.checked_sub($range.start).is_some() && $form[TERM] != 0 } {
-                sum = $terms[TERM].times_plus(L::constant($simd, const { $form[TERM] as f64 }), sum);
+                let coefficient = L::constant($simd, const { $form[TERM] as f64 });
+                sum = $terms[TERM].times_plus(coefficient, sum);
             }
         }, 0 1 2 3 4 5 6 7 8 9 10 11 12 13);
         sum

@@ -96,8 +96,8 @@ fn plan_row<S: Simd>(
     mut blanks: BlankRow<'_, f64, 4>,
 ) {
     let (zero, no) = (f64x8::splat(simd, 0.0), mask64x8::splat(simd, false));
-    let (mut spare, mut balances) =
-        (Stretch::default(), [Balance { mean: zero, pairs: [zero; 2] }; VECTORS]);
+    let (mut spare, mut cubics) = (Stretch::default(), [Cubic::none(simd); VECTORS]);
+    let mut balances = [Balance { mean: zero, pairs: [zero; 2] }; VECTORS];
     let mut splines = [Splines { scales: [zero; 4], is_one_two: no, is_prefiltered: no }; VECTORS];
     for index in blanks.stretches() {
         next.prefetch(index);
@@ -112,7 +112,7 @@ fn plan_row<S: Simd>(
                 (balances[vector], splines[vector].is_one_two, splines[vector].is_prefiltered) =
                     share_out(settings, entries(simd, ellipses));
             }
-            solve(&balances, kernels.is_round(), &mut splines);
+            solve(&balances, kernels.is_round(), &mut cubics, &mut splines);
         }
         let Blanks { keys: [classes, blocks], mut parameters } = blanks.stretch(index);
         for (vector, &splines) in splines.iter().enumerate() {
@@ -190,6 +190,7 @@ fn share_out<S: Simd>(
 fn solve<S: Simd>(
     balances: &[Balance<f64x8<S>>; VECTORS],
     is_round: bool,
+    cubics: &mut [Cubic<f64x8<S>>; VECTORS],
     splines: &mut [Splines<S>; VECTORS],
 ) {
     if is_round {
@@ -201,7 +202,7 @@ fn solve<S: Simd>(
     let simd = balances[0].mean.token();
     let (one_two, axis_diagonal) =
         (Directions::OneTwo.pair_cosine(), Directions::AxisDiagonal.pair_cosine());
-    let mut cubics = [Cubic::none(simd); VECTORS];
+
     for ((cubic, &balance), splines) in cubics.iter_mut().zip(balances).zip(&*splines) {
         let cosine = splines
             .is_one_two
@@ -209,11 +210,11 @@ fn solve<S: Simd>(
         *cubic = Cubic::new(balance, cosine);
     }
     for _ in 0..Cubic::<f64>::STEPS {
-        for cubic in &mut cubics {
+        for cubic in &mut *cubics {
             cubic.refine();
         }
     }
-    for (splines, cubic) in splines.iter_mut().zip(&cubics) {
+    for (splines, cubic) in splines.iter_mut().zip(&*cubics) {
         splines.scales = cubic.scales();
     }
 }
@@ -269,7 +270,7 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     )
 }
 
-/// (a / √b)^¼, less up to 9%. A float's bits are within 0.09 of its log₂, which saves four divisions.
+/// (a / √b)^¼, less up to 9%. A float's bits give its log₂ within 0.09, far sooner than roots do.
 #[inline(always)]
 fn fourth_root_at_most<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
     const ONE: u32 = 1.0_f32.to_bits();

@@ -23,7 +23,7 @@ const DIRECTIONS: Directions = Directions::AxisDiagonal;
 /// Up to this radius, a spline's own samples cost less than sums and a stencil.
 const WIDEST_SAMPLED: f64 = 7.0;
 /// Vectors of pixels that go through the taps together.
-const VECTORS: usize = 4;
+const TOGETHER: usize = 4;
 
 /// One weight for two points on opposite sides of a pixel.
 #[derive(Clone, Copy)]
@@ -49,7 +49,7 @@ impl Prefilter {
         let (taps, per_total) = match () {
             () if class.is_point() => return None,
             () if radius <= WIDEST_SAMPLED => (sampled(counts, radius as isize), None),
-            () => of_stencil(level, counts),
+            () => vectorised!(if false, level, simd => of_stencil(simd, counts)),
         };
         Some(Self { level, radius, taps, per_total, block_side: class.block_side() })
     }
@@ -103,9 +103,10 @@ impl Prefilter {
         let (start, out) = (out.index(piece.x0, piece.y0) as usize, out.plane_mut(plane));
         vectorised!(self.level, simd => for row in 0..piece.height() {
             let line = &mut out[start + row * stride..][..piece.width().next_multiple_of(LANES)];
-            for (chunk, line) in line.chunks_mut(VECTORS * LANES).enumerate() {
-                let samples = &from.plane(0)[row * from.stride() + chunk * VECTORS * LANES..];
-                for (sum, line) in weigh(simd, &taps, samples).into_iter().zip(line.chunks_exact_mut(LANES)) {
+            for (chunk, line) in line.chunks_mut(TOGETHER * LANES).enumerate() {
+                let samples = &from.plane(0)[row * from.stride() + chunk * TOGETHER * LANES..];
+                let sums = weigh(simd, &taps, samples);
+                for (sum, line) in sums.iter().zip(line.chunks_exact_mut(LANES)) {
                     sum.mul_add(scale, mean).store_slice(line);
                 }
             }
@@ -114,12 +115,14 @@ impl Prefilter {
 }
 
 #[inline(always)]
-fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<S>; VECTORS] {
-    let mut sums = [f64x8::splat(simd, 0.0); VECTORS];
+fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<S>; TOGETHER] {
+    let mut sums = [f64x8::splat(simd, 0.0); TOGETHER];
     for &([first, second], weight) in taps {
         let (first, second) = (first as usize, second as usize);
-        let (first, second) =
-            (&samples[first..first + VECTORS * LANES], &samples[second..second + VECTORS * LANES]);
+        let (first, second) = (
+            &samples[first..first + TOGETHER * LANES],
+            &samples[second..second + TOGETHER * LANES],
+        );
         for (index, sum) in sums.iter_mut().enumerate() {
             let first: f64x8<S> = simd::load(simd, first, index * LANES);
             *sum = (first + simd::load::<S, f64x8<S>>(simd, second, index * LANES))
@@ -148,23 +151,22 @@ fn sampled(counts: [f64; 4], radius: isize) -> Vec<Tap> {
 }
 
 /// The stencil's taps, and what normalises them.
-fn of_stencil(level: Level, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
+fn of_stencil<S: Simd>(simd: S, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
     let (cells, mut weights) = (DIRECTIONS.cells(), BTreeMap::new());
-    let per_total = vectorised!(if false, level, simd => {
-        let (mut stencil, counts) = (AxisDiagonal::empty(simd), counts.map(|count| f64x4::splat(simd, count)));
-        // With strides of 0 and 1, the offsets are the columns and then the columns plus the rows.
-        let (mut cols, mut both, mut around) = (Offsets::new(0), Offsets::new(1), [[counts[0]; _]; _]);
-        stencil.set(counts, &mut cols);
-        let mut total = stencil.set(counts, &mut both);
-        for (pair, sign) in SIGNS.into_iter().enumerate() {
-            total += stencil.weigh(pair, &mut around) * sign;
-            let (x, y) = (cols.get(pair, 0) as isize, (both.get(pair, 0) - cols.get(pair, 0)) as isize);
-            for (row, col) in ndarray::indices((cells.side, cells.side)) {
-                *weights.entry((x + col as isize, y + row as isize)).or_insert(0.0) += sign * around[row][col][0];
-            }
+    let (mut stencil, counts) =
+        (AxisDiagonal::empty(simd), counts.map(|count| f64x4::splat(simd, count)));
+    // With strides of 0 and 1, the offsets are the columns and then the columns plus the rows.
+    let (mut cols, mut both, mut around) = (Offsets::new(0), Offsets::new(1), [[counts[0]; _]; _]);
+    stencil.set(counts, &mut cols);
+    let mut total = stencil.set(counts, &mut both);
+    for (pair, sign) in SIGNS.into_iter().enumerate() {
+        total += stencil.weigh(pair, &mut around) * sign;
+        let (x, y) = (cols.get(pair, 0) as isize, (both.get(pair, 0) - cols.get(pair, 0)) as isize);
+        for (row, col) in ndarray::indices((cells.side, cells.side)) {
+            let weight = weights.entry((x + col as isize, y + row as isize)).or_insert(0.0);
+            *weight += sign * around[row][col][0];
         }
-        stencil.per_total(total)[0]
-    });
+    }
     let (corner, last) =
         ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 2);
     let taps =
@@ -172,5 +174,5 @@ fn of_stencil(level: Level, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
             points: [(corner.0 + x, corner.1 + y), (corner.0 + last - x, corner.1 + last - y)],
             weight,
         });
-    (taps.collect(), Some(per_total))
+    (taps.collect(), Some(stencil.per_total(total)[0]))
 }

@@ -73,7 +73,8 @@ impl Region {
     pub fn integrate<T: Sum>(self, sense: Sense, planes: &mut Planes<T>, plane: usize) {
         let grid =
             Grid { width: self.rect.width(), height: self.rect.height(), stride: planes.stride() };
-        vectorised!(if T::IS_COMMON, self.level, _ => integrate(self.directions, sense, planes.plane_mut(plane), grid));
+        let data = planes.plane_mut(plane);
+        vectorised!(if T::IS_COMMON, self.level, _ => integrate(self.directions, sense, data, grid));
     }
 
     /// Subtracts about the mean of a plane, so that errors follow its range and not its level.
@@ -89,7 +90,8 @@ impl Region {
         let mean = sample(0)
             + (1..GRID * GRID).map(|index| sample(index) - sample(0)).sum::<f64>()
                 / (GRID * GRID) as f64;
-        vectorised!(if T::IS_COMMON, self.level, _ => for row in data.chunks_mut(stride).take(rect.height()) {
+        let rows = data.chunks_mut(stride).take(rect.height());
+        vectorised!(if T::IS_COMMON, self.level, _ => for row in rows {
             row[..rect.width()].iter_mut().for_each(|sample| *sample = *sample - mean.into());
         });
         mean

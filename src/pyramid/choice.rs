@@ -70,8 +70,8 @@ struct Shape<S: Simd> {
     slope: f32x16<S>,
 }
 
-/// The level ⌊log₄(variance / least)⌋, the factor from pixels² to its lattice units, and the variance that
-/// its halvings carry in those units.
+/// The level ⌊log₄(variance / least)⌋, the factor from pixels² to its lattice units, and the
+/// variance that its halvings carry in those units.
 #[inline(always)]
 fn round_level<S: Simd>(
     variance: f32x16<S>,
@@ -147,7 +147,7 @@ impl<S: Simd> Carried<S> {
     }
 }
 
-/// Sixteen kernels on their way down the tree of sheared halvings, in the units of their round level.
+/// Sixteen kernels on their way down the sheared halvings, in the units of their round level.
 #[derive(Clone, Copy)]
 pub(super) struct Descent<S: Simd> {
     shape: Shape<S>,

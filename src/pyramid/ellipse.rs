@@ -11,24 +11,32 @@ use super::strips::{Course, Strips, Windows};
 use crate::simd::{self, HALF, LANES, Real, vectorised};
 use crate::tile::{GROUP, PACK, Pack, Planes, Runs, Stack};
 
-/// A node, or its parent and the taps of the top-up that would make it.
+/// A node; or its parent, and the taps of the top-up that would make it.
 #[derive(Clone, Copy)]
 pub(super) struct Samples<'a, R> {
     pub planes: &'a Planes<R>,
     pub top_up: &'a [R],
 }
 
-/// What each stage leaves for the next, for one pack.
+/// What one thread keeps from bucket to bucket.
 #[derive(Default)]
-pub(super) struct Stages<R> {
-    strips: [Strips; PACK],
-    quartets: [[Quartet; 2]; PACK],
-    /// By quartet: the weights, and then the weighted samples of each plane.
-    totals: Sums<R>,
-    sums: [Sums<R>; GROUP],
-    topped_up: [[[R; LANES]; HALF]; 2 * MAX_STEPS + 1],
+pub(super) struct Scratch<R> {
+    pack: Pack<f32, 3>,
+    stages: Stages<R>,
 }
 
+/// What each stage leaves for the next, for one pack.
+#[derive(Default)]
+struct Stages<R> {
+    strips: [Strips; PACK],
+    quartets: [[Quartet; 2]; PACK],
+    topped_up: [[[R; LANES]; HALF]; 2 * MAX_STEPS + 1],
+    /// Of the weights, and of the weighted samples of each plane.
+    totals: Sums<R>,
+    sums: [Sums<R>; GROUP],
+}
+
+/// By quartet.
 #[derive(Default)]
 #[repr(align(32))]
 struct Sums<R>([[R; LANES]; 2 * PACK]);
@@ -69,6 +77,51 @@ impl<R: Real> Stages<R> {
             strips.split(simd, quartets);
         }
     }
+
+    /// Adds that strip to the sums of the first so many quartets.
+    #[inline(always)]
+    fn add<S: Simd>(
+        &mut self,
+        simd: S,
+        count: usize,
+        course: Course,
+        samples: Samples<'_, R>,
+        is_first: bool,
+    ) {
+        let (quartets, Samples { planes, top_up }) =
+            (&self.quartets.as_flattened()[..count], samples);
+        for (plane, sums) in self.sums[..planes.count()].iter_mut().enumerate() {
+            let (data, walk) = (planes.plane(plane), course.walk);
+            if plane == 0 && top_up.is_empty() {
+                // The common case gets a loop without choices.
+                for (index, quartet) in quartets.iter().enumerate() {
+                    let [sum, total] =
+                        quartet.sums::<S, R, true>(simd, (data, quartet.starts, walk));
+                    sums.add(index, sum, is_first);
+                    self.totals.add(index, total, is_first);
+                }
+                continue;
+            }
+            for (index, quartet) in quartets.iter().enumerate() {
+                let strips = match top_up {
+                    [] => (data, quartet.starts, walk),
+                    taps => quartet.topped_up(
+                        simd,
+                        (data, walk),
+                        taps,
+                        &mut self.topped_up[..course.rows],
+                    ),
+                };
+                if plane == 0 {
+                    let [sum, total] = quartet.sums::<S, R, true>(simd, strips);
+                    sums.add(index, sum, is_first);
+                    self.totals.add(index, total, is_first);
+                } else {
+                    sums.add(index, quartet.sums::<S, R, false>(simd, strips)[0], is_first);
+                }
+            }
+        }
+    }
 }
 
 /// Sets the pixels in the planes of `out`.
@@ -77,48 +130,25 @@ pub(super) fn gather<R: Real>(
     lattice: Lattice,
     outline: Outline,
     pixels: Ellipses<'_>,
-    Samples { planes, top_up }: Samples<'_, R>,
+    samples: Samples<'_, R>,
     mut out: Stack<&mut [R]>,
-    (pack, stages): &mut (Pack<f32, 3>, Stages<R>),
+    Scratch { pack, stages }: &mut Scratch<R>,
 ) {
     let course = Course::new(outline, lattice.stride);
-    vectorised!(level, simd => pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
-        for strip in 0..outline.strips {
-            stages.prepare(simd, pack, (lattice, course), strip);
-            let quartets = &stages.quartets.as_flattened()[..pack.len().div_ceil(HALF)];
-            for (plane, sums) in stages.sums[..planes.count()].iter_mut().enumerate() {
-                let data = planes.plane(plane);
-                if plane == 0 && top_up.is_empty() {
-                    // The common case gets a loop without choices.
-                    for (index, quartet) in quartets.iter().enumerate() {
-                        let [sum, total] = quartet.sums::<_, R, true>(simd, (data, quartet.starts, course.walk));
-                        sums.add(index, sum, strip == 0);
-                        stages.totals.add(index, total, strip == 0);
-                    }
-                    continue;
-                }
-                for (index, quartet) in quartets.iter().enumerate() {
-                    let samples = match top_up {
-                        [] => (data, quartet.starts, course.walk),
-                        taps => quartet.topped_up(simd, (data, course.walk), taps, &mut stages.topped_up[..outline.rows()]),
-                    };
-                    if plane == 0 {
-                        let [sum, total] = quartet.sums::<_, R, true>(simd, samples);
-                        sums.add(index, sum, strip == 0);
-                        stages.totals.add(index, total, strip == 0);
-                    } else {
-                        sums.add(index, quartet.sums::<_, R, false>(simd, samples)[0], strip == 0);
-                    }
+    vectorised!(level, simd => {
+        pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
+            for strip in 0..outline.strips {
+                stages.prepare(simd, pack, (lattice, course), strip);
+                stages.add(simd, pack.len().div_ceil(HALF), course, samples, strip == 0);
+            }
+            for (plane, sums) in stages.sums[..samples.planes.count()].iter().enumerate() {
+                for (index, batch) in pack.batches().enumerate() {
+                    let total = stages.totals.of_batch(simd, index);
+                    batch.write(sums.of_batch(simd, index) / total, &mut out, plane);
                 }
             }
-        }
-        for (plane, sums) in stages.sums[..planes.count()].iter().enumerate() {
-            for (index, batch) in pack.batches().enumerate() {
-                let total = stages.totals.of_batch(simd, index);
-                batch.write(sums.of_batch(simd, index) / total, &mut out, plane);
-            }
-        }
-    }));
+        });
+    });
 }
 
 /// Joins the sums of two quartets.
@@ -137,39 +167,70 @@ pub(super) fn scatter<R: Real>(
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
-    let course = Course::new(outline, lattice.stride);
-    let rows = outline.rows();
     vectorised!(level, simd => {
-            let (zero, mut quartets) = (R::Vector::splat(simd, R::zero()), [Quartet::default(); 2]);
-            // By strip, then by half: the starts, and each row's weights by pixel.
-            let mut starts = vec![[0; HALF]; 2 * outline.strips as usize];
-            let mut weights = vec![[zero; HALF]; starts.len() * rows];
-            pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
-                let (windows, mut totals) = (Windows::new(simd, lattice, batch), [zero; 2]);
-                for (index, weights) in weights.chunks_exact_mut(2 * rows).enumerate() {
-                    let mut strips = Strips::new(&windows, course, index as i32);
-    strips.raise(simd);
-    strips.split(simd, &mut quartets);
-                    for (side, quartet) in quartets.iter().enumerate() {
-                        starts[2 * index + side] = quartet.starts;
-                        totals[side] += quartet.weights::<_, R>(simd, &mut weights[side * rows..][..rows]);
-                    }
-                }
-                let total = by_pixel::<_, R>(totals);
-                for plane in 0..node.count() {
-                    let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
-                    // Pixel by pixel, so that no row is read just after a neighbour has written to it.
-                    for pixel in 0..batch.len {
-                        let share = SimdBase::splat(simd, shares[pixel]);
-                        for strip in (pixel / HALF..starts.len()).step_by(2) {
-                            let mut at = starts[strip][pixel % HALF];
-                            for weights in &weights[strip * rows..][..rows] {
-                                simd::accumulate(weights[pixel % HALF], share, data, at as usize);
-                                at = at.wrapping_add(course.walk.step);
-                            }
-                        }
-                    }
-                }
-            });
+        let mut spelt = SpeltOut::<_, R>::new(simd, outline, lattice);
+        pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            let total = spelt.set(&Windows::new(simd, lattice, batch));
+            for plane in 0..node.count() {
+                let shares = batch.read(simd, &values, plane) / total;
+                spelt.spread(shares, batch.len, node.plane_mut(plane));
+            }
         });
+    });
+}
+
+/// Every weight of the windows of a batch.
+struct SpeltOut<S: Simd, R: Real> {
+    course: Course,
+    quartets: [Quartet; 2],
+    /// By strip, then by quartet: the starts, and each row's weights by pixel.
+    starts: Vec<[u32; HALF]>,
+    weights: Vec<[R::Vector<S>; HALF]>,
+}
+
+impl<S: Simd, R: Real> SpeltOut<S, R> {
+    #[inline(always)]
+    fn new(simd: S, outline: Outline, lattice: Lattice) -> Self {
+        let (quartets, zero) = (2 * outline.strips as usize, R::Vector::splat(simd, R::zero()));
+        Self {
+            course: Course::new(outline, lattice.stride),
+            quartets: Default::default(),
+            starts: vec![[0; HALF]; quartets],
+            weights: vec![[zero; HALF]; quartets * outline.rows()],
+        }
+    }
+
+    /// Returns the total of each window.
+    #[inline(always)]
+    fn set(&mut self, windows: &Windows<S>) -> R::Vector<S> {
+        let (simd, rows) = (windows.slope.token(), self.course.rows);
+        let mut totals = [R::Vector::splat(simd, R::zero()); 2];
+        for (index, weights) in self.weights.chunks_exact_mut(2 * rows).enumerate() {
+            let mut strips = Strips::new(windows, self.course, index as i32);
+            strips.raise(simd);
+            strips.split(simd, &mut self.quartets);
+            for (side, quartet) in self.quartets.iter().enumerate() {
+                self.starts[2 * index + side] = quartet.starts;
+                totals[side] += quartet.weights::<S, R>(simd, &mut weights[side * rows..][..rows]);
+            }
+        }
+        by_pixel::<S, R>(totals)
+    }
+
+    /// Adds the first `len` windows, times their shares, to a plane.
+    #[inline(always)]
+    fn spread(&self, shares: R::Vector<S>, len: usize, plane: &mut [R]) {
+        let Course { rows, walk, .. } = self.course;
+        // Pixel by pixel, so that no row is read just after a neighbour has written to it.
+        for pixel in 0..len {
+            let share = R::Vector::splat(shares.token(), shares[pixel]);
+            for strip in (pixel / HALF..self.starts.len()).step_by(2) {
+                let mut at = self.starts[strip][pixel % HALF];
+                for weights in &self.weights[strip * rows..][..rows] {
+                    simd::accumulate(weights[pixel % HALF], share, plane, at as usize);
+                    at = at.wrapping_add(walk.step);
+                }
+            }
+        }
+    }
 }

@@ -163,6 +163,22 @@ impl<S: Simd, R: Real> Windows<S, R> {
         }
         R::transpose(sums)
     }
+
+    /// Adds the first `len` windows, normalised and times their values, to a plane.
+    #[inline(always)]
+    fn spread(&self, values: R::Vector<S>, len: usize, plane: &mut [R], stride: usize) {
+        let (simd, shares, profiles) =
+            (values.token(), values / self.total, R::transpose(self.columns));
+        for pixel in 0..len {
+            let (start, profile) =
+                (self.starts[pixel] as u32 as usize, profiles[pixel] * shares[pixel]);
+            let window = &mut plane[start..start + (LANES - 1) * stride + LANES];
+            for (row, weights) in self.rows.iter().enumerate() {
+                let weight = R::Vector::splat(simd, weights[pixel]);
+                simd::accumulate(weight, profile, window, row * stride);
+            }
+        }
+    }
 }
 
 /// Sets the pixels in the planes of `out`. `buffer` is for the [`stretched`] node.
@@ -197,12 +213,14 @@ fn gather_runs<R: Real, const TIMES: usize>(
     data: &[R],
     out: &mut Stack<&mut [R]>,
 ) {
+    let times = TIMES.max(1);
     vectorised!(level, simd => {
-        let (count, plane_len) = (node.count(), node.stack(0).plane_len * TIMES.max(1));
-        let (rows, mut seeds) = (rows_of(data, node.stride() * TIMES.max(1)), [Seeds::none(simd); PACK]);
+        let (count, plane_len) = (node.count(), node.stack(0).plane_len * times);
+        let rows = rows_of(data, node.stride() * times);
         let is_finest = TIMES == 1 || (TIMES == 0 && lattice.shifts.0 == 0);
         let runs = if TIMES == 0 { runs } else { Runs::Long };
         let mut out = Stack { data: &mut *out.data, ..*out };
+        let mut seeds = [Seeds::none(simd); PACK];
         pixels.for_each_pack(simd, runs, &mut Pack::default(), #[inline(always)] |pack| {
             for (seeds, batch) in seeds.iter_mut().zip(pack.batches()) {
                 *seeds = Seeds::new(simd, lattice, is_finest, TIMES as i32, batch);
@@ -212,7 +230,8 @@ fn gather_runs<R: Real, const TIMES: usize>(
                 for plane in 0..count {
                     let offset = (plane * plane_len) as u32;
                     if const { TIMES > 0 } {
-                        batch.write_run(windows.mean(windows.along_run::<TIMES>(&rows, offset)), &mut out, plane);
+                        let columns = windows.along_run::<TIMES>(&rows, offset);
+                        batch.write_run(windows.mean(columns), &mut out, plane);
                     } else {
                         batch.write(windows.mean(windows.apart(&rows, offset)), &mut out, plane);
                     }
@@ -231,19 +250,12 @@ pub(super) fn scatter<R: Real>(
     node: &mut Planes<R>,
 ) {
     let is_finest = lattice.shifts.0 == 0;
-    vectorised!(level, simd => pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
-        let windows = Windows::<_, R>::new(&Seeds::new(simd, lattice, is_finest, 1, batch), is_finest);
-        let (profiles, starts) = (R::transpose(windows.columns), windows.starts);
-        let stride = lattice.stride as u32 as usize;
+    vectorised!(level, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
+        let seeds = Seeds::new(simd, lattice, is_finest, 1, batch);
+        let windows = Windows::<_, R>::new(&seeds, is_finest);
         for plane in 0..node.count() {
-            let (shares, data) = (batch.read(simd, &values, plane) / windows.total, node.plane_mut(plane));
-            for pixel in 0..batch.len {
-                let (start, profile) = (starts[pixel] as u32 as usize, profiles[pixel] * shares[pixel]);
-                let window = &mut data[start..start + (LANES - 1) * stride + LANES];
-                for (row, weights) in windows.rows.iter().enumerate() {
-                    simd::accumulate(SimdBase::splat(simd, weights[pixel]), profile, window, row * stride);
-                }
-            }
+            let (values, stride) = (batch.read(simd, &values, plane), lattice.stride as u32);
+            windows.spread(values, batch.len, node.plane_mut(plane), stride as usize);
         }
     }));
 }

@@ -13,7 +13,7 @@ use crate::tile::Planes;
 /// Stretching pays if it makes fewer than this many samples for each pixel that reads them.
 const SAMPLES_PER_READER: usize = 32;
 
-/// How many times each sample is repeated and the planes that result, if there are enough `readers`.
+/// How many times each sample is repeated and the planes that result, given enough `readers`.
 pub(super) fn stretched<'a, R: Real>(
     level: Level,
     lattice: Lattice,

@@ -53,12 +53,14 @@ pub(super) struct Course {
     strips: f32,
     shift: f32,
     stride: i32,
+    pub rows: usize,
     pub walk: Walk,
 }
 
 impl Course {
     #[inline(always)]
-    pub fn new(Outline { steps, strips, shift }: Outline, stride: i32) -> Self {
+    pub fn new(outline: Outline, stride: i32) -> Self {
+        let Outline { steps, strips, shift } = outline;
         let step = (strips * stride + shift) as u32;
         let length = 2 * steps as u32 * step;
         Self {
@@ -66,6 +68,7 @@ impl Course {
             strips: strips as f32,
             shift: shift as f32,
             stride,
+            rows: outline.rows(),
             walk: Walk { step, length },
         }
     }

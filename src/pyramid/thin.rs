@@ -9,13 +9,13 @@ use super::outline::CUT;
 use super::strips::Windows;
 use super::{Ellipses, Remainders};
 use crate::simd::{self, LANES, Real, exp2_or_zero, vectorised};
-use crate::tile::{GROUP, Planes, Runs, Stack};
+use crate::tile::{GROUP, Planes, Stack};
 
 /// How far the windows reach from their pixels' cells, in lanes and in rows.
 pub(super) fn radii(level: Level, pixels: Ellipses<'_>) -> (usize, usize) {
     let (lanes, rows) = vectorised!(level, simd => {
         let [mut lanes, mut rows] = [f32x8::splat(simd, 0.0); 2];
-        pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
+        pixels.for_each_batch(simd, #[inline(always)] |batch| {
             let (span, slope) = (span(simd, batch), f32x8::simd_from(simd, *batch.parameters[2]));
             (lanes, rows) = (lanes.max(span * slope.abs()), rows.max(span));
         });
@@ -66,7 +66,7 @@ pub(super) fn gather<R: Real>(
     node: &Planes<R>,
     mut out: Stack<&mut [R]>,
 ) {
-    vectorised!(level, simd => pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
+    vectorised!(level, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
         let mut total = R::Vector::splat(simd, R::zero());
         let sums = &mut [total; GROUP][..node.count()];
         walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
@@ -91,7 +91,7 @@ pub(super) fn scatter<R: Real>(
 ) {
     vectorised!(level, simd => {
         let mut rows = Vec::new();
-        pixels.for_each_batch(simd, Runs::All, #[inline(always)] |batch| {
+        pixels.for_each_batch(simd, #[inline(always)] |batch| {
             let mut total = R::Vector::splat(simd, R::zero());
             rows.clear();
             walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
@@ -99,11 +99,13 @@ pub(super) fn scatter<R: Real>(
                 rows.push((*starts, R::transpose(weights)));
             });
             for plane in 0..node.count() {
-                let (shares, data) = (batch.read(simd, &values, plane) / total, node.plane_mut(plane));
+                let shares = batch.read(simd, &values, plane) / total;
+                let data = node.plane_mut(plane);
                 for pixel in 0..batch.len {
                     let share = SimdBase::splat(simd, shares[pixel]);
                     for (starts, weights) in &rows {
-                        simd::accumulate(weights[pixel], share, data, starts[pixel] as u32 as usize);
+                        let start = starts[pixel] as u32 as usize;
+                        simd::accumulate(weights[pixel], share, data, start);
                     }
                 }
             }

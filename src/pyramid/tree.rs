@@ -13,7 +13,7 @@ use super::{Plan, ellipse, round, thin};
 use crate::error::Result;
 use crate::rect::Rect;
 use crate::simd::{LANES, Real};
-use crate::tile::{Bucket, Deposit, Pack, Planes, Pool, Position, Runs, Source, Sources, groups};
+use crate::tile::{Bucket, Deposit, Planes, Pool, Position, Runs, Source, Sources, groups};
 
 pub(super) struct Tree<'a> {
     level: Level,
@@ -28,7 +28,7 @@ pub(super) struct Tree<'a> {
 pub(super) struct Memory<R> {
     pub pool: Pool<R>,
     stretched: Vec<R>,
-    stages: Box<(Pack<f32, 3>, ellipse::Stages<R>)>,
+    ellipses: Box<ellipse::Scratch<R>>,
 }
 
 #[derive(Default)]
@@ -181,7 +181,7 @@ impl<'a> Tree<'a> {
         self.descend(last, last_planes, out, first, memory)
     }
 
-    /// Whether the windows on a leaf read fewer samples than it has, and can top those up themselves.
+    /// Whether the windows on a leaf read so little of it that they should top that up themselves.
     fn is_sparse(&self, leaf: &Branch<'_>) -> bool {
         let samples = leaf.buckets.iter().try_fold(0, |samples, bucket| {
             let Window::Strips(outline) = Window::of(bucket) else { return None };
@@ -224,7 +224,7 @@ impl<'a> Tree<'a> {
                         plan.pixels(bucket),
                         samples,
                         out,
-                        &mut memory.stages,
+                        &mut memory.ellipses,
                     );
                 }
                 Window::Thin => thin::gather(level, lattice, plan.pixels(bucket), planes, out),

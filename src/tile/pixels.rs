@@ -98,15 +98,10 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
     }
 
     #[inline(always)]
-    pub fn for_each_batch<S: Simd>(
-        self,
-        simd: S,
-        which: Runs,
-        mut visit: impl FnMut(Batch<'_, T, N>),
-    ) {
+    pub fn for_each_batch<S: Simd>(self, simd: S, mut visit: impl FnMut(Batch<'_, T, N>)) {
         self.for_each_pack(
             simd,
-            which,
+            Runs::All,
             &mut Pack::default(),
             #[inline(always)]
             |pack| {

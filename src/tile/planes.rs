@@ -176,7 +176,7 @@ impl<T: Copy + Default + Sync> Source<T> for Planes<T> {
 /// The most planes that an engine filters together, sharing the work on their weights.
 pub(crate) const GROUP: usize = 4;
 
-/// The runs of planes to filter together. Planes of a large `area` go one at a time, to save memory.
+/// The runs of planes to filter together. Those of a large `area` go singly, to save memory.
 pub(crate) fn groups(planes: usize, area: usize) -> impl Iterator<Item = Range<usize>> {
     let size = if area > 1 << 21 { 1 } else { GROUP };
     (0..planes).step_by(size).map(move |first| first..(first + size).min(planes))

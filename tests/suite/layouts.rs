@@ -70,7 +70,8 @@ fn a_slice_with_a_row_stride_is_a_view() {
 
 #[test]
 fn each_channel_equals_its_own_plane() {
-    let map = smooth_map((40, 90), 2.0, 5.0);
+    let mut map = smooth_map((40, 90), 2.0, 5.0);
+    map.slice_mut(s![30.., ..]).assign(&rough_map((10, 90), (0.3, 3.0), 6));
     for (method, filter) in filters() {
         for channels in [1, 2, 3, 4, 7] {
             let image = noise((40, 90 * channels), 5)

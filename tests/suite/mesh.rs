@@ -157,6 +157,33 @@ fn one_pixel_without_room_turns_the_prefilter_off_unless_it_is_fixed() {
     );
 }
 
+/// From σ = 2.37 on, the pre-filter reads running sums, block by block.
+#[test]
+fn narrow_and_wide_prefilters_equal_brute_force() {
+    let (image, other) = (noise((80, 150), 10), noise((80, 150), 11));
+    let ellipse = Covariance::ellipse(5.0, 4.0, 0.7);
+    for sigma in [0.3, 2.3, 2.4, 3.5] {
+        let filter = Filter::new(Method::Prefiltered).prefilter_sigma(sigma);
+        let (found, kernel) = (
+            filter.apply(&image, ellipse).unwrap(),
+            Taps::of(Method::Prefiltered, ellipse, sigma * sigma),
+        );
+        for pixel in (0..150).map(|col| (col * 7 % 80, col)) {
+            let expected = kernel.mean(&image, [Border::Reflect; 2], pixel);
+            assert_below!((found[pixel] - expected).abs(), 1e-6, sigma, pixel);
+        }
+        let spread = filter.scatter(&other, ellipse).unwrap();
+        assert_below!(((&found * &other).sum() - (&image * &spread).sum()).abs(), 1e-6, sigma);
+
+        let is_valid = Array2::from_shape_fn(image.dim(), |(_, col)| col < 30);
+        let masked = filter.job(&image, ellipse).weights(&is_valid).apply().unwrap();
+        for ((row, col), sample) in masked.indexed_iter() {
+            assert!(col >= 35 || (0.0..1.0).contains(sample), "{sigma} {row} {col}: {sample}");
+            assert!(col < 60 || sample.is_nan(), "{sigma} {row} {col}: {sample}");
+        }
+    }
+}
+
 #[test]
 fn errors_follow_the_range_of_the_data_and_not_its_level() {
     let (image, map) = (noise((90, 90), 9), smooth_map((90, 90), 2.0, 2.0));

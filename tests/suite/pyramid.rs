@@ -81,7 +81,8 @@ fn each_pixel_gets_its_own_kernel_however_rough_the_map() {
         distance(&found, &oracle::filter(Method::Pyramid, [Border::Reflect; 2], &image, &map)),
         3e-3
     );
-    for pixel in [(0, 0), (13, 57), (40, 41), (69, 89)] {
+    // A lone pixel takes other paths than a whole image of its kernel does.
+    for pixel in (0..40).map(|index| (index * 13 % 70, index * 57 % 90)).chain([(69, 89)]) {
         assert_below!(
             (found[pixel] - blur(&image, map[pixel]).unwrap()[pixel]).abs(),
             1e-14,
