@@ -3,6 +3,9 @@
 //! Vector code is generic over `S: Simd` and `#[inline(always)]`, so that it lands inside the
 //! function that [`vectorised!`] compiles for each instruction set whatever the build profile.
 
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::{__m256, __m256d};
+
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
 
@@ -59,6 +62,23 @@ macro_rules! unrolled {
 }
 pub(crate) use unrolled;
 
+/// A loop over the indices below a constant of at most 8, written out.
+///
+/// Arrays of vectors stay in registers only if their loops are unrolled, which the compiler does not
+/// do under every profile.
+macro_rules! each {
+    ($count:expr, |$index:ident| $body:expr) => {{
+        $crate::simd::each!($count, $index, $body, 0 1 2 3 4 5 6 7);
+    }};
+    ($count:expr, $index:ident, $body:expr, $($value:literal)*) => {$(
+        if const { $value < $count } {
+            let $index: usize = std::convert::identity($value);
+            $body;
+        }
+    )*};
+}
+pub(crate) use each;
+
 /// Hides a token's type, so that code cannot come to depend on one instruction set.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
@@ -86,9 +106,7 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     #[inline(always)]
     fn transpose<S: Simd>(rows: [Self::Vector<S>; LANES]) -> [Self::Vector<S>; LANES] {
         let (mut left, mut right) = ([rows[0]; HALF], [rows[0]; HALF]);
-        for row in 0..HALF {
-            [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]);
-        }
+        each!(HALF, |row| [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]));
         let ([a, b, c, d], [e, f, g, h]) =
             (Self::transpose_halves(left), Self::transpose_halves(right));
         [a, b, c, d, e, f, g, h]
@@ -97,9 +115,7 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     #[inline(always)]
     fn widen_all<S: Simd, const N: usize>(vectors: [f32x8<S>; N]) -> [Self::Vector<S>; N] {
         let mut wide = [Self::widen(vectors[0]); N];
-        for index in 1..N {
-            wide[index] = Self::widen(vectors[index]);
-        }
+        each!(N, |index| wide[index] = Self::widen(vectors[index]));
         wide
     }
 }
@@ -138,7 +154,8 @@ impl Real for f32 {
         let ([a, b, c, d], simd) = (rows, rows[0].token());
         #[cfg(target_arch = "x86_64")]
         if let Some(avx2) = simd.level().as_avx2() {
-            let [a, b, c, d] = transpose_halves_avx2(avx2, [*a, *b, *c, *d]);
+            let [a, b, c, d] =
+                transpose_halves_avx2(avx2, [a.into(), b.into(), c.into(), d.into()]);
             return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];
         }
         transpose_each_half!(a, b, c, d)
@@ -190,9 +207,7 @@ pub(crate) fn vectors<S: Simd, const N: usize>(
     lanes: &[[f32; LANES]; N],
 ) -> [f32x8<S>; N] {
     let mut vectors = [f32x8::splat(simd, 0.0); N];
-    for (vector, &lanes) in vectors.iter_mut().zip(lanes) {
-        *vector = lanes.simd_into(simd);
-    }
+    each!(N, |index| vectors[index] = lanes[index].simd_into(simd));
     vectors
 }
 
@@ -252,18 +267,11 @@ pub(crate) fn exp2<S: Simd>(x: f32x8<S>) -> f32x8<S> {
 pub(crate) fn exp2_each<S: Simd, const N: usize>(xs: [f32x8<S>; N]) -> [f32x8<S>; N] {
     // Adding 1.5·2²³ + 127 leaves the biased exponent of the nearest integer in the low bits.
     const ROUNDER: f32 = 12_583_039.0;
+    const TERMS: [f32; 4] = [0.055_906_425, 0.240_240_99, 0.693_124_2, 1.0];
     let (mut fractions, mut results) = (xs, [f32x8::splat(xs[0].token(), 0.009_582_853); N]);
-    for fraction in &mut fractions {
-        *fraction -= (*fraction + ROUNDER) - ROUNDER;
-    }
-    for coefficient in [0.055_906_425, 0.240_240_99, 0.693_124_2, 1.0] {
-        for (result, fraction) in results.iter_mut().zip(fractions) {
-            *result = result.mul_add(fraction, coefficient);
-        }
-    }
-    for (result, x) in results.iter_mut().zip(xs) {
-        *result *= f32x8::from_bits((x + ROUNDER).to_bits() << 23);
-    }
+    each!(N, |k| fractions[k] -= (xs[k] + ROUNDER) - ROUNDER);
+    each!(4, |term| each!(N, |k| results[k] = results[k].mul_add(fractions[k], TERMS[term])));
+    each!(N, |k| results[k] *= f32x8::from_bits((xs[k] + ROUNDER).to_bits() << 23));
     results
 }
 
@@ -293,7 +301,7 @@ pub(crate) fn transpose_doubles<S: Simd>(rows: [f64x4<S>; HALF]) -> [f64x4<S>; H
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = rows[0].token().level().as_avx2() {
         let ([a, b, c, d], simd) = (rows, rows[0].token());
-        let [a, b, c, d] = transpose_doubles_avx2(avx2, [*a, *b, *c, *d]);
+        let [a, b, c, d] = transpose_doubles_avx2(avx2, [a.into(), b.into(), c.into(), d.into()]);
         return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];
     }
     transpose_by_interleaving(rows)
@@ -302,14 +310,13 @@ pub(crate) fn transpose_doubles<S: Simd>(rows: [f64x4<S>; HALF]) -> [f64x4<S>; H
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
     #[inline(always)]
-    fn transpose_doubles_avx2(avx2: Avx2, rows: [[f64; HALF]; HALF]) -> [[f64; HALF]; HALF] {
-        use std::arch::x86_64::{__m256d, _mm256_permute2f128_pd as halves};
+    fn transpose_doubles_avx2(avx2: Avx2, rows: [__m256d; HALF]) -> [__m256d; HALF] {
+        use std::arch::x86_64::_mm256_permute2f128_pd as halves;
         use std::arch::x86_64::{_mm256_unpackhi_pd as high, _mm256_unpacklo_pd as low};
-        let [a, b, c, d]: [__m256d; HALF] = rows.map(|row| f64x4::simd_from(avx2, row).into());
+        let [a, b, c, d] = rows;
         let (even, odd) = ((low(a, b), low(c, d)), (high(a, b), high(c, d)));
         let left = (halves::<0x20>(even.0, even.1), halves::<0x20>(odd.0, odd.1));
         [left.0, left.1, halves::<0x31>(even.0, even.1), halves::<0x31>(odd.0, odd.1)]
-            .map(|column| *f64x4::simd_from(avx2, column))
     }
 );
 
@@ -317,12 +324,11 @@ fearless_simd::kernel!(
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
     #[inline(always)]
-    fn transpose_halves_avx2(avx2: Avx2, rows: [[f32; LANES]; HALF]) -> [[f32; LANES]; HALF] {
-        use std::arch::x86_64::{__m256, _mm256_unpackhi_ps as high, _mm256_unpacklo_ps as low};
-        let [a, b, c, d]: [__m256; HALF] = rows.map(|row| f32x8::simd_from(avx2, row).into());
+    fn transpose_halves_avx2(avx2: Avx2, rows: [__m256; HALF]) -> [__m256; HALF] {
+        use std::arch::x86_64::{_mm256_unpackhi_ps as high, _mm256_unpacklo_ps as low};
+        let [a, b, c, d] = rows;
         let (even, odd) = ([low(a, c), high(a, c)], [low(b, d), high(b, d)]);
         [low(even[0], odd[0]), high(even[0], odd[0]), low(even[1], odd[1]), high(even[1], odd[1])]
-            .map(|column| *f32x8::simd_from(avx2, column))
     }
 );
 
@@ -333,9 +339,7 @@ pub(crate) fn load_transposed<S: Simd, R: Real>(
     starts: i32x8<S>,
 ) -> [R::Vector<S>; LANES] {
     let mut rows = [load(starts.token(), data, 0); LANES];
-    for (row, start) in rows.iter_mut().zip(*starts) {
-        *row = load(starts.token(), data, start as u32 as usize);
-    }
+    each!(LANES, |row| rows[row] = load(starts.token(), data, starts[row] as u32 as usize));
     R::transpose(rows)
 }
 
@@ -343,9 +347,7 @@ pub(crate) fn load_transposed<S: Simd, R: Real>(
 #[inline(always)]
 pub(crate) fn sum<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N]) -> V {
     let mut sums = [a[0], a[1]];
-    for index in 2..N {
-        sums[index % 2] += a[index];
-    }
+    each!(N - 2, |k| sums[k % 2] += a[k + 2]);
     sums[0] + sums[1]
 }
 
@@ -353,8 +355,6 @@ pub(crate) fn sum<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N]) -> V {
 #[inline(always)]
 pub(crate) fn dot<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N], b: &[V; N]) -> V {
     let mut sums = [a[0] * b[0], a[1] * b[1]];
-    for index in 2..N {
-        sums[index % 2] = a[index].mul_add(b[index], sums[index % 2]);
-    }
+    each!(N - 2, |k| sums[k % 2] = a[k + 2].mul_add(b[k + 2], sums[k % 2]));
     sums[0] + sums[1]
 }

@@ -8,7 +8,7 @@ use super::{Field, Kernels};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::rect::Rect;
-use crate::simd::{LANES, STRETCH, Stretch, prefetch};
+use crate::simd::{LANES, STRETCH, Stretch, each, prefetch};
 use crate::spline::BoxSpline;
 
 /// A map, addressed by image coordinates.
@@ -223,9 +223,9 @@ fn converted<'a, A: Copy, B: Copy>(
 #[inline(always)]
 pub(crate) fn entries<S: Simd>(simd: S, group: &[Covariance; LANES]) -> [f64x8<S>; 3] {
     let mut entries = [[0.0; LANES]; 3];
-    for (lane, covariance) in group.iter().enumerate() {
+    each!(LANES, |lane| {
         (entries[0][lane], entries[1][lane], entries[2][lane]) =
-            (covariance.xx(), covariance.xy(), covariance.yy());
-    }
+            (group[lane].xx(), group[lane].xy(), group[lane].yy());
+    });
     [entries[0].simd_into(simd), entries[1].simd_into(simd), entries[2].simd_into(simd)]
 }

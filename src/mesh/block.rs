@@ -16,7 +16,7 @@ use super::stencil::Stencil;
 use super::sums::{Correction, Region};
 use crate::error::Result;
 use crate::rect::Rect;
-use crate::simd::{HALF, rows_of, vectorised};
+use crate::simd::{HALF, each, rows_of, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
@@ -61,9 +61,7 @@ impl<'a> Block<'a> {
             let mut most = [f64x8::splat(simd, 0.0); 2];
             pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 let mut counts = [most[0]; 4];
-                for (vector, &lanes) in counts.iter_mut().zip(batch.parameters) {
-                    *vector = lanes.simd_into(simd);
-                }
+                each!(4, |k| counts[k] = f64x8::simd_from(simd, *batch.parameters[k]));
                 let [x, y] = radii(directions, counts);
                 most = [most[0].max(x), most[1].max(y)];
             });

@@ -11,7 +11,7 @@ use super::Counts;
 use super::precision::{Lanes, Sum};
 use super::stencil::{Offsets, PAIRS, SIGNS, Stencil, Weights};
 use crate::rect::Rect;
-use crate::simd::{self, HALF, LANES, unrolled};
+use crate::simd::{self, HALF, LANES, each, unrolled};
 use crate::spline::cell::MAX_SIDE;
 use crate::tile::Planes;
 
@@ -63,9 +63,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let corners: [u32; LANES] = *(y * self.stride as i32 + x + self.origin).cast_unsigned();
         (self.corners, self.are_neighbours) = (corners.as_chunks().0[half], batch.is_run());
         let mut counts = [f64x4::splat(self.simd, 0.0); 4];
-        for (vector, counts) in counts.iter_mut().zip(batch.parameters) {
-            *vector = simd::load(self.simd, counts, half * HALF);
-        }
+        each!(4, |k| counts[k] = simd::load(self.simd, batch.parameters[k], half * HALF));
         self.total = self.stencil.set(counts, &mut self.offsets);
     }
 
@@ -107,9 +105,8 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let (sign, mut plane) = (Lanes::constant(self.simd, SIGNS[pair]), 0_u32);
         let mut weights = [[sign; _]; _];
         // The pixels below will want the next rows, which for a wide kernel are far from cache.
-        for start in self.starts(pair, HALF - 1, 0) {
-            prefetch_index(rows[Self::SIDE - 1], start + 2 * self.stride + Self::SIDE);
-        }
+        let (starts, below) = (self.starts(pair, HALF - 1, 0), 2 * self.stride + Self::SIDE);
+        each!(2, |side| prefetch_index(rows[Self::SIDE - 1], starts[side] + below));
         *total = self.stencil.weigh(pair, &mut weights).times_plus(sign, *total);
         *first = self.interpolate(pair, &weights, rows, 0).times_plus(sign, *first);
         for other in others {
@@ -160,21 +157,23 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                 let (forth, back) = (rows[row], rows[Self::SIDE - 1 - row]);
                 let (first, mirrored) = (cols.start, Self::SIDE - 1 - cols.start);
                 let mut samples = [sums[0]; HALF];
-                for (index, sample) in samples.iter_mut().enumerate() {
+                each!(HALF, |index| {
                     let (pixel, col) = if SIDE_BY_SIDE { (0, index) } else { (index, 0) };
                     let [ahead, behind] = self.starts(pair, pixel, plane);
                     let (forth, back) =
                         (&forth[ahead..ahead + Self::SPAN], &back[behind..behind + Self::SPAN]);
-                    *sample = T::Lanes::load(simd, &forth[first + col..]).plus(if SIDE_BY_SIDE {
-                        Lanes::load(simd, &back[Self::SPARE + mirrored - col..])
-                    } else {
-                        T::Lanes::load(simd, &back[mirrored..]).reversed()
-                    });
-                }
+                    samples[index] =
+                        T::Lanes::load(simd, &forth[first + col..]).plus(if SIDE_BY_SIDE {
+                            Lanes::load(simd, &back[Self::SPARE + mirrored - col..])
+                        } else {
+                            T::Lanes::load(simd, &back[mirrored..]).reversed()
+                        });
+                });
                 let samples = if SIDE_BY_SIDE { samples } else { Lanes::transposed(samples) };
-                for (col, sample) in cols.zip(samples) {
-                    sums[row % 3] = sample.times_plus(weights[row][col], sums[row % 3]);
-                }
+                each!(HALF, |index| if first + index < cols.end {
+                    sums[row % 3] =
+                        samples[index].times_plus(weights[row][first + index], sums[row % 3]);
+                });
             },
         );
         sums[0].plus(sums[2]).plus(sums[1])
@@ -191,9 +190,9 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                 #[inline(always)]
                 |row, chunk, cols| {
                     let mut signed = [zero; HALF];
-                    for (weight, col) in signed.iter_mut().zip(cols) {
-                        *weight = weights[row][col].times(sign);
-                    }
+                    each!(HALF, |index| if cols.start + index < cols.end {
+                        signed[index] = weights[row][cols.start + index].times(sign);
+                    });
                     chunks[row][chunk] = Lanes::transposed(signed);
                 },
             );
@@ -215,10 +214,15 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                         let (weights, last) = (chunks[row][chunk][pixel], Self::SIDE - 1);
                         let forth = ahead + row * self.stride + cols.start;
                         let back = behind + (last - row) * self.stride + last - cols.start;
-                        for (at, weights) in [(forth, weights), (back, weights.reversed())] {
+                        each!(2, |side| {
+                            let (at, weights) = if side == 0 {
+                                (forth, weights)
+                            } else {
+                                (back, weights.reversed())
+                            };
                             let sums = &mut sums[at..at + HALF];
                             weights.times_plus(value, Lanes::load(self.simd, sums)).store(sums);
-                        }
+                        });
                     },
                 );
             }

@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::forms::{EVEN_TERMS, FIRST_EVEN_KNOT, FIRST_ODD_KNOT, FORMS, TERMS};
 use super::precision::Lanes;
 use super::stencil::{Offsets, PAIRS, Stencil, Weights};
-use crate::simd::unrolled;
+use crate::simd::{each, unrolled};
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
 
@@ -48,15 +48,7 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
     fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut Offsets) -> L {
         let simd = counts[0].token();
         unrolled!(PAIR < PAIRS, {
-            let [mut x, mut y] = [f64x4::splat(simd, -0.0); 2];
-            for k in (0..4).rev() {
-                let ((dx, dy), half) =
-                    (Directions::OneTwo.steps()[k], if PAIR >> k & 1 == 0 { 0.5 } else { -0.5 });
-                (x, y) = (
-                    counts[k].mul_add(f64::from(dx) * half, x),
-                    counts[k].mul_add(f64::from(dy) * half, y),
-                );
-            }
+            let [x, y] = offset(counts, PAIR);
             let (col, row) = (x.floor(), y.floor());
             offsets.set(PAIR, col, row);
             self.0[PAIR] =
@@ -93,6 +85,19 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
         }, 0 1 2 3);
         value
     }
+}
+
+/// A pair's v. Summed from the last direction to the first, so that pairs share their first terms.
+#[inline(always)]
+fn offset<S: Simd>(counts: [f64x4<S>; 4], pair: usize) -> [f64x4<S>; 2] {
+    let [mut x, mut y] = [f64x4::splat(counts[0].token(), -0.0); 2];
+    each!(4, |step| {
+        let (k, steps) = (3 - step, const { Directions::OneTwo.steps() });
+        let half = if pair >> k & 1 == 0 { 0.5 } else { -0.5 };
+        x = counts[k].mul_add(f64::from(steps[k].0) * half, x);
+        y = counts[k].mul_add(f64::from(steps[k].1) * half, y);
+    });
+    [x, y]
 }
 
 #[inline(always)]

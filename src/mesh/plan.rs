@@ -7,7 +7,7 @@ use super::{Plan, Settings};
 use crate::error::Result;
 use crate::map::{Row, RowBuffer, Survey, entries, stretch};
 use crate::rect::Rect;
-use crate::simd::{LANES, Real, STRETCH, Stretch, VECTORS, floor_log2, narrow, vectorised};
+use crate::simd::{LANES, Real, STRETCH, Stretch, VECTORS, each, floor_log2, narrow, vectorised};
 use crate::spline::solver::{Balance, Cubic};
 use crate::spline::{BoxSpline, Directions};
 use crate::tile::{BlankRow, Blanks, Position};
@@ -232,7 +232,7 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     let lengths = [Directions::OneTwo.step_lengths(), Directions::AxisDiagonal.step_lengths()];
     let mut counts = [[0.0; LANES]; 4];
     let mut narrow_counts = [f32x8::splat(simd, 0.0); 4];
-    for k in 0..4 {
+    each!(4, |k| {
         let scale = scales[k].max(floor);
         let per_step = is_one_two.select(
             f64x8::splat(simd, lengths[0][k].recip()),
@@ -241,7 +241,7 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
         // On a grid of 2⁻³² the mesh points are exact sums, so rounding cannot bend the mesh.
         let count = (scale * per_step + 1_048_576.0) - 1_048_576.0;
         (counts[k], narrow_counts[k]) = (*count, narrow(count));
-    }
+    });
 
     let (is_one_two, is_prefiltered) = (narrow_mask(is_one_two), narrow_mask(is_prefiltered));
     let (one_two, axis_diagonal) =
@@ -249,8 +249,9 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     let radius =
         is_one_two.select(one_two[0].max(one_two[1]), axis_diagonal[0].max(axis_diagonal[1]));
 
-    let [one_two, axis_diagonal] =
-        lengths.map(|lengths| lengths.iter().product::<f64>() as f32 * CONDITION);
+    let [[a, b, c, d], [e, f, g, h]] = lengths;
+    let (one_two, axis_diagonal) =
+        ((a * b * c * d) as f32 * CONDITION, (e * f * g * h) as f32 * CONDITION);
     let volume = (narrow_counts[0] * narrow_counts[1]) * (narrow_counts[2] * narrow_counts[3]);
     let allowed =
         volume * is_one_two.select(f32x8::splat(simd, one_two), f32x8::splat(simd, axis_diagonal));
@@ -284,13 +285,12 @@ pub(super) fn radii<S: Simd, V: SimdFloat<S, Element: Real>>(
     counts: [V; 4],
 ) -> [V; 2] {
     let mut sums = [V::splat(counts[0].token(), V::Element::of(-0.0)); 2];
-    for (count, (x, y)) in counts.into_iter().zip(directions.steps()) {
-        for (sum, step) in sums.iter_mut().zip([x, y]) {
-            if step != 0 {
-                *sum = count.mul_add(V::Element::of(f64::from(step.abs()) / 2.0), *sum);
-            }
+    each!(4, |k| each!(2, |axis| {
+        let step = if axis == 0 { directions.steps()[k].0 } else { directions.steps()[k].1 };
+        if step != 0 {
+            sums[axis] = counts[k].mul_add(V::Element::of(f64::from(step.abs()) / 2.0), sums[axis]);
         }
-    }
+    }));
     sums
 }
 

@@ -15,7 +15,7 @@ use super::stencil::{Offsets, SIGNS, Stencil};
 use super::sums::{Correction, Region};
 use crate::error::Result;
 use crate::rect::Rect;
-use crate::simd::{self, LANES, vectorised};
+use crate::simd::{self, LANES, each, vectorised};
 use crate::spline::{BoxSpline, Directions};
 use crate::tile::{Planes, Pool, Source};
 
@@ -123,11 +123,11 @@ fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<
             &samples[first..first + TOGETHER * LANES],
             &samples[second..second + TOGETHER * LANES],
         );
-        for (index, sum) in sums.iter_mut().enumerate() {
+        each!(TOGETHER, |index| {
             let first: f64x8<S> = simd::load(simd, first, index * LANES);
-            *sum = (first + simd::load::<S, f64x8<S>>(simd, second, index * LANES))
-                .mul_add(weight, *sum);
-        }
+            let both = first + simd::load::<S, f64x8<S>>(simd, second, index * LANES);
+            sums[index] = both.mul_add(weight, sums[index]);
+        });
     }
     sums
 }

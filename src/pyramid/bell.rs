@@ -3,7 +3,7 @@
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
-use crate::simd::LANES;
+use crate::simd::{LANES, each};
 
 /// Lanes of a window before the one that its centre falls in.
 pub(super) const BEFORE: usize = LANES / 2 - 1;
@@ -18,12 +18,15 @@ pub(super) fn bell<S: Simd>(
     narrowing: f32x8<S>,
 ) -> [f32x8<S>; LANES] {
     let (mut weights, mut left) = ([middle; LANES], narrowing / right);
-    for distance in 1..LANES - BEFORE {
+    each!(LANES - BEFORE - 1, |step| {
+        let distance = step + 1;
+        if step > 0 {
+            (left, right) = (left * narrowing, right * narrowing);
+        }
         weights[BEFORE + distance] = weights[BEFORE + distance - 1] * right;
         if distance <= BEFORE {
             weights[BEFORE - distance] = weights[BEFORE - distance + 1] * left;
         }
-        (left, right) = (left * narrowing, right * narrowing);
-    }
+    });
     weights
 }

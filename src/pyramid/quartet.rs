@@ -6,7 +6,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::simd::{self, HALF, LANES, Real, unrolled};
+use crate::simd::{self, HALF, LANES, Real, each};
 
 /// A step along a strip, and all of its steps, in samples.
 #[derive(Clone, Copy)]
@@ -31,9 +31,7 @@ impl Quartet {
     #[inline(always)]
     fn growth<S: Simd, R: Real>(&self, simd: S) -> [R::Vector<S>; HALF] {
         let mut wide = [R::Vector::splat(simd, R::zero()); HALF];
-        for (wide, growth) in wide.iter_mut().zip(self.growth) {
-            *wide = R::Vector::splat(simd, R::of(growth.into()));
-        }
+        each!(HALF, |pixel| wide[pixel] = R::Vector::splat(simd, R::of(self.growth[pixel].into())));
         wide
     }
 
@@ -51,15 +49,17 @@ impl Quartet {
         for row in &mut *buffer {
             let (mut lines, mut sums) =
                 ([plane; HALF], [R::Vector::<S>::splat(simd, R::zero()); HALF]);
-            for (line, start) in lines.iter_mut().zip(self.starts) {
-                *line = &plane[start.wrapping_add(at) as usize..][..taps.len() + LANES];
-            }
+            each!(HALF, |pixel| {
+                lines[pixel] =
+                    &plane[self.starts[pixel].wrapping_add(at) as usize..][..taps.len() + LANES];
+            });
             for (offset, &tap) in taps.iter().enumerate() {
-                for (sum, line) in sums.iter_mut().zip(lines) {
-                    *sum = simd::load::<S, R::Vector<S>>(simd, line, offset).mul_add(tap, *sum);
-                }
+                each!(HALF, |pixel| {
+                    let samples: R::Vector<S> = simd::load(simd, lines[pixel], offset);
+                    sums[pixel] = samples.mul_add(tap, sums[pixel]);
+                });
             }
-            unrolled!(PIXEL < HALF, { sums[PIXEL].store_slice(&mut row[PIXEL]) }, 0 1 2 3);
+            each!(HALF, |pixel| sums[pixel].store_slice(&mut row[pixel]));
             at = at.wrapping_add(walk.step);
         }
         let (lanes, step) = (LANES as u32, (HALF * LANES) as u32);
@@ -80,21 +80,21 @@ impl Quartet {
             (R::widen_all(simd::vectors(simd, &self.ratios)), self.growth::<S, R>(simd));
         // With every strip cut to one length, a step along them needs checking only once.
         let (mut strips, mut sums, mut totals) = ([plane; HALF], [one; HALF], [one; HALF]);
-        for pixel in 0..HALF {
+        each!(HALF, |pixel| {
             let start = starts[pixel] as usize;
             strips[pixel] = &plane[start..start + walk.length as usize + LANES];
             sums[pixel] = simd::load(simd, strips[pixel], 0);
-        }
+        });
         let mut at = walk.step;
         while at <= walk.length {
-            for pixel in 0..HALF {
+            each!(HALF, |pixel| {
                 let samples: R::Vector<S> = simd::load(simd, strips[pixel], at as usize);
                 sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
                 if TOTAL {
                     totals[pixel] = totals[pixel].mul_add(ratios[pixel], one);
                 }
                 ratios[pixel] *= growth[pixel];
-            }
+            });
             at += walk.step;
         }
         let last_weights = R::widen_all(simd::vectors(simd, &self.last_weights));
@@ -116,17 +116,15 @@ impl Quartet {
         let Some((last, rows)) = rows.split_last_mut() else { return ratios[0] };
         for row in &mut *rows {
             *row = ratios;
-            for (ratio, growth) in ratios.iter_mut().zip(growth) {
-                *ratio *= growth;
-            }
+            each!(HALF, |pixel| ratios[pixel] *= growth[pixel]);
         }
         let mut totals = weights;
         *last = weights;
         for row in rows.iter_mut().rev() {
-            for pixel in 0..HALF {
+            each!(HALF, |pixel| {
                 weights[pixel] *= row[pixel];
                 totals[pixel] += weights[pixel];
-            }
+            });
             *row = weights;
         }
         simd::sum(&R::transpose_halves(totals))

@@ -9,7 +9,7 @@ use super::bell::{BEFORE, bell};
 use super::node::Lattice;
 use super::stretch::stretched;
 
-use crate::simd::{self, LANES, Real, exp2_each, exp2_or_zero, rows_of, vectorised};
+use crate::simd::{self, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised};
 use crate::tile::{Batch, PACK, Pack, Pixels, Planes, Runs, Stack};
 
 /// How far the windows reach from their pixels' cells.
@@ -107,9 +107,7 @@ impl<S: Simd, R: Real> Windows<S, R> {
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
         // Summed as the samples are, so that an image of ones gives exactly 1.
         let mut column = rows[BEFORE];
-        for row in OUTWARD {
-            column += rows[row];
-        }
+        each!(LANES - 1, |index| column += rows[OUTWARD[index]]);
         Self { starts: seeds.starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
     }
 
@@ -132,19 +130,15 @@ impl<S: Simd, R: Real> Windows<S, R> {
             |row: usize| &rows[row][start..start + (LANES - 1) * TIMES + LANES]
         };
         // On the pixel grid the last row and column have no weight.
-        let side = if TIMES == 1 { LANES - 1 } else { LANES };
         let mut sums = [R::Vector::<S>::splat(simd, R::zero()); LANES];
-        for (col, sum) in sums.iter_mut().enumerate().take(side) {
-            *sum = simd::load(simd, line(BEFORE), col * TIMES);
-        }
-        simd::unrolled!(INDEX < LANES - 1, {
-            if const { OUTWARD[INDEX % 7] < LANES - 1 || TIMES > 1 } {
-                let row = const { OUTWARD[INDEX % 7] };
-                for (col, sum) in sums.iter_mut().enumerate().take(side) {
-                    *sum = self.rows[row]
-                        .mul_add(simd::load::<S, R::Vector<S>>(simd, line(row), col * TIMES), *sum);
-                }
-            }
+        each!(LANES - (TIMES == 1) as usize, |col| sums[col] =
+            simd::load(simd, line(BEFORE), col * TIMES));
+        each!(LANES - 1 - (TIMES == 1) as usize, |index| {
+            let (line, weight) = (line(OUTWARD[index]), self.rows[OUTWARD[index]]);
+            each!(LANES - (TIMES == 1) as usize, |col| {
+                sums[col] = weight
+                    .mul_add(simd::load::<S, R::Vector<S>>(simd, line, col * TIMES), sums[col]);
+            });
         });
         sums
     }
@@ -156,10 +150,10 @@ impl<S: Simd, R: Real> Windows<S, R> {
         for (pixel, sum) in sums.iter_mut().enumerate() {
             let start = (self.starts[pixel] as u32).wrapping_add(offset) as usize;
             *sum = simd::load(simd, rows[BEFORE], start);
-            for row in OUTWARD {
-                *sum = simd::load::<S, R::Vector<S>>(simd, rows[row], start)
-                    .mul_add(self.rows[row][pixel], *sum);
-            }
+            each!(LANES - 1, |index| {
+                let samples: R::Vector<S> = simd::load(simd, rows[OUTWARD[index]], start);
+                *sum = samples.mul_add(self.rows[OUTWARD[index]][pixel], *sum);
+            });
         }
         R::transpose(sums)
     }
@@ -173,10 +167,10 @@ impl<S: Simd, R: Real> Windows<S, R> {
             let (start, profile) =
                 (self.starts[pixel] as u32 as usize, profiles[pixel] * shares[pixel]);
             let window = &mut plane[start..start + (LANES - 1) * stride + LANES];
-            for (row, weights) in self.rows.iter().enumerate() {
-                let weight = R::Vector::splat(simd, weights[pixel]);
+            each!(LANES, |row| {
+                let weight = R::Vector::splat(simd, self.rows[row][pixel]);
                 simd::accumulate(weight, profile, window, row * stride);
-            }
+            });
         }
     }
 }

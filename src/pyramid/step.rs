@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use super::node::MAX_TOP_UPS;
 use crate::error::Result;
 use crate::rect::Rect;
-use crate::simd::{self, LANES, Real, vectorised};
+use crate::simd::{self, LANES, Real, each, vectorised};
 use crate::tile::{Planes, Pool};
 
 /// Eight unit boxes convolved: the discrete box spline that precedes every halving.
@@ -226,10 +226,11 @@ fn weigh_few<S: Simd, R: Real, const TAPS: usize>(
         std::array::from_fn(|tap| source[tap * step..][..out.len() * LANES].as_chunks().0);
     for (index, out) in out.iter_mut().enumerate() {
         let mut sum = R::Vector::<S>::from_slice(simd, &lines[0][index]) * taps[0];
-        for tap in 1..TAPS {
-            sum = R::Vector::<S>::from_slice(simd, &lines[tap][index])
-                .mul_add(taps[tap.min(TAPS - 1 - tap)], sum);
-        }
+        each!(TAPS.saturating_sub(1), |before| {
+            let (samples, tap) =
+                (R::Vector::<S>::from_slice(simd, &lines[before + 1][index]), before + 1);
+            sum = samples.mul_add(taps[tap.min(TAPS - 1 - tap)], sum);
+        });
         sum.store_slice(out);
     }
 }
@@ -247,15 +248,14 @@ fn weigh<S: Simd, R: Real, const N: usize>(
     let (step, mut start) = (step as u32 as usize, 0);
     for &tap in taps {
         let samples = &source[start..start + N * LANES];
-        for (index, sum) in sums.iter_mut().enumerate() {
-            *sum = simd::load::<S, R::Vector<S>>(simd, samples, index * LANES).mul_add(tap, *sum);
-        }
+        each!(N, |index| {
+            let samples: R::Vector<S> = simd::load(simd, samples, index * LANES);
+            sums[index] = samples.mul_add(tap, sums[index]);
+        });
         start += step;
     }
     let out = &mut out[..N * LANES];
-    for (index, sum) in sums.into_iter().enumerate() {
-        simd::store(sum, out, index * LANES);
-    }
+    each!(N, |index| simd::store(sums[index], out, index * LANES));
     N * LANES
 }
 
@@ -275,20 +275,18 @@ fn transpose<S: Simd, R: Real, const ADD: bool>(
         for row in (0..rect.height()).step_by(LANES) {
             for col in (0..rect.width()).step_by(LANES) {
                 let mut block = [R::Vector::<S>::splat(simd, R::zero()); LANES];
-                for (offset, line) in block.iter_mut().enumerate() {
-                    *line = simd::load(
-                        simd,
-                        source,
-                        source_start + (col + offset) * source_stride + row,
-                    );
-                }
-                for (offset, mut line) in R::transpose(block).into_iter().enumerate() {
+                each!(LANES, |offset| {
+                    let at = source_start + (col + offset) * source_stride + row;
+                    block[offset] = simd::load(simd, source, at);
+                });
+                let mut block = R::transpose(block);
+                each!(LANES, |offset| {
                     let at = target_start + (row + offset) * target_stride + col;
                     if ADD {
-                        line += simd::load::<S, R::Vector<S>>(simd, target, at);
+                        block[offset] += simd::load::<S, R::Vector<S>>(simd, target, at);
                     }
-                    simd::store(line, target, at);
-                }
+                    simd::store(block[offset], target, at);
+                });
             }
         }
     }

@@ -10,7 +10,7 @@ use super::bell::{BEFORE, bell};
 use super::node::{Lattice, Places};
 use super::outline::Outline;
 use super::quartet::{Quartet, Walk};
-use crate::simd::{self, HALF, LANES, Real};
+use crate::simd::{self, HALF, LANES, Real, each};
 
 /// The windows of a batch. Each vector has one lane for each pixel.
 ///
@@ -125,25 +125,21 @@ impl Strips {
     pub fn split<S: Simd>(&self, simd: S, quartets: &mut [Quartet; 2]) {
         let [ratio, lean, growth, middle, right, narrowing] = simd::vectors(simd, &self.factors);
         let last = bell(middle, right, narrowing);
-        for lane in 0..HALF {
+        each!(HALF, |lane| {
             let [first, second] = f32::halves(last[lane], last[lane + HALF]);
             (quartets[0].last_weights[lane], quartets[1].last_weights[lane]) = (*first, *second);
-        }
+        });
 
         let square = lean * lean;
         let (ratios, leans) =
             (f32::halves(ratio, ratio * (square * square)), f32::halves(lean, lean));
-        for (half, quartet) in quartets.iter_mut().enumerate() {
-            let mut by_lane = [ratios[half]; HALF];
-            for lane in 1..HALF {
-                by_lane[lane] = by_lane[lane - 1] * leans[half];
-            }
-            for (ratios, by_pixel) in quartet.ratios.iter_mut().zip(f32::transpose_halves(by_lane))
-            {
-                *ratios = *by_pixel;
-            }
+        each!(2, |half| {
+            let (quartet, mut by_lane) = (&mut quartets[half], [ratios[half]; HALF]);
+            each!(HALF - 1, |lane| by_lane[lane + 1] = by_lane[lane] * leans[half]);
+            let [a, b, c, d] = f32::transpose_halves(by_lane);
+            quartet.ratios = [*a, *b, *c, *d];
             quartet.starts = self.starts.as_chunks().0[half];
             quartet.growth = growth.as_chunks().0[half];
-        }
+        });
     }
 }

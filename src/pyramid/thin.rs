@@ -8,7 +8,7 @@ use super::node::Lattice;
 use super::outline::CUT;
 use super::strips::Windows;
 use super::{Ellipses, Remainders};
-use crate::simd::{self, LANES, Real, exp2_or_zero, vectorised};
+use crate::simd::{self, LANES, Real, each, exp2_or_zero, vectorised};
 use crate::tile::{GROUP, Planes, Stack};
 
 /// How far the windows reach from their pixels' cells, in lanes and in rows.
@@ -49,10 +49,10 @@ fn walk<S: Simd, R: Real>(
         let nothing = f32x8::splat(simd, f32::NEG_INFINITY);
         let height = row.simd_le(last).select(windows.along * y * y, nothing);
         let mut weights = [u; LANES];
-        for (lane, weight) in weights.iter_mut().enumerate() {
+        each!(LANES, |lane| {
             let u = u + (lane as f32 - BEFORE as f32);
-            *weight = exp2_or_zero((windows.across * u).mul_add(u, height));
-        }
+            weights[lane] = exp2_or_zero((windows.across * u).mul_add(u, height));
+        });
         visit(starts, R::widen_all(weights));
         row += 1.0;
     }

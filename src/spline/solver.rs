@@ -3,6 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::Directions;
+use crate::simd::each;
 
 /// A covariance as seen by one direction set: all that the solver needs, in units of variance.
 #[derive(Clone, Copy)]
@@ -115,9 +116,7 @@ impl<V: Copy> Cubic<V> {
         let t = self.t.max(alpha.abs() - one).min(one - beta.abs());
         let (odd, even, scale) = (one + t, one - t, self.mean * 6.0);
         let mut scales = [odd + alpha, even + beta, odd - alpha, even - beta];
-        for squared in &mut scales {
-            *squared = (*squared * scale).max(0.0).sqrt();
-        }
+        each!(4, |k| scales[k] = (scales[k] * scale).max(0.0).sqrt());
         scales
     }
 }

@@ -6,7 +6,7 @@ use prefetch_index::prefetch_index;
 
 use super::{Batch, Position, Stack};
 use crate::rect::Rect;
-use crate::simd::{LANES, lane_indices, rows_of};
+use crate::simd::{LANES, each, lane_indices, rows_of};
 
 /// The most batches in a [`Pack`].
 ///
@@ -68,10 +68,14 @@ impl<T, const N: usize> Pack<T, N> {
     pub fn batches(&self) -> impl Iterator<Item = Batch<'_, T, N>> {
         (0..self.len().div_ceil(LANES)).map(
             #[inline(always)]
-            |index| Batch {
-                parameters: std::array::from_fn(|k| &self.parameters[k][index]),
-                positions: &self.positions[index],
-                len: (self.len - index * LANES).min(LANES),
+            |index| {
+                let mut parameters = [&self.parameters[0][index]; N];
+                each!(N, |k| parameters[k] = &self.parameters[k][index]);
+                Batch {
+                    parameters,
+                    positions: &self.positions[index],
+                    len: (self.len - index * LANES).min(LANES),
+                }
             },
         )
     }
@@ -138,23 +142,18 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
                 let index = rest.start.index(self.parameters.stride) as u32 as usize;
                 if rest.len == 1 {
                     // A vector would often take a second cache line from each plane.
-                    for (packed, plane) in pack.parameters.iter_mut().zip(planes) {
-                        packed.as_flattened_mut()[len] = plane[index];
-                    }
+                    each!(N, |k| pack.parameters[k].as_flattened_mut()[len] = planes[k][index]);
                     pack.positions.as_flattened_mut()[len] = rest.start.0;
                     (rest.len, len) = (0, len + 1);
                     continue;
                 }
                 // Whole vectors are copied, and the next run overwrites what was too much.
-                for (packed, plane) in pack.parameters.iter_mut().zip(planes) {
-                    *lanes_at(packed, len) =
-                        *plane[index..index + LANES].first_chunk().expect("a vector long");
-                }
+                each!(N, |k| lanes_at(&mut pack.parameters[k], len)
+                    .copy_from_slice(&planes[k][index..index + LANES]));
                 if count == LANES as u32 {
                     // A bucket mostly goes on straight below.
-                    for plane in planes {
-                        prefetch_index(plane, index + ROWS_AHEAD * self.parameters.stride);
-                    }
+                    let below = index + ROWS_AHEAD * self.parameters.stride;
+                    each!(N, |k| prefetch_index(planes[k], below));
                 }
                 *lanes_at(&mut pack.positions, len) =
                     *(lane_indices(simd).cast_unsigned() + rest.start.0);
