@@ -272,13 +272,12 @@ fn transpose<S: Simd, R: Real, const ADD: bool>(
         (source.index(rect.y0, rect.x0) as usize, target.index(rect.x0, rect.y0) as usize);
     for plane in 0..source.count() {
         let (source, target) = (source.plane(plane), target.plane_mut(plane));
+        let lines: [_; LANES] = simd::rows_of(source, source_stride);
         for row in (0..rect.height()).step_by(LANES) {
             for col in (0..rect.width()).step_by(LANES) {
                 let mut block = [R::Vector::<S>::splat(simd, R::zero()); LANES];
-                each!(LANES, |offset| {
-                    let at = source_start + (col + offset) * source_stride + row;
-                    block[offset] = simd::load(simd, source, at);
-                });
+                let at = (source_start + col * source_stride + row) as u32 as usize;
+                each!(LANES, |offset| block[offset] = simd::load(simd, lines[offset], at));
                 let mut block = R::transpose(block);
                 each!(LANES, |offset| {
                     let at = target_start + (row + offset) * target_stride + col;

@@ -9,7 +9,7 @@ mod oracle;
 mod timing;
 
 use boxspline::Method::{FourDirection, Prefiltered, PrefilteredSectors, Pyramid, SectorSwitching};
-use boxspline::ndarray::{Array2, Array3};
+use boxspline::ndarray::{Array2, Array3, s};
 use boxspline::{Border, Covariance, Filter, Map, Method};
 use libblur::{BlurImage, BlurImageMut, FastBlurChannels, ThreadingPolicy};
 use timing::{Case, race};
@@ -169,6 +169,13 @@ fn ratios() {
             sizes.iter().map(|map| gather(method, map).0).collect(),
         );
     }
+    let sizes = [4.0, 16.0, 64.0, 128.0].map(|sigma| Array2::<f32>::from_elem((SIDE, SIDE), sigma));
+    for method in [Pyramid, FourDirection] {
+        row(
+            &format!("`{method:?}`, round, σ 4, 16, 64, 128"),
+            sizes.iter().map(|map| gather(method, map).0).collect(),
+        );
+    }
     for across in [2.0, 1.0, 0.5] {
         let maps =
             [1.0, 3.0, 10.0, 30.0].map(|axis_ratio| common::circling(SIDE, axis_ratio, |_| across));
@@ -227,7 +234,12 @@ fn ratios() {
     }
 
     let (small, large) = (common::swirl(64), common::swirl(6476));
+    let patch = swirl.slice(s![480..544, 480..544]).to_owned();
     for method in [Pyramid, FourDirection] {
+        row(
+            &format!("`{method:?}`, swirl: 2048², a 64² patch of it"),
+            vec![gather(method, &swirl).0, gather(method, &patch).0],
+        );
         row(
             &format!("`{method:?}`, swirl: 2048², 64²"),
             vec![gather(method, &swirl).0, gather(method, &small).0],

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-const ROUNDS: usize = 6;
+const ROUNDS: usize = 12;
 
 pub struct Case<'a> {
     pixels: usize,
@@ -34,7 +34,7 @@ impl<'a> Case<'a> {
 /// The ns a pixel of each case.
 pub fn race(mut cases: Vec<Case<'_>>) -> Vec<f64> {
     let mut best = vec![f64::INFINITY; cases.len()];
-    let rounds = if cases.iter().any(|case| case.pixels > 1 << 24) { 2 } else { ROUNDS };
+    let rounds = if cases.iter().any(|case| case.pixels > 1 << 24) { 3 } else { ROUNDS };
     for _ in 0..rounds {
         for (best, case) in best.iter_mut().zip(&mut cases) {
             *best = best.min(case.turn());
