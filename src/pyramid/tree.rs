@@ -13,7 +13,7 @@ use super::{Plan, ellipse, round, thin};
 use crate::error::Result;
 use crate::rect::Rect;
 use crate::simd::{LANES, Real};
-use crate::tile::{Bucket, Deposit, Planes, Pool, Position, Runs, Source, Sources, groups};
+use crate::tile::{Bucket, Deposit, Planes, Pool, Position, Source, Sources, groups};
 
 pub(super) struct Tree<'a> {
     level: Level,
@@ -51,6 +51,17 @@ impl<'a> Branch<'a> {
             rect
         };
         self.rect = self.rect.union(needed);
+    }
+
+    /// Whether the windows on a leaf read so little of it that they should top that up themselves.
+    fn is_sparse(&self) -> bool {
+        let samples = self.buckets.iter().try_fold(0_usize, |samples, bucket| {
+            let Window::Strips(outline) = Window::of(bucket) else { return None };
+            let each = outline.rows() * outline.strips as usize * LANES;
+            samples.checked_add(each.checked_mul(bucket.pixels as usize)?)
+        });
+        // A sample costs a window about a third more than it costs a step.
+        samples.is_some_and(|samples| samples < self.rect.area() / 4 * 3)
     }
 }
 
@@ -155,7 +166,7 @@ impl<'a> Tree<'a> {
         self.read(branch, Samples { planes: &planes, top_up: &[] }, out, first, memory);
         let mut children = Vec::new();
         for (step, child) in &branch.children {
-            match step.taps_across().filter(|_| self.is_sparse(child)) {
+            match step.taps_across().filter(|_| child.is_sparse()) {
                 Some(taps) => {
                     self.read(child, Samples { planes: &planes, top_up: &taps }, out, first, memory)
                 }
@@ -179,17 +190,6 @@ impl<'a> Tree<'a> {
         let last_planes = last_step.apply(self.level, &planes, last.rect, &mut memory.pool)?;
         memory.pool.give(planes);
         self.descend(last, last_planes, out, first, memory)
-    }
-
-    /// Whether the windows on a leaf read so little of it that they should top that up themselves.
-    fn is_sparse(&self, leaf: &Branch<'_>) -> bool {
-        let samples = leaf.buckets.iter().try_fold(0, |samples, bucket| {
-            let Window::Strips(outline) = Window::of(bucket) else { return None };
-            let each = outline.rows() * outline.strips as usize * LANES;
-            Some(samples + each * self.plan.pixels::<0>(bucket).count(Runs::All))
-        });
-        // A sample costs a window about a third more than it costs a step.
-        samples.is_some_and(|samples| samples + samples / 3 < leaf.rect.area())
     }
 
     /// Sums the windows that lie on a branch itself.

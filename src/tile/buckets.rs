@@ -21,6 +21,7 @@ pub(crate) type Key = [u32; 2];
 /// The pixels that share one key.
 pub(crate) struct Bucket {
     pub key: Key,
+    pub pixels: u32,
     runs: Range<u32>,
 }
 
@@ -155,12 +156,15 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
 
     /// A counting sort.
     fn sort_runs(&mut self) {
-        let mut places = vec![0; self.buckets.len()];
-        self.found.iter().for_each(|&(index, _)| places[index as usize] += 1);
-        let mut end = 0;
-        for (bucket, place) in self.buckets.iter_mut().zip(&mut places) {
-            bucket.runs = end..end + *place;
-            (*place, end) = (end, bucket.runs.end);
+        let mut counts = vec![(0, 0); self.buckets.len()];
+        for &(index, run) in &self.found {
+            let (runs, pixels) = &mut counts[index as usize];
+            (*runs, *pixels) = (*runs + 1, *pixels + run.len);
+        }
+        let (mut places, mut end) = (Vec::with_capacity(counts.len()), 0);
+        for (bucket, (runs, pixels)) in self.buckets.iter_mut().zip(counts) {
+            places.push(end);
+            (bucket.runs, bucket.pixels, end) = (end..end + runs, pixels, end + runs);
         }
         self.runs.resize(self.runs.len().max(self.found.len()), Run::default());
         for &(index, run) in &self.found {
@@ -175,7 +179,7 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
 #[cold]
 fn open(key: u64, buckets: &mut Vec<Bucket>, indices: &mut FxHashMap<u64, u32>) -> u32 {
     let index = buckets.len() as u32;
-    buckets.push(Bucket { key: [key as u32, (key >> 32) as u32], runs: 0..0 });
+    buckets.push(Bucket { key: [key as u32, (key >> 32) as u32], pixels: 0, runs: 0..0 });
     indices.insert(key, index);
     index
 }
