@@ -200,6 +200,17 @@ impl<S: Simd> Descent<S> {
         });
     }
 
+    #[inline(always)]
+    pub fn is_all_round(&self) -> bool {
+        self.round.simd_ge(0.0).all_true()
+    }
+
+    /// The choice for those kernels that are round.
+    #[inline(always)]
+    pub fn round_choice(&self) -> Choice<S> {
+        Choice::round(self.round)
+    }
+
     /// Moves to the coarsest round level that is safe.
     #[inline(always)]
     pub fn start(&mut self) {
@@ -273,7 +284,7 @@ impl<S: Simd> Descent<S> {
 
         let is_round = self.round.simd_ge(0.0);
         if is_round.any_true() {
-            let round = Choice::round(self.round);
+            let round = self.round_choice();
             choice.nodes = is_round.select(round.nodes, choice.nodes);
             for (remainder, round) in choice.remainder.iter_mut().zip(round.remainder) {
                 *remainder = is_round.select(round, *remainder);

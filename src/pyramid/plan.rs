@@ -63,10 +63,23 @@ fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: Blank
         for (narrowed, ellipses) in narrowed.iter_mut().zip(kernels.ellipses(index, &mut spare)) {
             *narrowed = with_determinants(simd, ellipses);
         }
+        let mut is_all_round = true;
         for (descent, &[[a, b, c, d], [e, f, g, h]]) in
             descents.iter_mut().zip(narrowed.as_chunks().0)
         {
             descent.orient([a.combine(e), b.combine(f), c.combine(g), d.combine(h)]);
+            is_all_round &= descent.is_all_round();
+        }
+        let Blanks { keys, parameters } = row.stretch(index);
+        let ([nodes, keys], [across, along, slope]) =
+            (keys.map(wide_mut), parameters.map(wide_mut));
+        if is_all_round {
+            for (part, descent) in descents.iter().enumerate() {
+                let choice = descent.round_choice();
+                (nodes[part], keys[part], across[part]) =
+                    (*choice.nodes, [0; WIDE], *choice.remainder[0]);
+            }
+            continue;
         }
         for descent in &mut descents {
             descent.start();
@@ -80,9 +93,6 @@ fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: Blank
                 break;
             }
         }
-        let Blanks { keys, parameters } = row.stretch(index);
-        let ([nodes, keys], [across, along, slope]) =
-            (keys.map(wide_mut), parameters.map(wide_mut));
         for (part, descent) in descents.iter().enumerate() {
             let Choice { nodes: chosen, remainder } = descent.choice();
             nodes[part] = *chosen;
