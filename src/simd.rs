@@ -151,9 +151,10 @@ impl Real for f32 {
     }
     #[inline(always)]
     fn transpose_halves<S: Simd>(rows: [f32x8<S>; HALF]) -> [f32x8<S>; HALF] {
-        let ([a, b, c, d], simd) = (rows, rows[0].token());
+        let [a, b, c, d] = rows;
         #[cfg(target_arch = "x86_64")]
-        if let Some(avx2) = simd.level().as_avx2() {
+        if let Some(avx2) = a.token().level().as_avx2() {
+            let simd = a.token();
             let [a, b, c, d] =
                 transpose_halves_avx2(avx2, [a.into(), b.into(), c.into(), d.into()]);
             return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];

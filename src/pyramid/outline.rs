@@ -10,7 +10,7 @@ use fearless_simd::{f32x16, i32x16, u32x16};
 use crate::simd::LANES;
 
 /// How many standard deviations the rows span on each side, at the least.
-pub(super) const CUT: f32 = 3.2;
+pub(super) const CUT: f32 = 3.3;
 /// The most variance that eight lanes hold without losing their tails.
 const WIDEST: f32 = 1.5;
 /// Below this variance across, the weights of a strip could leave the range of `f32`.
