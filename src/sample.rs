@@ -102,8 +102,11 @@ macro_rules! cast {
 // Unlike `round` and a saturating cast, that vectorises.
 macro_rules! round {
     ($value:ident: $float:ty) => {{
-        let value =
-            if $value.is_nan() { 0.0 } else { $value.clamp(Self::MIN.into(), Self::MAX.into()) };
+        let (low, high): ($float, $float) = (Self::MIN.into(), Self::MAX.into());
+        // NaN becomes 0. Where that is the least value, the first comparison sees to it.
+        let value = if low < 0.0 && $value.is_nan() { 0.0 } else { $value };
+        let value = if value > low { value } else { low };
+        let value = if value < high { value } else { high };
         (value + 1.5 / <$float>::EPSILON).to_bits() as Self
     }};
 }
