@@ -64,10 +64,11 @@ pub(crate) use unrolled;
 
 /// A loop over the indices below a constant of at most 8, written out.
 ///
-/// Arrays of vectors stay in registers only if their loops are unrolled, which the compiler does not
-/// do under every profile.
+/// Arrays of vectors stay in registers only if their loops are unrolled, which the compiler does
+/// not do under every profile.
 macro_rules! each {
     ($count:expr, |$index:ident| $body:expr) => {{
+        const { assert!($count <= 8) };
         $crate::simd::each!($count, $index, $body, 0 1 2 3 4 5 6 7);
     }};
     ($count:expr, $index:ident, $body:expr, $($value:literal)*) => {$(
