@@ -48,8 +48,8 @@ impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
 }
 
 impl<S: Simd, L: Lanes<S>> AxisDiagonal<S, L> {
-    /// Sets the y of a pair and of the next, which lies `width` to its left. Returns the first's part
-    /// of the total less the second's, but for their corners.
+    /// Sets the y of a pair and of the next, which lies `width` to its left. Returns the first's
+    /// part of the total less the second's, but for their corners.
     #[inline(always)]
     fn set_side(
         &mut self,
