@@ -12,6 +12,8 @@ use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
 /// Pixels in a batch, and taps in a row of a window.
 pub(crate) const LANES: usize = 8;
 pub(crate) const HALF: usize = LANES / 2;
+/// In bytes.
+pub(crate) const CACHE_LINE: usize = 64;
 /// Neighbours in a row that are surveyed and planned together.
 pub(crate) const STRETCH: usize = VECTORS * LANES;
 pub(crate) const VECTORS: usize = 8;
@@ -48,19 +50,6 @@ macro_rules! vectorised {
     };
 }
 pub(crate) use vectorised;
-
-/// Runs `$body` for each `$index` below `$count`, as a constant, so that tables and indices fold
-/// away. The body is also compiled for the indices that it skips, up to 7 or as listed.
-macro_rules! unrolled {
-    ($index:ident < $count:expr, $body:block) => {
-        $crate::simd::unrolled!($index < $count, $body, 0 1 2 3 4 5 6 7)
-    };
-    ($index:ident < $count:expr, $body:block, $($value:literal)*) => {$({
-        const $index: usize = $value;
-        if const { $index < $count } $body
-    })*};
-}
-pub(crate) use unrolled;
 
 /// A loop over the indices below a constant of at most 8, written out.
 ///
@@ -216,8 +205,6 @@ pub(crate) fn vectors<S: Simd, const N: usize>(
 /// Asks for the memory of `data` ahead of its use. The processor finds only long streams by itself.
 #[inline(always)]
 pub(crate) fn prefetch<T>(data: &[T]) {
-    const CACHE_LINE: usize = 64;
-
     for line in 0..size_of_val(data).div_ceil(CACHE_LINE) {
         prefetch_index::prefetch_index(data, line * CACHE_LINE / size_of::<T>());
     }

@@ -112,12 +112,11 @@ impl<K: Copy + Default> Field<'_, K> {
                 buffer.resize(len, *kernel);
             }
             Self::Stored(array) => {
-                let line = array.row(row).slice_axis_move(Axis(0), (col..col + len).into());
-                if let Some(contiguous) = line.to_slice() {
+                if let Some(contiguous) = self.stored(row, col, len) {
                     return contiguous;
                 }
                 buffer.clear();
-                buffer.extend(line);
+                buffer.extend(array.row(row).slice_axis_move(Axis(0), (col..col + len).into()));
             }
             Self::Computed(closure) => {
                 buffer.resize(len, K::default());

@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 
 use super::precision::Lanes;
 use super::stencil::{Offsets, SIGNS, Stencil, Weights};
-use crate::simd::unrolled;
+use crate::simd::each;
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
 
@@ -41,8 +41,8 @@ impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
         let (simd, cell) = (coordinate.token(), coordinate.floor());
         let offset = coordinate - cell - 0.5;
         let odd = L::of(offset + offset);
-        let even = odd.times_plus(L::of(offset), L::of(f64x4::splat(simd, 0.5)));
-        let middle = L::of(f64x4::splat(simd, 1.5)).minus(even);
+        let even = odd.times_plus(L::of(offset), L::constant(simd, 0.5));
+        let middle = L::constant(simd, 1.5).minus(even);
         (Self { offset, quadratics: [even.minus(odd), middle, even.plus(odd)] }, cell)
     }
 }
@@ -89,18 +89,18 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut Offsets) -> L {
         let (simd, rising) = (counts[0].token(), counts[3] * 0.5);
         let mut total = L::constant(simd, -0.0);
-        unrolled!(RECTANGLE < 2, {
-            let falling = counts[1] * if RECTANGLE == 0 { 0.5 } else { -0.5 };
+        each!(2, |rectangle| {
+            let falling = counts[1] * if rectangle == 0 { 0.5 } else { -0.5 };
             let (x, y, mut cols) = (falling - rising, falling + rising, [rising; 2]);
-            (self.xs[2 * RECTANGLE], cols[0]) = Coordinate::new(counts[0].mul_add(0.5, x));
-            (self.xs[2 * RECTANGLE + 1], cols[1]) = Coordinate::new(counts[0].mul_add(-0.5, x));
-            unrolled!(SIDE < 2, {
-                let pair = RECTANGLE << 1 | SIDE << 2;
-                let y = counts[2].mul_add(if SIDE == 0 { 0.5 } else { -0.5 }, y);
+            (self.xs[2 * rectangle], cols[0]) = Coordinate::new(counts[0].mul_add(0.5, x));
+            (self.xs[2 * rectangle + 1], cols[1]) = Coordinate::new(counts[0].mul_add(-0.5, x));
+            each!(2, |side| {
+                let pair = rectangle << 1 | side << 2;
+                let y = counts[2].mul_add(if side == 0 { 0.5 } else { -0.5 }, y);
                 let both = self.set_side(pair, y, cols, counts[0], offsets);
                 total = if SIGNS[pair] > 0.0 { total.plus(both) } else { total.minus(both) };
-            }, 0 1);
-        }, 0 1);
+            });
+        });
         total
     }
 

@@ -11,7 +11,7 @@ use super::Counts;
 use super::precision::{Lanes, Sum};
 use super::stencil::{Offsets, PAIRS, SIGNS, Stencil, Weights};
 use crate::rect::Rect;
-use crate::simd::{self, HALF, LANES, each, unrolled};
+use crate::simd::{self, HALF, LANES, each};
 use crate::spline::cell::MAX_SIDE;
 use crate::tile::Planes;
 
@@ -28,9 +28,9 @@ pub(super) struct Cursor<S: Simd, T: Sum, M> {
     total: T::Lanes<S>,
     /// The index of the first point around each pixel's own cell.
     corners: [u32; HALF],
-    are_neighbours: bool,
     /// The same for the tile's first pixel.
     origin: i32,
+    are_neighbours: bool,
     stride: usize,
 }
 
@@ -80,8 +80,8 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let (mut total, mut difference) = (self.total, zero);
         let Some((first, others)) = differences.split_first_mut() else { unreachable!("no plane") };
         if const { M::IS_SHORT && T::IS_COMMON } && others.is_empty() {
-            unrolled!(PAIR < PAIRS, {
-                self.add_pair(PAIR, rows, &mut total, (&mut difference, &mut []), plane_len);
+            each!(PAIRS, |pair| {
+                self.add_pair(pair, rows, &mut total, (&mut difference, &mut []), plane_len);
             });
         } else {
             others.fill(zero);
@@ -232,12 +232,12 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     /// Visits the points that have weight, in chunks of up to four within a row.
     #[inline(always)]
     fn for_each_chunk(mut visit: impl FnMut(usize, usize, Range<usize>)) {
-        unrolled!(ROW < Self::SIDE, {
-            let (first, end) = (M::MARGINS[ROW], Self::SIDE - M::MARGINS[ROW]);
-            visit(ROW, 0, first..end.min(first + HALF));
+        each!(Self::SIDE, |row| {
+            let (first, end) = (M::MARGINS[row], Self::SIDE - M::MARGINS[row]);
+            visit(row, 0, first..end.min(first + HALF));
             if first + HALF < end {
-                visit(ROW, 1, first + HALF..end);
+                visit(row, 1, first + HALF..end);
             }
-        }, 0 1 2 3 4 5);
+        });
     }
 }

@@ -51,7 +51,7 @@ impl Forms {
 
     /// Whether a lattice point has any weight.
     const fn touches(&self, row: usize, col: usize) -> bool {
-        row < CELLS.side && col < CELLS.side && count(&self.weights[row][col]) > 0
+        count(&self.weights[row][col]) > 0
     }
 
     /// Whether a point has any weight, and is the one of its pair whose form is shorter.

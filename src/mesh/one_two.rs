@@ -8,9 +8,18 @@ use fearless_simd::prelude::*;
 use super::forms::{EVEN_TERMS, FIRST_EVEN_KNOT, FIRST_ODD_KNOT, FORMS, TERMS};
 use super::precision::Lanes;
 use super::stencil::{Offsets, PAIRS, Stencil, Weights};
-use crate::simd::{each, unrolled};
+use crate::simd::each;
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
+
+/// [`each!`] with the index as a constant, which can pick a form at compile time. The values that
+/// it may take are listed.
+macro_rules! unrolled {
+    ($index:ident < $count:expr, $body:block, $($value:literal)*) => {$({
+        const $index: usize = $value;
+        if const { $index < $count } $body
+    })*};
+}
 
 /// The sum of a constant form's terms within a range.
 macro_rules! evaluate {
@@ -47,11 +56,11 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
     #[inline(always)]
     fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut Offsets) -> L {
         let simd = counts[0].token();
-        unrolled!(PAIR < PAIRS, {
-            let [x, y] = offset(counts, PAIR);
+        each!(PAIRS, |pair| {
+            let [x, y] = offset(counts, pair);
             let (col, row) = (x.floor(), y.floor());
-            offsets.set(PAIR, col, row);
-            self.0[PAIR] =
+            offsets.set(pair, col, row);
+            self.0[pair] =
                 [(x - col).mul_add(2.0, -1.0), (y - row).mul_add(2.0, -1.0), row.mul_add(2.0, 1.0)];
         });
         L::constant(simd, -0.0)
@@ -102,7 +111,7 @@ fn offset<S: Simd>(counts: [f64x4<S>; 4], pair: usize) -> [f64x4<S>; 2] {
 
 #[inline(always)]
 fn terms<S: Simd, L: Lanes<S>>(u: f64x4<S>, v: f64x4<S>) -> [L; TERMS] {
-    let mut terms = [L::of(f64x4::splat(u.token(), 1.0)); TERMS];
+    let mut terms = [L::constant(u.token(), 1.0); TERMS];
     let (x, y) = (L::of(u), L::of(v));
     (terms[1], terms[2], terms[3]) = (x.times(x), x.times(y), y.times(y));
     (terms[EVEN_TERMS], terms[EVEN_TERMS + 1]) = (x, y);

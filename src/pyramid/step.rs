@@ -106,8 +106,7 @@ impl Step {
 
     /// The taps of a top-up across, which a window can apply for itself.
     pub fn taps_across<R: Real>(self) -> Option<Vec<R>> {
-        let line = self.line().filter(|_| matches!(self, Self::TopUpAcross { .. }))?;
-        Some(line.taps.iter().map(|&tap| R::of(tap)).collect())
+        self.line().filter(|_| matches!(self, Self::TopUpAcross { .. })).map(Line::taps_as)
     }
 
     fn line(self) -> Option<Line> {
@@ -150,6 +149,10 @@ fn top_up_taps(units: usize) -> Vec<f64> {
 }
 
 impl Line {
+    fn taps_as<R: Real>(self) -> Vec<R> {
+        self.taps.iter().map(|&tap| R::of(tap)).collect()
+    }
+
     /// Where in the parent the first tap of a child's row lies, and the distance between taps.
     #[inline(always)]
     fn walk<R: Real>(self, parent: &Planes<R>, child: Rect, y: isize) -> (usize, usize) {
@@ -167,7 +170,7 @@ impl Line {
         child: &mut Planes<R>,
     ) {
         let (rect, stride) = (child.rect(), child.stride());
-        let taps: Vec<_> = self.taps.iter().map(|&tap| R::of(tap)).collect();
+        let taps = self.taps_as::<R>();
         let few_taps: [R; TAPS] = std::array::from_fn(|index| taps[index]);
         for plane in 0..child.count() {
             let (source, target) = (parent.plane(plane), child.plane_mut(plane));

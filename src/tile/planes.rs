@@ -5,7 +5,7 @@ use std::ops::{Add, Range};
 use super::{Position, Source};
 use crate::error::{Error, Result};
 use crate::rect::Rect;
-use crate::simd::LANES;
+use crate::simd::{CACHE_LINE, LANES};
 
 /// Equal planes over one rectangle, one after another in memory.
 ///
@@ -193,7 +193,6 @@ pub(crate) struct Pool<T>(Vec<Vec<T>>);
 impl<T: Copy + Default> Pool<T> {
     /// Planes that hold whatever their buffer last held.
     pub fn take(&mut self, rect: Rect, count: usize) -> Result<Planes<T>> {
-        const CACHE_LINE: usize = 64;
         let mut stride = rect.width().next_multiple_of(LANES);
         // Rows a large power of two apart would all compete for the same cache sets.
         if stride.is_multiple_of(128) {
