@@ -5,6 +5,7 @@
 #[cfg(test)]
 extern crate self as boxspline;
 
+mod batch;
 mod border;
 mod covariance;
 mod error;
@@ -15,6 +16,7 @@ mod interop;
 mod map;
 mod mesh;
 mod parallel;
+mod planes;
 mod pyramid;
 mod rect;
 mod sample;

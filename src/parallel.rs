@@ -54,9 +54,9 @@ pub(crate) fn map_then_in_order<T: Copy + Send, U: Send>(
 
 /// Scratch values that tasks borrow, so that each thread's buffers are made once a call.
 #[derive(Default)]
-pub(crate) struct Lender<T>(Mutex<Vec<T>>);
+pub(crate) struct ScratchPool<T>(Mutex<Vec<T>>);
 
-impl<T: Default> Lender<T> {
+impl<T: Default> ScratchPool<T> {
     pub fn with<U>(&self, work: impl FnOnce(&mut T) -> U) -> U {
         let shelf = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let mut scratch = shelf().pop().unwrap_or_default();

@@ -1,4 +1,4 @@
-//! Rectangles of pixels.
+//! Rectangles of pixels, and places within them.
 
 /// The columns `x0..x1` of the rows `y0..y1`. It may lie partly or wholly outside the image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -85,5 +85,34 @@ impl Rect {
                 })
             })
         })
+    }
+}
+
+/// A pixel of a tile: its row in the high half, its column in the low half.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Position(pub u32);
+
+impl Position {
+    /// The side of the largest tile that positions can address.
+    pub const MAX_SIDE: usize = 1 << 14;
+
+    #[inline(always)]
+    pub fn new(row: usize, col: usize) -> Self {
+        Self((row << 16 | col) as u32)
+    }
+
+    #[inline(always)]
+    pub fn row(self) -> usize {
+        (self.0 >> 16) as usize
+    }
+
+    #[inline(always)]
+    pub fn col(self) -> usize {
+        (self.0 & 0xFFFF) as usize
+    }
+
+    #[inline(always)]
+    pub fn index(self, stride: usize) -> usize {
+        self.row() * stride + self.col()
     }
 }

@@ -3,10 +3,9 @@
 //! The generic entry points wrap their arrays in the enums here at once. All the work is then
 //! compiled with this crate, once, and not again in each caller.
 
-use fearless_simd::Level;
 use ndarray::{ArrayBase, ArrayRef3, ArrayView3, ArrayViewMut3, Axis, Ix3, ViewRepr};
 
-use crate::simd::{Real, prefetch, vectorised};
+use crate::simd::{Isa, Real, prefetch, vectorised};
 
 /// A pixel type: `u8`, `u16`, `i16`, `f32` or `f64`. This trait is sealed.
 ///
@@ -148,13 +147,13 @@ impl Samples<'_> {
     /// Fills `line` from one channel of a row, starting at `col`.
     pub(crate) fn read<R: Real>(
         &self,
-        level: Level,
+        isa: Isa,
         row: usize,
         col: usize,
         channel: usize,
         line: &mut [R],
     ) {
-        with_view!(self, [Bool U8 U16 I16 F32 F64], view => read(level, view, row, col, channel, line));
+        with_view!(self, [Bool U8 U16 I16 F32 F64], view => read(isa, view, row, col, channel, line));
     }
 }
 
@@ -195,11 +194,11 @@ impl SamplesMut<'_> {
     /// Writes a whole row from the line of each channel.
     pub(crate) fn write<'a, R: Real>(
         &mut self,
-        level: Level,
+        isa: Isa,
         row: usize,
         lines: &dyn Fn(usize) -> Line<'a, R>,
     ) {
-        with_view!(self, [U8 U16 I16 F32 F64], view => write(level, view, row, lines));
+        with_view!(self, [U8 U16 I16 F32 F64], view => write(isa, view, row, lines));
     }
 }
 
@@ -232,7 +231,7 @@ fn prefetch_below<T>(view: &ArrayRef3<T>, row: usize, col: usize, len: usize) {
 }
 
 fn read<T: Readable, R: Real>(
-    level: Level,
+    isa: Isa,
     view: &ArrayView3<'_, T>,
     row: usize,
     col: usize,
@@ -252,7 +251,7 @@ fn read<T: Readable, R: Real>(
         prefetch_below(view, row, col, line.len());
     }
     match pixels.as_slice().map(|all| &all[col * channels..]) {
-        Some(pixels) if channels <= 4 => vectorised!(level, _ => match channels {
+        Some(pixels) if channels <= 4 => vectorised!(isa, _ => match channels {
             1 => packed::<T, R, 1>(pixels, channel, line),
             2 => packed::<T, R, 2>(pixels, channel, line),
             3 => packed::<T, R, 3>(pixels, channel, line),
@@ -268,7 +267,7 @@ fn read<T: Readable, R: Real>(
 }
 
 fn write<'a, T: Writable + Readable, R: Real>(
-    level: Level,
+    isa: Isa,
     view: &mut ArrayViewMut3<'_, T>,
     row: usize,
     lines: &dyn Fn(usize) -> Line<'a, R>,
@@ -286,31 +285,31 @@ fn write<'a, T: Writable + Readable, R: Real>(
     let mut pixels = view.index_axis_mut(Axis(0), row);
     let channels = pixels.ncols();
     if let (Some(samples), 1) = (pixels.as_slice_mut(), channels) {
-        return convert(level, lines(0), 0, samples);
+        return convert(isa, lines(0), 0, samples);
     }
     // Rounding and interleaving each vectorise only by themselves, so they take turns.
     let mut rounded = [[T::default(); PART]; 4];
     for (part, mut pixels) in pixels.axis_chunks_iter_mut(Axis(0), PART).enumerate() {
         if let (Some(pixels), 3 | 4) = (pixels.as_slice_mut(), channels) {
             for (channel, rounded) in rounded[..channels].iter_mut().enumerate() {
-                convert(level, lines(channel), part * PART, rounded);
+                convert(isa, lines(channel), part * PART, rounded);
             }
-            vectorised!(level, _ => match channels {
+            vectorised!(isa, _ => match channels {
                 3 => interleave::<T, 3>(&rounded, pixels),
                 _ => interleave::<T, 4>(&rounded, pixels),
             });
             continue;
         }
         for (channel, mut samples) in pixels.columns_mut().into_iter().enumerate() {
-            convert(level, lines(channel), part * PART, &mut rounded[0]);
+            convert(isa, lines(channel), part * PART, &mut rounded[0]);
             samples.iter_mut().zip(&rounded[0]).for_each(|(sample, &value)| *sample = value);
         }
     }
 }
 
 /// Fills `samples` from column `first` of a line, as far as both go.
-fn convert<T: Writable, R: Real>(level: Level, line: Line<'_, R>, first: usize, samples: &mut [T]) {
-    vectorised!(level, _ => {
+fn convert<T: Writable, R: Real>(isa: Isa, line: Line<'_, R>, first: usize, samples: &mut [T]) {
+    vectorised!(isa, _ => {
         let Line { values, range } = line;
         for (sample, &value) in samples.iter_mut().zip(&values[first..]) {
             let value = clamp(value, range).as_f64();

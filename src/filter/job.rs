@@ -10,8 +10,9 @@ use super::{Block, Filter};
 use crate::error::{Error, Result};
 use crate::map::Map;
 use crate::parallel::{Monitor, ProgressCallback};
+use crate::planes::probe;
 use crate::sample::{Sample, Samples, Weight};
-use crate::tile::{Direction, probe};
+use crate::tile::Direction;
 
 /// A filter, an image and a map, with room for what only some calls need. See [`Filter::job`].
 ///

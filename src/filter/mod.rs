@@ -9,13 +9,13 @@ mod simd_tests;
 
 use std::ops::Range;
 
-use fearless_simd::Level;
 use ndarray::{Array, ArrayRef, Dimension};
 
 use crate::border::Border;
 use crate::error::Result;
 use crate::map::Map;
 use crate::sample::Sample;
+use crate::simd::Isa;
 pub use block::Block;
 pub use job::Job;
 pub(crate) use job::with_channels;
@@ -86,7 +86,7 @@ pub struct Filter {
     pub(crate) alpha: Option<Alpha>,
     linear_light: bool,
     /// The instruction set, when it is not to be the best that the CPU has.
-    level: Option<Level>,
+    isa: Option<Isa>,
 }
 
 impl Filter {

@@ -1,7 +1,5 @@
 //! From a filter and a map to an engine at work. Nothing here is generic over the caller's types.
 
-use fearless_simd::Level;
-
 use super::{Alpha, Block, Filter, Method};
 use crate::border::Border;
 use crate::error::{Error, Result};
@@ -11,6 +9,7 @@ use crate::parallel::Monitor;
 use crate::pyramid::{self, Pyramid};
 use crate::rect::Rect;
 use crate::sample::{Samples, SamplesMut};
+use crate::simd::Isa;
 use crate::tile::{self, Direction, Edges, Input, Treatment};
 
 /// A valid map over one window, and the engine that will apply it.
@@ -33,9 +32,9 @@ pub(super) struct Call<'a, 'out> {
 impl Plan<'_> {
     /// The positions that the window's kernels reach, inside the image or not.
     pub fn reached(&self) -> Rect {
-        let extent = self.survey.extent(self.survey.window);
+        let extent = self.survey.extent(self.survey.domain);
         self.survey
-            .window
+            .domain
             .grown(self.mesh.map_or_else(|| pyramid::reach(extent), |mesh| mesh.reach(extent)))
     }
 }
@@ -62,8 +61,7 @@ impl Filter {
         let method = if map.holds_splines() { Method::Pyramid } else { self.method };
         let (sets, clamp) = (method.sets(), self.clamp_elongation);
         let rules = Rules { max_sigma: max_sigma(shape), sets, clamp };
-        let survey =
-            Survey::new(map, rules, window, self.level.unwrap_or_else(Level::new), monitor)?;
+        let survey = Survey::new(map, rules, window, self.isa.unwrap_or_else(Isa::new), monitor)?;
 
         let prefilter = match self.prefilter_sigma {
             _ if !method.is_prefiltered() || window.is_empty() => 0.0,
@@ -95,7 +93,7 @@ impl Filter {
                 has_alpha: self.alpha.is_some(),
                 premultiply: self.alpha == Some(Alpha::Straight),
             };
-            let input = Input { pixels, weights, rows, cols, treatment, level: plan.survey.level };
+            let input = Input { pixels, weights, rows, cols, treatment, isa: plan.survey.isa };
             let run =
                 tile::Run { direction, input: &input, survey: &plan.survey, monitor: &monitor };
             match (plan.mesh, &input.pixels) {

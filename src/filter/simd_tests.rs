@@ -3,25 +3,9 @@
 #[path = "../../tests/oracle/mod.rs"]
 mod oracle;
 
-use fearless_simd::Level;
 use ndarray::Array2;
 
 use crate::{Border, Covariance, Filter, Method};
-
-fn levels() -> Vec<Level> {
-    let best = Level::new();
-    #[cfg(target_arch = "x86_64")]
-    return [
-        best.as_sse2().map(Level::Sse2),
-        best.as_avx2().map(Level::Avx2),
-        best.as_avx512().map(Level::Avx512),
-    ]
-    .into_iter()
-    .flatten()
-    .collect();
-    #[cfg(not(target_arch = "x86_64"))]
-    vec![Level::baseline(), best]
-}
 
 /// Bands of smooth round kernels, smooth ellipses, independent ellipses, thin ones and lines.
 fn mixed_map(shape: (usize, usize)) -> Array2<Covariance> {
@@ -45,7 +29,7 @@ fn mixed_map(shape: (usize, usize)) -> Array2<Covariance> {
 }
 
 #[test]
-fn every_level_matches_the_oracle_in_both_directions() {
+fn every_isa_matches_the_oracle_in_both_directions() {
     let mut random = fastrand::Rng::with_seed(2);
     let [image, other] =
         [(); 2].map(|()| Array2::from_shape_simple_fn((64, 61), || f64::from(random.f32())));
@@ -59,8 +43,8 @@ fn every_level_matches_the_oracle_in_both_directions() {
             oracle::Taps::of(method, map[pixel], variance).mean(&image, [Border::Reflect; 2], pixel)
         });
         let tolerance = if method == Method::Pyramid { 3e-3 } else { 1e-6 };
-        for level in levels() {
-            let filter = Filter { level: Some(level), ..Filter::new(method) };
+        for isa in crate::simd::available() {
+            let filter = Filter { isa: Some(isa), ..Filter::new(method) };
             let filter = filter.clamp_elongation(true).prefilter_sigma(prefilter.sqrt());
             let gathered = filter.apply(&image, &map).unwrap();
             for result in [&gathered, &filter.apply(&narrow, &map).unwrap().mapv(f64::from)] {
@@ -68,7 +52,7 @@ fn every_level_matches_the_oracle_in_both_directions() {
                     (result - &expected).fold(0.0, |worst: f64, error| error.abs().max(worst));
                 assert!(
                     worst < tolerance && result.sum().is_finite(),
-                    "{method:?} on {level:?}: {worst}"
+                    "{method:?} on {isa:?}: {worst}"
                 );
             }
             let forward = (&gathered * &other).sum();
@@ -78,7 +62,7 @@ fn every_level_matches_the_oracle_in_both_directions() {
                 let backward = (&spread * &image).sum();
                 assert!(
                     (forward / backward - 1.0).abs() < 1e-6,
-                    "{method:?} on {level:?}: {forward} and {backward}"
+                    "{method:?} on {isa:?}: {forward} and {backward}"
                 );
             }
         }
@@ -86,13 +70,12 @@ fn every_level_matches_the_oracle_in_both_directions() {
 }
 
 #[test]
-fn every_level_converts_integers_alike() {
+fn every_isa_converts_integers_alike() {
     let mut random = fastrand::Rng::with_seed(3);
     let image = ndarray::Array3::from_shape_simple_fn((40, 37, 3), || random.u8(..));
     let map = mixed_map((40, 37));
-    for level in levels() {
-        let result =
-            Filter { level: Some(level), ..Filter::default() }.apply(&image, &map).unwrap();
+    for isa in crate::simd::available() {
+        let result = Filter { isa: Some(isa), ..Filter::default() }.apply(&image, &map).unwrap();
         for channel in 0..3 {
             let (plane, found) = (
                 image.index_axis(ndarray::Axis(2), channel),
@@ -104,7 +87,7 @@ fn every_level_converts_integers_alike() {
                     .iter()
                     .zip(&expected)
                     .all(|(&found, expected)| (f64::from(found) - expected).abs() < 1.0),
-                "{level:?}"
+                "{isa:?}"
             );
         }
     }

@@ -1,14 +1,14 @@
-//! Reading any map a row at a time, and a row a stretch at a time.
+//! Reading any map a row at a time, and a row a segment at a time.
 
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use ndarray::Axis;
 
-use super::{Field, Kernels};
+use super::forms::{Field, Kernels};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::rect::Rect;
-use crate::simd::{LANES, STRETCH, Stretch, each, prefetch};
+use crate::simd::{LANES, SEGMENT, Segment, each, prefetch};
 use crate::spline::BoxSpline;
 
 /// A map, addressed by image coordinates.
@@ -43,8 +43,8 @@ macro_rules! with_field {
 }
 
 impl<'a> MapReader<'a> {
-    /// A stored map must cover either the whole image or exactly the window.
-    pub fn new(kernels: Kernels<'a>, image: (usize, usize), window: Rect) -> Result<Self> {
+    /// A stored map must cover either the whole image or exactly the domain.
+    pub fn new(kernels: Kernels<'a>, image: (usize, usize), domain: Rect) -> Result<Self> {
         let shape = with_field!(&kernels, field => match field {
             Field::Stored(array) => array.dim(),
             Field::Uniform(_) | Field::Computed(_) => image,
@@ -52,8 +52,8 @@ impl<'a> MapReader<'a> {
         if shape == image {
             return Ok(Self { kernels, origin: (0, 0) });
         }
-        Error::check_shape("map", &[shape.0, shape.1], &[window.height(), window.width()])?;
-        Ok(Self { kernels, origin: (window.y0 as usize, window.x0 as usize) })
+        Error::check_shape("map", &[shape.0, shape.1], &[domain.height(), domain.width()])?;
+        Ok(Self { kernels, origin: (domain.y0 as usize, domain.x0 as usize) })
     }
 
     pub fn is_uniform(&self) -> bool {
@@ -134,6 +134,15 @@ impl<'a> Row<'a> {
         matches!(self, Self::Sigmas32(_) | Self::Sigmas64(_))
     }
 
+    pub fn len(self) -> usize {
+        match self {
+            Self::Sigmas32(sigmas) => sigmas.len(),
+            Self::Sigmas64(sigmas) => sigmas.len(),
+            Self::Ellipses(ellipses) => ellipses.len(),
+            Self::Splines(splines) => splines.len(),
+        }
+    }
+
     pub fn covariance(self, index: usize) -> Covariance {
         match self {
             Self::Sigmas32(sigmas) => Covariance::isotropic(sigmas[index].into()),
@@ -144,44 +153,44 @@ impl<'a> Row<'a> {
     }
 
     #[inline(always)]
-    pub fn prefetch(self, stretch: usize) {
+    pub fn prefetch(self, segment: usize) {
         #[inline(always)]
-        fn of<K>(line: &[K], stretch: usize) {
-            if let Some(stretch) = line.as_chunks::<STRETCH>().0.get(stretch) {
-                prefetch(stretch);
+        fn of<K>(line: &[K], segment: usize) {
+            if let Some(segment) = line.as_chunks::<SEGMENT>().0.get(segment) {
+                prefetch(segment);
             }
         }
         match self {
-            Self::Sigmas32(sigmas) => of(sigmas, stretch),
-            Self::Sigmas64(sigmas) => of(sigmas, stretch),
-            Self::Ellipses(ellipses) => of(ellipses, stretch),
+            Self::Sigmas32(sigmas) => of(sigmas, segment),
+            Self::Sigmas64(sigmas) => of(sigmas, segment),
+            Self::Ellipses(ellipses) => of(ellipses, segment),
             Self::Splines(_) => {}
         }
     }
 
-    /// A stretch of a [round](Self::is_round) row.
+    /// A segment of a [round](Self::is_round) row.
     #[inline(always)]
-    pub fn sigmas(self, index: usize, spare: &'a mut Stretch<f32>) -> &'a Stretch<f32> {
+    pub fn sigmas(self, index: usize, spare: &'a mut Segment<f32>) -> &'a Segment<f32> {
         match self {
-            Self::Sigmas32(sigmas) => stretch(sigmas, index, spare),
+            Self::Sigmas32(sigmas) => segment(sigmas, index, spare),
             Self::Sigmas64(sigmas) => converted(sigmas, index, spare, |sigma| sigma as f32),
             Self::Ellipses(_) | Self::Splines(_) => unreachable!("the row is round"),
         }
     }
 
-    /// A stretch of any row. A faulty spline comes out as a negative variance.
+    /// A segment of any row. A faulty spline comes out as a negative variance.
     #[inline(always)]
     pub fn ellipses(
         self,
         index: usize,
-        spare: &'a mut Stretch<Covariance>,
-    ) -> &'a Stretch<Covariance> {
+        spare: &'a mut Segment<Covariance>,
+    ) -> &'a Segment<Covariance> {
         match self {
             Self::Sigmas32(sigmas) => {
                 converted(sigmas, index, spare, |sigma| Covariance::isotropic(sigma.into()))
             }
             Self::Sigmas64(sigmas) => converted(sigmas, index, spare, Covariance::isotropic),
-            Self::Ellipses(ellipses) => stretch(ellipses, index, spare),
+            Self::Ellipses(ellipses) => segment(ellipses, index, spare),
             Self::Splines(splines) => converted(splines, index, spare, |spline| {
                 spline.validate(None).map_or(Covariance::isotropic(-1.0), |()| spline.covariance())
             }),
@@ -189,13 +198,13 @@ impl<'a> Row<'a> {
     }
 }
 
-/// The stretch of a line with this index. Past the end of the line, its last element repeats.
+/// The segment of a line with this index. Past the end of the line, its last element repeats.
 #[inline(always)]
-pub(crate) fn stretch<'a, K: Copy>(
+pub(crate) fn segment<'a, K: Copy>(
     line: &'a [K],
     index: usize,
-    spare: &'a mut Stretch<K>,
-) -> &'a Stretch<K> {
+    spare: &'a mut Segment<K>,
+) -> &'a Segment<K> {
     match line.as_chunks().0.as_chunks().0.get(index) {
         Some(whole) => whole,
         None => converted(line, index, spare, |kernel| kernel),
@@ -206,12 +215,12 @@ pub(crate) fn stretch<'a, K: Copy>(
 fn converted<'a, A: Copy, B: Copy>(
     line: &[A],
     index: usize,
-    spare: &'a mut Stretch<B>,
+    spare: &'a mut Segment<B>,
     convert: impl Fn(A) -> B,
-) -> &'a Stretch<B> {
-    let (line, lanes) = (&line[index * STRETCH..], spare.as_flattened_mut());
+) -> &'a Segment<B> {
+    let (line, lanes) = (&line[index * SEGMENT..], spare.as_flattened_mut());
     lanes.iter_mut().zip(line).for_each(|(lane, &kernel)| *lane = convert(kernel));
-    if line.len() < STRETCH {
+    if line.len() < SEGMENT {
         let last = lanes[line.len() - 1];
         lanes[line.len()..].fill(last);
     }

@@ -7,13 +7,17 @@ use fearless_simd::prelude::*;
 
 use prefetch_index::prefetch_index;
 
-use super::Counts;
 use super::precision::{Lanes, Sum};
 use super::stencil::{Offsets, PAIRS, SIGNS, Stencil, Weights};
+use crate::batch::Batch;
+use crate::planes::Planes;
 use crate::rect::Rect;
 use crate::simd::{self, HALF, LANES, each};
 use crate::spline::cell::MAX_SIDE;
-use crate::tile::Planes;
+
+/// The four scales, each in steps of its own direction. Not `f32`: at the steep edge of a spline
+/// with scales at their floor, that would move a weight by more than 1e-6.
+pub(super) type Counts<'a> = Batch<'a, f64, 4>;
 
 /// The signed weights of a stencil: by pair, row, [chunk](Cursor::for_each_chunk) and pixel.
 pub(super) type Chunks<L> = [[[[L; HALF]; 2]; MAX_SIDE]; PAIRS];
@@ -181,7 +185,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
 
     /// Sets out the weights for [`spread`](Self::spread), and returns what normalises them.
     #[inline(always)]
-    pub fn spell_out(&self, chunks: &mut Chunks<T::Lanes<S>>) -> f64x4<S> {
+    pub fn write_weights(&self, chunks: &mut Chunks<T::Lanes<S>>) -> f64x4<S> {
         let (zero, mut total) = (T::Lanes::constant(self.simd, 0.0), self.total);
         for (pair, chunks) in chunks.iter_mut().enumerate() {
             let (sign, mut weights) = (Lanes::constant(self.simd, SIGNS[pair]), [[zero; _]; _]);

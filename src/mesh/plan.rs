@@ -1,24 +1,25 @@
-//! Each pixel's direction set, scales and block.
+//! Each pixel's direction set, scales and cluster.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f32x8, f64x8, i32x8, mask64x8};
+use fearless_simd::{f32x8, f64x8, i32x8, mask64x8};
 
-use super::{Plan, Settings};
+use crate::batch::{Buckets, SlotRow, Slots};
 use crate::error::Result;
-use crate::map::{Row, RowBuffer, Survey, entries, stretch};
-use crate::rect::Rect;
-use crate::simd::{LANES, Real, STRETCH, Stretch, VECTORS, each, floor_log2, narrow, vectorised};
+use crate::map::{Extent, Row, RowBuffer, Survey, entries, segment};
+use crate::rect::{Position, Rect};
+use crate::simd::{
+    Isa, LANES, Real, SEGMENT, Segment, VECTORS, each, floor_log2, narrow, vectorised,
+};
 use crate::spline::solver::{Balance, Cubic};
 use crate::spline::{BoxSpline, Directions};
-use crate::tile::{BlankRow, Blanks, Position};
 
 /// Over sums of side L, the rounding error of a pixel is at most about
 /// `range · L⁴ √(longest scale) / (a₁a₂a₃a₄ · CONDITION) · 1e-7`, whatever the data.
 const CONDITION: f32 = 1e10;
-/// A block is at most this many times a kernel's radius, or else this many pixels. Larger ones
+/// A cluster is at most this many times a kernel's radius, or else this many pixels. Larger ones
 /// would save little, and would let an outlier spoil more.
-const BLOCK_PER_RADIUS: f32 = 8.0;
-const SMALL_BLOCK: f32 = 64.0;
+const CLUSTER_PER_RADIUS: f32 = 8.0;
+const SMALL_CLUSTER: f32 = 64.0;
 /// What interpolation adds to the side of the sums.
 const MARGIN: f32 = 8.0;
 
@@ -28,7 +29,35 @@ const DOUBLE: i32 = 4;
 const POINT: i32 = 8;
 const LOG_SIDE_SHIFT: u32 = 4;
 
-/// What the pixels of one bucket share. The other word of their key says which block they are in.
+/// The pixels of a tile by cluster, each with its four scales.
+pub(super) type Plan = Buckets<f64, 4>;
+
+/// How a covariance becomes a box spline.
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    /// With both sets, this is Algorithm 2.
+    pub sets: &'static [Directions],
+    pub clamp: bool,
+    /// Algorithm 1's σ², or 0 for no pre-filter.
+    pub prefilter: f64,
+}
+
+impl Settings {
+    /// How far kernels of this extent reach, along x and along y.
+    pub fn reach(self, extent: Extent) -> (usize, usize) {
+        // Half the sum of four lengths whose squares sum to 12σ² is at most √12 σ.
+        let radius = |variance: f64| (12.0 * variance).sqrt() as usize + 8;
+        // Clamping raises the short eigenvalue to at most 1/5.8 of the long one.
+        let widening = if self.clamp { (extent.xx + extent.yy) / 5.8 } else { 0.0 };
+        let along = |variance: f64| match self.prefilter.min(0.5 * (variance + widening)) {
+            0.0 => radius(variance + widening),
+            shared => radius(variance + widening - shared) + radius(shared),
+        };
+        (along(extent.xx), along(extent.yy))
+    }
+}
+
+/// What the pixels of one bucket share. The other word of their key says which cluster they are in.
 #[derive(Clone, Copy)]
 pub(super) struct Class(i32);
 
@@ -45,7 +74,7 @@ impl Class {
         self.0 & PREFILTERED != 0
     }
 
-    /// Whether no block worth making is small enough for `f64`.
+    /// Whether no cluster worth making is small enough for `f64`.
     pub fn needs_double(self) -> bool {
         self.0 & DOUBLE != 0
     }
@@ -55,14 +84,14 @@ impl Class {
         self.0 & POINT != 0
     }
 
-    pub fn block_side(self) -> usize {
+    pub fn cluster_side(self) -> usize {
         1 << (self.0 >> LOG_SIDE_SHIFT & 15)
     }
 }
 
 /// The class and the scales of the round box spline of this variance.
-pub(super) fn round_spline(level: Level, variance: f64) -> (Class, [f64; 4]) {
-    vectorised!(if false, level, simd => {
+pub(super) fn round_spline(isa: Isa, variance: f64) -> (Class, [f64; 4]) {
+    vectorised!(if false, isa, simd => {
         let scales = [f64x8::splat(simd, (6.0 * variance).sqrt()); 4];
         let no = mask64x8::splat(simd, false);
         let (class, counts) = classify(Splines { scales, is_one_two: no, is_prefiltered: no });
@@ -78,10 +107,11 @@ pub(super) fn plan_tile(
     buffer: &mut RowBuffer,
     plan: &mut Plan,
 ) -> Result<()> {
-    plan.fill(survey.level, tile, false, |row, blanks| {
+    plan.fill(survey.isa, tile, false, |row, slots| {
         let y = tile.y0 + row as isize;
-        let kernels = [survey.row(y, tile, buffer)?, survey.upcoming(y + 1, tile)];
-        vectorised!(survey.level, simd => plan_row(simd, settings, kernels, row, blanks));
+        let kernels = survey.row(y, tile, buffer)?;
+        let next = survey.upcoming(y + 1, tile);
+        vectorised!(survey.isa, simd => plan_row(simd, settings, kernels, next, row, slots));
         Ok(())
     })
 }
@@ -91,19 +121,20 @@ pub(super) fn plan_tile(
 fn plan_row<S: Simd>(
     simd: S,
     settings: Settings,
-    [kernels, next]: [Row<'_>; 2],
+    kernels: Row<'_>,
+    next: Row<'_>,
     row: usize,
-    mut blanks: BlankRow<'_, f64, 4>,
+    mut slots: SlotRow<'_, f64, 4>,
 ) {
     let (zero, no) = (f64x8::splat(simd, 0.0), mask64x8::splat(simd, false));
-    let (mut spare, mut cubics) = (Stretch::default(), [Cubic::none(simd); VECTORS]);
+    let (mut spare, mut cubics) = (Segment::default(), [Cubic::none(simd); VECTORS]);
     let mut balances = [Balance { mean: zero, pairs: [zero; 2] }; VECTORS];
     let mut splines = [Splines { scales: [zero; 4], is_one_two: no, is_prefiltered: no }; VECTORS];
-    for index in blanks.stretches() {
+    for index in slots.segments() {
         next.prefetch(index);
         if let Row::Splines(row) = kernels {
             for (splines, group) in
-                splines.iter_mut().zip(stretch(row, index, &mut Stretch::default()))
+                splines.iter_mut().zip(segment(row, index, &mut Segment::default()))
             {
                 *splines = given(simd, group);
             }
@@ -114,15 +145,16 @@ fn plan_row<S: Simd>(
             }
             solve(&balances, kernels.is_round(), &mut cubics, &mut splines);
         }
-        let Blanks { keys: [classes, blocks], mut parameters } = blanks.stretch(index);
+        let Slots { keys: [classes, clusters], mut parameters } = slots.segment(index);
         for (vector, &splines) in splines.iter().enumerate() {
             let (class, counts) = classify(splines);
-            // Blocks are at least as wide as a vector, so its first pixel speaks for all.
+            // Clusters are at least as wide as a vector, so its first pixel speaks for all.
             let (log_side, col) =
-                (class >> LOG_SIDE_SHIFT, (index * STRETCH + vector * LANES) as i32);
-            let block = (i32x8::splat(simd, row as i32) >> log_side) << 12
+                (class >> LOG_SIDE_SHIFT, (index * SEGMENT + vector * LANES) as i32);
+            let cluster = (i32x8::splat(simd, row as i32) >> log_side) << 12
                 | i32x8::splat(simd, col) >> log_side;
-            (classes[vector], blocks[vector]) = (*class.cast_unsigned(), *block.cast_unsigned());
+            (classes[vector], clusters[vector]) =
+                (*class.cast_unsigned(), *cluster.cast_unsigned());
             for (parameter, counts) in parameters.iter_mut().zip(counts) {
                 parameter[vector] = counts;
             }
@@ -256,9 +288,10 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     let allowed =
         volume * is_one_two.select(f32x8::splat(simd, one_two), f32x8::splat(simd, axis_diagonal));
     let accurate_side = fourth_root_at_most(allowed, narrow(longest)) - (radius + radius + MARGIN);
-    // Below the radius the halo would dwarf the block, and the cost would grow with the kernel.
+    // Below the radius the halo would dwarf the cluster, and the cost would grow with the kernel.
     let needs_double = accurate_side.simd_lt(radius.max(LANES as f32));
-    let ample_side = (radius * BLOCK_PER_RADIUS).max(SMALL_BLOCK).min(Position::MAX_SIDE as f32);
+    let ample_side =
+        (radius * CLUSTER_PER_RADIUS).max(SMALL_CLUSTER).min(Position::MAX_SIDE as f32);
     let log_side = floor_log2(needs_double.select(ample_side, ample_side.min(accurate_side)));
 
     let flags = (is_one_two.to_vector() & ONE_TWO)

@@ -7,9 +7,9 @@ use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use crate::error::Result;
+use crate::planes::{Planes, Pool};
 use crate::simd::HALF;
 use crate::spline::double::Double;
-use crate::tile::{Planes, Pool};
 
 /// What running sums are held in.
 pub(super) trait Sum:

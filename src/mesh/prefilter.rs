@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f64x4, f64x8};
+use fearless_simd::{f64x4, f64x8};
 
 use super::axis_diagonal::AxisDiagonal;
 use super::noise::Noise;
@@ -14,10 +14,10 @@ use super::plan::round_spline;
 use super::stencil::{Offsets, SIGNS, Stencil};
 use super::sums::{Correction, Region};
 use crate::error::Result;
+use crate::planes::{Planes, Pool, Source};
 use crate::rect::Rect;
-use crate::simd::{self, LANES, each, vectorised};
+use crate::simd::{self, Isa, LANES, each, vectorised};
 use crate::spline::{BoxSpline, Directions};
-use crate::tile::{Planes, Pool, Source};
 
 const DIRECTIONS: Directions = Directions::AxisDiagonal;
 /// Up to this radius, a spline's own samples cost less than sums and a stencil.
@@ -33,25 +33,25 @@ struct Tap {
 }
 
 pub(super) struct Prefilter {
-    level: Level,
+    isa: Isa,
     radius: f64,
     taps: Vec<Tap>,
     /// What normalises the stencil, if the taps are on running sums.
     per_total: Option<f64>,
-    block_side: usize,
+    cluster_side: usize,
 }
 
 impl Prefilter {
     /// `None` if a spline of this variance leaves the image as it is.
-    pub fn new(level: Level, variance: f64) -> Option<Self> {
-        let (class, counts) = round_spline(level, variance);
+    pub fn new(isa: Isa, variance: f64) -> Option<Self> {
+        let (class, counts) = round_spline(isa, variance);
         let radius = counts[0] / 2.0 + counts[1];
         let (taps, per_total) = match () {
             () if class.is_point() => return None,
             () if radius <= WIDEST_SAMPLED => (sampled(counts, radius as isize), None),
-            () => vectorised!(if false, level, simd => of_stencil(simd, counts)),
+            () => vectorised!(if false, isa, simd => of_stencil(simd, counts)),
         };
-        Some(Self { level, radius, taps, per_total, block_side: class.block_side() })
+        Some(Self { isa, radius, taps, per_total, cluster_side: class.cluster_side() })
     }
 
     /// All that the kernels of these pixels reach.
@@ -68,9 +68,9 @@ impl Prefilter {
         noise: &mut Noise,
         pool: &mut Pool<f64>,
     ) -> Result<()> {
-        let width = if self.per_total.is_some() { self.block_side } else { out.rect().width() };
-        for piece in out.rect().pieces(width, self.block_side) {
-            let region = Region::around(self.level, DIRECTIONS, piece, [self.radius; 2]);
+        let width = if self.per_total.is_some() { self.cluster_side } else { out.rect().width() };
+        for piece in out.rect().pieces(width, self.cluster_side) {
+            let region = Region::around(self.isa, DIRECTIONS, piece, [self.radius; 2]);
             for plane in 0..out.count() {
                 let mut planes =
                     pool.load(source, region.rect, first + plane..first + plane + 1)?;
@@ -101,7 +101,7 @@ impl Prefilter {
             self.taps.iter().map(|tap| (tap.points.map(index), tap.weight)).collect();
         let (scale, stride) = (self.per_total.unwrap_or(1.0), out.stride());
         let (start, out) = (out.index(piece.x0, piece.y0) as usize, out.plane_mut(plane));
-        vectorised!(self.level, simd => for row in 0..piece.height() {
+        vectorised!(self.isa, simd => for row in 0..piece.height() {
             let line = &mut out[start + row * stride..][..piece.width().next_multiple_of(LANES)];
             for (chunk, line) in line.chunks_mut(TOGETHER * LANES).enumerate() {
                 let samples = &from.plane(0)[row * from.stride() + chunk * TOGETHER * LANES..];

@@ -1,20 +1,18 @@
 //! The running sums over one rectangle.
 
-use fearless_simd::Level;
-
 use super::noise::SAFETY;
 use super::precision::Sum;
 use super::{axis_diagonal, one_two};
+use crate::planes::Planes;
 use crate::rect::Rect;
-use crate::simd::vectorised;
+use crate::simd::{Isa, vectorised};
 use crate::spline::Directions;
 use crate::spline::running_sums::{Grid, Sense, integrate};
-use crate::tile::Planes;
 
 /// Where some pixels read their sums.
 #[derive(Clone, Copy)]
 pub(super) struct Region {
-    pub level: Level,
+    pub isa: Isa,
     pub directions: Directions,
     pub rect: Rect,
     radius: f64,
@@ -38,7 +36,7 @@ impl Correction {
 
 impl Region {
     /// For meshes of these radii on these pixels.
-    pub fn around(level: Level, directions: Directions, pixels: Rect, [x, y]: [f64; 2]) -> Self {
+    pub fn around(isa: Isa, directions: Directions, pixels: Rect, [x, y]: [f64; 2]) -> Self {
         let cells = directions.cells();
         let (corner, last) =
             ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 1);
@@ -50,7 +48,7 @@ impl Region {
             x1: x1 + corner.0 + last,
             y1: y1 + corner.1 + last,
         };
-        Self { level, directions, rect, radius: x.max(y) }
+        Self { isa, directions, rect, radius: x.max(y) }
     }
 
     /// Replaces a plane by its sums. The error is 0 unless it is `wanted`.
@@ -74,7 +72,7 @@ impl Region {
         let grid =
             Grid { width: self.rect.width(), height: self.rect.height(), stride: planes.stride() };
         let data = planes.plane_mut(plane);
-        vectorised!(if T::IS_COMMON, self.level, _ => integrate(self.directions, sense, data, grid));
+        vectorised!(if T::IS_COMMON, self.isa, _ => integrate(self.directions, sense, data, grid));
     }
 
     /// Subtracts about the mean of a plane, so that errors follow its range and not its level.
@@ -91,7 +89,7 @@ impl Region {
             + (1..GRID * GRID).map(|index| sample(index) - sample(0)).sum::<f64>()
                 / (GRID * GRID) as f64;
         let rows = data.chunks_mut(stride).take(rect.height());
-        vectorised!(if T::IS_COMMON, self.level, _ => for row in rows {
+        vectorised!(if T::IS_COMMON, self.isa, _ => for row in rows {
             row[..rect.width()].iter_mut().for_each(|sample| *sample = *sample - mean.into());
         });
         mean

@@ -2,21 +2,22 @@
 //!
 //! They are built depth first, so only one path from the root is in memory at a time.
 
-use fearless_simd::Level;
-
-use super::ellipse::Samples;
-use super::levels::Levels;
-use super::node::{Lattice, Node, SHARP};
-use super::outline::Outline;
-use super::step::Step;
-use super::{Plan, ellipse, round, thin};
+use super::nodes::levels::Levels;
+use super::nodes::node::{Node, SHARP};
+use super::nodes::step::Step;
+use super::plan::{Footprint, Plan};
+use super::window::ellipse::{self, NodeView};
+use super::window::lattice::Lattice;
+use super::window::{round, thin};
+use crate::batch::Bucket;
 use crate::error::Result;
-use crate::rect::Rect;
-use crate::simd::{LANES, Real};
-use crate::tile::{Bucket, Deposit, Planes, Pool, Position, Source, Sources, groups};
+use crate::planes::{Planes, Pool, Source, groups};
+use crate::rect::{Position, Rect};
+use crate::simd::{Isa, LANES, Real};
+use crate::tile::{Deposit, Sources};
 
 pub(super) struct Tree<'a> {
-    level: Level,
+    isa: Isa,
     tile: Rect,
     plan: &'a Plan,
     /// By the level that they are loaded from.
@@ -27,7 +28,7 @@ pub(super) struct Tree<'a> {
 #[derive(Default)]
 pub(super) struct Memory<R> {
     pub pool: Pool<R>,
-    stretched: Vec<R>,
+    replicated: Vec<R>,
     ellipses: Box<ellipse::Scratch<R>>,
 }
 
@@ -56,8 +57,8 @@ impl<'a> Branch<'a> {
     /// Whether the windows on a leaf read so little of it that they should top that up themselves.
     fn is_sparse(&self) -> bool {
         let samples = self.buckets.iter().try_fold(0_usize, |samples, bucket| {
-            let Window::Strips(outline) = Window::of(bucket) else { return None };
-            let each = outline.rows() * outline.strips as usize * LANES;
+            let Window::Strips(footprint) = Window::of(bucket) else { return None };
+            let each = footprint.rows() * footprint.strips as usize * LANES;
             samples.checked_add(each.checked_mul(bucket.pixels as usize)?)
         });
         // A sample costs a window about a third more than it costs a step.
@@ -68,7 +69,7 @@ impl<'a> Branch<'a> {
 /// How the pixels of a bucket sum their node.
 enum Window {
     Round,
-    Strips(Outline),
+    Strips(Footprint),
     Thin,
 }
 
@@ -77,7 +78,7 @@ impl Window {
         if Node::from_key(bucket.key[0]).is_round() {
             return Self::Round;
         }
-        Outline::from_key(bucket.key[1]).map_or(Self::Thin, Self::Strips)
+        Footprint::from_key(bucket.key[1]).map_or(Self::Thin, Self::Strips)
     }
 }
 
@@ -91,7 +92,7 @@ fn entry<K: PartialEq, V: Default>(entries: &mut Vec<(K, V)>, key: K) -> &mut V 
 
 impl<'a> Tree<'a> {
     pub fn new(
-        level: Level,
+        isa: Isa,
         tile: Rect,
         plan: &'a Plan,
         levels: &Levels,
@@ -110,15 +111,15 @@ impl<'a> Tree<'a> {
                 let pixels = plan.pixels(bucket);
                 node.cells(pixels.bounds(tile)).grown(match Window::of(bucket) {
                     Window::Round => round::RADII,
-                    Window::Strips(outline) => outline.radii(),
-                    Window::Thin => thin::radii(level, pixels),
+                    Window::Strips(footprint) => footprint.radii(),
+                    Window::Thin => thin::radii(isa, pixels),
                 })
             };
             let rect = buckets.iter().map(read_by).fold(Rect::default(), Rect::union);
             let root = levels.root_of(node.level as usize);
             entry(&mut roots, root).insert(&node.path(root), rect, buckets);
         }
-        Self { level, tile, plan, roots }
+        Self { isa, tile, plan, roots }
     }
 
     pub fn gather<R: Real>(
@@ -163,13 +164,17 @@ impl<'a> Tree<'a> {
         first: usize,
         memory: &mut Memory<R>,
     ) -> Result<()> {
-        self.read(branch, Samples { planes: &planes, top_up: &[] }, out, first, memory);
+        self.read(branch, NodeView { planes: &planes, top_up: &[] }, out, first, memory);
         let mut children = Vec::new();
         for (step, child) in &branch.children {
             match step.taps_across().filter(|_| child.is_sparse()) {
-                Some(taps) => {
-                    self.read(child, Samples { planes: &planes, top_up: &taps }, out, first, memory)
-                }
+                Some(taps) => self.read(
+                    child,
+                    NodeView { planes: &planes, top_up: &taps },
+                    out,
+                    first,
+                    memory,
+                ),
                 None => children.push((step, child)),
             }
         }
@@ -180,14 +185,14 @@ impl<'a> Tree<'a> {
         for (step, child) in others {
             self.descend(
                 child,
-                step.apply(self.level, &planes, child.rect, &mut memory.pool)?,
+                step.apply(self.isa, &planes, child.rect, &mut memory.pool)?,
                 out,
                 first,
                 memory,
             )?;
         }
         // The last child's descendants can have this node's memory.
-        let last_planes = last_step.apply(self.level, &planes, last.rect, &mut memory.pool)?;
+        let last_planes = last_step.apply(self.isa, &planes, last.rect, &mut memory.pool)?;
         memory.pool.give(planes);
         self.descend(last, last_planes, out, first, memory)
     }
@@ -196,38 +201,38 @@ impl<'a> Tree<'a> {
     fn read<R: Real>(
         &self,
         branch: &Branch<'_>,
-        samples: Samples<'_, R>,
+        node: NodeView<'_, R>,
         out: &mut Planes<R>,
         first: usize,
         memory: &mut Memory<R>,
     ) {
-        let (level, plan, planes) = (self.level, self.plan, samples.planes);
+        let (isa, plan, planes) = (self.isa, self.plan, node.planes);
         for bucket in &branch.buckets {
             let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, planes);
             let out = out.stack_mut(first);
             match Window::of(bucket) {
                 Window::Round => {
                     round::gather(
-                        level,
+                        isa,
                         lattice,
                         plan.pixels(bucket),
                         planes,
                         out,
-                        &mut memory.stretched,
+                        &mut memory.replicated,
                     );
                 }
-                Window::Strips(outline) => {
+                Window::Strips(footprint) => {
                     ellipse::gather(
-                        level,
+                        isa,
                         lattice,
-                        outline,
+                        footprint,
                         plan.pixels(bucket),
-                        samples,
+                        node,
                         out,
                         &mut memory.ellipses,
                     );
                 }
-                Window::Thin => thin::gather(level, lattice, plan.pixels(bucket), planes, out),
+                Window::Thin => thin::gather(isa, lattice, plan.pixels(bucket), planes, out),
             }
         }
     }
@@ -243,21 +248,19 @@ impl<'a> Tree<'a> {
     ) -> Result<()> {
         for bucket in &branch.buckets {
             let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, canvas);
-            let (level, plan, values) = (self.level, self.plan, values.stack(first));
+            let (isa, plan, values) = (self.isa, self.plan, values.stack(first));
             match Window::of(bucket) {
-                Window::Round => {
-                    round::scatter(level, lattice, plan.pixels(bucket), values, canvas)
+                Window::Round => round::scatter(isa, lattice, plan.pixels(bucket), values, canvas),
+                Window::Strips(footprint) => {
+                    ellipse::scatter(isa, lattice, footprint, plan.pixels(bucket), values, canvas)
                 }
-                Window::Strips(outline) => {
-                    ellipse::scatter(level, lattice, outline, plan.pixels(bucket), values, canvas)
-                }
-                Window::Thin => thin::scatter(level, lattice, plan.pixels(bucket), values, canvas),
+                Window::Thin => thin::scatter(isa, lattice, plan.pixels(bucket), values, canvas),
             }
         }
         for (step, child) in &branch.children {
             let mut planes = pool.take_zeroed(child.rect, canvas.count())?;
             self.ascend(child, &mut planes, values, first, pool)?;
-            step.spread(self.level, &planes, canvas);
+            step.spread(self.isa, &planes, canvas);
             pool.give(planes);
         }
         Ok(())

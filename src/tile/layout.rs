@@ -1,15 +1,14 @@
-//! Cutting a window into tiles, each as large as its own kernels need.
+//! Cutting a domain into tiles, each as large as its own kernels need.
 
 use ndarray::Axis;
 
-use super::Position;
 use crate::map::{Extent, Survey};
-use crate::rect::Rect;
+use crate::rect::{Position, Rect};
 
 /// Tiles are this many times as wide as high, as memory is read fastest in long rows.
 pub(crate) const ASPECT: usize = 4;
 
-/// The leaves of a binary tree over the window, each with its share of `whole`.
+/// The leaves of a binary tree over the domain, each with its share of `whole`.
 ///
 /// The layout depends on the map alone, never on the number of threads.
 pub(super) fn tiles<P>(
@@ -19,7 +18,7 @@ pub(super) fn tiles<P>(
     split: impl Fn(P, Axis, usize) -> (P, P),
 ) -> Vec<(Rect, P)> {
     let mut tiles = Vec::new();
-    let mut pending = vec![(survey.window, whole)];
+    let mut pending = vec![(survey.domain, whole)];
     while let Some((rect, part)) = pending.pop() {
         let (height, most) = (
             rect.height(),

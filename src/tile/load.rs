@@ -1,13 +1,11 @@
 //! From the caller's arrays to planes, borders included; and the transpose of that.
 
-use fearless_simd::Level;
-
 use super::edges::{Shows, Span};
 use super::recipe::{Content, Direction, Ingredient, Recipe};
 use super::{Edges, Planes, Source, Treatment};
 use crate::border::Border;
 use crate::sample::Samples;
-use crate::simd::{Real, vectorised};
+use crate::simd::{Isa, Real, vectorised};
 
 /// The caller's image and all that was said about it. It has at least one sample.
 pub(crate) struct Input<'a> {
@@ -17,7 +15,7 @@ pub(crate) struct Input<'a> {
     pub rows: Edges,
     pub cols: Edges,
     pub treatment: Treatment,
-    pub level: Level,
+    pub isa: Isa,
 }
 
 /// The planes of a recipe, made on demand.
@@ -113,16 +111,16 @@ impl Loader<'_> {
         out: &mut [R],
         lines: &mut Lines,
     ) {
-        let (Input { pixels, level, .. }, recipe) = (self.input, self.recipe);
+        let (Input { pixels, isa, .. }, recipe) = (self.input, self.recipe);
         let Ingredient { content, weighting } = ingredient;
         if let (Content::Values(channel), Origin::Held { row, col }) = (content, origin)
             && recipe.channels[channel].is_plain()
         {
-            return pixels.read(*level, row, col, channel, out);
+            return pixels.read(*isa, row, col, channel, out);
         }
 
         let read = |channel: usize, line: &mut [f64]| match origin {
-            Origin::Held { row, col } => pixels.read(*level, row, col, channel, line),
+            Origin::Held { row, col } => pixels.read(*isa, row, col, channel, line),
             Origin::Constant(constant) => line.fill(constant),
         };
         lines.0.resize(lines.0.len().max(out.len()), 0.0);
@@ -135,11 +133,11 @@ impl Loader<'_> {
         let weight_gain = if is_weighted { recipe.weight_gain } else { 1.0 };
         match (&self.input.weights, origin) {
             (Some(array), Origin::Held { row, col }) if is_weighted => {
-                array.read(*level, row, col, 0, weights)
+                array.read(*isa, row, col, 0, weights)
             }
             _ => weights.fill(1.0),
         }
-        vectorised!(*level, _ => {
+        vectorised!(*isa, _ => {
             weights.iter_mut().for_each(|weight| *weight *= weight_gain);
             if weighting.by_alpha {
                 read(pixels.dim().2 - 1, samples);

@@ -7,40 +7,27 @@
 //! image ─ scan ─▶ recipe ─ load ─▶ planes ─ engine ─▶ planes ─ store ─▶ output
 //! ```
 
-mod batch;
-mod buckets;
 mod edges;
 mod layout;
 mod load;
-mod pixels;
-mod planes;
 mod recipe;
 mod run;
 mod scan;
 mod srgb;
 mod store;
 
-pub(crate) use batch::{Batch, Position};
-pub(crate) use buckets::{BlankRow, Blanks, Bucket, Buckets};
 pub(crate) use edges::Edges;
 pub(crate) use layout::ASPECT;
 pub(crate) use load::Input;
-pub(crate) use pixels::{PACK, Pack, Pixels, Runs};
-pub(crate) use planes::{GROUP, Planes, Pool, Stack, groups, probe};
 pub(crate) use recipe::{Direction, Treatment};
 pub(crate) use run::Run;
 
 use crate::error::Result;
 use crate::map::Extent;
 use crate::parallel::Monitor;
-use crate::rect::Rect;
+use crate::planes::*;
+use crate::rect::{Position, Rect};
 use crate::simd::Real;
-
-/// Planes that go on without end in every direction.
-pub(crate) trait Source<R>: Sync {
-    /// Fills each plane of `out` over its rectangle, starting from plane `first` of the source.
-    fn load(&self, first: usize, out: &mut Planes<R>);
-}
 
 /// What one plane holds.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -8,7 +8,7 @@ use super::store::{copy_sharp, store};
 use super::{Deposit, Engine, Input, Planes, Pool, Position, Role, Sources, Work, layout, probe};
 use crate::error::Result;
 use crate::map::Survey;
-use crate::parallel::{self, Lender, Monitor};
+use crate::parallel::{self, Monitor, ScratchPool};
 use crate::rect::Rect;
 use crate::sample::SamplesMut;
 use crate::simd::Real;
@@ -67,9 +67,9 @@ fn gather<R: Real, E: Engine<R>>(
     ensure_memory(engine, survey, tiles.iter().map(|tile| tile.0), roles.len())?;
     let shared = engine.share(&loader, roles.len(), monitor)?;
 
-    let lender = Lender::<Scratch<R, E::Scratch>>::default();
+    let scratches = ScratchPool::<Scratch<R, E::Scratch>>::default();
     parallel::map(tiles, |(tile, mut out)| {
-        lender.with(|scratch| {
+        scratches.with(|scratch| {
             let mut planes = scratch.pool.take(tile, roles.len())?;
             engine.gather(
                 Sources { image: &loader, shared: &shared },
@@ -96,7 +96,7 @@ fn scatter<R: Real, E: Engine<R>>(
     let (loader, roles) = (Loader { input, recipe }, recipe.roles());
     let tiles = layout::tiles(survey, |extent| engine.tile_height(extent), (), |(), _, _| ((), ()));
     ensure_memory(engine, survey, tiles.iter().map(|tile| tile.0), roles.len())?;
-    let mut image = Planes::zeroed(survey.window, roles.len())?;
+    let mut image = Planes::zeroed(survey.domain, roles.len())?;
     let mut canvases = engine.canvases(roles.len())?;
 
     let weight_recipe = recipe.of_weights();
@@ -104,9 +104,9 @@ fn scatter<R: Real, E: Engine<R>>(
     let shared_weights =
         input.is_weighted().then(|| engine.share(&weights, 1, &Monitor::default())).transpose()?;
 
-    let lender = Lender::<Scratch<R, E::Scratch>>::default();
+    let scratches = ScratchPool::<Scratch<R, E::Scratch>>::default();
     let spread = |(tile, ()): (Rect, ())| {
-        lender.with(|scratch| {
+        scratches.with(|scratch| {
             let mut values = scratch.pool.load(&loader, tile, 0..roles.len())?;
             if let Some(shared) = &shared_weights {
                 // Loaded first, because the engine leaves sharp pixels alone.
@@ -144,7 +144,7 @@ fn scatter<R: Real, E: Engine<R>>(
     )?;
 
     let (mut rest, mut bands) = (out, Vec::new());
-    for band in survey.window.pieces(survey.window.width(), Survey::CELL) {
+    for band in survey.domain.pieces(survey.domain.width(), Survey::CELL) {
         let (top, bottom) = rest.split_at(Axis(0), band.height());
         bands.push((band, top));
         rest = bottom;
@@ -178,7 +178,7 @@ fn ensure_memory<R: Real>(
 }
 
 fn share_of(tile: Rect, survey: &Survey<'_>) -> f64 {
-    Monitor::TILES * tile.area() as f64 / survey.window.area() as f64
+    Monitor::TILES * tile.area() as f64 / survey.domain.area() as f64
 }
 
 /// Divides every plane by the divisors. A value with nowhere to go is dropped.

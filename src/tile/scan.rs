@@ -55,22 +55,21 @@ pub(super) fn summarise(
         open[..width].fill(1.0);
         for row in top..(top + band).min(height) {
             if let (Some(floats), [], [summary]) = (samples.floats(row), gates, &mut summaries[..])
-                && let Some(finite) =
-                    vectorised!(input.level, simd => summarise_finite(simd, floats))
+                && let Some(finite) = vectorised!(input.isa, simd => summarise_finite(simd, floats))
             {
                 *summary = summary.union(finite);
                 continue;
             }
             for (index, &(array, channel)) in gates.iter().enumerate() {
-                array.read(input.level, row, 0, channel, &mut gate[..width]);
+                array.read(input.isa, row, 0, channel, &mut gate[..width]);
                 for (open, &gate) in open.iter_mut().zip(&gate) {
                     *open = if gate > 0.0 && (index == 0 || *open > 0.0) { 1.0 } else { 0.0 };
                 }
             }
             for (summary, channel) in summaries.iter_mut().zip(channels.clone()) {
-                samples.read(input.level, row, 0, channel, &mut line[..width]);
+                samples.read(input.isa, row, 0, channel, &mut line[..width]);
                 *summary = summary
-                    .union(vectorised!(input.level, simd => summarise_line(simd, &line, &open)));
+                    .union(vectorised!(input.isa, simd => summarise_line(simd, &line, &open)));
             }
         }
         Ok(summaries)

@@ -14,8 +14,8 @@ pub(super) fn store<R: Real>(
     rect: Rect,
     out: &mut SamplesMut<'_>,
 ) {
-    let (level, columns) =
-        (input.level, (rect.x0 - planes.rect().x0) as usize..(rect.x1 - planes.rect().x0) as usize);
+    let (isa, columns) =
+        (input.isa, (rect.x0 - planes.rect().x0) as usize..(rect.x1 - planes.rect().x0) as usize);
     let receivers = input.weights.as_ref().filter(|_| recipe.direction == Direction::Scatter);
     let is_plain = receivers.is_none() && recipe.channels.iter().all(Channel::is_plain);
     let (width, channels) = (rect.width(), &recipe.channels);
@@ -24,21 +24,21 @@ pub(super) fn store<R: Real>(
     for (row, y) in (rect.y0..rect.y1).enumerate() {
         let plane = |index: usize| &planes.row(index, y)[columns.clone()];
         if is_plain {
-            out.write(level, row, &|index| {
+            out.write(isa, row, &|index| {
                 let Channel { values, range: (low, high), .. } = channels[index];
                 Line { values: plane(values), range: (R::of(low), R::of(high)) }
             });
             continue;
         }
         if let Some(receivers) = receivers {
-            receivers.read(level, y as usize, rect.x0 as usize, 0, &mut weights);
+            receivers.read(isa, y as usize, rect.x0 as usize, 0, &mut weights);
             weights.iter_mut().for_each(|weight| *weight *= recipe.weight_gain);
         }
         for (channel, line) in channels.iter().zip(lines.chunks_exact_mut(width)) {
-            vectorised!(level, _ => restore(recipe, channel, plane, &weights, line));
+            vectorised!(isa, _ => restore(recipe, channel, plane, &weights, line));
         }
         let range = (f64::NEG_INFINITY, f64::INFINITY);
-        out.write(level, row, &|index| Line { values: &lines[index * width..][..width], range });
+        out.write(isa, row, &|index| Line { values: &lines[index * width..][..width], range });
     }
 }
 

@@ -1,19 +1,29 @@
 //! The window of a round remainder: 8 × 8 lattice points, weighted by row and by column.
+//!
+//! A pixel that lies at the phase (p, q) within its cell, with a remainder of variance v, gets
+//!
+//! ```text
+//! Σᵢ g(i − p) Σⱼ g(j − q) · node(i, j)  /  Σᵢ g(i − p) Σⱼ g(j − q),   g(t) = exp(−t² / 2v)
+//! ```
+//!
+//! for i and j from −3 to 4. A factor that all weights share cancels, so point 0 weighs 1 and the
+//! others follow from a [`bell`]. A vector holds one weight of each of eight pixels. If those are
+//! neighbours their samples load as vectors too, and otherwise each pixel's rows are transposed.
 
 use std::f32::consts::LOG2_E;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f32x8, i32x8};
+use fearless_simd::{f32x8, i32x8};
 
 use super::bell::{BEFORE, bell};
-use super::node::Lattice;
-use super::stretch::stretched;
-
-use crate::simd::{self, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised};
-use crate::tile::{Batch, PACK, Pack, Pixels, Planes, Runs, Stack};
+use super::lattice::Lattice;
+use super::replicate::replicated;
+use crate::batch::{Batch, PACK, Pack, Pixels, Runs};
+use crate::planes::{Planes, Stack};
+use crate::simd::{self, Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised};
 
 /// How far the windows reach from their pixels' cells.
-pub(super) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
+pub(crate) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
 /// The rows that follow row [`BEFORE`] in every sum, so that all of them round alike.
 const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
 
@@ -22,7 +32,7 @@ type Circles<'a> = Pixels<'a, f32, 1>;
 
 /// What the windows of a batch follow from. Each vector has one lane for each pixel.
 #[derive(Clone, Copy)]
-struct Seeds<S: Simd> {
+struct Factors<S: Simd> {
     /// The index of each window's first point.
     starts: i32x8<S>,
     /// On the pixel grid, the weights at distances of 1 to 3. On a coarser lattice the narrowing
@@ -31,14 +41,14 @@ struct Seeds<S: Simd> {
     phases: [f32x8<S>; 2],
 }
 
-impl<S: Simd> Seeds<S> {
+impl<S: Simd> Factors<S> {
     #[inline(always)]
     fn none(simd: S) -> Self {
         let zero = f32x8::splat(simd, 0.0);
         Self { starts: i32x8::splat(simd, 0), powers: [zero; 3], phases: [zero; 2] }
     }
 
-    /// The starts are for a node that is [`stretched`] so many `times`.
+    /// The starts are for a node that is [`replicated`] so many `times`.
     #[inline(always)]
     fn new(
         simd: S,
@@ -71,7 +81,8 @@ impl<S: Simd> Seeds<S> {
     /// The weights of the lattice points −3 to 4 along an axis, relative to that of point 0.
     #[inline(always)]
     fn weights(&self, is_finest: bool, axis: usize) -> [f32x8<S>; LANES] {
-        let (phase, one) = (self.phases[axis], f32x8::splat(self.starts.token(), 1.0));
+        let phase = self.phases[axis];
+        let one = f32x8::splat(phase.token(), 1.0);
         if is_finest {
             let [first, second, third] = self.powers;
             return [
@@ -93,22 +104,22 @@ impl<S: Simd> Seeds<S> {
 }
 
 /// The windows of a batch. Each vector has one lane for each pixel.
-struct Windows<S: Simd, R: Real> {
+struct RoundWindows<S: Simd, R: Real> {
     starts: i32x8<S>,
     columns: [R::Vector<S>; LANES],
     rows: [R::Vector<S>; LANES],
     total: R::Vector<S>,
 }
 
-impl<S: Simd, R: Real> Windows<S, R> {
+impl<S: Simd, R: Real> RoundWindows<S, R> {
     #[inline(always)]
-    fn new(seeds: &Seeds<S>, is_finest: bool) -> Self {
-        let (columns, rows) = (seeds.weights(is_finest, 0), seeds.weights(is_finest, 1));
+    fn new(factors: &Factors<S>, is_finest: bool) -> Self {
+        let (columns, rows) = (factors.weights(is_finest, 0), factors.weights(is_finest, 1));
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
         // Summed as the samples are, so that an image of ones gives exactly 1.
         let mut column = rows[BEFORE];
         each!(LANES - 1, |index| column += rows[OUTWARD[index]]);
-        Self { starts: seeds.starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
+        Self { starts: factors.starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
     }
 
     #[inline(always)]
@@ -116,15 +127,15 @@ impl<S: Simd, R: Real> Windows<S, R> {
         simd::dot(&column_sums, &self.columns) / self.total
     }
 
-    /// The sum of each column of the windows, for eight neighbours on a [`stretched`] node.
+    /// The sum of each column of the windows, for eight neighbours on a [`replicated`] node.
     #[inline(always)]
     fn along_run<const TIMES: usize>(
         &self,
         rows: &[&[R]; LANES],
         offset: u32,
     ) -> [R::Vector<S>; LANES] {
-        let (simd, start) =
-            (self.total.token(), (self.starts[0] as u32).wrapping_add(offset) as usize);
+        let simd = self.total.token();
+        let start = (self.starts[0] as u32).wrapping_add(offset) as usize;
         let line = {
             #[inline(always)]
             |row: usize| &rows[row][start..start + (LANES - 1) * TIMES + LANES]
@@ -146,7 +157,8 @@ impl<S: Simd, R: Real> Windows<S, R> {
     /// The same bits for any eight pixels. Each takes a vector of its own for a row.
     #[inline(always)]
     fn apart(&self, rows: &[&[R]; LANES], offset: u32) -> [R::Vector<S>; LANES] {
-        let (simd, mut sums) = (self.total.token(), self.rows);
+        let simd = self.total.token();
+        let mut sums = self.rows;
         for (pixel, sum) in sums.iter_mut().enumerate() {
             let start = (self.starts[pixel] as u32).wrapping_add(offset) as usize;
             *sum = simd::load(simd, rows[BEFORE], start);
@@ -161,11 +173,12 @@ impl<S: Simd, R: Real> Windows<S, R> {
     /// Adds the first `len` windows, normalised and times their values, to a plane.
     #[inline(always)]
     fn spread(&self, values: R::Vector<S>, len: usize, plane: &mut [R], stride: usize) {
-        let (simd, shares, profiles) =
-            (values.token(), values / self.total, R::transpose(self.columns));
+        let simd = values.token();
+        let shares = values / self.total;
+        let profiles = R::transpose(self.columns);
         for pixel in 0..len {
-            let (start, profile) =
-                (self.starts[pixel] as u32 as usize, profiles[pixel] * shares[pixel]);
+            let start = self.starts[pixel] as u32 as usize;
+            let profile = profiles[pixel] * shares[pixel];
             let window = &mut plane[start..start + (LANES - 1) * stride + LANES];
             each!(LANES, |row| {
                 let weight = R::Vector::splat(simd, self.rows[row][pixel]);
@@ -175,9 +188,9 @@ impl<S: Simd, R: Real> Windows<S, R> {
     }
 }
 
-/// Sets the pixels in the planes of `out`. `buffer` is for the [`stretched`] node.
-pub(super) fn gather<R: Real>(
-    level: Level,
+/// Sets the pixels in the planes of `out`. `buffer` is for the [`replicated`] node.
+pub(crate) fn gather<R: Real>(
+    isa: Isa,
     lattice: Lattice,
     pixels: Circles<'_>,
     node: &Planes<R>,
@@ -185,42 +198,44 @@ pub(super) fn gather<R: Real>(
     buffer: &mut Vec<R>,
 ) {
     let mut apart = Runs::All;
-    if let Some((times, copy)) = stretched(level, lattice, node, pixels.count(Runs::Long), buffer) {
+    if let Some((times, copy)) = replicated(isa, lattice, node, pixels.count(Runs::Long), buffer) {
         let gather = match times {
             1 => gather_runs::<R, 1>,
             2 => gather_runs::<R, 2>,
             4 => gather_runs::<R, 4>,
             _ => gather_runs::<R, 8>,
         };
-        gather(level, lattice, (pixels, Runs::Long), node, copy, &mut out);
+        gather(isa, lattice, pixels, Runs::Long, node, copy, &mut out);
         apart = Runs::Short;
     }
-    gather_runs::<R, 0>(level, lattice, (pixels, apart), node, node.stack(0).data, &mut out);
+    gather_runs::<R, 0>(isa, lattice, pixels, apart, node, node.stack(0).data, &mut out);
 }
 
-/// Reads the `data` of a node stretched so many `TIMES`, or with 0 takes the pixels apart.
+/// Reads the `data` of a node replicated so many `TIMES`, or with 0 takes the pixels apart.
 fn gather_runs<R: Real, const TIMES: usize>(
-    level: Level,
+    isa: Isa,
     lattice: Lattice,
-    (pixels, runs): (Circles<'_>, Runs),
+    pixels: Circles<'_>,
+    runs: Runs,
     node: &Planes<R>,
     data: &[R],
     out: &mut Stack<&mut [R]>,
 ) {
     let times = TIMES.max(1);
-    vectorised!(level, simd => {
-        let (count, plane_len) = (node.count(), node.stack(0).plane_len * times);
+    vectorised!(isa, simd => {
+        let count = node.count();
+        let plane_len = node.stack(0).plane_len * times;
         let rows = rows_of(data, node.stride() * times);
         let is_finest = TIMES == 1 || (TIMES == 0 && lattice.shifts.0 == 0);
         let runs = if TIMES == 0 { runs } else { Runs::Long };
         let mut out = Stack { data: &mut *out.data, ..*out };
-        let mut seeds = [Seeds::none(simd); PACK];
+        let mut factors = [Factors::none(simd); PACK];
         pixels.for_each_pack(simd, runs, &mut Pack::default(), #[inline(always)] |pack| {
-            for (seeds, batch) in seeds.iter_mut().zip(pack.batches()) {
-                *seeds = Seeds::new(simd, lattice, is_finest, TIMES as i32, batch);
+            for (factors, batch) in factors.iter_mut().zip(pack.batches()) {
+                *factors = Factors::new(simd, lattice, is_finest, TIMES as i32, batch);
             }
-            for (seeds, batch) in seeds.iter().zip(pack.batches()) {
-                let windows = Windows::<_, R>::new(seeds, is_finest);
+            for (factors, batch) in factors.iter().zip(pack.batches()) {
+                let windows = RoundWindows::<_, R>::new(factors, is_finest);
                 for plane in 0..count {
                     let offset = (plane * plane_len) as u32;
                     if const { TIMES > 0 } {
@@ -236,20 +251,20 @@ fn gather_runs<R: Real, const TIMES: usize>(
 }
 
 /// The transpose of [`gather`]: adds the pixels' values to `node`.
-pub(super) fn scatter<R: Real>(
-    level: Level,
+pub(crate) fn scatter<R: Real>(
+    isa: Isa,
     lattice: Lattice,
     pixels: Circles<'_>,
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
     let is_finest = lattice.shifts.0 == 0;
-    vectorised!(level, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
-        let seeds = Seeds::new(simd, lattice, is_finest, 1, batch);
-        let windows = Windows::<_, R>::new(&seeds, is_finest);
+    vectorised!(isa, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
+        let factors = Factors::new(simd, lattice, is_finest, 1, batch);
+        let windows = RoundWindows::<_, R>::new(&factors, is_finest);
         for plane in 0..node.count() {
-            let (values, stride) = (batch.read(simd, &values, plane), lattice.stride as u32);
-            windows.spread(values, batch.len, node.plane_mut(plane), stride as usize);
+            let values = batch.read(simd, &values, plane);
+            windows.spread(values, batch.len, node.plane_mut(plane), lattice.stride as u32 as usize);
         }
     }));
 }

@@ -1,4 +1,7 @@
 //! A Gaussian across the eight lanes of a window, by recurrence.
+//!
+//! With w(i) = 2^(a·(u + i)²), the ratio w(i + 1)/w(i) is 2^(a·(2u + 2i + 1)). So each ratio is
+//! the last one times 2^(2a), and eight weights take three powers and a dozen products.
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
@@ -6,13 +9,13 @@ use fearless_simd::prelude::*;
 use crate::simd::{LANES, each};
 
 /// Lanes of a window before the one that its centre falls in.
-pub(super) const BEFORE: usize = LANES / 2 - 1;
+pub(crate) const BEFORE: usize = LANES / 2 - 1;
 
 /// The weight of each lane, given that of lane [`BEFORE`] and the factor to the next on its right.
 ///
 /// Each step outward multiplies the factor by `narrowing`.
 #[inline(always)]
-pub(super) fn bell<S: Simd>(
+pub(crate) fn bell<S: Simd>(
     middle: f32x8<S>,
     mut right: f32x8<S>,
     narrowing: f32x8<S>,

@@ -3,28 +3,15 @@
 //! A wide kernel reaches far beyond its tile. Halving the image once for all tiles keeps that from
 //! costing more than a narrow one, and only coarse copies are ever held whole.
 
-use fearless_simd::Level;
-
-use super::LOWEST_TILE;
-use super::choice::level_range;
 use super::step::Step;
 use crate::error::Result;
-use crate::map::{Extent, Survey};
-use crate::parallel::{self, Lender, Monitor};
+use crate::parallel::{self, Monitor, ScratchPool};
+use crate::planes::{Planes, Pool, Source};
 use crate::rect::Rect;
-use crate::simd::Real;
-use crate::tile::{ASPECT, Deposit, Planes, Pool, Source};
+use crate::simd::{Isa, Real};
+use crate::tile::Deposit;
 
-/// The finest shared level is the first that fits in this many bytes. Tiles make finer ones
-/// for themselves.
-const BUDGET: usize = 48 << 20;
-/// A lone tile that reaches no more pixels than this makes all of its levels itself, and so only
-/// as far out as its windows read.
-const LONE_TILE_REACH: usize = 1 << 21;
-/// Past this level the budget gives way, as tiles would have to load too much.
-const COARSEST_FIRST: usize = 5;
-
-pub(super) struct Levels {
+pub(crate) struct Levels {
     first: usize,
     /// What the kernels reach of each level, in its own units. Empty below `first`.
     rects: Vec<Rect>,
@@ -32,37 +19,14 @@ pub(super) struct Levels {
 
 /// One level and the level that it is made from. Level 0 is the image.
 #[derive(Clone, Copy)]
-struct Stage {
+struct Reduction {
     from: usize,
     to: usize,
 }
 
 impl Levels {
-    pub fn new(survey: &Survey<'_>, pixel_bytes: usize) -> Self {
-        let (mut rects, mut first) = (Vec::new(), 2);
-        for (cell, extent) in survey.cells(survey.window) {
-            let (reach, coarsest) = (super::reach(extent), level_range(extent.across.1).1);
-            let reached = cell.grown(reach);
-            // Tiles make level 1 for less than it costs to share, unless its margins are wide.
-            if level_range(extent.across.0).0 <= 1 && reach.0.max(reach.1) > LOWEST_TILE {
-                first = 1;
-            }
-            rects.resize(rects.len().max(coarsest + 1), Rect::default());
-            for (rect, level) in rects[..=coarsest].iter_mut().zip(0..) {
-                *rect = rect.union(reached.coarsened((level, level)));
-            }
-        }
-        let is_too_large = |rect: &Rect| rect.area().saturating_mul(pixel_bytes) > BUDGET;
-        while first < COARSEST_FIRST && rects.get(first).is_some_and(is_too_large) {
-            first += 1;
-        }
-        let reached = survey.window.grown(super::reach(survey.extent(survey.window)));
-        if survey.window.height() <= LOWEST_TILE
-            && survey.window.width() <= ASPECT * LOWEST_TILE
-            && reached.area() <= LONE_TILE_REACH
-        {
-            first = rects.len();
-        }
+    /// Shares the levels from `first` on, each over its rectangle.
+    pub fn new(first: usize, mut rects: Vec<Rect>) -> Self {
         rects.iter_mut().take(first).for_each(|rect| *rect = Rect::default());
         Self { first, rects }
     }
@@ -73,34 +37,29 @@ impl Levels {
         if root < self.first { 0 } else { root }
     }
 
-    /// The finest level that a tile with such kernels reads.
-    pub fn finest_read(&self, extent: Extent) -> usize {
-        self.root_of(level_range(extent.across.0).0)
-    }
-
     pub fn zeroed<R: Real>(&self, planes: usize) -> Result<Vec<Planes<R>>> {
         self.rects.iter().map(|&rect| Planes::zeroed(rect, planes)).collect()
     }
 
     pub fn build<R: Real>(
         &self,
-        level: Level,
+        isa: Isa,
         image: &dyn Source<R>,
         planes: usize,
         monitor: &Monitor<'_>,
     ) -> Result<Vec<Planes<R>>> {
         let mut levels = self.zeroed(planes)?;
-        let pools = Lender::<Pool<R>>::default();
-        for stage in self.stages() {
-            let (finer, rest) = levels.split_at_mut(stage.to);
-            let source = if stage.from == 0 { image } else { &finer[stage.from] };
-            let (stride, (width, height)) = (rest[0].stride(), stage.piece_size());
+        let pools = ScratchPool::<Pool<R>>::default();
+        for reduction in self.reductions() {
+            let (finer, rest) = levels.split_at_mut(reduction.to);
+            let source = if reduction.from == 0 { image } else { &finer[reduction.from] };
+            let (stride, (width, height)) = (rest[0].stride(), reduction.piece_size());
             parallel::map(rest[0].bands_mut(height), |(band, mut rows)| {
                 for piece in band.pieces(width, height) {
                     let start = (piece.x0 - band.x0) as usize;
                     for (plane, rows) in rows.iter_mut().enumerate() {
                         pools.with(|pool| {
-                            let halved = stage.halve(level, source, piece, plane, pool)?;
+                            let halved = reduction.halve(isa, source, piece, plane, pool)?;
                             for (y, row) in (piece.y0..piece.y1).zip(rows.chunks_mut(stride)) {
                                 row[start..][..piece.width()].copy_from_slice(halved.row(0, y));
                             }
@@ -108,7 +67,7 @@ impl Levels {
                             Ok(())
                         })?;
                     }
-                    monitor.advance(self.share_of(stage, piece))?;
+                    monitor.advance(self.share_of(reduction, piece))?;
                 }
                 Ok(())
             })?;
@@ -119,22 +78,22 @@ impl Levels {
     /// The transpose of [`build`](Self::build).
     pub fn collapse<R: Real>(
         &self,
-        level: Level,
+        isa: Isa,
         mut canvases: Vec<Planes<R>>,
         onto_image: &mut dyn FnMut(Deposit<R>),
         monitor: &Monitor<'_>,
     ) -> Result<()> {
-        for stage in self.stages().rev() {
+        for reduction in self.reductions().rev() {
             let (coarse, (width, height)) =
-                (std::mem::take(&mut canvases[stage.to]), stage.piece_size());
+                (std::mem::take(&mut canvases[reduction.to]), reduction.piece_size());
             let planes = |piece| (0..coarse.count()).map(move |plane| (piece, plane));
             let tasks: Vec<_> = coarse.rect().pieces(width, height).flat_map(planes).collect();
             let double = |(piece, plane): (Rect, usize)| {
-                monitor.advance(self.share_of(stage, piece) / coarse.count() as f64)?;
+                monitor.advance(self.share_of(reduction, piece) / coarse.count() as f64)?;
                 Ok(Deposit {
-                    level: stage.from,
+                    level: reduction.from,
                     first: plane,
-                    planes: stage.double(level, &coarse, piece, plane)?,
+                    planes: reduction.double(isa, &coarse, piece, plane)?,
                 })
             };
             parallel::map_then_in_order(&tasks, double, |deposit| match deposit.level {
@@ -145,18 +104,18 @@ impl Levels {
         Ok(())
     }
 
-    fn stages(&self) -> impl DoubleEndedIterator<Item = Stage> {
-        (self.first..self.rects.len()).map(|to| Stage { from: self.root_of(to - 1), to })
+    fn reductions(&self) -> impl DoubleEndedIterator<Item = Reduction> {
+        (self.first..self.rects.len()).map(|to| Reduction { from: self.root_of(to - 1), to })
     }
 
-    /// The first stage is nearly all of the work.
-    fn share_of(&self, stage: Stage, piece: Rect) -> f64 {
-        let share = Monitor::SHARED * piece.area() as f64 / self.rects[stage.to].area() as f64;
-        if stage.from == 0 { share } else { 0.0 }
+    /// The first reduction is nearly all of the work.
+    fn share_of(&self, reduction: Reduction, piece: Rect) -> f64 {
+        let share = Monitor::SHARED * piece.area() as f64 / self.rects[reduction.to].area() as f64;
+        if reduction.from == 0 { share } else { 0.0 }
     }
 }
 
-impl Stage {
+impl Reduction {
     /// Pieces whose source stays in cache.
     fn piece_size(self) -> (usize, usize) {
         let width = (256 >> (self.to - self.from)).max(32);
@@ -176,7 +135,7 @@ impl Stage {
 
     fn halve<R: Real>(
         self,
-        level: Level,
+        isa: Isa,
         source: &dyn Source<R>,
         piece: Rect,
         plane: usize,
@@ -185,7 +144,7 @@ impl Stage {
         let (steps, rect) = self.steps(piece);
         let mut planes = pool.load(source, rect, plane..plane + 1)?;
         for (step, rect) in steps.into_iter().rev() {
-            let child = step.apply(level, &planes, rect, pool)?;
+            let child = step.apply(isa, &planes, rect, pool)?;
             pool.give(std::mem::replace(&mut planes, child));
         }
         Ok(planes)
@@ -193,7 +152,7 @@ impl Stage {
 
     fn double<R: Real>(
         self,
-        level: Level,
+        isa: Isa,
         coarse: &Planes<R>,
         piece: Rect,
         plane: usize,
@@ -202,7 +161,7 @@ impl Stage {
         coarse.load(plane, &mut planes);
         for (step, rect) in self.steps(piece).0 {
             let mut parent = Planes::zeroed(step.source_of(rect), 1)?;
-            step.spread(level, &planes, &mut parent);
+            step.spread(isa, &planes, &mut parent);
             planes = parent;
         }
         Ok(planes)

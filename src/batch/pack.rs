@@ -4,8 +4,9 @@ use fearless_simd::prelude::*;
 
 use prefetch_index::prefetch_index;
 
-use super::{Batch, Position, Stack};
-use crate::rect::Rect;
+use super::vector::Batch;
+use crate::planes::Stack;
+use crate::rect::{Position, Rect};
 use crate::simd::{LANES, each, lane_indices, rows_of};
 
 /// The most batches in a [`Pack`].

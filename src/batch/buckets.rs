@@ -6,14 +6,14 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, u32x8};
+use fearless_simd::u32x8;
 use rustc_hash::FxHashMap;
 
-use super::pixels::{Pixels, Run};
-use super::{Planes, Pool, Position, Stack};
+use super::pack::{Pixels, Run};
 use crate::error::Result;
-use crate::rect::Rect;
-use crate::simd::{self, LANES, STRETCH, Stretch, vectorised};
+use crate::planes::{Planes, Pool, Stack};
+use crate::rect::{Position, Rect};
+use crate::simd::{self, Isa, LANES, SEGMENT, Segment, vectorised};
 
 /// What sets one bucket apart from the others. Its meaning is the engine's.
 pub(crate) type Key = [u32; 2];
@@ -25,27 +25,27 @@ pub(crate) struct Bucket {
     runs: Range<u32>,
 }
 
-/// Where an engine writes the keys and the parameters of a stretch.
-pub(crate) struct Blanks<'a, T, const N: usize> {
-    pub keys: [&'a mut Stretch<u32>; 2],
-    pub parameters: [&'a mut Stretch<T>; N],
+/// Where an engine writes the keys and the parameters of a segment.
+pub(crate) struct Slots<'a, T, const N: usize> {
+    pub keys: [&'a mut Segment<u32>; 2],
+    pub parameters: [&'a mut Segment<T>; N],
 }
 
-/// The blanks of a row, from left to right.
-pub(crate) struct BlankRow<'a, T, const N: usize> {
-    keys: [&'a mut [Stretch<u32>]; 2],
-    parameters: [&'a mut [Stretch<T>]; N],
+/// The slots of a row, from left to right.
+pub(crate) struct SlotRow<'a, T, const N: usize> {
+    keys: [&'a mut [Segment<u32>]; 2],
+    parameters: [&'a mut [Segment<T>]; N],
 }
 
-impl<T, const N: usize> BlankRow<'_, T, N> {
+impl<T, const N: usize> SlotRow<'_, T, N> {
     #[inline(always)]
-    pub fn stretches(&self) -> Range<usize> {
+    pub fn segments(&self) -> Range<usize> {
         0..self.parameters[0].len()
     }
 
     #[inline(always)]
-    pub fn stretch(&mut self, index: usize) -> Blanks<'_, T, N> {
-        Blanks {
+    pub fn segment(&mut self, index: usize) -> Slots<'_, T, N> {
+        Slots {
             keys: self.keys.each_mut().map(|keys| &mut keys[index]),
             parameters: self.parameters.each_mut().map(|parameters| &mut parameters[index]),
         }
@@ -58,7 +58,7 @@ pub(crate) struct Buckets<T, const N: usize> {
     parameters: Planes<T>,
     rows_are_alike: bool,
     /// Those of the row in hand.
-    keys: [Vec<Stretch<u32>>; 2],
+    keys: [Vec<Segment<u32>>; 2],
     /// In reading order, each with the index of its bucket.
     found: Vec<(u32, Run)>,
     /// The same, bucket by bucket.
@@ -75,19 +75,19 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
     /// `rows_are_alike`, the first.
     pub fn fill(
         &mut self,
-        level: Level,
+        isa: Isa,
         tile: Rect,
         rows_are_alike: bool,
-        mut describe: impl FnMut(usize, BlankRow<'_, T, N>) -> Result<()>,
+        mut describe: impl FnMut(usize, SlotRow<'_, T, N>) -> Result<()>,
     ) -> Result<()> {
-        let stretches = tile.width().div_ceil(STRETCH);
+        let segments = tile.width().div_ceil(SEGMENT);
         let y1 = if rows_are_alike { tile.y0 + 1 } else { tile.y1 };
-        let described = Rect { x1: tile.x0 + (stretches * STRETCH) as isize, y1, ..tile };
+        let described = Rect { x1: tile.x0 + (segments * SEGMENT) as isize, y1, ..tile };
         let mut pool = Pool::default();
         pool.give(std::mem::take(&mut self.parameters));
         (self.parameters, self.rows_are_alike) = (pool.take(described, N)?, rows_are_alike);
         for keys in &mut self.keys {
-            keys.resize(stretches + 1, Stretch::default());
+            keys.resize(segments + 1, Segment::default());
         }
         self.found.clear();
         self.buckets.clear();
@@ -95,9 +95,9 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
 
         for row in 0..tile.height() {
             if row < described.height() {
-                describe(row, self.blanks(row, stretches))?;
+                describe(row, self.slots(row, segments))?;
             }
-            vectorised!(level, simd => self.find_runs(simd, row, tile.width()));
+            vectorised!(isa, simd => self.find_runs(simd, row, tile.width()));
         }
         self.sort_runs();
         Ok(())
@@ -116,14 +116,14 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
         Pixels { runs, parameters: Stack { stride, ..stack } }
     }
 
-    fn blanks(&mut self, row: usize, stretches: usize) -> BlankRow<'_, T, N> {
+    fn slots(&mut self, row: usize, segments: usize) -> SlotRow<'_, T, N> {
         let Stack { data, stride, plane_len } = self.parameters.stack_mut(0);
         let mut planes = data.chunks_mut(plane_len);
         let parameters = std::array::from_fn(|_| {
             let plane = planes.next().expect("a plane for each parameter");
-            &mut plane[row * stride..].as_chunks_mut().0.as_chunks_mut().0[..stretches]
+            &mut plane[row * stride..].as_chunks_mut().0.as_chunks_mut().0[..segments]
         });
-        BlankRow { keys: self.keys.each_mut().map(Vec::as_mut_slice), parameters }
+        SlotRow { keys: self.keys.each_mut().map(Vec::as_mut_slice), parameters }
     }
 
     /// Lists the runs of a row.
@@ -131,9 +131,9 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
     fn find_runs<S: Simd>(&mut self, simd: S, row: usize, width: usize) {
         let (keys, mut start) =
             (self.keys.each_ref().map(|keys| keys.as_flattened().as_flattened()), 0);
-        for first in (0..width).step_by(STRETCH) {
-            let mut ends = run_ends(simd, keys.map(|keys| &keys[first..=first + STRETCH]));
-            if width - first <= STRETCH {
+        for first in (0..width).step_by(SEGMENT) {
+            let mut ends = run_ends(simd, keys.map(|keys| &keys[first..=first + SEGMENT]));
+            if width - first <= SEGMENT {
                 let last = 1 << (width - first - 1);
                 ends = ends & (last - 1) | last;
             }
@@ -184,11 +184,11 @@ fn open(key: u64, buckets: &mut Vec<Bucket>, indices: &mut FxHashMap<u64, u32>) 
     index
 }
 
-/// A bit for each pixel of a stretch whose key is not that of the next.
+/// A bit for each pixel of a segment whose key is not that of the next.
 #[inline(always)]
 fn run_ends<S: Simd>(simd: S, [first, second]: [&[u32]; 2]) -> u64 {
     let mut same = 0;
-    for col in (0..STRETCH).step_by(LANES) {
+    for col in (0..SEGMENT).step_by(LANES) {
         let (a, b): (u32x8<S>, u32x8<S>) =
             (simd::load(simd, first, col), simd::load(simd, second, col));
         let (next_a, next_b): (u32x8<S>, u32x8<S>) =

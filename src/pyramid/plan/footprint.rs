@@ -7,22 +7,25 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
 
+use super::choice::Remainder;
 use crate::simd::LANES;
 
-/// How many standard deviations the rows span on each side, at the least.
-pub(super) const CUT: f32 = 3.3;
-/// The most variance that eight lanes hold without losing their tails.
+/// How many standard deviations the rows span on each side, at the least. It bounds the weight
+/// that is cut off, to 0.1%.
+pub(crate) const CUT: f32 = 3.3;
+/// The most variance that eight lanes hold without losing their tails: they span at least
+/// 2.4 of its standard deviations on each side. The `accuracy` example shows the loss.
 const WIDEST: f32 = 1.5;
 /// Below this variance across, the weights of a strip could leave the range of `f32`.
 const THINNEST_STRIP: f32 = 0.2;
 /// What a key has room for.
-pub(super) const MAX_STEPS: usize = 15;
+pub(crate) const MAX_STEPS: usize = 15;
 const MAX_STRIPS: f32 = 255.0;
 const MAX_SHIFT: f32 = 500_000.0;
 
 /// The strips of a window.
 #[derive(Clone, Copy)]
-pub(super) struct Outline<T = i32> {
+pub(crate) struct Footprint<T = i32> {
     /// The steps of a strip on each side of its middle row.
     pub steps: T,
     /// D: how many strips there are, and so the rows in a step.
@@ -31,12 +34,12 @@ pub(super) struct Outline<T = i32> {
     pub shift: T,
 }
 
-impl Outline {
+impl Footprint {
     /// `None` for a window that strips cannot cover, and that goes row by row.
     pub fn from_key(key: u32) -> Option<Self> {
         let key = key as i32;
         Some(Self { steps: key & 15, strips: key >> 4 & 255, shift: key >> 12 })
-            .filter(|outline| outline.strips > 0)
+            .filter(|footprint| footprint.strips > 0)
     }
 
     /// The rows of a strip.
@@ -52,42 +55,56 @@ impl Outline {
     }
 }
 
-/// The keys of the outlines for these remainders. A round one has none, and gets 0.
+/// The keys of the footprints for these remainders. A round one has none, and gets 0.
 #[inline(always)]
-pub(super) fn outlines<S: Simd>([across, along, slope]: [f32x16<S>; 3]) -> u32x16<S> {
+pub(crate) fn footprints<S: Simd>(remainder: Remainder<S>) -> u32x16<S> {
+    let Remainder { across, along, slope } = remainder;
     let is_ellipse = along.simd_gt(0.0).to_vector().cast_unsigned();
-    let (one, sigma) = (f32x16::splat(across.token(), 1.0), along.sqrt());
+    let one = f32x16::splat(across.token(), 1.0);
+    let sigma = along.sqrt();
     let steps_for = {
         #[inline(always)]
         |strips: f32x16<S>| (sigma * CUT / strips - 0.5).ceil()
     };
-    let mut outline =
-        Outline { steps: steps_for(one), strips: one, shift: slope.round_ties_even() };
+    let mut footprint =
+        Footprint { steps: steps_for(one), strips: one, shift: slope.round_ties_even() };
 
-    // Drifting from the slope adds variance across. It also makes the last row's far corner faint:
-    // this many lanes keep that above 2⁻¹²⁰.
-    let (most_variance, most_lanes) =
-        (-across + WIDEST, (across * 11.0 - 1.0).min(across * 3.4 + 1.0));
-    let (miss, is_wide) = ((slope - outline.shift).abs(), across.simd_ge(THINNEST_STRIP));
+    // Drifting from the slope adds variance across.
+    let most_variance = -across + WIDEST;
+    let most_lanes = most_drift(across);
+    let miss = (slope - footprint.shift).abs();
+    let is_wide = across.simd_ge(THINNEST_STRIP);
     let is_straight = (miss * miss * along).simd_le(most_variance)
-        & (miss * outline.steps).simd_le(most_lanes)
-        & outline.steps.simd_le(MAX_STEPS as f32)
+        & (miss * footprint.steps).simd_le(most_lanes)
+        & footprint.steps.simd_le(MAX_STEPS as f32)
         & is_wide;
     if is_straight.all_true() {
-        return outline.keys() & is_ellipse;
+        return footprint.keys() & is_ellipse;
     }
 
     // A step misses the slope by half a lane at most.
     let sigma_a_strip = (most_variance.sqrt() * 2.0).min((most_lanes * 2.0 - 0.5) * CUT.recip());
     let strips = is_straight.select(one, (sigma / sigma_a_strip).ceil());
-    let (rows, shift) = (outline.steps, (slope * strips).round_ties_even());
-    outline = Outline { steps: steps_for(strips), strips, shift };
+    let rows = footprint.steps;
+    let shift = (slope * strips).round_ties_even();
+    footprint = Footprint { steps: steps_for(strips), strips, shift };
     let fits = is_wide & strips.simd_le(MAX_STRIPS) & shift.abs().simd_le(MAX_SHIFT);
     // The others are sorted by log₂ of their rows, as a batch costs what its longest window does.
-    fits.select(outline.keys(), (rows + 1.0).to_bits() >> 23 & 15) & is_ellipse
+    fits.select(footprint.keys(), (rows + 1.0).to_bits() >> 23 & 15) & is_ellipse
 }
 
-impl<S: Simd> Outline<f32x16<S>> {
+/// How many lanes a strip may drift from the slope by its last row.
+///
+/// The far corner of that row lies u = drift + 4 lanes from the slope, and weighs
+/// 2^(−u²·log₂e / 2·across). With some 2⁻¹⁵ more for the row itself, that must stay within the
+/// 2⁻¹²⁰ of `f32`, so drift ≤ 12√across − 4. These two lines lie under that curve, from
+/// [`THINNEST_STRIP`] to [`WIDEST`], and cost no root.
+#[inline(always)]
+fn most_drift<S: Simd>(across: f32x16<S>) -> f32x16<S> {
+    (across * 11.0 - 1.0).min(across * 3.4 + 1.0)
+}
+
+impl<S: Simd> Footprint<f32x16<S>> {
     #[inline(always)]
     fn keys(self) -> u32x16<S> {
         let low = self.strips.mul_add(16.0, self.steps.max(1.0)).to_int::<i32x16<S>>();

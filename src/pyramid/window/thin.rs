@@ -1,19 +1,22 @@
-//! The window of an ellipse too thin or too long for strips: each weight is found on its own.
+//! The window of an ellipse too thin or too long for strips.
+//!
+//! A pixel gets Σ w·node / Σ w with w = 2^(across·u² + along·y²), as in `strips`. Here each row
+//! takes the eight lanes nearest to the slope, and each weight is a power of its own, so nothing
+//! can leave the range of `f32`.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f32x8, i32x8};
+use fearless_simd::{f32x8, i32x8};
 
 use super::bell::BEFORE;
-use super::node::Lattice;
-use super::outline::CUT;
-use super::strips::Windows;
-use super::{Ellipses, Remainders};
-use crate::simd::{self, LANES, Real, each, exp2_or_zero, vectorised};
-use crate::tile::{GROUP, Planes, Stack};
+use super::lattice::Lattice;
+use super::strips::{Crossing, Ellipses, Remainders, Windows};
+use crate::planes::{GROUP, Planes, Stack};
+use crate::pyramid::plan::CUT;
+use crate::simd::{self, Isa, LANES, Real, each, exp2_or_zero, vectorised};
 
 /// How far the windows reach from their pixels' cells, in lanes and in rows.
-pub(super) fn radii(level: Level, pixels: Ellipses<'_>) -> (usize, usize) {
-    let (lanes, rows) = vectorised!(level, simd => {
+pub(crate) fn radii(isa: Isa, pixels: Ellipses<'_>) -> (usize, usize) {
+    let (lanes, rows) = vectorised!(isa, simd => {
         let [mut lanes, mut rows] = [f32x8::splat(simd, 0.0); 2];
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
             let (span, slope) = (span(simd, batch), f32x8::simd_from(simd, *batch.parameters[2]));
@@ -34,7 +37,7 @@ fn span<S: Simd>(simd: S, batch: Remainders<'_>) -> f32x8<S> {
 ///
 /// Where a window has ended before the others, it stays on its last row with weights of 0.
 #[inline(always)]
-fn walk<S: Simd, R: Real>(
+fn for_each_row<S: Simd, R: Real>(
     simd: S,
     lattice: Lattice,
     batch: Remainders<'_>,
@@ -45,7 +48,7 @@ fn walk<S: Simd, R: Real>(
     let (mut row, last) =
         ((windows.places.along - span).ceil(), (windows.places.along + span).floor());
     while row.simd_le(last).any_true() {
-        let (starts, y, u) = windows.crossing(row.min(last), lattice.stride);
+        let Crossing { starts, y, u } = windows.crossing(row.min(last), lattice.stride);
         let nothing = f32x8::splat(simd, f32::NEG_INFINITY);
         let height = row.simd_le(last).select(windows.along * y * y, nothing);
         let mut weights = [u; LANES];
@@ -59,17 +62,17 @@ fn walk<S: Simd, R: Real>(
 }
 
 /// Sets the pixels in the planes of `out`.
-pub(super) fn gather<R: Real>(
-    level: Level,
+pub(crate) fn gather<R: Real>(
+    isa: Isa,
     lattice: Lattice,
     pixels: Ellipses<'_>,
     node: &Planes<R>,
     mut out: Stack<&mut [R]>,
 ) {
-    vectorised!(level, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
+    vectorised!(isa, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
         let mut total = R::Vector::splat(simd, R::zero());
         let sums = &mut [total; GROUP][..node.count()];
-        walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
+        for_each_row::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
             total += simd::sum(&weights);
             for (plane, sum) in sums.iter_mut().enumerate() {
                 *sum += simd::dot(&simd::load_transposed(node.plane(plane), starts), &weights);
@@ -82,19 +85,19 @@ pub(super) fn gather<R: Real>(
 }
 
 /// The transpose of [`gather`]: adds the pixels' values to `node`.
-pub(super) fn scatter<R: Real>(
-    level: Level,
+pub(crate) fn scatter<R: Real>(
+    isa: Isa,
     lattice: Lattice,
     pixels: Ellipses<'_>,
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
-    vectorised!(level, simd => {
+    vectorised!(isa, simd => {
         let mut rows = Vec::new();
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
             let mut total = R::Vector::splat(simd, R::zero());
             rows.clear();
-            walk::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
+            for_each_row::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
                 total += simd::sum(&weights);
                 rows.push((*starts, R::transpose(weights)));
             });

@@ -3,37 +3,9 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i32x8, u32x8};
 
-use super::Stack;
+use crate::planes::Stack;
+use crate::rect::Position;
 use crate::simd::{self, LANES, Real};
-
-/// A pixel of a tile: its row in the high half, its column in the low half.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Position(pub u32);
-
-impl Position {
-    /// The side of the largest tile that positions can address.
-    pub const MAX_SIDE: usize = 1 << 14;
-
-    #[inline(always)]
-    pub fn new(row: usize, col: usize) -> Self {
-        Self((row << 16 | col) as u32)
-    }
-
-    #[inline(always)]
-    pub fn row(self) -> usize {
-        (self.0 >> 16) as usize
-    }
-
-    #[inline(always)]
-    pub fn col(self) -> usize {
-        (self.0 & 0xFFFF) as usize
-    }
-
-    #[inline(always)]
-    pub fn index(self, stride: usize) -> usize {
-        self.row() * stride + self.col()
-    }
-}
 
 /// Pixels in reading order, with `N` parameters each. The lanes from `len` on repeat the last.
 #[derive(Clone, Copy)]

@@ -1,18 +1,17 @@
 //! The name of a pre-filtered image, and the lattice that it is kept on.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, i32x16, u32x16};
+use fearless_simd::{i32x16, u32x16};
 
 use super::step::Step;
 use crate::rect::Rect;
-use crate::tile::{Batch, Planes};
 
 /// The image after some round halvings, some sheared ones, and a top-up.
 ///
 /// A node's *rows* follow one another along the kernel's longer marginal, and its *lanes* run
 /// across. So the node of a kernel that is wider than tall is held transposed.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Node<T = i32> {
+pub(crate) struct Node<T = i32> {
     /// Round halvings: of both axes.
     pub level: T,
     /// Sheared halvings: of the rows alone.
@@ -24,16 +23,16 @@ pub(super) struct Node<T = i32> {
     pub flags: T,
 }
 
-pub(super) const TRANSPOSED: i32 = 1;
+pub(crate) const TRANSPOSED: i32 = 1;
 /// The top-up is on both axes, and the remainder is round.
-pub(super) const ROUND: i32 = 2;
+pub(crate) const ROUND: i32 = 2;
 
 const FLAGS_SHIFT: u32 = 14;
 
 /// The key of the pixels that need no node. No node has it, as a round one has no slope.
-pub(super) const SHARP: u32 = (ROUND as u32) << FLAGS_SHIFT | 1 << 16;
-pub(super) const MAX_DEPTH: i32 = 14;
-pub(super) const MAX_TOP_UPS: usize = 31;
+pub(crate) const SHARP: u32 = (ROUND as u32) << FLAGS_SHIFT | 1 << 16;
+/// The most sheared halvings: the slope code then fills its 16 bits of a key.
+pub(crate) const MAX_DEPTH: i32 = 14;
 
 impl<S: Simd> Node<i32x16<S>> {
     #[inline(always)]
@@ -63,7 +62,7 @@ impl Node {
         self.flags & ROUND != 0
     }
 
-    fn is_transposed(self) -> bool {
+    pub fn is_transposed(self) -> bool {
         self.flags & TRANSPOSED != 0
     }
 
@@ -90,67 +89,7 @@ impl Node {
     }
 
     /// log₂ of the lattice spacing, across and along.
-    fn shifts(self) -> (u32, u32) {
+    pub fn shifts(self) -> (u32, u32) {
         (self.level as u32, (self.level + self.depth) as u32)
     }
-}
-
-/// Where the pixels of a tile fall on the planes of a node.
-///
-/// The lattice is anchored to the image and not to the tile, so tiles leave no seams.
-#[derive(Clone, Copy)]
-pub(super) struct Lattice {
-    is_transposed: bool,
-    pub shifts: (u32, u32),
-    /// The tile's corner within its cell, in pixels.
-    offsets: (i32, i32),
-    /// The index of that cell in a plane.
-    origin: i32,
-    pub stride: i32,
-}
-
-/// Eight pixels on a [`Lattice`].
-pub(super) struct Places<S: Simd> {
-    /// The index of the lattice point at or before each pixel.
-    pub cell: i32x8<S>,
-    /// How far past that point the pixel lies, in [0, 1).
-    pub across: f32x8<S>,
-    pub along: f32x8<S>,
-    /// `across`, in pixels.
-    pub pixels_across: i32x8<S>,
-}
-
-impl Lattice {
-    pub fn new<R: Copy + Default>(node: Node, tile: Rect, planes: &Planes<R>) -> Self {
-        let (shifts, cells) = (node.shifts(), node.cells(tile));
-        let tile = if node.is_transposed() { tile.transposed() } else { tile };
-        Self {
-            is_transposed: node.is_transposed(),
-            shifts,
-            offsets: (
-                (tile.x0 - (cells.x0 << shifts.0)) as i32,
-                (tile.y0 - (cells.y0 << shifts.1)) as i32,
-            ),
-            origin: planes.index(cells.x0, cells.y0) as i32,
-            stride: planes.stride() as i32,
-        }
-    }
-
-    #[inline(always)]
-    pub fn places<S: Simd, const N: usize>(self, simd: S, batch: Batch<'_, f32, N>) -> Places<S> {
-        let (x, y) = batch.coordinates(simd);
-        let (lane, row) = if self.is_transposed { (y, x) } else { (x, y) };
-        let (lane, row) = (lane + self.offsets.0, row + self.offsets.1);
-        Places {
-            cell: (row >> self.shifts.1) * self.stride + (lane >> self.shifts.0) + self.origin,
-            across: phase(lane, self.shifts.0),
-            along: phase(row, self.shifts.1),
-            pixels_across: lane & ((1 << self.shifts.0) - 1),
-        }
-    }
-}
-
-#[inline(always)]
-fn phase<S: Simd>(pixels: i32x8<S>, shift: u32) -> f32x8<S> {
-    (pixels & ((1 << shift) - 1)).to_float::<f32x8<S>>() * f32::from_bits((127 - shift) << 23)
 }

@@ -3,31 +3,32 @@
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f64x4, f64x8};
+use fearless_simd::{f64x4, f64x8};
 
-use super::Counts;
 use super::axis_diagonal::AxisDiagonal;
-use super::cursor::Cursor;
+use super::cursor::{Counts, Cursor};
 use super::noise::{Noise, silence};
 use super::one_two::OneTwo;
 use super::plan::{Class, radii};
 use super::precision::{Lanes, Sum};
 use super::stencil::Stencil;
 use super::sums::{Correction, Region};
+use crate::batch::{Pack, Pixels, Runs};
 use crate::error::Result;
+use crate::planes::{GROUP, Planes, Pool, Stack};
 use crate::rect::Rect;
-use crate::simd::{HALF, each, rows_of, vectorised};
+use crate::simd::{HALF, Isa, each, rows_of, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
-use crate::tile::{GROUP, Pack, Pixels, Planes, Pool, Role, Runs, Stack};
+use crate::tile::Role;
 
-/// A wide block is taken so many columns at a time, so that one row finds the sums of the last
+/// A wide cluster is taken so many columns at a time, so that one row finds the sums of the last
 /// still in cache.
-const STRIP: u32 = 128;
+const COLUMNS_AT_ONCE: u32 = 128;
 
 /// Pixels of one [`Class`] that lie close together.
-pub(super) struct Block<'a> {
+pub(super) struct Cluster<'a> {
     needs_double: bool,
     /// All that their meshes read.
     pub region: Region,
@@ -36,28 +37,28 @@ pub(super) struct Block<'a> {
     columns: Range<u32>,
 }
 
-/// Evaluates `$body` with `$cursor` bound to a cursor for the block's direction set, on `$sums`.
+/// Evaluates `$body` with `$cursor` bound to a cursor for the cluster's direction set, on `$sums`.
 macro_rules! with_cursor {
-    ($block:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
-        match $block.region.directions {
+    ($cluster:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
+        match $cluster.region.directions {
             Directions::AxisDiagonal => {
-                with_cursor!(@ AxisDiagonal<_, _>, $block, $sums, $tile, $cursor => $body)
+                with_cursor!(@ AxisDiagonal<_, _>, $cluster, $sums, $tile, $cursor => $body)
             }
-            Directions::OneTwo => with_cursor!(@ OneTwo<_>, $block, $sums, $tile, $cursor => $body),
+            Directions::OneTwo => with_cursor!(@ OneTwo<_>, $cluster, $sums, $tile, $cursor => $body),
         }
     };
-    (@ $stencil:ty, $block:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
-        vectorised!(if T::IS_COMMON, $block.region.level, simd => {
+    (@ $stencil:ty, $cluster:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
+        vectorised!(if T::IS_COMMON, $cluster.region.isa, simd => {
             let $cursor = Cursor::<_, T, $stencil>::new(simd, $sums, $tile);
             $body
         })
     };
 }
 
-impl<'a> Block<'a> {
-    pub fn new(level: Level, class: Class, pixels: Pixels<'a, f64, 4>, tile: Rect) -> Self {
+impl<'a> Cluster<'a> {
+    pub fn new(isa: Isa, class: Class, pixels: Pixels<'a, f64, 4>, tile: Rect) -> Self {
         let directions = class.directions();
-        let radii = vectorised!(level, simd => {
+        let radii = vectorised!(isa, simd => {
             let mut most = [f64x8::splat(simd, 0.0); 2];
             pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 let mut counts = [most[0]; 4];
@@ -68,12 +69,12 @@ impl<'a> Block<'a> {
             [most[0].reduce_max(), most[1].reduce_max()]
         });
         let bounds = pixels.bounds(tile);
-        let region = Region::around(level, directions, bounds, radii);
+        let region = Region::around(isa, directions, bounds, radii);
         let columns = (bounds.x0 - tile.x0) as u32..(bounds.x1 - tile.x0) as u32;
         Self { needs_double: class.needs_double(), region, pixels, columns }
     }
 
-    /// Sets the block's pixels in the planes of `out` from `first` on, given the `source` over its
+    /// Sets the cluster's pixels in the planes of `out` from `first` on, given the `source` over its
     /// region.
     pub fn gather(
         &self,
@@ -106,10 +107,10 @@ impl<'a> Block<'a> {
     #[inline(always)]
     fn for_each_batch<S: Simd>(&self, simd: S, mut visit: impl FnMut(Counts<'_>)) {
         let mut pack = Pack::default();
-        for left in self.columns.clone().step_by(STRIP as usize) {
+        for left in self.columns.clone().step_by(COLUMNS_AT_ONCE as usize) {
             self.pixels.for_each_pack(
                 simd,
-                Runs::Between(left, left + STRIP),
+                Runs::Between(left, left + COLUMNS_AT_ONCE),
                 &mut pack,
                 #[inline(always)]
                 |pack| {
@@ -203,7 +204,7 @@ impl<'a> Block<'a> {
             |batch| {
                 for half in 0..batch.len.div_ceil(HALF) {
                     cursor.set(batch, half);
-                    let per_total = cursor.spell_out(&mut chunks);
+                    let per_total = cursor.write_weights(&mut chunks);
                     for (plane, energy) in energies[..count].iter_mut().enumerate() {
                         let (low, high) = batch.read::<_, f64>(simd, &values, plane).split();
                         let shares = if half == 0 { low } else { high } * per_total;
@@ -231,7 +232,7 @@ impl<'a> Block<'a> {
         (0..roles.len()).for_each(|plane| self.region.integrate(Sense::Backward, &mut sums, plane));
 
         let mut spread = T::into_planes(sums, pool)?;
-        // Each rounding of a weight is summed four times over the block, and grows with its area.
+        // Each rounding of a weight is summed four times over the cluster, and grows with its area.
         let error = self.region.rounding::<T>() * self.region.rect.area() as f64;
         for plane in (0..roles.len()).filter(|&plane| roles[plane] == Role::Coverage) {
             silence(&mut spread, plane, error * energies[plane].sqrt());

@@ -1,17 +1,22 @@
 //! The steps from a node to its child, and their transposes.
 //!
-//! Every pre-filter is one short filter along a lattice direction. To work on columns, transpose.
+//! Every pre-filter is one short filter along a lattice direction d, kept on every nth row:
+//!
+//! ```text
+//! child(x, y) = Σₖ tapₖ · parent((x, n·y) + k·d)
+//! ```
+//!
+//! A row of the child is so a weighted sum of rows of the parent, each moved sideways, and every
+//! load is a whole vector. To work on columns, transpose.
 
 use std::sync::LazyLock;
 
-use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
-use super::node::MAX_TOP_UPS;
 use crate::error::Result;
+use crate::planes::{Planes, Pool};
 use crate::rect::Rect;
-use crate::simd::{self, LANES, Real, each, vectorised};
-use crate::tile::{Planes, Pool};
+use crate::simd::{self, Isa, LANES, Real, each, vectorised};
 
 /// Eight unit boxes convolved: the discrete box spline that precedes every halving.
 const BINOMIAL: [f64; 9] = {
@@ -28,11 +33,19 @@ const BINOMIAL: [f64; 9] = {
         unit,
     ]
 };
-pub(super) const HALVING_VARIANCE: f32 = 2.0;
-pub(super) const TOP_UP_VARIANCE: f32 = 0.625;
+/// The variance of [`BINOMIAL`]: a quarter for each box.
+pub(crate) const HALVING_VARIANCE: f32 = 2.0;
+/// The variance of one top-up. A window is left at least 0.55 across and less than this much more.
+/// A larger unit needs fewer nodes, until the window's eight lanes lose its tails: see the
+/// `accuracy` example.
+pub(crate) const TOP_UP_VARIANCE: f32 = 0.625;
+/// What a node's key has room for.
+pub(crate) const MAX_TOP_UPS: usize = 31;
+/// The standard deviations at which a top-up is cut. What lies beyond is 0.03% of it.
+const TOP_UP_CUT: f64 = 3.6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Step {
+pub(crate) enum Step {
     /// Filters along `shear` lanes a row, and keeps the even rows.
     Halve {
         shear: isize,
@@ -76,31 +89,31 @@ impl Step {
     /// The child over `rect`.
     pub fn apply<R: Real>(
         self,
-        level: Level,
+        isa: Isa,
         parent: &Planes<R>,
         rect: Rect,
         pool: &mut Pool<R>,
     ) -> Result<Planes<R>> {
         let mut child = pool.take(rect, parent.count())?;
         match self.line() {
-            Some(line) => vectorised!(level, simd => match line.taps.len() {
+            Some(line) => vectorised!(isa, simd => match line.taps.len() {
                 5 => line.filter::<_, R, 5>(simd, parent, &mut child),
                 9 => line.filter::<_, R, 9>(simd, parent, &mut child),
                 _ => line.filter::<_, R, 0>(simd, parent, &mut child),
             }),
             None => {
-                vectorised!(level, simd => transpose::<_, _, false>(simd, parent, &mut child, rect))
+                vectorised!(isa, simd => transpose::<_, _, false>(simd, parent, &mut child, rect))
             }
         }
         Ok(child)
     }
 
     /// Adds the transpose of [`apply`](Self::apply) to `parent`. The child's padding must be zero.
-    pub fn spread<R: Real>(self, level: Level, child: &Planes<R>, parent: &mut Planes<R>) {
+    pub fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
         let rect = self.source_of(child.rect());
         match self.line() {
-            Some(line) => vectorised!(level, simd => line.spread(simd, child, parent)),
-            None => vectorised!(level, simd => transpose::<_, _, true>(simd, child, parent, rect)),
+            Some(line) => vectorised!(isa, simd => line.spread(simd, child, parent)),
+            None => vectorised!(isa, simd => transpose::<_, _, true>(simd, child, parent, rect)),
         }
     }
 
@@ -132,7 +145,7 @@ impl Step {
 /// A binomial will not do: this late in the tree, its kurtosis alone would cost 1%.
 fn top_up_taps(units: usize) -> Vec<f64> {
     let variance = units as f64 * f64::from(TOP_UP_VARIANCE);
-    let radius = (3.6 * variance.sqrt()) as i32;
+    let radius = (TOP_UP_CUT * variance.sqrt()) as i32;
     let (mut width, mut taps) = (variance, Vec::new());
     for _ in 0..6 {
         taps = (-radius..=radius).map(|i| (f64::from(-i * i) / (2.0 * width)).exp()).collect();
@@ -155,7 +168,7 @@ impl Line {
 
     /// Where in the parent the first tap of a child's row lies, and the distance between taps.
     #[inline(always)]
-    fn walk<R: Real>(self, parent: &Planes<R>, child: Rect, y: isize) -> (usize, usize) {
+    fn first_tap<R: Real>(self, parent: &Planes<R>, child: Rect, y: isize) -> (usize, usize) {
         let (radius, (dx, dy)) = ((self.taps.len() / 2) as isize, self.direction);
         let start = parent.index(child.x0 - radius * dx, y * self.thinning - radius * dy);
         (start as usize, (dy * parent.stride() as isize + dx) as usize)
@@ -175,7 +188,7 @@ impl Line {
         for plane in 0..child.count() {
             let (source, target) = (parent.plane(plane), child.plane_mut(plane));
             for (y, row) in (rect.y0..rect.y1).zip(target.chunks_exact_mut(stride)) {
-                let (start, step) = self.walk(parent, rect, y);
+                let (start, step) = self.first_tap(parent, rect, y);
                 if const { TAPS > 0 } {
                     let row = &mut row[..rect.width().next_multiple_of(LANES)];
                     weigh_few(simd, few_taps, &source[start..], step as u32 as usize, row);
@@ -201,7 +214,7 @@ impl Line {
         let width = rect.width().next_multiple_of(LANES);
         for plane in 0..child.count() {
             for (y, row) in (rect.y0..rect.y1).zip(child.plane(plane).chunks_exact(stride)) {
-                let (start, step) = self.walk(parent, rect, y);
+                let (start, step) = self.first_tap(parent, rect, y);
                 for (index, &tap) in self.taps.iter().enumerate() {
                     let tap = R::Vector::<S>::splat(simd, R::of(tap));
                     let sums = &mut parent.plane_mut(plane)[start + index * step..][..width];

@@ -1,64 +1,70 @@
-//! Sorting the pixels of a tile by node and by the outline of their windows.
+//! Sorting the pixels of a tile by node and by the footprint of their windows.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16};
 
-use super::Plan;
-use super::choice::{Choice, Descent};
-use super::node::MAX_DEPTH;
-use super::outline::outlines;
+use super::choice::{Choice, Remainder};
+use super::descent::{Descent, Entries};
+use super::footprint::footprints;
+use crate::batch::{Buckets, SlotRow, Slots};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::map::{Row, RowBuffer, Survey, entries};
+use crate::pyramid::nodes::node::MAX_DEPTH;
 use crate::rect::Rect;
-use crate::simd::{LANES, STRETCH, Stretch, narrow, vectorised};
-use crate::tile::{BlankRow, Blanks};
+use crate::simd::{LANES, SEGMENT, Segment, narrow, vectorised};
+
+/// The pixels of a tile by node and by footprint. Their parameters are the fields of a
+/// [`Remainder`], in order.
+pub(crate) type Plan = Buckets<f32, 3>;
 
 /// Pixels that are planned at once.
 const WIDE: usize = 2 * LANES;
 
-pub(super) fn plan_tile(
+pub(crate) fn plan_tile(
     survey: &Survey<'_>,
     tile: Rect,
     buffer: &mut RowBuffer,
     plan: &mut Plan,
 ) -> Result<()> {
-    plan.fill(survey.level, tile, survey.is_uniform(), |row, blanks| {
+    plan.fill(survey.isa, tile, survey.is_uniform(), |row, slots| {
         let y = tile.y0 + row as isize;
-        let (kernels, next) = (survey.row(y, tile, buffer)?, survey.upcoming(y + 1, tile));
+        let kernels = survey.row(y, tile, buffer)?;
+        let next = survey.upcoming(y + 1, tile);
         if kernels.is_round() {
-            vectorised!(survey.level, simd => plan_sigmas(simd, [kernels, next], blanks));
+            vectorised!(survey.isa, simd => plan_sigmas(simd, kernels, next, slots));
         } else {
-            vectorised!(survey.level, simd => plan_ellipses(simd, [kernels, next], blanks));
+            vectorised!(survey.isa, simd => plan_ellipses(simd, kernels, next, slots));
         }
         Ok(())
     })
 }
 
 #[inline(always)]
-fn plan_sigmas<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: BlankRow<'_, f32, 3>) {
-    let mut spare = Stretch::default();
-    for index in row.stretches() {
+fn plan_sigmas<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotRow<'_, f32, 3>) {
+    let mut spare = Segment::default();
+    for index in row.segments() {
         next.prefetch(index);
-        let Blanks { keys: [nodes, outlines], parameters: [variances, ..] } = row.stretch(index);
+        let Slots { keys: [nodes, footprints], parameters: [variances, ..] } = row.segment(index);
         let (nodes, variances) = (wide_mut(nodes), wide_mut(variances));
         for (part, &sigmas) in
             kernels.sigmas(index, &mut spare).as_flattened().as_chunks().0.iter().enumerate()
         {
             let sigmas = f32x16::simd_from(simd, sigmas);
             let choice = Choice::round(sigmas * sigmas);
-            (nodes[part], variances[part]) = (*choice.nodes, *choice.remainder[0]);
+            (nodes[part], variances[part]) = (*choice.nodes, *choice.remainder.across);
         }
-        *outlines = Stretch::default();
+        *footprints = Segment::default();
     }
 }
 
 /// Each stage is a short loop of its own, so that the processor can overlap its vectors.
 #[inline(always)]
-fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: BlankRow<'_, f32, 3>) {
-    let (mut spare, mut descents) = (Stretch::default(), [Descent::nowhere(simd); STRETCH / WIDE]);
-    let mut narrowed = [[f32x8::splat(simd, 0.0); 4]; STRETCH / LANES];
-    for index in row.stretches() {
+fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotRow<'_, f32, 3>) {
+    let mut spare = Segment::default();
+    let mut descents = [Descent::nowhere(simd); SEGMENT / WIDE];
+    let mut narrowed = [[f32x8::splat(simd, 0.0); 4]; SEGMENT / LANES];
+    for index in row.segments() {
         next.prefetch(index);
         for (narrowed, ellipses) in narrowed.iter_mut().zip(kernels.ellipses(index, &mut spare)) {
             *narrowed = with_determinants(simd, ellipses);
@@ -67,17 +73,22 @@ fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: Blank
         for (descent, &[[a, b, c, d], [e, f, g, h]]) in
             descents.iter_mut().zip(narrowed.as_chunks().0)
         {
-            descent.orient([a.combine(e), b.combine(f), c.combine(g), d.combine(h)]);
+            descent.orient(Entries {
+                xx: a.combine(e),
+                xy: b.combine(f),
+                yy: c.combine(g),
+                determinant: d.combine(h),
+            });
             is_all_round &= descent.is_all_round();
         }
-        let Blanks { keys, parameters } = row.stretch(index);
-        let ([nodes, keys], [across, along, slope]) =
-            (keys.map(wide_mut), parameters.map(wide_mut));
+        let Slots { keys, parameters } = row.segment(index);
+        let [nodes, keys] = keys.map(wide_mut);
+        let [across, along, slope] = parameters.map(wide_mut);
         if is_all_round {
             for (part, descent) in descents.iter().enumerate() {
                 let choice = descent.round_choice();
                 (nodes[part], keys[part], across[part]) =
-                    (*choice.nodes, [0; WIDE], *choice.remainder[0]);
+                    (*choice.nodes, [0; WIDE], *choice.remainder.across);
             }
             continue;
         }
@@ -97,11 +108,14 @@ fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: Blank
             let Choice { nodes: chosen, remainder } = descent.choice();
             nodes[part] = *chosen;
             (across[part], along[part], slope[part]) =
-                (*remainder[0], *remainder[1], *remainder[2]);
+                (*remainder.across, *remainder.along, *remainder.slope);
         }
         for (part, keys) in keys.iter_mut().enumerate() {
-            let (across, along) = (across[part].simd_into(simd), along[part].simd_into(simd));
-            *keys = *outlines([across, along, slope[part].simd_into(simd)]);
+            *keys = *footprints(Remainder {
+                across: across[part].simd_into(simd),
+                along: along[part].simd_into(simd),
+                slope: slope[part].simd_into(simd),
+            });
         }
     }
 }
@@ -114,6 +128,6 @@ fn with_determinants<S: Simd>(simd: S, ellipses: &[Covariance; LANES]) -> [f32x8
 }
 
 #[inline(always)]
-fn wide_mut<T>(stretch: &mut Stretch<T>) -> &mut [[T; WIDE]] {
-    stretch.as_flattened_mut().as_chunks_mut().0
+fn wide_mut<T>(segment: &mut Segment<T>) -> &mut [[T; WIDE]] {
+    segment.as_flattened_mut().as_chunks_mut().0
 }

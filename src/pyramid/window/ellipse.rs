@@ -1,50 +1,54 @@
 //! The windows of ellipses, summed strip by strip.
+//!
+//! A pixel gets Σ w·node / Σ w over the points of its [`Footprint`], where w is the Gaussian of
+//! its remainder. For a pack of pixels at a time, `strips` finds the factors of one strip of each
+//! window, `horner` sums along those strips, and this file adds up the strips and divides.
 
-use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
-use super::Ellipses;
-use super::node::Lattice;
-use super::outline::{MAX_STEPS, Outline};
-use super::quartet::Quartet;
-use super::strips::{Course, Strips, Windows};
-use crate::simd::{self, HALF, LANES, Real, vectorised};
-use crate::tile::{GROUP, PACK, Pack, Planes, Runs, Stack};
+use super::horner::{FourStrips, StripSamples};
+use super::lattice::Lattice;
+use super::strips::{Ellipses, StripLayout, Strips, Windows};
+use crate::batch::{PACK, Pack, Runs};
+use crate::planes::{GROUP, Planes, Stack};
+use crate::pyramid::plan::{Footprint, MAX_STEPS};
+use crate::simd::{self, HALF, Isa, LANES, Real, vectorised};
 
 /// A node; or its parent, and the taps of the top-up that would make it.
 #[derive(Clone, Copy)]
-pub(super) struct Samples<'a, R> {
+pub(crate) struct NodeView<'a, R> {
     pub planes: &'a Planes<R>,
     pub top_up: &'a [R],
 }
 
 /// What one thread keeps from bucket to bucket.
 #[derive(Default)]
-pub(super) struct Scratch<R> {
+pub(crate) struct Scratch<R> {
     pack: Pack<f32, 3>,
-    stages: Stages<R>,
+    buffers: Buffers<R>,
 }
 
 /// What each stage leaves for the next, for one pack.
 #[derive(Default)]
-struct Stages<R> {
+struct Buffers<R> {
     strips: [Strips; PACK],
-    quartets: [[Quartet; 2]; PACK],
+    fours: [[FourStrips; 2]; PACK],
     topped_up: [[[R; LANES]; HALF]; 2 * MAX_STEPS + 1],
     /// Of the weights, and of the weighted samples of each plane.
     totals: Sums<R>,
     sums: [Sums<R>; GROUP],
 }
 
-/// By quartet.
+/// For each four pixels.
 #[derive(Default)]
 #[repr(align(32))]
 struct Sums<R>([[R; LANES]; 2 * PACK]);
 
 impl<R: Real> Sums<R> {
     #[inline(always)]
-    fn add<S: Simd>(&mut self, quartet: usize, sum: R::Vector<S>, is_first: bool) {
-        let (simd, kept) = (sum.token(), &mut self.0[quartet]);
+    fn add<S: Simd>(&mut self, four: usize, sum: R::Vector<S>, is_first: bool) {
+        let simd = sum.token();
+        let kept = &mut self.0[four];
         let sum = if is_first { sum } else { sum + simd::load::<S, R::Vector<S>>(simd, kept, 0) };
         sum.store_slice(kept);
     }
@@ -56,68 +60,69 @@ impl<R: Real> Sums<R> {
     }
 }
 
-impl<R: Real> Stages<R> {
-    /// Sets the quartets to one strip of each window.
+impl<R: Real> Buffers<R> {
+    /// Takes on one strip of each window.
     #[inline(always)]
     fn prepare<S: Simd>(
         &mut self,
         simd: S,
         pack: &Pack<f32, 3>,
-        (lattice, course): (Lattice, Course),
+        lattice: Lattice,
+        layout: StripLayout,
         index: i32,
     ) {
         for (strips, batch) in self.strips.iter_mut().zip(pack.batches()) {
-            *strips = Strips::new(&Windows::new(simd, lattice, batch), course, index);
+            *strips = Strips::new(&Windows::new(simd, lattice, batch), layout, index);
         }
         let batches = pack.len().div_ceil(LANES);
         for strips in &mut self.strips[..batches] {
             strips.raise(simd);
         }
-        for (strips, quartets) in self.strips[..batches].iter().zip(&mut self.quartets) {
-            strips.split(simd, quartets);
+        for (strips, fours) in self.strips[..batches].iter().zip(&mut self.fours) {
+            strips.split(simd, fours);
         }
     }
 
-    /// Adds that strip to the sums of the first so many quartets.
+    /// Adds that strip to the sums of the first so many fours of pixels.
     #[inline(always)]
     fn add<S: Simd>(
         &mut self,
         simd: S,
         count: usize,
-        course: Course,
-        samples: Samples<'_, R>,
+        layout: StripLayout,
+        node: NodeView<'_, R>,
         is_first: bool,
     ) {
-        let (quartets, Samples { planes, top_up }) =
-            (&self.quartets.as_flattened()[..count], samples);
+        let fours = &self.fours.as_flattened()[..count];
+        let NodeView { planes, top_up } = node;
         for (plane, sums) in self.sums[..planes.count()].iter_mut().enumerate() {
-            let (data, walk) = (planes.plane(plane), course.walk);
+            let data = planes.plane(plane);
+            let step = layout.step;
             if plane == 0 && top_up.is_empty() {
                 // The common case gets a loop without choices.
-                for (index, quartet) in quartets.iter().enumerate() {
-                    let [sum, total] =
-                        quartet.sums::<S, R, true>(simd, (data, quartet.starts, walk));
+                for (index, four) in fours.iter().enumerate() {
+                    let [sum, total] = four.sums::<S, R, true>(
+                        simd,
+                        StripSamples { plane: data, starts: four.starts, step },
+                    );
                     sums.add(index, sum, is_first);
                     self.totals.add(index, total, is_first);
                 }
                 continue;
             }
-            for (index, quartet) in quartets.iter().enumerate() {
+            for (index, four) in fours.iter().enumerate() {
                 let strips = match top_up {
-                    [] => (data, quartet.starts, walk),
-                    taps => quartet.topped_up(
-                        simd,
-                        (data, walk),
-                        taps,
-                        &mut self.topped_up[..course.rows],
-                    ),
+                    [] => StripSamples { plane: data, starts: four.starts, step },
+                    taps => {
+                        four.topped_up(simd, data, step, taps, &mut self.topped_up[..layout.rows])
+                    }
                 };
                 if plane == 0 {
-                    let [sum, total] = quartet.sums::<S, R, true>(simd, strips);
+                    let [sum, total] = four.sums::<S, R, true>(simd, strips);
                     sums.add(index, sum, is_first);
                     self.totals.add(index, total, is_first);
                 } else {
-                    sums.add(index, quartet.sums::<S, R, false>(simd, strips)[0], is_first);
+                    sums.add(index, four.sums::<S, R, false>(simd, strips)[0], is_first);
                 }
             }
         }
@@ -125,25 +130,25 @@ impl<R: Real> Stages<R> {
 }
 
 /// Sets the pixels in the planes of `out`.
-pub(super) fn gather<R: Real>(
-    level: Level,
+pub(crate) fn gather<R: Real>(
+    isa: Isa,
     lattice: Lattice,
-    outline: Outline,
+    footprint: Footprint,
     pixels: Ellipses<'_>,
-    samples: Samples<'_, R>,
+    node: NodeView<'_, R>,
     mut out: Stack<&mut [R]>,
-    Scratch { pack, stages }: &mut Scratch<R>,
+    Scratch { pack, buffers }: &mut Scratch<R>,
 ) {
-    let course = Course::new(outline, lattice.stride);
-    vectorised!(level, simd => {
+    let layout = StripLayout::new(footprint, lattice.stride);
+    vectorised!(isa, simd => {
         pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
-            for strip in 0..outline.strips {
-                stages.prepare(simd, pack, (lattice, course), strip);
-                stages.add(simd, pack.len().div_ceil(HALF), course, samples, strip == 0);
+            for strip in 0..footprint.strips {
+                buffers.prepare(simd, pack, lattice, layout, strip);
+                buffers.add(simd, pack.len().div_ceil(HALF), layout, node, strip == 0);
             }
-            for (plane, sums) in stages.sums[..samples.planes.count()].iter().enumerate() {
+            for (plane, sums) in buffers.sums[..node.planes.count()].iter().enumerate() {
                 for (index, batch) in pack.batches().enumerate() {
-                    let total = stages.totals.of_batch(simd, index);
+                    let total = buffers.totals.of_batch(simd, index);
                     batch.write(sums.of_batch(simd, index) / total, &mut out, plane);
                 }
             }
@@ -151,7 +156,7 @@ pub(super) fn gather<R: Real>(
     });
 }
 
-/// Joins the sums of two quartets.
+/// Joins the sums of two fours of pixels.
 #[inline(always)]
 fn by_pixel<S: Simd, R: Real>([first, second]: [R::Vector<S>; 2]) -> R::Vector<S> {
     let [left, right] = R::halves(first, second);
@@ -159,59 +164,61 @@ fn by_pixel<S: Simd, R: Real>([first, second]: [R::Vector<S>; 2]) -> R::Vector<S
 }
 
 /// The transpose of [`gather`]: adds the pixels' values to `node`.
-pub(super) fn scatter<R: Real>(
-    level: Level,
+pub(crate) fn scatter<R: Real>(
+    isa: Isa,
     lattice: Lattice,
-    outline: Outline,
+    footprint: Footprint,
     pixels: Ellipses<'_>,
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
-    vectorised!(level, simd => {
-        let mut spelt = SpeltOut::<_, R>::new(simd, outline, lattice);
+    vectorised!(isa, simd => {
+        let mut weights = ExplicitWeights::<_, R>::new(simd, footprint, lattice);
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
-            let total = spelt.set(&Windows::new(simd, lattice, batch));
+            let total = weights.set(&Windows::new(simd, lattice, batch));
             for plane in 0..node.count() {
                 let shares = batch.read(simd, &values, plane) / total;
-                spelt.spread(shares, batch.len, node.plane_mut(plane));
+                weights.spread(shares, batch.len, node.plane_mut(plane));
             }
         });
     });
 }
 
 /// Every weight of the windows of a batch.
-struct SpeltOut<S: Simd, R: Real> {
-    course: Course,
-    quartets: [Quartet; 2],
-    /// By strip, then by quartet: the starts, and each row's weights by pixel.
+struct ExplicitWeights<S: Simd, R: Real> {
+    layout: StripLayout,
+    fours: [FourStrips; 2],
+    /// By strip, then by four: the starts, and each row's weights by pixel.
     starts: Vec<[u32; HALF]>,
     weights: Vec<[R::Vector<S>; HALF]>,
 }
 
-impl<S: Simd, R: Real> SpeltOut<S, R> {
+impl<S: Simd, R: Real> ExplicitWeights<S, R> {
     #[inline(always)]
-    fn new(simd: S, outline: Outline, lattice: Lattice) -> Self {
-        let (quartets, zero) = (2 * outline.strips as usize, R::Vector::splat(simd, R::zero()));
+    fn new(simd: S, footprint: Footprint, lattice: Lattice) -> Self {
+        let fours = 2 * footprint.strips as usize;
+        let zero = R::Vector::splat(simd, R::zero());
         Self {
-            course: Course::new(outline, lattice.stride),
-            quartets: Default::default(),
-            starts: vec![[0; HALF]; quartets],
-            weights: vec![[zero; HALF]; quartets * outline.rows()],
+            layout: StripLayout::new(footprint, lattice.stride),
+            fours: Default::default(),
+            starts: vec![[0; HALF]; fours],
+            weights: vec![[zero; HALF]; fours * footprint.rows()],
         }
     }
 
     /// Returns the total of each window.
     #[inline(always)]
     fn set(&mut self, windows: &Windows<S>) -> R::Vector<S> {
-        let (simd, rows) = (windows.slope.token(), self.course.rows);
+        let simd = windows.slope.token();
+        let rows = self.layout.rows;
         let mut totals = [R::Vector::splat(simd, R::zero()); 2];
         for (index, weights) in self.weights.chunks_exact_mut(2 * rows).enumerate() {
-            let mut strips = Strips::new(windows, self.course, index as i32);
+            let mut strips = Strips::new(windows, self.layout, index as i32);
             strips.raise(simd);
-            strips.split(simd, &mut self.quartets);
-            for (side, quartet) in self.quartets.iter().enumerate() {
-                self.starts[2 * index + side] = quartet.starts;
-                totals[side] += quartet.weights::<S, R>(simd, &mut weights[side * rows..][..rows]);
+            strips.split(simd, &mut self.fours);
+            for (side, four) in self.fours.iter().enumerate() {
+                self.starts[2 * index + side] = four.starts;
+                totals[side] += four.weights::<S, R>(simd, &mut weights[side * rows..][..rows]);
             }
         }
         by_pixel::<S, R>(totals)
@@ -220,7 +227,7 @@ impl<S: Simd, R: Real> SpeltOut<S, R> {
     /// Adds the first `len` windows, times their shares, to a plane.
     #[inline(always)]
     fn spread(&self, shares: R::Vector<S>, len: usize, plane: &mut [R]) {
-        let Course { rows, walk, .. } = self.course;
+        let StripLayout { rows, step, .. } = self.layout;
         // Pixel by pixel, so that no row is read just after a neighbour has written to it.
         for pixel in 0..len {
             let share = R::Vector::splat(shares.token(), shares[pixel]);
@@ -228,7 +235,7 @@ impl<S: Simd, R: Real> SpeltOut<S, R> {
                 let mut at = self.starts[strip][pixel % HALF];
                 for weights in &self.weights[strip * rows..][..rows] {
                     simd::accumulate(weights[pixel % HALF], share, plane, at as usize);
-                    at = at.wrapping_add(walk.step);
+                    at = at.wrapping_add(step.step);
                 }
             }
         }

@@ -2,9 +2,8 @@
 
 use std::ops::{Add, Range};
 
-use super::{Position, Source};
 use crate::error::{Error, Result};
-use crate::rect::Rect;
+use crate::rect::{Position, Rect};
 use crate::simd::{CACHE_LINE, LANES};
 
 /// Equal planes over one rectangle, one after another in memory.
@@ -20,6 +19,12 @@ pub(crate) struct Planes<T> {
     /// Where the first plane starts, on a cache line.
     start: usize,
     buffer: Vec<T>,
+}
+
+/// Planes that go on without end in every direction.
+pub(crate) trait Source<R>: Sync {
+    /// Fills each plane of `out` over its rectangle, starting from plane `first` of the source.
+    fn load(&self, first: usize, out: &mut Planes<R>);
 }
 
 /// Planes as an inner loop wants them: one slice and two strides.

@@ -3,19 +3,19 @@
 //! Each sample is repeated once for each pixel of its cell, up to eight times. What eight
 //! neighbours read at one point of their windows then lies side by side in memory.
 
-use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
-use super::node::Lattice;
-use crate::simd::{self, LANES, Real, vectorised};
-use crate::tile::Planes;
+use super::lattice::Lattice;
+use crate::planes::Planes;
+use crate::simd::{self, Isa, LANES, Real, vectorised};
 
-/// Stretching pays if it makes fewer than this many samples for each pixel that reads them.
+/// Replicating pays if it makes fewer than this many samples for each pixel that reads them.
+/// Taking a pixel apart costs about as much as writing that many.
 const SAMPLES_PER_READER: usize = 32;
 
 /// How many times each sample is repeated and the planes that result, given enough `readers`.
-pub(super) fn stretched<'a, R: Real>(
-    level: Level,
+pub(crate) fn replicated<'a, R: Real>(
+    isa: Isa,
     lattice: Lattice,
     node: &'a Planes<R>,
     readers: usize,
@@ -31,7 +31,7 @@ pub(super) fn stretched<'a, R: Real>(
     let len = node.count() * stack.plane_len * times;
     buffer.resize(buffer.len().max(len), R::zero());
     let copy = &mut buffer[..len];
-    vectorised!(level, simd => match times {
+    vectorised!(isa, simd => match times {
         2 => double(simd, stack.data, copy),
         4 => repeat::<R, 4>(stack.data, copy),
         _ => repeat::<R, 8>(stack.data, copy),

@@ -1,33 +1,51 @@
 //! The sum along a strip of an ellipse's window.
 //!
-//! Down one lane of a strip the weights are a Gaussian, so the ratio F of each to the next grows by
-//! a constant factor. Horner's rule, sum ← sum·F + sample, then leaves each lane's sum in units of
-//! its last weight. A vector is one row of one pixel, so it does not matter where the pixels lie.
+//! One lane of a strip holds the samples s₀ … sₙ, under weights w₀ … wₙ that are a Gaussian in
+//! the row. So the ratio Fₖ = wₖ/wₖ₊₁ grows by a constant factor from row to row, and
+//!
+//! ```text
+//! Σ wₖ sₖ = wₙ · (…((s₀F₀ + s₁)F₁ + s₂)F₂ + … + sₙ)
+//! ```
+//!
+//! takes one fused product and one plain product a row: Horner's rule. The same with every sₖ = 1
+//! gives the total weight. A vector is one row of one pixel, so it does not matter where the
+//! pixels lie.
 
 use fearless_simd::prelude::*;
 
 use crate::simd::{self, HALF, LANES, Real, each};
 
-/// A step along a strip, and all of its steps, in samples.
+/// How a strip runs through a plane, in samples.
 #[derive(Clone, Copy)]
-pub(super) struct Walk {
+pub(crate) struct StripStep {
+    /// From one row to the next.
     pub step: u32,
+    /// From the first row to the last.
     pub length: u32,
+}
+
+/// The samples under four strips.
+#[derive(Clone, Copy)]
+pub(crate) struct StripSamples<'a, R> {
+    pub plane: &'a [R],
+    pub starts: [u32; HALF],
+    pub step: StripStep,
 }
 
 /// One strip of each of four pixels: as many as the registers hold.
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
-pub(super) struct Quartet {
-    /// By pixel.
+pub(crate) struct FourStrips {
+    /// F₀ of each lane, by pixel.
     pub ratios: [[f32; LANES]; HALF],
-    /// Vector i holds lane i of the four pixels, and then their lane i + 4.
+    /// wₙ. Vector i holds lane i of the four pixels, and then their lane i + 4.
     pub last_weights: [[f32; LANES]; HALF],
     pub starts: [u32; HALF],
+    /// Fₖ₊₁/Fₖ.
     pub growth: [f32; HALF],
 }
 
-impl Quartet {
+impl FourStrips {
     #[inline(always)]
     fn growth<S: Simd, R: Real>(&self, simd: S) -> [R::Vector<S>; HALF] {
         let mut wide = [R::Vector::splat(simd, R::zero()); HALF];
@@ -35,20 +53,20 @@ impl Quartet {
         wide
     }
 
-    /// Applies `taps` across the strips alone, to the same bits as a whole node would have. Returns
-    /// the results as [`sums`](Self::sums) wants them.
+    /// Applies `taps` across the strips alone, to the same bits as a whole node would have.
     #[inline(always)]
     pub fn topped_up<'a, S: Simd, R: Real>(
         &self,
         simd: S,
-        (plane, walk): (&[R], Walk),
+        plane: &[R],
+        step: StripStep,
         taps: &[R],
         buffer: &'a mut [[[R; LANES]; HALF]],
-    ) -> (&'a [R], [u32; HALF], Walk) {
+    ) -> StripSamples<'a, R> {
         let mut at = 0_u32.wrapping_sub(taps.len() as u32 / 2);
         for row in &mut *buffer {
-            let (mut lines, mut sums) =
-                ([plane; HALF], [R::Vector::<S>::splat(simd, R::zero()); HALF]);
+            let mut lines = [plane; HALF];
+            let mut sums = [R::Vector::<S>::splat(simd, R::zero()); HALF];
             each!(HALF, |pixel| {
                 lines[pixel] =
                     &plane[self.starts[pixel].wrapping_add(at) as usize..][..taps.len() + LANES];
@@ -60,11 +78,14 @@ impl Quartet {
                 });
             }
             each!(HALF, |pixel| sums[pixel].store_slice(&mut row[pixel]));
-            at = at.wrapping_add(walk.step);
+            at = at.wrapping_add(step.step);
         }
-        let (lanes, step) = (LANES as u32, (HALF * LANES) as u32);
-        let walk = Walk { step, length: (buffer.len() as u32 - 1) * step };
-        (buffer.as_flattened().as_flattened(), [0, lanes, 2 * lanes, 3 * lanes], walk)
+        let step = (HALF * LANES) as u32;
+        StripSamples {
+            step: StripStep { step, length: (buffer.len() as u32 - 1) * step },
+            plane: buffer.as_flattened().as_flattened(),
+            starts: [0, 1, 2, 3].map(|pixel| pixel * LANES as u32),
+        }
     }
 
     /// The weighted samples of one plane, and if `TOTAL` the weights alone. Each pixel's sum is in
@@ -73,20 +94,23 @@ impl Quartet {
     pub fn sums<S: Simd, R: Real, const TOTAL: bool>(
         &self,
         simd: S,
-        (plane, starts, walk): (&[R], [u32; HALF], Walk),
+        samples: StripSamples<'_, R>,
     ) -> [R::Vector<S>; 2] {
+        let StripSamples { plane, starts, step: StripStep { step, length } } = samples;
         let one = R::Vector::<S>::splat(simd, R::one());
-        let (mut ratios, growth) =
-            (R::widen_all(simd::vectors(simd, &self.ratios)), self.growth::<S, R>(simd));
+        let mut ratios = R::widen_all(simd::vectors(simd, &self.ratios));
+        let growth = self.growth::<S, R>(simd);
         // With every strip cut to one length, a step along them needs checking only once.
-        let (mut strips, mut sums, mut totals) = ([plane; HALF], [one; HALF], [one; HALF]);
+        let mut strips = [plane; HALF];
+        let mut sums = [one; HALF];
+        let mut totals = [one; HALF];
         each!(HALF, |pixel| {
             let start = starts[pixel] as usize;
-            strips[pixel] = &plane[start..start + walk.length as usize + LANES];
+            strips[pixel] = &plane[start..start + length as usize + LANES];
             sums[pixel] = simd::load(simd, strips[pixel], 0);
         });
-        let mut at = walk.step;
-        while at <= walk.length {
+        let mut at = step;
+        while at <= length {
             each!(HALF, |pixel| {
                 let samples: R::Vector<S> = simd::load(simd, strips[pixel], at as usize);
                 sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
@@ -95,22 +119,22 @@ impl Quartet {
                 }
                 ratios[pixel] *= growth[pixel];
             });
-            at += walk.step;
+            at += step;
         }
         let last_weights = R::widen_all(simd::vectors(simd, &self.last_weights));
         let sum = simd::dot(&R::transpose_halves(sums), &last_weights);
         [sum, simd::dot(&R::transpose_halves(totals), &last_weights)]
     }
 
-    /// Spells out the weights of each row, and returns their total as [`sums`](Self::sums) does.
+    /// Writes out the weights of each row, and returns their total as [`sums`](Self::sums) does.
     #[inline(always)]
     pub fn weights<S: Simd, R: Real>(
         &self,
         simd: S,
         rows: &mut [[R::Vector<S>; HALF]],
     ) -> R::Vector<S> {
-        let (mut ratios, growth) =
-            (R::widen_all(simd::vectors(simd, &self.ratios)), self.growth::<S, R>(simd));
+        let mut ratios = R::widen_all(simd::vectors(simd, &self.ratios));
+        let growth = self.growth::<S, R>(simd);
         let mut weights =
             R::transpose_halves(R::widen_all(simd::vectors(simd, &self.last_weights)));
         let Some((last, rows)) = rows.split_last_mut() else { return ratios[0] };

@@ -1,0 +1,9 @@
+//! Sorting the pixels of a tile into buckets, and packing each bucket into vectors.
+
+mod buckets;
+mod pack;
+mod vector;
+
+pub(crate) use buckets::{Bucket, Buckets, SlotRow, Slots};
+pub(crate) use pack::{PACK, Pack, Pixels, Runs};
+pub(crate) use vector::Batch;

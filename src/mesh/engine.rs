@@ -1,0 +1,163 @@
+//! The mesh at work on one tile, in either direction.
+
+use std::ops::Range;
+
+use super::cluster::Cluster;
+use super::noise::Noise;
+use super::plan::{self, Class, Plan, Settings};
+use super::prefilter::Prefilter;
+use crate::error::Result;
+use crate::map::{Extent, RowBuffer, Survey};
+use crate::planes::{Planes, Pool, groups};
+use crate::rect::{Position, Rect};
+use crate::tile::{Deposit, Engine, Sources, Work};
+
+pub(crate) struct MeshEngine<'a> {
+    survey: &'a Survey<'a>,
+    settings: Settings,
+    prefilter: Option<Prefilter>,
+}
+
+#[derive(Default)]
+pub(crate) struct Scratch {
+    plan: Plan,
+    row: RowBuffer,
+    pool: Pool<f64>,
+}
+
+/// The pixels of a tile that read one source: the image, or the pre-filtered image.
+#[derive(Default)]
+struct Readers<'a> {
+    clusters: Vec<Cluster<'a>>,
+    /// Pixels whose box spline covers no other pixel.
+    points: Vec<Position>,
+    /// All that they read.
+    rect: Rect,
+}
+
+impl<'a> MeshEngine<'a> {
+    pub fn new(survey: &'a Survey<'a>, settings: Settings) -> Self {
+        Self { survey, settings, prefilter: Prefilter::new(survey.isa, settings.prefilter) }
+    }
+
+    /// Plans a tile, and returns the readers of the image and of the pre-filtered image.
+    fn readers<'b>(
+        &self,
+        tile: Rect,
+        row: &mut RowBuffer,
+        plan: &'b mut Plan,
+    ) -> Result<[Readers<'b>; 2]> {
+        plan::plan_tile(self.survey, self.settings, tile, row, plan)?;
+        let mut readers = [Readers::default(), Readers::default()];
+        for bucket in plan.list() {
+            let class = Class::from_key(bucket.key[0]);
+            let readers =
+                &mut readers[usize::from(class.is_prefiltered() && self.prefilter.is_some())];
+            if class.is_point() {
+                readers.points.extend(plan.pixels::<0>(bucket).positions());
+                readers.rect = readers.rect.union(tile);
+            } else {
+                let cluster = Cluster::new(self.survey.isa, class, plan.pixels(bucket), tile);
+                readers.rect = readers.rect.union(cluster.region.rect);
+                readers.clusters.push(cluster);
+            }
+        }
+        Ok(readers)
+    }
+
+    /// The runs of planes to filter together: one at a time if the sums are large.
+    fn groups(&self, tile: Rect, planes: usize) -> impl Iterator<Item = Range<usize>> {
+        let area = tile.grown(self.settings.reach(self.survey.extent(tile))).area();
+        groups(planes, area)
+    }
+}
+
+impl Engine<f64> for MeshEngine<'_> {
+    type Scratch = Scratch;
+
+    fn tile_height(&self, extent: Extent) -> usize {
+        let (x, y) = self.settings.reach(extent);
+        (3 * x.max(y) / 2).max(128)
+    }
+
+    fn tile_bytes(&self, tile: Rect, extent: Extent) -> usize {
+        let sums = tile.grown(self.settings.reach(extent)).area().saturating_mul(size_of::<f64>());
+        sums.saturating_add(tile.area() * Plan::BYTES_PER_PIXEL)
+    }
+
+    fn gather(
+        &self,
+        from: Sources<'_, f64>,
+        out: &mut Planes<f64>,
+        work: Work<'_, Scratch>,
+    ) -> Result<()> {
+        let Scratch { plan, row, pool } = work.scratch;
+        let [direct, late] = self.readers(out.rect(), row, plan)?;
+        work.sharp.extend(&direct.points);
+
+        for group in self.groups(out.rect(), out.count()) {
+            let mut noise = Noise::new(&work.roles[group.clone()]);
+            for cluster in &direct.clusters {
+                let sums = pool.load(from.image, cluster.region.rect, group.clone())?;
+                cluster.gather(sums, out, group.start, &noise, pool)?;
+            }
+            let Some(prefilter) = self.prefilter.as_ref().filter(|_| !late.rect.is_empty()) else {
+                continue;
+            };
+            let mut prefiltered = pool.take(late.rect, group.len())?;
+            prefilter.apply(from.image, group.start, &mut prefiltered, &mut noise, pool)?;
+            for cluster in &late.clusters {
+                let sums = pool.load(&prefiltered, cluster.region.rect, 0..group.len())?;
+                cluster.gather(sums, out, group.start, &noise, pool)?;
+            }
+            if !late.points.is_empty() {
+                let mut samples = pool.load(&prefiltered, out.rect(), 0..group.len())?;
+                noise.silence(&mut samples);
+                out.copy_at(group.start, &samples, 0, &late.points);
+                pool.give(samples);
+            }
+            pool.give(prefiltered);
+        }
+        Ok(())
+    }
+
+    fn scatter(&self, values: &Planes<f64>, work: Work<'_, Scratch>) -> Result<Vec<Deposit<f64>>> {
+        let Scratch { plan, row, pool } = work.scratch;
+        let [direct, late] = self.readers(values.rect(), row, plan)?;
+        work.sharp.extend(&direct.points);
+        let prefilter = self.prefilter.as_ref().filter(|_| !late.rect.is_empty());
+        let spread_late = prefilter.map_or(late.rect, |prefilter| prefilter.reached(late.rect));
+        let reached = direct.rect.union(spread_late);
+
+        let mut deposits = Vec::new();
+        for group in self.groups(values.rect(), values.count()) {
+            let roles = &work.roles[group.clone()];
+            let mut planes = Planes::zeroed(reached, group.len())?;
+            for cluster in &direct.clusters {
+                cluster.scatter(values, group.start, roles, &mut planes, pool)?;
+            }
+            let mut prefiltered = pool.take_zeroed(late.rect, group.len())?;
+            for cluster in &late.clusters {
+                cluster.scatter(values, group.start, roles, &mut prefiltered, pool)?;
+            }
+            if !late.points.is_empty() {
+                let mut samples = pool.take_zeroed(values.rect(), group.len())?;
+                samples.copy_at(0, values, group.start, &late.points);
+                prefiltered.add(0, &samples);
+                pool.give(samples);
+            }
+            if let Some(prefilter) = prefilter {
+                // A uniform and symmetric filter is its own transpose.
+                let (mut spread, mut noise) =
+                    (pool.take(spread_late, group.len())?, Noise::new(roles));
+                prefilter.apply(&prefiltered, 0, &mut spread, &mut noise, pool)?;
+                noise.silence(&mut spread);
+                planes.add(0, &spread);
+                pool.give(spread);
+            }
+            pool.give(prefiltered);
+            deposits.push(Deposit { level: 0, first: group.start, planes });
+        }
+        Ok(deposits)
+    }
+}

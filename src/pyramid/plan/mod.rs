@@ -1,0 +1,22 @@
+//! Which node and which window each pixel gets.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `choice` | a node and its remainder, and the choice of them for a round kernel |
+//! | `shape` | an ellipse as rows along a slope |
+//! | `descent` | the choice for an ellipse |
+//! | `footprint` | the lattice points that the window of an ellipse covers |
+//! | `sort` | all of that for the pixels of a tile |
+//! | `sharing` | the levels that a whole map needs |
+
+mod choice;
+mod descent;
+mod footprint;
+mod shape;
+mod sharing;
+mod sort;
+
+pub(super) use footprint::{CUT, Footprint, MAX_STEPS};
+pub(crate) use sharing::reach;
+pub(super) use sharing::{LOWEST_TILE, finest_level, shared_levels};
+pub(super) use sort::{Plan, plan_tile};

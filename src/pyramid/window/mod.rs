@@ -1,0 +1,18 @@
+//! The last sum: a few points of a node, under the Gaussian of the remainder.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `lattice` | where a pixel falls on a node |
+//! | `bell` | the weights across one row |
+//! | `round`, `replicate` | the window of a round remainder, and its node laid out for neighbours |
+//! | `ellipse`, `strips`, `horner` | the window of any other remainder, its weights, and its sums |
+//! | `thin` | the window of a remainder that strips cannot cover |
+
+mod bell;
+pub(super) mod ellipse;
+mod horner;
+pub(super) mod lattice;
+mod replicate;
+pub(super) mod round;
+mod strips;
+pub(super) mod thin;

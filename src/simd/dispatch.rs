@@ -1,0 +1,85 @@
+//! Which copies of a kernel are compiled, and which of them runs.
+
+/// An instruction set.
+pub(crate) type Isa = fearless_simd::Level;
+
+/// Evaluates an expression with `$simd` bound to the token of an [`Isa`].
+///
+/// Every copy of a kernel adds to every user's build. So x86-64 has two, for AVX2 and for the
+/// baseline. Code whose `if` is false has only the baseline, and so has an unoptimised build.
+macro_rules! vectorised {
+    (@ $token:expr, $simd:pat => $body:expr) => {{
+        let token = $token;
+        let $simd = $crate::simd::opaque(token);
+        fearless_simd::Simd::vectorize(token, #[inline(always)] || $body)
+    }};
+    (if $is_hot:expr, $isa:expr, $simd:pat => $body:expr) => {{
+        let isa: $crate::simd::Isa = $isa;
+        match isa {
+            #[cfg(target_arch = "x86_64")]
+            isa => match (isa.as_avx2(), isa.as_sse2()) {
+                #[cfg(not(unoptimised))]
+                (Some(token), _) if const { $is_hot } => vectorised!(@ token, $simd => $body),
+                (_, token) => vectorised!(@ token.expect("x86-64 has SSE2"), $simd => $body),
+            },
+            #[cfg(not(target_arch = "x86_64"))]
+            isa => {
+                let _ = $is_hot;
+                fearless_simd::dispatch!(isa, $simd => $body)
+            }
+        }
+    }};
+    ($isa:expr, $simd:pat => $body:expr) => {
+        vectorised!(if true, $isa, $simd => $body)
+    };
+}
+pub(crate) use vectorised;
+
+/// A loop over the indices below a constant of at most 8, written out.
+///
+/// Arrays of vectors stay in registers only if their loops are unrolled, which the compiler does
+/// not do under every profile. An unoptimised build has nothing in registers, and keeps the loop.
+macro_rules! each {
+    ($count:expr, |$index:ident| $body:expr) => {{
+        const { assert!($count <= 8) };
+        #[cfg(not(unoptimised))]
+        $crate::simd::each!($count, $index, $body, 0 1 2 3 4 5 6 7);
+        #[cfg(unoptimised)]
+        {
+            let mut $index: usize = 0;
+            while $index < $count {
+                $body;
+                $index += 1;
+            }
+        }
+    }};
+    ($count:expr, $index:ident, $body:expr, $($value:literal)*) => {$(
+        if const { $value < $count } {
+            let $index: usize = std::convert::identity($value);
+            $body;
+        }
+    )*};
+}
+pub(crate) use each;
+
+/// Hides a token's type, so that code cannot come to depend on one instruction set.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn opaque(token: impl fearless_simd::Simd) -> impl fearless_simd::Simd {
+    token
+}
+
+/// Every instruction set that has kernels and that this CPU can run.
+#[cfg(test)]
+pub(crate) fn available() -> Vec<Isa> {
+    let best = Isa::new();
+    #[cfg(target_arch = "x86_64")]
+    let all = [
+        best.as_sse2().map(Isa::Sse2),
+        best.as_avx2().map(Isa::Avx2),
+        best.as_avx512().map(Isa::Avx512),
+    ];
+    #[cfg(not(target_arch = "x86_64"))]
+    let all = [Some(Isa::baseline()), Some(best)];
+    all.into_iter().flatten().collect()
+}

@@ -1,0 +1,168 @@
+//! The vectors of `f32` and of `f64` that kernels work on, and their transposes.
+
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::{__m256, __m256d};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x4, f64x8};
+
+use super::dispatch::each;
+
+/// Pixels in a batch, and taps in a row of a window.
+pub(crate) const LANES: usize = 8;
+pub(crate) const HALF: usize = LANES / 2;
+/// In bytes.
+pub(crate) const CACHE_LINE: usize = 64;
+/// Neighbours in a row that are surveyed and planned together.
+pub(crate) const SEGMENT: usize = VECTORS * LANES;
+pub(crate) const VECTORS: usize = 8;
+pub(crate) type Segment<T> = [[T; LANES]; VECTORS];
+
+/// The float type that planes are held and summed in.
+pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'static {
+    /// [`LANES`] of them.
+    type Vector<S: Simd>: SimdFloat<S, Element = Self>;
+
+    /// Data up to this magnitude cannot overflow in an engine's sums.
+    const SAFE_MAGNITUDE: f64;
+
+    fn of(value: f64) -> Self;
+    fn as_f64(self) -> f64;
+    fn widen<S: Simd>(vector: f32x8<S>) -> Self::Vector<S>;
+    /// The first halves of two vectors side by side, and then their second halves.
+    fn halves<S: Simd>(a: Self::Vector<S>, b: Self::Vector<S>) -> [Self::Vector<S>; 2];
+    /// Transposes the 4 × 4 matrix in the first halves of the rows, and that in the second.
+    fn transpose_halves<S: Simd>(rows: [Self::Vector<S>; HALF]) -> [Self::Vector<S>; HALF];
+
+    /// Transposes an 8 × 8 matrix.
+    #[inline(always)]
+    fn transpose<S: Simd>(rows: [Self::Vector<S>; LANES]) -> [Self::Vector<S>; LANES] {
+        let (mut left, mut right) = ([rows[0]; HALF], [rows[0]; HALF]);
+        each!(HALF, |row| [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]));
+        let ([a, b, c, d], [e, f, g, h]) =
+            (Self::transpose_halves(left), Self::transpose_halves(right));
+        [a, b, c, d, e, f, g, h]
+    }
+
+    #[inline(always)]
+    fn widen_all<S: Simd, const N: usize>(vectors: [f32x8<S>; N]) -> [Self::Vector<S>; N] {
+        let mut wide = [Self::widen(vectors[0]); N];
+        each!(N, |index| wide[index] = Self::widen(vectors[index]));
+        wide
+    }
+}
+
+macro_rules! transpose_each_half {
+    ($($row:ident),*) => {{
+        let [a, b, c, d] = transpose_by_interleaving([$($row.split().0),*]);
+        let [e, f, g, h] = transpose_by_interleaving([$($row.split().1),*]);
+        [a.combine(e), b.combine(f), c.combine(g), d.combine(h)]
+    }};
+}
+
+impl Real for f32 {
+    type Vector<S: Simd> = f32x8<S>;
+    const SAFE_MAGNITUDE: f64 = 1e12;
+
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value as f32
+    }
+    #[inline(always)]
+    fn as_f64(self) -> f64 {
+        self.into()
+    }
+    #[inline(always)]
+    fn widen<S: Simd>(vector: f32x8<S>) -> f32x8<S> {
+        vector
+    }
+    #[inline(always)]
+    fn halves<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> [f32x8<S>; 2] {
+        let (a, b) = (a.split(), b.split());
+        [a.0.combine(b.0), a.1.combine(b.1)]
+    }
+    #[inline(always)]
+    fn transpose_halves<S: Simd>(rows: [f32x8<S>; HALF]) -> [f32x8<S>; HALF] {
+        let [a, b, c, d] = rows;
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = a.token().level().as_avx2() {
+            let simd = a.token();
+            let [a, b, c, d] =
+                transpose_halves_avx2(avx2, [a.into(), b.into(), c.into(), d.into()]);
+            return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];
+        }
+        transpose_each_half!(a, b, c, d)
+    }
+}
+
+impl Real for f64 {
+    type Vector<S: Simd> = f64x8<S>;
+    const SAFE_MAGNITUDE: f64 = 1e250;
+
+    #[inline(always)]
+    fn of(value: f64) -> Self {
+        value
+    }
+    #[inline(always)]
+    fn as_f64(self) -> f64 {
+        self
+    }
+    #[inline(always)]
+    fn widen<S: Simd>(vector: f32x8<S>) -> f64x8<S> {
+        let (low, high) = vector.widen();
+        low.combine(high)
+    }
+    #[inline(always)]
+    fn halves<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> [f64x8<S>; 2] {
+        let (a, b) = (a.split(), b.split());
+        [a.0.combine(b.0), a.1.combine(b.1)]
+    }
+    #[inline(always)]
+    fn transpose_halves<S: Simd>([a, b, c, d]: [f64x8<S>; HALF]) -> [f64x8<S>; HALF] {
+        transpose_each_half!(a, b, c, d)
+    }
+}
+
+#[inline(always)]
+fn transpose_by_interleaving<S: Simd, V: SimdBase<S>>([a, b, c, d]: [V; HALF]) -> [V; HALF] {
+    let (even, odd) = (a.interleave(c), b.interleave(d));
+    let ((a, b), (c, d)) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
+    [a, b, c, d]
+}
+
+/// Transposes a 4 × 4 matrix.
+#[inline(always)]
+pub(crate) fn transpose_doubles<S: Simd>(rows: [f64x4<S>; HALF]) -> [f64x4<S>; HALF] {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = rows[0].token().level().as_avx2() {
+        let ([a, b, c, d], simd) = (rows, rows[0].token());
+        let [a, b, c, d] = transpose_doubles_avx2(avx2, [a.into(), b.into(), c.into(), d.into()]);
+        return [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)];
+    }
+    transpose_by_interleaving(rows)
+}
+
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn transpose_doubles_avx2(avx2: Avx2, rows: [__m256d; HALF]) -> [__m256d; HALF] {
+        use std::arch::x86_64::_mm256_permute2f128_pd as halves;
+        use std::arch::x86_64::{_mm256_unpackhi_pd as high, _mm256_unpacklo_pd as low};
+        let [a, b, c, d] = rows;
+        let (even, odd) = ((low(a, b), low(c, d)), (high(a, b), high(c, d)));
+        let left = (halves::<0x20>(even.0, even.1), halves::<0x20>(odd.0, odd.1));
+        [left.0, left.1, halves::<0x31>(even.0, even.1), halves::<0x31>(odd.0, odd.1)]
+    }
+);
+
+// No portable operation works within both halves of a register at once.
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn transpose_halves_avx2(avx2: Avx2, rows: [__m256; HALF]) -> [__m256; HALF] {
+        use std::arch::x86_64::{_mm256_unpackhi_ps as high, _mm256_unpacklo_ps as low};
+        let [a, b, c, d] = rows;
+        let (even, odd) = ([low(a, c), high(a, c)], [low(b, d), high(b, d)]);
+        [low(even[0], odd[0]), high(even[0], odd[0]), low(even[1], odd[1]), high(even[1], odd[1])]
+    }
+);
