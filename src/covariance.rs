@@ -106,6 +106,9 @@ impl Covariance {
 
     /// The kernel that takes an image from this resolution to `target`: their difference.
     ///
+    /// Between close resolutions it is under a pixel wide, and reaches the target only with
+    /// [`exact_variance`](crate::Filter::exact_variance).
+    ///
     /// # Errors
     ///
     /// [`Error::SharperTarget`] if `target` is narrower in any direction, and

@@ -7,8 +7,10 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call was refused. The message names the place, the cause and the remedy.
 ///
-/// Arguments are checked before any output is written. Only [`Cancelled`](Self::Cancelled), or
-/// memory that runs out after it was found to be there, leaves an output partly written.
+/// Arguments are checked before any output is written, and every error about them leaves the output
+/// untouched. Three errors can come during the work, and then leave it partly written:
+/// [`Cancelled`](Self::Cancelled), [`ChangingMap`](Self::ChangingMap) and
+/// [`OutOfMemory`](Self::OutOfMemory).
 ///
 /// A `pixel` field is the `(row, column)` of the first offender in reading order. It is `None`
 /// when the call was about a single kernel and not a map.
@@ -76,7 +78,7 @@ pub enum Error {
     /// An array has another shape than the call needs.
     #[error(
         "the {array} has shape {found:?} but needs {expected:?}; {}",
-        shape_remedy(found, expected)
+        shape_remedy(found, expected, *channel_axis)
     )]
     #[non_exhaustive]
     ShapeMismatch {
@@ -86,6 +88,21 @@ pub enum Error {
         found: Vec<usize>,
         /// The shape it needs.
         expected: Vec<usize>,
+        /// The [channel axis](crate::Filter::channel_axis) with which the image would fit it.
+        channel_axis: Option<usize>,
+    },
+
+    /// A closure gave a wider kernel than on its first call.
+    #[error(
+        "the closure gave a wider kernel at row {}, column {} than it did before; make it depend on \
+         the row and column alone, or store its kernels in an array",
+        pixel.0,
+        pixel.1
+    )]
+    #[non_exhaustive]
+    ChangingMap {
+        /// Where in the map.
+        pixel: (usize, usize),
     },
 
     /// An image has neither two nor three axes.
@@ -177,6 +194,9 @@ pub enum Error {
     UnknownColorType,
 
     /// The allocator refused the memory that the call needs.
+    ///
+    /// A call asks for its large buffers before it writes, so the output is untouched unless
+    /// memory runs out later, after it was found to be there.
     #[error(
         "{bytes} bytes of memory could not be had; use smaller kernels or fewer threads, or \
          filter in windows"
@@ -202,7 +222,20 @@ impl Error {
         if found == expected {
             return Ok(());
         }
-        Err(Self::ShapeMismatch { array, found: found.to_vec(), expected: expected.to_vec() })
+        Err(Self::ShapeMismatch {
+            array,
+            found: found.to_vec(),
+            expected: expected.to_vec(),
+            channel_axis: None,
+        })
+    }
+
+    /// Names the channel axis with which an image of this `shape` would have fitted a 2-D array.
+    pub(crate) fn with_channel_hint(mut self, shape: &[usize]) -> Self {
+        if let (Self::ShapeMismatch { found, channel_axis, .. }, &[a, b, c]) = (&mut self, shape) {
+            *channel_axis = [[b, c], [a, c], [a, b]].iter().position(|rest| rest[..] == found[..]);
+        }
+        self
     }
 
     /// Fails unless the setting is finite and `holds`.
@@ -243,10 +276,14 @@ fn covariance_fault(xx: f64, xy: f64, yy: f64) -> String {
     }
 }
 
-fn shape_remedy(found: &[usize], expected: &[usize]) -> &'static str {
-    if found.iter().rev().eq(expected) {
-        "shapes are (rows, cols), so transpose it"
+fn shape_remedy(found: &[usize], expected: &[usize], channel_axis: Option<usize>) -> String {
+    if let Some(axis) = channel_axis {
+        format!(
+            "if the image's channels lie along axis {axis}, say so with channel_axis(Axis({axis}))"
+        )
+    } else if found.iter().rev().eq(expected) {
+        "shapes are (rows, cols), so transpose it".to_owned()
     } else {
-        "resize or crop it to match"
+        "resize or crop it to match".to_owned()
     }
 }

@@ -1,13 +1,15 @@
 //! The `image` crate's types, filtered in one call.
 
+use image::metadata::CicpTransferCharacteristics;
 use image::{DynamicImage, ImageBuffer, Pixel};
 use ndarray::{ArrayView3, ArrayViewMut3};
 
+use crate::convert::{Alpha, Direction};
 use crate::error::{Error, Result};
-use crate::filter::{Alpha, Filter};
+use crate::filter::Filter;
 use crate::map::Map;
+use crate::planes::probe;
 use crate::sample::Sample;
-use crate::tile::Direction;
 
 /// A [`DynamicImage`], or an [`ImageBuffer`] of any colour type. This trait is sealed.
 pub trait Image: sealed::Image {}
@@ -47,7 +49,8 @@ impl Filter {
     /// [`apply`](Self::apply) for the `image` crate.
     ///
     /// The colour type says whether there is alpha. It is taken as straight, unless
-    /// [`alpha`](Self::alpha) says otherwise.
+    /// [`alpha`](Self::alpha) says otherwise. An image whose colour space is tagged as linear holds
+    /// light already, so [`linear_light`](Self::linear_light) does not decode it.
     ///
     /// # Errors
     ///
@@ -70,7 +73,11 @@ impl Filter {
 impl<P: Pixel<Subpixel: Sample>> sealed::Image for ImageBuffer<P, Vec<P::Subpixel>> {
     fn filtered(&self, mut filter: Filter, direction: Direction, map: impl Map) -> Result<Self> {
         const WHOLE: &str = "an ImageBuffer holds all of its pixels";
-        filter.alpha = P::HAS_ALPHA.then(|| filter.alpha.unwrap_or(Alpha::Straight));
+        let options = &mut filter.options;
+        options.alpha = P::HAS_ALPHA.then(|| options.alpha.unwrap_or(Alpha::Straight));
+        options.linear_light &= self.color_space().transfer != CicpTransferCharacteristics::Linear;
+        filter.channel_axis = None;
+        probe::<P::Subpixel>(self.as_raw().len())?;
         let shape = (self.height() as usize, self.width() as usize, usize::from(P::CHANNEL_COUNT));
         // The copy brings the colour space along.
         let mut filtered = self.clone();

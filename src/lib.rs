@@ -7,7 +7,11 @@ extern crate self as boxspline;
 
 mod batch;
 mod border;
+mod canvas;
+mod convert;
 mod covariance;
+mod direct;
+mod edges;
 mod error;
 pub mod fields;
 mod filter;
@@ -17,6 +21,7 @@ mod map;
 mod mesh;
 mod parallel;
 mod planes;
+mod progress;
 mod pyramid;
 mod rect;
 mod sample;
@@ -25,9 +30,10 @@ pub mod spline;
 mod tile;
 
 pub use border::Border;
+pub use convert::Alpha;
 pub use covariance::Covariance;
 pub use error::{Error, Result};
-pub use filter::{Alpha, Block, Filter, Job, Method, blur};
+pub use filter::{Block, Filter, Job, Method, blur};
 #[cfg(feature = "image")]
 pub use interop::{Image, blur_image};
 pub use map::{Kernel, Map, max_sigma};

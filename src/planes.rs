@@ -2,9 +2,11 @@
 
 use std::ops::{Add, Range};
 
+use fearless_simd::prelude::*;
+
 use crate::error::{Error, Result};
 use crate::rect::{Position, Rect};
-use crate::simd::{CACHE_LINE, LANES};
+use crate::simd::{self, CACHE_LINE, Isa, LANES, Real, each, vectorised};
 
 /// Equal planes over one rectangle, one after another in memory.
 ///
@@ -23,8 +25,13 @@ pub(crate) struct Planes<T> {
 
 /// Planes that go on without end in every direction.
 pub(crate) trait Source<R>: Sync {
-    /// Fills each plane of `out` over its rectangle, starting from plane `first` of the source.
-    fn load(&self, first: usize, out: &mut Planes<R>);
+    /// Fills the planes of `out`, over its rectangle, from these of the source.
+    fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()>;
+
+    /// For each of these planes, the one value that it is known to have all over `rect`.
+    fn constants(&self, planes: &[usize], _rect: Rect) -> Vec<Option<R>> {
+        planes.iter().map(|_| None).collect()
+    }
 }
 
 /// Planes as an inner loop wants them: one slice and two strides.
@@ -86,26 +93,34 @@ impl<T: Copy + Default> Planes<T> {
         &mut self.buffer[span]
     }
 
+    #[inline(always)]
     pub fn row(&self, plane: usize, y: isize) -> &[T] {
         &self.plane(plane)[self.index(self.rect.x0, y) as usize..][..self.rect.width()]
     }
 
+    #[inline(always)]
     pub fn row_mut(&mut self, plane: usize, y: isize) -> &mut [T] {
         let (start, width) = (self.index(self.rect.x0, y) as usize, self.rect.width());
         &mut self.plane_mut(plane)[start..][..width]
     }
 
-    /// The planes cut into bands of `height` rows that can be written at the same time.
-    pub fn bands_mut(&mut self, height: usize) -> Vec<(Rect, Vec<&mut [T]>)> {
-        let mut bands: Vec<_> =
-            self.rect.pieces(self.rect.width(), height).map(|band| (band, Vec::new())).collect();
-        for plane in self.buffer[self.start..].chunks_mut(self.plane_len).take(self.count) {
-            for ((_, slices), rows) in bands.iter_mut().zip(plane.chunks_mut(height * self.stride))
-            {
-                slices.push(rows);
-            }
-        }
-        bands
+    /// The rows of a plane as one line of whole vectors, with the padding between them.
+    #[inline(always)]
+    pub fn flat(&self, plane: usize) -> &[T] {
+        &self.plane(plane)[..self.stride * self.rect.height()]
+    }
+
+    #[inline(always)]
+    pub fn flat_mut(&mut self, plane: usize) -> &mut [T] {
+        let len = self.stride * self.rect.height();
+        &mut self.plane_mut(plane)[..len]
+    }
+
+    /// The first two planes as [`flat`](Self::flat) gives them. With one plane, the second is empty.
+    pub fn flat_pair_mut(&mut self) -> [&mut [T]; 2] {
+        let (len, has_second) = (self.stride * self.rect.height(), self.count > 1);
+        let (first, rest) = self.buffer[self.start..].split_at_mut(self.plane_len);
+        [&mut first[..len], &mut rest[..if has_second { len } else { 0 }]]
     }
 
     /// Adds each plane of `other`, where the two overlap, to the planes from `first` on.
@@ -113,9 +128,11 @@ impl<T: Copy + Default> Planes<T> {
     where
         T: Add<Output = T>,
     {
-        self.combine(first, other, 0, |sums, terms| {
-            sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum = *sum + term);
-        });
+        for plane in 0..other.count {
+            self.combine(first + plane, other, plane, |sums, terms| {
+                sums.iter_mut().zip(terms).for_each(|(sum, &term)| *sum = *sum + term);
+            });
+        }
     }
 
     /// Copies the samples at `positions` from planes of the same rectangle, pairing the planes
@@ -137,9 +154,9 @@ impl<T: Copy + Default> Planes<T> {
 
     fn combine(
         &mut self,
-        first: usize,
+        plane: usize,
         other: &Self,
-        other_first: usize,
+        other_plane: usize,
         merge: impl Fn(&mut [T], &[T]),
     ) {
         let overlap = self.rect.intersection(other.rect);
@@ -148,11 +165,9 @@ impl<T: Copy + Default> Planes<T> {
         }
         let (to, from) =
             ((overlap.x0 - self.rect.x0) as usize, (overlap.x0 - other.rect.x0) as usize);
-        for (plane, other_plane) in (first..self.count).zip(other_first..other.count) {
-            for y in overlap.y0..overlap.y1 {
-                let values = &other.row(other_plane, y)[from..][..overlap.width()];
-                merge(&mut self.row_mut(plane, y)[to..][..values.len()], values);
-            }
+        for y in overlap.rows() {
+            let values = &other.row(other_plane, y)[from..][..overlap.width()];
+            merge(&mut self.row_mut(plane, y)[to..][..values.len()], values);
         }
     }
 
@@ -162,28 +177,81 @@ impl<T: Copy + Default> Planes<T> {
         start..start + self.plane_len + overhang(self.stride)
     }
 
-    fn clear(&mut self) {
+    pub fn clear(&mut self) {
         let len = self.count * self.plane_len + overhang(self.stride);
         self.buffer[self.start..][..len].fill(T::default());
     }
 }
 
+impl<R: Real> Planes<R> {
+    /// Sets these planes to the transpose of `source`.
+    pub fn transpose(&mut self, isa: Isa, source: &Self) {
+        let rect = self.rect;
+        vectorised!(isa, simd => transpose::<_, _, false>(simd, source, self, rect));
+    }
+
+    /// Adds the transpose of `source`, whose padding must be zero.
+    pub fn add_transposed(&mut self, isa: Isa, source: &Self) {
+        let rect = source.rect.transposed();
+        vectorised!(isa, simd => transpose::<_, _, true>(simd, source, self, rect));
+    }
+}
+
+/// Sets `rect` of `target` to the transpose of `source`, or adds that to it.
+#[inline(always)]
+fn transpose<S: Simd, R: Real, const ADD: bool>(
+    simd: S,
+    source: &Planes<R>,
+    target: &mut Planes<R>,
+    rect: Rect,
+) {
+    let (source_stride, target_stride) = (source.stride(), target.stride());
+    let (source_start, target_start) =
+        (source.index(rect.y0, rect.x0) as usize, target.index(rect.x0, rect.y0) as usize);
+    for plane in 0..source.count() {
+        let (source, target) = (source.plane(plane), target.plane_mut(plane));
+        let lines: [_; LANES] = simd::rows_of(source, source_stride);
+        for row in (0..rect.height()).step_by(LANES) {
+            for col in (0..rect.width()).step_by(LANES) {
+                let mut block = [R::Vector::<S>::splat(simd, R::zero()); LANES];
+                let at = (source_start + col * source_stride + row) as u32 as usize;
+                each!(LANES, |offset| block[offset] = simd::load(simd, lines[offset], at));
+                let mut block = R::transpose(block);
+                each!(LANES, |offset| {
+                    let at = target_start + (row + offset) * target_stride + col;
+                    if ADD {
+                        block[offset] += simd::load::<S, R::Vector<S>>(simd, target, at);
+                    }
+                    simd::store(block[offset], target, at);
+                });
+            }
+        }
+    }
+}
+
 /// Beyond their rectangle, planes are zero.
 impl<T: Copy + Default + Sync> Source<T> for Planes<T> {
-    fn load(&self, first: usize, out: &mut Self) {
+    fn load(&self, planes: &[usize], out: &mut Self) -> Result<()> {
         if self.rect.intersection(out.rect) != out.rect {
             out.clear();
         }
-        out.combine(0, self, first, <[T]>::copy_from_slice);
+        for (to, &from) in planes.iter().enumerate() {
+            out.combine(to, self, from, <[T]>::copy_from_slice);
+        }
+        Ok(())
     }
 }
 
 /// The most planes that an engine filters together, sharing the work on their weights.
-pub(crate) const GROUP: usize = 4;
+pub(crate) const GROUP: usize = LANES;
+/// The planes of a group, in order.
+pub(crate) const IN_ORDER: [usize; GROUP] = [0, 1, 2, 3, 4, 5, 6, 7];
 
-/// The runs of planes to filter together. Those of a large `area` go singly, to save memory.
+/// The planes to filter together. Fewer go at once over a large `area`, to save memory.
 pub(crate) fn groups(planes: usize, area: usize) -> impl Iterator<Item = Range<usize>> {
-    let size = if area > 1 << 21 { 1 } else { GROUP };
+    /// The most samples in a group of several planes.
+    const MOST_SAMPLES: usize = 1 << 23;
+    let size = (MOST_SAMPLES / area.max(1)).clamp(1, GROUP);
     (0..planes).step_by(size).map(move |first| first..(first + size).min(planes))
 }
 
@@ -228,21 +296,23 @@ impl<T: Copy + Default> Pool<T> {
         Ok(planes)
     }
 
-    /// Planes filled from `source`, starting at its plane `first`.
+    /// Some planes of `source`.
     pub fn load(
         &mut self,
         source: &dyn Source<T>,
         rect: Rect,
-        planes: Range<usize>,
+        planes: &[usize],
     ) -> Result<Planes<T>> {
         let mut loaded = self.take(rect, planes.len())?;
-        source.load(planes.start, &mut loaded);
+        source.load(planes, &mut loaded)?;
         Ok(loaded)
     }
 
     pub fn give(&mut self, planes: Planes<T>) {
         let place = self.0.partition_point(|buffer| buffer.len() < planes.buffer.len());
-        self.0.insert(place, planes.buffer);
+        if !planes.buffer.is_empty() {
+            self.0.insert(place, planes.buffer);
+        }
     }
 }
 
@@ -255,6 +325,6 @@ pub(crate) fn probe<T>(len: usize) -> Result<()> {
 }
 
 /// Unlike filling a reserved vector, `vec!` leaves fresh pages untouched until they are used.
-fn zeros<T: Clone + Default>(len: usize) -> Result<Vec<T>> {
+pub(crate) fn zeros<T: Clone + Default>(len: usize) -> Result<Vec<T>> {
     probe::<T>(len).map(|()| vec![T::default(); len])
 }

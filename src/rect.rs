@@ -1,5 +1,7 @@
 //! Rectangles of pixels, and places within them.
 
+use std::ops::Range;
+
 /// The columns `x0..x1` of the rows `y0..y1`. It may lie partly or wholly outside the image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Rect {
@@ -12,6 +14,23 @@ pub(crate) struct Rect {
 impl Rect {
     pub fn of_shape((rows, cols): (usize, usize)) -> Self {
         Self { x0: 0, y0: 0, x1: cols as isize, y1: rows as isize }
+    }
+
+    pub fn of_ranges(rows: &Range<usize>, cols: &Range<usize>) -> Self {
+        Self::of_shape((rows.len(), cols.len())).moved_to(cols.start as isize, rows.start as isize)
+    }
+
+    pub fn rows(self) -> Range<isize> {
+        self.y0..self.y1
+    }
+
+    pub fn cols(self) -> Range<isize> {
+        self.x0..self.x1
+    }
+
+    /// The same size, with its first pixel here.
+    pub fn moved_to(self, x0: isize, y0: isize) -> Self {
+        Self { x0, y0, x1: x0 + (self.x1 - self.x0), y1: y0 + (self.y1 - self.y0) }
     }
 
     pub fn width(self) -> usize {

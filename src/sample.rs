@@ -1,16 +1,14 @@
-//! The caller's pixel types, and lines of them as floats.
+//! The caller's pixel types.
 //!
 //! The generic entry points wrap their arrays in the enums here at once. All the work is then
 //! compiled with this crate, once, and not again in each caller.
 
-use ndarray::{ArrayBase, ArrayRef3, ArrayView3, ArrayViewMut3, Axis, Ix3, ViewRepr};
+use ndarray::{ArrayBase, ArrayView3, ArrayViewMut3, Axis, Ix3, ViewRepr};
 
-use crate::simd::{Isa, Real, prefetch, vectorised};
-
-/// A pixel type: `u8`, `u16`, `i16`, `f32` or `f64`. This trait is sealed.
+/// A pixel type: `u8`, `u16`, `u32`, `i16`, `i32`, `f32` or `f64`. This trait is sealed.
 ///
-/// Integer results are rounded once, to the nearest and ties to even. They saturate at the ends
-/// of the type, and get 0 where a float would get NaN.
+/// Integer results are rounded once, to the nearest and ties to even, and get 0 where a float
+/// would get NaN. A finite result that a type cannot hold saturates at the end of that type.
 pub trait Sample: Weight + Writable {}
 
 /// A type that [weights](crate::Job::weights) can have: `bool`, or any [`Sample`]. This trait is
@@ -19,15 +17,17 @@ pub trait Weight: Readable {}
 
 // The methods show wherever `T: Sample` does, so their names keep clear of num-traits'.
 pub(crate) mod sealed {
-    use super::{ArrayView3, ArrayViewMut3, Samples, SamplesMut};
+    use super::{ArrayView3, ArrayViewMut3, Format, Samples, SamplesMut};
 
     pub trait Readable: Copy + Default + Send + Sync + 'static {
+        const SAMPLE_FORMAT: Format;
         fn samples(view: ArrayView3<'_, Self>) -> Samples<'_>;
         fn sample_value(self) -> f64;
     }
 
     pub trait Writable: Sized {
         fn samples_mut(view: ArrayViewMut3<'_, Self>) -> SamplesMut<'_>;
+        fn same_samples<'a>(samples: &Samples<'a>) -> Option<ArrayView3<'a, Self>>;
         fn sample_from_f32(value: f32) -> Self;
         fn sample_from_f64(value: f64) -> Self;
     }
@@ -37,31 +37,99 @@ use sealed::{Readable, Writable};
 /// `ArrayView`, spelled out so that it is covariant in its lifetime.
 pub(crate) type View<'a, T, D> = ArrayBase<ViewRepr<&'a T>, D, T>;
 
-/// An array of `(row, col, channel)` of any readable type.
-#[derive(Clone, Debug)]
-pub enum Samples<'a> {
-    Bool(View<'a, bool, Ix3>),
-    U8(View<'a, u8, Ix3>),
-    U16(View<'a, u16, Ix3>),
-    I16(View<'a, i16, Ix3>),
-    F32(View<'a, f32, Ix3>),
-    F64(View<'a, f64, Ix3>),
+/// What a pixel type can hold.
+#[derive(Clone, Copy, Debug)]
+pub struct Format {
+    pub(crate) least: f64,
+    pub(crate) greatest: f64,
+    pub(crate) is_float: bool,
+    /// Whether `f32` holds every value exactly.
+    pub(crate) fits_f32: bool,
 }
 
-/// An array of `(row, col, channel)` of any writable type.
-#[derive(Debug)]
-pub enum SamplesMut<'a> {
-    U8(ArrayViewMut3<'a, u8>),
-    U16(ArrayViewMut3<'a, u16>),
-    I16(ArrayViewMut3<'a, i16>),
-    F32(ArrayViewMut3<'a, f32>),
-    F64(ArrayViewMut3<'a, f64>),
+impl Format {
+    /// Keeps a finite value finite.
+    pub(crate) fn saturate(self, value: f64) -> f64 {
+        if value.is_finite() { value.clamp(self.least, self.greatest) } else { value }
+    }
+
+    /// The value that stands for white, or for opaque.
+    pub(crate) fn full_scale(self) -> f64 {
+        if self.is_float { 1.0 } else { self.greatest }
+    }
+}
+
+/// Defines the two enums, and everything that lists their variants.
+macro_rules! pixel_types {
+    ($d:tt $($variant:ident($type:ty, $convert:ident)),*) => {
+        /// An array of `(row, col, channel)` of any readable type.
+        #[derive(Clone, Debug)]
+        pub enum Samples<'a> {
+            Bool(View<'a, bool, Ix3>),
+            $($variant(View<'a, $type, Ix3>),)*
+        }
+
+        /// An array of `(row, col, channel)` of any writable type.
+        #[derive(Debug)]
+        pub enum SamplesMut<'a> {
+            $($variant(ArrayViewMut3<'a, $type>),)*
+        }
+
+        /// Evaluates `$body` with `$view` bound to the array inside some [`Samples`].
+        macro_rules! with_view {
+            ($d samples:expr, $d view:ident => $d body:expr) => {
+                match $d samples {
+                    Samples::Bool($d view) => $d body,
+                    $(Samples::$variant($d view) => $d body,)*
+                }
+            };
+        }
+
+        /// The same for [`SamplesMut`].
+        macro_rules! with_view_mut {
+            ($d samples:expr, $d view:ident => $d body:expr) => {
+                match $d samples { $(SamplesMut::$variant($d view) => $d body,)* }
+            };
+        }
+        pub(crate) use {with_view, with_view_mut};
+
+        $(
+            readable!($variant, $type, Format {
+                least: <$type>::MIN as f64,
+                greatest: <$type>::MAX as f64,
+                is_float: 0.5 as $type as f64 > 0.0,
+                fits_f32: <$type>::MAX as f32 as f64 == <$type>::MAX as f64,
+            });
+            impl Sample for $type {}
+            impl Writable for $type {
+                fn samples_mut(view: ArrayViewMut3<'_, Self>) -> SamplesMut<'_> {
+                    SamplesMut::$variant(view)
+                }
+                fn same_samples<'a>(samples: &Samples<'a>) -> Option<ArrayView3<'a, Self>> {
+                    if let Samples::$variant(view) = samples { Some(*view) } else { None }
+                }
+                #[inline(always)]
+                fn sample_from_f32(value: f32) -> Self {
+                    if Self::SAMPLE_FORMAT.fits_f32 {
+                        $convert!(value: f32)
+                    } else {
+                        Self::sample_from_f64(value.into())
+                    }
+                }
+                #[inline(always)]
+                fn sample_from_f64(value: f64) -> Self {
+                    $convert!(value: f64)
+                }
+            }
+        )*
+    };
 }
 
 macro_rules! readable {
-    ($($type:ty => $variant:ident),*) => {$(
+    ($variant:ident, $type:ty, $format:expr) => {
         impl Weight for $type {}
         impl Readable for $type {
+            const SAMPLE_FORMAT: Format = $format;
             fn samples(view: ArrayView3<'_, Self>) -> Samples<'_> {
                 Samples::$variant(view)
             }
@@ -70,38 +138,20 @@ macro_rules! readable {
                 self.into()
             }
         }
-    )*};
+    };
 }
-readable!(bool => Bool, u8 => U8, u16 => U16, i16 => I16, f32 => F32, f64 => F64);
 
-macro_rules! writable {
-    ($convert:ident: $($type:ty => $variant:ident),*) => {$(
-        impl Sample for $type {}
-        impl Writable for $type {
-            fn samples_mut(view: ArrayViewMut3<'_, Self>) -> SamplesMut<'_> {
-                SamplesMut::$variant(view)
-            }
-            #[inline(always)]
-            fn sample_from_f32(value: f32) -> Self {
-                $convert!(value: f32)
-            }
-            #[inline(always)]
-            fn sample_from_f64(value: f64) -> Self {
-                $convert!(value: f64)
-            }
-        }
-    )*};
-}
 macro_rules! cast {
     ($value:ident: $float:ty) => {
         $value as Self
     };
 }
+
 // Adding 1.5 times the first float without a fraction leaves the nearest integer in the low bits.
 // Unlike `round` and a saturating cast, that vectorises.
 macro_rules! round {
     ($value:ident: $float:ty) => {{
-        let (low, high): ($float, $float) = (Self::MIN.into(), Self::MAX.into());
+        let (low, high) = (Self::MIN as $float, Self::MAX as $float);
         // NaN becomes 0. Where that is the least value, the first comparison sees to it.
         let value = if low < 0.0 && $value.is_nan() { 0.0 } else { $value };
         let value = if value > low { value } else { low };
@@ -109,214 +159,65 @@ macro_rules! round {
         (value + 1.5 / <$float>::EPSILON).to_bits() as Self
     }};
 }
-writable!(round: u8 => U8, u16 => U16, i16 => I16);
-writable!(cast: f32 => F32, f64 => F64);
 
-/// Evaluates `$body` with `$view` bound to the array inside, whatever its type.
-macro_rules! with_view {
-    ($samples:expr, [$($variant:ident)*], $view:ident => $body:expr) => {
-        match $samples { $(Self::$variant($view) => $body,)* }
-    };
+readable!(Bool, bool, Format { least: 0.0, greatest: 1.0, is_float: false, fits_f32: true });
+pixel_types!($
+    U8(u8, round), U16(u16, round), U32(u32, round), I16(i16, round), I32(i32, round),
+    F32(f32, cast), F64(f64, cast)
+);
+
+fn format_of<T: Readable, S: ndarray::RawData<Elem = T>>(_: &ArrayBase<S, Ix3, T>) -> Format {
+    T::SAMPLE_FORMAT
 }
 
 impl Samples<'_> {
     pub(crate) fn dim(&self) -> (usize, usize, usize) {
-        with_view!(self, [Bool U8 U16 I16 F32 F64], view => view.dim())
+        with_view!(self, view => view.dim())
     }
 
-    /// The value that stands for white, or for opaque.
-    pub(crate) fn full_scale(&self) -> f64 {
-        match self {
-            Self::U8(_) => u8::MAX.into(),
-            Self::U16(_) => u16::MAX.into(),
-            Self::I16(_) => i16::MAX.into(),
-            Self::Bool(_) | Self::F32(_) | Self::F64(_) => 1.0,
-        }
+    pub(crate) fn strides(&self) -> &[isize] {
+        with_view!(self, view => view.strides())
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        with_view!(self, view => format_of(view))
     }
 
     pub(crate) fn get(&self, row: usize, col: usize, channel: usize) -> f64 {
-        with_view!(self, [Bool U8 U16 I16 F32 F64], view => view[[row, col, channel]].sample_value())
+        with_view!(self, view => view[[row, col, channel]].sample_value())
     }
 
-    /// A row of one channel of `f32`, if it lies in order.
-    pub(crate) fn floats(&self, row: usize) -> Option<&[f32]> {
-        let Self::F32(view) = self else { return None };
-        view.index_axis(Axis(0), row).to_slice().filter(|_| view.dim().2 == 1)
-    }
-
-    /// Fills `line` from one channel of a row, starting at `col`.
-    pub(crate) fn read<R: Real>(
-        &self,
-        isa: Isa,
-        row: usize,
-        col: usize,
-        channel: usize,
-        line: &mut [R],
-    ) {
-        with_view!(self, [Bool U8 U16 I16 F32 F64], view => read(isa, view, row, col, channel, line));
+    /// With its rows for columns.
+    pub(crate) fn transposed(&self) -> Self {
+        with_view!(self, view => Readable::samples(view.permuted_axes([1, 0, 2])))
     }
 }
 
 impl SamplesMut<'_> {
+    pub(crate) fn dim(&self) -> (usize, usize, usize) {
+        with_view_mut!(self, view => view.dim())
+    }
+
+    pub(crate) fn strides(&self) -> &[isize] {
+        with_view_mut!(self, view => view.strides())
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        with_view_mut!(self, view => format_of(view))
+    }
+
+    pub(crate) fn reborrow(&mut self) -> SamplesMut<'_> {
+        with_view_mut!(self, view => Writable::samples_mut(view.view_mut()))
+    }
+
+    pub(crate) fn transposed(self) -> Self {
+        with_view_mut!(self, view => Writable::samples_mut(view.permuted_axes([1, 0, 2])))
+    }
+
     pub(crate) fn split_at(self, axis: Axis, index: usize) -> (Self, Self) {
-        fn wrap<'a, T: Writable>(
-            (first, second): (ArrayViewMut3<'a, T>, ArrayViewMut3<'a, T>),
-        ) -> (SamplesMut<'a>, SamplesMut<'a>) {
-            (T::samples_mut(first), T::samples_mut(second))
-        }
-        with_view!(self, [U8 U16 I16 F32 F64], view => wrap(view.split_at(axis, index)))
+        with_view_mut!(self, view => {
+            let (first, second) = view.split_at(axis, index);
+            (Writable::samples_mut(first), Writable::samples_mut(second))
+        })
     }
-
-    pub(crate) fn set(&mut self, row: usize, col: usize, channel: usize, value: f64) {
-        with_view!(self, [U8 U16 I16 F32 F64], view => view[[row, col, channel]] = Writable::sample_from_f64(value));
-    }
-
-    /// Copies the bits of a pixel from an array of the same type.
-    pub(crate) fn copy_pixel(
-        &mut self,
-        to: (usize, usize),
-        source: &Samples<'_>,
-        from: (usize, usize),
-    ) {
-        macro_rules! copy {
-            ($($variant:ident)*) => {
-                match (self, source) {
-                    $((Self::$variant(out), Samples::$variant(source)) => for channel in 0..source.dim().2 {
-                        out[[to.0, to.1, channel]] = source[[from.0, from.1, channel]];
-                    },)*
-                    _ => unreachable!("an output has the type of its input"),
-                }
-            };
-        }
-        copy!(U8 U16 I16 F32 F64);
-    }
-
-    /// Writes a whole row from the line of each channel.
-    pub(crate) fn write<'a, R: Real>(
-        &mut self,
-        isa: Isa,
-        row: usize,
-        lines: &dyn Fn(usize) -> Line<'a, R>,
-    ) {
-        with_view!(self, [U8 U16 I16 F32 F64], view => write(isa, view, row, lines));
-    }
-}
-
-/// The results in one channel of a row.
-#[derive(Clone, Copy)]
-pub(crate) struct Line<'a, R> {
-    pub values: &'a [R],
-    /// A value that lies outside this is there by rounding alone.
-    pub range: (R, R),
-}
-
-/// Keeps a NaN, and compiles to two instructions.
-#[inline(always)]
-pub(crate) fn clamp<T: PartialOrd>(value: T, (low, high): (T, T)) -> T {
-    let value = if value < low { low } else { value };
-    if value > high { high } else { value }
-}
-
-/// Rows are mostly taken in order, and a tile's are too short for the processor to see that.
-fn prefetch_below<T>(view: &ArrayRef3<T>, row: usize, col: usize, len: usize) {
-    const ROWS_AHEAD: usize = 2;
-    const LONGEST: usize = 4096;
-    let (rows, _, channels) = view.dim();
-    if row + ROWS_AHEAD < rows
-        && len * channels * size_of::<T>() <= LONGEST
-        && let Some(below) = view.index_axis(Axis(0), row + ROWS_AHEAD).to_slice()
-    {
-        prefetch(&below[col * channels..][..len * channels]);
-    }
-}
-
-fn read<T: Readable, R: Real>(
-    isa: Isa,
-    view: &ArrayView3<'_, T>,
-    row: usize,
-    col: usize,
-    channel: usize,
-    line: &mut [R],
-) {
-    // A stride known at compile time lets the loop vectorise.
-    #[inline(always)]
-    fn packed<T: Readable, R: Real, const N: usize>(pixels: &[T], channel: usize, line: &mut [R]) {
-        for (value, pixel) in line.iter_mut().zip(pixels.as_chunks::<N>().0) {
-            *value = R::of(pixel[channel].sample_value());
-        }
-    }
-    let pixels = view.index_axis(Axis(0), row);
-    let channels = pixels.ncols();
-    if channel == 0 {
-        prefetch_below(view, row, col, line.len());
-    }
-    match pixels.as_slice().map(|all| &all[col * channels..]) {
-        Some(pixels) if channels <= 4 => vectorised!(isa, _ => match channels {
-            1 => packed::<T, R, 1>(pixels, channel, line),
-            2 => packed::<T, R, 2>(pixels, channel, line),
-            3 => packed::<T, R, 3>(pixels, channel, line),
-            _ => packed::<T, R, 4>(pixels, channel, line),
-        }),
-        _ => {
-            let samples = pixels.column(channel);
-            for (value, col) in line.iter_mut().zip(col..) {
-                *value = R::of(samples[col].sample_value());
-            }
-        }
-    }
-}
-
-fn write<'a, T: Writable + Readable, R: Real>(
-    isa: Isa,
-    view: &mut ArrayViewMut3<'_, T>,
-    row: usize,
-    lines: &dyn Fn(usize) -> Line<'a, R>,
-) {
-    const PART: usize = 256;
-    #[inline(always)]
-    fn interleave<T: Copy, const N: usize>(channels: &[[T; PART]; 4], pixels: &mut [T]) {
-        for (index, pixel) in (0..PART).zip(pixels.as_chunks_mut::<N>().0) {
-            for (sample, channel) in pixel.iter_mut().zip(channels) {
-                *sample = channel[index];
-            }
-        }
-    }
-    prefetch_below(view, row, 0, view.dim().1);
-    let mut pixels = view.index_axis_mut(Axis(0), row);
-    let channels = pixels.ncols();
-    if let (Some(samples), 1) = (pixels.as_slice_mut(), channels) {
-        return convert(isa, lines(0), 0, samples);
-    }
-    // Rounding and interleaving each vectorise only by themselves, so they take turns.
-    let mut rounded = [[T::default(); PART]; 4];
-    for (part, mut pixels) in pixels.axis_chunks_iter_mut(Axis(0), PART).enumerate() {
-        if let (Some(pixels), 3 | 4) = (pixels.as_slice_mut(), channels) {
-            for (channel, rounded) in rounded[..channels].iter_mut().enumerate() {
-                convert(isa, lines(channel), part * PART, rounded);
-            }
-            vectorised!(isa, _ => match channels {
-                3 => interleave::<T, 3>(&rounded, pixels),
-                _ => interleave::<T, 4>(&rounded, pixels),
-            });
-            continue;
-        }
-        for (channel, mut samples) in pixels.columns_mut().into_iter().enumerate() {
-            convert(isa, lines(channel), part * PART, &mut rounded[0]);
-            samples.iter_mut().zip(&rounded[0]).for_each(|(sample, &value)| *sample = value);
-        }
-    }
-}
-
-/// Fills `samples` from column `first` of a line, as far as both go.
-fn convert<T: Writable, R: Real>(isa: Isa, line: Line<'_, R>, first: usize, samples: &mut [T]) {
-    vectorised!(isa, _ => {
-        let Line { values, range } = line;
-        for (sample, &value) in samples.iter_mut().zip(&values[first..]) {
-            let value = clamp(value, range).as_f64();
-            *sample = match R::BITS {
-                32 => T::sample_from_f32(value as f32),
-                _ => T::sample_from_f64(value),
-            };
-        }
-    });
 }

@@ -44,6 +44,17 @@ impl<T: Copy, const N: usize> Batch<'_, T, N> {
         simd::load(simd, &values, 0)
     }
 
+    /// Whether the pixels are zero on the first `count` planes of the tile.
+    #[inline(always)]
+    pub fn is_zero<S: Simd, R: Real>(self, simd: S, tile: &Stack<&[R]>, count: usize) -> bool {
+        for plane in 0..count {
+            if !self.read(simd, tile, plane).simd_eq(R::zero()).all_true() {
+                return false;
+            }
+        }
+        true
+    }
+
     /// Sets each pixel's sample of one of the tile's planes.
     #[inline(always)]
     pub fn write<S: Simd, R: Real>(

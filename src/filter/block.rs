@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::Filter;
-use super::plan::Plan;
+use super::checked::CheckedMap;
+use super::settings::Filter;
+use crate::edges::{Edges, Frame};
 use crate::error::{Error, Result};
 use crate::map::Kernels;
-use crate::parallel::Monitor;
+use crate::progress::Monitor;
 use crate::rect::Rect;
-use crate::tile::Edges;
 
 /// The part of an image that one window of the output depends on.
 ///
@@ -81,21 +81,16 @@ impl Block {
     }
 
     pub(super) fn window(&self) -> Rect {
-        let [rows, cols] = &self.window;
-        Rect {
-            x0: cols.start as isize,
-            y0: rows.start as isize,
-            x1: cols.end as isize,
-            y1: rows.end as isize,
-        }
+        Rect::of_ranges(&self.window[0], &self.window[1])
     }
 
     /// Fails if the block was made for smaller kernels or for other borders.
-    pub(super) fn check_covers(&self, plan: &Plan<'_>, rows: &Edges, cols: &Edges) -> Result<()> {
+    pub(super) fn check_covers(&self, map: &CheckedMap<'_>, frame: &Frame) -> Result<()> {
+        let Frame { rows, cols } = frame;
         if (rows.held.len(), cols.held.len()) == self.image_shape {
             return Ok(());
         }
-        let [needed_rows, needed_cols] = needed(plan, rows, cols);
+        let [needed_rows, needed_cols] = needed(map, frame);
         if rows.holds(needed_rows.clone()) && cols.holds(needed_cols.clone()) {
             return Ok(());
         }
@@ -104,6 +99,14 @@ impl Block {
 }
 
 impl Filter {
+    pub(super) fn frame(&self, block: &Block) -> Frame {
+        let (height, width) = block.image_shape;
+        Frame {
+            rows: Edges { border: self.border_y, origin: 0, len: height, held: block.rows() },
+            cols: Edges { border: self.border_x, origin: 0, len: width, held: block.cols() },
+        }
+    }
+
     pub(super) fn block_of(
         &self,
         shape: (usize, usize),
@@ -120,16 +123,15 @@ impl Filter {
         }
         let mut block =
             Block { image_shape: shape, window: [rows.clone(), cols.clone()], held: [rows, cols] };
-        let plan = self.plan(kernels, shape, block.window(), &Monitor::default())?;
+        let map = self.check(kernels, shape, block.window(), Monitor::default())?;
         if !block.window().is_empty() {
-            let [rows, cols] = self.edges(&block);
-            block.held = needed(&plan, &rows, &cols);
+            block.held = needed(&map, &self.frame(&block));
         }
         Ok(block)
     }
 }
 
-fn needed(plan: &Plan<'_>, rows: &Edges, cols: &Edges) -> [Range<usize>; 2] {
-    let reached = plan.reached();
+fn needed(map: &CheckedMap<'_>, Frame { rows, cols }: &Frame) -> [Range<usize>; 2] {
+    let reached = map.reached();
     [rows.shown_by(reached.y0..reached.y1), cols.shown_by(reached.x0..reached.x1)]
 }

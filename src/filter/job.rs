@@ -5,14 +5,15 @@ use std::ops::ControlFlow;
 
 use ndarray::{Array, ArrayBase, ArrayRef, ArrayRef2, Axis, Dimension, Ix3, RawData};
 
-use super::plan::Call;
-use super::{Block, Filter};
+use super::block::Block;
+use super::run::Call;
+use super::settings::Filter;
+use crate::convert::Direction;
 use crate::error::{Error, Result};
 use crate::map::Map;
-use crate::parallel::{Monitor, ProgressCallback};
 use crate::planes::probe;
+use crate::progress::ProgressCallback;
 use crate::sample::{Sample, Samples, Weight};
-use crate::tile::Direction;
 
 /// A filter, an image and a map, with room for what only some calls need. See [`Filter::job`].
 ///
@@ -54,7 +55,8 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
     ///
     /// A gather then returns Σ k·w·v / Σ k·w under each kernel k. A sample of weight 0 has no
     /// effect, even if it is NaN. Where no weight is in reach the result is NaN, or 0 for
-    /// integers. A constant border has weight 1.
+    /// integers. A constant border has weight 1. Otherwise only the ratios of the weights matter,
+    /// and they may be as large as they like.
     ///
     /// A scatter is the transpose of that: each value is shared out in proportion to k·w, so masked
     /// pixels receive nothing. A value with no weight in reach is dropped.
@@ -65,7 +67,8 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
     /// Reports progress, and lets the caller cancel.
     ///
     /// The callback gets the fraction done, which never falls and ends at exactly 1. It is called
-    /// about once a tile, from any of the pool's threads but never from two at once. If it returns
+    /// about once a tile, from any of the pool's threads but never from two at once. The other
+    /// threads do not wait for it, so it may block, and may use rayon itself. If it returns
     /// [`ControlFlow::Break`] the tiles in hand are finished, and the call returns
     /// [`Error::Cancelled`].
     pub fn progress(self, callback: impl FnMut(f64) -> ControlFlow<()> + Send + 'a) -> Self {
@@ -78,8 +81,18 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
     ///
     /// Those of [`Filter::apply`], [`Error::InvalidSample`] and [`Error::Cancelled`].
     pub fn apply(self) -> Result<Array<T, D>> {
+        self.apply_as()
+    }
+
+    /// Gathers into another pixel type. The values keep the units of the image: nothing is
+    /// rescaled, and white is that of the image's type.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply).
+    pub fn apply_as<U: Sample>(self) -> Result<Array<U, D>> {
         let mut out = zeros(self.image.raw_dim())?;
-        self.apply_into(&mut out).map(|()| out)
+        self.run(Direction::Gather, None, &mut out).map(|()| out)
     }
 
     /// Gathers into an array of the image's shape.
@@ -97,8 +110,26 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
     ///
     /// Those of [`apply`](Self::apply).
     pub fn scatter(self) -> Result<Array<T, D>> {
+        self.scatter_as()
+    }
+
+    /// Scatters into another pixel type, as [`apply_as`](Self::apply_as) gathers.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply).
+    ///
+    /// ```
+    /// use boxspline::{Filter, ndarray::Array2};
+    ///
+    /// let counts = Array2::from_shape_fn((40, 40), |pixel| if pixel == (20, 20) { 20_u8 } else { 0 });
+    /// let density: Array2<f32> = Filter::default().job(&counts, 3.0).scatter_as()?;
+    /// assert!((density.sum() - 20.0).abs() < 1e-4);
+    /// # Ok::<(), boxspline::Error>(())
+    /// ```
+    pub fn scatter_as<U: Sample>(self) -> Result<Array<U, D>> {
         let mut out = zeros(self.image.raw_dim())?;
-        self.scatter_into(&mut out).map(|()| out)
+        self.run(Direction::Scatter, None, &mut out).map(|()| out)
     }
 
     /// Scatters into an array of the image's shape. It is overwritten.
@@ -130,13 +161,14 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
         self.run(Direction::Gather, Some(block), out)
     }
 
-    fn run(
+    fn run<U: Sample>(
         self,
         direction: Direction,
         block: Option<&Block>,
-        out: &mut ArrayRef<T, D>,
+        out: &mut ArrayRef<U, D>,
     ) -> Result<()> {
-        let pixels = with_channels(self.image.view())?;
+        let (shape, channel_axis) = (self.image.shape(), self.filter.channel_axis);
+        let pixels = with_channels(self.image.view(), channel_axis)?;
         let (height, width, _) = pixels.dim();
         let block = &block.cloned().unwrap_or(Block::whole((height, width)));
         let window = block.window();
@@ -151,7 +183,8 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
             self.resized(window.height(), window.width()).slice(),
         )?;
         if let Some((rows, cols, _)) = self.weights.as_ref().map(Samples::dim) {
-            Error::check_shape("weight array", &[rows, cols], &[height, width])?;
+            Error::check_shape("weight array", &[rows, cols], &[height, width])
+                .map_err(|error| error.with_channel_hint(shape))?;
         }
         let call = Call {
             direction,
@@ -159,15 +192,18 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
             weights: self.weights,
             kernels: self.map.kernels(),
             block,
-            out: T::samples_mut(with_channels(out.view_mut())?),
+            out: U::samples_mut(with_channels(out.view_mut(), channel_axis)?),
         };
-        self.filter.run(call, Monitor::new(self.progress))
+        self.filter.run(call, self.progress).map_err(|error| error.with_channel_hint(shape))
     }
 
     /// The image's shape with other rows and columns.
     fn resized(&self, rows: usize, cols: usize) -> D {
         let mut shape = self.image.raw_dim();
-        shape.slice_mut().iter_mut().zip([rows, cols]).for_each(|(side, len)| *side = len);
+        let channels =
+            self.filter.channel_axis.filter(|_| shape.ndim() == 3).map_or(2, Axis::index);
+        let sides = shape.slice_mut().iter_mut().enumerate().filter(|side| side.0 != channels);
+        sides.zip([rows, cols]).for_each(|((_, side), len)| *side = len);
         shape
     }
 }
@@ -185,14 +221,21 @@ impl<T, D: Dimension, M> fmt::Debug for Job<'_, T, D, M> {
 /// The view as `(rows, cols, channels)`.
 pub(crate) fn with_channels<S: RawData, D: Dimension>(
     view: ArrayBase<S, D>,
+    channel_axis: Option<Axis>,
 ) -> Result<ArrayBase<S, Ix3>> {
     let (shape, view) = (view.raw_dim(), view.into_dyn());
-    let view = if view.ndim() == 2 { view.insert_axis(Axis(2)) } else { view };
+    let axis = channel_axis.map_or(2, Axis::index);
+    Error::check_parameter("the channel axis", axis as f64, axis < 3, "0, 1 or 2")?;
+    let view = match view.ndim() {
+        2 => view.insert_axis(Axis(2)),
+        3 => view.permuted_axes(&[[1, 2, 0], [0, 2, 1], [0, 1, 2]][axis][..]),
+        _ => view,
+    };
     view.into_dimensionality().map_err(|_| Error::NotAnImage { shape: shape.slice().to_vec() })
 }
 
 /// An array of zeros, or an error where `Array::zeros` would abort.
-fn zeros<T: Sample, D: Dimension>(shape: D) -> Result<Array<T, D>> {
+pub(crate) fn zeros<T: Clone + Default, D: Dimension>(shape: D) -> Result<Array<T, D>> {
     let len = shape.size_checked().unwrap_or(usize::MAX);
     probe::<T>(len)?;
     Ok(Array::from_elem(shape, T::default()))

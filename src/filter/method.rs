@@ -21,8 +21,8 @@ pub enum Method {
     SectorSwitching,
     /// Algorithms 1 and 2 together.
     PrefilteredSectors,
-    /// A true Gaussian, within 1%, of any elongation. It is also the fastest. It computes in `f64`
-    /// for `f64` images and in `f32` for the others.
+    /// A true Gaussian, within 1%, of any elongation. It is also the fastest. It computes in `f32`,
+    /// unless the image or the output is `f64`, `i32` or `u32`.
     #[default]
     Pyramid,
 }

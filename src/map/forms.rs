@@ -24,7 +24,7 @@ pub trait Kernel: sealed::Kernel {}
 /// | a closure `\|row, col\| kernel` | computed as needed, so nothing is stored |
 ///
 /// A closure is called more than once for each pixel, from several threads, and must return the
-/// same kernel each time.
+/// same kernel each time: a wider one is an [error](crate::Error::ChangingMap).
 ///
 /// ```
 /// use boxspline::{Covariance, blur, ndarray::Array2};

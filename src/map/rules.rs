@@ -47,6 +47,22 @@ impl Extent {
     pub const NONE: Self =
         Self { xx: 0.0, yy: 0.0, across: (f64::INFINITY, 0.0), room: f64::INFINITY };
 
+    /// Of one kernel, without its room.
+    pub fn of(kernel: Covariance) -> Self {
+        let (xx, xy, yy) = (kernel.xx(), kernel.xy(), kernel.yy());
+        let across = (xx * yy - xy * xy) / xx.max(yy).max(f64::MIN_POSITIVE);
+        Self { xx, yy, across: (across, across), ..Self::NONE }
+    }
+
+    /// Whether the kernels of `other` are no wider than these, but for rounding.
+    pub fn covers(self, other: Self) -> bool {
+        let widths = |extent: Self| [extent.xx, extent.yy, extent.across.1];
+        widths(other)
+            .into_iter()
+            .zip(widths(self))
+            .all(|(other, own)| other <= own * Directions::SLACK)
+    }
+
     pub fn union(self, other: Self) -> Self {
         Self {
             xx: self.xx.max(other.xx),

@@ -2,9 +2,10 @@
 
 use super::row::{MapReader, Row, RowBuffer};
 use super::rules::{Extent, Rules};
-use crate::error::Result;
-use crate::parallel::{self, Monitor};
-use crate::rect::Rect;
+use crate::error::{Error, Result};
+use crate::parallel;
+use crate::progress::Monitor;
+use crate::rect::{Position, Rect};
 use crate::simd::{Isa, SEGMENT};
 
 /// A map that was found valid, with the [`Extent`] of each cell of its domain.
@@ -26,7 +27,7 @@ impl<'a> Survey<'a> {
         rules: Rules,
         domain: Rect,
         isa: Isa,
-        monitor: &Monitor<'_>,
+        monitor: Monitor<'_>,
     ) -> Result<Self> {
         let mut survey = Self { map, rules, isa, domain, cells: Vec::new() };
         let first_pixel = Rect { x1: domain.x0 + 1, y1: domain.y0 + 1, ..domain };
@@ -76,13 +77,19 @@ impl<'a> Survey<'a> {
         let row = self.map.row(y, rect, buffer);
         if self.map.is_computed() {
             // A closure need not answer as it did before, and the engines trust what they get.
-            self.rules.inspect(
-                self.isa,
-                row,
-                Row::Splines(&[]),
-                (y as usize, rect.x0 as usize),
-                &mut [],
-            )?;
+            let mut found = [Extent::NONE; Position::MAX_SIDE / SEGMENT];
+            let (pixel, line) = ((y as usize, rect.x0 as usize), Rect { y0: y, y1: y + 1, ..rect });
+            self.rules.inspect(self.isa, row, Row::Splines(&[]), pixel, &mut found)?;
+            if let Some(((cell, known), _)) =
+                self.cells(line).zip(found).find(|((_, known), found)| !known.covers(*found))
+            {
+                let is_wider =
+                    |col: &usize| !known.covers(Extent::of(row.covariance(col - pixel.1)));
+                let col = (cell.x0 as usize..cell.x1 as usize).find(is_wider);
+                return Err(Error::ChangingMap {
+                    pixel: (pixel.0, col.unwrap_or(cell.x0 as usize)),
+                });
+            }
         }
         Ok(row)
     }

@@ -14,6 +14,7 @@ use super::precision::{Lanes, Sum};
 use super::stencil::Stencil;
 use super::sums::{Correction, Region};
 use crate::batch::{Pack, Pixels, Runs};
+use crate::convert::Role;
 use crate::error::Result;
 use crate::planes::{GROUP, Planes, Pool, Stack};
 use crate::rect::Rect;
@@ -21,7 +22,6 @@ use crate::simd::{HALF, Isa, each, rows_of, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
-use crate::tile::Role;
 
 /// A wide cluster is taken so many columns at a time, so that one row finds the sums of the last
 /// still in cache.
@@ -48,7 +48,7 @@ macro_rules! with_cursor {
         }
     };
     (@ $stencil:ty, $cluster:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
-        vectorised!(if T::IS_COMMON, $cluster.region.isa, simd => {
+        vectorised!(wide if T::IS_COMMON, $cluster.region.isa, simd => {
             let $cursor = Cursor::<_, T, $stencil>::new(simd, $sums, $tile);
             $body
         })

@@ -6,20 +6,24 @@ use super::cluster::Cluster;
 use super::noise::Noise;
 use super::plan::{self, Class, Plan, Settings};
 use super::prefilter::Prefilter;
+use crate::convert::Limits;
 use crate::error::Result;
-use crate::map::{Extent, RowBuffer, Survey};
-use crate::planes::{Planes, Pool, groups};
+use crate::map::{RowBuffer, Survey};
+use crate::parallel::ScratchPool;
+use crate::planes::{IN_ORDER, Planes, Pool, groups};
 use crate::rect::{Position, Rect};
-use crate::tile::{Deposit, Engine, Sources, Work};
+use crate::tile::{Engine, Sources, Spread, TileSize};
 
 pub(crate) struct MeshEngine<'a> {
     survey: &'a Survey<'a>,
     settings: Settings,
     prefilter: Option<Prefilter>,
+    scratches: ScratchPool<Scratch>,
 }
 
+/// What one thread keeps from tile to tile.
 #[derive(Default)]
-pub(crate) struct Scratch {
+struct Scratch {
     plan: Plan,
     row: RowBuffer,
     pool: Pool<f64>,
@@ -37,7 +41,12 @@ struct Readers<'a> {
 
 impl<'a> MeshEngine<'a> {
     pub fn new(survey: &'a Survey<'a>, settings: Settings) -> Self {
-        Self { survey, settings, prefilter: Prefilter::new(survey.isa, settings.prefilter) }
+        Self {
+            survey,
+            settings,
+            prefilter: Prefilter::new(survey.isa, settings.prefilter),
+            scratches: ScratchPool::default(),
+        }
     }
 
     /// Plans a tile, and returns the readers of the image and of the pre-filtered image.
@@ -67,74 +76,62 @@ impl<'a> MeshEngine<'a> {
 
     /// The runs of planes to filter together: one at a time if the sums are large.
     fn groups(&self, tile: Rect, planes: usize) -> impl Iterator<Item = Range<usize>> {
-        let area = tile.grown(self.settings.reach(self.survey.extent(tile))).area();
-        groups(planes, area)
-    }
-}
-
-impl Engine<f64> for MeshEngine<'_> {
-    type Scratch = Scratch;
-
-    fn tile_height(&self, extent: Extent) -> usize {
-        let (x, y) = self.settings.reach(extent);
-        (3 * x.max(y) / 2).max(128)
+        groups(planes, self.reached(tile).area())
     }
 
-    fn tile_bytes(&self, tile: Rect, extent: Extent) -> usize {
-        let sums = tile.grown(self.settings.reach(extent)).area().saturating_mul(size_of::<f64>());
-        sums.saturating_add(tile.area() * Plan::BYTES_PER_PIXEL)
-    }
-
-    fn gather(
+    fn gather_with(
         &self,
         from: Sources<'_, f64>,
         out: &mut Planes<f64>,
-        work: Work<'_, Scratch>,
-    ) -> Result<()> {
-        let Scratch { plan, row, pool } = work.scratch;
+        scratch: &mut Scratch,
+    ) -> Result<Vec<Position>> {
+        let Scratch { plan, row, pool } = scratch;
         let [direct, late] = self.readers(out.rect(), row, plan)?;
-        work.sharp.extend(&direct.points);
 
         for group in self.groups(out.rect(), out.count()) {
-            let mut noise = Noise::new(&work.roles[group.clone()]);
+            let mut noise = Noise::new(&from.roles[group.clone()]);
+            let (planes, in_order) = (&from.planes[group.clone()], &IN_ORDER[..group.len()]);
             for cluster in &direct.clusters {
-                let sums = pool.load(from.image, cluster.region.rect, group.clone())?;
+                let sums = pool.load(from.image, cluster.region.rect, planes)?;
                 cluster.gather(sums, out, group.start, &noise, pool)?;
             }
             let Some(prefilter) = self.prefilter.as_ref().filter(|_| !late.rect.is_empty()) else {
                 continue;
             };
             let mut prefiltered = pool.take(late.rect, group.len())?;
-            prefilter.apply(from.image, group.start, &mut prefiltered, &mut noise, pool)?;
+            prefilter.apply(from.image, planes, &mut prefiltered, &mut noise, pool)?;
             for cluster in &late.clusters {
-                let sums = pool.load(&prefiltered, cluster.region.rect, 0..group.len())?;
+                let sums = pool.load(&prefiltered, cluster.region.rect, in_order)?;
                 cluster.gather(sums, out, group.start, &noise, pool)?;
             }
             if !late.points.is_empty() {
-                let mut samples = pool.load(&prefiltered, out.rect(), 0..group.len())?;
+                let mut samples = pool.load(&prefiltered, out.rect(), in_order)?;
                 noise.silence(&mut samples);
                 out.copy_at(group.start, &samples, 0, &late.points);
                 pool.give(samples);
             }
             pool.give(prefiltered);
         }
-        Ok(())
+        Ok(direct.points)
     }
 
-    fn scatter(&self, values: &Planes<f64>, work: Work<'_, Scratch>) -> Result<Vec<Deposit<f64>>> {
-        let Scratch { plan, row, pool } = work.scratch;
+    fn scatter_with(
+        &self,
+        values: &Planes<f64>,
+        to: &mut Spread<'_, f64>,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<Position>> {
+        let Scratch { plan, row, pool } = scratch;
         let [direct, late] = self.readers(values.rect(), row, plan)?;
-        work.sharp.extend(&direct.points);
         let prefilter = self.prefilter.as_ref().filter(|_| !late.rect.is_empty());
         let spread_late = prefilter.map_or(late.rect, |prefilter| prefilter.reached(late.rect));
         let reached = direct.rect.union(spread_late);
 
-        let mut deposits = Vec::new();
         for group in self.groups(values.rect(), values.count()) {
-            let roles = &work.roles[group.clone()];
-            let mut planes = Planes::zeroed(reached, group.len())?;
+            let roles = &to.roles[group.clone()];
+            let planes = to.deposit(0, reached, group.clone())?;
             for cluster in &direct.clusters {
-                cluster.scatter(values, group.start, roles, &mut planes, pool)?;
+                cluster.scatter(values, group.start, roles, planes, pool)?;
             }
             let mut prefiltered = pool.take_zeroed(late.rect, group.len())?;
             for cluster in &late.clusters {
@@ -150,14 +147,51 @@ impl Engine<f64> for MeshEngine<'_> {
                 // A uniform and symmetric filter is its own transpose.
                 let (mut spread, mut noise) =
                     (pool.take(spread_late, group.len())?, Noise::new(roles));
-                prefilter.apply(&prefiltered, 0, &mut spread, &mut noise, pool)?;
+                prefilter.apply(
+                    &prefiltered,
+                    &IN_ORDER[..group.len()],
+                    &mut spread,
+                    &mut noise,
+                    pool,
+                )?;
                 noise.silence(&mut spread);
                 planes.add(0, &spread);
                 pool.give(spread);
             }
             pool.give(prefiltered);
-            deposits.push(Deposit { level: 0, first: group.start, planes });
         }
-        Ok(deposits)
+        Ok(direct.points)
+    }
+}
+
+impl Engine<f64> for MeshEngine<'_> {
+    fn domain(&self) -> Rect {
+        self.survey.domain
+    }
+
+    fn limits(&self) -> Limits {
+        Limits::of_running_sums()
+    }
+
+    fn reached(&self, tile: Rect) -> Rect {
+        tile.grown(self.settings.reach(self.survey.extent(tile)))
+    }
+
+    fn tile_size(&self, region: Rect) -> TileSize {
+        let (x, y) = self.settings.reach(self.survey.extent(region));
+        TileSize::of_height((3 * x.max(y) / 2).clamp(128, Position::MAX_SIDE), region)
+    }
+
+    fn tile_bytes(&self, tile: Rect) -> usize {
+        let sums = self.reached(tile).area().saturating_mul(size_of::<f64>());
+        sums.saturating_add(tile.area() * Plan::BYTES_PER_PIXEL)
+    }
+
+    fn gather(&self, from: Sources<'_, f64>, out: &mut Planes<f64>) -> Result<Vec<Position>> {
+        self.scratches.with(|scratch| self.gather_with(from, out, scratch))
+    }
+
+    fn scatter(&self, values: &Planes<f64>, to: &mut Spread<'_, f64>) -> Result<Vec<Position>> {
+        self.scratches.with(|scratch| self.scatter_with(values, to, scratch))
     }
 }

@@ -59,11 +59,11 @@ impl Prefilter {
         pixels.grown((self.radius as usize, self.radius as usize))
     }
 
-    /// Fills `out` from the planes of `source` from `first` on, and adds its own to the `noise`.
+    /// Fills `out` from these planes of `source`, and adds its own to the `noise`.
     pub fn apply(
         &self,
         source: &dyn Source<f64>,
-        first: usize,
+        from: &[usize],
         out: &mut Planes<f64>,
         noise: &mut Noise,
         pool: &mut Pool<f64>,
@@ -71,9 +71,8 @@ impl Prefilter {
         let width = if self.per_total.is_some() { self.cluster_side } else { out.rect().width() };
         for piece in out.rect().pieces(width, self.cluster_side) {
             let region = Region::around(self.isa, DIRECTIONS, piece, [self.radius; 2]);
-            for plane in 0..out.count() {
-                let mut planes =
-                    pool.load(source, region.rect, first + plane..first + plane + 1)?;
+            for (plane, &from) in from.iter().enumerate() {
+                let mut planes = pool.load(source, region.rect, &[from])?;
                 let mut correction = Correction::default();
                 if let Some(per_total) = self.per_total {
                     correction = region.sum(&mut planes, 0, noise.inherited[plane].is_some());

@@ -11,10 +11,10 @@ use super::window::lattice::Lattice;
 use super::window::{round, thin};
 use crate::batch::Bucket;
 use crate::error::Result;
-use crate::planes::{Planes, Pool, Source, groups};
+use crate::planes::{Planes, Pool, groups};
 use crate::rect::{Position, Rect};
 use crate::simd::{Isa, LANES, Real};
-use crate::tile::{Deposit, Sources};
+use crate::tile::{Sources, Spread};
 
 pub(super) struct Tree<'a> {
     isa: Isa,
@@ -129,10 +129,9 @@ impl<'a> Tree<'a> {
         memory: &mut Memory<R>,
     ) -> Result<()> {
         for (level, root) in &self.roots {
-            let source: &dyn Source<R> =
-                if *level == 0 { from.image } else { &from.shared[*level] };
             for group in groups(out.count(), root.rect.area()) {
-                let planes = memory.pool.load(source, root.rect, group.clone())?;
+                let planes =
+                    memory.pool.load(from.level(*level), root.rect, &from.planes[group.clone()])?;
                 self.descend(root, planes, out, group.start, memory)?;
             }
         }
@@ -142,17 +141,21 @@ impl<'a> Tree<'a> {
     pub fn scatter<R: Real>(
         &self,
         values: &Planes<R>,
+        to: &mut Spread<'_, R>,
         pool: &mut Pool<R>,
-    ) -> Result<Vec<Deposit<R>>> {
-        let mut deposits = Vec::new();
+    ) -> Result<()> {
         for (level, root) in &self.roots {
             for group in groups(values.count(), root.rect.area()) {
-                let mut planes = Planes::zeroed(root.rect, group.len())?;
-                self.ascend(root, &mut planes, values, group.start, pool)?;
-                deposits.push(Deposit { level: *level, first: group.start, planes });
+                self.ascend(
+                    root,
+                    to.deposit(*level, root.rect, group.clone())?,
+                    values,
+                    group.start,
+                    pool,
+                )?;
             }
         }
-        Ok(deposits)
+        Ok(())
     }
 
     /// Fills the planes of `out` from `first` on, for the pixels of a branch and all below it.

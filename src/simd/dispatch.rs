@@ -6,12 +6,21 @@ pub(crate) type Isa = fearless_simd::Level;
 /// Evaluates an expression with `$simd` bound to the token of an [`Isa`].
 ///
 /// Every copy of a kernel adds to every user's build. So x86-64 has two, for AVX2 and for the
-/// baseline. Code whose `if` is false has only the baseline, and so has an unoptimised build.
+/// baseline. A kernel marked `wide` gains 5% or more from the registers of AVX-512, and has a third.
+/// Code whose `if` is false has only the baseline, and so has an unoptimised build.
 macro_rules! vectorised {
     (@ $token:expr, $simd:pat => $body:expr) => {{
         let token = $token;
         let $simd = $crate::simd::opaque(token);
         fearless_simd::Simd::vectorize(token, #[inline(always)] || $body)
+    }};
+    (wide $(if $is_hot:expr)?, $isa:expr, $simd:pat => $body:expr) => {{
+        let isa: $crate::simd::Isa = $isa;
+        match isa {
+            #[cfg(all(target_arch = "x86_64", not(unoptimised)))]
+            $crate::simd::Isa::Avx512(token) if const { true $(&& $is_hot)? } => vectorised!(@ token, $simd => $body),
+            isa => vectorised!(if true $(&& $is_hot)?, isa, $simd => $body),
+        }
     }};
     (if $is_hot:expr, $isa:expr, $simd:pat => $body:expr) => {{
         let isa: $crate::simd::Isa = $isa;

@@ -129,3 +129,10 @@ pub(crate) fn dot<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N], b: &[V; 
     each!(N - 2, |k| sums[k % 2] = a[k + 2].mul_add(b[k + 2], sums[k % 2]));
     sums[0] + sums[1]
 }
+
+/// Keeps a NaN, and compiles to two instructions.
+#[inline(always)]
+pub(crate) fn clamp<T: PartialOrd>(value: T, low: T, high: T) -> T {
+    let value = if value < low { low } else { value };
+    if value > high { high } else { value }
+}

@@ -4,7 +4,7 @@
 use std::arch::x86_64::{__m256, __m256d};
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x4, f64x8};
+use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
 
 use super::dispatch::each;
 
@@ -23,12 +23,11 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     /// [`LANES`] of them.
     type Vector<S: Simd>: SimdFloat<S, Element = Self>;
 
-    /// Data up to this magnitude cannot overflow in an engine's sums.
-    const SAFE_MAGNITUDE: f64;
-
     fn of(value: f64) -> Self;
     fn as_f64(self) -> f64;
     fn widen<S: Simd>(vector: f32x8<S>) -> Self::Vector<S>;
+    /// xᵖ within 4%, for a positive normal x and a small p. A float's bits are nearly its log₂.
+    fn rough_power<S: Simd>(x: Self::Vector<S>, power: f32) -> Self::Vector<S>;
     /// The first halves of two vectors side by side, and then their second halves.
     fn halves<S: Simd>(a: Self::Vector<S>, b: Self::Vector<S>) -> [Self::Vector<S>; 2];
     /// Transposes the 4 × 4 matrix in the first halves of the rows, and that in the second.
@@ -52,6 +51,9 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     }
 }
 
+/// How far a float's bits fall below its log₂, at about the middle of their range.
+const LOG_BIAS: f32 = 0.045;
+
 macro_rules! transpose_each_half {
     ($($row:ident),*) => {{
         let [a, b, c, d] = transpose_by_interleaving([$($row.split().0),*]);
@@ -62,7 +64,6 @@ macro_rules! transpose_each_half {
 
 impl Real for f32 {
     type Vector<S: Simd> = f32x8<S>;
-    const SAFE_MAGNITUDE: f64 = 1e12;
 
     #[inline(always)]
     fn of(value: f64) -> Self {
@@ -75,6 +76,13 @@ impl Real for f32 {
     #[inline(always)]
     fn widen<S: Simd>(vector: f32x8<S>) -> f32x8<S> {
         vector
+    }
+    #[inline(always)]
+    fn rough_power<S: Simd>(x: f32x8<S>, power: f32) -> f32x8<S> {
+        let one = (127.0 - LOG_BIAS) * (1 << 23) as f32;
+        let bits =
+            x.to_bits().cast_signed().to_float::<f32x8<S>>().mul_add(power, one - one * power);
+        f32x8::from_bits(bits.to_int::<i32x8<S>>().cast_unsigned())
     }
     #[inline(always)]
     fn halves<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> [f32x8<S>; 2] {
@@ -97,7 +105,6 @@ impl Real for f32 {
 
 impl Real for f64 {
     type Vector<S: Simd> = f64x8<S>;
-    const SAFE_MAGNITUDE: f64 = 1e250;
 
     #[inline(always)]
     fn of(value: f64) -> Self {
@@ -111,6 +118,15 @@ impl Real for f64 {
     fn widen<S: Simd>(vector: f32x8<S>) -> f64x8<S> {
         let (low, high) = vector.widen();
         low.combine(high)
+    }
+    #[inline(always)]
+    fn rough_power<S: Simd>(x: f64x8<S>, power: f32) -> f64x8<S> {
+        // Under the exponent of 2⁵², an integer reads as itself plus 2⁵².
+        const WHOLE: f64 = (1_u64 << 52) as f64;
+        let one = (1023.0 - f64::from(LOG_BIAS)) * f64::from(1 << 20);
+        let high_bits = f64x8::from_bits(x.to_bits() >> 32 | WHOLE.to_bits()) - WHOLE;
+        let bits = high_bits.mul_add(f64::from(power), one - one * f64::from(power) + WHOLE);
+        f64x8::from_bits(bits.to_bits() << 32)
     }
     #[inline(always)]
     fn halves<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> [f64x8<S>; 2] {

@@ -2,35 +2,55 @@
 
 use ndarray::Axis;
 
-use crate::map::{Extent, Survey};
 use crate::rect::{Position, Rect};
+use crate::sample::SamplesMut;
+use crate::simd::SEGMENT;
 
-/// Tiles are this many times as wide as high, as memory is read fastest in long rows.
-pub(crate) const ASPECT: usize = 4;
+/// The most rows and columns of a tile.
+#[derive(Clone, Copy)]
+pub(crate) struct TileSize {
+    pub height: usize,
+    pub width: usize,
+}
+
+impl TileSize {
+    /// Tiles are this many times as wide as high, as memory is read fastest in long rows.
+    pub const ASPECT: usize = 4;
+
+    /// Tiles of the usual shape. Those of a thin region are longer, to have the same area.
+    pub fn of_height(height: usize, region: Rect) -> Self {
+        let (width, area) = (height * Self::ASPECT, height * height * Self::ASPECT);
+        Self {
+            height: height.max(area / region.width().max(SEGMENT)),
+            width: width.max(area / region.height()),
+        }
+    }
+}
 
 /// The leaves of a binary tree over the domain, each with its share of `whole`.
 ///
 /// The layout depends on the map alone, never on the number of threads.
-pub(super) fn tiles<P>(
-    survey: &Survey<'_>,
-    height_for: impl Fn(Extent) -> usize,
+fn cut<P>(
+    domain: Rect,
+    size_for: &dyn Fn(Rect) -> TileSize,
     whole: P,
     split: impl Fn(P, Axis, usize) -> (P, P),
 ) -> Vec<(Rect, P)> {
     let mut tiles = Vec::new();
-    let mut pending = vec![(survey.domain, whole)];
+    let mut pending = vec![(domain, whole)];
     while let Some((rect, part)) = pending.pop() {
-        let (height, most) = (
-            rect.height(),
-            height_for(survey.extent(rect)).clamp(Survey::CELL, Position::MAX_SIDE / ASPECT),
-        );
-        let is_tall = height * ASPECT >= rect.width();
-        if height <= most && rect.width() <= most * ASPECT {
+        let size = size_for(rect);
+        let excess =
+            |len: usize, most: usize| len as f64 / most.clamp(SEGMENT, Position::MAX_SIDE) as f64;
+        let (down, along) = (excess(rect.height(), size.height), excess(rect.width(), size.width));
+        if down.max(along) <= 1.0 {
             tiles.push((rect, part));
             continue;
         }
-        let cut =
-            if is_tall { height } else { rect.width() }.div_ceil(2).next_multiple_of(Survey::CELL);
+        let is_tall = down >= along;
+        let cut = if is_tall { rect.height() } else { rect.width() }
+            .div_ceil(2)
+            .next_multiple_of(SEGMENT);
         let (x, y) = (rect.x0 + cut as isize, rect.y0 + cut as isize);
         let (axis, first, second) = if is_tall {
             (Axis(0), Rect { y1: y, ..rect }, Rect { y0: y, ..rect })
@@ -41,4 +61,17 @@ pub(super) fn tiles<P>(
         pending.extend([(second, parts.1), (first, parts.0)]);
     }
     tiles
+}
+
+pub(crate) fn tiles(domain: Rect, size_for: &dyn Fn(Rect) -> TileSize) -> Vec<Rect> {
+    cut(domain, size_for, (), |(), _, _| ((), ())).into_iter().map(|tile| tile.0).collect()
+}
+
+/// The [`tiles`], each with its part of an output that has the size of the domain.
+pub(super) fn tiles_of<'a>(
+    domain: Rect,
+    size_for: &dyn Fn(Rect) -> TileSize,
+    out: SamplesMut<'a>,
+) -> Vec<(Rect, SamplesMut<'a>)> {
+    cut(domain, size_for, out, SamplesMut::split_at)
 }

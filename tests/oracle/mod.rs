@@ -132,7 +132,11 @@ pub fn prefilter_variance(method: Method, map: impl IntoIterator<Item = Covarian
     if !matches!(method, Method::Prefiltered | Method::PrefilteredSectors) {
         return 0.0;
     }
-    let rooms = map.into_iter().map(|covariance| set_for(method, covariance).room(covariance));
+    let rooms = map.into_iter().map(|covariance| {
+        let (xx, xy, yy) = (covariance.xx(), covariance.xy(), covariance.yy());
+        let is_too_narrow = xx * yy - xy * xy < 0.75 * 0.75 * xx.max(yy);
+        if is_too_narrow { 0.0 } else { set_for(method, covariance).room(covariance) }
+    });
     0.5 * rooms.fold(f64::INFINITY, f64::min).max(0.0)
 }
 

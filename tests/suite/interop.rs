@@ -56,3 +56,12 @@ fn empty_and_overlong_buffers_are_fine() {
     let overlong = GrayImage::from_raw(3, 2, vec![7; 10]).unwrap();
     assert_eq!(blur_image(&overlong, 2.0).unwrap(), overlong);
 }
+
+#[test]
+fn a_buffer_tagged_as_linear_is_not_decoded() {
+    let mut image = image::Rgb32FImage::from_fn(40, 4, |x, _| [f32::from(x < 20); 3].into());
+    let in_light = Filter::default().linear_light(true);
+    assert!(in_light.apply_image(&image, 3.0).unwrap()[(20, 0)][0] > 0.6);
+    image.set_color_space(image::metadata::Cicp::SRGB_LINEAR).unwrap();
+    assert_eq!(in_light.apply_image(&image, 3.0).unwrap(), blur_image(&image, 3.0).unwrap());
+}

@@ -10,11 +10,13 @@ mod fields;
 #[cfg(feature = "image")]
 mod interop;
 mod layouts;
+mod magnitudes;
 mod mesh;
 mod missing;
 mod outliers;
 mod properties;
 mod pyramid;
+mod real_data;
 mod reference_values;
 mod scatter;
 mod small_kernels;

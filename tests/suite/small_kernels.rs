@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use boxspline::ndarray::{Array2, s};
-use boxspline::{Covariance, Method};
+use boxspline::{Border, Covariance, Filter, Method};
 
 use crate::oracle::{self, Taps};
 use crate::support::*;
@@ -38,7 +38,10 @@ fn a_sweep_from_zero_has_no_jump() {
         for step in 1..=2000 {
             let covariance = Covariance::isotropic(0.001 * f64::from(step));
             let response = filter.apply(&image, covariance).unwrap();
-            assert_below!(distance(&response, &before), 0.01 * before[centre], method, step);
+            // The automatic pre-filter sets in at once, where it starts to help.
+            let sets_in = step == 750 && oracle::prefilter_variance(method, [covariance]) > 0.0;
+            let limit = if sets_in { 0.25 } else { 0.01 };
+            assert_below!(distance(&response, &before), limit * before[centre], method, step);
             let expected =
                 Taps::of(method, covariance, oracle::prefilter_variance(method, [covariance]));
             assert_below!(
@@ -127,5 +130,69 @@ fn constants_stay_constant() {
             1e-9,
             method
         );
+    }
+}
+
+#[test]
+fn the_prefilter_is_left_out_where_it_is_too_narrow_to_help() {
+    let image = impulse((15, 15), (7, 7));
+    for method in [Method::Prefiltered, Method::PrefilteredSectors] {
+        let filter = Filter::new(method);
+        assert_eq!(filter.prefilter_sigma_for((15, 15), 0.7).unwrap(), 0.0);
+        let response = filter.apply(&image, 0.5).unwrap();
+        assert_below!(Taps::gaussian(Covariance::isotropic(0.5)).error_of(&response, (7, 7)), 0.11);
+    }
+}
+
+#[test]
+fn exact_variance_gives_the_covariance_asked_for() {
+    let (image, mut random) = (impulse((81, 81), (40, 40)), fastrand::Rng::with_seed(5));
+    for (method, filter) in filters() {
+        for _ in 0..40 {
+            let across = 0.05 + 0.94 * random.f64();
+            let along = across + 3.0 * random.f64().powi(3);
+            let wanted = Covariance::ellipse(along, across, PI * random.f64());
+            let response = filter.exact_variance(true).apply(&image, wanted).unwrap();
+            let (centroid, found) = moments(&response, (40, 40));
+            assert_below!(centroid.0.hypot(centroid.1), 1e-12, method, wanted);
+            assert_below!(mismatch(found, wanted), 0.005, method, wanted);
+            if across >= 0.35 || along < 10.0 * across {
+                assert_below!((found.sigmas().1 / across).powi(2).ln().abs(), 0.01, method, wanted);
+            }
+        }
+    }
+}
+
+#[test]
+fn exact_variance_matches_one_beam_to_another() {
+    let [from, to] = [4.0, 4.1].map(|fwhm| Covariance::from_fwhm(fwhm, fwhm, 0.0));
+    let beam = Array2::from_shape_fn((41, 41), |(row, col)| {
+        (-0.5 * ((row as f64 - 20.0).powi(2) + (col as f64 - 20.0).powi(2)) / from.xx()).exp()
+    });
+    let matched = Filter::default().exact_variance(true).apply(&beam, from.kernel_to(to).unwrap());
+    assert_below!(mismatch(moments(&matched.unwrap(), (20, 20)).1, to), 1e-5);
+}
+
+#[test]
+fn exact_variance_keeps_wide_kernels_and_the_transpose() {
+    let (image, other) = (noise((70, 150), 6), noise((70, 150), 7));
+    let mut map = rough_map(image.dim(), (0.1, 4.0), 8);
+    map.row_mut(3).fill(Covariance::default());
+    map.row_mut(9).fill(Covariance::ellipse(2.0, 0.3, 0.4));
+    for ((method, filter), border) in filters().zip(BORDERS.into_iter().skip(1)) {
+        let border = if border == Border::Constant(0.25) { Border::Constant(0.0) } else { border };
+        let (plain, exact) = (filter.border(border), filter.border(border).exact_variance(true));
+        let (sampled, gathered) =
+            (plain.apply(&image, &map).unwrap(), exact.apply(&image, &map).unwrap());
+        for (pixel, kernel) in map.indexed_iter() {
+            if kernel.sigmas().1 > 1.0 || kernel.size() == 0.0 {
+                assert_eq!(gathered[pixel], sampled[pixel], "{method:?}");
+            } else if pixel.1 % 29 == 0 {
+                let alone = exact.apply(&image, *kernel).unwrap()[pixel];
+                assert_below!((gathered[pixel] - alone).abs(), 1e-12, method, pixel);
+            }
+        }
+        let backward = (&exact.scatter(&other, &map).unwrap() * &image).sum();
+        assert_below!(((&gathered * &other).sum() / backward - 1.0).abs(), 1e-7, method);
     }
 }

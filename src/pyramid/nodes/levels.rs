@@ -4,12 +4,15 @@
 //! costing more than a narrow one, and only coarse copies are ever held whole.
 
 use super::step::Step;
+use crate::border::Border;
+use crate::canvas::{BAND, Canvas, Deposit};
+use crate::edges::{Edges, Frame};
 use crate::error::Result;
-use crate::parallel::{self, Monitor, ScratchPool};
-use crate::planes::{Planes, Pool, Source};
+use crate::parallel::{self, ScratchPool};
+use crate::planes::{GROUP, Planes, Pool, Source};
+use crate::progress::Monitor;
 use crate::rect::Rect;
 use crate::simd::{Isa, Real};
-use crate::tile::Deposit;
 
 pub(crate) struct Levels {
     first: usize,
@@ -37,8 +40,13 @@ impl Levels {
         if root < self.first { 0 } else { root }
     }
 
-    pub fn zeroed<R: Real>(&self, planes: usize) -> Result<Vec<Planes<R>>> {
-        self.rects.iter().map(|&rect| Planes::zeroed(rect, planes)).collect()
+    /// A canvas for each level from 1 on.
+    pub fn zeroed<R: Real>(&self, planes: usize) -> Vec<Canvas<R>> {
+        let edges = |positions| Edges::whole(Border::Renormalize, positions);
+        let canvas = |rect: &Rect| {
+            Canvas::new(Frame { rows: edges(rect.rows()), cols: edges(rect.cols()) }, planes)
+        };
+        self.rects[1..].iter().map(canvas).collect()
     }
 
     pub fn build<R: Real>(
@@ -46,22 +54,38 @@ impl Levels {
         isa: Isa,
         image: &dyn Source<R>,
         planes: usize,
-        monitor: &Monitor<'_>,
-    ) -> Result<Vec<Planes<R>>> {
-        let mut levels = self.zeroed(planes)?;
+        monitor: Monitor<'_>,
+    ) -> Result<Vec<Canvas<R>>> {
+        let (mut levels, all) = (self.zeroed(planes), Vec::from_iter(0..planes));
         let pools = ScratchPool::<Pool<R>>::default();
         for reduction in self.reductions() {
-            let (finer, rest) = levels.split_at_mut(reduction.to);
-            let source = if reduction.from == 0 { image } else { &finer[reduction.from] };
-            let (stride, (width, height)) = (rest[0].stride(), reduction.piece_size());
-            parallel::map(rest[0].bands_mut(height), |(band, mut rows)| {
-                for piece in band.pieces(width, height) {
-                    let start = (piece.x0 - band.x0) as usize;
-                    for (plane, rows) in rows.iter_mut().enumerate() {
+            let (finer, rest) = levels.split_at_mut(reduction.to - 1);
+            let source = if reduction.from == 0 { image } else { &finer[reduction.from - 1] };
+            rest[0].fill(|positions, band| {
+                for piece in positions.pieces(reduction.piece_width(), positions.height()) {
+                    let cols =
+                        (piece.x0 - positions.x0) as usize..(piece.x1 - positions.x0) as usize;
+                    let mut varying = Vec::new();
+                    for (plane, constant) in
+                        source.constants(&all, reduction.steps(piece).1).into_iter().enumerate()
+                    {
+                        match constant {
+                            Some(value) if value == R::zero() => {}
+                            Some(value) => {
+                                band.rows_mut(plane, cols.clone())?.for_each(|row| row.fill(value))
+                            }
+                            None => varying.push(plane),
+                        }
+                    }
+                    for group in varying.chunks(reduction.planes_at_once()) {
                         pools.with(|pool| {
-                            let halved = reduction.halve(isa, source, piece, plane, pool)?;
-                            for (y, row) in (piece.y0..piece.y1).zip(rows.chunks_mut(stride)) {
-                                row[start..][..piece.width()].copy_from_slice(halved.row(0, y));
+                            let halved = reduction.halve(isa, source, piece, group, pool)?;
+                            for (index, &plane) in group.iter().enumerate() {
+                                for (row, y) in
+                                    band.rows_mut(plane, cols.clone())?.zip(piece.rows())
+                                {
+                                    row.copy_from_slice(halved.row(index, y));
+                                }
                             }
                             pool.give(halved);
                             Ok(())
@@ -79,27 +103,31 @@ impl Levels {
     pub fn collapse<R: Real>(
         &self,
         isa: Isa,
-        mut canvases: Vec<Planes<R>>,
-        onto_image: &mut dyn FnMut(Deposit<R>),
-        monitor: &Monitor<'_>,
+        mut canvases: Vec<Canvas<R>>,
+        image: &mut Canvas<R>,
+        monitor: Monitor<'_>,
     ) -> Result<()> {
+        let (all, pools) = (Vec::from_iter(0..image.planes()), ScratchPool::<Pool<R>>::default());
         for reduction in self.reductions().rev() {
-            let (coarse, (width, height)) =
-                (std::mem::take(&mut canvases[reduction.to]), reduction.piece_size());
-            let planes = |piece| (0..coarse.count()).map(move |plane| (piece, plane));
-            let tasks: Vec<_> = coarse.rect().pieces(width, height).flat_map(planes).collect();
-            let double = |(piece, plane): (Rect, usize)| {
-                monitor.advance(self.share_of(reduction, piece) / coarse.count() as f64)?;
-                Ok(Deposit {
-                    level: reduction.from,
-                    first: plane,
-                    planes: reduction.double(isa, &coarse, piece, plane)?,
-                })
-            };
-            parallel::map_then_in_order(&tasks, double, |deposit| match deposit.level {
-                0 => onto_image(deposit),
-                finer => canvases[finer].add(deposit.first, &deposit.planes),
-            })?;
+            let coarse = canvases.pop().expect("a canvas for each level");
+            let finer =
+                if reduction.from == 0 { &mut *image } else { &mut canvases[reduction.from - 1] };
+            let mut tasks = Vec::new();
+            for piece in self.rects[reduction.to].pieces(reduction.piece_width(), BAND) {
+                let received =
+                    all.iter().zip(coarse.constants(&all, piece)).filter(|plane| plane.1.is_none());
+                tasks.extend(received.map(|(&plane, _)| (piece, plane)));
+            }
+            for tasks in tasks.chunks(4 * parallel::threads()) {
+                let deposits = parallel::map(tasks.to_vec(), |(piece, plane)| {
+                    monitor.advance(self.share_of(reduction, piece) / all.len() as f64)?;
+                    let planes =
+                        pools.with(|pool| reduction.double(isa, &coarse, piece, plane, pool))?;
+                    Ok(Deposit { level: reduction.from, targets: vec![plane], planes })
+                })?;
+                finer.add(reduction.from, &deposits)?;
+                pools.give_out(deposits.into_iter().map(|deposit| deposit.planes), Pool::give);
+            }
         }
         Ok(())
     }
@@ -116,10 +144,14 @@ impl Levels {
 }
 
 impl Reduction {
-    /// Pieces whose source stays in cache.
-    fn piece_size(self) -> (usize, usize) {
-        let width = (256 >> (self.to - self.from)).max(32);
-        (width, (width / 2).max(32))
+    /// A band is cut into pieces whose source stays in cache.
+    fn piece_width(self) -> usize {
+        (512 >> (self.to - self.from)).max(32)
+    }
+
+    /// Interleaved channels are best read together, while their pieces are small.
+    fn planes_at_once(self) -> usize {
+        if self.from == 0 && self.to <= 3 { GROUP } else { 1 }
     }
 
     /// Each step with the rectangle that it makes, from the coarse end; and the source's rectangle.
@@ -138,11 +170,11 @@ impl Reduction {
         isa: Isa,
         source: &dyn Source<R>,
         piece: Rect,
-        plane: usize,
+        group: &[usize],
         pool: &mut Pool<R>,
     ) -> Result<Planes<R>> {
         let (steps, rect) = self.steps(piece);
-        let mut planes = pool.load(source, rect, plane..plane + 1)?;
+        let mut planes = pool.load(source, rect, group)?;
         for (step, rect) in steps.into_iter().rev() {
             let child = step.apply(isa, &planes, rect, pool)?;
             pool.give(std::mem::replace(&mut planes, child));
@@ -153,16 +185,17 @@ impl Reduction {
     fn double<R: Real>(
         self,
         isa: Isa,
-        coarse: &Planes<R>,
+        coarse: &Canvas<R>,
         piece: Rect,
         plane: usize,
+        pool: &mut Pool<R>,
     ) -> Result<Planes<R>> {
-        let mut planes = Planes::zeroed(piece, 1)?;
-        coarse.load(plane, &mut planes);
+        let mut planes = pool.take_zeroed(piece, 1)?;
+        coarse.load(&[plane], &mut planes)?;
         for (step, rect) in self.steps(piece).0 {
-            let mut parent = Planes::zeroed(step.source_of(rect), 1)?;
+            let mut parent = pool.take_zeroed(step.source_of(rect), 1)?;
             step.spread(isa, &planes, &mut parent);
-            planes = parent;
+            pool.give(std::mem::replace(&mut planes, parent));
         }
         Ok(planes)
     }

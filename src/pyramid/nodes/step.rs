@@ -101,19 +101,16 @@ impl Step {
                 9 => line.filter::<_, R, 9>(simd, parent, &mut child),
                 _ => line.filter::<_, R, 0>(simd, parent, &mut child),
             }),
-            None => {
-                vectorised!(isa, simd => transpose::<_, _, false>(simd, parent, &mut child, rect))
-            }
+            None => child.transpose(isa, parent),
         }
         Ok(child)
     }
 
     /// Adds the transpose of [`apply`](Self::apply) to `parent`. The child's padding must be zero.
     pub fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
-        let rect = self.source_of(child.rect());
         match self.line() {
             Some(line) => vectorised!(isa, simd => line.spread(simd, child, parent)),
-            None => vectorised!(isa, simd => transpose::<_, _, true>(simd, child, parent, rect)),
+            None => parent.add_transposed(isa, child),
         }
     }
 
@@ -273,36 +270,4 @@ fn weigh<S: Simd, R: Real, const N: usize>(
     let out = &mut out[..N * LANES];
     each!(N, |index| simd::store(sums[index], out, index * LANES));
     N * LANES
-}
-
-/// Sets `rect` of `target` to the transpose of `source`, or adds that to it.
-#[inline(always)]
-fn transpose<S: Simd, R: Real, const ADD: bool>(
-    simd: S,
-    source: &Planes<R>,
-    target: &mut Planes<R>,
-    rect: Rect,
-) {
-    let (source_stride, target_stride) = (source.stride(), target.stride());
-    let (source_start, target_start) =
-        (source.index(rect.y0, rect.x0) as usize, target.index(rect.x0, rect.y0) as usize);
-    for plane in 0..source.count() {
-        let (source, target) = (source.plane(plane), target.plane_mut(plane));
-        let lines: [_; LANES] = simd::rows_of(source, source_stride);
-        for row in (0..rect.height()).step_by(LANES) {
-            for col in (0..rect.width()).step_by(LANES) {
-                let mut block = [R::Vector::<S>::splat(simd, R::zero()); LANES];
-                let at = (source_start + col * source_stride + row) as u32 as usize;
-                each!(LANES, |offset| block[offset] = simd::load(simd, lines[offset], at));
-                let mut block = R::transpose(block);
-                each!(LANES, |offset| {
-                    let at = target_start + (row + offset) * target_stride + col;
-                    if ADD {
-                        block[offset] += simd::load::<S, R::Vector<S>>(simd, target, at);
-                    }
-                    simd::store(block[offset], target, at);
-                });
-            }
-        }
-    }
 }

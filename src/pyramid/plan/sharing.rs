@@ -4,14 +4,14 @@ use super::choice::LEAST_ROUND;
 use crate::map::{Extent, Survey};
 use crate::pyramid::nodes::levels::Levels;
 use crate::rect::Rect;
-use crate::tile::ASPECT;
+use crate::tile::TileSize;
 
 /// The height of a tile of small kernels. It bounds the planes of a tile to about the L2 cache:
 /// the `speed` table is slower with half of it and with twice.
 pub(crate) const LOWEST_TILE: usize = 128;
-/// The finest shared level is the first that fits in this many bytes. Tiles make finer ones
+/// The finest shared level is the first with at most this many samples. Tiles make finer ones
 /// for themselves.
-const BUDGET: usize = 48 << 20;
+const BUDGET: usize = 12 << 20;
 /// A lone tile that reaches no more pixels than this makes all of its levels itself, and so only
 /// as far out as its windows read.
 const LONE_TILE_REACH: usize = 1 << 21;
@@ -41,7 +41,7 @@ fn level_of(variance: f64, least: f64) -> usize {
     ((variance / least).max(1.0).log2() / 2.0) as usize
 }
 
-pub(crate) fn shared_levels(survey: &Survey<'_>, pixel_bytes: usize) -> Levels {
+pub(crate) fn shared_levels(survey: &Survey<'_>) -> Levels {
     let (mut rects, mut first) = (Vec::new(), 2);
     for (cell, extent) in survey.cells(survey.domain) {
         let (reach, coarsest) = (reach(extent), coarsest_level(extent));
@@ -55,13 +55,13 @@ pub(crate) fn shared_levels(survey: &Survey<'_>, pixel_bytes: usize) -> Levels {
             *rect = rect.union(reached.coarsened((level, level)));
         }
     }
-    let is_too_large = |rect: &Rect| rect.area().saturating_mul(pixel_bytes) > BUDGET;
+    let is_too_large = |rect: &Rect| rect.area() > BUDGET;
     while first < COARSEST_FIRST && rects.get(first).is_some_and(is_too_large) {
         first += 1;
     }
     let reached = survey.domain.grown(reach(survey.extent(survey.domain)));
     if survey.domain.height() <= LOWEST_TILE
-        && survey.domain.width() <= ASPECT * LOWEST_TILE
+        && survey.domain.width() <= TileSize::ASPECT * LOWEST_TILE
         && reached.area() <= LONE_TILE_REACH
     {
         first = rects.len();

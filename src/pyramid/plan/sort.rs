@@ -32,9 +32,9 @@ pub(crate) fn plan_tile(
         let kernels = survey.row(y, tile, buffer)?;
         let next = survey.upcoming(y + 1, tile);
         if kernels.is_round() {
-            vectorised!(survey.isa, simd => plan_sigmas(simd, kernels, next, slots));
+            vectorised!(wide, survey.isa, simd => plan_sigmas(simd, kernels, next, slots));
         } else {
-            vectorised!(survey.isa, simd => plan_ellipses(simd, kernels, next, slots));
+            vectorised!(wide, survey.isa, simd => plan_ellipses(simd, kernels, next, slots));
         }
         Ok(())
     })

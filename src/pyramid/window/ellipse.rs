@@ -140,7 +140,7 @@ pub(crate) fn gather<R: Real>(
     Scratch { pack, buffers }: &mut Scratch<R>,
 ) {
     let layout = StripLayout::new(footprint, lattice.stride);
-    vectorised!(isa, simd => {
+    vectorised!(wide if R::BITS == 32, isa, simd => {
         pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
             for strip in 0..footprint.strips {
                 buffers.prepare(simd, pack, lattice, layout, strip);
@@ -175,6 +175,9 @@ pub(crate) fn scatter<R: Real>(
     vectorised!(isa, simd => {
         let mut weights = ExplicitWeights::<_, R>::new(simd, footprint, lattice);
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            if batch.is_zero(simd, &values, node.count()) {
+                return;
+            }
             let total = weights.set(&Windows::new(simd, lattice, batch));
             for plane in 0..node.count() {
                 let shares = batch.read(simd, &values, plane) / total;

@@ -222,7 +222,7 @@ fn gather_runs<R: Real, const TIMES: usize>(
     out: &mut Stack<&mut [R]>,
 ) {
     let times = TIMES.max(1);
-    vectorised!(isa, simd => {
+    vectorised!(wide if R::BITS == 32, isa, simd => {
         let count = node.count();
         let plane_len = node.stack(0).plane_len * times;
         let rows = rows_of(data, node.stride() * times);
@@ -260,6 +260,9 @@ pub(crate) fn scatter<R: Real>(
 ) {
     let is_finest = lattice.shifts.0 == 0;
     vectorised!(isa, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
+        if batch.is_zero(simd, &values, node.count()) {
+            return;
+        }
         let factors = Factors::new(simd, lattice, is_finest, 1, batch);
         let windows = RoundWindows::<_, R>::new(&factors, is_finest);
         for plane in 0..node.count() {

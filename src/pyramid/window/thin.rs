@@ -95,6 +95,9 @@ pub(crate) fn scatter<R: Real>(
     vectorised!(isa, simd => {
         let mut rows = Vec::new();
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            if batch.is_zero(simd, &values, node.count()) {
+                return;
+            }
             let mut total = R::Vector::splat(simd, R::zero());
             rows.clear();
             for_each_row::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {

@@ -1,0 +1,226 @@
+//! Which planes a call needs, and which of them vary within the reach of a tile.
+
+use super::atlas::{Atlas, Contents};
+use super::census::{CELL, Census, Summary};
+use super::compose::Composer;
+use super::input::{Direction, Input, Pools};
+use super::term::{Limits, NonFinite, Role, Term, Weighting};
+use crate::border::Border;
+use crate::edges::{Mapping, Span, held_ranges};
+use crate::error::Result;
+use crate::parallel::{self, ScratchPool};
+use crate::rect::Rect;
+use crate::sample::Format;
+use crate::simd::Real;
+
+/// The planes of an input. They are made on demand, by `load`.
+pub(crate) struct Recipe<'a, R> {
+    pub(super) input: Input<'a>,
+    pub(super) composer: Composer,
+    pub(super) atlas: Atlas,
+    /// What each plane holds, in order.
+    pub(super) terms: Vec<Term>,
+    /// What a constant border holds: above and below, then left and right.
+    outside: [Option<Contents>; 2],
+    /// Whether alpha needs no plane of its own, as its w·v is the w of the colours.
+    pub(super) alpha_is_coverage: bool,
+    pub(super) pools: ScratchPool<Pools<R>>,
+}
+
+/// The planes that are filtered for some pixels. The others are constant there.
+pub(crate) struct Selection<R> {
+    pub planes: Vec<usize>,
+    pub roles: Vec<Role>,
+    /// For each plane of the recipe.
+    pub(super) slots: Vec<Slot<R>>,
+    /// Of all that the pixels reach.
+    pub(super) summaries: Vec<Summary>,
+}
+
+/// Where a filtered plane is to be found.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Slot<R> {
+    /// At this index among the selected planes.
+    Filtered(usize),
+    Constant(R),
+}
+
+impl<'a, R: Real> Recipe<'a, R> {
+    /// Fails if a weight or an alpha is not valid.
+    pub fn new(input: Input<'a>, limits: Limits, output: Format) -> Result<Self> {
+        let pools = ScratchPool::<Pools<R>>::default();
+        let (census, composer) = count::<R>(&input, limits, output)?;
+        let inspect = |input: &Input<'_>, cell: Rect, summaries: &[Summary]| {
+            let mut contents = Contents::new(summaries.to_vec());
+            if !composer.is_ordinary(input, summaries) {
+                pools.with(|pools| {
+                    composer.find_odd_terms(input, cell, &mut contents, &mut pools.double)
+                })?;
+            }
+            Ok(contents)
+        };
+        let pixels = input.frame.held();
+        let cells = if composer.is_ordinary(&input, &census.totals()) {
+            census.cells().map(|summaries| Contents::new(summaries.to_vec())).collect()
+        } else {
+            let cells = pixels.pieces(CELL, CELL).zip(census.cells()).collect();
+            parallel::map(cells, |(cell, summaries)| inspect(&input, cell, summaries))?
+        };
+        let atlas = Atlas::new(pixels, CELL, cells);
+
+        let (mut outside, mut all) = ([None, None], atlas.whole().clone());
+        for (contents, value) in outside.iter_mut().zip(input.constants()) {
+            let Some(value) = value else { continue };
+            all.absorb(contents.insert(input.as_constant(value, |pixel| {
+                inspect(pixel, pixel.frame.held(), &Census::take::<f64>(pixel)?.totals())
+            })?));
+        }
+        let alpha_is_coverage = input.alpha().is_some_and(|alpha| {
+            let summary = all.summaries[alpha - input.channels.start];
+            !all.is_odd && summary.low >= 0.0
+        });
+        let terms = terms(&input, &composer, all, alpha_is_coverage);
+        Ok(Self { input, composer, atlas, terms, outside, alpha_is_coverage, pools })
+    }
+
+    pub fn planes(&self) -> usize {
+        self.terms.len()
+    }
+
+    /// The planes that vary among the positions of `reached`.
+    pub fn select(&self, reached: Rect) -> Selection<R> {
+        let (contents, is_cut) = self.contents(reached);
+        let constants = self.terms.iter().map(|&term| self.constant(term, &contents, is_cut));
+        self.selection(constants.collect(), contents.summaries)
+    }
+
+    /// The planes of a scatter's result that received anything.
+    pub fn select_received(&self, constants: Vec<Option<R>>) -> Selection<R> {
+        self.selection(constants, self.atlas.whole().summaries.clone())
+    }
+
+    fn selection(&self, constants: Vec<Option<R>>, summaries: Vec<Summary>) -> Selection<R> {
+        let mut selection =
+            Selection { planes: Vec::new(), roles: Vec::new(), slots: Vec::new(), summaries };
+        for (plane, constant) in constants.into_iter().enumerate() {
+            selection
+                .slots
+                .push(constant.map_or(Slot::Filtered(selection.planes.len()), Slot::Constant));
+            if constant.is_none() {
+                selection.planes.push(plane);
+                selection.roles.push(self.terms[plane].role());
+            }
+        }
+        selection
+    }
+
+    /// What some positions show, and whether any of them has no weight for lying outside.
+    pub(super) fn contents(&self, positions: Rect) -> (Contents, bool) {
+        let spans = self.input.frame.spans(positions);
+        let mut contents = Contents::new(vec![Summary::EMPTY; self.input.channels.len() + 1]);
+        for rows in held_ranges(&spans[0]) {
+            for cols in held_ranges(&spans[1]) {
+                contents.absorb(&self.atlas.over(Rect::of_ranges(&rows, &cols)));
+            }
+        }
+        let mut is_cut = false;
+        for ((spans, outside), border) in spans.iter().zip(&self.outside).zip(self.input.borders())
+        {
+            if spans.iter().any(|span: &Span| span.mapping == Mapping::Outside) {
+                outside.iter().for_each(|outside| contents.absorb(outside));
+                is_cut |= border == Border::Renormalize;
+            }
+        }
+        (contents, is_cut)
+    }
+
+    /// The value of a plane after filtering, if that is known from the contents.
+    pub(super) fn constant(&self, term: Term, contents: &Contents, is_cut: bool) -> Option<R> {
+        let Self { input, composer, .. } = self;
+        let summary = |channel: usize| contents.summaries[channel - input.channels.start];
+        let is_zero = match term {
+            Term::Values { channel, weight_band: 0, value_band: 0 } => {
+                summary(channel).magnitudes().is_none()
+            }
+            Term::Marker { channel, marked } => !summary(channel).has[marked as usize],
+            Term::Coverage { weighting, band: 0 } => {
+                let (weights, gathers) =
+                    (summary(input.channels.end), input.direction == Direction::Gather);
+                let alpha = input.alpha().filter(|_| weighting.by_alpha).map(summary);
+                let skips = weighting
+                    .skipping
+                    .is_some_and(|channel| summary(channel).has[NonFinite::Nan as usize]);
+                // A mean of ones is 1. Scattered, they pile up.
+                if gathers
+                    && !(is_cut || skips)
+                    && weights.is_all(composer.weight_unit)
+                    && alpha.is_none_or(|alpha| alpha.is_all(composer.alpha_unit))
+                {
+                    return Some(R::one());
+                }
+                (gathers && weights.is_all(0.0)) || alpha.is_some_and(|alpha| alpha.is_all(0.0))
+            }
+            odd => contents.odd_terms.binary_search(&odd).is_err(),
+        };
+        is_zero.then(R::zero)
+    }
+}
+
+/// Takes the census, unless the pixel type says all that it would.
+fn count<R: Real>(input: &Input<'_>, limits: Limits, output: Format) -> Result<(Census, Composer)> {
+    // Rounding to integers hides what a clamp to the true range would. A scatter wants to know
+    // where it has nothing to do.
+    if input.pixels.format().least == 0.0
+        && !output.is_float
+        && input.weights.is_none()
+        && input.direction == Direction::Gather
+        && !input.options.unmultiplies()
+    {
+        let census = Census::of_type(input);
+        let composer = Composer::new::<R>(input, &census, limits);
+        if composer.is_ordinary(input, &census.totals()) {
+            return Ok((census, composer));
+        }
+    }
+    let census = Census::take::<R>(input)?;
+    census.check(input)?;
+    let composer = Composer::new::<R>(input, &census, limits);
+    Ok((census, composer))
+}
+
+fn terms(
+    input: &Input<'_>,
+    composer: &Composer,
+    all: Contents,
+    alpha_is_coverage: bool,
+) -> Vec<Term> {
+    let mut terms = all.odd_terms;
+    // With no channels, the weights are all that is asked for.
+    let mut weightings = Vec::from_iter(input.channels.is_empty().then(Weighting::default));
+    for (channel, summary) in input.channels.clone().zip(all.summaries) {
+        let how = composer.channel(channel);
+        if alpha_is_coverage && input.alpha() == Some(channel) {
+            weightings.push(Weighting { by_alpha: true, skipping: None });
+        } else {
+            terms.push(Term::ordinary_values(channel));
+        }
+        weightings.extend(how.is_ratio.then_some(how.weighting));
+        let is_marked = |&marked: &NonFinite| {
+            summary.has[marked as usize]
+                && (marked != NonFinite::Nan || how.weighting.skipping.is_none())
+        };
+        terms.extend(
+            NonFinite::ALL
+                .into_iter()
+                .filter(is_marked)
+                .map(|marked| Term::Marker { channel, marked }),
+        );
+    }
+    terms.retain(
+        |term| !matches!(term, Term::Coverage { weighting, .. } if !weightings.contains(weighting)),
+    );
+    terms.extend(weightings.into_iter().map(|weighting| Term::Coverage { weighting, band: 0 }));
+    terms.sort_unstable();
+    terms.dedup();
+    terms
+}

@@ -1,0 +1,143 @@
+//! From filtered planes to the caller's output.
+
+use ndarray::ArrayViewMut3;
+
+use super::input::{Direction, Input};
+use super::recipe::{Recipe, Selection};
+use super::restore::{Filtered, Restorer};
+use super::term::NonFinite;
+use super::transfer::{self, Layout};
+use crate::error::Result;
+use crate::planes::{Planes, Pool};
+use crate::rect::{Position, Rect};
+use crate::sample::{Sample, SamplesMut, with_view_mut};
+use crate::simd::{Real, clamp, vectorised};
+
+impl<R: Real> Recipe<'_, R> {
+    /// Writes the channels in hand to `out`, which has the size of the filtered `planes`.
+    pub fn store(
+        &self,
+        selection: &Selection<R>,
+        planes: &Planes<R>,
+        out: &mut SamplesMut<'_>,
+    ) -> Result<()> {
+        let (input, rect, format) = (&self.input, planes.rect(), out.format());
+        let restorers: Vec<_> = input
+            .channels
+            .clone()
+            .map(|channel| Restorer::new(self, selection, channel, format))
+            .collect();
+        let chunks = Layout::new(out.dim(), out.strides()).chunks(rect.moved_to(0, 0));
+        self.pools.with(|pools| {
+            for chunk in chunks {
+                let filtered = Filtered { planes, x: rect.x0 + chunk.x0, y: rect.y0 + chunk.y0 };
+                let mut samples = pools.real.take(chunk, restorers.len())?;
+                for (plane, restorer) in restorers.iter().enumerate() {
+                    restorer.restore(filtered, &mut samples, plane);
+                }
+                if input.alpha().is_some() {
+                    self.apply_alpha(&mut samples, format.greatest, &mut pools.real)?;
+                }
+                for (plane, restorer) in restorers.iter().enumerate() {
+                    restorer.mark(filtered, &mut samples, plane);
+                }
+                if input.options.keep_nan {
+                    self.keep_nans(
+                        chunk.moved_to(filtered.x, filtered.y),
+                        &mut samples,
+                        &mut pools.real,
+                    )?;
+                }
+                transfer::write(input.isa, &samples, input.channels.start, out, &mut pools.real)?;
+                pools.real.give(samples);
+            }
+            Ok(())
+        })
+    }
+
+    /// Where all in reach is transparent the colour is black. Only missing data is NaN.
+    fn apply_alpha(
+        &self,
+        samples: &mut Planes<R>,
+        greatest: f64,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let (input, last) = (&self.input, samples.count() - 1);
+        let alphas = pool.load(samples, samples.rect(), &[last])?;
+        let (white, greatest) = (R::of(input.white), R::of(greatest).min(R::max_value()));
+        let gathers = input.direction == Direction::Gather;
+        for plane in 0..last {
+            let skips =
+                self.composer.channel(input.channels.start + plane).weighting.skipping.is_some();
+            let (line, multiplies) = (samples.flat_mut(plane), input.options.unmultiplies());
+            vectorised!(input.isa, _ => {
+                for (colour, &alpha) in line.iter_mut().zip(alphas.flat(0)) {
+                    let is_missing = gathers & (alpha.is_nan() | (skips & (alpha > R::zero())));
+                    *colour = if colour.is_nan() & !is_missing { R::zero() } else { *colour };
+                }
+                for (colour, &alpha) in line.iter_mut().zip(if multiplies { alphas.flat(0) } else { &[] }) {
+                    *colour = clamp(*colour / white * alpha, -greatest, greatest);
+                }
+            });
+        }
+        pool.give(alphas);
+        Ok(())
+    }
+
+    fn keep_nans(
+        &self,
+        positions: Rect,
+        samples: &mut Planes<R>,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let (input, pixels) = (&self.input, self.input.frame.indices_of(positions));
+        // The census passes over samples that have no weight.
+        let is_gated = input.weights.is_some() || input.alpha().is_some();
+        if is_gated
+            || self
+                .atlas
+                .over(pixels)
+                .summaries
+                .iter()
+                .any(|summary| summary.has[NonFinite::Nan as usize])
+        {
+            let given =
+                transfer::read(input.isa, &input.pixels, pixels, input.channels.clone(), pool)?;
+            for plane in 0..given.count() {
+                for (sample, &given) in samples.flat_mut(plane).iter_mut().zip(given.flat(plane)) {
+                    *sample = if given.is_nan() { given } else { *sample };
+                }
+            }
+            pool.give(given);
+        }
+        Ok(())
+    }
+
+    /// Copies the pixels of a tile whose kernel is the identity. Under a weight of zero they find
+    /// nothing valid.
+    pub fn copy_sharp(&self, tile: Rect, sharp: &[Position], out: &mut SamplesMut<'_>) {
+        with_view_mut!(out, view => copy_sharp(&self.input, self.input.frame.indices_of(tile), sharp, view));
+    }
+}
+
+fn copy_sharp<T: Sample>(
+    input: &Input<'_>,
+    pixels: Rect,
+    sharp: &[Position],
+    out: &mut ArrayViewMut3<'_, T>,
+) {
+    let alike = T::same_samples(&input.pixels);
+    for position in sharp {
+        let (row, col) = (pixels.y0 as usize + position.row(), pixels.x0 as usize + position.col());
+        let counts = input.weights.as_ref().is_none_or(|weights| weights.get(row, col, 0) > 0.0);
+        for channel in input.channels.clone() {
+            out[[position.row(), position.col(), channel]] = match &alike {
+                _ if !counts => T::sample_from_f64(f64::NAN),
+                Some(alike) => alike[[row, col, channel]],
+                None => T::sample_from_f64(
+                    T::SAMPLE_FORMAT.saturate(input.pixels.get(row, col, channel)),
+                ),
+            };
+        }
+    }
+}

@@ -1,0 +1,244 @@
+//! Which held pixel each position shows, inside the image or beyond it.
+
+use std::ops::Range;
+
+use crate::border::Border;
+use crate::rect::Rect;
+use crate::simd::Real;
+
+/// One axis of an image, of which an array may hold only a part.
+#[derive(Clone, Debug)]
+pub(crate) struct Edges {
+    pub border: Border,
+    /// The position of the first pixel.
+    pub origin: isize,
+    /// The length of the whole image.
+    pub len: usize,
+    /// The pixels in the array. Those from `len` on wrap around to 0.
+    pub held: Range<usize>,
+}
+
+/// Both axes.
+#[derive(Clone, Debug)]
+pub(crate) struct Frame {
+    pub rows: Edges,
+    pub cols: Edges,
+}
+
+/// Consecutive positions that show consecutive pixels, or all the same thing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Span {
+    /// The first position, counted from the start of the line.
+    pub offset: usize,
+    pub len: usize,
+    pub mapping: Mapping,
+}
+
+/// From the positions of a [`Span`] to indices in the array.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Mapping {
+    /// This index and up.
+    Rising(usize),
+    /// This index and down.
+    Falling(usize),
+    /// This index throughout.
+    Same(usize),
+    /// Pixels of the image that the array lacks.
+    NotHeld,
+    /// The border's constant, or nothing.
+    Outside,
+}
+
+impl Frame {
+    pub fn spans(&self, rect: Rect) -> [Vec<Span>; 2] {
+        [self.rows.spans(rect.rows()), self.cols.spans(rect.cols())]
+    }
+
+    /// The indices of the array.
+    pub fn held(&self) -> Rect {
+        Rect::of_shape((self.rows.held.len(), self.cols.held.len()))
+    }
+
+    /// Where the array has a rectangle that lies inside the image, and that it holds.
+    pub fn indices_of(&self, rect: Rect) -> Rect {
+        let index = |edges: &Edges, position| edges.locate(position).unwrap_or(0) as isize;
+        rect.moved_to(index(&self.cols, rect.x0), index(&self.rows, rect.y0))
+    }
+}
+
+impl Edges {
+    /// An axis whose pixels lie at these positions, and are all held.
+    pub fn whole(border: Border, positions: Range<isize>) -> Self {
+        Self { border, origin: positions.start, len: positions.len(), held: 0..positions.len() }
+    }
+
+    /// The pixels that the given positions show, in the form of [`held`](Self::held).
+    pub fn shown_by(&self, positions: Range<isize>) -> Range<usize> {
+        let count = positions.len();
+        if self.border == Border::Wrap && count < self.len {
+            let start = (positions.start - self.origin).rem_euclid(self.len as isize) as usize;
+            return start..start + count;
+        }
+        let all = Self { held: 0..self.len, ..*self };
+        held_ranges(&all.spans(positions)).pop().unwrap_or_default()
+    }
+
+    /// Whether the array has all of these pixels.
+    pub fn holds(&self, pixels: Range<usize>) -> bool {
+        pixels.into_iter().all(|pixel| self.index_of(pixel % self.len).is_some())
+    }
+
+    /// The index in the array that `position` shows, if there is one.
+    pub fn locate(&self, position: isize) -> Option<usize> {
+        self.index_of(self.border.resolve(position - self.origin, self.len)?)
+    }
+
+    pub fn spans(&self, positions: Range<isize>) -> Vec<Span> {
+        let mut spans: Vec<Span> = Vec::new();
+        let mut offset = 0;
+        while offset < positions.len() {
+            let position = positions.start - self.origin + offset as isize;
+            let pixel = self.border.resolve(position, self.len);
+            let mapping = pixel.map_or(Mapping::Outside, |pixel| {
+                self.index_of(pixel).map_or(Mapping::NotHeld, Mapping::Rising)
+            });
+            // Inside the image the indices rise until it or the array ends.
+            let len = match (mapping, pixel) {
+                (Mapping::Rising(index), Some(pixel)) if pixel as isize == position => {
+                    (self.held.len() - index).min(self.len - pixel).min(positions.len() - offset)
+                }
+                _ => 1,
+            };
+            if len > 1 || !spans.last_mut().is_some_and(|span| span.extend(mapping)) {
+                spans.push(Span { offset, len, mapping });
+            }
+            offset += len;
+        }
+        spans
+    }
+
+    fn index_of(&self, pixel: usize) -> Option<usize> {
+        let unwrapped = if pixel < self.held.start { pixel + self.len } else { pixel };
+        self.held.contains(&unwrapped).then(|| unwrapped - self.held.start)
+    }
+}
+
+/// The indices that some spans show, as the fewest ranges.
+pub(crate) fn held_ranges(spans: &[Span]) -> Vec<Range<usize>> {
+    let mut ranges: Vec<_> = spans.iter().filter_map(|span| span.indices()).collect();
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges.dedup_by(|next, kept| {
+        let touches = next.start <= kept.end;
+        if touches {
+            kept.end = kept.end.max(next.end);
+        }
+        touches
+    });
+    ranges
+}
+
+/// The parts of some spans that show `indices`, with those counted from their start.
+pub(crate) fn showing(spans: &[Span], indices: Range<isize>) -> impl Iterator<Item = Span> {
+    let (start, end) = (indices.start as usize, indices.end as usize);
+    spans.iter().filter_map(move |span| {
+        let shown = span.indices()?;
+        let (low, high) = (shown.start.max(start), shown.end.min(end));
+        let len = high.checked_sub(low).filter(|&len| len > 0)?;
+        let (skipped, len, mapping) = match span.mapping {
+            Mapping::Rising(_) => (low - shown.start, len, Mapping::Rising(low - start)),
+            Mapping::Falling(_) => (shown.end - high, len, Mapping::Falling(high - 1 - start)),
+            _ => (0, span.len, Mapping::Same(low - start)),
+        };
+        Some(Span { offset: span.offset + skipped, len, mapping })
+    })
+}
+
+impl Span {
+    pub fn positions(self) -> Range<usize> {
+        self.offset..self.offset + self.len
+    }
+
+    /// Each position with the index that it shows.
+    pub fn pairs(self) -> impl Iterator<Item = (usize, usize)> {
+        (0..self.len).filter_map(move |step| match self.mapping {
+            Mapping::Rising(first) => Some((self.offset + step, first + step)),
+            Mapping::Falling(first) => Some((self.offset + step, first - step)),
+            Mapping::Same(index) => Some((self.offset + step, index)),
+            Mapping::NotHeld | Mapping::Outside => None,
+        })
+    }
+
+    /// Sets its positions in `line` to what they show of `held`.
+    pub fn show<T: Copy>(self, held: &[T], line: &mut [T]) {
+        let Some(indices) = self.indices() else { return };
+        let (held, line) = (&held[indices], &mut line[self.positions()]);
+        match self.mapping {
+            Mapping::Rising(_) => line.copy_from_slice(held),
+            Mapping::Falling(_) => {
+                line.iter_mut().zip(held.iter().rev()).for_each(|(to, &from)| *to = from);
+            }
+            _ => line.fill(held[0]),
+        }
+    }
+
+    /// The transpose of [`show`](Self::show): adds to `held`.
+    pub fn fold<R: Real>(self, line: &[R], held: &mut [R]) {
+        let Some(indices) = self.indices() else { return };
+        let (sums, terms) = (&mut held[indices], &line[self.positions()]);
+        let add = |(sum, &term): (&mut R, &R)| *sum += term;
+        match self.mapping {
+            Mapping::Rising(_) => sums.iter_mut().zip(terms).for_each(add),
+            Mapping::Falling(_) => sums.iter_mut().rev().zip(terms).for_each(add),
+            _ => sums[0] += R::of(terms.iter().map(|term| term.as_f64()).sum()),
+        }
+    }
+
+    fn indices(self) -> Option<Range<usize>> {
+        match self.mapping {
+            Mapping::Rising(first) => Some(first..first + self.len),
+            Mapping::Falling(first) => Some(first + 1 - self.len..first + 1),
+            Mapping::Same(index) => Some(index..index + 1),
+            Mapping::NotHeld | Mapping::Outside => None,
+        }
+    }
+
+    /// Takes in the next position if it continues the span.
+    fn extend(&mut self, next: Mapping) -> bool {
+        use Mapping::{Falling, NotHeld, Outside, Rising, Same};
+        self.mapping = match (self.mapping, next) {
+            (Outside, Outside) | (NotHeld, NotHeld) => next,
+            (Rising(first), Rising(index)) if index == first + self.len => self.mapping,
+            (Falling(first), Rising(index)) if index + self.len == first => self.mapping,
+            (Same(first), Rising(index)) if index == first => self.mapping,
+            (Rising(first), Rising(index)) if self.len == 1 && index + 1 == first => Falling(first),
+            (Rising(first), Rising(index)) if self.len == 1 && index == first => Same(first),
+            _ => return false,
+        };
+        self.len += 1;
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spans_show_what_each_position_does() {
+        let borders =
+            [Border::Reflect, Border::Mirror, Border::Nearest, Border::Wrap, Border::Renormalize];
+        for border in borders {
+            for (len, held) in [(1, 0..1), (2, 0..2), (9, 0..9), (9, 2..7), (9, 6..12)] {
+                let edges = Edges { border, origin: -3, len, held };
+                let spans = edges.spans(-30..30);
+                let mut found = [None; 60];
+                // In two parts, as the chunks of an array are shown.
+                for part in [0..1, 1..edges.held.len() as isize] {
+                    let indices: Vec<_> = part.clone().map(|index| Some(index as usize)).collect();
+                    showing(&spans, part).for_each(|span| span.show(&indices, &mut found));
+                }
+                assert!((-30..30).map(|position| edges.locate(position)).eq(found), "{edges:?}");
+            }
+        }
+    }
+}

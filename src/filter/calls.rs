@@ -1,0 +1,163 @@
+//! The calls that a filter makes in one step.
+
+use std::ops::Range;
+
+use ndarray::{Array, ArrayRef, Dimension};
+
+use super::block::Block;
+use super::job::Job;
+use super::settings::Filter;
+use crate::error::Result;
+use crate::map::Map;
+use crate::sample::Sample;
+
+/// Blurs `image` with a Gaussian that may differ at every pixel.
+///
+/// `image` is `(rows, cols)` or `(rows, cols, channels)`, in any memory layout, and the result has
+/// its shape and type. `map` is a sigma or a [`Covariance`](crate::Covariance), an array of them,
+/// or a closure: see [`Map`]. This is [`Filter::default()`] followed by [`Filter::apply`].
+///
+/// # Errors
+///
+/// Those of [`Filter::apply`].
+///
+/// ```
+/// use boxspline::{Covariance, blur, ndarray::Array2};
+///
+/// let image = Array2::from_shape_fn((48, 64), |(row, col)| ((row / 8 + col / 8) % 2 * 255) as u8);
+/// let soft = blur(&image, 2.0)?;
+/// let streaked = blur(&image, Covariance::ellipse(6.0, 1.5, 0.3))?;
+/// let fading = blur(&image, |_row: usize, col: usize| col as f64 / 10.0)?;
+/// assert_eq!(fading.column(0), image.column(0));
+/// # Ok::<(), boxspline::Error>(())
+/// ```
+pub fn blur<T: Sample, D: Dimension>(image: &ArrayRef<T, D>, map: impl Map) -> Result<Array<T, D>> {
+    Filter::default().apply(image, map)
+}
+
+impl Filter {
+    /// Gathers: each output pixel is the weighted mean of the input under *its own* kernel.
+    ///
+    /// The result lies within the range of the input and of a constant border. A pixel whose
+    /// kernel is zero keeps its bits.
+    ///
+    /// # Errors
+    ///
+    /// - [`NotAnImage`](crate::Error::NotAnImage) or
+    ///   [`ShapeMismatch`](crate::Error::ShapeMismatch) for an array of the wrong shape.
+    /// - [`InvalidCovariance`](crate::Error::InvalidCovariance),
+    ///   [`InvalidScales`](crate::Error::InvalidScales),
+    ///   [`KernelTooLarge`](crate::Error::KernelTooLarge) or
+    ///   [`TooElongated`](crate::Error::TooElongated) for the first bad kernel.
+    /// - [`InvalidParameter`](crate::Error::InvalidParameter) for a constant border or a
+    ///   pre-filter σ that is not finite.
+    /// - [`InvalidSample`](crate::Error::InvalidSample) for a negative straight alpha.
+    /// - [`OutOfMemory`](crate::Error::OutOfMemory).
+    pub fn apply<T: Sample, D: Dimension>(
+        &self,
+        image: &ArrayRef<T, D>,
+        map: impl Map,
+    ) -> Result<Array<T, D>> {
+        self.job(image, map).apply()
+    }
+
+    /// [`apply`](Self::apply), into an array of the image's shape.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply). [`Error`](crate::Error) says which leave `out` untouched.
+    pub fn apply_into<T: Sample, D: Dimension>(
+        &self,
+        image: &ArrayRef<T, D>,
+        map: impl Map,
+        out: &mut ArrayRef<T, D>,
+    ) -> Result<()> {
+        self.job(image, map).apply_into(out)
+    }
+
+    /// Scatters: each input pixel spreads its value under *its own* kernel.
+    ///
+    /// This is the exact transpose of [`apply`](Self::apply). The total is kept under every border
+    /// but [`Border::Constant`], where what crosses the edge is lost and the constant plays no
+    /// part. An integer result is rounded, which loses a faint spread, and saturates where
+    /// values pile up: scatter counts into floats with [`Job::scatter_as`].
+    ///
+    /// With [`skip_nan`](Self::skip_nan) a NaN has nothing to spread, and its pixel receives like
+    /// any other. For a mask see [`Job::weights`].
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply).
+    pub fn scatter<T: Sample, D: Dimension>(
+        &self,
+        image: &ArrayRef<T, D>,
+        map: impl Map,
+    ) -> Result<Array<T, D>> {
+        self.job(image, map).scatter()
+    }
+
+    /// [`scatter`](Self::scatter), into an array of the image's shape. It is overwritten.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply). [`Error`](crate::Error) says which leave `out` untouched.
+    pub fn scatter_into<T: Sample, D: Dimension>(
+        &self,
+        image: &ArrayRef<T, D>,
+        map: impl Map,
+        out: &mut ArrayRef<T, D>,
+    ) -> Result<()> {
+        self.job(image, map).scatter_into(out)
+    }
+
+    /// Starts a call that needs more: weights, progress, or one window of a larger image.
+    pub fn job<'a, T: Sample, D: Dimension, M: Map>(
+        &self,
+        image: &'a ArrayRef<T, D>,
+        map: M,
+    ) -> Job<'a, T, D, M> {
+        Job::new(*self, image, map)
+    }
+
+    /// The block of an image of `shape` that one window of the output depends on.
+    ///
+    /// A stored map covers either the whole image or exactly the window. A closure takes the
+    /// coordinates of the whole image. See [`Block`] for an example.
+    ///
+    /// # Errors
+    ///
+    /// [`WindowOutside`](crate::Error::WindowOutside), or those of [`apply`](Self::apply) that
+    /// concern the map.
+    pub fn block(
+        &self,
+        shape: (usize, usize),
+        rows: Range<usize>,
+        cols: Range<usize>,
+        map: impl Map,
+    ) -> Result<Block> {
+        self.block_of(shape, rows, cols, map.kernels())
+    }
+
+    /// The σ of the pre-filter that this filter would use with `map` on an image of `shape`.
+    ///
+    /// Unless it was [fixed](Self::prefilter_sigma), σ² is half the least
+    /// [pre-filter bound](crate::spline::Directions::prefilter_bound) in the map. So a single pixel
+    /// with no room, such as a clamped or an unblurred one, makes it 0. So does a kernel with a
+    /// σ under 0.75, which the pre-filter would take further from a Gaussian. It is 0 for the
+    /// methods without a pre-filter.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply) that concern the map.
+    ///
+    /// ```
+    /// use boxspline::{Filter, Method};
+    ///
+    /// let sigma = Filter::new(Method::Prefiltered).prefilter_sigma_for((20, 20), 8_f64.sqrt())?;
+    /// assert!((sigma - 2.0).abs() < 1e-12);
+    /// # Ok::<(), boxspline::Error>(())
+    /// ```
+    pub fn prefilter_sigma_for(&self, shape: (usize, usize), map: impl Map) -> Result<f64> {
+        self.prefilter_sigma_of(shape, map.kernels())
+    }
+}

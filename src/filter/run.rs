@@ -1,0 +1,86 @@
+//! One call, from checked shapes to a filled output.
+
+use super::block::Block;
+use super::checked::CheckedMap;
+use super::settings::Filter;
+use crate::convert::{Direction, Input};
+use crate::error::Result;
+use crate::map::Kernels;
+use crate::progress::{Monitor, ProgressCallback};
+use crate::rect::Rect;
+use crate::sample::{Samples, SamplesMut};
+use crate::simd::Real;
+use crate::tile::{self, Engine};
+
+/// One call, with the caller's types erased. The arrays agree with the block.
+pub(super) struct Call<'a, 'out> {
+    pub direction: Direction,
+    pub pixels: Samples<'a>,
+    pub weights: Option<Samples<'a>>,
+    pub kernels: Kernels<'a>,
+    pub block: &'a Block,
+    pub out: SamplesMut<'out>,
+}
+
+impl Filter {
+    pub(super) fn run(
+        &self,
+        call: Call<'_, '_>,
+        progress: Option<ProgressCallback<'_>>,
+    ) -> Result<()> {
+        let Call { direction, pixels, weights, kernels, block, out } = call;
+        Monitor::watch(progress, |monitor| {
+            let (window, frame, channels) = (block.window(), self.frame(block), 0..pixels.dim().2);
+            let maps = [self.check(kernels, block.image_shape(), window, monitor)?];
+            if window.is_empty() || channels.is_empty() {
+                return Ok(());
+            }
+            block.check_covers(&maps[0], &frame)?;
+            let is_narrow =
+                maps[0].mesh.is_none() && pixels.format().fits_f32 && out.format().fits_f32;
+            let (white, isa) = (pixels.format().full_scale(), maps[0].survey.isa);
+            let input = Input {
+                pixels,
+                weights,
+                channels,
+                white,
+                frame,
+                options: self.options,
+                direction,
+                isa,
+            };
+            if is_narrow {
+                drive(
+                    maps.iter().map(CheckedMap::narrow_engine).collect(),
+                    &input,
+                    window,
+                    out,
+                    monitor,
+                )
+            } else {
+                drive(
+                    maps.iter().map(CheckedMap::wide_engine).collect(),
+                    &input,
+                    window,
+                    out,
+                    monitor,
+                )
+            }
+        })
+    }
+}
+
+/// Fills a window of the output. A gather has one engine, whose domain is the window.
+pub(super) fn drive<R: Real>(
+    engines: Vec<Box<dyn Engine<R> + '_>>,
+    input: &Input<'_>,
+    window: Rect,
+    out: SamplesMut<'_>,
+    monitor: Monitor<'_>,
+) -> Result<()> {
+    let engines: Vec<_> = engines.iter().map(|engine| &**engine).collect();
+    match input.direction {
+        Direction::Gather => tile::gather(engines[0], input, out, monitor),
+        Direction::Scatter => tile::scatter(&engines, input, window, out, monitor),
+    }
+}

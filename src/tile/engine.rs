@@ -1,0 +1,131 @@
+//! What an engine must do.
+
+use std::ops::Range;
+
+use super::layout::TileSize;
+use crate::canvas::{Canvas, Deposit};
+use crate::convert::{Limits, Role};
+use crate::error::Result;
+use crate::parallel::{self, ScratchPool};
+use crate::planes::{Planes, Pool, Source, probe};
+use crate::progress::Monitor;
+use crate::rect::{Position, Rect};
+use crate::simd::Real;
+
+/// A way to apply the kernels of a map to finite planes. It is linear in them.
+///
+/// A pixel whose kernel is the identity is *sharp*. Both directions leave those out and return
+/// their positions, so that the caller's own bits can be copied.
+pub(crate) trait Engine<R: Real>: Sync {
+    /// The pixels that have kernels.
+    fn domain(&self) -> Rect;
+
+    fn limits(&self) -> Limits {
+        Limits::of_positive_sums::<R>()
+    }
+
+    /// The positions that the kernels of a tile reach.
+    fn reached(&self, tile: Rect) -> Rect;
+
+    /// The largest tile worth making for the kernels of a region.
+    fn tile_size(&self, region: Rect) -> TileSize;
+
+    /// Roughly the most memory that one tile takes.
+    fn tile_bytes(&self, tile: Rect) -> usize;
+
+    /// Zeroed canvases for the coarse copies that all tiles share, from level 1 on.
+    fn canvases(&self, _planes: usize) -> Vec<Canvas<R>> {
+        Vec::new()
+    }
+
+    /// Those copies of `image`.
+    fn share(
+        &self,
+        _image: &dyn Source<R>,
+        _planes: usize,
+        _monitor: Monitor<'_>,
+    ) -> Result<Vec<Canvas<R>>> {
+        Ok(Vec::new())
+    }
+
+    /// Filters the tile that `out` covers.
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Position>>;
+
+    /// The transpose of [`gather`](Self::gather), for the tile that `values` covers.
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<Position>>;
+
+    /// The transpose of [`share`](Self::share): passes all that the canvases hold to the image.
+    fn collapse(
+        &self,
+        _canvases: Vec<Canvas<R>>,
+        _image: &mut Canvas<R>,
+        _monitor: Monitor<'_>,
+    ) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// What a tile gathers from.
+#[derive(Clone, Copy)]
+pub(crate) struct Sources<'a, R> {
+    pub image: &'a dyn Source<R>,
+    pub shared: &'a [Canvas<R>],
+    /// Which of their planes, and what each of those is.
+    pub planes: &'a [usize],
+    pub roles: &'a [Role],
+}
+
+impl<'a, R: Real> Sources<'a, R> {
+    pub fn level(self, level: usize) -> &'a dyn Source<R> {
+        if level == 0 { self.image } else { &self.shared[level - 1] }
+    }
+}
+
+/// What a tile scatters to.
+pub(crate) struct Spread<'a, R> {
+    /// The plane of the canvases for each plane of the values, and what it is.
+    pub(super) planes: &'a [usize],
+    pub roles: &'a [Role],
+    pub(super) buffers: &'a ScratchPool<Pool<R>>,
+    pub(super) deposits: &'a mut Vec<Deposit<R>>,
+}
+
+impl<R: Real> Spread<'_, R> {
+    /// Zeroed planes that will be added to a level, for a `group` of the planes of the values.
+    pub fn deposit(
+        &mut self,
+        level: usize,
+        rect: Rect,
+        group: Range<usize>,
+    ) -> Result<&mut Planes<R>> {
+        let mut planes = self.buffers.with(|pool| pool.take(rect, group.len()))?;
+        planes.clear();
+        let index = self.deposits.len();
+        self.deposits.push(Deposit { level, targets: self.planes[group].to_vec(), planes });
+        Ok(&mut self.deposits[index].planes)
+    }
+}
+
+/// Asks for the memory of the hungriest tiles now, so that a refusal comes before any output.
+pub(super) fn ensure_memory<R: Real>(
+    engine: &dyn Engine<R>,
+    tiles: &[Rect],
+    planes: usize,
+) -> Result<()> {
+    /// Asking for less costs more than the call, and an allocator that lacks it ends the process.
+    const TRIFLE: usize = 16 << 20;
+    let result_bytes = |tile: Rect| tile.area().saturating_mul(planes * size_of::<R>());
+    let mut needs: Vec<_> = tiles
+        .iter()
+        .map(|&tile| engine.tile_bytes(tile).saturating_add(result_bytes(tile)))
+        .collect();
+    needs.sort_unstable();
+    let at_once = if needs.len() > 1 { parallel::threads() } else { 1 };
+    let bytes = needs.into_iter().rev().take(at_once).fold(0, usize::saturating_add);
+    if bytes > TRIFLE { probe::<u8>(bytes) } else { Ok(()) }
+}
+
+/// A tile's share of the progress of a call.
+pub(super) fn share_of(tile: Rect, domain: Rect) -> f64 {
+    Monitor::TILES * tile.area() as f64 / domain.area() as f64
+}

@@ -1,0 +1,47 @@
+//! Setting each pixel to the mean of the input under its own kernel.
+
+use super::engine::{Engine, Sources, ensure_memory, share_of};
+use super::layout::tiles_of;
+use crate::convert::{Input, Recipe};
+use crate::error::Result;
+use crate::parallel::{self, ScratchPool};
+use crate::planes::Pool;
+use crate::progress::Monitor;
+use crate::sample::SamplesMut;
+use crate::simd::Real;
+
+/// Fills `out`, which has the size of the engine's domain.
+pub(crate) fn gather<R: Real>(
+    engine: &dyn Engine<R>,
+    input: &Input<'_>,
+    mut out: SamplesMut<'_>,
+    monitor: Monitor<'_>,
+) -> Result<()> {
+    let (domain, pools) = (engine.domain(), ScratchPool::<Pool<R>>::default());
+    let monitor = monitor.part(input.passes().len());
+    for input in input.passes() {
+        let recipe = Recipe::new(input, engine.limits(), out.format())?;
+        let tiles = tiles_of(domain, &|region| engine.tile_size(region), out.reborrow());
+        ensure_memory(engine, &Vec::from_iter(tiles.iter().map(|tile| tile.0)), recipe.planes())?;
+        let shared = engine.share(&recipe, recipe.planes(), monitor)?;
+        parallel::map(tiles, |(tile, mut out)| {
+            pools.with(|pool| {
+                let selection = recipe.select(engine.reached(tile));
+                let mut planes = pool.take(tile, selection.planes.len())?;
+                let from = Sources {
+                    image: &recipe,
+                    shared: &shared,
+                    planes: &selection.planes,
+                    roles: &selection.roles,
+                };
+                let sharp = engine.gather(from, &mut planes)?;
+                recipe.store(&selection, &planes, &mut out)?;
+                recipe.copy_sharp(tile, &sharp, &mut out);
+                pool.give(planes);
+                Ok(())
+            })?;
+            monitor.advance(share_of(tile, domain))
+        })?;
+    }
+    Ok(())
+}
