@@ -105,6 +105,16 @@ pub enum Error {
         pixel: (usize, usize),
     },
 
+    /// A [prepared](crate::Filter::prepare) map is used in a call that it was not made for.
+    #[error(
+        "the map was prepared for {purpose}; prepare it with this filter, or pass the map itself"
+    )]
+    #[non_exhaustive]
+    PreparedForAnother {
+        /// What it was made for, in words.
+        purpose: &'static str,
+    },
+
     /// An image has neither two nor three axes.
     #[error("the image has shape {shape:?}; reshape it to (rows, cols) or (rows, cols, channels)")]
     #[non_exhaustive]
@@ -159,7 +169,8 @@ pub enum Error {
     /// A block lacks pixels that its window's kernels reach.
     #[error(
         "the kernels need rows {rows:?} and columns {cols:?}, which the block does not hold; \
-         get the block from Filter::block with this filter and this map"
+         get the block from this filter: from Filter::block with this map, or for a scatter from \
+         Filter::scatter_block with a sigma that bounds the map"
     )]
     #[non_exhaustive]
     BlockTooSmall {

@@ -6,8 +6,7 @@ use ndarray::{ArrayView3, ArrayViewMut3};
 
 use crate::convert::{Alpha, Direction};
 use crate::error::{Error, Result};
-use crate::filter::Filter;
-use crate::map::Map;
+use crate::filter::{Filter, Map};
 use crate::planes::probe;
 use crate::sample::Sample;
 

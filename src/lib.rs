@@ -33,10 +33,10 @@ pub use border::Border;
 pub use convert::Alpha;
 pub use covariance::Covariance;
 pub use error::{Error, Result};
-pub use filter::{Block, Filter, Job, Method, blur};
+pub use filter::{Block, Filter, Job, Map, Method, Prepared, blur};
 #[cfg(feature = "image")]
 pub use interop::{Image, blur_image};
-pub use map::{Kernel, Map, max_sigma};
+pub use map::{Kernel, max_sigma};
 /// The version of `ndarray` that this crate's arrays come from.
 pub use ndarray;
 pub use sample::{Sample, Weight};

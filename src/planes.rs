@@ -135,6 +135,12 @@ impl<T: Copy + Default> Planes<T> {
         }
     }
 
+    /// Copies each plane of `other`, where the two overlap.
+    pub fn paste(&mut self, other: &Self) {
+        (0..other.count)
+            .for_each(|plane| self.combine(plane, other, plane, <[T]>::copy_from_slice));
+    }
+
     /// Copies the samples at `positions` from planes of the same rectangle, pairing the planes
     /// from `first` on with those from `other_first` on.
     pub fn copy_at(

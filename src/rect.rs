@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// The columns `x0..x1` of the rows `y0..y1`. It may lie partly or wholly outside the image.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Rect {
     pub x0: isize,
     pub y0: isize,

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::pack::{Pixels, Run};
 use crate::error::Result;
-use crate::planes::{Planes, Pool, Stack};
+use crate::planes::{Planes, Pool, Stack, probe, zeros};
 use crate::rect::{Position, Rect};
 use crate::simd::{self, Isa, LANES, SEGMENT, Segment, vectorised};
 
@@ -19,6 +19,7 @@ use crate::simd::{self, Isa, LANES, SEGMENT, Segment, vectorised};
 pub(crate) type Key = [u32; 2];
 
 /// The pixels that share one key.
+#[derive(Clone)]
 pub(crate) struct Bucket {
     pub key: Key,
     pub pixels: u32,
@@ -52,11 +53,66 @@ impl<T, const N: usize> SlotRow<'_, T, N> {
     }
 }
 
-/// All the buckets of a tile, and `N` parameters for each of its pixels.
+/// The buckets of a tile, and `N` parameters for each of its pixels.
+#[derive(Clone, Copy)]
+pub(crate) struct Sorted<'a, T, const N: usize> {
+    /// In the order of their first pixels.
+    pub buckets: &'a [Bucket],
+    runs: &'a [Run],
+    /// With a stride of 0 if the rows are alike.
+    parameters: Stack<&'a [T]>,
+}
+
+/// A [`Sorted`] tile in as little memory as it takes.
+#[derive(Clone)]
+pub(crate) struct Kept<T, const N: usize> {
+    buckets: Box<[Bucket]>,
+    runs: Box<[Run]>,
+    parameters: Stack<Box<[T]>>,
+}
+
+impl<'a, T: Copy + Default, const N: usize> Sorted<'a, T, N> {
+    /// A bucket's pixels, with their first `M` parameters.
+    pub fn pixels<const M: usize>(self, bucket: &Bucket) -> Pixels<'a, T, M> {
+        Pixels {
+            runs: &self.runs[bucket.runs.start as usize..bucket.runs.end as usize],
+            parameters: self.parameters,
+        }
+    }
+
+    /// With its first `used` parameters.
+    pub fn kept(self, tile: Rect, used: usize) -> Result<Kept<T, N>> {
+        let Stack { data, stride, plane_len } = self.parameters;
+        let (width, rows) = (tile.width(), if stride == 0 { 1 } else { tile.height() });
+        // A whole vector is read from any pixel.
+        let mut packed = zeros(used * rows * width + LANES)?;
+        for (index, line) in packed.chunks_exact_mut(width).take(used * rows).enumerate() {
+            line.copy_from_slice(
+                &data[index / rows * plane_len + index % rows * stride..][..width],
+            );
+        }
+        probe::<Run>(self.runs.len())?;
+        let parameters =
+            Stack { data: packed.into(), stride: stride.min(width), plane_len: rows * width };
+        Ok(Kept { buckets: self.buckets.into(), runs: self.runs.into(), parameters })
+    }
+}
+
+impl<T, const N: usize> Kept<T, N> {
+    pub fn sorted(&self) -> Sorted<'_, T, N> {
+        let Stack { ref data, stride, plane_len } = self.parameters;
+        Sorted {
+            buckets: &self.buckets,
+            runs: &self.runs,
+            parameters: Stack { data, stride, plane_len },
+        }
+    }
+}
+
+/// Sorts one tile after another.
 #[derive(Default)]
-pub(crate) struct Buckets<T, const N: usize> {
+pub(crate) struct Sorter<T, const N: usize> {
     parameters: Planes<T>,
-    rows_are_alike: bool,
     /// Those of the row in hand.
     keys: [Vec<Segment<u32>>; 2],
     /// In reading order, each with the index of its bucket.
@@ -67,25 +123,25 @@ pub(crate) struct Buckets<T, const N: usize> {
     indices: FxHashMap<u64, u32>,
 }
 
-impl<T: Copy + Default, const N: usize> Buckets<T, N> {
+impl<T: Copy + Default, const N: usize> Sorter<T, N> {
     /// When no two neighbours share a bucket.
     pub const BYTES_PER_PIXEL: usize = N * size_of::<T>() + size_of::<(u32, Run, Run)>();
 
     /// Sorts the pixels of a new tile, as `describe` fills in each row or, if the
     /// `rows_are_alike`, the first.
-    pub fn fill(
+    pub fn sort(
         &mut self,
         isa: Isa,
         tile: Rect,
         rows_are_alike: bool,
         mut describe: impl FnMut(usize, SlotRow<'_, T, N>) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<Sorted<'_, T, N>> {
         let segments = tile.width().div_ceil(SEGMENT);
         let y1 = if rows_are_alike { tile.y0 + 1 } else { tile.y1 };
         let described = Rect { x1: tile.x0 + (segments * SEGMENT) as isize, y1, ..tile };
         let mut pool = Pool::default();
         pool.give(std::mem::take(&mut self.parameters));
-        (self.parameters, self.rows_are_alike) = (pool.take(described, N)?, rows_are_alike);
+        self.parameters = pool.take(described, N)?;
         for keys in &mut self.keys {
             keys.resize(segments + 1, Segment::default());
         }
@@ -100,20 +156,9 @@ impl<T: Copy + Default, const N: usize> Buckets<T, N> {
             vectorised!(isa, simd => self.find_runs(simd, row, tile.width()));
         }
         self.sort_runs();
-        Ok(())
-    }
-
-    /// The buckets, in the order of their first pixels.
-    pub fn list(&self) -> &[Bucket] {
-        &self.buckets
-    }
-
-    /// A bucket's pixels, with their first `M` parameters.
-    pub fn pixels<const M: usize>(&self, bucket: &Bucket) -> Pixels<'_, T, M> {
         let stack = self.parameters.stack(0);
-        let stride = if self.rows_are_alike { 0 } else { stack.stride };
-        let runs = &self.runs[bucket.runs.start as usize..bucket.runs.end as usize];
-        Pixels { runs, parameters: Stack { stride, ..stack } }
+        let parameters = Stack { stride: if rows_are_alike { 0 } else { stack.stride }, ..stack };
+        Ok(Sorted { buckets: &self.buckets, runs: &self.runs[..self.found.len()], parameters })
     }
 
     fn slots(&mut self, row: usize, segments: usize) -> SlotRow<'_, T, N> {
@@ -196,4 +241,48 @@ fn run_ends<S: Simd>(simd: S, [first, second]: [&[u32]; 2]) -> u64 {
         same |= (a.simd_eq(next_a) & b.simd_eq(next_b)).to_bitmask() << col;
     }
     !same
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_pixel_comes_back_once_in_its_bucket_with_its_parameter() {
+        let key =
+            |row: usize, col: usize| [(col / (row + 1) % 3) as u32, (row * col % 70 / 35) as u32];
+        for (isa, width) in
+            simd::available().into_iter().flat_map(|isa| [(isa, 1), (isa, 64), (isa, 131)])
+        {
+            let (tile, mut sorter) = (Rect::of_shape((21, width)), Sorter::<f32, 1>::default());
+            let sorted = sorter.sort(isa, tile, false, |row, mut slots| {
+                for col in 0..width {
+                    let Slots { keys: [first, second], parameters: [values] } =
+                        slots.segment(col / SEGMENT);
+                    [
+                        first.as_flattened_mut()[col % SEGMENT],
+                        second.as_flattened_mut()[col % SEGMENT],
+                    ] = key(row, col);
+                    values.as_flattened_mut()[col % SEGMENT] = (row * width + col) as f32;
+                }
+                Ok(())
+            });
+            let (sorted, mut seen) = (sorted.unwrap(), vec![0; tile.area()]);
+            let kept = sorted.kept(tile, 1).unwrap();
+            for (sorted, bucket) in [sorted, kept.sorted()]
+                .into_iter()
+                .flat_map(|sorted| sorted.buckets.iter().map(move |bucket| (sorted, bucket)))
+            {
+                vectorised!(isa, simd => sorted.pixels::<1>(bucket).for_each_batch(simd, |batch| {
+                    let (cols, rows) = batch.coordinates(simd);
+                    for lane in 0..batch.len {
+                        let (row, col) = (rows[lane] as usize, cols[lane] as usize);
+                        assert_eq!((bucket.key, batch.parameters[0][lane]), (key(row, col), (row * width + col) as f32));
+                        seen[row * width + col] += 1;
+                    }
+                }));
+            }
+            assert!(seen.iter().all(|&times| times == 2));
+        }
+    }
 }

@@ -4,6 +4,6 @@ mod buckets;
 mod pack;
 mod vector;
 
-pub(crate) use buckets::{Bucket, Buckets, SlotRow, Slots};
+pub(crate) use buckets::{Bucket, Kept, SlotRow, Slots, Sorted, Sorter};
 pub(crate) use pack::{PACK, Pack, Pixels, Runs};
 pub(crate) use vector::Batch;

@@ -94,6 +94,11 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         Rect { x0, y0: row(0), x1, y1: row(self.runs.len() - 1) + 1 }
     }
 
+    /// The first parameter, if the map is uniform.
+    pub fn common(self) -> Option<T> {
+        (self.parameters.stride == 0).then(|| self.parameters.data[0])
+    }
+
     pub fn count(self, runs: Runs) -> usize {
         self.runs.iter().filter_map(|&run| runs.part_of(run)).map(|run| run.len as usize).sum()
     }

@@ -41,7 +41,7 @@ impl<'a, R: Real> Direct<'a, R> {
     fn narrow(&self, tile: Rect) -> Result<Narrow> {
         let (mut narrow, mut buffer) = (Narrow::default(), RowBuffer::default());
         // The variance of a cut is at most twice that across.
-        if self.survey.extent(tile).across.0 >= 2.0 {
+        if self.survey.extents.over(tile).across.0 >= 2.0 {
             return Ok(Narrow { has_wide: true, ..narrow });
         }
         for y in tile.rows() {
@@ -89,7 +89,7 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
     }
 
     fn reached(&self, tile: Rect) -> Rect {
-        self.wide.reached(tile).union(tile.grown(reach(self.survey.extent(tile))))
+        self.wide.reached(tile).union(tile.grown(reach(self.survey.extents.over(tile))))
     }
 
     fn tile_size(&self, region: Rect) -> TileSize {

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use super::checked::CheckedMap;
+use super::checked::{CheckedMap, Placement};
+use super::given::Given;
 use super::settings::Filter;
+use crate::convert::Direction;
 use crate::edges::{Edges, Frame};
 use crate::error::{Error, Result};
-use crate::map::Kernels;
+use crate::map::max_sigma;
 use crate::progress::Monitor;
 use crate::rect::Rect;
 
@@ -14,7 +16,8 @@ use crate::rect::Rect;
 ///
 /// With this your own tiling engine can drive the filter, over an image that is on disk or on many
 /// machines. Get a block from [`Filter::block`], fetch its [`rows`](Self::rows) and
-/// [`cols`](Self::cols), and call [`Job::apply_window`](crate::Job::apply_window).
+/// [`cols`](Self::cols), and call [`Job::apply_window`](crate::Job::apply_window). For a scatter
+/// they are [`Filter::scatter_block`] and [`Job::scatter_window`](crate::Job::scatter_window).
 ///
 /// Stitched windows equal the whole-image result to rounding. For the pre-filtered methods that
 /// takes a [fixed σ](Filter::prefilter_sigma), as each window would otherwise choose its own.
@@ -41,6 +44,8 @@ pub struct Block {
     image_shape: (usize, usize),
     window: [Range<usize>; 2],
     held: [Range<usize>; 2],
+    /// For a scatter, how far the widest kernel reaches.
+    reach: usize,
 }
 
 impl Block {
@@ -73,28 +78,72 @@ impl Block {
 
     pub(super) fn whole(image_shape: (usize, usize)) -> Self {
         let all = [0..image_shape.0, 0..image_shape.1];
-        Self { image_shape, window: all.clone(), held: all }
-    }
-
-    pub(super) fn image_shape(&self) -> (usize, usize) {
-        self.image_shape
+        Self { image_shape, window: all.clone(), held: all, reach: 0 }
     }
 
     pub(super) fn window(&self) -> Rect {
         Rect::of_ranges(&self.window[0], &self.window[1])
     }
 
-    /// Fails if the block was made for smaller kernels or for other borders.
-    pub(super) fn check_covers(&self, map: &CheckedMap<'_>, frame: &Frame) -> Result<()> {
-        let Frame { rows, cols } = frame;
-        if (rows.held.len(), cols.held.len()) == self.image_shape {
+    /// The rectangles whose kernels make the window. Under `Wrap` a scatter has up to four.
+    pub(super) fn placements(&self, direction: Direction, frame: &Frame) -> Vec<Placement> {
+        let (shape, window) = (self.image_shape, self.window());
+        if direction == Direction::Gather || window.is_empty() {
+            return vec![Placement { shape, domain: window, part: window }];
+        }
+        let [rows, cols] = shown_by(frame, window.grown((self.reach, self.reach)));
+        let mut placements = Vec::new();
+        for rows in unwrapped(rows, shape.0) {
+            for cols in unwrapped(cols.clone(), shape.1) {
+                let domain = Rect::of_ranges(&rows, &cols);
+                let indices = frame.indices_of(domain);
+                let part = frame.held().moved_to(domain.x0 - indices.x0, domain.y0 - indices.y0);
+                placements.push(Placement { shape, domain, part });
+            }
+        }
+        placements
+    }
+
+    /// Fails if the block was made for smaller kernels, other borders or the other direction.
+    pub(super) fn check_covers(
+        &self,
+        direction: Direction,
+        map: &CheckedMap<'_>,
+        frame: &Frame,
+    ) -> Result<()> {
+        let (x, y) = map.reach();
+        let (margins, has_sources) = match direction {
+            Direction::Gather => ((x, y), true),
+            Direction::Scatter => {
+                let sources = |margins| shown_by(frame, self.window().grown(margins));
+                let reach = (self.reach.max(x), self.reach.max(y));
+                ((reach.0 + x, reach.1 + y), sources(reach) == sources((self.reach, self.reach)))
+            }
+        };
+        let [rows, cols] = shown_by(frame, self.window().grown(margins));
+        let holds = |edges: &Edges, pixels: &Range<usize>| {
+            edges.held.len() == edges.len || edges.holds(pixels.clone())
+        };
+        if has_sources && holds(&frame.rows, &rows) && holds(&frame.cols, &cols) {
             return Ok(());
         }
-        let [needed_rows, needed_cols] = needed(map, frame);
-        if rows.holds(needed_rows.clone()) && cols.holds(needed_cols.clone()) {
-            return Ok(());
+        Err(Error::BlockTooSmall { rows, cols })
+    }
+
+    fn of_window(shape: (usize, usize), rows: Range<usize>, cols: Range<usize>) -> Result<Self> {
+        // Positions are signed and reach beyond the image, so its sides must leave them room.
+        let is_inside = |range: &Range<usize>, len| {
+            range.start <= range.end && range.end <= len && len < usize::MAX / 64
+        };
+        if !(is_inside(&rows, shape.0) && is_inside(&cols, shape.1)) {
+            return Err(Error::WindowOutside { rows, cols, shape });
         }
-        Err(Error::BlockTooSmall { rows: needed_rows, cols: needed_cols })
+        Ok(Self {
+            image_shape: shape,
+            window: [rows.clone(), cols.clone()],
+            held: [rows, cols],
+            reach: 0,
+        })
     }
 }
 
@@ -112,26 +161,71 @@ impl Filter {
         shape: (usize, usize),
         rows: Range<usize>,
         cols: Range<usize>,
-        kernels: Kernels<'_>,
+        given: Given<'_>,
     ) -> Result<Block> {
-        // Positions are signed and reach beyond the image, so its sides must leave them room.
-        let is_inside = |range: &Range<usize>, len| {
-            range.start <= range.end && range.end <= len && len < usize::MAX / 64
-        };
-        if !(is_inside(&rows, shape.0) && is_inside(&cols, shape.1)) {
-            return Err(Error::WindowOutside { rows, cols, shape });
+        let block = Block::of_window(shape, rows, cols)?;
+        let placement = Placement { shape, domain: block.window(), part: block.window() };
+        let margins = self.check(given, placement, Monitor::default())?.reach();
+        Ok(self.with_margins(block, margins))
+    }
+
+    /// The block of an image of `shape` that one window of a scatter depends on, if no kernel has
+    /// a σ above `widest` along its long axis.
+    ///
+    /// Any pixel may spread into a window, so this takes a bound and not the map. The block holds
+    /// the pixels that can reach the window, and the weights that those can reach in turn.
+    /// [`Job::scatter_window`](crate::Job::scatter_window) refuses a wider kernel that it is shown,
+    /// but cannot know of one further away.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WindowOutside`], or [`Error::InvalidParameter`] for a bad `widest`.
+    ///
+    /// ```
+    /// use boxspline::Filter;
+    /// use boxspline::ndarray::{Array2, s};
+    ///
+    /// let image = Array2::from_shape_fn((300, 400), |(row, col)| ((row * col) % 17) as f64);
+    /// let sigma = |row: usize, _col: usize| 1.0 + row as f64 / 150.0;
+    /// let filter = Filter::default();
+    ///
+    /// let block = filter.scatter_block(image.dim(), 64..128, 100..200, 3.0)?;
+    /// let fetched = image.slice(s![block.rows(), block.cols()]);
+    /// let window = filter.job(&fetched, sigma).scatter_window(&block)?;
+    ///
+    /// let difference = &window - &filter.scatter(&image, sigma)?.slice(s![64..128, 100..200]);
+    /// assert!(difference.iter().all(|error| error.abs() < 1e-9));
+    /// # Ok::<(), boxspline::Error>(())
+    /// ```
+    pub fn scatter_block(
+        &self,
+        shape: (usize, usize),
+        rows: Range<usize>,
+        cols: Range<usize>,
+        widest: f64,
+    ) -> Result<Block> {
+        let block = Block::of_window(shape, rows, cols)?;
+        Error::check_length("the widest sigma", widest)?;
+        // No valid kernel is wider than the limit.
+        let reach = self.reach_of(widest.min(max_sigma(shape)));
+        Ok(self.with_margins(Block { reach, ..block }, (2 * reach, 2 * reach)))
+    }
+
+    fn with_margins(&self, block: Block, margins: (usize, usize)) -> Block {
+        if block.window().is_empty() {
+            return block;
         }
-        let mut block =
-            Block { image_shape: shape, window: [rows.clone(), cols.clone()], held: [rows, cols] };
-        let map = self.check(kernels, shape, block.window(), Monitor::default())?;
-        if !block.window().is_empty() {
-            block.held = needed(&map, &self.frame(&block));
-        }
-        Ok(block)
+        Block { held: shown_by(&self.frame(&block), block.window().grown(margins)), ..block }
     }
 }
 
-fn needed(map: &CheckedMap<'_>, Frame { rows, cols }: &Frame) -> [Range<usize>; 2] {
-    let reached = map.reached();
-    [rows.shown_by(reached.y0..reached.y1), cols.shown_by(reached.x0..reached.x1)]
+fn shown_by(frame: &Frame, positions: Rect) -> [Range<usize>; 2] {
+    [frame.rows.shown_by(positions.rows()), frame.cols.shown_by(positions.cols())]
+}
+
+/// Pixels that may run on past `len`, as one or two ranges below it.
+fn unwrapped(pixels: Range<usize>, len: usize) -> impl Iterator<Item = Range<usize>> {
+    [pixels.start..pixels.end.min(len), 0..pixels.end.saturating_sub(len)]
+        .into_iter()
+        .filter(|range| !range.is_empty())
 }

@@ -5,10 +5,11 @@ use std::ops::Range;
 use ndarray::{Array, ArrayRef, Dimension};
 
 use super::block::Block;
+use super::given::Map;
 use super::job::Job;
+use super::prepared::Prepared;
 use super::settings::Filter;
 use crate::error::Result;
-use crate::map::Map;
 use crate::sample::Sample;
 
 /// Blurs `image` with a Gaussian that may differ at every pixel.
@@ -119,6 +120,40 @@ impl Filter {
         Job::new(*self, image, map)
     }
 
+    /// Checks and plans a map once, for many images of one `(rows, cols)`: the frames of a video, or
+    /// the steps of a deconvolution.
+    ///
+    /// A reference to the result is a [`Map`] for this filter's method and
+    /// [`exact_variance`](Self::exact_variance), in both directions, for every pixel type and border.
+    /// It gives the same bits as `map` does, and serves whole images only. A closure is called once
+    /// for each pixel, here.
+    ///
+    /// It holds at most 24 bytes a pixel, or 40 for a map of [`BoxSpline`](crate::spline::BoxSpline).
+    /// The plans of the box-spline methods and of `exact_variance` would take more, so for those it
+    /// keeps the kernels, and saves only a closure's time.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply) that concern the map. A later call that does not suit it gets
+    /// [`ShapeMismatch`](crate::Error::ShapeMismatch) or
+    /// [`PreparedForAnother`](crate::Error::PreparedForAnother).
+    ///
+    /// ```
+    /// use boxspline::{Covariance, Filter, ndarray::Array2};
+    ///
+    /// let (filter, shape) = (Filter::default(), (48, 64));
+    /// let swirl = |row: usize, col: usize| Covariance::ellipse(5.0, 1.0, (row + col) as f64 / 30.0);
+    /// let prepared = filter.prepare(shape, swirl)?;
+    /// for time in 0..3 {
+    ///     let frame = Array2::from_shape_fn(shape, |(row, col)| (row * col + time) as u8);
+    ///     assert_eq!(filter.apply(&frame, &prepared)?, filter.apply(&frame, swirl)?);
+    /// }
+    /// # Ok::<(), boxspline::Error>(())
+    /// ```
+    pub fn prepare(&self, shape: (usize, usize), map: impl Map) -> Result<Prepared> {
+        self.prepare_given(shape, map.given())
+    }
+
     /// The block of an image of `shape` that one window of the output depends on.
     ///
     /// A stored map covers either the whole image or exactly the window. A closure takes the
@@ -135,7 +170,7 @@ impl Filter {
         cols: Range<usize>,
         map: impl Map,
     ) -> Result<Block> {
-        self.block_of(shape, rows, cols, map.kernels())
+        self.block_of(shape, rows, cols, map.given())
     }
 
     /// The σ of the pre-filter that this filter would use with `map` on an image of `shape`.
@@ -158,6 +193,6 @@ impl Filter {
     /// # Ok::<(), boxspline::Error>(())
     /// ```
     pub fn prefilter_sigma_for(&self, shape: (usize, usize), map: impl Map) -> Result<f64> {
-        self.prefilter_sigma_of(shape, map.kernels())
+        self.prefilter_sigma_of(shape, map.given())
     }
 }

@@ -6,11 +6,11 @@ use std::ops::ControlFlow;
 use ndarray::{Array, ArrayBase, ArrayRef, ArrayRef2, Axis, Dimension, Ix3, RawData};
 
 use super::block::Block;
+use super::given::Map;
 use super::run::Call;
 use super::settings::Filter;
 use crate::convert::Direction;
 use crate::error::{Error, Result};
-use crate::map::Map;
 use crate::planes::probe;
 use crate::progress::ProgressCallback;
 use crate::sample::{Sample, Samples, Weight};
@@ -161,6 +161,32 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
         self.run(Direction::Gather, Some(block), out)
     }
 
+    /// Scatters into one window of a larger image. The job's image and weights hold just the
+    /// [`Block`] from [`Filter::scatter_block`]. A stored map covers that block or the whole image.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply), and [`Error::BlockTooSmall`] if a kernel is wider than the
+    /// block was made for.
+    pub fn scatter_window(self, block: &Block) -> Result<Array<T, D>> {
+        let mut out = zeros(self.resized(block.window_rows().len(), block.window_cols().len()))?;
+        self.scatter_window_into(block, &mut out).map(|()| out)
+    }
+
+    /// [`scatter_window`](Self::scatter_window), into an array of the window's shape and of any
+    /// pixel type, as [`scatter_as`](Self::scatter_as) makes. It is overwritten.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`scatter_window`](Self::scatter_window).
+    pub fn scatter_window_into<U: Sample>(
+        self,
+        block: &Block,
+        out: &mut ArrayRef<U, D>,
+    ) -> Result<()> {
+        self.run(Direction::Scatter, Some(block), out)
+    }
+
     fn run<U: Sample>(
         self,
         direction: Direction,
@@ -190,7 +216,7 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
             direction,
             pixels: T::samples(pixels),
             weights: self.weights,
-            kernels: self.map.kernels(),
+            map: self.map.given(),
             block,
             out: U::samples_mut(with_channels(out.view_mut(), channel_axis)?),
         };

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `settings`, `method` | [`Filter`] and its options |
 //! | `calls`, `job` | the public calls, which erase the caller's types |
+//! | `given`, `prepared` | the forms of a map |
 //! | `checked` | a map that was found valid, and the engine for it |
 //! | `run` | one call |
 //! | `block` | a window of a large image, and the input that it needs |
@@ -11,8 +12,10 @@
 mod block;
 mod calls;
 mod checked;
+mod given;
 mod job;
 mod method;
+mod prepared;
 mod run;
 mod settings;
 #[cfg(test)]
@@ -20,7 +23,9 @@ mod simd_tests;
 
 pub use block::Block;
 pub use calls::blur;
+pub use given::Map;
 pub use job::Job;
 pub(crate) use job::{with_channels, zeros};
 pub use method::Method;
+pub use prepared::Prepared;
 pub use settings::Filter;

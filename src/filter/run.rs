@@ -1,11 +1,10 @@
 //! One call, from checked shapes to a filled output.
 
 use super::block::Block;
-use super::checked::CheckedMap;
+use super::given::Given;
 use super::settings::Filter;
 use crate::convert::{Direction, Input};
 use crate::error::Result;
-use crate::map::Kernels;
 use crate::progress::{Monitor, ProgressCallback};
 use crate::rect::Rect;
 use crate::sample::{Samples, SamplesMut};
@@ -17,7 +16,7 @@ pub(super) struct Call<'a, 'out> {
     pub direction: Direction,
     pub pixels: Samples<'a>,
     pub weights: Option<Samples<'a>>,
-    pub kernels: Kernels<'a>,
+    pub map: Given<'a>,
     pub block: &'a Block,
     pub out: SamplesMut<'out>,
 }
@@ -28,17 +27,19 @@ impl Filter {
         call: Call<'_, '_>,
         progress: Option<ProgressCallback<'_>>,
     ) -> Result<()> {
-        let Call { direction, pixels, weights, kernels, block, out } = call;
+        let Call { direction, pixels, weights, map, block, out } = call;
         Monitor::watch(progress, |monitor| {
             let (window, frame, channels) = (block.window(), self.frame(block), 0..pixels.dim().2);
-            let maps = [self.check(kernels, block.image_shape(), window, monitor)?];
+            let placements = block.placements(direction, &frame);
+            let check = |&placement| self.check(map, placement, monitor.part(placements.len()));
+            let maps = placements.iter().map(check).collect::<Result<Vec<_>>>()?;
             if window.is_empty() || channels.is_empty() {
                 return Ok(());
             }
-            block.check_covers(&maps[0], &frame)?;
+            maps.iter().try_for_each(|map| block.check_covers(direction, map, &frame))?;
             let is_narrow =
-                maps[0].mesh.is_none() && pixels.format().fits_f32 && out.format().fits_f32;
-            let (white, isa) = (pixels.format().full_scale(), maps[0].survey.isa);
+                maps[0].mesh().is_none() && pixels.format().fits_f32 && out.format().fits_f32;
+            let (white, isa) = (pixels.format().full_scale(), maps[0].plans().isa());
             let input = Input {
                 pixels,
                 weights,
@@ -51,7 +52,7 @@ impl Filter {
             };
             if is_narrow {
                 drive(
-                    maps.iter().map(CheckedMap::narrow_engine).collect(),
+                    maps.iter().map(|map| map.narrow_engine(&input.frame)).collect(),
                     &input,
                     window,
                     out,
@@ -59,7 +60,7 @@ impl Filter {
                 )
             } else {
                 drive(
-                    maps.iter().map(CheckedMap::wide_engine).collect(),
+                    maps.iter().map(|map| map.wide_engine(&input.frame)).collect(),
                     &input,
                     window,
                     out,

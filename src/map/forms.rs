@@ -1,6 +1,6 @@
-//! The forms that a caller can give a map in.
+//! The kinds of kernel, and a map of any of them with its type erased.
 
-use ndarray::{ArrayBase, ArrayRef2, ArrayView2, Data, Ix2};
+use ndarray::Ix2;
 
 use crate::covariance::Covariance;
 use crate::sample::View;
@@ -15,45 +15,11 @@ use crate::spline::BoxSpline;
 /// | [`BoxSpline`] | exactly that box spline, whatever the filter's [`Method`](crate::Method) |
 pub trait Kernel: sealed::Kernel {}
 
-/// A [`Kernel`] for every pixel. This trait is sealed.
-///
-/// | Form | Meaning |
-/// |---|---|
-/// | a kernel | the same one everywhere |
-/// | a reference to a 2-D array of kernels, or a view | one for each pixel, in any memory layout |
-/// | a closure `\|row, col\| kernel` | computed as needed, so nothing is stored |
-///
-/// A closure is called more than once for each pixel, from several threads, and must return the
-/// same kernel each time: a wider one is an [error](crate::Error::ChangingMap).
-///
-/// ```
-/// use boxspline::{Covariance, blur, ndarray::Array2};
-///
-/// let image = Array2::from_shape_fn((30, 40), |(row, col)| (row * col) as f32);
-/// let sigmas = Array2::from_shape_fn((30, 40), |(_, col)| col as f64 / 8.0);
-///
-/// blur(&image, Covariance::ellipse(6.0, 1.5, 0.3))?;
-/// let stored = blur(&image, &sigmas)?;
-/// let computed = blur(&image, |_row: usize, col: usize| col as f64 / 8.0)?;
-/// assert_eq!(stored, computed);
-/// # Ok::<(), boxspline::Error>(())
-/// ```
-#[diagnostic::on_unimplemented(
-    note = "a map is a sigma, a `Covariance`, a reference to a 2-D array of either, or a closure `|row, col|` that returns one"
-)]
-pub trait Map: sealed::Map {}
-
-impl<M: sealed::Map> Map for M {}
-
 pub(crate) mod sealed {
     use super::{Field, Kernels};
 
-    pub trait Kernel: Copy + Default + Sync + 'static {
+    pub trait Kernel: Copy + Default + Send + Sync + 'static {
         fn kernels(field: Field<'_, Self>) -> Kernels<'_>;
-    }
-
-    pub trait Map {
-        fn kernels(&self) -> Kernels<'_>;
     }
 
     /// A closure, called a line at a time so that it is inlined into a loop.
@@ -63,6 +29,7 @@ pub(crate) mod sealed {
 }
 
 /// A map of one kind of kernel.
+#[derive(Clone, Copy)]
 #[expect(missing_debug_implementations, reason = "not nameable outside the crate")]
 pub enum Field<'a, K> {
     Uniform(K),
@@ -71,6 +38,7 @@ pub enum Field<'a, K> {
 }
 
 /// Any map.
+#[derive(Clone, Copy)]
 #[expect(missing_debug_implementations, reason = "not nameable outside the crate")]
 pub enum Kernels<'a> {
     Sigmas32(Field<'a, f32>),
@@ -87,38 +55,9 @@ macro_rules! kernel {
                 Kernels::$variant(field)
             }
         }
-        impl sealed::Map for $type {
-            fn kernels(&self) -> Kernels<'_> {
-                Kernels::$variant(Field::Uniform(*self))
-            }
-        }
     )*};
 }
 kernel!(f32 => Sigmas32, f64 => Sigmas64, Covariance => Ellipses, BoxSpline => Splines);
-
-impl<K: Kernel, S: Data<Elem = K>> sealed::Map for &ArrayBase<S, Ix2, K> {
-    fn kernels(&self) -> Kernels<'_> {
-        K::kernels(Field::Stored(self.view()))
-    }
-}
-
-impl<K: Kernel> sealed::Map for &ArrayRef2<K> {
-    fn kernels(&self) -> Kernels<'_> {
-        K::kernels(Field::Stored(self.view()))
-    }
-}
-
-impl<K: Kernel> sealed::Map for ArrayView2<'_, K> {
-    fn kernels(&self) -> Kernels<'_> {
-        K::kernels(Field::Stored(self.view()))
-    }
-}
-
-impl<K: Kernel, F: Fn(usize, usize) -> K + Sync> sealed::Map for F {
-    fn kernels(&self) -> Kernels<'_> {
-        K::kernels(Field::Computed(self))
-    }
-}
 
 impl<K, F: Fn(usize, usize) -> K + Sync> sealed::Fill<K> for F {
     fn fill(&self, row: usize, col: usize, line: &mut [K]) {

@@ -1,12 +1,16 @@
 //! Which kernel each pixel gets.
 
+mod extents;
 mod forms;
+mod owned;
 mod row;
 mod rules;
 mod survey;
 
-pub(crate) use forms::Kernels;
-pub use forms::{Kernel, Map};
+pub(crate) use extents::Extents;
+pub use forms::Kernel;
+pub(crate) use forms::{Field, Kernels};
+pub(crate) use owned::OwnedKernels;
 pub(crate) use row::{MapReader, Row, RowBuffer, entries, segment};
 pub use rules::max_sigma;
 pub(crate) use rules::{Extent, Rules};

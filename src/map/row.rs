@@ -15,7 +15,7 @@ use crate::spline::BoxSpline;
 pub(crate) struct MapReader<'a> {
     kernels: Kernels<'a>,
     /// The pixel that a stored map's first element belongs to, as `(row, col)`.
-    origin: (usize, usize),
+    origin: (isize, isize),
 }
 
 /// Consecutive kernels of one row.
@@ -43,8 +43,8 @@ macro_rules! with_field {
 }
 
 impl<'a> MapReader<'a> {
-    /// A stored map must cover either the whole image or exactly the domain.
-    pub fn new(kernels: Kernels<'a>, image: (usize, usize), domain: Rect) -> Result<Self> {
+    /// A stored map must cover either the whole image or exactly `part` of it.
+    pub fn new(kernels: Kernels<'a>, image: (usize, usize), part: Rect) -> Result<Self> {
         let shape = with_field!(&kernels, field => match field {
             Field::Stored(array) => array.dim(),
             Field::Uniform(_) | Field::Computed(_) => image,
@@ -52,8 +52,8 @@ impl<'a> MapReader<'a> {
         if shape == image {
             return Ok(Self { kernels, origin: (0, 0) });
         }
-        Error::check_shape("map", &[shape.0, shape.1], &[domain.height(), domain.width()])?;
-        Ok(Self { kernels, origin: (domain.y0 as usize, domain.x0 as usize) })
+        Error::check_shape("map", &[shape.0, shape.1], &[part.height(), part.width()])?;
+        Ok(Self { kernels, origin: (part.y0, part.x0) })
     }
 
     pub fn is_uniform(&self) -> bool {
@@ -70,7 +70,7 @@ impl<'a> MapReader<'a> {
 
     /// What to [prefetch](Row::prefetch) of row `y`: nothing, unless it is stored in order.
     pub fn upcoming(&self, y: isize, rect: Rect) -> Row<'_> {
-        let (row, col) = (y as usize - self.origin.0, rect.x0 as usize - self.origin.1);
+        let (row, col) = ((y - self.origin.0) as usize, (rect.x0 - self.origin.1) as usize);
         let len = rect.width();
         match &self.kernels {
             Kernels::Sigmas32(field) => {
@@ -88,7 +88,7 @@ impl<'a> MapReader<'a> {
 
     /// The kernels of row `y` within the columns of `rect`.
     pub fn row<'b>(&'b self, y: isize, rect: Rect, buffer: &'b mut RowBuffer) -> Row<'b> {
-        let (row, col) = (y as usize - self.origin.0, rect.x0 as usize - self.origin.1);
+        let (row, col) = ((y - self.origin.0) as usize, (rect.x0 - self.origin.1) as usize);
         let len = rect.width();
         match &self.kernels {
             Kernels::Sigmas32(field) => Row::Sigmas32(field.line(row, col, len, &mut buffer.0)),
@@ -105,7 +105,13 @@ impl<K: Copy + Default> Field<'_, K> {
         (row < array.nrows()).then(|| array.row(row))?.to_slice()?.get(col..col + len)
     }
 
-    fn line<'b>(&'b self, row: usize, col: usize, len: usize, buffer: &'b mut Vec<K>) -> &'b [K] {
+    pub(super) fn line<'b>(
+        &'b self,
+        row: usize,
+        col: usize,
+        len: usize,
+        buffer: &'b mut Vec<K>,
+    ) -> &'b [K] {
         match self {
             Self::Uniform(kernel) => {
                 buffer.clear();

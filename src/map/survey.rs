@@ -1,5 +1,6 @@
 //! One pass over a map, before any output is written: is it valid, and how large are its kernels?
 
+use super::extents::{CELL, Extents};
 use super::row::{MapReader, Row, RowBuffer};
 use super::rules::{Extent, Rules};
 use crate::error::{Error, Result};
@@ -13,15 +14,10 @@ pub(crate) struct Survey<'a> {
     map: MapReader<'a>,
     rules: Rules,
     pub isa: Isa,
-    pub domain: Rect,
-    /// In reading order; a single one if the map is uniform.
-    cells: Vec<Extent>,
+    pub extents: Extents,
 }
 
 impl<'a> Survey<'a> {
-    /// The side of a cell.
-    pub const CELL: usize = SEGMENT;
-
     pub fn new(
         map: MapReader<'a>,
         rules: Rules,
@@ -29,12 +25,12 @@ impl<'a> Survey<'a> {
         isa: Isa,
         monitor: Monitor<'_>,
     ) -> Result<Self> {
-        let mut survey = Self { map, rules, isa, domain, cells: Vec::new() };
+        let mut survey = Self { map, rules, isa, extents: Extents { domain, cells: Vec::new() } };
         let first_pixel = Rect { x1: domain.x0 + 1, y1: domain.y0 + 1, ..domain };
         let region = if survey.map.is_uniform() { first_pixel } else { domain };
-        let bands = region.pieces(region.width().max(1), Self::CELL).collect();
+        let bands = region.pieces(region.width().max(1), CELL).collect();
         let cells = parallel::map(bands, |band| {
-            let mut cells = vec![Extent::NONE; band.width().div_ceil(Self::CELL)];
+            let mut cells = vec![Extent::NONE; band.width().div_ceil(CELL)];
             let mut buffer = RowBuffer::default();
             for y in band.y0..band.y1 {
                 let row = survey.map.row(y, band, &mut buffer);
@@ -49,27 +45,12 @@ impl<'a> Survey<'a> {
             monitor.advance(Monitor::SURVEY * band.area() as f64 / region.area() as f64)?;
             Ok(cells)
         })?;
-        survey.cells = cells.concat();
+        survey.extents.cells = cells.concat();
         Ok(survey)
     }
 
     pub fn is_uniform(&self) -> bool {
         self.map.is_uniform()
-    }
-
-    /// Each cell that `rect` touches.
-    pub fn cells(&self, rect: Rect) -> impl Iterator<Item = (Rect, Extent)> {
-        let (domain, columns) = (self.domain, self.domain.width().div_ceil(Self::CELL));
-        let index = |offset: isize| offset as usize / Self::CELL;
-        rect.pieces(Self::CELL, Self::CELL).map(move |cell| {
-            let index = index(cell.y0 - domain.y0) * columns + index(cell.x0 - domain.x0);
-            (cell, self.cells[index.min(self.cells.len() - 1)])
-        })
-    }
-
-    /// The bounds over `rect`, which starts at the corner of a cell.
-    pub fn extent(&self, rect: Rect) -> Extent {
-        self.cells(rect).map(|(_, extent)| extent).fold(Extent::NONE, Extent::union)
     }
 
     /// The kernels of row `y` within the columns of `rect`.
@@ -80,8 +61,11 @@ impl<'a> Survey<'a> {
             let mut found = [Extent::NONE; Position::MAX_SIDE / SEGMENT];
             let (pixel, line) = ((y as usize, rect.x0 as usize), Rect { y0: y, y1: y + 1, ..rect });
             self.rules.inspect(self.isa, row, Row::Splines(&[]), pixel, &mut found)?;
-            if let Some(((cell, known), _)) =
-                self.cells(line).zip(found).find(|((_, known), found)| !known.covers(*found))
+            if let Some(((cell, known), _)) = self
+                .extents
+                .cells(line)
+                .zip(found)
+                .find(|((_, known), found)| !known.covers(*found))
             {
                 let is_wider =
                     |col: &usize| !known.covers(Extent::of(row.covariance(col - pixel.1)));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cluster::Cluster;
 use super::noise::Noise;
-use super::plan::{self, Class, Plan, Settings};
+use super::plan::{self, Class, Planner, Settings};
 use super::prefilter::Prefilter;
 use crate::convert::Limits;
 use crate::error::Result;
@@ -24,7 +24,7 @@ pub(crate) struct MeshEngine<'a> {
 /// What one thread keeps from tile to tile.
 #[derive(Default)]
 struct Scratch {
-    plan: Plan,
+    planner: Planner,
     row: RowBuffer,
     pool: Pool<f64>,
 }
@@ -54,11 +54,11 @@ impl<'a> MeshEngine<'a> {
         &self,
         tile: Rect,
         row: &mut RowBuffer,
-        plan: &'b mut Plan,
+        planner: &'b mut Planner,
     ) -> Result<[Readers<'b>; 2]> {
-        plan::plan_tile(self.survey, self.settings, tile, row, plan)?;
+        let plan = plan::plan_tile(self.survey, self.settings, tile, row, planner)?;
         let mut readers = [Readers::default(), Readers::default()];
-        for bucket in plan.list() {
+        for bucket in plan.buckets {
             let class = Class::from_key(bucket.key[0]);
             let readers =
                 &mut readers[usize::from(class.is_prefiltered() && self.prefilter.is_some())];
@@ -85,8 +85,8 @@ impl<'a> MeshEngine<'a> {
         out: &mut Planes<f64>,
         scratch: &mut Scratch,
     ) -> Result<Vec<Position>> {
-        let Scratch { plan, row, pool } = scratch;
-        let [direct, late] = self.readers(out.rect(), row, plan)?;
+        let Scratch { planner, row, pool } = scratch;
+        let [direct, late] = self.readers(out.rect(), row, planner)?;
 
         for group in self.groups(out.rect(), out.count()) {
             let mut noise = Noise::new(&from.roles[group.clone()]);
@@ -121,8 +121,8 @@ impl<'a> MeshEngine<'a> {
         to: &mut Spread<'_, f64>,
         scratch: &mut Scratch,
     ) -> Result<Vec<Position>> {
-        let Scratch { plan, row, pool } = scratch;
-        let [direct, late] = self.readers(values.rect(), row, plan)?;
+        let Scratch { planner, row, pool } = scratch;
+        let [direct, late] = self.readers(values.rect(), row, planner)?;
         let prefilter = self.prefilter.as_ref().filter(|_| !late.rect.is_empty());
         let spread_late = prefilter.map_or(late.rect, |prefilter| prefilter.reached(late.rect));
         let reached = direct.rect.union(spread_late);
@@ -166,7 +166,7 @@ impl<'a> MeshEngine<'a> {
 
 impl Engine<f64> for MeshEngine<'_> {
     fn domain(&self) -> Rect {
-        self.survey.domain
+        self.survey.extents.domain
     }
 
     fn limits(&self) -> Limits {
@@ -174,17 +174,17 @@ impl Engine<f64> for MeshEngine<'_> {
     }
 
     fn reached(&self, tile: Rect) -> Rect {
-        tile.grown(self.settings.reach(self.survey.extent(tile)))
+        tile.grown(self.settings.reach(self.survey.extents.over(tile)))
     }
 
     fn tile_size(&self, region: Rect) -> TileSize {
-        let (x, y) = self.settings.reach(self.survey.extent(region));
+        let (x, y) = self.settings.reach(self.survey.extents.over(region));
         TileSize::of_height((3 * x.max(y) / 2).clamp(128, Position::MAX_SIDE), region)
     }
 
     fn tile_bytes(&self, tile: Rect) -> usize {
         let sums = self.reached(tile).area().saturating_mul(size_of::<f64>());
-        sums.saturating_add(tile.area() * Plan::BYTES_PER_PIXEL)
+        sums.saturating_add(tile.area() * Planner::BYTES_PER_PIXEL)
     }
 
     fn gather(&self, from: Sources<'_, f64>, out: &mut Planes<f64>) -> Result<Vec<Position>> {

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x8, i32x8, mask64x8};
 
-use crate::batch::{Buckets, SlotRow, Slots};
+use crate::batch::{SlotRow, Slots, Sorted, Sorter};
 use crate::error::Result;
 use crate::map::{Extent, Row, RowBuffer, Survey, entries, segment};
 use crate::rect::{Position, Rect};
@@ -29,8 +29,8 @@ const DOUBLE: i32 = 4;
 const POINT: i32 = 8;
 const LOG_SIDE_SHIFT: u32 = 4;
 
-/// The pixels of a tile by cluster, each with its four scales.
-pub(super) type Plan = Buckets<f64, 4>;
+/// Sorts the pixels of a tile by cluster, each with its four scales.
+pub(super) type Planner = Sorter<f64, 4>;
 
 /// How a covariance becomes a box spline.
 #[derive(Clone, Copy)]
@@ -100,14 +100,14 @@ pub(super) fn round_spline(isa: Isa, variance: f64) -> (Class, [f64; 4]) {
 }
 
 /// Sorts the pixels of a tile by the running sums that they will read.
-pub(super) fn plan_tile(
+pub(super) fn plan_tile<'a>(
     survey: &Survey<'_>,
     settings: Settings,
     tile: Rect,
     buffer: &mut RowBuffer,
-    plan: &mut Plan,
-) -> Result<()> {
-    plan.fill(survey.isa, tile, false, |row, slots| {
+    planner: &'a mut Planner,
+) -> Result<Sorted<'a, f64, 4>> {
+    planner.sort(survey.isa, tile, false, |row, slots| {
         let y = tile.y0 + row as isize;
         let kernels = survey.row(y, tile, buffer)?;
         let next = survey.upcoming(y + 1, tile);

@@ -1,11 +1,14 @@
 //! The pyramid at work on one tile, in either direction.
 
 use super::nodes::levels::Levels;
-use super::plan::{LOWEST_TILE, Plan, finest_level, plan_tile, reach, shared_levels};
+use super::nodes::node::SHARP;
+use super::nodes::repeat::{Repeat, core_of};
+use super::plan::{Planner, Sharing, reach};
+use super::plans::{self, Plans};
 use super::tree::{Memory, Tree};
 use crate::canvas::Canvas;
+use crate::edges::Frame;
 use crate::error::Result;
-use crate::map::{Extent, RowBuffer, Survey};
 use crate::parallel::ScratchPool;
 use crate::planes::{Planes, Source};
 use crate::progress::Monitor;
@@ -14,27 +17,18 @@ use crate::simd::Real;
 use crate::tile::{Engine, Sources, Spread, TileSize};
 
 pub(crate) struct Pyramid<'a, R> {
-    survey: &'a Survey<'a>,
+    plans: Plans<'a>,
+    sharing: Sharing,
     levels: Levels,
-    scratches: ScratchPool<Scratch<R>>,
-}
-
-/// What one thread keeps from tile to tile.
-#[derive(Default)]
-struct Scratch<R> {
-    plan: Plan,
-    row: RowBuffer,
-    memory: Memory<R>,
+    scratches: ScratchPool<(plans::Scratch, Memory<R>)>,
 }
 
 impl<'a, R: Real> Pyramid<'a, R> {
-    pub fn new(survey: &'a Survey<'a>) -> Self {
-        Self { survey, levels: shared_levels(survey), scratches: ScratchPool::default() }
-    }
-
-    /// The finest level that a tile with such kernels reads.
-    fn finest_read(&self, extent: Extent) -> usize {
-        self.levels.root_of(finest_level(extent))
+    pub fn new(plans: Plans<'a>, frame: &Frame) -> Self {
+        let (sharing, repeats) =
+            (plans.sharing(), [Repeat::of(&frame.cols), Repeat::of(&frame.rows)]);
+        let levels = Levels::new(plans.isa(), sharing.first, sharing.reached.clone(), repeats);
+        Self { plans, sharing, levels, scratches: ScratchPool::default() }
     }
 
     /// Plans a tile, runs `work` on its tree, and returns its sharp pixels.
@@ -43,35 +37,35 @@ impl<'a, R: Real> Pyramid<'a, R> {
         tile: Rect,
         work: impl FnOnce(&Tree<'_>, &mut Memory<R>) -> Result<()>,
     ) -> Result<Vec<Position>> {
-        self.scratches.with(|Scratch { plan, row, memory }| {
-            plan_tile(self.survey, tile, row, plan)?;
-            let mut sharp = Vec::new();
-            work(&Tree::new(self.survey.isa, tile, plan, &self.levels, &mut sharp), memory)?;
-            Ok(sharp)
+        self.scratches.with(|(scratch, memory)| {
+            let plan = self.plans.of(tile, scratch)?;
+            work(&Tree::new(self.plans.isa(), tile, plan, &self.levels), memory)?;
+            let sharp = plan.buckets.iter().filter(|bucket| bucket.key[0] == SHARP);
+            Ok(sharp.flat_map(|bucket| plan.pixels::<0>(bucket).positions()).collect())
         })
     }
 }
 
 impl<R: Real> Engine<R> for Pyramid<'_, R> {
     fn domain(&self) -> Rect {
-        self.survey.domain
+        self.plans.extents().domain
     }
 
     fn reached(&self, tile: Rect) -> Rect {
-        tile.grown(reach(self.survey.extent(tile)))
+        tile.grown(reach(self.plans.extents().over(tile)))
     }
 
     fn tile_size(&self, region: Rect) -> TileSize {
-        let extent = self.survey.extent(region);
-        let (x, y) = reach(extent);
-        TileSize::of_height((x.max(y) >> self.finest_read(extent)).clamp(LOWEST_TILE, 1024), region)
+        self.plans.tile_size(&self.sharing, region)
     }
 
     fn tile_bytes(&self, tile: Rect) -> usize {
-        let samples = self.reached(tile).area() >> (2 * self.finest_read(self.survey.extent(tile)));
+        let level = self.sharing.finest_read(self.plans.extents().over(tile));
+        let root = self.reached(tile).coarsened((level as u32, level as u32));
+        let samples = core_of(self.levels.repeats_at(level), root).area();
         samples
             .saturating_mul(2 * size_of::<R>())
-            .saturating_add(tile.area() * Plan::BYTES_PER_PIXEL)
+            .saturating_add(tile.area() * Planner::BYTES_PER_PIXEL)
     }
 
     fn canvases(&self, planes: usize) -> Vec<Canvas<R>> {
@@ -84,7 +78,7 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
         planes: usize,
         monitor: Monitor<'_>,
     ) -> Result<Vec<Canvas<R>>> {
-        self.levels.build(self.survey.isa, image, planes, monitor)
+        self.levels.build(image, planes, monitor)
     }
 
     fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Position>> {
@@ -101,6 +95,6 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
         image: &mut Canvas<R>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        self.levels.collapse(self.survey.isa, canvases, image, monitor)
+        self.levels.collapse(canvases, image, monitor)
     }
 }

@@ -9,15 +9,19 @@
 //! |---|---|
 //! | `engine` | one tile, in either direction |
 //! | `plan/` | which node and which window each pixel gets |
-//! | `tree` | builds the nodes that a tile needs, depth first, and sums their windows |
+//! | `plans` | that for a tile, made now or stored |
+//! | `branch`, `tree` | the nodes that a tile needs; building them and summing their windows |
 //! | `nodes/` | the pre-filtered images |
 //! | `window/` | the last sum |
 
+mod branch;
 mod engine;
 mod nodes;
 mod plan;
+mod plans;
 mod tree;
 mod window;
 
 pub(crate) use engine::Pyramid;
 pub(crate) use plan::reach;
+pub(crate) use plans::{Plans, StoredPlans};

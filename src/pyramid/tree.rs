@@ -1,25 +1,35 @@
-//! The nodes that one tile needs, each over just the rectangle that its pixels read.
+//! Building the nodes of one tile and summing their windows, and the transpose of that.
 //!
-//! They are built depth first, so only one path from the root is in memory at a time.
+//! The nodes are built depth first, so only one path from a root is in memory at a time.
 
+use super::branch::{Branch, Window};
+use super::nodes::chain::Chain;
 use super::nodes::levels::Levels;
-use super::nodes::node::{Node, SHARP};
+use super::nodes::node::Node;
+use super::nodes::repeat::{fold, unfold};
 use super::nodes::step::Step;
-use super::plan::{Footprint, Plan};
+use super::plan::Plan;
+use super::window::comb::Comb;
 use super::window::ellipse::{self, NodeView};
 use super::window::lattice::Lattice;
-use super::window::{round, thin};
-use crate::batch::Bucket;
+use super::window::{round, separable, thin};
 use crate::error::Result;
-use crate::planes::{Planes, Pool, groups};
-use crate::rect::{Position, Rect};
-use crate::simd::{Isa, LANES, Real};
+use crate::planes::{IN_ORDER, Planes, Pool, Source, groups};
+use crate::rect::Rect;
+use crate::simd::{Isa, Real};
 use crate::tile::{Sources, Spread};
+
+/// A root of more samples would not stay in cache, and its first steps go piece by piece.
+const LARGEST_ROOT: usize = 1 << 20;
+/// Those steps hold at most so many halvings. More would give a piece too wide a margin.
+const TRUNK_HALVINGS: usize = 3;
+/// The lanes and the rows of such a piece, after those steps.
+const PIECE: (usize, usize) = (1024, 48);
 
 pub(super) struct Tree<'a> {
     isa: Isa,
     tile: Rect,
-    plan: &'a Plan,
+    plan: Plan<'a>,
     /// By the level that they are loaded from.
     roots: Vec<(usize, Branch<'a>)>,
 }
@@ -32,94 +42,9 @@ pub(super) struct Memory<R> {
     ellipses: Box<ellipse::Scratch<R>>,
 }
 
-#[derive(Default)]
-struct Branch<'a> {
-    rect: Rect,
-    /// The pixels whose windows lie on this node.
-    buckets: Vec<&'a Bucket>,
-    children: Vec<(Step, Branch<'a>)>,
-}
-
-impl<'a> Branch<'a> {
-    /// Grows the branch so that its descendant along `path` covers `rect`.
-    fn insert(&mut self, path: &[Step], rect: Rect, buckets: &[&'a Bucket]) {
-        let needed = if let Some((&step, rest)) = path.split_first() {
-            let child = entry(&mut self.children, step);
-            child.insert(rest, rect, buckets);
-            step.source_of(child.rect)
-        } else {
-            self.buckets.extend(buckets);
-            rect
-        };
-        self.rect = self.rect.union(needed);
-    }
-
-    /// Whether the windows on a leaf read so little of it that they should top that up themselves.
-    fn is_sparse(&self) -> bool {
-        let samples = self.buckets.iter().try_fold(0_usize, |samples, bucket| {
-            let Window::Strips(footprint) = Window::of(bucket) else { return None };
-            let each = footprint.rows() * footprint.strips as usize * LANES;
-            samples.checked_add(each.checked_mul(bucket.pixels as usize)?)
-        });
-        // A sample costs a window about a third more than it costs a step.
-        samples.is_some_and(|samples| samples < self.rect.area() / 4 * 3)
-    }
-}
-
-/// How the pixels of a bucket sum their node.
-enum Window {
-    Round,
-    Strips(Footprint),
-    Thin,
-}
-
-impl Window {
-    fn of(bucket: &Bucket) -> Self {
-        if Node::from_key(bucket.key[0]).is_round() {
-            return Self::Round;
-        }
-        Footprint::from_key(bucket.key[1]).map_or(Self::Thin, Self::Strips)
-    }
-}
-
-fn entry<K: PartialEq, V: Default>(entries: &mut Vec<(K, V)>, key: K) -> &mut V {
-    let index = entries.iter().position(|entry| entry.0 == key).unwrap_or_else(|| {
-        entries.push((key, V::default()));
-        entries.len() - 1
-    });
-    &mut entries[index].1
-}
-
 impl<'a> Tree<'a> {
-    pub fn new(
-        isa: Isa,
-        tile: Rect,
-        plan: &'a Plan,
-        levels: &Levels,
-        sharp: &mut Vec<Position>,
-    ) -> Self {
-        let mut roots: Vec<(usize, Branch<'_>)> = Vec::new();
-        let mut buckets: Vec<_> = plan.list().iter().collect();
-        buckets.sort_unstable_by_key(|bucket| bucket.key);
-        for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
-            if buckets[0].key[0] == SHARP {
-                sharp.extend(plan.pixels::<0>(buckets[0]).positions());
-                continue;
-            }
-            let node = Node::from_key(buckets[0].key[0]);
-            let read_by = |bucket: &&Bucket| {
-                let pixels = plan.pixels(bucket);
-                node.cells(pixels.bounds(tile)).grown(match Window::of(bucket) {
-                    Window::Round => round::RADII,
-                    Window::Strips(footprint) => footprint.radii(),
-                    Window::Thin => thin::radii(isa, pixels),
-                })
-            };
-            let rect = buckets.iter().map(read_by).fold(Rect::default(), Rect::union);
-            let root = levels.root_of(node.level as usize);
-            entry(&mut roots, root).insert(&node.path(root), rect, buckets);
-        }
-        Self { isa, tile, plan, roots }
+    pub fn new(isa: Isa, tile: Rect, plan: Plan<'a>, levels: &Levels) -> Self {
+        Self { isa, tile, plan, roots: Branch::roots(isa, tile, plan, levels) }
     }
 
     pub fn gather<R: Real>(
@@ -129,10 +54,16 @@ impl<'a> Tree<'a> {
         memory: &mut Memory<R>,
     ) -> Result<()> {
         for (level, root) in &self.roots {
+            let (trunk, top) = self.trunk(root);
             for group in groups(out.count(), root.rect.area()) {
-                let planes =
-                    memory.pool.load(from.level(*level), root.rect, &from.planes[group.clone()])?;
-                self.descend(root, planes, out, group.start, memory)?;
+                let planes = grow(
+                    &trunk,
+                    top,
+                    from.level(*level),
+                    &from.planes[group.clone()],
+                    &mut memory.pool,
+                )?;
+                self.descend(top, planes, out, group.start, memory)?;
             }
         }
         Ok(())
@@ -145,102 +76,146 @@ impl<'a> Tree<'a> {
         pool: &mut Pool<R>,
     ) -> Result<()> {
         for (level, root) in &self.roots {
+            let (trunk, top) = self.trunk(root);
             for group in groups(values.count(), root.rect.area()) {
-                self.ascend(
-                    root,
-                    to.deposit(*level, root.rect, group.clone())?,
-                    values,
-                    group.start,
-                    pool,
-                )?;
+                let deposit = to.deposit(*level, root.rect, group.clone())?;
+                if trunk.steps.is_empty() {
+                    self.ascend(root, deposit, values, group.start, pool)?;
+                    continue;
+                }
+                let planes = self.spread_on(top, values, group.start, group.len(), pool)?;
+                for piece in planes.rect().pieces(PIECE.0, PIECE.1) {
+                    let spread = trunk.spread(&planes, &IN_ORDER[..group.len()], piece, pool)?;
+                    deposit.add(0, &spread);
+                    pool.give(spread);
+                }
+                pool.give(planes);
             }
         }
         Ok(())
     }
 
+    /// The first steps from a large root, as far as they pass nothing else; and where they lead.
+    fn trunk<'b>(&self, root: &'b Branch<'a>) -> (Chain, &'b Branch<'a>) {
+        let (mut steps, mut top, mut halvings) = (Vec::new(), root, 0);
+        while let ([], [(step, child)], None) = (&top.buckets[..], &top.children[..], top.core)
+            && root.rect.area() > LARGEST_ROOT
+            && halvings < TRUNK_HALVINGS
+        {
+            halvings += usize::from(matches!(step, Step::Halve { .. }));
+            steps.push(*step);
+            top = child;
+        }
+        (Chain { isa: self.isa, steps }, top)
+    }
+
     /// Fills the planes of `out` from `first` on, for the pixels of a branch and all below it.
+    /// `planes` hold what is computed of it.
     fn descend<R: Real>(
         &self,
         branch: &Branch<'_>,
-        planes: Planes<R>,
+        mut planes: Planes<R>,
         out: &mut Planes<R>,
         first: usize,
         memory: &mut Memory<R>,
     ) -> Result<()> {
-        self.read(branch, NodeView { planes: &planes, top_up: &[] }, out, first, memory);
+        if let Some((_, repeats)) = branch.core {
+            let mut whole = memory.pool.take(branch.rect, planes.count())?;
+            unfold(repeats, &planes, &mut whole);
+            memory.pool.give(std::mem::replace(&mut planes, whole));
+        }
+        self.read(branch, &planes, &[], out, first, memory);
         let mut children = Vec::new();
         for (step, child) in &branch.children {
             match step.taps_across().filter(|_| child.is_sparse()) {
-                Some(taps) => self.read(
-                    child,
-                    NodeView { planes: &planes, top_up: &taps },
-                    out,
-                    first,
-                    memory,
-                ),
+                Some(taps) => self.read(child, &planes, &taps, out, first, memory),
                 None => children.push((step, child)),
             }
         }
-        let Some(((last_step, last), others)) = children.split_last() else {
-            memory.pool.give(planes);
-            return Ok(());
-        };
-        for (step, child) in others {
-            self.descend(
-                child,
-                step.apply(self.isa, &planes, child.rect, &mut memory.pool)?,
-                out,
-                first,
-                memory,
-            )?;
+        let mut children = children.into_iter().peekable();
+        while let Some((step, child)) = children.next() {
+            let made = step.apply(self.isa, &planes, child.computed(), &mut memory.pool)?;
+            if children.peek().is_none() {
+                // The last child's descendants can have this node's memory.
+                memory.pool.give(std::mem::take(&mut planes));
+            }
+            self.descend(child, made, out, first, memory)?;
         }
-        // The last child's descendants can have this node's memory.
-        let last_planes = last_step.apply(self.isa, &planes, last.rect, &mut memory.pool)?;
         memory.pool.give(planes);
-        self.descend(last, last_planes, out, first, memory)
+        Ok(())
     }
 
-    /// Sums the windows that lie on a branch itself.
+    /// Sums the windows that lie on a branch itself. `planes` lack the taps of `top_up`.
     fn read<R: Real>(
         &self,
         branch: &Branch<'_>,
-        node: NodeView<'_, R>,
+        planes: &Planes<R>,
+        top_up: &[R],
         out: &mut Planes<R>,
         first: usize,
         memory: &mut Memory<R>,
     ) {
-        let (isa, plan, planes) = (self.isa, self.plan, node.planes);
+        let (isa, plan) = (self.isa, self.plan);
+        let Some((lattice, comb)) = self.lattice(branch, planes) else { return };
+        let comb = comb.as_ref();
         for bucket in &branch.buckets {
-            let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, planes);
-            let out = out.stack_mut(first);
-            match Window::of(bucket) {
-                Window::Round => {
-                    round::gather(
-                        isa,
-                        lattice,
-                        plan.pixels(bucket),
-                        planes,
-                        out,
-                        &mut memory.replicated,
-                    );
+            match (Window::of(bucket), plan.pixels::<1>(bucket).common()) {
+                (Window::Round, Some(variance)) => {
+                    separable::gather(isa, lattice, variance, planes, out, first)
                 }
-                Window::Strips(footprint) => {
+                (Window::Round, None) => round::gather(
+                    isa,
+                    lattice,
+                    plan.pixels(bucket),
+                    planes,
+                    out.stack_mut(first),
+                    &mut memory.replicated,
+                ),
+                (Window::Strips(footprint), _) => {
+                    let node = NodeView { planes, top_up, comb };
                     ellipse::gather(
                         isa,
                         lattice,
                         footprint,
                         plan.pixels(bucket),
                         node,
-                        out,
+                        out.stack_mut(first),
                         &mut memory.ellipses,
                     );
                 }
-                Window::Thin => thin::gather(isa, lattice, plan.pixels(bucket), planes, out),
+                (Window::Thin, _) => thin::gather(
+                    isa,
+                    lattice,
+                    plan.pixels(bucket),
+                    comb,
+                    planes,
+                    out.stack_mut(first),
+                ),
             }
         }
     }
 
-    /// The transpose of [`descend`](Self::descend): adds to `canvas`.
+    /// The transpose of [`descend`](Self::descend): what is computed of a branch, for `count`
+    /// planes of the values from `first` on.
+    fn spread_on<R: Real>(
+        &self,
+        branch: &Branch<'_>,
+        values: &Planes<R>,
+        first: usize,
+        count: usize,
+        pool: &mut Pool<R>,
+    ) -> Result<Planes<R>> {
+        let mut planes = pool.take_zeroed(branch.rect, count)?;
+        self.ascend(branch, &mut planes, values, first, pool)?;
+        if let Some((rect, repeats)) = branch.core {
+            let mut core = pool.take_zeroed(rect, count)?;
+            fold(repeats, &planes, &mut core);
+            pool.give(std::mem::replace(&mut planes, core));
+        }
+        Ok(planes)
+    }
+
+    /// Adds what the pixels of a branch and all below it spread to `canvas`, which covers it whole.
     fn ascend<R: Real>(
         &self,
         branch: &Branch<'_>,
@@ -249,23 +224,64 @@ impl<'a> Tree<'a> {
         first: usize,
         pool: &mut Pool<R>,
     ) -> Result<()> {
-        for bucket in &branch.buckets {
-            let lattice = Lattice::new(Node::from_key(bucket.key[0]), self.tile, canvas);
-            let (isa, plan, values) = (self.isa, self.plan, values.stack(first));
-            match Window::of(bucket) {
-                Window::Round => round::scatter(isa, lattice, plan.pixels(bucket), values, canvas),
-                Window::Strips(footprint) => {
-                    ellipse::scatter(isa, lattice, footprint, plan.pixels(bucket), values, canvas)
+        if let Some((lattice, comb)) = self.lattice(branch, canvas) {
+            let (isa, plan, values, comb) =
+                (self.isa, self.plan, values.stack(first), comb.as_ref());
+            for bucket in &branch.buckets {
+                match Window::of(bucket) {
+                    Window::Round => {
+                        round::scatter(isa, lattice, plan.pixels(bucket), values, canvas)
+                    }
+                    Window::Strips(footprint) => ellipse::scatter(
+                        isa,
+                        lattice,
+                        footprint,
+                        plan.pixels(bucket),
+                        values,
+                        comb,
+                        canvas,
+                    ),
+                    Window::Thin => {
+                        thin::scatter(isa, lattice, plan.pixels(bucket), values, comb, canvas)
+                    }
                 }
-                Window::Thin => thin::scatter(isa, lattice, plan.pixels(bucket), values, canvas),
             }
         }
         for (step, child) in &branch.children {
-            let mut planes = pool.take_zeroed(child.rect, canvas.count())?;
-            self.ascend(child, &mut planes, values, first, pool)?;
+            let planes = self.spread_on(child, values, first, canvas.count(), pool)?;
             step.spread(self.isa, &planes, canvas);
             pool.give(planes);
         }
         Ok(())
     }
+
+    /// How the windows of a branch lie on its planes, if it has any.
+    fn lattice<R: Real>(
+        &self,
+        branch: &Branch<'_>,
+        planes: &Planes<R>,
+    ) -> Option<(Lattice, Option<Comb<R>>)> {
+        let node = Node::from_key(branch.buckets.first()?.key[0]);
+        Some((Lattice::new(node, self.tile, planes), Comb::new(node, planes.rect().x0)))
+    }
+}
+
+/// What is computed of the branch at the `top` of a trunk.
+fn grow<R: Real>(
+    trunk: &Chain,
+    top: &Branch<'_>,
+    source: &dyn Source<R>,
+    which: &[usize],
+    pool: &mut Pool<R>,
+) -> Result<Planes<R>> {
+    if trunk.steps.is_empty() {
+        return pool.load(source, top.rect, which);
+    }
+    let mut planes = pool.take(top.computed(), which.len())?;
+    for piece in top.computed().pieces(PIECE.0, PIECE.1) {
+        let made = trunk.apply(source, which, piece, pool)?;
+        planes.paste(&made);
+        pool.give(made);
+    }
+    Ok(planes)
 }

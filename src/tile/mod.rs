@@ -7,5 +7,5 @@ mod scatter;
 
 pub(crate) use engine::{Engine, Sources, Spread};
 pub(crate) use gather::gather;
-pub(crate) use layout::TileSize;
+pub(crate) use layout::{TileSize, tiles};
 pub(crate) use scatter::scatter;

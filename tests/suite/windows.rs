@@ -115,3 +115,55 @@ fn progress_rises_to_one_and_a_break_cancels() {
         }
     }
 }
+
+#[test]
+fn stitched_windows_of_a_scatter_equal_the_whole() {
+    let shape = (150, 260);
+    let (image, weights, map) =
+        (noise(shape, 11), noise(shape, 12), rough_map(shape, (0.1, 1.3), 13));
+    for (index, border) in BORDERS.into_iter().enumerate() {
+        for (method, filter) in filters() {
+            let filter =
+                filter.border_x(border).border_y(BORDERS[(index + 3 * (index % 2 + 1)) % 6]);
+            let filter = filter.prefilter_sigma(0.6).exact_variance(index == 0);
+            let whole = filter.job(&image, &map).weights(&weights).scatter().unwrap();
+            for (rows, cols) in [(0..9, 0..30), (70..75, 120..200), (140..150, 255..260)] {
+                let block = filter.scatter_block(shape, rows.clone(), cols.clone(), 2.9).unwrap();
+                let held = (block.rows().len(), block.cols().len());
+                let place = |(row, col)| {
+                    ((block.rows().start + row) % shape.0, (block.cols().start + col) % shape.1)
+                };
+                let [image, weights] = [&image, &weights]
+                    .map(|array| Array2::from_shape_fn(held, |index| array[place(index)]));
+                let part = Array2::from_shape_fn(held, |index| map[place(index)]);
+                for map in [&map, &part] {
+                    let window =
+                        filter.job(&image, map).weights(&weights).scatter_window(&block).unwrap();
+                    assert_below!(
+                        distance(&window, &whole.slice(s![rows.clone(), cols.clone()])),
+                        1e-6,
+                        method,
+                        border,
+                        rows
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_scatter_refuses_a_block_made_for_less() {
+    let (filter, shape) = (Filter::default(), (400, 400));
+    for block in [
+        filter.scatter_block(shape, 190..200, 190..200, 1.0),
+        filter.block(shape, 190..200, 190..200, 5.0),
+    ] {
+        let block = block.unwrap();
+        let held = noise((block.rows().len(), block.cols().len()), 14);
+        assert!(matches!(
+            filter.job(&held, 5.0).scatter_window(&block),
+            Err(Error::BlockTooSmall { .. })
+        ));
+    }
+}

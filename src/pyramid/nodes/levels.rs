@@ -3,35 +3,65 @@
 //! A wide kernel reaches far beyond its tile. Halving the image once for all tiles keeps that from
 //! costing more than a narrow one, and only coarse copies are ever held whole.
 
+use super::chain::Chain;
+use super::repeat::{Repeat, core_of};
 use super::step::Step;
-use crate::border::Border;
 use crate::canvas::{BAND, Canvas, Deposit};
 use crate::edges::{Edges, Frame};
 use crate::error::Result;
 use crate::parallel::{self, ScratchPool};
-use crate::planes::{GROUP, Planes, Pool, Source};
+use crate::planes::{GROUP, Pool, Source};
 use crate::progress::Monitor;
 use crate::rect::Rect;
 use crate::simd::{Isa, Real};
 
 pub(crate) struct Levels {
+    isa: Isa,
     first: usize,
-    /// What the kernels reach of each level, in its own units. Empty below `first`.
+    /// The core of what the kernels reach of each level, in its own units. Empty below `first`.
     rects: Vec<Rect>,
+    /// How the image repeats along x and along y.
+    repeats: [Repeat; 2],
 }
 
 /// One level and the level that it is made from. Level 0 is the image.
-#[derive(Clone, Copy)]
 struct Reduction {
     from: usize,
     to: usize,
+    chain: Chain,
 }
 
 impl Levels {
-    /// Shares the levels from `first` on, each over its rectangle.
-    pub fn new(first: usize, mut rects: Vec<Rect>) -> Self {
-        rects.iter_mut().take(first).for_each(|rect| *rect = Rect::default());
-        Self { first, rects }
+    /// Shares levels over the rectangles that are `reached` of them: from `first` on, or from a
+    /// finer one whose core takes much less to make.
+    pub fn new(isa: Isa, first: usize, reached: Vec<Rect>, repeats: [Repeat; 2]) -> Self {
+        let mut levels = Self { isa, first, rects: reached, repeats };
+        let mut margin = Rect::default();
+        for level in (1..levels.rects.len()).rev() {
+            // The edge of what is reached is under no kernel, but a core stands for all the rest.
+            let needed = levels.rects[level].union(margin);
+            let core = core_of(levels.repeats_at(level), needed);
+            if core != needed || !margin.is_empty() {
+                margin = levels.reduction(level - 1, level).chain.source_of(core);
+            }
+            levels.rects[level] = core;
+        }
+        let cost = |levels: &Self, first: usize| {
+            levels.reduction(0, first).chain.source_of(levels.rects[first]).area() as f64
+        };
+        while levels.first < levels.rects.len()
+            && cost(&levels, levels.first) > 1.5 * cost(&levels, 1)
+        {
+            levels.first -= 1;
+        }
+        levels.rects.iter_mut().take(levels.first).for_each(|rect| *rect = Rect::default());
+        levels
+    }
+
+    pub fn repeats_at(&self, level: usize) -> [Repeat; 2] {
+        Step::round_halvings(level)
+            .into_iter()
+            .fold(self.repeats, |repeats, step| step.repeats(repeats))
     }
 
     /// The level that a node of `level` is made from: a shared one, or else the image.
@@ -42,16 +72,18 @@ impl Levels {
 
     /// A canvas for each level from 1 on.
     pub fn zeroed<R: Real>(&self, planes: usize) -> Vec<Canvas<R>> {
-        let edges = |positions| Edges::whole(Border::Renormalize, positions);
-        let canvas = |rect: &Rect| {
-            Canvas::new(Frame { rows: edges(rect.rows()), cols: edges(rect.cols()) }, planes)
+        let canvas = |(level, rect): (usize, &Rect)| {
+            let [x, y] = self.repeats_at(level).map(Repeat::border);
+            Canvas::new(
+                Frame { rows: Edges::whole(y, rect.rows()), cols: Edges::whole(x, rect.cols()) },
+                planes,
+            )
         };
-        self.rects[1..].iter().map(canvas).collect()
+        self.rects.iter().enumerate().skip(1).map(canvas).collect()
     }
 
     pub fn build<R: Real>(
         &self,
-        isa: Isa,
         image: &dyn Source<R>,
         planes: usize,
         monitor: Monitor<'_>,
@@ -66,8 +98,10 @@ impl Levels {
                     let cols =
                         (piece.x0 - positions.x0) as usize..(piece.x1 - positions.x0) as usize;
                     let mut varying = Vec::new();
-                    for (plane, constant) in
-                        source.constants(&all, reduction.steps(piece).1).into_iter().enumerate()
+                    for (plane, constant) in source
+                        .constants(&all, reduction.chain.source_of(piece))
+                        .into_iter()
+                        .enumerate()
                     {
                         match constant {
                             Some(value) if value == R::zero() => {}
@@ -79,7 +113,7 @@ impl Levels {
                     }
                     for group in varying.chunks(reduction.planes_at_once()) {
                         pools.with(|pool| {
-                            let halved = reduction.halve(isa, source, piece, group, pool)?;
+                            let halved = reduction.chain.apply(source, group, piece, pool)?;
                             for (index, &plane) in group.iter().enumerate() {
                                 for (row, y) in
                                     band.rows_mut(plane, cols.clone())?.zip(piece.rows())
@@ -91,7 +125,7 @@ impl Levels {
                             Ok(())
                         })?;
                     }
-                    monitor.advance(self.share_of(reduction, piece))?;
+                    monitor.advance(self.share_of(&reduction, piece))?;
                 }
                 Ok(())
             })?;
@@ -102,7 +136,6 @@ impl Levels {
     /// The transpose of [`build`](Self::build).
     pub fn collapse<R: Real>(
         &self,
-        isa: Isa,
         mut canvases: Vec<Canvas<R>>,
         image: &mut Canvas<R>,
         monitor: Monitor<'_>,
@@ -120,9 +153,9 @@ impl Levels {
             }
             for tasks in tasks.chunks(4 * parallel::threads()) {
                 let deposits = parallel::map(tasks.to_vec(), |(piece, plane)| {
-                    monitor.advance(self.share_of(reduction, piece) / all.len() as f64)?;
-                    let planes =
-                        pools.with(|pool| reduction.double(isa, &coarse, piece, plane, pool))?;
+                    monitor.advance(self.share_of(&reduction, piece) / all.len() as f64)?;
+                    let planes = pools
+                        .with(|pool| reduction.chain.spread(&coarse, &[plane], piece, pool))?;
                     Ok(Deposit { level: reduction.from, targets: vec![plane], planes })
                 })?;
                 finer.add(reduction.from, &deposits)?;
@@ -133,11 +166,19 @@ impl Levels {
     }
 
     fn reductions(&self) -> impl DoubleEndedIterator<Item = Reduction> {
-        (self.first..self.rects.len()).map(|to| Reduction { from: self.root_of(to - 1), to })
+        (self.first..self.rects.len()).map(|to| self.reduction(self.root_of(to - 1), to))
+    }
+
+    fn reduction(&self, from: usize, to: usize) -> Reduction {
+        Reduction {
+            from,
+            to,
+            chain: Chain { isa: self.isa, steps: Step::round_halvings(to - from) },
+        }
     }
 
     /// The first reduction is nearly all of the work.
-    fn share_of(&self, reduction: Reduction, piece: Rect) -> f64 {
+    fn share_of(&self, reduction: &Reduction, piece: Rect) -> f64 {
         let share = Monitor::SHARED * piece.area() as f64 / self.rects[reduction.to].area() as f64;
         if reduction.from == 0 { share } else { 0.0 }
     }
@@ -145,58 +186,12 @@ impl Levels {
 
 impl Reduction {
     /// A band is cut into pieces whose source stays in cache.
-    fn piece_width(self) -> usize {
+    fn piece_width(&self) -> usize {
         (512 >> (self.to - self.from)).max(32)
     }
 
     /// Interleaved channels are best read together, while their pieces are small.
-    fn planes_at_once(self) -> usize {
+    fn planes_at_once(&self) -> usize {
         if self.from == 0 && self.to <= 3 { GROUP } else { 1 }
-    }
-
-    /// Each step with the rectangle that it makes, from the coarse end; and the source's rectangle.
-    fn steps(self, mut rect: Rect) -> (Vec<(Step, Rect)>, Rect) {
-        let steps = Step::round_halvings(self.to - self.from).into_iter().rev();
-        let steps = steps.map(|step| {
-            let made = rect;
-            rect = step.source_of(made);
-            (step, made)
-        });
-        (steps.collect(), rect)
-    }
-
-    fn halve<R: Real>(
-        self,
-        isa: Isa,
-        source: &dyn Source<R>,
-        piece: Rect,
-        group: &[usize],
-        pool: &mut Pool<R>,
-    ) -> Result<Planes<R>> {
-        let (steps, rect) = self.steps(piece);
-        let mut planes = pool.load(source, rect, group)?;
-        for (step, rect) in steps.into_iter().rev() {
-            let child = step.apply(isa, &planes, rect, pool)?;
-            pool.give(std::mem::replace(&mut planes, child));
-        }
-        Ok(planes)
-    }
-
-    fn double<R: Real>(
-        self,
-        isa: Isa,
-        coarse: &Canvas<R>,
-        piece: Rect,
-        plane: usize,
-        pool: &mut Pool<R>,
-    ) -> Result<Planes<R>> {
-        let mut planes = pool.take_zeroed(piece, 1)?;
-        coarse.load(&[plane], &mut planes)?;
-        for (step, rect) in self.steps(piece).0 {
-            let mut parent = pool.take_zeroed(step.source_of(rect), 1)?;
-            step.spread(isa, &planes, &mut parent);
-            pool.give(std::mem::replace(&mut planes, parent));
-        }
-        Ok(planes)
     }
 }

@@ -12,7 +12,8 @@ use crate::rect::Rect;
 /// across. So the node of a kernel that is wider than tall is held transposed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node<T = i32> {
-    /// Round halvings: of both axes.
+    /// Round halvings: of both axes. Below zero there are none, and the lanes are 2^−level times
+    /// as fine as the pixels.
     pub level: T,
     /// Sheared halvings: of the rows alone.
     pub depth: T,
@@ -33,12 +34,14 @@ const FLAGS_SHIFT: u32 = 14;
 pub(crate) const SHARP: u32 = (ROUND as u32) << FLAGS_SHIFT | 1 << 16;
 /// The most sheared halvings: the slope code then fills its 16 bits of a key.
 pub(crate) const MAX_DEPTH: i32 = 14;
+/// log₂ of the most lanes in a pixel. Each doubling of the lanes takes a bit from the depth.
+pub(crate) const MOST_REFINEMENTS: i32 = 2;
 
 impl<S: Simd> Node<i32x16<S>> {
     #[inline(always)]
     pub fn keys(self) -> u32x16<S> {
         (self.top_ups
-            | self.level << 5
+            | (self.level + MOST_REFINEMENTS) << 5
             | self.depth << 10
             | self.flags << FLAGS_SHIFT
             | self.slope_code << 16)
@@ -51,7 +54,7 @@ impl Node {
         let key = key as i32;
         Self {
             top_ups: key & 31,
-            level: key >> 5 & 31,
+            level: (key >> 5 & 31) - MOST_REFINEMENTS,
             depth: key >> 10 & 15,
             flags: key >> FLAGS_SHIFT & 3,
             slope_code: key >> 16,
@@ -66,12 +69,23 @@ impl Node {
         self.flags & TRANSPOSED != 0
     }
 
+    /// Its round halvings.
+    pub fn halvings(self) -> usize {
+        self.level.max(0) as usize
+    }
+
+    /// log₂ of its lanes in a pixel.
+    pub fn refinements(self) -> u32 {
+        (-self.level).max(0) as u32
+    }
+
     /// The steps that make this node from the round node of level `from`.
     pub fn path(self, from: usize) -> Vec<Step> {
-        let mut path = Step::round_halvings(self.level as usize - from);
+        let mut path = Step::round_halvings(self.halvings() - from);
         if self.is_transposed() && path.pop_if(|last| *last == Step::Transpose).is_none() {
             path.push(Step::Transpose);
         }
+        path.extend((self.level < 0).then_some(Step::Refine { lanes: 1 << self.refinements() }));
         // Halving e runs along round(slope · 2ᵉ), each rounded from the true slope.
         let shear = |e: i32| ((self.slope_code >> (self.depth - e - 1)) + 1) >> 1;
         path.extend((0..self.depth).map(|e| Step::Halve { shear: shear(e) as isize }));
@@ -85,11 +99,17 @@ impl Node {
 
     /// The cells of the node's lattice that hold these pixels.
     pub fn cells(self, pixels: Rect) -> Rect {
-        if self.is_transposed() { pixels.transposed() } else { pixels }.coarsened(self.shifts())
+        let cells = if self.is_transposed() { pixels.transposed() } else { pixels }
+            .coarsened(self.shifts());
+        Rect {
+            x0: cells.x0 << self.refinements(),
+            x1: ((cells.x1 - 1) << self.refinements()) + 1,
+            ..cells
+        }
     }
 
-    /// log₂ of the lattice spacing, across and along.
+    /// log₂ of the lattice spacing, across and along, where that is a pixel or more.
     pub fn shifts(self) -> (u32, u32) {
-        (self.level as u32, (self.level + self.depth) as u32)
+        (self.halvings() as u32, self.halvings() as u32 + self.depth as u32)
     }
 }

@@ -13,6 +13,7 @@ use std::sync::LazyLock;
 
 use fearless_simd::prelude::*;
 
+use super::repeat::Repeat;
 use crate::error::Result;
 use crate::planes::{Planes, Pool};
 use crate::rect::Rect;
@@ -41,6 +42,8 @@ pub(crate) const HALVING_VARIANCE: f32 = 2.0;
 pub(crate) const TOP_UP_VARIANCE: f32 = 0.625;
 /// What a node's key has room for.
 pub(crate) const MAX_TOP_UPS: usize = 31;
+/// The lanes after which an image of ones repeats on any node.
+pub(crate) const COMB: usize = 4;
 /// The standard deviations at which a top-up is cut. What lies beyond is 0.03% of it.
 const TOP_UP_CUT: f64 = 3.6;
 
@@ -51,6 +54,10 @@ pub(crate) enum Step {
         shear: isize,
     },
     Transpose,
+    /// Gives each sample so many lanes: itself, and then zeros.
+    Refine {
+        lanes: usize,
+    },
     /// Adds `units` of [`TOP_UP_VARIANCE`] within each row.
     TopUpAcross {
         units: usize,
@@ -79,7 +86,10 @@ impl Step {
     /// The part of the parent that makes this part of the child.
     pub fn source_of(self, child: Rect) -> Rect {
         let Some(Line { taps, direction: (dx, dy), thinning }) = self.line() else {
-            return child.transposed();
+            return match self {
+                Self::Refine { lanes } => child.coarsened((lanes.ilog2(), 0)),
+                _ => child.transposed(),
+            };
         };
         let radius = taps.len() / 2;
         let kept = Rect { y0: child.y0 * thinning, y1: (child.y1 - 1) * thinning + 1, ..child };
@@ -95,22 +105,62 @@ impl Step {
         pool: &mut Pool<R>,
     ) -> Result<Planes<R>> {
         let mut child = pool.take(rect, parent.count())?;
-        match self.line() {
-            Some(line) => vectorised!(isa, simd => match line.taps.len() {
+        match (self, self.line()) {
+            (Self::Refine { lanes }, _) => refine(lanes, parent, &mut child),
+            (_, Some(line)) => vectorised!(isa, simd => match line.taps.len() {
                 5 => line.filter::<_, R, 5>(simd, parent, &mut child),
                 9 => line.filter::<_, R, 9>(simd, parent, &mut child),
                 _ => line.filter::<_, R, 0>(simd, parent, &mut child),
             }),
-            None => child.transpose(isa, parent),
+            (_, None) => child.transpose(isa, parent),
         }
         Ok(child)
     }
 
     /// Adds the transpose of [`apply`](Self::apply) to `parent`. The child's padding must be zero.
     pub fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
-        match self.line() {
-            Some(line) => vectorised!(isa, simd => line.spread(simd, child, parent)),
-            None => parent.add_transposed(isa, child),
+        match (self, self.line()) {
+            (Self::Refine { lanes }, _) => pick(lanes, child, parent),
+            (_, Some(line)) => vectorised!(isa, simd => line.spread(simd, child, parent)),
+            (_, None) => parent.add_transposed(isa, child),
+        }
+    }
+
+    /// The child of a parent whose rows are all one pattern, which repeats from lane 0.
+    pub fn apply_to_pattern(self, pattern: [f64; COMB]) -> [f64; COMB] {
+        std::array::from_fn(|lane| match (self, self.line()) {
+            (Self::Refine { lanes }, _) => {
+                if lane % lanes == 0 {
+                    pattern[lane / lanes]
+                } else {
+                    0.0
+                }
+            }
+            (_, None) => pattern[lane],
+            (_, Some(Line { taps, direction: (dx, _), .. })) => {
+                let lane_of =
+                    |k: isize| (lane as isize + k * dx).rem_euclid(COMB as isize) as usize;
+                (-(taps.len() as isize / 2)..)
+                    .zip(taps)
+                    .map(|(k, tap)| tap * pattern[lane_of(k)])
+                    .sum()
+            }
+        })
+    }
+
+    /// How the child repeats across and along, given how the parent does.
+    pub fn repeats(self, [across, along]: [Repeat; 2]) -> [Repeat; 2] {
+        match (self, self.line()) {
+            (Self::Refine { lanes }, _) => [across.refined(lanes), along],
+            (_, None) => [along, across],
+            (_, Some(Line { taps, direction: (dx, dy), thinning })) => {
+                let radius = taps.len() as isize / 2;
+                let along = along.filtered(radius * dy);
+                [
+                    across.filtered(radius * dx.abs()),
+                    if thinning == 2 { along.halved() } else { along },
+                ]
+            }
         }
     }
 
@@ -132,7 +182,37 @@ impl Step {
             Self::TopUpAlong { units } => {
                 Some(Line { taps: &TOP_UPS[units - 1], direction: (0, 1), thinning: 1 })
             }
-            Self::Transpose => None,
+            Self::Transpose | Self::Refine { .. } => None,
+        }
+    }
+}
+
+/// The first pixel in a refined rectangle, and how many lanes into it that lies.
+fn first_pixel(lanes: usize, refined: Rect) -> (isize, usize) {
+    let offset = (-refined.x0).rem_euclid(lanes as isize);
+    ((refined.x0 + offset) / lanes as isize, offset as usize)
+}
+
+fn refine<R: Real>(lanes: usize, parent: &Planes<R>, child: &mut Planes<R>) {
+    let (rect, (x, offset)) = (child.rect(), first_pixel(lanes, child.rect()));
+    for (plane, y) in (0..child.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
+        let (pixels, row) =
+            (&parent.plane(plane)[parent.index(x, y) as usize..], child.row_mut(plane, y));
+        row.fill(R::zero());
+        for (lanes, &pixel) in row[offset.min(rect.width())..].chunks_mut(lanes).zip(pixels) {
+            lanes[0] = pixel;
+        }
+    }
+}
+
+/// The transpose of [`refine`].
+fn pick<R: Real>(lanes: usize, child: &Planes<R>, parent: &mut Planes<R>) {
+    let (rect, (x, offset)) = (child.rect(), first_pixel(lanes, child.rect()));
+    for (plane, y) in (0..child.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
+        let (start, row) =
+            (parent.index(x, y) as usize, &child.row(plane, y)[offset.min(rect.width())..]);
+        for (pixel, lanes) in parent.plane_mut(plane)[start..].iter_mut().zip(row.chunks(lanes)) {
+            *pixel += lanes[0];
         }
     }
 }

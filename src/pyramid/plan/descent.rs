@@ -11,6 +11,10 @@
 //! descent halves the rows while νᵀHν stays above [`LEAST_H`], the binomials' kurtosis stays
 //! small, and R keeps some width across.
 //!
+//! A halving misses the slope by up to half a lane, which adds up to ½ of variance across. A thin
+//! kernel has too little to give, and its window would grow with its length. It starts again on
+//! lanes that are finer than the pixels, where it is that much wider.
+//!
 //! The constants here bound the worst error in the `accuracy` example, which must stay under 1%.
 //! To find one again, loosen it until that error starts to rise.
 
@@ -36,6 +40,12 @@ const LEAST_H: f32 = 0.34;
 const MOST_KURTOSIS: f32 = 0.06;
 /// The share of its variance across that a kernel too thin for [`LEAST_REMAINDER`] keeps.
 const KEPT_IF_THIN: f32 = 0.8;
+
+/// The variance along, in rows, past which a window costs more than fine lanes do. Their nodes are
+/// larger and more: see the thin lines in the `speed` table.
+const LONGEST_WINDOW: f32 = 144.0;
+/// A kernel with less variance across lies on a line of the lattice, and its halvings miss nothing.
+const THINNEST_REFINED: f32 = 0.2;
 
 /// The entries of sixteen covariances.
 #[derive(Clone, Copy)]
@@ -176,8 +186,8 @@ impl<S: Simd> Descent<S> {
         let h_uu = uu * kept_u - cross * per_along;
         let h_uy = uy * (kept_u + kept_y - 1.0);
         let rows_are_safe = h_yy.simd_ge(4.0 * area * LEAST_H);
-        // At level 0 the lanes are the pixels themselves, so they bring no new alias.
-        let lanes_are_safe = self.level.simd_eq(0) | ((h_uu - LEAST_H) * h_yy).simd_ge(h_uy * h_uy);
+        // Up to level 0 the lanes are no coarser than the pixels, so they bring no new alias.
+        let lanes_are_safe = self.level.simd_le(0) | ((h_uu - LEAST_H) * h_yy).simd_ge(h_uy * h_uy);
         let spare = across - uu - (across * KEPT_IF_THIN).min(LEAST_REMAINDER);
         let leaves_enough = (spare * (along - yy)).simd_ge(cross);
         let is_taken = (self.going & self.kurtosis.simd_le(MOST_KURTOSIS))
@@ -190,6 +200,34 @@ impl<S: Simd> Descent<S> {
         self.depth -= is_taken.to_vector();
         self.going = is_taken & along.simd_gt(4.0 * area * Self::SHORTEST_HALVED);
         self.going.any_true()
+    }
+
+    /// Starts again on finer lanes where the window would be too long, and says whether any is.
+    #[inline(always)]
+    pub fn refine(&mut self) -> bool {
+        let Shape { along, across, slope } = self.shape;
+        let is_long = (along - self.carried.yy)
+            .simd_gt(power_of_two(self.depth + self.depth) * LONGEST_WINDOW);
+        self.going = is_long
+            & self.level.simd_eq(0)
+            & across.simd_ge(THINNEST_REFINED)
+            & self.round.simd_lt(0.0);
+        if !self.going.any_true() {
+            return false;
+        }
+        // Enough for a σ across of two lanes.
+        let refinements = (-across.simd_lt(1.0).to_vector() + 1) & self.going.to_vector();
+        let lanes = power_of_two(refinements);
+        let kept =
+            self.going.select(f32x16::splat(along.token(), 0.0), f32x16::splat(along.token(), 1.0));
+        let Carried { uu, uy, yy } = self.carried;
+        self.shape = Shape { along, across: across * lanes * lanes, slope: slope * lanes };
+        self.carried = Carried { uu: uu * kept, uy: uy * kept, yy: yy * kept };
+        self.per_across = self.shape.across.recip();
+        self.kurtosis *= kept;
+        self.level -= refinements;
+        self.depth &= !self.going.to_vector();
+        true
     }
 
     /// Tops up the nodes that have been reached.

@@ -1,8 +1,7 @@
 //! How far the kernels of a map reach, and which levels are worth making once for all tiles.
 
 use super::choice::LEAST_ROUND;
-use crate::map::{Extent, Survey};
-use crate::pyramid::nodes::levels::Levels;
+use crate::map::{Extent, Extents};
 use crate::rect::Rect;
 use crate::tile::TileSize;
 
@@ -12,9 +11,6 @@ pub(crate) const LOWEST_TILE: usize = 128;
 /// The finest shared level is the first with at most this many samples. Tiles make finer ones
 /// for themselves.
 const BUDGET: usize = 12 << 20;
-/// A lone tile that reaches no more pixels than this makes all of its levels itself, and so only
-/// as far out as its windows read.
-const LONE_TILE_REACH: usize = 1 << 21;
 /// Past this level the budget gives way, as tiles would have to load too much.
 const COARSEST_FIRST: usize = 5;
 
@@ -28,7 +24,7 @@ pub(crate) fn reach(extent: Extent) -> (usize, usize) {
 }
 
 /// No kernel of this extent uses a finer level. A level needs a variance across of at most 4.
-pub(crate) fn finest_level(extent: Extent) -> usize {
+fn finest_level(extent: Extent) -> usize {
     level_of(extent.across.0, 4.0)
 }
 
@@ -41,30 +37,43 @@ fn level_of(variance: f64, least: f64) -> usize {
     ((variance / least).max(1.0).log2() / 2.0) as usize
 }
 
-pub(crate) fn shared_levels(survey: &Survey<'_>) -> Levels {
-    let (mut rects, mut first) = (Vec::new(), 2);
-    for (cell, extent) in survey.cells(survey.domain) {
-        let (reach, coarsest) = (reach(extent), coarsest_level(extent));
-        let reached = cell.grown(reach);
-        // Tiles make level 1 for less than it costs to share, unless its margins are wide.
-        if finest_level(extent) <= 1 && reach.0.max(reach.1) > LOWEST_TILE {
-            first = 1;
+/// The levels that a map would share, whatever the borders.
+pub(crate) struct Sharing {
+    pub first: usize,
+    /// What the kernels reach of each level, in its own units.
+    pub reached: Vec<Rect>,
+}
+
+impl Sharing {
+    /// `reach` bounds how far kernels reach on the levels.
+    pub fn new(extents: &Extents, reach: impl Fn(Extent) -> (usize, usize)) -> Self {
+        let (mut rects, mut first, domain) = (Vec::new(), 2, extents.domain);
+        for (cell, extent) in extents.cells(domain) {
+            let (reach, coarsest) = (reach(extent), coarsest_level(extent));
+            let reached = cell.grown(reach);
+            // Tiles make level 1 for less than it costs to share, unless its margins are wide.
+            if finest_level(extent) <= 1 && reach.0.max(reach.1) > LOWEST_TILE {
+                first = 1;
+            }
+            rects.resize(rects.len().max(coarsest + 1), Rect::default());
+            for (rect, level) in rects[..=coarsest].iter_mut().zip(0..) {
+                *rect = rect.union(reached.coarsened((level, level)));
+            }
         }
-        rects.resize(rects.len().max(coarsest + 1), Rect::default());
-        for (rect, level) in rects[..=coarsest].iter_mut().zip(0..) {
-            *rect = rect.union(reached.coarsened((level, level)));
+        while first < COARSEST_FIRST && rects.get(first).is_some_and(|rect| rect.area() > BUDGET) {
+            first += 1;
         }
+        // A lone tile makes all of its levels itself, and so only as far out as its windows read.
+        if domain.height() <= LOWEST_TILE && domain.width() <= TileSize::ASPECT * LOWEST_TILE {
+            first = rects.len();
+        }
+        Self { first, reached: rects }
     }
-    let is_too_large = |rect: &Rect| rect.area() > BUDGET;
-    while first < COARSEST_FIRST && rects.get(first).is_some_and(is_too_large) {
-        first += 1;
+
+    /// No tile with such kernels reads a finer level.
+    pub fn finest_read(&self, extent: Extent) -> usize {
+        Some(finest_level(extent).min(self.reached.len() - 1))
+            .filter(|&level| level >= self.first)
+            .unwrap_or(0)
     }
-    let reached = survey.domain.grown(reach(survey.extent(survey.domain)));
-    if survey.domain.height() <= LOWEST_TILE
-        && survey.domain.width() <= TileSize::ASPECT * LOWEST_TILE
-        && reached.area() <= LONE_TILE_REACH
-    {
-        first = rects.len();
-    }
-    Levels::new(first, rects)
 }

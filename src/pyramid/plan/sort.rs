@@ -6,28 +6,29 @@ use fearless_simd::{f32x8, f32x16};
 use super::choice::{Choice, Remainder};
 use super::descent::{Descent, Entries};
 use super::footprint::footprints;
-use crate::batch::{Buckets, SlotRow, Slots};
+use crate::batch::{SlotRow, Slots, Sorted, Sorter};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::map::{Row, RowBuffer, Survey, entries};
-use crate::pyramid::nodes::node::MAX_DEPTH;
+use crate::pyramid::nodes::node::{MAX_DEPTH, MOST_REFINEMENTS};
 use crate::rect::Rect;
 use crate::simd::{LANES, SEGMENT, Segment, narrow, vectorised};
 
 /// The pixels of a tile by node and by footprint. Their parameters are the fields of a
 /// [`Remainder`], in order.
-pub(crate) type Plan = Buckets<f32, 3>;
+pub(crate) type Plan<'a> = Sorted<'a, f32, 3>;
+pub(crate) type Planner = Sorter<f32, 3>;
 
 /// Pixels that are planned at once.
 const WIDE: usize = 2 * LANES;
 
-pub(crate) fn plan_tile(
+pub(crate) fn plan_tile<'a>(
     survey: &Survey<'_>,
     tile: Rect,
     buffer: &mut RowBuffer,
-    plan: &mut Plan,
-) -> Result<()> {
-    plan.fill(survey.isa, tile, survey.is_uniform(), |row, slots| {
+    planner: &'a mut Planner,
+) -> Result<Plan<'a>> {
+    planner.sort(survey.isa, tile, survey.is_uniform(), |row, slots| {
         let y = tile.y0 + row as isize;
         let kernels = survey.row(y, tile, buffer)?;
         let next = survey.upcoming(y + 1, tile);
@@ -95,12 +96,22 @@ fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: Slo
         for descent in &mut descents {
             descent.start();
         }
-        for depth in 0..MAX_DEPTH {
-            let mut goes_on = false;
-            for descent in &mut descents {
-                goes_on |= descent.halve((1 << depth) as f32);
+        // The second round is for those that start again on finer lanes.
+        for most in [MAX_DEPTH, MAX_DEPTH - MOST_REFINEMENTS] {
+            for depth in 0..most {
+                let mut goes_on = false;
+                for descent in &mut descents {
+                    goes_on |= descent.halve((1 << depth) as f32);
+                }
+                if !goes_on {
+                    break;
+                }
             }
-            if !goes_on {
+            let mut starts_again = false;
+            for descent in &mut descents {
+                starts_again |= most == MAX_DEPTH && descent.refine();
+            }
+            if !starts_again {
                 break;
             }
         }

@@ -6,6 +6,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::comb::Comb;
 use super::horner::{FourStrips, StripSamples};
 use super::lattice::Lattice;
 use super::strips::{Ellipses, StripLayout, Strips, Windows};
@@ -19,6 +20,8 @@ use crate::simd::{self, HALF, Isa, LANES, Real, vectorised};
 pub(crate) struct NodeView<'a, R> {
     pub planes: &'a Planes<R>,
     pub top_up: &'a [R],
+    /// If its lanes are fine.
+    pub comb: Option<&'a Comb<R>>,
 }
 
 /// What one thread keeps from bucket to bucket.
@@ -94,11 +97,11 @@ impl<R: Real> Buffers<R> {
         is_first: bool,
     ) {
         let fours = &self.fours.as_flattened()[..count];
-        let NodeView { planes, top_up } = node;
+        let NodeView { planes, top_up, comb } = node;
         for (plane, sums) in self.sums[..planes.count()].iter_mut().enumerate() {
             let data = planes.plane(plane);
             let step = layout.step;
-            if plane == 0 && top_up.is_empty() {
+            if plane == 0 && top_up.is_empty() && comb.is_none() {
                 // The common case gets a loop without choices.
                 for (index, four) in fours.iter().enumerate() {
                     let [sum, total] = four.sums::<S, R, true>(
@@ -117,7 +120,11 @@ impl<R: Real> Buffers<R> {
                         four.topped_up(simd, data, step, taps, &mut self.topped_up[..layout.rows])
                     }
                 };
-                if plane == 0 {
+                if let (0, Some(comb)) = (plane, comb) {
+                    let ones = comb.under(four.starts, step, layout.rows);
+                    self.totals.add(index, four.sums::<S, R, false>(simd, ones)[0], is_first);
+                }
+                if plane == 0 && comb.is_none() {
                     let [sum, total] = four.sums::<S, R, true>(simd, strips);
                     sums.add(index, sum, is_first);
                     self.totals.add(index, total, is_first);
@@ -170,6 +177,7 @@ pub(crate) fn scatter<R: Real>(
     footprint: Footprint,
     pixels: Ellipses<'_>,
     values: Stack<&[R]>,
+    comb: Option<&Comb<R>>,
     node: &mut Planes<R>,
 ) {
     vectorised!(isa, simd => {
@@ -178,7 +186,7 @@ pub(crate) fn scatter<R: Real>(
             if batch.is_zero(simd, &values, node.count()) {
                 return;
             }
-            let total = weights.set(&Windows::new(simd, lattice, batch));
+            let total = weights.set(&Windows::new(simd, lattice, batch), comb);
             for plane in 0..node.count() {
                 let shares = batch.read(simd, &values, plane) / total;
                 weights.spread(shares, batch.len, node.plane_mut(plane));
@@ -211,7 +219,7 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
 
     /// Returns the total of each window.
     #[inline(always)]
-    fn set(&mut self, windows: &Windows<S>) -> R::Vector<S> {
+    fn set(&mut self, windows: &Windows<S>, comb: Option<&Comb<R>>) -> R::Vector<S> {
         let simd = windows.slope.token();
         let rows = self.layout.rows;
         let mut totals = [R::Vector::splat(simd, R::zero()); 2];
@@ -221,7 +229,13 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
             strips.split(simd, &mut self.fours);
             for (side, four) in self.fours.iter().enumerate() {
                 self.starts[2 * index + side] = four.starts;
-                totals[side] += four.weights::<S, R>(simd, &mut weights[side * rows..][..rows]);
+                let total = four.weights::<S, R>(simd, &mut weights[side * rows..][..rows]);
+                totals[side] += match comb {
+                    Some(comb) => four
+                        .sums::<S, R, false>(simd, comb.under(four.starts, self.layout.step, rows))
+                        [0],
+                    None => total,
+                };
             }
         }
         by_pixel::<S, R>(totals)

@@ -15,6 +15,7 @@ use crate::rect::Rect;
 pub(crate) struct Lattice {
     is_transposed: bool,
     pub shifts: (u32, u32),
+    refinements: u32,
     /// The tile's corner within its cell, in pixels.
     offsets: (i32, i32),
     /// The index of that cell in a plane.
@@ -40,9 +41,10 @@ impl Lattice {
         Self {
             is_transposed: node.is_transposed(),
             shifts,
+            refinements: node.refinements(),
             offsets: (
-                (tile.x0 - (cells.x0 << shifts.0)) as i32,
-                (tile.y0 - (cells.y0 << shifts.1)) as i32,
+                (tile.x0 & ((1 << shifts.0) - 1)) as i32,
+                (tile.y0 & ((1 << shifts.1) - 1)) as i32,
             ),
             origin: planes.index(cells.x0, cells.y0) as i32,
             stride: planes.stride() as i32,
@@ -52,8 +54,14 @@ impl Lattice {
     #[inline(always)]
     pub fn places<S: Simd, const N: usize>(self, simd: S, batch: Batch<'_, f32, N>) -> Places<S> {
         let (x, y) = batch.coordinates(simd);
+        self.places_of(x, y)
+    }
+
+    /// From columns and rows within the tile.
+    #[inline(always)]
+    pub fn places_of<S: Simd>(self, x: i32x8<S>, y: i32x8<S>) -> Places<S> {
         let (lane, row) = if self.is_transposed { (y, x) } else { (x, y) };
-        let (lane, row) = (lane + self.offsets.0, row + self.offsets.1);
+        let (lane, row) = ((lane << self.refinements) + self.offsets.0, row + self.offsets.1);
         Places {
             cell: (row >> self.shifts.1) * self.stride + (lane >> self.shifts.0) + self.origin,
             across: phase(lane, self.shifts.0),

@@ -31,12 +31,17 @@ pub(crate) fn replicated<'a, R: Real>(
     let len = node.count() * stack.plane_len * times;
     buffer.resize(buffer.len().max(len), R::zero());
     let copy = &mut buffer[..len];
-    vectorised!(isa, simd => match times {
-        2 => double(simd, stack.data, copy),
-        4 => repeat::<R, 4>(stack.data, copy),
-        _ => repeat::<R, 8>(stack.data, copy),
-    });
+    replicate(isa, times, stack.data, copy);
     Some((times, &buffer[..len]))
+}
+
+/// Fills `copy` with each of the `samples` 2, 4 or 8 `times`.
+pub(super) fn replicate<R: Real>(isa: Isa, times: usize, samples: &[R], copy: &mut [R]) {
+    vectorised!(isa, simd => match times {
+        2 => double(simd, samples, copy),
+        4 => repeat::<R, 4>(samples, copy),
+        _ => repeat::<R, 8>(samples, copy),
+    });
 }
 
 #[inline(always)]

@@ -16,7 +16,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use super::bell::{BEFORE, bell};
-use super::lattice::Lattice;
+use super::lattice::{Lattice, Places};
 use super::replicate::replicated;
 use crate::batch::{Batch, PACK, Pack, Pixels, Runs};
 use crate::planes::{Planes, Stack};
@@ -25,16 +25,16 @@ use crate::simd::{self, Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of
 /// How far the windows reach from their pixels' cells.
 pub(crate) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
 /// The rows that follow row [`BEFORE`] in every sum, so that all of them round alike.
-const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
+pub(super) const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
 
 /// Pixels with the variance of their remainders.
 type Circles<'a> = Pixels<'a, f32, 1>;
 
 /// What the windows of a batch follow from. Each vector has one lane for each pixel.
 #[derive(Clone, Copy)]
-struct Factors<S: Simd> {
+pub(super) struct Factors<S: Simd> {
     /// The index of each window's first point.
-    starts: i32x8<S>,
+    pub starts: i32x8<S>,
     /// On the pixel grid, the weights at distances of 1 to 3. On a coarser lattice the narrowing
     /// of a [`bell`], and its first factor across and along.
     powers: [f32x8<S>; 3],
@@ -57,7 +57,18 @@ impl<S: Simd> Factors<S> {
         times: i32,
         batch: Batch<'_, f32, 1>,
     ) -> Self {
-        let places = lattice.places(simd, batch);
+        let variances = f32x8::simd_from(simd, *batch.parameters[0]);
+        Self::at(lattice, lattice.places(simd, batch), is_finest, times, variances)
+    }
+
+    #[inline(always)]
+    pub fn at(
+        lattice: Lattice,
+        places: Places<S>,
+        is_finest: bool,
+        times: i32,
+        variances: f32x8<S>,
+    ) -> Self {
         let mut starts = places.cell - BEFORE as i32 * (lattice.stride + 1);
         if times > 1 {
             // In a cell wider than its copies, only the distance to the cell's end matters.
@@ -65,8 +76,7 @@ impl<S: Simd> Factors<S> {
             starts = starts * times + (to_end + times).max(0);
         }
         // Point i weighs 2^(sharpness·(i² − 2·i·phase)).
-        let sharpness =
-            f32x8::splat(simd, -0.5 * LOG2_E) / f32x8::simd_from(simd, *batch.parameters[0]);
+        let sharpness = f32x8::splat(variances.token(), -0.5 * LOG2_E) / variances;
         let powers = if is_finest {
             // Here the kernel may be as narrow as it likes.
             [exp2_or_zero(sharpness), exp2_or_zero(sharpness * 4.0), exp2_or_zero(sharpness * 9.0)]
@@ -80,7 +90,7 @@ impl<S: Simd> Factors<S> {
 
     /// The weights of the lattice points −3 to 4 along an axis, relative to that of point 0.
     #[inline(always)]
-    fn weights(&self, is_finest: bool, axis: usize) -> [f32x8<S>; LANES] {
+    pub fn weights(&self, is_finest: bool, axis: usize) -> [f32x8<S>; LANES] {
         let phase = self.phases[axis];
         let one = f32x8::splat(phase.token(), 1.0);
         if is_finest {

@@ -8,9 +8,11 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use super::bell::BEFORE;
+use super::comb::Comb;
 use super::lattice::Lattice;
 use super::strips::{Crossing, Ellipses, Remainders, Windows};
 use crate::planes::{GROUP, Planes, Stack};
+use crate::pyramid::nodes::step::COMB;
 use crate::pyramid::plan::CUT;
 use crate::simd::{self, Isa, LANES, Real, each, exp2_or_zero, vectorised};
 
@@ -61,11 +63,26 @@ fn for_each_row<S: Simd, R: Real>(
     }
 }
 
+#[inline(always)]
+fn row_total<S: Simd, R: Real>(
+    comb: Option<&Comb<R>>,
+    starts: i32x8<S>,
+    weights: &[R::Vector<S>; LANES],
+) -> R::Vector<S> {
+    match comb {
+        Some(comb) => {
+            simd::dot(&simd::load_transposed(comb.samples(), starts & (COMB as i32 - 1)), weights)
+        }
+        None => simd::sum(weights),
+    }
+}
+
 /// Sets the pixels in the planes of `out`.
 pub(crate) fn gather<R: Real>(
     isa: Isa,
     lattice: Lattice,
     pixels: Ellipses<'_>,
+    comb: Option<&Comb<R>>,
     node: &Planes<R>,
     mut out: Stack<&mut [R]>,
 ) {
@@ -73,7 +90,7 @@ pub(crate) fn gather<R: Real>(
         let mut total = R::Vector::splat(simd, R::zero());
         let sums = &mut [total; GROUP][..node.count()];
         for_each_row::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
-            total += simd::sum(&weights);
+            total += row_total(comb, starts, &weights);
             for (plane, sum) in sums.iter_mut().enumerate() {
                 *sum += simd::dot(&simd::load_transposed(node.plane(plane), starts), &weights);
             }
@@ -90,6 +107,7 @@ pub(crate) fn scatter<R: Real>(
     lattice: Lattice,
     pixels: Ellipses<'_>,
     values: Stack<&[R]>,
+    comb: Option<&Comb<R>>,
     node: &mut Planes<R>,
 ) {
     vectorised!(isa, simd => {
@@ -101,7 +119,7 @@ pub(crate) fn scatter<R: Real>(
             let mut total = R::Vector::splat(simd, R::zero());
             rows.clear();
             for_each_row::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
-                total += simd::sum(&weights);
+                total += row_total(comb, starts, &weights);
                 rows.push((*starts, R::transpose(weights)));
             });
             for plane in 0..node.count() {
