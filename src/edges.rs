@@ -97,24 +97,35 @@ impl Edges {
         let mut spans: Vec<Span> = Vec::new();
         let mut offset = 0;
         while offset < positions.len() {
-            let position = positions.start - self.origin + offset as isize;
-            let pixel = self.border.resolve(position, self.len);
-            let mapping = pixel.map_or(Mapping::Outside, |pixel| {
-                self.index_of(pixel).map_or(Mapping::NotHeld, Mapping::Rising)
-            });
-            // Inside the image the indices rise until it or the array ends.
-            let len = match (mapping, pixel) {
-                (Mapping::Rising(index), Some(pixel)) if pixel as isize == position => {
-                    (self.held.len() - index).min(self.len - pixel).min(positions.len() - offset)
+            let (mapping, len) = self.run_from(positions.start - self.origin + offset as isize);
+            let len = len.min(positions.len() - offset);
+            match spans.last_mut() {
+                Some(last) if mapping == Mapping::NotHeld && last.mapping == mapping => {
+                    last.len += len
                 }
-                _ => 1,
-            };
-            if len > 1 || !spans.last_mut().is_some_and(|span| span.extend(mapping)) {
-                spans.push(Span { offset, len, mapping });
+                _ => spans.push(Span { offset, len, mapping }),
             }
             offset += len;
         }
         spans
+    }
+
+    /// What a position shows, and for how many positions that goes on.
+    fn run_from(&self, position: isize) -> (Mapping, usize) {
+        let to_image = if position < 0 { position.unsigned_abs() } else { usize::MAX };
+        let Some(pixel) = self.border.resolve(position, self.len) else {
+            return (Mapping::Outside, to_image);
+        };
+        let Some(index) = self.index_of(pixel) else { return (Mapping::NotHeld, 1) };
+        let is_flat = self.len == 1 || self.border == Border::Nearest;
+        match self.border.resolve(position + 1, self.len) {
+            _ if is_flat && pixel as isize != position => (Mapping::Same(index), to_image),
+            Some(next) if next == pixel + 1 => {
+                (Mapping::Rising(index), (self.held.len() - index).min(self.len - pixel))
+            }
+            Some(next) if next + 1 == pixel => (Mapping::Falling(index), index.min(pixel) + 1),
+            _ => (Mapping::Rising(index), 1),
+        }
     }
 
     fn index_of(&self, pixel: usize) -> Option<usize> {
@@ -193,29 +204,13 @@ impl Span {
         }
     }
 
-    fn indices(self) -> Option<Range<usize>> {
+    pub fn indices(self) -> Option<Range<usize>> {
         match self.mapping {
             Mapping::Rising(first) => Some(first..first + self.len),
             Mapping::Falling(first) => Some(first + 1 - self.len..first + 1),
             Mapping::Same(index) => Some(index..index + 1),
             Mapping::NotHeld | Mapping::Outside => None,
         }
-    }
-
-    /// Takes in the next position if it continues the span.
-    fn extend(&mut self, next: Mapping) -> bool {
-        use Mapping::{Falling, NotHeld, Outside, Rising, Same};
-        self.mapping = match (self.mapping, next) {
-            (Outside, Outside) | (NotHeld, NotHeld) => next,
-            (Rising(first), Rising(index)) if index == first + self.len => self.mapping,
-            (Falling(first), Rising(index)) if index + self.len == first => self.mapping,
-            (Same(first), Rising(index)) if index == first => self.mapping,
-            (Rising(first), Rising(index)) if self.len == 1 && index + 1 == first => Falling(first),
-            (Rising(first), Rising(index)) if self.len == 1 && index == first => Same(first),
-            _ => return false,
-        };
-        self.len += 1;
-        true
     }
 }
 

@@ -115,8 +115,15 @@ pub enum Error {
         purpose: &'static str,
     },
 
+    /// A call along one axis was given a filter with [alpha](crate::Filter::alpha).
+    #[error("a call along one axis has no channels, so none is alpha; pass alpha as its weights")]
+    AlphaAlongAxis,
+
     /// An image has neither two nor three axes.
-    #[error("the image has shape {shape:?}; reshape it to (rows, cols) or (rows, cols, channels)")]
+    #[error(
+        "the image has shape {shape:?}; reshape it to (rows, cols) or (rows, cols, channels), or \
+         use blur_axis"
+    )]
     #[non_exhaustive]
     NotAnImage {
         /// The shape it has.

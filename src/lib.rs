@@ -5,6 +5,7 @@
 #[cfg(test)]
 extern crate self as boxspline;
 
+mod axis;
 mod batch;
 mod border;
 mod canvas;
@@ -15,8 +16,10 @@ mod edges;
 mod error;
 pub mod fields;
 mod filter;
+mod halving;
 #[cfg(feature = "image")]
 mod interop;
+mod lens;
 mod map;
 mod mesh;
 mod parallel;
@@ -24,6 +27,7 @@ mod planes;
 mod progress;
 mod pyramid;
 mod rect;
+mod repeat;
 mod sample;
 mod simd;
 pub mod spline;
@@ -33,7 +37,7 @@ pub use border::Border;
 pub use convert::Alpha;
 pub use covariance::Covariance;
 pub use error::{Error, Result};
-pub use filter::{Block, Filter, Job, Map, Method, Prepared, blur};
+pub use filter::{AxisJob, AxisMap, Block, Filter, Job, Map, Method, Prepared, blur, blur_axis};
 #[cfg(feature = "image")]
 pub use interop::{Image, blur_image};
 pub use map::{Kernel, max_sigma};

@@ -5,7 +5,7 @@ use std::ops::{Add, Range};
 use fearless_simd::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::rect::{Position, Rect};
+use crate::rect::{Pixel, Rect};
 use crate::simd::{self, CACHE_LINE, Isa, LANES, Real, each, vectorised};
 
 /// Equal planes over one rectangle, one after another in memory.
@@ -143,16 +143,10 @@ impl<T: Copy + Default> Planes<T> {
 
     /// Copies the samples at `positions` from planes of the same rectangle, pairing the planes
     /// from `first` on with those from `other_first` on.
-    pub fn copy_at(
-        &mut self,
-        first: usize,
-        other: &Self,
-        other_first: usize,
-        positions: &[Position],
-    ) {
+    pub fn copy_at(&mut self, first: usize, other: &Self, other_first: usize, positions: &[Pixel]) {
         for (plane, other_plane) in (first..self.count).zip(other_first..other.count) {
             let (from, to) = (other.plane(other_plane), self.plane_mut(plane));
-            for index in positions.iter().map(|position| position.index(other.stride)) {
+            for index in positions.iter().map(|(row, col)| row * other.stride + col) {
                 to[index] = from[index];
             }
         }

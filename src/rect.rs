@@ -107,7 +107,10 @@ impl Rect {
     }
 }
 
-/// A pixel of a tile: its row in the high half, its column in the low half.
+/// A pixel of a tile of any size, as `(row, col)`.
+pub(crate) type Pixel = (usize, usize);
+
+/// The same in one word, for a vector: its row in the high half, its column in the low half.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Position(pub u32);
 

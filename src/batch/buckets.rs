@@ -149,11 +149,16 @@ impl<T: Copy + Default, const N: usize> Sorter<T, N> {
         self.buckets.clear();
         self.indices.clear();
 
-        for row in 0..tile.height() {
-            if row < described.height() {
-                describe(row, self.slots(row, segments))?;
-            }
+        for row in 0..described.height() {
+            describe(row, self.slots(row, segments))?;
             vectorised!(isa, simd => self.find_runs(simd, row, tile.width()));
+        }
+        let first_row = self.found.len();
+        for (row, index) in (described.height()..tile.height())
+            .flat_map(|row| (0..first_row).map(move |index| (row, index)))
+        {
+            let (bucket, run) = self.found[index];
+            self.found.push((bucket, Run { start: Position::new(row, run.start.col()), ..run }));
         }
         self.sort_runs();
         let stack = self.parameters.stack(0);

@@ -12,8 +12,11 @@ use crate::rect::Rect;
 use crate::sample::Samples;
 use crate::simd::{self, LANES, Real, vectorised};
 
-/// The side of a cell.
-pub(super) const CELL: usize = 64;
+/// The side of a cell: 64, or for a thin image what gives about as many pixels.
+pub(super) fn cell_side(samples: &Samples<'_>) -> usize {
+    let (rows, cols, _) = samples.dim();
+    (4096 / rows.min(cols).next_power_of_two()).max(64)
+}
 
 /// What one channel holds, among the samples that count.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -61,6 +64,7 @@ pub(super) struct Census {
 
 impl Census {
     pub fn take<R: Real>(input: &Input<'_>) -> Result<Self> {
+        let side = cell_side(&input.pixels);
         Ok(if Layout::of(&input.pixels).is_transposed {
             let weights = input.weights.as_ref().map(Samples::transposed);
             let (rows, cols, _) = input.pixels.dim();
@@ -69,7 +73,7 @@ impl Census {
                 weights,
                 ..input.clone()
             })?
-            .transposed(cols.div_ceil(CELL), rows.div_ceil(CELL))
+            .transposed(cols.div_ceil(side), rows.div_ceil(side))
         } else {
             Self::in_reading_order::<R>(input)?
         })
@@ -120,15 +124,16 @@ impl Census {
     }
 
     fn in_reading_order<R: Real>(input: &Input<'_>) -> Result<Self> {
-        /// The cells of a task, and the rows of a chunk.
-        const CELLS: usize = 16;
+        /// The least columns of a task, and the rows of a chunk.
+        const COLUMNS: usize = 1024;
         const ROWS: usize = 8;
+        let side = cell_side(&input.pixels);
         let (rows, cols, _) = input.pixels.dim();
         let per_cell = input.channels.len() + 1;
         let pools = ScratchPool::<Pools<R>>::default();
-        let tasks = Rect::of_shape((rows, cols)).pieces(CELLS * CELL, CELL).collect();
+        let tasks = Rect::of_shape((rows, cols)).pieces(COLUMNS.max(side), side).collect();
         let parts = parallel::map(tasks, |task: Rect| {
-            let mut summaries = vec![Summary::EMPTY; task.width().div_ceil(CELL) * per_cell];
+            let mut summaries = vec![Summary::EMPTY; task.width().div_ceil(side) * per_cell];
             pools.with(|pools| {
                 let mut chunks = task.pieces(task.width(), ROWS);
                 chunks.try_for_each(|chunk| count(input, chunk, &mut summaries, pools))
@@ -207,10 +212,10 @@ fn summarise<'a, R: Real>(
     gate: Option<&Planes<R>>,
     cells: impl Iterator<Item = &'a mut Summary>,
 ) {
-    let rect = planes.rect();
-    for (cell, part) in cells.zip(rect.pieces(CELL, CELL)) {
+    let (rect, side) = (planes.rect(), cell_side(&input.pixels));
+    for (cell, part) in cells.zip(rect.pieces(side, side)) {
         let found = vectorised!(input.isa, simd => {
-            let is_simple = gate.is_none() && part.width() == CELL;
+            let is_simple = gate.is_none() && part.width().is_multiple_of(2 * LANES);
             match if is_simple { summarise_finite(simd, planes, plane, part) } else { None } {
                 Some(summary) => summary,
                 None => summarise_any(simd, planes, plane, gate, part),
@@ -220,7 +225,7 @@ fn summarise<'a, R: Real>(
     }
 }
 
-/// The common case, a whole cell's width with no gate. `None` if a sample is not finite.
+/// The common case, whole vectors with no gate. `None` if a sample is not finite.
 #[inline(always)]
 fn summarise_finite<S: Simd, R: Real>(
     simd: S,
@@ -234,10 +239,10 @@ fn summarise_finite<S: Simd, R: Real>(
     // Zero times a sample is NaN unless the sample is finite.
     let mut zeros = [zero; 2];
     for y in part.rows() {
-        let line = &planes.plane(plane)[planes.index(part.x0, y) as usize..][..CELL];
-        for col in (0..CELL).step_by(2 * LANES) {
+        let line = &planes.plane(plane)[planes.index(part.x0, y) as usize..][..part.width()];
+        for line in line.as_chunks::<{ 2 * LANES }>().0 {
             let [a, b]: [R::Vector<S>; 2] =
-                [simd::load(simd, line, col), simd::load(simd, line, col + LANES)];
+                [simd::load(simd, line, 0), simd::load(simd, line, LANES)];
             (low, high) = (low.min(a.min(b)), high.max(a.max(b)));
             zeros = [zeros[0] * a, zeros[1] * b];
             let (a, b) = (

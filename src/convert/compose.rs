@@ -92,6 +92,14 @@ impl Composer {
         &self.channels[channel - self.first]
     }
 
+    /// The channel whose ordinary samples are this term, just as they are read.
+    pub fn as_read(&self, term: Term) -> Option<usize> {
+        let is_plain = |how: &Channel| how.is_as_read && !how.is_srgb;
+        term.channel().filter(|&channel| {
+            term == Term::ordinary_values(channel) && is_plain(self.channel(channel))
+        })
+    }
+
     /// Whether all pixels with these summaries are ordinary, and each factor of their w too.
     pub fn is_ordinary(&self, input: &Input<'_>, summaries: &[Summary]) -> bool {
         let scaled = |summary: Summary, unit: f64| {

@@ -1,6 +1,7 @@
 //! The planes of a recipe over any positions, borders included.
 
 use super::input::Pools;
+use super::line::{Line, Order};
 use super::recipe::Recipe;
 use super::term::Term;
 use super::transfer::Layout;
@@ -10,6 +11,9 @@ use crate::error::Result;
 use crate::planes::{Planes, Source};
 use crate::rect::Rect;
 use crate::simd::Real;
+
+/// With more spans in a row, the same pixels show many times over.
+const MOST_SPANS: usize = 5;
 
 impl<R: Real> Source<R> for Recipe<'_, R> {
     fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {
@@ -42,6 +46,14 @@ impl<R: Real> Recipe<'_, R> {
         pools: &mut Pools<R>,
     ) -> Result<()> {
         let (layout, top) = (Layout::of(&self.input.pixels), out.rect().y0);
+        let plain: Option<Vec<_>> = terms.iter().map(|&term| self.composer.as_read(term)).collect();
+        if let Some(channels) = plain
+            && !(layout.is_transposed || layout.interleaved > 1 || self.atlas.whole().is_odd)
+            && cols.len() <= MOST_SPANS
+        {
+            self.load_plain(&channels, rows, cols, out);
+            return Ok(());
+        }
         let (row_ranges, col_ranges) = (held_ranges(rows), held_ranges(cols));
         let parts = row_ranges
             .iter()
@@ -60,6 +72,26 @@ impl<R: Real> Recipe<'_, R> {
             pools.real.give(composed);
         }
         Ok(())
+    }
+
+    /// Reads the samples straight into their places, which saves a copy.
+    fn load_plain(&self, channels: &[usize], rows: &[Span], cols: &[Span], out: &mut Planes<R>) {
+        for (plane, &channel) in channels.iter().enumerate() {
+            for (offset, row) in rows.iter().copied().flat_map(Span::pairs) {
+                let line = out.row_mut(plane, out.rect().y0 + offset as isize);
+                for (span, indices) in cols.iter().filter_map(|span| Some((span, span.indices()?)))
+                {
+                    let part = &mut line[span.positions()];
+                    let from = Line { row, col: indices.start, channel, order: Order::OneChannel };
+                    from.read(self.input.isa, &self.input.pixels, &mut part[..indices.len()]);
+                    match span.mapping {
+                        Mapping::Falling(_) => part.reverse(),
+                        Mapping::Same(_) => part.fill(part[0]),
+                        _ => {}
+                    }
+                }
+            }
+        }
     }
 
     fn load_outside(

@@ -40,4 +40,5 @@ pub use input::{Alpha, Direction};
 pub(crate) use input::{Input, Options};
 pub(crate) use recipe::Recipe;
 pub(crate) use term::{Limits, Role};
+pub(crate) use transfer::read;
 pub(crate) use weighing::Weighing;

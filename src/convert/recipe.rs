@@ -1,7 +1,7 @@
 //! Which planes a call needs, and which of them vary within the reach of a tile.
 
 use super::atlas::{Atlas, Contents};
-use super::census::{CELL, Census, Summary};
+use super::census::{Census, Summary, cell_side};
 use super::compose::Composer;
 use super::input::{Direction, Input, Pools};
 use super::term::{Limits, NonFinite, Role, Term, Weighting};
@@ -59,14 +59,14 @@ impl<'a, R: Real> Recipe<'a, R> {
             }
             Ok(contents)
         };
-        let pixels = input.frame.held();
+        let (pixels, side) = (input.frame.held(), cell_side(&input.pixels));
         let cells = if composer.is_ordinary(&input, &census.totals()) {
             census.cells().map(|summaries| Contents::new(summaries.to_vec())).collect()
         } else {
-            let cells = pixels.pieces(CELL, CELL).zip(census.cells()).collect();
+            let cells = pixels.pieces(side, side).zip(census.cells()).collect();
             parallel::map(cells, |(cell, summaries)| inspect(&input, cell, summaries))?
         };
-        let atlas = Atlas::new(pixels, CELL, cells);
+        let atlas = Atlas::new(pixels, side, cells);
 
         let (mut outside, mut all) = ([None, None], atlas.whole().clone());
         for (contents, value) in outside.iter_mut().zip(input.constants()) {

@@ -9,7 +9,7 @@ use super::term::NonFinite;
 use super::transfer::{self, Layout};
 use crate::error::Result;
 use crate::planes::{Planes, Pool};
-use crate::rect::{Position, Rect};
+use crate::rect::{Pixel, Rect};
 use crate::sample::{Sample, SamplesMut, with_view_mut};
 use crate::simd::{Real, clamp, vectorised};
 
@@ -115,7 +115,7 @@ impl<R: Real> Recipe<'_, R> {
 
     /// Copies the pixels of a tile whose kernel is the identity. Under a weight of zero they find
     /// nothing valid.
-    pub fn copy_sharp(&self, tile: Rect, sharp: &[Position], out: &mut SamplesMut<'_>) {
+    pub fn copy_sharp(&self, tile: Rect, sharp: &[Pixel], out: &mut SamplesMut<'_>) {
         with_view_mut!(out, view => copy_sharp(&self.input, self.input.frame.indices_of(tile), sharp, view));
     }
 }
@@ -123,15 +123,15 @@ impl<R: Real> Recipe<'_, R> {
 fn copy_sharp<T: Sample>(
     input: &Input<'_>,
     pixels: Rect,
-    sharp: &[Position],
+    sharp: &[Pixel],
     out: &mut ArrayViewMut3<'_, T>,
 ) {
     let alike = T::same_samples(&input.pixels);
-    for position in sharp {
-        let (row, col) = (pixels.y0 as usize + position.row(), pixels.x0 as usize + position.col());
+    for &(y, x) in sharp {
+        let (row, col) = (pixels.y0 as usize + y, pixels.x0 as usize + x);
         let counts = input.weights.as_ref().is_none_or(|weights| weights.get(row, col, 0) > 0.0);
         for channel in input.channels.clone() {
-            out[[position.row(), position.col(), channel]] = match &alike {
+            out[[y, x, channel]] = match &alike {
                 _ if !counts => T::sample_from_f64(f64::NAN),
                 Some(alike) => alike[[row, col, channel]],
                 None => T::sample_from_f64(

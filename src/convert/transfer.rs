@@ -55,7 +55,7 @@ impl Layout {
 }
 
 /// Some channels of `rect`, a plane for each.
-pub(super) fn read<R: Real>(
+pub(crate) fn read<R: Real>(
     isa: Isa,
     samples: &Samples<'_>,
     rect: Rect,

@@ -100,7 +100,22 @@ fn set_line_weights(variance: f64, weights: &mut Vec<f64>) {
     }
 }
 
+/// A line that would need too long a step is widened until it does not.
 fn decompose(kernel: Covariance) -> [Line; 3] {
+    let widenings =
+        std::iter::successors(Some((1e-7 * kernel.size()).max(f64::MIN_POSITIVE)), |widening| {
+            Some(2.0 * widening)
+        });
+    let mut widened = [0.0]
+        .into_iter()
+        .chain(widenings)
+        .map(|widening| kernel + Covariance::new(widening, 0.0, widening));
+    let longest = [kernel.xx(), kernel.yy()].map(longest_step);
+    widened.find_map(|kernel| reduce(kernel, longest)).expect("a round kernel needs no reduction")
+}
+
+/// Selling's reduction, unless it takes a step past the `longest` along x or y.
+fn reduce(kernel: Covariance, longest: [f64; 2]) -> Option<[Line; 3]> {
     let (xx, xy, yy) = (kernel.xx(), kernel.xy(), kernel.yy());
     // The product of the two vectors at right angles to these, under C.
     let product = |[ax, ay]: [f64; 2], [bx, by]: [f64; 2]| {
@@ -113,19 +128,12 @@ fn decompose(kernel: Covariance) -> [Line; 3] {
     while let Some(k) = (0..3).find(|&k| variance(&steps, k) < -1e-12 * kernel.size()) {
         let (a, b) = (steps[(k + 1) % 3], steps[(k + 2) % 3]);
         let next = [a[0] - b[0], a[1] - b[1]];
-        if next[0].abs() > longest_step(xx) || next[1].abs() > longest_step(yy) {
-            break;
+        if next[0].abs() > longest[0] || next[1].abs() > longest[1] {
+            return None;
         }
         steps = [[-a[0], -a[1]], b, next];
     }
-    let mut lines =
-        [0, 1, 2].map(|k| Line { step: steps[k], variance: variance(&steps, k).max(0.0) });
-    // A line too thin for the longest steps has lost a negative part. Its size is kept.
-    let along =
-        |axis: usize| lines.iter().map(|line| line.variance * line.step[axis].powi(2)).sum::<f64>();
-    let scale = kernel.size() / (along(0) + along(1)).max(f64::MIN_POSITIVE);
-    lines.iter_mut().for_each(|line| line.variance *= scale);
-    lines
+    Some([0, 1, 2].map(|k| Line { step: steps[k], variance: variance(&steps, k).max(0.0) }))
 }
 
 /// The sampled Gaussian, row by row.

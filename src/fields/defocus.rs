@@ -3,6 +3,7 @@
 use ndarray::{Array2, ArrayRef2, ArrayViewMut1};
 
 use crate::error::{Error, Result};
+use crate::planes::probe;
 use crate::sample::Sample;
 
 /// The sigma of each pixel when a lens is focused at the disparity `focus`:
@@ -29,17 +30,47 @@ pub fn defocus_from_disparity<T: Sample>(
     focus: f64,
     sigma_per_unit: f64,
 ) -> Result<Array2<f32>> {
+    signed_defocus_from_disparity(disparity, focus, sigma_per_unit, |value| value == 0.0)
+        .map(unsigned)
+}
+
+/// [`defocus_from_disparity`] with its sign, for [`refocus`](crate::Filter::refocus):
+/// `sigma_per_unit · (disparity − focus)`, which is positive nearer than the focus.
+///
+/// A disparity is unknown if `is_unknown` says so, or if it is not finite. Take the absolute value
+/// for a plain blur.
+///
+/// # Errors
+///
+/// Those of [`defocus_from_disparity`].
+///
+/// ```
+/// use boxspline::{fields::signed_defocus_from_disparity, ndarray::array};
+///
+/// // Here −16 marks a pixel with no match, and 0 is the sky.
+/// let disparity = array![[0_i16, -16, 40, 60]];
+/// let sigmas = signed_defocus_from_disparity(&disparity, 40.0, 0.1, |value| value == -16.0)?;
+/// assert_eq!(sigmas, array![[-4.0, -4.0, 0.0, 2.0]]);
+/// # Ok::<(), boxspline::Error>(())
+/// ```
+pub fn signed_defocus_from_disparity<T: Sample>(
+    disparity: &ArrayRef2<T>,
+    focus: f64,
+    sigma_per_unit: f64,
+    is_unknown: impl Fn(f64) -> bool,
+) -> Result<Array2<f32>> {
     Error::check_parameter("the disparity in focus", focus, true, "finite")?;
     Error::check_length("the sigma for each unit of disparity", sigma_per_unit)?;
-    let known = |value: f64| if value == 0.0 || value.is_infinite() { f64::NAN } else { value };
-    defocus(disparity.mapv(|value| known(value.sample_value())), focus, sigma_per_unit)
+    let known =
+        |value: f64| if value.is_infinite() || is_unknown(value) { f64::NAN } else { value };
+    defocus(converted(disparity, |value| known(value.sample_value()))?, focus, sigma_per_unit)
 }
 
 /// The sigma of each pixel when a lens is focused at the distance `focus`:
 /// `sigma_at_infinity · |1 − focus / depth|`.
 ///
-/// A depth of 0 or NaN is unknown, as sensors store it, and is filled as
-/// [`defocus_from_disparity`] fills it. An infinite depth is the sky.
+/// A depth of 0, NaN or −∞ is unknown, as sensors store it, and is filled as
+/// [`defocus_from_disparity`] fills it. A depth of +∞ is the sky.
 ///
 /// # Errors
 ///
@@ -58,14 +89,47 @@ pub fn defocus_from_depth<T: Sample>(
     focus: f64,
     sigma_at_infinity: f64,
 ) -> Result<Array2<f32>> {
+    signed_defocus_from_depth(depth, focus, sigma_at_infinity, |depth| depth == 0.0).map(unsigned)
+}
+
+/// [`defocus_from_depth`] with its sign, for [`refocus`](crate::Filter::refocus):
+/// `sigma_at_infinity · (focus / depth − 1)`, which is positive nearer than the focus.
+///
+/// A depth is unknown if `is_unknown` says so, or if it is NaN or −∞.
+///
+/// # Errors
+///
+/// Those of [`defocus_from_depth`]. A depth of 0 that is not unknown is
+/// [`Error::InvalidParameter`].
+pub fn signed_defocus_from_depth<T: Sample>(
+    depth: &ArrayRef2<T>,
+    focus: f64,
+    sigma_at_infinity: f64,
+    is_unknown: impl Fn(f64) -> bool,
+) -> Result<Array2<f32>> {
     Error::check_parameter("the distance in focus", focus, focus > 0.0, "finite and above 0")?;
     Error::check_length("the sigma at infinity", sigma_at_infinity)?;
-    if let Some((pixel, value)) = depth.indexed_iter().find(|(_, value)| value.sample_value() < 0.0)
-    {
-        return Err(Error::InvalidSample { array: "depth", pixel, value: value.sample_value() });
+    let known =
+        |depth: f64| if depth == f64::NEG_INFINITY || is_unknown(depth) { f64::NAN } else { depth };
+    let depth = converted(depth, |value| known(value.sample_value()))?;
+    match depth.indexed_iter().find(|(_, depth)| **depth <= 0.0) {
+        Some((_, &0.0)) => Err(Error::InvalidParameter {
+            name: "a known depth",
+            value: 0.0,
+            expected: "above 0, or count 0 as unknown",
+        }),
+        Some((pixel, &value)) => Err(Error::InvalidSample { array: "depth", pixel, value }),
+        None => defocus(depth.mapv_into(|depth| focus / depth), 1.0, sigma_at_infinity),
     }
-    let disparity = |depth: f64| if depth == 0.0 { f64::NAN } else { focus / depth };
-    defocus(depth.mapv(|value| disparity(value.sample_value())), 1.0, sigma_at_infinity)
+}
+
+fn unsigned(sigmas: Array2<f32>) -> Array2<f32> {
+    sigmas.mapv_into(f32::abs)
+}
+
+/// `mapv`, with an error where that would abort.
+fn converted<A: Copy, B>(array: &ArrayRef2<A>, convert: impl Fn(A) -> B) -> Result<Array2<B>> {
+    probe::<B>(array.len()).map(|()| array.mapv(convert))
 }
 
 /// NaN stands for unknown.
@@ -77,7 +141,7 @@ fn defocus(mut disparity: Array2<f64>, focus: f64, sigma_per_unit: f64) -> Resul
     if disparity.first().is_some_and(|value| value.is_nan()) {
         return Err(Error::NoKnownDepth);
     }
-    Ok(disparity.mapv(|value| (sigma_per_unit * (value - focus).abs()) as f32))
+    converted(&disparity, |value| (sigma_per_unit * (value - focus)) as f32)
 }
 
 /// Fills each gap with the lesser of the values at its ends. `min` passes over a NaN.

@@ -1,7 +1,12 @@
-//! Maps made from depth, or from the structure of an image.
+//! Maps made from depth, from the structure of an image, or from a smaller map.
 
 mod defocus;
+mod stretch;
 mod structure;
 
-pub use defocus::{defocus_from_depth, defocus_from_disparity};
+pub use defocus::{
+    defocus_from_depth, defocus_from_disparity, signed_defocus_from_depth,
+    signed_defocus_from_disparity,
+};
+pub use stretch::stretch;
 pub use structure::StructureTensor;

@@ -98,7 +98,7 @@ fn reach(extent: Extent, mesh: Option<Settings>, exact_variance: bool) -> (usize
 }
 
 impl Filter {
-    pub(super) fn check_settings(&self) -> Result<()> {
+    pub(crate) fn check_settings(&self) -> Result<()> {
         for border in [self.border_x, self.border_y] {
             if let Border::Constant(value) = border {
                 let remedy = "finite, or use Border::Renormalize to leave the outside out";

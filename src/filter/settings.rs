@@ -27,12 +27,12 @@ use crate::simd::Isa;
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct Filter {
-    pub(super) method: Method,
-    pub(super) border_x: Border,
-    pub(super) border_y: Border,
+    pub(crate) method: Method,
+    pub(crate) border_x: Border,
+    pub(crate) border_y: Border,
     pub(super) clamp_elongation: bool,
     pub(super) prefilter_sigma: Option<f64>,
-    pub(super) exact_variance: bool,
+    pub(crate) exact_variance: bool,
     pub(crate) channel_axis: Option<Axis>,
     pub(crate) options: Options,
     /// The instruction set, when it is not to be the best that the CPU has.

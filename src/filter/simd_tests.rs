@@ -92,3 +92,27 @@ fn every_isa_converts_integers_alike() {
         }
     }
 }
+
+#[test]
+fn every_isa_filters_along_an_axis() {
+    let mut random = fastrand::Rng::with_seed(4);
+    let [data, sigmas] =
+        [1.0, 20.0].map(|most| Array2::from_shape_simple_fn((11, 203), || most * random.f32()));
+    let expected = Array2::from_shape_fn(data.dim(), |(row, col)| {
+        let kernel = Covariance::new(f64::from(sigmas[[0, col]]).powi(2), 0.0, 0.0);
+        oracle::Taps::gaussian(kernel).mean(&data, [Border::Reflect; 2], (row, col))
+    });
+    let shared = sigmas.row(0).insert_axis(ndarray::Axis(0));
+    let own = shared.broadcast(data.dim()).unwrap().to_owned();
+    for (isa, sigmas) in
+        crate::simd::available().into_iter().flat_map(|isa| [(isa, shared), (isa, own.view())])
+    {
+        let filter = Filter { isa: Some(isa), ..Filter::default() };
+        let gathered = filter.apply_axis(&data, ndarray::Axis(1), sigmas).unwrap().mapv(f64::from);
+        assert!((&gathered - &expected).iter().all(|error| error.abs() < 2e-3), "{isa:?}");
+        let spread = filter.scatter_axis(&data, ndarray::Axis(1), sigmas).unwrap().mapv(f64::from);
+        let [forward, backward] =
+            [gathered, spread].map(|result| (result * data.mapv(f64::from)).sum());
+        assert!((forward / backward - 1.0).abs() < 1e-6, "{isa:?}");
+    }
+}

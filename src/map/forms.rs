@@ -20,6 +20,8 @@ pub(crate) mod sealed {
 
     pub trait Kernel: Copy + Default + Send + Sync + 'static {
         fn kernels(field: Field<'_, Self>) -> Kernels<'_>;
+        /// The kernel a `share` of the way to another.
+        fn kernel_toward(self, other: Self, share: f64) -> Self;
     }
 
     /// A closure, called a line at a time so that it is inlined into a loop.
@@ -48,16 +50,26 @@ pub enum Kernels<'a> {
 }
 
 macro_rules! kernel {
-    ($($type:ty => $variant:ident),*) => {$(
+    ($($type:ty => $variant:ident, $toward:expr);*) => {$(
         impl Kernel for $type {}
         impl sealed::Kernel for $type {
             fn kernels(field: Field<'_, Self>) -> Kernels<'_> {
                 Kernels::$variant(field)
             }
+            #[inline]
+            fn kernel_toward(self, other: Self, share: f64) -> Self {
+                let toward: fn(Self, Self, f64) -> Self = $toward;
+                if self == other { self } else { toward(self, other, share) }
+            }
         }
     )*};
 }
-kernel!(f32 => Sigmas32, f64 => Sigmas64, Covariance => Ellipses, BoxSpline => Splines);
+kernel!(
+    f32 => Sigmas32, |a, b, share| a + (b - a) * share as f32;
+    f64 => Sigmas64, |a, b, share| a + (b - a) * share;
+    Covariance => Ellipses, |a, b, share| a * (1.0 - share) + b * share;
+    BoxSpline => Splines, |a, b, share| if share < 0.5 { a } else { b }
+);
 
 impl<K, F: Fn(usize, usize) -> K + Sync> sealed::Fill<K> for F {
     fn fill(&self, row: usize, col: usize, line: &mut [K]) {

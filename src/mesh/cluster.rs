@@ -48,7 +48,7 @@ macro_rules! with_cursor {
         }
     };
     (@ $stencil:ty, $cluster:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
-        vectorised!(wide if T::IS_COMMON, $cluster.region.isa, simd => {
+        vectorised!(wide if T::IS_COMMON; if T::IS_COMMON, $cluster.region.isa, simd => {
             let $cursor = Cursor::<_, T, $stencil>::new(simd, $sums, $tile);
             $body
         })

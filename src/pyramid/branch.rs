@@ -2,12 +2,12 @@
 
 use super::nodes::levels::Levels;
 use super::nodes::node::{Node, SHARP};
-use super::nodes::repeat::{Repeat, core_of};
 use super::nodes::step::Step;
 use super::plan::{Footprint, Plan};
 use super::window::{round, thin};
 use crate::batch::Bucket;
 use crate::rect::Rect;
+use crate::repeat::{Repeat, core_of};
 use crate::simd::{Isa, LANES};
 
 /// A node and those that are made from it.

@@ -2,7 +2,6 @@
 
 use super::nodes::levels::Levels;
 use super::nodes::node::SHARP;
-use super::nodes::repeat::{Repeat, core_of};
 use super::plan::{Planner, Sharing, reach};
 use super::plans::{self, Plans};
 use super::tree::{Memory, Tree};
@@ -12,7 +11,8 @@ use crate::error::Result;
 use crate::parallel::ScratchPool;
 use crate::planes::{Planes, Source};
 use crate::progress::Monitor;
-use crate::rect::{Position, Rect};
+use crate::rect::{Pixel, Rect};
+use crate::repeat::{Repeat, core_of};
 use crate::simd::Real;
 use crate::tile::{Engine, Sources, Spread, TileSize};
 
@@ -36,7 +36,7 @@ impl<'a, R: Real> Pyramid<'a, R> {
         &self,
         tile: Rect,
         work: impl FnOnce(&Tree<'_>, &mut Memory<R>) -> Result<()>,
-    ) -> Result<Vec<Position>> {
+    ) -> Result<Vec<Pixel>> {
         self.scratches.with(|(scratch, memory)| {
             let plan = self.plans.of(tile, scratch)?;
             work(&Tree::new(self.plans.isa(), tile, plan, &self.levels), memory)?;
@@ -81,11 +81,11 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
         self.levels.build(image, planes, monitor)
     }
 
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Position>> {
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Pixel>> {
         self.with_tree(out.rect(), |tree, memory| tree.gather(from, out, memory))
     }
 
-    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<Position>> {
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<Pixel>> {
         self.with_tree(values.rect(), |tree, memory| tree.scatter(values, to, &mut memory.pool))
     }
 

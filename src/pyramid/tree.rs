@@ -6,7 +6,6 @@ use super::branch::{Branch, Window};
 use super::nodes::chain::Chain;
 use super::nodes::levels::Levels;
 use super::nodes::node::Node;
-use super::nodes::repeat::{fold, unfold};
 use super::nodes::step::Step;
 use super::plan::Plan;
 use super::window::comb::Comb;
@@ -16,6 +15,7 @@ use super::window::{round, separable, thin};
 use crate::error::Result;
 use crate::planes::{IN_ORDER, Planes, Pool, Source, groups};
 use crate::rect::Rect;
+use crate::repeat::{fold, unfold};
 use crate::simd::{Isa, Real};
 use crate::tile::{Sources, Spread};
 

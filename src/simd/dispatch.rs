@@ -14,14 +14,17 @@ macro_rules! vectorised {
         let $simd = $crate::simd::opaque(token);
         fearless_simd::Simd::vectorize(token, #[inline(always)] || $body)
     }};
-    (wide $(if $is_hot:expr)?, $isa:expr, $simd:pat => $body:expr) => {{
+    (wide if $is_wide:expr; if $is_hot:expr, $isa:expr, $simd:pat => $body:expr) => {{
         let isa: $crate::simd::Isa = $isa;
         match isa {
             #[cfg(all(target_arch = "x86_64", not(unoptimised)))]
-            $crate::simd::Isa::Avx512(token) if const { true $(&& $is_hot)? } => vectorised!(@ token, $simd => $body),
-            isa => vectorised!(if true $(&& $is_hot)?, isa, $simd => $body),
+            $crate::simd::Isa::Avx512(token) if const { $is_wide } => vectorised!(@ token, $simd => $body),
+            isa => vectorised!(if $is_hot, isa, $simd => $body),
         }
     }};
+    (wide $(if $is_wide:expr)?, $isa:expr, $simd:pat => $body:expr) => {
+        vectorised!(wide if true $(&& $is_wide)?; if true, $isa, $simd => $body)
+    };
     (if $is_hot:expr, $isa:expr, $simd:pat => $body:expr) => {{
         let isa: $crate::simd::Isa = $isa;
         match isa {

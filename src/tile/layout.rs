@@ -17,12 +17,13 @@ impl TileSize {
     /// Tiles are this many times as wide as high, as memory is read fastest in long rows.
     pub const ASPECT: usize = 4;
 
-    /// Tiles of the usual shape. Those of a thin region are longer, to have the same area.
+    /// Tiles of the usual shape. Those of a thin region are longer, to have the same area. A
+    /// [`Position`] can address them.
     pub fn of_height(height: usize, region: Rect) -> Self {
         let (width, area) = (height * Self::ASPECT, height * height * Self::ASPECT);
         Self {
-            height: height.max(area / region.width().max(SEGMENT)),
-            width: width.max(area / region.height()),
+            height: height.max(area / region.width().max(SEGMENT)).min(Position::MAX_SIDE),
+            width: width.max(area / region.height()).min(Position::MAX_SIDE),
         }
     }
 }
@@ -40,8 +41,7 @@ fn cut<P>(
     let mut pending = vec![(domain, whole)];
     while let Some((rect, part)) = pending.pop() {
         let size = size_for(rect);
-        let excess =
-            |len: usize, most: usize| len as f64 / most.clamp(SEGMENT, Position::MAX_SIDE) as f64;
+        let excess = |len: usize, most: usize| len as f64 / most.max(SEGMENT) as f64;
         let (down, along) = (excess(rect.height(), size.height), excess(rect.width(), size.width));
         if down.max(along) <= 1.0 {
             tiles.push((rect, part));

@@ -4,12 +4,14 @@
 mod oracle;
 mod support;
 
+mod axis;
 mod colour;
 mod errors;
 mod fields;
 #[cfg(feature = "image")]
 mod interop;
 mod layouts;
+mod lens;
 mod magnitudes;
 mod mesh;
 mod missing;

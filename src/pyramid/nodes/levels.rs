@@ -4,7 +4,6 @@
 //! costing more than a narrow one, and only coarse copies are ever held whole.
 
 use super::chain::Chain;
-use super::repeat::{Repeat, core_of};
 use super::step::Step;
 use crate::canvas::{BAND, Canvas, Deposit};
 use crate::edges::{Edges, Frame};
@@ -13,6 +12,7 @@ use crate::parallel::{self, ScratchPool};
 use crate::planes::{GROUP, Pool, Source};
 use crate::progress::Monitor;
 use crate::rect::Rect;
+use crate::repeat::{Repeat, core_of};
 use crate::simd::{Isa, Real};
 
 pub(crate) struct Levels {

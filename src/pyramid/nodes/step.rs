@@ -13,29 +13,13 @@ use std::sync::LazyLock;
 
 use fearless_simd::prelude::*;
 
-use super::repeat::Repeat;
 use crate::error::Result;
+use crate::halving::BINOMIAL;
 use crate::planes::{Planes, Pool};
 use crate::rect::Rect;
+use crate::repeat::Repeat;
 use crate::simd::{self, Isa, LANES, Real, each, vectorised};
 
-/// Eight unit boxes convolved: the discrete box spline that precedes every halving.
-const BINOMIAL: [f64; 9] = {
-    let unit = 1.0 / 256.0;
-    [
-        unit,
-        8.0 * unit,
-        28.0 * unit,
-        56.0 * unit,
-        70.0 * unit,
-        56.0 * unit,
-        28.0 * unit,
-        8.0 * unit,
-        unit,
-    ]
-};
-/// The variance of [`BINOMIAL`]: a quarter for each box.
-pub(crate) const HALVING_VARIANCE: f32 = 2.0;
 /// The variance of one top-up. A window is left at least 0.55 across and less than this much more.
 /// A larger unit needs fewer nodes, until the window's eight lanes lose its tails: see the
 /// `accuracy` example.

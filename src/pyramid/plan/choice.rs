@@ -10,14 +10,10 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
 
+use crate::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::pyramid::nodes::node::{Node, ROUND, SHARP};
-use crate::pyramid::nodes::step::{HALVING_VARIANCE, MAX_TOP_UPS, TOP_UP_VARIANCE};
+use crate::pyramid::nodes::step::{MAX_TOP_UPS, TOP_UP_VARIANCE};
 
-/// Below this variance a neighbour would weigh less than 1e-7, and the kernel is the identity.
-pub(crate) const IDENTITY_BELOW: f32 = 0.03;
-/// The least variance, in lattice units, at which a round kernel is safe on a lattice. It bounds
-/// aliasing: lower it, and the worst error of round kernels in the `accuracy` example rises.
-pub(crate) const LEAST_ROUND: f32 = 1.45;
 /// The least variance that is left for the window across, if the kernel has it to give. A sampled
 /// Gaussian of this variance keeps its centre and its width within 0.1% at every phase.
 pub(crate) const LEAST_REMAINDER: f32 = 0.55;

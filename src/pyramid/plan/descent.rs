@@ -22,12 +22,11 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, mask32x16};
 
 use super::choice::{
-    Choice, IDENTITY_BELOW, LEAST_REMAINDER, LEAST_ROUND, Remainder, RoundLevel,
-    floor_log2_of_ratio, power_of_two, top_up,
+    Choice, LEAST_REMAINDER, Remainder, RoundLevel, floor_log2_of_ratio, power_of_two, top_up,
 };
 use super::shape::{Shape, unbroken};
+use crate::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::pyramid::nodes::node::{Node, TRANSPOSED};
-use crate::pyramid::nodes::step::HALVING_VARIANCE;
 
 /// What a slope of 1, and each doubling of the elongation, add to [`LEAST_ROUND`]. Both turn some
 /// of the pre-filters' variance across the kernel.
@@ -41,9 +40,10 @@ const MOST_KURTOSIS: f32 = 0.06;
 /// The share of its variance across that a kernel too thin for [`LEAST_REMAINDER`] keeps.
 const KEPT_IF_THIN: f32 = 0.8;
 
-/// The variance along, in rows, past which a window costs more than fine lanes do. Their nodes are
-/// larger and more: see the thin lines in the `speed` table.
-const LONGEST_WINDOW: f32 = 144.0;
+/// The variance along, in rows, past which a window costs more than lanes twice as fine do: on the
+/// pixels, and on fine lanes, where it sums a comb too. Finer lanes take four times the nodes, which
+/// a rough map pays for: see the `lines` table.
+const LONGEST_WINDOWS: [f32; 2] = [110.0, 36.0];
 /// A kernel with less variance across lies on a line of the lattice, and its halvings miss nothing.
 const THINNEST_REFINED: f32 = 0.2;
 
@@ -202,21 +202,20 @@ impl<S: Simd> Descent<S> {
         self.going.any_true()
     }
 
-    /// Starts again on finer lanes where the window would be too long, and says whether any is.
+    /// Starts again on lanes twice as fine where the window would be too long, and says whether any is.
     #[inline(always)]
-    pub fn refine(&mut self) -> bool {
+    pub fn refine(&mut self, so_far: i32) -> bool {
         let Shape { along, across, slope } = self.shape;
         let is_long = (along - self.carried.yy)
-            .simd_gt(power_of_two(self.depth + self.depth) * LONGEST_WINDOW);
+            .simd_gt(power_of_two(self.depth + self.depth) * LONGEST_WINDOWS[so_far as usize]);
         self.going = is_long
-            & self.level.simd_eq(0)
+            & self.level.simd_eq(-so_far)
             & across.simd_ge(THINNEST_REFINED)
             & self.round.simd_lt(0.0);
         if !self.going.any_true() {
             return false;
         }
-        // Enough for a σ across of two lanes.
-        let refinements = (-across.simd_lt(1.0).to_vector() + 1) & self.going.to_vector();
+        let refinements = -self.going.to_vector();
         let lanes = power_of_two(refinements);
         let kept =
             self.going.select(f32x16::splat(along.token(), 0.0), f32x16::splat(along.token(), 1.0));

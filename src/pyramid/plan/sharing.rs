@@ -1,6 +1,6 @@
 //! How far the kernels of a map reach, and which levels are worth making once for all tiles.
 
-use super::choice::LEAST_ROUND;
+use crate::halving::LEAST_ROUND;
 use crate::map::{Extent, Extents};
 use crate::rect::Rect;
 use crate::tile::TileSize;

@@ -96,9 +96,8 @@ fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: Slo
         for descent in &mut descents {
             descent.start();
         }
-        // The second round is for those that start again on finer lanes.
-        for most in [MAX_DEPTH, MAX_DEPTH - MOST_REFINEMENTS] {
-            for depth in 0..most {
+        for refinements in 0..=MOST_REFINEMENTS {
+            for depth in 0..MAX_DEPTH - refinements {
                 let mut goes_on = false;
                 for descent in &mut descents {
                     goes_on |= descent.halve((1 << depth) as f32);
@@ -109,7 +108,7 @@ fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: Slo
             }
             let mut starts_again = false;
             for descent in &mut descents {
-                starts_again |= most == MAX_DEPTH && descent.refine();
+                starts_again |= refinements < MOST_REFINEMENTS && descent.refine(refinements);
             }
             if !starts_again {
                 break;

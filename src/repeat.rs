@@ -1,7 +1,7 @@
-//! How a node goes on beyond the image, so that only its *core* has to be computed.
+//! How a filtered image goes on beyond the image, so that only its *core* has to be computed.
 //!
 //! Every border makes the image repeat: as a whole, or as its last value. Filters and halvings
-//! keep that. So a node costs what the image's size says, however far the kernels reach.
+//! keep that. So it costs what the image's size says, however far the kernels reach.
 
 use std::ops::Range;
 
@@ -90,20 +90,24 @@ impl Repeat {
         if matches!(self, Self::Always(_)) { Border::Wrap } else { Border::Nearest }
     }
 
-    /// The index in `core` of the sample that each of some positions repeats.
-    fn indices(self, core: Range<isize>, positions: Range<isize>) -> Vec<usize> {
+    /// The index in `core` of the sample that `position` repeats.
+    #[inline]
+    pub fn index(self, core: &Range<isize>, position: isize) -> usize {
         let period = match self {
             Self::Never => 1,
             Self::Always(period) | Self::Beyond { period, .. } => period,
         };
-        let index = |position: isize| match position {
+        (match position {
             _ if position < core.start => (position - core.start).rem_euclid(period),
             _ if position >= core.end => {
                 core.len() as isize - period + (position - core.end) % period
             }
             _ => position - core.start,
-        };
-        positions.map(|position| index(position) as usize).collect()
+        }) as usize
+    }
+
+    fn indices(self, core: Range<isize>, positions: Range<isize>) -> Vec<usize> {
+        positions.map(|position| self.index(&core, position)).collect()
     }
 }
 

@@ -1,0 +1,157 @@
+//! Lines with widths of their own. They are the rows of a tile.
+//!
+//! All levels of a line lie one after another in one buffer, so a window is sixteen samples from
+//! some index on, whatever its level:
+//!
+//! ```text
+//! out(x) = Σₖ weightₖ(x) · buffer(start(x) + k) / Σₖ weightₖ(x)
+//! ```
+
+use fearless_simd::prelude::*;
+
+use super::level::{Level, RADIUS};
+use super::window::{BEFORE, POINTS, Window};
+use crate::halving::BINOMIAL;
+use crate::simd::{self, Isa, LANES, Real, vectorised};
+
+/// Samples whose windows are found before any is summed.
+const AT_ONCE: usize = 16 * LANES;
+
+/// The lines of a tile.
+pub(super) struct Own {
+    isa: Isa,
+    exact_variance: bool,
+    /// The position of a line's first sample.
+    first: isize,
+    levels: Vec<Level>,
+    /// Where position 0 of each level would lie in the buffer.
+    origins: Vec<isize>,
+    pub buffer_len: usize,
+}
+
+impl Own {
+    pub fn new(isa: Isa, exact_variance: bool, first: isize, levels: Vec<Level>) -> Self {
+        let (mut origins, mut buffer_len) = (Vec::new(), 0);
+        for level in &levels {
+            origins.push(buffer_len as isize - level.needed.start);
+            buffer_len += level.needed.len();
+        }
+        Self { isa, exact_variance, first, levels, origins, buffer_len }
+    }
+
+    /// Sets a line from the core of its level 0. `out` is padded to whole vectors.
+    pub fn gather<R: Real>(&self, image: &[R], sigmas: &[f32], out: &mut [R], buffer: &mut [R]) {
+        for (index, level) in self.levels.iter().enumerate() {
+            let (finer, core) = buffer.split_at_mut(self.at(index, level.core.start));
+            match index.checked_sub(1) {
+                None => core[..image.len()].copy_from_slice(image),
+                Some(before) => halve(
+                    self.isa,
+                    &finer[self.at(before, 2 * level.core.start - RADIUS)..],
+                    &mut core[..level.core.len()],
+                ),
+            }
+            for position in level.repeats() {
+                buffer[self.at(index, position)] =
+                    buffer[self.at(index, level.core.start) + level.index(position)];
+            }
+        }
+        let mut windows = [Window::default(); AT_ONCE];
+        vectorised!(self.isa, simd => for (part, (sigmas, out)) in sigmas.chunks(AT_ONCE).zip(out.chunks_mut(AT_ONCE)).enumerate() {
+            let mut position = self.first + (part * AT_ONCE) as isize;
+            set_windows(sigmas, position, &mut windows);
+            for (windows, out) in windows[..sigmas.len()].chunks(LANES).zip(out.chunks_exact_mut(LANES)) {
+                let [mut sums, mut totals] = [[R::Vector::splat(simd, R::one()); LANES]; 2];
+                for (lane, window) in windows.iter().enumerate().take(LANES) {
+                    let [before, after] = R::widen_all(window.weights(simd, self.exact_variance));
+                    let samples = &buffer[self.start(window, position)..][..POINTS];
+                    sums[lane] = after.mul_add(R::Vector::from_slice(simd, &samples[LANES..]), before * R::Vector::from_slice(simd, &samples[..LANES]));
+                    totals[lane] = before + after;
+                    position += 1;
+                }
+                (simd::sum(&R::transpose(sums)) / simd::sum(&R::transpose(totals))).store_slice(out);
+            }
+        });
+    }
+
+    /// The transpose of [`gather`](Self::gather): adds to `image`.
+    pub fn scatter<R: Real>(
+        &self,
+        values: &[R],
+        sigmas: &[f32],
+        image: &mut [R],
+        buffer: &mut [R],
+    ) {
+        buffer.fill(R::zero());
+        vectorised!(self.isa, simd => for (position, (&value, &sigma)) in (self.first..).zip(values.iter().zip(sigmas)) {
+            if value != R::zero() {
+                let window = Window::new(sigma, position as u32);
+                let [before, after] = R::widen_all(window.weights(simd, self.exact_variance));
+                let share = R::Vector::splat(simd, value / (before + after).reduce_sum());
+                let sums = &mut buffer[self.start(&window, position)..][..POINTS];
+                simd::accumulate(before, share, sums, 0);
+                simd::accumulate(after, share, sums, LANES);
+            }
+        });
+        for (index, level) in self.levels.iter().enumerate().rev() {
+            for position in level.repeats() {
+                let repeat = buffer[self.at(index, position)];
+                buffer[self.at(index, level.core.start) + level.index(position)] += repeat;
+            }
+            let (finer, core) = buffer.split_at_mut(self.at(index, level.core.start));
+            match index.checked_sub(1) {
+                None => image.iter_mut().zip(core).for_each(|(sum, &mut term)| *sum += term),
+                Some(before) => double(
+                    &core[..level.core.len()],
+                    &mut finer[self.at(before, 2 * level.core.start - RADIUS)..],
+                ),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn at(&self, level: usize, position: isize) -> usize {
+        (self.origins[level] + position) as usize
+    }
+
+    #[inline(always)]
+    fn start(&self, window: &Window, position: isize) -> usize {
+        self.at(window.level as usize, (position >> window.level) - BEFORE as isize)
+    }
+}
+
+#[inline(always)]
+fn set_windows(sigmas: &[f32], first: isize, windows: &mut [Window]) {
+    for (offset, (window, &sigma)) in windows.iter_mut().zip(sigmas).enumerate() {
+        *window = Window::new(sigma, (first as u32).wrapping_add(offset as u32));
+    }
+}
+
+/// halved(i) = Σₖ tapₖ · finer(2i + k).
+fn halve<R: Real>(isa: Isa, finer: &[R], halved: &mut [R]) {
+    const PART: usize = 256;
+    const MARGIN: usize = RADIUS as usize;
+    let [a, b, c, d, e, ..] = BINOMIAL.map(R::of);
+    let [mut even, mut odd] = [[R::zero(); PART + MARGIN]; 2];
+    vectorised!(isa, _ => for (part, halved) in halved.chunks_mut(PART).enumerate() {
+        let pairs = &finer[2 * part * PART..].as_chunks::<2>().0[..halved.len() + MARGIN];
+        for ((even, odd), pair) in even.iter_mut().zip(&mut odd).zip(pairs) {
+            (*even, *odd) = (pair[0], pair[1]);
+        }
+        for (i, sum) in (0..PART).zip(halved) {
+            *sum = a * (even[i] + even[i + 4]) + c * (even[i + 1] + even[i + 3]) + e * even[i + 2]
+                + (b * (odd[i] + odd[i + 3]) + d * (odd[i + 1] + odd[i + 2]));
+        }
+    });
+}
+
+/// The transpose of [`halve`]: adds to `finer`.
+fn double<R: Real>(halved: &[R], finer: &mut [R]) {
+    for (offset, tap) in BINOMIAL.map(R::of).into_iter().enumerate() {
+        finer[offset..]
+            .iter_mut()
+            .step_by(2)
+            .zip(halved)
+            .for_each(|(sum, &value)| *sum += tap * value);
+    }
+}

@@ -1,0 +1,168 @@
+//! One call along an axis, with the caller's types erased.
+
+use super::run::drive;
+use super::settings::Filter;
+use super::slabs::{Cut, Operand, strides_of};
+use crate::axis::{AxisEngine, Widths};
+use crate::border::Border;
+use crate::convert::{self, Direction, Input};
+use crate::covariance::Covariance;
+use crate::edges::{Edges, Frame};
+use crate::error::{Error, Result};
+use crate::map::max_sigma;
+use crate::parallel;
+use crate::planes::{Pool, zeros};
+use crate::progress::{Monitor, ProgressCallback};
+use crate::rect::Rect;
+use crate::sample::{Samples, SamplesMut};
+use crate::simd::Isa;
+
+pub(super) struct Lines<'a> {
+    pub direction: Direction,
+    pub axis: usize,
+    pub data: &'a dyn Operand,
+    pub sigmas: &'a dyn Operand,
+    pub weights: Option<&'a dyn Operand>,
+}
+
+/// One slab of each array, as `(lines, positions, 1)`.
+struct Slab<'a, 'out> {
+    pixels: Samples<'a>,
+    sigmas: Samples<'a>,
+    weights: Option<Samples<'a>>,
+    out: SamplesMut<'out>,
+}
+
+impl Filter {
+    /// `out` has the data's shape and these strides, and is cut as it is told.
+    pub(super) fn run_lines<'out>(
+        &self,
+        lines: Lines<'_>,
+        out_strides: Vec<isize>,
+        out: Box<dyn FnOnce(&Cut) -> Vec<SamplesMut<'out>> + '_>,
+        progress: Option<ProgressCallback<'_>>,
+    ) -> Result<()> {
+        let Lines { direction, axis, data, sigmas, weights } = lines;
+        let shape = data.shape();
+        let mut strides =
+            vec![strides_of("array", data, shape)?, strides_of("map", sigmas, shape)?, out_strides];
+        strides
+            .extend(weights.map(|weights| strides_of("weight array", weights, shape)).transpose()?);
+        self.check_lines(&lines)?;
+        if shape.contains(&0) {
+            return Monitor::watch(progress, |_| Ok(()));
+        }
+        let cut = Cut::new(shape, axis, &strides);
+        let mut weights = weights.into_iter().flat_map(|weights| weights.slabs(shape, &cut));
+        let arrays =
+            data.slabs(shape, &cut).into_iter().zip(sigmas.slabs(shape, &cut)).zip(out(&cut));
+        let slabs: Vec<_> = arrays
+            .map(|((pixels, sigmas), out)| Slab { pixels, sigmas, weights: weights.next(), out })
+            .collect();
+        let border = if axis + 1 == shape.len() { self.border_x } else { self.border_y };
+        let (count, shares) = (slabs.len(), cut.shares(&strides[1]));
+        Monitor::watch(progress, |monitor| {
+            parallel::map(slabs, |slab| {
+                self.run_slab(slab, direction, border, shares, monitor.part(count))
+            })
+            .map(drop)
+        })
+    }
+
+    fn check_lines(&self, lines: &Lines<'_>) -> Result<()> {
+        self.check_settings()?;
+        if self.options.alpha.is_some() {
+            return Err(Error::AlphaAlongAxis);
+        }
+        let limit = max_sigma((1, lines.data.shape()[lines.axis]));
+        if let Some((pixel, sigma)) = lines.sigmas.first_outside(limit) {
+            if !(sigma > 0.0 && sigma.is_finite()) {
+                Covariance::isotropic(sigma).validate(Some(pixel))?;
+            }
+            return Err(Error::KernelTooLarge { pixel: Some(pixel), sigma, limit });
+        }
+        match lines.weights.and_then(|weights| weights.first_outside(f64::MAX)) {
+            Some((pixel, value)) => Err(Error::InvalidSample { array: "weight", pixel, value }),
+            None => Ok(()),
+        }
+    }
+
+    fn run_slab(
+        &self,
+        slab: Slab<'_, '_>,
+        direction: Direction,
+        border: Border,
+        shares: bool,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let Slab { mut pixels, sigmas, mut weights, mut out } = slab;
+        let ((lines, len, _), isa) = (pixels.dim(), self.isa.unwrap_or_else(Isa::new));
+        let widest = widest(isa, &sigmas, if shares { 1 } else { lines })?;
+        let mut frame = Frame {
+            rows: Edges::whole(Border::Nearest, 0..lines as isize),
+            cols: Edges::whole(border, 0..len as isize),
+        };
+        if shares {
+            (pixels, weights, out) =
+                (pixels.transposed(), weights.as_ref().map(Samples::transposed), out.transposed());
+            frame = Frame { rows: frame.cols, cols: frame.rows };
+        }
+        let widths = if shares { Widths::Shared(&widest) } else { Widths::Own(sigmas) };
+        let (format, window) = (pixels.format(), frame.held());
+        let input = Input {
+            pixels,
+            weights,
+            channels: 0..1,
+            white: format.full_scale(),
+            frame,
+            options: self.options,
+            direction,
+            isa,
+        };
+        if format.fits_f32 && out.format().fits_f32 {
+            drive::<f32>(
+                vec![Box::new(AxisEngine::new(
+                    isa,
+                    widths,
+                    &widest,
+                    self.exact_variance,
+                    &input.frame,
+                ))],
+                &input,
+                window,
+                out,
+                monitor,
+            )
+        } else {
+            drive::<f64>(
+                vec![Box::new(AxisEngine::new(
+                    isa,
+                    widths,
+                    &widest,
+                    self.exact_variance,
+                    &input.frame,
+                ))],
+                &input,
+                window,
+                out,
+                monitor,
+            )
+        }
+    }
+}
+
+/// The greatest σ at each position, over the first `lines`.
+fn widest(isa: Isa, sigmas: &Samples<'_>, lines: usize) -> Result<Vec<f32>> {
+    let mut widest = zeros::<f32>(sigmas.dim().1)?;
+    let mut pool = Pool::default();
+    for piece in Rect::of_shape((lines, widest.len())).pieces(2048, 16) {
+        let planes = convert::read(isa, sigmas, piece, 0..1, &mut pool)?;
+        for y in piece.rows() {
+            for (widest, &sigma) in widest[piece.x0 as usize..].iter_mut().zip(planes.row(0, y)) {
+                *widest = if sigma > *widest { sigma } else { *widest };
+            }
+        }
+        pool.give(planes);
+    }
+    Ok(widest)
+}

@@ -1,0 +1,221 @@
+//! Laying each layer over those behind it, from far to near.
+//!
+//! A layer is scattered with its coverage c, each pixel under its own σ. Where c is below 1, either
+//! something farther shows through, or the layer goes on behind something nearer. The shares f and
+//! n of farther and nearer pixels around say which, and so the layer's opacity is
+//!
+//! ```text
+//! α = c / (c + (1 − c) · f / (f + n))
+//! ```
+//!
+//! That is c on the edge of a subject, and 1 on a background beside a subject.
+
+use ndarray::{Array2, Array3, ArrayViewMut2, ArrayViewMut3, Axis, Ix3, Slice};
+
+use super::backdrop::{Backdrop, Picture, SHARES, line};
+use super::layers::{Layer, Layers};
+use crate::border::Border;
+use crate::error::Result;
+use crate::filter::{Filter, zeros};
+use crate::parallel;
+use crate::planes::Planes;
+use crate::rect::Rect;
+use crate::sample::Sample;
+use crate::simd::Real;
+
+/// A layer is scattered over its bounds and so many σ more. What lies beyond is 1e-5 of it.
+const MARGIN: f32 = 4.5;
+/// A coverage or a gap below this shows nowhere.
+const FAINTEST: f64 = 2e-4;
+/// Keeps f/(f + n) smooth where both vanish. It bounds the error of α on a subject's edge.
+const LEAST_SHARE: f64 = 0.002;
+/// The coverage at which a hidden pixel takes as much from what was scattered over it as from the
+/// backdrop. The former is right where there is any, and the latter reaches further.
+const TRUSTED: f64 = 0.02;
+/// The rows of one task.
+const ROWS: usize = 16;
+
+pub(super) struct Lens {
+    /// For plain planes.
+    pub filter: Filter,
+    /// Above and below, then left and right.
+    pub borders: [Border; 2],
+    pub layers: Layers,
+}
+
+impl Lens {
+    /// `image` covers the whole of the layers.
+    pub fn composite<R: Real + Sample>(&self, image: &Planes<R>) -> Result<Picture<R>> {
+        let (rows, cols) = self.layers.labels.dim();
+        let shape = Ix3(rows, image.count() + 1, cols);
+        let (mut picture, mut alone, mut spread): (Picture<R>, Array3<R>, Array3<R>) =
+            (zeros(shape)?, zeros(shape)?, zeros(shape)?);
+        let mut sigmas: Array2<f32> = zeros(self.layers.labels.raw_dim())?;
+        for (index, &layer) in self.layers.list.iter().enumerate() {
+            let region = self.region(layer);
+            let (mut alone, mut spread) = (part(&mut alone, region), part(&mut spread, region));
+            let mut sigmas = sigmas.slice_each_axis_mut(|axis| {
+                Slice::from([region.rows(), region.cols()][axis.axis.index()].clone())
+            });
+            self.isolate(image, layer, region, alone.view_mut(), sigmas.view_mut())?;
+            self.filter.channel_axis(Axis(1)).scatter_into(&alone, sigmas.view(), &mut spread)?;
+
+            let backdrop = (index > 0)
+                .then(|| Backdrop::new(self.filter, &self.layers, layer, region, &picture))
+                .transpose()?;
+            let mut picture = part(&mut picture, region);
+            let bands = picture
+                .axis_chunks_iter_mut(Axis(0), ROWS)
+                .zip(spread.axis_chunks_iter(Axis(0), ROWS));
+            parallel::map(
+                bands.zip(region.rows().step_by(ROWS)).collect(),
+                |((mut picture, spread), top)| {
+                    for ((picture, spread), y) in
+                        picture.outer_iter_mut().zip(spread.outer_iter()).zip(top..)
+                    {
+                        let spread: Vec<_> = (0..spread.nrows())
+                            .map(|plane| line(spread.index_axis_move(Axis(0), plane)))
+                            .collect();
+                        let labels =
+                            &line(self.layers.labels.row(y as usize))[region.x0 as usize..];
+                        lay_over(
+                            Row {
+                                x0: region.x0,
+                                y,
+                                labels,
+                                label: layer.label,
+                                backdrop: backdrop.as_ref(),
+                            },
+                            &spread,
+                            picture,
+                        );
+                    }
+                    Ok(())
+                },
+            )?;
+        }
+        Ok(picture)
+    }
+
+    /// The pixels that a layer spreads over.
+    fn region(&self, layer: Layer) -> Rect {
+        let (image, margin) =
+            (Rect::of_shape(self.layers.labels.dim()), (MARGIN * layer.widest) as usize + 2);
+        let [y, x] = self.borders.map(|border| {
+            if border == Border::Wrap { image.width().max(image.height()) } else { margin }
+        });
+        layer.bounds.grown((x, y)).intersection(image)
+    }
+
+    /// Sets `alone` to a layer's colours and its coverage, and `sigmas` to their widths.
+    fn isolate<R: Real>(
+        &self,
+        image: &Planes<R>,
+        layer: Layer,
+        region: Rect,
+        mut alone: ArrayViewMut3<'_, R>,
+        mut sigmas: ArrayViewMut2<'_, f32>,
+    ) -> Result<()> {
+        let bands = alone
+            .axis_chunks_iter_mut(Axis(0), ROWS)
+            .zip(sigmas.axis_chunks_iter_mut(Axis(0), ROWS));
+        let (first, ones) = (region.x0 as usize, vec![R::one(); region.width()]);
+        parallel::map(
+            bands.zip(region.rows().step_by(ROWS)).collect(),
+            |((mut alone, mut sigmas), top)| {
+                for ((mut planes, sigmas), y) in
+                    alone.outer_iter_mut().zip(sigmas.outer_iter_mut()).zip(top..)
+                {
+                    let labels = &line(self.layers.labels.row(y as usize))[first..];
+                    // The others spread nothing. One σ for them all keeps the plan small.
+                    let own = &line(self.layers.sigmas.row(y as usize))[first..];
+                    select(
+                        sigmas.into_slice().unwrap_or_default(),
+                        labels,
+                        layer.label,
+                        own,
+                        layer.widest,
+                    );
+                    for (plane, row) in planes.outer_iter_mut().enumerate() {
+                        let own = if plane < image.count() {
+                            &image.row(plane, y)[first..]
+                        } else {
+                            &ones
+                        };
+                        select(
+                            row.into_slice().unwrap_or_default(),
+                            labels,
+                            layer.label,
+                            own,
+                            R::zero(),
+                        );
+                    }
+                }
+                Ok(())
+            },
+        )
+        .map(drop)
+    }
+}
+
+fn part<R>(planes: &mut Array3<R>, region: Rect) -> ArrayViewMut3<'_, R> {
+    planes
+        .slice_axis_mut(Axis(0), region.rows().into())
+        .slice_axis_move(Axis(2), region.cols().into())
+}
+
+fn select<T: Copy>(out: &mut [T], labels: &[u8], wanted: u8, own: &[T], other: T) {
+    for ((out, &label), &own) in out.iter_mut().zip(labels).zip(own) {
+        *out = if label == wanted { own } else { other };
+    }
+}
+
+/// One row of a layer's region.
+struct Row<'a, R> {
+    x0: isize,
+    y: isize,
+    labels: &'a [u8],
+    /// That of the layer.
+    label: u8,
+    /// `None` for the farthest layer.
+    backdrop: Option<&'a Backdrop<R>>,
+}
+
+fn lay_over<R: Real + Sample>(row: Row<'_, R>, spread: &[&[R]], mut picture: ArrayViewMut2<'_, R>) {
+    let mut picture: Vec<_> =
+        picture.outer_iter_mut().map(|plane| plane.into_slice().unwrap_or_default()).collect();
+    let (Some((coverages, spread)), Some((covered, picture))) =
+        (spread.split_last(), picture.split_last_mut())
+    else {
+        return;
+    };
+    let (one, faintest, colours) = (R::one(), R::of(FAINTEST), spread.len());
+    let mut behind = vec![R::zero(); colours + SHARES];
+    for (col, &coverage) in coverages.iter().enumerate() {
+        let is_own = row.labels[col] == row.label;
+        if coverage < faintest && !is_own {
+            continue;
+        }
+        // α = coverage / total, and the picture and the backdrop share the rest.
+        let (mut total, mut kept, mut guessed) = (coverage, R::zero(), R::zero());
+        if let Some(backdrop) = row.backdrop.filter(|_| coverage < one - faintest) {
+            backdrop.at(row.x0 + col as isize, row.y, &mut behind);
+            let (farther, nearer) = (behind[colours], behind[colours + 1]);
+            if farther > faintest * faintest {
+                let through = (one - coverage) * farther / (farther + nearer + R::of(LEAST_SHARE));
+                let trust = if row.labels[col] < row.label {
+                    one
+                } else {
+                    covered[col] / (covered[col] + R::of(TRUSTED))
+                };
+                (total, kept, guessed) =
+                    (coverage + through, through * trust, through * (one - trust) / farther);
+            }
+        }
+        let scale = total.max(R::min_positive_value()).recip();
+        for ((picture, spread), &behind) in picture.iter_mut().zip(spread).zip(&behind) {
+            picture[col] = (spread[col] + kept * picture[col] + guessed * behind) * scale;
+        }
+        covered[col] += coverage;
+    }
+}
