@@ -4,10 +4,12 @@ mod common;
 #[path = "../tests/oracle/mod.rs"]
 mod oracle;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use boxspline::{Covariance, Error, Filter, Method};
+use boxspline::{Border, Covariance, Error, Filter, Method, blur};
 use clap::Parser;
+use common::files::Picture;
 use plotters::prelude::*;
 use rayon::prelude::*;
 
@@ -17,10 +19,13 @@ struct Arguments {
     /// Ellipses in each row of the table.
     #[arg(long, default_value_t = 500, value_parser = clap::value_parser!(u64).range(1..))]
     samples: u64,
+    /// A PNG or a JPEG to measure the error of derivatives on. Without one, a scene is drawn.
+    image: Option<PathBuf>,
 }
 
 fn main() -> ExitCode {
-    common::report(table(Arguments::parse().samples).and_then(|()| plots()))
+    let Arguments { samples, image } = Arguments::parse();
+    common::report(table(samples).and_then(|()| derivatives(image)).and_then(|()| plots()))
 }
 
 /// The error in per cent at one lattice phase, or `None` if the method cannot reach the ellipse.
@@ -58,6 +63,39 @@ fn table(samples: u64) -> common::Result {
                 );
             }
         }
+    }
+    Ok(())
+}
+
+/// Differences of the result magnify the small steps between lattice points.
+fn derivatives(image: Option<PathBuf>) -> common::Result {
+    let files = common::files::Files { max_memory: 512, background: 0.0 };
+    let picture = image.map_or_else(
+        || Ok(common::scene::balls((200, 300)).0),
+        |path| Picture::open(&path, files),
+    )?;
+    let image = picture.brightness().mapv(f64::from);
+    println!("\n| σ, at 0.4 rad | Result | Gradient | Laplacian |\n|---|---|---|---|");
+    for (along, across) in [(1.5, 1.5), (4.0, 4.0), (12.0, 6.0)] {
+        let kernel = Covariance::ellipse(along, across, 0.4);
+        let (taps, mut exact) = (oracle::Taps::gaussian(kernel), image.clone());
+        let pixels: Vec<_> = exact.indexed_iter_mut().collect();
+        pixels
+            .into_par_iter()
+            .for_each(|(pixel, mean)| *mean = taps.mean(&image, [Border::Reflect; 2], pixel));
+        let [error, size] = [blur(&image, kernel)? - &exact, exact].map(|field| {
+            let around = || field.windows((3, 3)).into_iter();
+            let gradient = around().map(|near| {
+                (near[[1, 2]] - near[[1, 0]]).powi(2) + (near[[2, 1]] - near[[0, 1]]).powi(2)
+            });
+            let laplacian = around().map(|near| {
+                (near.row(1).sum() + near.column(1).sum() - 6.0 * near[[1, 1]]).powi(2)
+            });
+            [field.pow2().sum(), gradient.sum(), laplacian.sum()]
+        });
+        let [result, gradient, laplacian] =
+            [0, 1, 2].map(|order| 100.0 * (error[order] / size[order]).sqrt());
+        println!("| {along} × {across} | {result:.3}% | {gradient:.2}% | {laplacian:.1}% |");
     }
     Ok(())
 }

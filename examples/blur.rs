@@ -12,7 +12,7 @@ use boxspline::fields::defocus_from_disparity;
 use boxspline::ndarray::Array2;
 use boxspline::{Border, Covariance, Filter, Method};
 use clap::Parser;
-use common::files::Picture;
+use common::files::{Files, Picture};
 
 /// Blurs an image with a different Gaussian at every pixel.
 #[derive(Parser)]
@@ -23,7 +23,7 @@ struct Arguments {
     /// The standard deviation in pixels; with a map, that of its white.
     #[arg(short, long, default_value_t = 4.0)]
     sigma: f64,
-    /// A grey image of the same size that scales sigma: black is sharp.
+    /// A grey image that scales sigma: black is sharp.
     #[arg(long, value_name = "FILE")]
     map: Option<PathBuf>,
     /// Black in the map is unknown, as in a disparity map, and is filled from beside it.
@@ -47,6 +47,8 @@ struct Arguments {
     /// A PNG or a JPEG to write.
     #[arg(short, long, value_name = "FILE", default_value = "blur.png")]
     output: PathBuf,
+    #[command(flatten)]
+    files: Files,
 }
 
 fn main() -> ExitCode {
@@ -55,7 +57,7 @@ fn main() -> ExitCode {
 
 fn run(arguments: Arguments) -> common::Result {
     let picture = match &arguments.image {
-        Some(path) => Picture::open(path)?,
+        Some(path) => Picture::open(path, arguments.files)?,
         None => common::scene::balls((300, 640)).0,
     };
     let (rows, cols) = picture.shape();
@@ -66,9 +68,10 @@ fn run(arguments: Arguments) -> common::Result {
     let is_demo = arguments.image.is_none() && arguments.map.is_none();
     let strengths = match &arguments.map {
         Some(path) if arguments.fill_black => {
-            defocus_from_disparity(&picture.open_map(path)?, 0.0, 1.0)?.mapv(f64::from)
+            let map = picture.open_map(path, arguments.files)?;
+            picture.fit(&defocus_from_disparity(&map, 0.0, 1.0)?)?.mapv(f64::from)
         }
-        Some(path) => picture.open_map(path)?.mapv(f64::from),
+        Some(path) => picture.fit(&picture.open_map(path, arguments.files)?)?.mapv(f64::from),
         None if is_demo => Array2::from_shape_fn((rows, cols), from_centre)
             .mapv(|(x, y)| (x.hypot(y) / 330.0).powi(2)),
         None => Array2::ones((rows, cols)),

@@ -9,7 +9,7 @@ use boxspline::Filter;
 use boxspline::fields::StructureTensor;
 use boxspline::ndarray::{Array3, Axis};
 use clap::Parser;
-use common::files::Picture;
+use common::files::{Files, Picture};
 
 /// Adds noise to an image, takes it out again, and compares that with the best uniform blur.
 #[derive(Parser)]
@@ -25,6 +25,8 @@ struct Arguments {
     /// A PNG or a JPEG to write: the noisy image, the uniform blur and the adaptive one.
     #[arg(short, long, value_name = "FILE", default_value = "denoise.png")]
     output: PathBuf,
+    #[command(flatten)]
+    files: Files,
 }
 
 fn main() -> ExitCode {
@@ -45,7 +47,7 @@ fn run(arguments: Arguments) -> common::Result {
     }
     let noise = arguments.noise / 255.0;
     let picture = match &arguments.image {
-        Some(path) => Picture::open(path)?,
+        Some(path) => Picture::open(path, arguments.files)?,
         None => common::scene::balls((300, 420)).0,
     };
     if arguments.noisy {

@@ -2,7 +2,7 @@
 
 mod common;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use boxspline::Filter;
@@ -16,7 +16,7 @@ const SIDE: usize = 360;
 /// Draws a set of points, their density under one bandwidth, and under one for each point.
 #[derive(Parser)]
 struct Arguments {
-    /// A text file with an x and a y on each line. Without one, points are made up.
+    /// A table with columns named x and y, or else with them first. Without one, points are made up.
     points: Option<PathBuf>,
     /// The typical bandwidth, in cells of the 360 × 360 grid.
     #[arg(short, long, default_value_t = 6.0)]
@@ -31,7 +31,16 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: Arguments) -> common::Result {
-    let points = arguments.points.as_deref().map_or_else(|| Ok(clusters()), read_points)?;
+    let points = match &arguments.points {
+        Some(path) => {
+            let table = common::points::read(path)?;
+            if table.skipped > 0 {
+                println!("skipped {} rows with an empty x or y", table.skipped);
+            }
+            table.points
+        }
+        None => clusters(),
+    };
     let (counts, filter) = (histogram(&points), Filter::default());
 
     // Abramson's rule: the bandwidth goes as the inverse square root of a first estimate.
@@ -89,41 +98,4 @@ fn histogram(points: &[[f64; 2]]) -> Array2<f32> {
     let mut counts = Array2::zeros((SIDE, SIDE));
     cells(0).zip(cells(1)).for_each(|(x, y)| counts[[SIDE - 1 - y, x]] += 1.0);
     counts
-}
-
-/// Takes commas, semicolons, tabs or spaces between the numbers, and passes over a heading and
-/// comments.
-fn read_points(path: &Path) -> common::Result<Vec<[f64; 2]>> {
-    let name = path.display();
-    let bytes = std::fs::read(path).map_err(|cause| format!("cannot read {name}: {cause}"))?;
-    let text = match bytes.strip_prefix(b"\xFF\xFE") {
-        Some(wide) => String::from_utf16_lossy(
-            &wide.as_chunks().0.iter().map(|&pair| u16::from_le_bytes(pair)).collect::<Vec<_>>(),
-        ),
-        None => String::from_utf8_lossy(&bytes).replace('\u{feff}', ""),
-    };
-    let lines = text
-        .split(['\n', '\r'])
-        .filter(|line| line.contains(char::is_alphanumeric) && !line.starts_with("# "));
-    let mut points = Vec::new();
-    for (index, line) in lines.enumerate() {
-        // Spreadsheets that put semicolons or tabs between numbers may put commas inside them.
-        let numbers =
-            if line.contains([';', '\t']) { line.replace(',', ".") } else { line.to_owned() };
-        let fields = numbers.split([',', ';', '\t', ' ', '"']).filter(|field| !field.is_empty());
-        match fields
-            .map(|field| field.parse().ok().filter(|value: &f64| value.is_finite()))
-            .collect::<Vec<_>>()[..]
-        {
-            [Some(x), Some(y)] => points.push([x, y]),
-            [None, ..] if index == 0 => {}
-            _ => {
-                return Err(format!(
-                    "{name} has the line {line:?}; give each line two finite numbers"
-                )
-                .into());
-            }
-        }
-    }
-    if points.is_empty() { Err(format!("{name} holds no points").into()) } else { Ok(points) }
 }

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use boxspline::ndarray::{Array2, Axis, Zip};
 use boxspline::{Border, Covariance, Filter};
 use clap::Parser;
-use common::files::Picture;
+use common::files::{Files, Picture};
 use common::scene::{heat, join};
 
 const EARTH_RADIUS_KM: f64 = 6371.0;
@@ -19,7 +19,7 @@ const EARTH_RADIUS_KM: f64 = 6371.0;
 struct Arguments {
     /// A grey image of the field, with north at the top.
     field: Option<PathBuf>,
-    /// An image of the same size: white where the field is valid. [default: where it is not black]
+    /// A grey image: white where the field is valid. [default: where it is not black]
     #[arg(requires = "field")]
     mask: Option<PathBuf>,
     /// The full width at half maximum of the kernel, in kilometres.
@@ -28,6 +28,8 @@ struct Arguments {
     /// A PNG or a JPEG to write: the field above, and the smooth field below.
     #[arg(short, long, value_name = "FILE", default_value = "ocean.png")]
     output: PathBuf,
+    #[command(flatten)]
+    files: Files,
 }
 
 fn main() -> ExitCode {
@@ -37,10 +39,12 @@ fn main() -> ExitCode {
 fn run(arguments: Arguments) -> common::Result {
     let (field, is_sea) = match &arguments.field {
         Some(path) => {
-            let picture = Picture::open(path)?;
+            let picture = Picture::open(path, arguments.files)?;
             let field = picture.brightness();
             let is_sea = match &arguments.mask {
-                Some(mask) => picture.open_map(mask)?.mapv(|grey| grey > 0.5),
+                Some(mask) => {
+                    picture.fit(&picture.open_map(mask, arguments.files)?)?.mapv(|grey| grey > 0.5)
+                }
                 None => field.mapv(|grey| grey > 0.0),
             };
             (field, is_sea)

@@ -5,13 +5,14 @@ use std::ops::{Add, Range};
 use fearless_simd::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::rect::{Pixel, Rect};
+use crate::rect::{Rect, RowPart};
 use crate::simd::{self, CACHE_LINE, Isa, LANES, Real, each, vectorised};
 
 /// Equal planes over one rectangle, one after another in memory.
 ///
 /// Rows and columns are padded to whole vectors, and a block of 8 × 8 may be read or added to
 /// from any sample. Loops therefore need no tails. Padding holds arbitrary values unless zeroed.
+/// A single row has none below it.
 #[derive(Default)]
 pub(crate) struct Planes<T> {
     rect: Rect,
@@ -141,13 +142,14 @@ impl<T: Copy + Default> Planes<T> {
             .for_each(|plane| self.combine(plane, other, plane, <[T]>::copy_from_slice));
     }
 
-    /// Copies the samples at `positions` from planes of the same rectangle, pairing the planes
+    /// Copies some `parts` of rows from planes of the same rectangle, pairing the planes
     /// from `first` on with those from `other_first` on.
-    pub fn copy_at(&mut self, first: usize, other: &Self, other_first: usize, positions: &[Pixel]) {
+    pub fn copy_at(&mut self, first: usize, other: &Self, other_first: usize, parts: &[RowPart]) {
         for (plane, other_plane) in (first..self.count).zip(other_first..other.count) {
             let (from, to) = (other.plane(other_plane), self.plane_mut(plane));
-            for index in positions.iter().map(|(row, col)| row * other.stride + col) {
-                to[index] = from[index];
+            for (row, cols) in parts {
+                let span = row * other.stride + cols.start..row * other.stride + cols.end;
+                to[span.clone()].copy_from_slice(&from[span]);
             }
         }
     }
@@ -174,11 +176,11 @@ impl<T: Copy + Default> Planes<T> {
     #[inline(always)]
     fn span(&self, plane: usize) -> Range<usize> {
         let start = self.start + plane * self.plane_len;
-        start..start + self.plane_len + overhang(self.stride)
+        start..start + self.plane_len + overhang(self.rect, self.stride)
     }
 
     pub fn clear(&mut self) {
-        let len = self.count * self.plane_len + overhang(self.stride);
+        let len = self.count * self.plane_len + overhang(self.rect, self.stride);
         self.buffer[self.start..][..len].fill(T::default());
     }
 }
@@ -210,6 +212,16 @@ fn transpose<S: Simd, R: Real, const ADD: bool>(
         (source.index(rect.y0, rect.x0) as usize, target.index(rect.x0, rect.y0) as usize);
     for plane in 0..source.count() {
         let (source, target) = (source.plane(plane), target.plane_mut(plane));
+        if rect.height() == 1 || rect.width() == 1 {
+            let (from, to) =
+                if rect.height() == 1 { (source_stride, 1) } else { (1, target_stride) };
+            for index in 0..rect.area() {
+                let (value, sum) =
+                    (source[source_start + index * from], &mut target[target_start + index * to]);
+                *sum = if ADD { *sum + value } else { value };
+            }
+            continue;
+        }
         let lines: [_; LANES] = simd::rows_of(source, source_stride);
         for row in (0..rect.height()).step_by(LANES) {
             for col in (0..rect.width()).step_by(LANES) {
@@ -255,8 +267,15 @@ pub(crate) fn groups(planes: usize, area: usize) -> impl Iterator<Item = Range<u
     (0..planes).step_by(size).map(move |first| first..(first + size).min(planes))
 }
 
-fn overhang(stride: usize) -> usize {
-    LANES * stride + LANES
+/// From one row of planes over this rectangle to the next.
+pub(crate) fn stride_of(rect: Rect) -> usize {
+    let stride = rect.width().next_multiple_of(LANES);
+    // Rows a large power of two apart would all compete for the same cache sets.
+    if stride.is_multiple_of(128) { stride + LANES } else { stride }
+}
+
+fn overhang(rect: Rect, stride: usize) -> usize {
+    LANES * if rect.height() == 1 { LANES } else { stride + LANES }
 }
 
 /// Buffers that planes have finished with.
@@ -266,15 +285,13 @@ pub(crate) struct Pool<T>(Vec<Vec<T>>);
 impl<T: Copy + Default> Pool<T> {
     /// Planes that hold whatever their buffer last held.
     pub fn take(&mut self, rect: Rect, count: usize) -> Result<Planes<T>> {
-        let mut stride = rect.width().next_multiple_of(LANES);
-        // Rows a large power of two apart would all compete for the same cache sets.
-        if stride.is_multiple_of(128) {
-            stride += LANES;
-        }
-        let plane_len = stride.saturating_mul(rect.height().next_multiple_of(LANES));
-        let len = plane_len.saturating_mul(count).saturating_add(overhang(stride) + CACHE_LINE);
+        let stride = stride_of(rect);
+        let rows = if rect.height() == 1 { 1 } else { rect.height().next_multiple_of(LANES) };
+        let plane_len = stride.saturating_mul(rows);
+        let len =
+            plane_len.saturating_mul(count).saturating_add(overhang(rect, stride) + CACHE_LINE);
         // The engines index a plane with 32 bits.
-        if plane_len.saturating_add(overhang(stride)) > i32::MAX as usize {
+        if plane_len.saturating_add(overhang(rect, stride)) > i32::MAX as usize {
             return Err(Error::OutOfMemory { bytes: len.saturating_mul(size_of::<T>()) });
         }
 

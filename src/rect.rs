@@ -107,10 +107,10 @@ impl Rect {
     }
 }
 
-/// A pixel of a tile of any size, as `(row, col)`.
-pub(crate) type Pixel = (usize, usize);
+/// Neighbours in a tile of any size: their row and their columns.
+pub(crate) type RowPart = (usize, Range<usize>);
 
-/// The same in one word, for a vector: its row in the high half, its column in the low half.
+/// A pixel of a tile in one word: its row in the high half, its column in the low half.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Position(pub u32);
 

@@ -1,24 +1,54 @@
 //! Image files as arrays.
 
+use std::io::Cursor;
 use std::path::Path;
 
-use boxspline::ndarray::{Array2, Array3, ArrayRef2, Axis, s};
+use boxspline::fields::stretch;
+use boxspline::ndarray::{Array2, Array3, ArrayRef2, ArrayView1, Axis, s};
 use boxspline::{Alpha, Filter};
-use image::{ColorType, DynamicImage, ImageDecoder, ImageFormat, ImageReader, Rgba32FImage};
+use image::codecs::jpeg::JpegEncoder;
+use image::codecs::png::PngEncoder;
+use image::{
+    ColorType, DynamicImage, ImageDecoder, ImageEncoder, ImageFormat, ImageReader, Rgba32FImage,
+};
 
 use super::Result;
+
+/// The signature and the first chunk, which is always of one length.
+const PNG_HEADER_END: usize = 33;
+
+/// How the examples read and write pictures.
+#[derive(Clone, Copy, clap::Args)]
+pub struct Files {
+    /// The most memory that a picture may take once it is decoded.
+    #[arg(long, value_name = "MIB", default_value_t = 512)]
+    pub max_memory: u64,
+    /// The grey that shows through transparent pixels in a JPEG, from 0 (black) to 1 (white).
+    #[arg(long, value_name = "GREY", default_value_t = 0.0, value_parser = parse_grey)]
+    pub background: f32,
+}
+
+fn parse_grey(text: &str) -> std::result::Result<f32, &'static str> {
+    text.parse().ok().filter(|grey| (0.0..=1.0).contains(grey)).ok_or("use a number from 0 to 1")
+}
 
 /// Samples from 0 to 1 as `(rows, cols, channels)`, and the colour type to save them as.
 #[derive(Clone)]
 pub struct Picture {
     pub samples: Array3<f32>,
     colour: ColorType,
+    /// The ICC profile of its file.
+    profile: Option<Vec<u8>>,
+    /// The chunks of its PNG that say what the samples mean, as they were.
+    tags: Vec<u8>,
+    background: f32,
 }
 
 impl Picture {
     /// An 8-bit picture of one channel or of three.
     pub fn new(samples: Array3<f32>) -> Self {
-        Self { colour: if samples.dim().2 == 1 { ColorType::L8 } else { ColorType::Rgb8 }, samples }
+        let colour = if samples.dim().2 == 1 { ColorType::L8 } else { ColorType::Rgb8 };
+        Self { samples, colour, profile: None, tags: Vec::new(), background: 0.0 }
     }
 
     pub fn grey(samples: &ArrayRef2<f32>) -> Self {
@@ -26,15 +56,27 @@ impl Picture {
     }
 
     /// Reads a PNG or a JPEG, whatever its name, and turns it upright.
-    pub fn open(path: &Path) -> Result<Self> {
+    pub fn open(path: &Path, files: Files) -> Result<Self> {
         let decode = || -> Result<_> {
-            let mut decoder = ImageReader::open(path)?.with_guessed_format()?.into_decoder()?;
-            let orientation = decoder.orientation()?;
+            let bytes = std::fs::read(path)?;
+            let mut reader = ImageReader::new(Cursor::new(&bytes)).with_guessed_format()?;
+            // The limit is on the whole picture, and is applied below.
+            reader.no_limits();
+            let mut decoder = reader.into_decoder()?;
+            let needed = decoder.total_bytes().div_ceil(1 << 20);
+            if needed > files.max_memory {
+                let limit = files.max_memory;
+                return Err(format!(
+                    "it takes {needed} MiB, over the limit of {limit}; raise --max-memory"
+                )
+                .into());
+            }
+            let (orientation, profile) = (decoder.orientation()?, decoder.icc_profile()?);
             let mut image = DynamicImage::from_decoder(decoder)?;
             image.apply_orientation(orientation);
-            Ok(image)
+            Ok((image, profile, colour_tags(&bytes)))
         };
-        let image = decode().map_err(|cause| {
+        let (image, profile, tags) = decode().map_err(|cause| {
             format!("cannot read {} as a PNG or a JPEG: {cause}", path.display())
         })?;
         let (colour, rgba) = (image.color(), image.into_rgba32f());
@@ -43,18 +85,38 @@ impl Picture {
         let samples = Array3::from_shape_fn(shape, |(row, col, channel)| {
             rgba[(col as u32, row as u32)][channels[channel]]
         });
-        Ok(Self { samples, colour })
+        Ok(Self { samples, colour, profile, tags, background: files.background })
     }
 
-    /// Reads a grey map for this picture. Black is 0, white is 1, and what is transparent is black.
-    pub fn open_map(&self, path: &Path) -> Result<Array2<f32>> {
-        let map = Self::open(path)?;
+    /// Reads a grey map of this picture's scene, of any size. Black is 0, white is 1, and what is
+    /// transparent is black.
+    pub fn open_map(&self, path: &Path, files: Files) -> Result<Array2<f32>> {
+        /// What compression may leave between the channels of a grey pixel.
+        const TINT: f32 = 8.0 / 255.0;
+        let (map, name) = (Self::open(path, files)?, path.display());
+        let is_tinted = |pixel: ArrayView1<'_, f32>| {
+            pixel.get(3) != Some(&0.0)
+                && pixel.iter().take(map.colours()).any(|sample| (sample - pixel[0]).abs() > TINT)
+        };
+        if map.samples.rows().into_iter().any(is_tinted) {
+            return Err(format!("the map {name} has colours, but must be grey; save its values and not a colour scale").into());
+        }
+        // A side may be a pixel off after rounding, and a few per cent after cropping.
         let ((rows, cols), (map_rows, map_cols)) = (self.shape(), map.shape());
-        if map.shape() != self.shape() {
+        let expected = map_rows as f64 * cols as f64 / rows as f64;
+        if (map_cols as f64 - expected).abs() > 0.05 * expected + 1.0 {
             let sizes = format!("{map_cols} × {map_rows} pixels but the image is {cols} × {rows}");
-            return Err(format!("the map {} is {sizes}; resize it to match", path.display()).into());
+            return Err(format!(
+                "the map {name} is {sizes}; turn or crop it to the same proportions"
+            )
+            .into());
         }
         Ok(map.brightness())
+    }
+
+    /// A map at this picture's size.
+    pub fn fit(&self, map: &ArrayRef2<f32>) -> Result<Array2<f32>> {
+        Ok(stretch(map, self.shape())?)
     }
 
     pub fn shape(&self) -> (usize, usize) {
@@ -88,13 +150,39 @@ impl Picture {
     }
 
     pub fn with(&self, samples: Array3<f32>) -> Self {
-        Self { samples, ..*self }
+        Self { samples, profile: self.profile.clone(), tags: self.tags.clone(), ..*self }
     }
 
-    /// Writes the format that the extension names, keeping the bits and the alpha if it has them.
+    /// Writes the format that the extension names, keeping the bits, the alpha, the profile and the
+    /// gamma where that has them.
     pub fn save(&self, path: impl AsRef<Path>) -> Result {
-        let (path, (rows, cols), channels) =
-            (path.as_ref(), self.shape(), places_in_rgba(self.colour));
+        let path = path.as_ref();
+        let write = || -> Result {
+            let mut bytes = Vec::new();
+            match ImageFormat::from_path(path)? {
+                ImageFormat::Png => {
+                    self.encode(PngEncoder::new(&mut bytes), self.colour)?;
+                    // `image` writes none of these.
+                    bytes.splice(PNG_HEADER_END..PNG_HEADER_END, self.tags.iter().copied());
+                }
+                ImageFormat::Jpeg => {
+                    let colour =
+                        if self.colour.has_color() { ColorType::Rgb8 } else { ColorType::L8 };
+                    self.encode(JpegEncoder::new(&mut bytes), colour)?;
+                }
+                other => return Err(format!("its extension names {other:?}").into()),
+            }
+            Ok(std::fs::write(path, bytes)?)
+        };
+        write().map_err(|cause| {
+            format!("cannot write {} as a PNG or a JPEG: {cause}", path.display())
+        })?;
+        println!("wrote {}", path.display());
+        Ok(())
+    }
+
+    fn encode(&self, mut encoder: impl ImageEncoder, colour: ColorType) -> Result {
+        let ((rows, cols), channels) = (self.shape(), places_in_rgba(self.colour));
         let rgba =
             DynamicImage::from(Rgba32FImage::from_fn(cols as u32, rows as u32, |col, row| {
                 let mut pixel = [self.samples[[row as usize, col as usize, 0]]; 4];
@@ -102,12 +190,13 @@ impl Picture {
                 for (channel, &place) in channels.iter().enumerate() {
                     pixel[place] = self.samples[[row as usize, col as usize, channel]];
                 }
+                let alpha = if colour.has_alpha() { 1.0 } else { pixel[3] };
+                pixel[..3]
+                    .iter_mut()
+                    .for_each(|sample| *sample = alpha * *sample + (1.0 - alpha) * self.background);
                 pixel.into()
             }));
-        let image: DynamicImage = match self.colour {
-            _ if matches!(ImageFormat::from_path(path), Ok(ImageFormat::Jpeg)) => {
-                rgba.to_rgb8().into()
-            }
+        let image: DynamicImage = match colour {
             ColorType::L8 => rgba.to_luma8().into(),
             ColorType::La8 => rgba.to_luma_alpha8().into(),
             ColorType::Rgb8 => rgba.to_rgb8().into(),
@@ -117,12 +206,26 @@ impl Picture {
             ColorType::Rgb16 => rgba.to_rgb16().into(),
             _ => rgba.to_rgba16().into(),
         };
-        image.save(path).map_err(|cause| {
-            format!("cannot write {} as a PNG or a JPEG: {cause}", path.display())
-        })?;
-        println!("wrote {}", path.display());
-        Ok(())
+        if let Some(profile) = &self.profile {
+            encoder.set_icc_profile(profile.clone())?;
+        }
+        Ok(image.write_with_encoder(encoder)?)
     }
+}
+
+/// The gamma, chromaticity and sRGB chunks of a PNG, and nothing for another file.
+fn colour_tags(file: &[u8]) -> Vec<u8> {
+    let (mut tags, mut rest) =
+        (Vec::new(), file.strip_prefix(b"\x89PNG\r\n\x1A\n").unwrap_or_default());
+    // A chunk is its length, its name, its data and a checksum.
+    while let Some(&len) = rest.first_chunk()
+        && let Some(chunk) = rest.split_off(..(u32::from_be_bytes(len) as usize).saturating_add(12))
+    {
+        if matches!(&chunk[4..8], b"gAMA" | b"cHRM" | b"sRGB") {
+            tags.extend(chunk);
+        }
+    }
+    tags
 }
 
 fn places_in_rgba(colour: ColorType) -> &'static [usize] {

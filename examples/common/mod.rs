@@ -2,7 +2,9 @@
 
 #![allow(dead_code, reason = "each example uses a part")]
 
+mod balls;
 pub mod files;
+pub mod points;
 pub mod scene;
 
 use std::process::ExitCode;

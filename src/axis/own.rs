@@ -7,15 +7,13 @@
 //! out(x) = Σₖ weightₖ(x) · buffer(start(x) + k) / Σₖ weightₖ(x)
 //! ```
 
+use fearless_simd::i32x8;
 use fearless_simd::prelude::*;
 
 use super::level::{Level, RADIUS};
-use super::window::{BEFORE, POINTS, Window};
+use super::window::{BEFORE, POINTS, Windows};
 use crate::halving::BINOMIAL;
-use crate::simd::{self, Isa, LANES, Real, vectorised};
-
-/// Samples whose windows are found before any is summed.
-const AT_ONCE: usize = 16 * LANES;
+use crate::simd::{self, Isa, LANES, Real, each, vectorised};
 
 /// The lines of a tile.
 pub(super) struct Own {
@@ -36,7 +34,8 @@ impl Own {
             origins.push(buffer_len as isize - level.needed.start);
             buffer_len += level.needed.len();
         }
-        Self { isa, exact_variance, first, levels, origins, buffer_len }
+        // The lanes past the end of a line read a little further.
+        Self { isa, exact_variance, first, levels, origins, buffer_len: buffer_len + LANES }
     }
 
     /// Sets a line from the core of its level 0. `out` is padded to whole vectors.
@@ -56,21 +55,12 @@ impl Own {
                     buffer[self.at(index, level.core.start) + level.index(position)];
             }
         }
-        let mut windows = [Window::default(); AT_ONCE];
-        vectorised!(self.isa, simd => for (part, (sigmas, out)) in sigmas.chunks(AT_ONCE).zip(out.chunks_mut(AT_ONCE)).enumerate() {
-            let mut position = self.first + (part * AT_ONCE) as isize;
-            set_windows(sigmas, position, &mut windows);
-            for (windows, out) in windows[..sigmas.len()].chunks(LANES).zip(out.chunks_exact_mut(LANES)) {
-                let [mut sums, mut totals] = [[R::Vector::splat(simd, R::one()); LANES]; 2];
-                for (lane, window) in windows.iter().enumerate().take(LANES) {
-                    let [before, after] = R::widen_all(window.weights(simd, self.exact_variance));
-                    let samples = &buffer[self.start(window, position)..][..POINTS];
-                    sums[lane] = after.mul_add(R::Vector::from_slice(simd, &samples[LANES..]), before * R::Vector::from_slice(simd, &samples[..LANES]));
-                    totals[lane] = before + after;
-                    position += 1;
-                }
-                (simd::sum(&R::transpose(sums)) / simd::sum(&R::transpose(totals))).store_slice(out);
-            }
+        vectorised!(self.isa, simd => for (vector, (sigmas, out)) in sigmas.chunks(LANES).zip(out.as_chunks_mut::<LANES>().0).enumerate() {
+            let position = self.first + (vector * LANES) as isize;
+            let windows = Windows::new(simd, sigmas, position, self.exact_variance);
+            let (starts, before, after) = (self.starts(&windows, position), R::widen_all(windows.weights[0]), R::widen_all(windows.weights[1]));
+            let sum = simd::dot(&simd::load_transposed(buffer, starts), &before) + simd::dot(&simd::load_transposed(&buffer[LANES..], starts), &after);
+            (sum / (simd::sum(&before) + simd::sum(&after))).store_slice(out);
         });
     }
 
@@ -83,14 +73,15 @@ impl Own {
         buffer: &mut [R],
     ) {
         buffer.fill(R::zero());
-        vectorised!(self.isa, simd => for (position, (&value, &sigma)) in (self.first..).zip(values.iter().zip(sigmas)) {
-            if value != R::zero() {
-                let window = Window::new(sigma, position as u32);
-                let [before, after] = R::widen_all(window.weights(simd, self.exact_variance));
-                let share = R::Vector::splat(simd, value / (before + after).reduce_sum());
-                let sums = &mut buffer[self.start(&window, position)..][..POINTS];
-                simd::accumulate(before, share, sums, 0);
-                simd::accumulate(after, share, sums, LANES);
+        vectorised!(self.isa, simd => for (vector, (sigmas, values)) in sigmas.chunks(LANES).zip(values.chunks(LANES)).enumerate() {
+            let position = self.first + (vector * LANES) as isize;
+            let windows = Windows::new(simd, sigmas, position, self.exact_variance);
+            let (starts, before, after) = (self.starts(&windows, position), R::widen_all(windows.weights[0]), R::widen_all(windows.weights[1]));
+            let (totals, before, after) = (simd::sum(&before) + simd::sum(&after), R::transpose(before), R::transpose(after));
+            for (lane, &value) in values.iter().enumerate().take(LANES) {
+                let (share, sums) = (R::Vector::splat(simd, value / totals[lane]), &mut buffer[starts[lane] as usize..][..POINTS]);
+                simd::accumulate(before[lane], share, sums, 0);
+                simd::accumulate(after[lane], share, sums, LANES);
             }
         });
         for (index, level) in self.levels.iter().enumerate().rev() {
@@ -114,16 +105,17 @@ impl Own {
         (self.origins[level] + position) as usize
     }
 
+    /// Where each window starts in the buffer.
     #[inline(always)]
-    fn start(&self, window: &Window, position: isize) -> usize {
-        self.at(window.level as usize, (position >> window.level) - BEFORE as isize)
-    }
-}
-
-#[inline(always)]
-fn set_windows(sigmas: &[f32], first: isize, windows: &mut [Window]) {
-    for (offset, (window, &sigma)) in windows.iter_mut().zip(sigmas).enumerate() {
-        *window = Window::new(sigma, (first as u32).wrapping_add(offset as u32));
+    fn starts<S: Simd>(&self, windows: &Windows<S>, position: isize) -> i32x8<S> {
+        let mut starts = [0; LANES];
+        each!(LANES, |lane| {
+            let level = windows.levels[lane];
+            starts[lane] = self
+                .at(level as usize, ((position + lane as isize) >> level) - BEFORE as isize)
+                as i32;
+        });
+        starts.simd_into(windows.levels.token())
     }
 }
 

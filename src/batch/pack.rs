@@ -6,7 +6,7 @@ use prefetch_index::prefetch_index;
 
 use super::vector::Batch;
 use crate::planes::Stack;
-use crate::rect::{Pixel, Position, Rect};
+use crate::rect::{Position, Rect, RowPart};
 use crate::simd::{LANES, each, lane_indices, rows_of};
 
 /// The most batches in a [`Pack`].
@@ -103,10 +103,10 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         self.runs.iter().filter_map(|&run| runs.part_of(run)).map(|run| run.len as usize).sum()
     }
 
-    pub fn positions(self) -> impl Iterator<Item = Pixel> {
-        self.runs.iter().flat_map(|run| {
-            (run.start.col()..).take(run.len as usize).map(|col| (run.start.row(), col))
-        })
+    pub fn row_parts(self) -> impl Iterator<Item = RowPart> {
+        self.runs
+            .iter()
+            .map(|run| (run.start.row(), run.start.col()..run.start.col() + run.len as usize))
     }
 
     #[inline(always)]

@@ -10,6 +10,8 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+
 use super::atlas::Contents;
 use super::census::{Census, Summary};
 use super::input::{Direction, Input, Pools};
@@ -20,7 +22,7 @@ use crate::covariance::is_length;
 use crate::error::Result;
 use crate::planes::{Planes, Pool};
 use crate::rect::Rect;
-use crate::simd::{Isa, Real, vectorised};
+use crate::simd::{self, Isa, LANES, Real, vectorised};
 
 /// A channel whose typical exponent is within this of zero is filtered unscaled.
 const NEAR_ONE: i32 = 16;
@@ -263,43 +265,22 @@ impl Composer {
                     if channel.is_as_read {
                         continue;
                     }
-                    let gain = R::of(power_of_two(-channel.unit));
                     weigh(
                         isa,
                         line,
                         weights_of(channel.weighting),
-                        #[inline(always)]
-                        |sample, weight| {
-                            // Not finite either where a sample of no weight overflows.
-                            let product = sample * gain * weight;
-                            if product.is_finite() { product } else { R::zero() }
-                        },
+                        Part::Values(R::of(power_of_two(-channel.unit))),
                     );
                 }
                 Term::Coverage { weighting, band: 0 } => {
-                    weigh(
-                        isa,
-                        line,
-                        weights_of(weighting),
-                        #[inline(always)]
-                        |sample, weight| if sample.is_nan() { R::zero() } else { weight },
-                    );
+                    weigh(isa, line, weights_of(weighting), Part::Coverage)
                 }
-                Term::Marker { channel, marked } => {
-                    weigh(
-                        isa,
-                        line,
-                        weights_of(self.channel(channel).weighting),
-                        #[inline(always)]
-                        |sample, weight| {
-                            if marked.is(sample) && weight > R::zero() {
-                                R::one()
-                            } else {
-                                R::zero()
-                            }
-                        },
-                    );
-                }
+                Term::Marker { channel, marked } => weigh(
+                    isa,
+                    line,
+                    weights_of(self.channel(channel).weighting),
+                    Part::Marker(marked.value()),
+                ),
                 _ => line.fill(R::zero()),
             }
         }
@@ -375,15 +356,36 @@ fn for_each_pixel(
     Ok(())
 }
 
-/// Sets each sample of `line` to a function of it and its weight.
-#[inline(always)]
-fn weigh<R: Real>(isa: Isa, line: &mut [R], weights: Option<&[R]>, function: impl Fn(R, R) -> R) {
-    vectorised!(isa, _ => match weights {
-        Some(weights) => for (sample, &weight) in line.iter_mut().zip(weights) {
-            *sample = function(*sample, weight);
-        },
-        None => for sample in line {
-            *sample = function(*sample, R::one());
-        },
+/// What a plane takes of a sample and its weight.
+#[derive(Clone, Copy)]
+enum Part<R> {
+    /// Their product, times this gain.
+    Values(R),
+    Coverage,
+    /// 1 where the sample is this.
+    Marker(R),
+}
+
+/// Turns whole vectors of samples into a plane.
+fn weigh<R: Real>(isa: Isa, line: &mut [R], weights: Option<&[R]>, part: Part<R>) {
+    vectorised!(isa, simd => {
+        let (zero, one) = (R::Vector::splat(simd, R::zero()), R::Vector::splat(simd, R::one()));
+        for (index, line) in line.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            let samples = R::Vector::from_slice(simd, line);
+            let weights = if let Some(weights) = weights { simd::load(simd, weights, index * LANES) } else { one };
+            let plane = match part {
+                Part::Values(gain) => {
+                    // Not finite either where a sample of no weight overflows.
+                    let products = samples * gain * weights;
+                    products.abs().simd_lt(R::infinity()).select(products, zero)
+                }
+                Part::Coverage => samples.is_nan().select(zero, weights),
+                Part::Marker(marked) => {
+                    let is_marked = if marked.is_nan() { samples.is_nan() } else { samples.simd_eq(marked) };
+                    (is_marked & weights.simd_gt(zero)).select(one, zero)
+                }
+            };
+            plane.store_slice(line);
+        }
     });
 }

@@ -117,17 +117,12 @@ impl Line {
         const ROWS_AHEAD: usize = 2;
         /// In bytes. The processor follows a longer line by itself.
         const LONGEST: usize = 4096;
-        if self.row + ROWS_AHEAD < view.dim().0
-            && (self.order == Order::SomeChannels || len * size_of::<T>() <= LONGEST)
+        if self.order != Order::SomeChannels
+            && self.row + ROWS_AHEAD < view.dim().0
+            && len * size_of::<T>() <= LONGEST
             && let Some(below) = self.contiguous(view, self.row + ROWS_AHEAD)
         {
-            match self.order {
-                Order::SomeChannels => below
-                    .chunks(view.dim().2)
-                    .take(len / LANES)
-                    .for_each(|pixel| prefetch(&pixel[..1])),
-                _ => prefetch(&below[..len]),
-            }
+            prefetch(&below[..len]);
         }
     }
 }

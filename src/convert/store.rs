@@ -1,5 +1,6 @@
 //! From filtered planes to the caller's output.
 
+use fearless_simd::prelude::*;
 use ndarray::ArrayViewMut3;
 
 use super::input::{Direction, Input};
@@ -9,9 +10,9 @@ use super::term::NonFinite;
 use super::transfer::{self, Layout};
 use crate::error::Result;
 use crate::planes::{Planes, Pool};
-use crate::rect::{Pixel, Rect};
+use crate::rect::{Rect, RowPart};
 use crate::sample::{Sample, SamplesMut, with_view_mut};
-use crate::simd::{Real, clamp, vectorised};
+use crate::simd::{LANES, Real, vectorised};
 
 impl<R: Real> Recipe<'_, R> {
     /// Writes the channels in hand to `out`, which has the size of the filtered `planes`.
@@ -70,13 +71,15 @@ impl<R: Real> Recipe<'_, R> {
             let skips =
                 self.composer.channel(input.channels.start + plane).weighting.skipping.is_some();
             let (line, multiplies) = (samples.flat_mut(plane), input.options.unmultiplies());
-            vectorised!(input.isa, _ => {
-                for (colour, &alpha) in line.iter_mut().zip(alphas.flat(0)) {
-                    let is_missing = gathers & (alpha.is_nan() | (skips & (alpha > R::zero())));
-                    *colour = if colour.is_nan() & !is_missing { R::zero() } else { *colour };
-                }
-                for (colour, &alpha) in line.iter_mut().zip(if multiplies { alphas.flat(0) } else { &[] }) {
-                    *colour = clamp(*colour / white * alpha, -greatest, greatest);
+            vectorised!(input.isa, simd => for (colours, alphas) in line.as_chunks_mut::<LANES>().0.iter_mut().zip(alphas.flat(0).as_chunks::<LANES>().0) {
+                let (colour, alpha) = (R::Vector::from_slice(simd, colours), R::Vector::from_slice(simd, alphas));
+                let is_missing = if skips { !alpha.simd_le(R::zero()) } else { alpha.is_nan() };
+                let is_black = if gathers { colour.is_nan() & !is_missing } else { colour.is_nan() };
+                let colour = is_black.select(R::Vector::splat(simd, R::zero()), colour);
+                colour.store_slice(colours);
+                if multiplies {
+                    let (product, most) = (colour / white * alpha, R::Vector::splat(simd, greatest));
+                    product.abs().simd_gt(most).select(most.copysign(product), product).store_slice(colours);
                 }
             });
         }
@@ -115,7 +118,7 @@ impl<R: Real> Recipe<'_, R> {
 
     /// Copies the pixels of a tile whose kernel is the identity. Under a weight of zero they find
     /// nothing valid.
-    pub fn copy_sharp(&self, tile: Rect, sharp: &[Pixel], out: &mut SamplesMut<'_>) {
+    pub fn copy_sharp(&self, tile: Rect, sharp: &[RowPart], out: &mut SamplesMut<'_>) {
         with_view_mut!(out, view => copy_sharp(&self.input, self.input.frame.indices_of(tile), sharp, view));
     }
 }
@@ -123,11 +126,11 @@ impl<R: Real> Recipe<'_, R> {
 fn copy_sharp<T: Sample>(
     input: &Input<'_>,
     pixels: Rect,
-    sharp: &[Pixel],
+    sharp: &[RowPart],
     out: &mut ArrayViewMut3<'_, T>,
 ) {
     let alike = T::same_samples(&input.pixels);
-    for &(y, x) in sharp {
+    for (y, x) in sharp.iter().flat_map(|(y, cols)| cols.clone().map(|x| (*y, x))) {
         let (row, col) = (pixels.y0 as usize + y, pixels.x0 as usize + x);
         let counts = input.weights.as_ref().is_none_or(|weights| weights.get(row, col, 0) > 0.0);
         for channel in input.channels.clone() {

@@ -11,7 +11,7 @@ use crate::map::{Extent, RowBuffer, Survey};
 use crate::parallel::ScratchPool;
 use crate::planes::{Planes, Pool, Source};
 use crate::progress::Monitor;
-use crate::rect::{Pixel, Rect};
+use crate::rect::{Rect, RowPart};
 use crate::simd::{Real, vectorised};
 use crate::tile::{Engine, Sources, Spread, TileSize};
 
@@ -28,7 +28,7 @@ struct Narrow {
     runs: Vec<(isize, Range<isize>, Covariance)>,
     /// All that they reach.
     reached: Rect,
-    sharp: Vec<Pixel>,
+    sharp: Vec<RowPart>,
     /// Whether the tile has other pixels.
     has_wide: bool,
 }
@@ -50,7 +50,9 @@ impl<'a, R: Real> Direct<'a, R> {
                 let kernel = row.covariance(col);
                 match narrow.runs.last_mut() {
                     Some(run) if run.0 == y && run.1.end == x && run.2 == kernel => run.1.end += 1,
-                    _ if kernel.size() == 0.0 => narrow.sharp.push(((y - tile.y0) as usize, col)),
+                    _ if kernel.size() == 0.0 => {
+                        narrow.sharp.push(((y - tile.y0) as usize, col..col + 1))
+                    }
                     _ if is_narrow(kernel) => narrow.runs.push((y, x..x + 1, kernel)),
                     _ => narrow.has_wide = true,
                 }
@@ -111,7 +113,7 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
         self.wide.share(image, planes, monitor)
     }
 
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Pixel>> {
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>> {
         let narrow = self.narrow(out.rect())?;
         if narrow.has_wide {
             self.wide.gather(from, out)?;
@@ -148,7 +150,7 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
         })
     }
 
-    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<Pixel>> {
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
         let (narrow, all) = (self.narrow(values.rect())?, 0..values.count());
         let run = |y, cols: &Range<isize>| {
             values.index(cols.start, y) as usize..values.index(cols.end, y) as usize

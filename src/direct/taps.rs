@@ -53,7 +53,7 @@ pub(super) fn is_narrow(kernel: Covariance) -> bool {
 
 /// Sets `taps` to the weights of a kernel. They sum to 1, and a pixel may have several.
 pub(super) fn set_taps(kernel: Covariance, taps: &mut Vec<Tap>, weights: &mut Vec<f64>) {
-    let mut lines = decompose(kernel);
+    let (kernel, mut lines) = decompose(kernel);
     lines.sort_by(|a, b| a.variance.total_cmp(&b.variance));
     taps.clear();
     if lines[0].variance + lines[1].variance >= WELL_SAMPLED {
@@ -101,7 +101,7 @@ fn set_line_weights(variance: f64, weights: &mut Vec<f64>) {
 }
 
 /// A line that would need too long a step is widened until it does not.
-fn decompose(kernel: Covariance) -> [Line; 3] {
+fn decompose(kernel: Covariance) -> (Covariance, [Line; 3]) {
     let widenings =
         std::iter::successors(Some((1e-7 * kernel.size()).max(f64::MIN_POSITIVE)), |widening| {
             Some(2.0 * widening)
@@ -111,7 +111,9 @@ fn decompose(kernel: Covariance) -> [Line; 3] {
         .chain(widenings)
         .map(|widening| kernel + Covariance::new(widening, 0.0, widening));
     let longest = [kernel.xx(), kernel.yy()].map(longest_step);
-    widened.find_map(|kernel| reduce(kernel, longest)).expect("a round kernel needs no reduction")
+    widened
+        .find_map(|kernel| Some((kernel, reduce(kernel, longest)?)))
+        .expect("a round kernel needs no reduction")
 }
 
 /// Selling's reduction, unless it takes a step past the `longest` along x or y.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::filter::{Filter, with_channels, zeros};
 use crate::parallel;
 use crate::sample::Sample;
-use crate::simd::Real;
+use crate::simd::{Isa, Real, vectorised};
 
 /// The rows of one task.
 const ROWS: usize = 32;
@@ -154,6 +154,7 @@ fn add_products<R: Real>(
     let (rows, cols, channels) = image.dim();
     let around = |index: usize, len: usize| (index.saturating_sub(1), (index + 1).min(len - 1));
     let (mut xs, mut ys) = (vec![R::zero(); cols * channels], vec![R::zero(); cols * channels]);
+    let mut products = vec![R::zero(); if channels > 1 { xs.len() } else { 0 }];
     let (share, mut fits) = (R::of(1.0 / channels as f64), true);
     let line = |row: usize| image.index_axis_move(Axis(0), row).to_slice().unwrap_or_default();
     for (row, mut out) in (top..).zip(out.axis_iter_mut(Axis(1))).filter(|_| cols * channels > 0) {
@@ -189,11 +190,14 @@ fn add_products<R: Real>(
             let sums = out.row_mut(plane).into_slice().unwrap_or_default();
             // Zero times NaN is NaN: all three are missing together, or their means would not
             // make a tensor.
-            let product = |at: usize| a[at] * b[at] * share + (xs[at] + ys[at]) * R::zero();
-            for (col, sum) in sums.iter_mut().enumerate() {
-                *sum = (1..channels).fold(product(col * channels), |sum, channel| {
-                    sum + product(col * channels + channel)
-                });
+            let each = if channels == 1 { &mut *sums } else { &mut products[..] };
+            for (product, ((&a, &b), (&x, &y))) in
+                each.iter_mut().zip(a.iter().zip(b).zip(xs.iter().zip(&ys)))
+            {
+                *product = a * b * share + (x + y) * R::zero();
+            }
+            for (sum, pixel) in sums.iter_mut().zip(products.chunks_exact(channels)) {
+                *sum = pixel.iter().fold(R::zero(), |sum, &product| sum + product);
             }
         }
     }
@@ -215,29 +219,28 @@ fn ellipses<R: Real>(
         .collect();
     parallel::map(bands, |(band, out): (usize, &mut [Covariance])| {
         let [xx, xy, yy] = [0, 1, 2].map(|index| &plane(index)[band * ROWS * cols..]);
-        for (out, ((xx, xy), yy)) in out.iter_mut().zip(xx.iter().zip(xy).zip(yy)) {
-            let size = xx.as_f64() + yy.as_f64();
-            let is_known = size.is_finite() && size >= f64::MIN_POSITIVE;
-            let (size, per_size) = if is_known { (size, size.recip()) } else { (0.0, 0.0) };
-            // A tensor is size·(I + [[c, s], [s, −c]])/2, and (c, s) points at twice its angle.
-            let (c, s) = if is_known {
-                ((xx.as_f64() - yy.as_f64()) * per_size, 2.0 * xy.as_f64() * per_size)
-            } else {
-                (0.0, 0.0)
-            };
-            let coherence = (c * c + s * s).sqrt();
-            let (cos, sin) =
-                if coherence > 1e-100 { (c / coherence, s / coherence) } else { (1.0, 0.0) };
-            let [first, second] =
-                variances(0.5 * size * (1.0 + coherence), 0.5 * size * (1.0 - coherence));
-            let excess = 0.5 * (first - second);
-            *out = Covariance::new(
-                second + excess * (1.0 + cos),
-                excess * sin,
-                second + excess * (1.0 - cos),
-            );
-        }
+        let entries = out.iter_mut().zip(xx.iter().zip(xy).zip(yy));
+        vectorised!(Isa::new(), _ => for (out, ((xx, xy), yy)) in entries {
+            *out = ellipse([xx.as_f64(), xy.as_f64(), yy.as_f64()], &variances);
+        });
         Ok(())
     })?;
     Ok(ellipses)
+}
+
+/// A tensor is size·(I + [[c, s], [s, −c]])/2, where (c, s) points at twice its angle. That form
+/// needs no trigonometry and no branch.
+#[inline(always)]
+fn ellipse([xx, xy, yy]: [f64; 3], variances: &impl Fn(f64, f64) -> [f64; 2]) -> Covariance {
+    let is_known = (xx + yy >= f64::MIN_POSITIVE) & (xx + yy <= f64::MAX);
+    let known = |value: f64| if is_known { value } else { 0.0 };
+    let (size, per_size) = (known(xx + yy), (xx + yy).recip());
+    let (c, s) = (known((xx - yy) * per_size), known(2.0 * xy * per_size));
+    let coherence = (c * c + s * s).sqrt();
+    let (has_angle, scale) = (coherence > 1e-100, coherence.recip());
+    let (cos, sin) =
+        (if has_angle { c * scale } else { 1.0 }, if has_angle { s * scale } else { 0.0 });
+    let [first, second] = variances(0.5 * size * (1.0 + coherence), 0.5 * size * (1.0 - coherence));
+    let excess = 0.5 * (first - second);
+    Covariance::new(second + excess * (1.0 + cos), excess * sin, second + excess * (1.0 - cos))
 }

@@ -148,8 +148,18 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
     /// Those of [`apply`](Self::apply), and [`Error::BlockTooSmall`] if the block was made for
     /// another map or filter.
     pub fn apply_window(self, block: &Block) -> Result<Array<T, D>> {
+        self.apply_window_as(block)
+    }
+
+    /// [`apply_window`](Self::apply_window) into another pixel type, as
+    /// [`apply_as`](Self::apply_as) gathers.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply_window`](Self::apply_window).
+    pub fn apply_window_as<U: Sample>(self, block: &Block) -> Result<Array<U, D>> {
         let mut out = zeros(self.resized(block.window_rows().len(), block.window_cols().len()))?;
-        self.apply_window_into(block, &mut out).map(|()| out)
+        self.run(Direction::Gather, Some(block), &mut out).map(|()| out)
     }
 
     /// [`apply_window`](Self::apply_window), into an array of the window's shape.
@@ -169,21 +179,27 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
     /// Those of [`apply`](Self::apply), and [`Error::BlockTooSmall`] if a kernel is wider than the
     /// block was made for.
     pub fn scatter_window(self, block: &Block) -> Result<Array<T, D>> {
-        let mut out = zeros(self.resized(block.window_rows().len(), block.window_cols().len()))?;
-        self.scatter_window_into(block, &mut out).map(|()| out)
+        self.scatter_window_as(block)
     }
 
-    /// [`scatter_window`](Self::scatter_window), into an array of the window's shape and of any
-    /// pixel type, as [`scatter_as`](Self::scatter_as) makes. It is overwritten.
+    /// [`scatter_window`](Self::scatter_window) into another pixel type, as
+    /// [`scatter_as`](Self::scatter_as) scatters.
     ///
     /// # Errors
     ///
     /// Those of [`scatter_window`](Self::scatter_window).
-    pub fn scatter_window_into<U: Sample>(
-        self,
-        block: &Block,
-        out: &mut ArrayRef<U, D>,
-    ) -> Result<()> {
+    pub fn scatter_window_as<U: Sample>(self, block: &Block) -> Result<Array<U, D>> {
+        let mut out = zeros(self.resized(block.window_rows().len(), block.window_cols().len()))?;
+        self.run(Direction::Scatter, Some(block), &mut out).map(|()| out)
+    }
+
+    /// [`scatter_window`](Self::scatter_window), into an array of the window's shape. It is
+    /// overwritten.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`scatter_window`](Self::scatter_window).
+    pub fn scatter_window_into(self, block: &Block, out: &mut ArrayRef<T, D>) -> Result<()> {
         self.run(Direction::Scatter, Some(block), out)
     }
 

@@ -5,15 +5,13 @@ use super::settings::Filter;
 use super::slabs::{Cut, Operand, strides_of};
 use crate::axis::{AxisEngine, Widths};
 use crate::border::Border;
-use crate::convert::{self, Direction, Input};
+use crate::convert::{Direction, Input};
 use crate::covariance::Covariance;
 use crate::edges::{Edges, Frame};
 use crate::error::{Error, Result};
 use crate::map::max_sigma;
 use crate::parallel;
-use crate::planes::{Pool, zeros};
 use crate::progress::{Monitor, ProgressCallback};
-use crate::rect::Rect;
 use crate::sample::{Samples, SamplesMut};
 use crate::simd::Isa;
 
@@ -97,7 +95,6 @@ impl Filter {
     ) -> Result<()> {
         let Slab { mut pixels, sigmas, mut weights, mut out } = slab;
         let ((lines, len, _), isa) = (pixels.dim(), self.isa.unwrap_or_else(Isa::new));
-        let widest = widest(isa, &sigmas, if shares { 1 } else { lines })?;
         let mut frame = Frame {
             rows: Edges::whole(Border::Nearest, 0..lines as isize),
             cols: Edges::whole(border, 0..len as isize),
@@ -107,7 +104,7 @@ impl Filter {
                 (pixels.transposed(), weights.as_ref().map(Samples::transposed), out.transposed());
             frame = Frame { rows: frame.cols, cols: frame.rows };
         }
-        let widths = if shares { Widths::Shared(&widest) } else { Widths::Own(sigmas) };
+        let widths = Widths::new(isa, sigmas, shares)?;
         let (format, window) = (pixels.format(), frame.held());
         let input = Input {
             pixels,
@@ -121,13 +118,7 @@ impl Filter {
         };
         if format.fits_f32 && out.format().fits_f32 {
             drive::<f32>(
-                vec![Box::new(AxisEngine::new(
-                    isa,
-                    widths,
-                    &widest,
-                    self.exact_variance,
-                    &input.frame,
-                ))],
+                vec![Box::new(AxisEngine::new(isa, widths, self.exact_variance, &input.frame))],
                 &input,
                 window,
                 out,
@@ -135,13 +126,7 @@ impl Filter {
             )
         } else {
             drive::<f64>(
-                vec![Box::new(AxisEngine::new(
-                    isa,
-                    widths,
-                    &widest,
-                    self.exact_variance,
-                    &input.frame,
-                ))],
+                vec![Box::new(AxisEngine::new(isa, widths, self.exact_variance, &input.frame))],
                 &input,
                 window,
                 out,
@@ -149,20 +134,4 @@ impl Filter {
             )
         }
     }
-}
-
-/// The greatest σ at each position, over the first `lines`.
-fn widest(isa: Isa, sigmas: &Samples<'_>, lines: usize) -> Result<Vec<f32>> {
-    let mut widest = zeros::<f32>(sigmas.dim().1)?;
-    let mut pool = Pool::default();
-    for piece in Rect::of_shape((lines, widest.len())).pieces(2048, 16) {
-        let planes = convert::read(isa, sigmas, piece, 0..1, &mut pool)?;
-        for y in piece.rows() {
-            for (widest, &sigma) in widest[piece.x0 as usize..].iter_mut().zip(planes.row(0, y)) {
-                *widest = if sigma > *widest { sigma } else { *widest };
-            }
-        }
-        pool.give(planes);
-    }
-    Ok(widest)
 }

@@ -10,6 +10,7 @@
 //!
 //! That is c on the edge of a subject, and 1 on a background beside a subject.
 
+use fearless_simd::prelude::*;
 use ndarray::{Array2, Array3, ArrayViewMut2, ArrayViewMut3, Axis, Ix3, Slice};
 
 use super::backdrop::{Backdrop, Picture, SHARES, line};
@@ -21,7 +22,7 @@ use crate::parallel;
 use crate::planes::Planes;
 use crate::rect::Rect;
 use crate::sample::Sample;
-use crate::simd::Real;
+use crate::simd::{Isa, LANES, Real, vectorised};
 
 /// A layer is scattered over its bounds and so many σ more. What lies beyond is 1e-5 of it.
 const MARGIN: f32 = 4.5;
@@ -32,6 +33,8 @@ const LEAST_SHARE: f64 = 0.002;
 /// The coverage at which a hidden pixel takes as much from what was scattered over it as from the
 /// backdrop. The former is right where there is any, and the latter reaches further.
 const TRUSTED: f64 = 0.02;
+/// A lone pixel of the widest σ covers itself more than this.
+const LEAST_COVERAGE: f64 = 1e-12;
 /// The rows of one task.
 const ROWS: usize = 16;
 
@@ -79,13 +82,7 @@ impl Lens {
                         let labels =
                             &line(self.layers.labels.row(y as usize))[region.x0 as usize..];
                         lay_over(
-                            Row {
-                                x0: region.x0,
-                                y,
-                                labels,
-                                label: layer.label,
-                                backdrop: backdrop.as_ref(),
-                            },
+                            Row { y, labels, label: layer.label, backdrop: backdrop.as_ref() },
                             &spread,
                             picture,
                         );
@@ -127,28 +124,15 @@ impl Lens {
                     alone.outer_iter_mut().zip(sigmas.outer_iter_mut()).zip(top..)
                 {
                     let labels = &line(self.layers.labels.row(y as usize))[first..];
-                    // The others spread nothing. One σ for them all keeps the plan small.
                     let own = &line(self.layers.sigmas.row(y as usize))[first..];
-                    select(
-                        sigmas.into_slice().unwrap_or_default(),
-                        labels,
-                        layer.label,
-                        own,
-                        layer.widest,
-                    );
+                    select(sigmas.into_slice().unwrap_or_default(), labels, layer.label, own);
                     for (plane, row) in planes.outer_iter_mut().enumerate() {
                         let own = if plane < image.count() {
                             &image.row(plane, y)[first..]
                         } else {
                             &ones
                         };
-                        select(
-                            row.into_slice().unwrap_or_default(),
-                            labels,
-                            layer.label,
-                            own,
-                            R::zero(),
-                        );
+                        select(row.into_slice().unwrap_or_default(), labels, layer.label, own);
                     }
                 }
                 Ok(())
@@ -164,15 +148,15 @@ fn part<R>(planes: &mut Array3<R>, region: Rect) -> ArrayViewMut3<'_, R> {
         .slice_axis_move(Axis(2), region.cols().into())
 }
 
-fn select<T: Copy>(out: &mut [T], labels: &[u8], wanted: u8, own: &[T], other: T) {
-    for ((out, &label), &own) in out.iter_mut().zip(labels).zip(own) {
-        *out = if label == wanted { own } else { other };
-    }
+/// Zero for the pixels of other layers.
+fn select<T: Copy + Default>(out: &mut [T], labels: &[u8], wanted: u8, own: &[T]) {
+    vectorised!(Isa::new(), _ => for ((out, &label), &own) in out.iter_mut().zip(labels).zip(own) {
+        *out = if label == wanted { own } else { T::default() };
+    });
 }
 
 /// One row of a layer's region.
 struct Row<'a, R> {
-    x0: isize,
     y: isize,
     labels: &'a [u8],
     /// That of the layer.
@@ -189,33 +173,65 @@ fn lay_over<R: Real + Sample>(row: Row<'_, R>, spread: &[&[R]], mut picture: Arr
     else {
         return;
     };
-    let (one, faintest, colours) = (R::one(), R::of(FAINTEST), spread.len());
-    let mut behind = vec![R::zero(); colours + SHARES];
-    for (col, &coverage) in coverages.iter().enumerate() {
-        let is_own = row.labels[col] == row.label;
-        if coverage < faintest && !is_own {
+    let (faintest, colours) = (R::of(FAINTEST), spread.len());
+    let mut behind = vec![[R::zero(); LANES]; colours + SHARES];
+    // Depths as floats: below zero is farther than the layer, and zero is its own.
+    let depths: Vec<_> = row.labels[..coverages.len()]
+        .iter()
+        .map(|&label| R::of(f64::from(label) - f64::from(row.label)))
+        .collect();
+    vectorised!(Isa::new(), simd => for first in (0..coverages.len()).step_by(LANES) {
+        let (zero, one) = (R::Vector::splat(simd, R::zero()), R::Vector::splat(simd, R::one()));
+        let (coverage, depth) = (load::<_, R>(simd, coverages, first), load::<_, R>(simd, &depths, first));
+        let shows = coverage.simd_ge(faintest) | depth.simd_eq(zero);
+        if !shows.any_true() {
             continue;
         }
-        // α = coverage / total, and the picture and the backdrop share the rest.
-        let (mut total, mut kept, mut guessed) = (coverage, R::zero(), R::zero());
-        if let Some(backdrop) = row.backdrop.filter(|_| coverage < one - faintest) {
-            backdrop.at(row.x0 + col as isize, row.y, &mut behind);
-            let (farther, nearer) = (behind[colours], behind[colours + 1]);
-            if farther > faintest * faintest {
-                let through = (one - coverage) * farther / (farther + nearer + R::of(LEAST_SHARE));
-                let trust = if row.labels[col] < row.label {
-                    one
-                } else {
-                    covered[col] / (covered[col] + R::of(TRUSTED))
-                };
-                (total, kept, guessed) =
-                    (coverage + through, through * trust, through * (one - trust) / farther);
-            }
+        let gap = (one - coverage).simd_gt(faintest).select(one - coverage, zero);
+        let backdrop = row.backdrop.filter(|_| gap.simd_gt(zero).any_true());
+        match backdrop {
+            Some(backdrop) => backdrop.sample(simd, first, row.y, &mut behind),
+            None => behind[colours] = [R::zero(); LANES],
         }
-        let scale = total.max(R::min_positive_value()).recip();
-        for ((picture, spread), &behind) in picture.iter_mut().zip(spread).zip(&behind) {
-            picture[col] = (spread[col] + kept * picture[col] + guessed * behind) * scale;
+        let (farther, nearer) = (load::<_, R>(simd, &behind[colours], 0), load::<_, R>(simd, &behind[colours + 1], 0));
+        let through_per_share = gap / (farther + nearer + R::of(LEAST_SHARE));
+        let so_far = load::<_, R>(simd, covered, first);
+        let trust = depth.simd_lt(zero).select(one, so_far / (so_far + R::of(TRUSTED)));
+        store(so_far + coverage, covered, first);
+
+        // What the result takes of the layer, of the picture and of the backdrop.
+        let total = (coverage + through_per_share * farther).max(R::of(LEAST_COVERAGE));
+        let new = shows.select(one / total, zero);
+        let kept = shows.select(through_per_share * farther * trust * new, one);
+        let guessed = through_per_share * (one - trust) * new;
+        for ((picture, spread), behind) in picture.iter_mut().zip(spread).zip(&behind) {
+            let colour = new * load::<_, R>(simd, spread, first) + kept * load::<_, R>(simd, picture, first);
+            store(colour + guessed * load::<_, R>(simd, behind, 0), picture, first);
         }
-        covered[col] += coverage;
+    });
+}
+
+/// The vector from `line[first]` on. Past the end, the last sample repeats.
+#[inline(always)]
+fn load<S: Simd, R: Real>(simd: S, line: &[R], first: usize) -> R::Vector<S> {
+    match line[first..].first_chunk::<LANES>() {
+        Some(lanes) => R::Vector::from_slice(simd, lanes),
+        None => R::Vector::from_slice(simd, &padded(&line[first..])),
+    }
+}
+
+#[cold]
+fn padded<R: Real>(end: &[R]) -> [R; LANES] {
+    std::array::from_fn(|lane| end[lane.min(end.len() - 1)])
+}
+
+#[inline(always)]
+fn store<S: Simd, V: SimdBase<S>>(vector: V, line: &mut [V::Element], first: usize) {
+    match line[first..].first_chunk_mut::<LANES>() {
+        Some(lanes) => vector.store_slice(lanes),
+        None => {
+            let len = line.len() - first;
+            line[first..].copy_from_slice(&vector.as_slice()[..len]);
+        }
     }
 }

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::filter::{Filter, with_channels, zeros};
 use crate::planes::{Planes, Source};
 use crate::progress::Monitor;
-use crate::rect::{Pixel, Rect};
+use crate::rect::{Rect, RowPart};
 use crate::sample::{Sample, Samples, SamplesMut};
 use crate::simd::{Isa, Real};
 use crate::tile::{self, Engine, Sources, Spread, TileSize};
@@ -150,11 +150,11 @@ impl<R: Real + Sample> Engine<R> for Lens {
         Ok(vec![canvas])
     }
 
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Pixel>> {
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>> {
         from.level(1).load(from.planes, out).map(|()| Vec::new())
     }
 
-    fn scatter(&self, _: &Planes<R>, _: &mut Spread<'_, R>) -> Result<Vec<Pixel>> {
+    fn scatter(&self, _: &Planes<R>, _: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
         unreachable!("a lens only gathers")
     }
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::map::{RowBuffer, Survey};
 use crate::parallel::ScratchPool;
 use crate::planes::{IN_ORDER, Planes, Pool, groups};
-use crate::rect::{Pixel, Position, Rect};
+use crate::rect::{Position, Rect, RowPart};
 use crate::tile::{Engine, Sources, Spread, TileSize};
 
 pub(crate) struct MeshEngine<'a> {
@@ -34,7 +34,7 @@ struct Scratch {
 struct Readers<'a> {
     clusters: Vec<Cluster<'a>>,
     /// Pixels whose box spline covers no other pixel.
-    points: Vec<Pixel>,
+    points: Vec<RowPart>,
     /// All that they read.
     rect: Rect,
 }
@@ -63,7 +63,7 @@ impl<'a> MeshEngine<'a> {
             let readers =
                 &mut readers[usize::from(class.is_prefiltered() && self.prefilter.is_some())];
             if class.is_point() {
-                readers.points.extend(plan.pixels::<0>(bucket).positions());
+                readers.points.extend(plan.pixels::<0>(bucket).row_parts());
                 readers.rect = readers.rect.union(tile);
             } else {
                 let cluster = Cluster::new(self.survey.isa, class, plan.pixels(bucket), tile);
@@ -84,7 +84,7 @@ impl<'a> MeshEngine<'a> {
         from: Sources<'_, f64>,
         out: &mut Planes<f64>,
         scratch: &mut Scratch,
-    ) -> Result<Vec<Pixel>> {
+    ) -> Result<Vec<RowPart>> {
         let Scratch { planner, row, pool } = scratch;
         let [direct, late] = self.readers(out.rect(), row, planner)?;
 
@@ -120,7 +120,7 @@ impl<'a> MeshEngine<'a> {
         values: &Planes<f64>,
         to: &mut Spread<'_, f64>,
         scratch: &mut Scratch,
-    ) -> Result<Vec<Pixel>> {
+    ) -> Result<Vec<RowPart>> {
         let Scratch { planner, row, pool } = scratch;
         let [direct, late] = self.readers(values.rect(), row, planner)?;
         let prefilter = self.prefilter.as_ref().filter(|_| !late.rect.is_empty());
@@ -187,11 +187,11 @@ impl Engine<f64> for MeshEngine<'_> {
         sums.saturating_add(tile.area() * Planner::BYTES_PER_PIXEL)
     }
 
-    fn gather(&self, from: Sources<'_, f64>, out: &mut Planes<f64>) -> Result<Vec<Pixel>> {
+    fn gather(&self, from: Sources<'_, f64>, out: &mut Planes<f64>) -> Result<Vec<RowPart>> {
         self.scratches.with(|scratch| self.gather_with(from, out, scratch))
     }
 
-    fn scatter(&self, values: &Planes<f64>, to: &mut Spread<'_, f64>) -> Result<Vec<Pixel>> {
+    fn scatter(&self, values: &Planes<f64>, to: &mut Spread<'_, f64>) -> Result<Vec<RowPart>> {
         self.scratches.with(|scratch| self.scatter_with(values, to, scratch))
     }
 }

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::parallel::ScratchPool;
 use crate::planes::{Planes, Source};
 use crate::progress::Monitor;
-use crate::rect::{Pixel, Rect};
+use crate::rect::{Rect, RowPart};
 use crate::repeat::{Repeat, core_of};
 use crate::simd::Real;
 use crate::tile::{Engine, Sources, Spread, TileSize};
@@ -36,12 +36,12 @@ impl<'a, R: Real> Pyramid<'a, R> {
         &self,
         tile: Rect,
         work: impl FnOnce(&Tree<'_>, &mut Memory<R>) -> Result<()>,
-    ) -> Result<Vec<Pixel>> {
+    ) -> Result<Vec<RowPart>> {
         self.scratches.with(|(scratch, memory)| {
             let plan = self.plans.of(tile, scratch)?;
             work(&Tree::new(self.plans.isa(), tile, plan, &self.levels), memory)?;
             let sharp = plan.buckets.iter().filter(|bucket| bucket.key[0] == SHARP);
-            Ok(sharp.flat_map(|bucket| plan.pixels::<0>(bucket).positions()).collect())
+            Ok(sharp.flat_map(|bucket| plan.pixels::<0>(bucket).row_parts()).collect())
         })
     }
 }
@@ -81,11 +81,11 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
         self.levels.build(image, planes, monitor)
     }
 
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Pixel>> {
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>> {
         self.with_tree(out.rect(), |tree, memory| tree.gather(from, out, memory))
     }
 
-    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<Pixel>> {
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
         self.with_tree(values.rect(), |tree, memory| tree.scatter(values, to, &mut memory.pool))
     }
 

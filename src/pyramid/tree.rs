@@ -225,13 +225,16 @@ impl<'a> Tree<'a> {
         pool: &mut Pool<R>,
     ) -> Result<()> {
         if let Some((lattice, comb)) = self.lattice(branch, canvas) {
-            let (isa, plan, values, comb) =
-                (self.isa, self.plan, values.stack(first), comb.as_ref());
+            let (isa, plan, whole, comb) = (self.isa, self.plan, values, comb.as_ref());
+            let values = whole.stack(first);
             for bucket in &branch.buckets {
                 match Window::of(bucket) {
-                    Window::Round => {
-                        round::scatter(isa, lattice, plan.pixels(bucket), values, canvas)
-                    }
+                    Window::Round => match plan.pixels::<1>(bucket).common() {
+                        Some(variance) => {
+                            separable::scatter(isa, lattice, variance, whole, first, canvas, pool)?
+                        }
+                        None => round::scatter(isa, lattice, plan.pixels(bucket), values, canvas),
+                    },
                     Window::Strips(footprint) => ellipse::scatter(
                         isa,
                         lattice,

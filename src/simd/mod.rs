@@ -7,7 +7,9 @@
 mod dispatch;
 mod ops;
 mod real;
+mod rows;
 
 pub(crate) use dispatch::*;
 pub(crate) use ops::*;
 pub(crate) use real::*;
+pub(crate) use rows::WeightedRows;

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::parallel::{self, ScratchPool};
 use crate::planes::{Planes, Pool, Source, probe};
 use crate::progress::Monitor;
-use crate::rect::{Pixel, Rect};
+use crate::rect::{Rect, RowPart};
 use crate::simd::Real;
 
 /// A way to apply the kernels of a map to finite planes. It is linear in them.
@@ -49,10 +49,10 @@ pub(crate) trait Engine<R: Real>: Sync {
     }
 
     /// Filters the tile that `out` covers.
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<Pixel>>;
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>>;
 
     /// The transpose of [`gather`](Self::gather), for the tile that `values` covers.
-    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<Pixel>>;
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>>;
 
     /// The transpose of [`share`](Self::share): passes all that the canvases hold to the image.
     fn collapse(

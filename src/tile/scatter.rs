@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::parallel::{self, ScratchPool};
 use crate::planes::{Planes, Pool, Source};
 use crate::progress::Monitor;
-use crate::rect::Rect;
+use crate::rect::{Rect, RowPart};
 use crate::sample::SamplesMut;
 use crate::simd::Real;
 
@@ -128,7 +128,13 @@ impl<R: Real> Pass<'_, R> {
                 deposits: &mut deposits,
             };
             let sharp = engine.scatter(&values, &mut to)?;
-            if !sharp.is_empty() {
+            let spreads = |(row, cols): &RowPart| {
+                let samples = |plane| &values.row(plane, tile.y0 + *row as isize)[cols.clone()];
+                (0..planes.len()).any(|plane| {
+                    samples(plane).iter().fold(false, |found, sample| found | !sample.is_zero())
+                })
+            };
+            if sharp.iter().any(spreads) {
                 to.deposit(0, tile, 0..planes.len())?.copy_at(0, &values, 0, &sharp);
             }
             pool.give(values);

@@ -1,5 +1,7 @@
 //! The public API, against the oracles. One binary, so that it links once.
 
+#[path = "../../examples/common/mod.rs"]
+mod common;
 #[path = "../oracle/mod.rs"]
 mod oracle;
 mod support;
@@ -7,6 +9,7 @@ mod support;
 mod axis;
 mod colour;
 mod errors;
+mod example_files;
 mod fields;
 #[cfg(feature = "image")]
 mod interop;

@@ -20,7 +20,7 @@ impl<'a> Case<'a> {
     }
 
     /// The best time of as many runs as fill a moment, in ns a pixel.
-    fn turn(&mut self) -> f64 {
+    pub fn turn(&mut self) -> f64 {
         let (turn, mut best) = (Instant::now(), Duration::MAX);
         while best == Duration::MAX || turn.elapsed() < Duration::from_millis(100) {
             let run = Instant::now();

@@ -187,7 +187,7 @@ impl Levels {
 impl Reduction {
     /// A band is cut into pieces whose source stays in cache.
     fn piece_width(&self) -> usize {
-        (512 >> (self.to - self.from)).max(32)
+        (1024 >> (self.to - self.from)).max(32)
     }
 
     /// Interleaved channels are best read together, while their pieces are small.

@@ -18,7 +18,7 @@ use crate::halving::BINOMIAL;
 use crate::planes::{Planes, Pool};
 use crate::rect::Rect;
 use crate::repeat::Repeat;
-use crate::simd::{self, Isa, LANES, Real, each, vectorised};
+use crate::simd::{self, Isa, LANES, Real, WeightedRows, each, vectorised};
 
 /// The variance of one top-up. A window is left at least 0.55 across and less than this much more.
 /// A larger unit needs fewer nodes, until the window's eight lanes lose its tails: see the
@@ -105,7 +105,7 @@ impl Step {
     pub fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
         match (self, self.line()) {
             (Self::Refine { lanes }, _) => pick(lanes, child, parent),
-            (_, Some(line)) => vectorised!(isa, simd => line.spread(simd, child, parent)),
+            (_, Some(line)) => line.spread(isa, child, parent),
             (_, None) => parent.add_transposed(isa, child),
         }
     }
@@ -269,20 +269,51 @@ impl Line {
         }
     }
 
-    #[inline(always)]
-    fn spread<S: Simd, R: Real>(self, simd: S, child: &Planes<R>, parent: &mut Planes<R>) {
-        let (rect, stride) = (child.rect(), child.stride());
-        let width = rect.width().next_multiple_of(LANES);
+    /// Along an axis each row of the parent gathers its share, and so is written only once.
+    fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
+        let (rect, taps, radius) = (child.rect(), self.taps_as::<R>(), self.taps.len() / 2);
+        let (mut starts, mut weights) = (Vec::new(), Vec::new());
         for plane in 0..child.count() {
-            for (y, row) in (rect.y0..rect.y1).zip(child.plane(plane).chunks_exact(stride)) {
-                let (start, step) = self.first_tap(parent, rect, y);
-                for (index, &tap) in self.taps.iter().enumerate() {
-                    let tap = R::Vector::<S>::splat(simd, R::of(tap));
-                    let sums = &mut parent.plane_mut(plane)[start + index * step..][..width];
-                    for (sums, values) in sums.chunks_exact_mut(LANES).zip(row.chunks_exact(LANES))
+            if self.direction == (0, 1) {
+                for y in rect.y0 * self.thinning - radius as isize
+                    ..=(rect.y1 - 1) * self.thinning + radius as isize
+                {
+                    starts.clear();
+                    weights.clear();
+                    let halvings = self.thinning - 1;
+                    for row in ((y - radius as isize + halvings) >> halvings).max(rect.y0)
+                        ..(((y + radius as isize) >> halvings) + 1).min(rect.y1)
                     {
-                        simd::accumulate(tap, simd::load(simd, values, 0), sums, 0);
+                        starts.push(child.index(rect.x0, row) as usize);
+                        weights.push(taps[(y - row * self.thinning + radius as isize) as usize]);
                     }
+                    let start = parent.index(rect.x0, y) as usize;
+                    let sums = &mut parent.plane_mut(plane)[start..]
+                        [..rect.width().next_multiple_of(LANES)];
+                    WeightedRows { starts: &starts, weights: &weights }.sum::<true>(
+                        isa,
+                        child.plane(plane),
+                        sums,
+                    );
+                }
+                continue;
+            }
+            let mut padded = vec![R::zero(); rect.width() + 4 * radius + 5 * LANES];
+            for y in rect.rows() {
+                let (first, step) = self.first_tap(parent, rect, y);
+                let sums = &mut parent.plane_mut(plane)[first..];
+                starts.clear();
+                starts.extend((0..taps.len()).map(|tap| tap * step));
+                let rows = WeightedRows { starts: &starts, weights: &taps };
+                if self.direction == (1, 0) {
+                    padded[2 * radius..][..rect.width()].copy_from_slice(child.row(plane, y));
+                    rows.sum::<true>(
+                        isa,
+                        &padded,
+                        &mut sums[..(rect.width() + 2 * radius).next_multiple_of(LANES)],
+                    );
+                } else {
+                    rows.spread(isa, child.row(plane, y), sums);
                 }
             }
         }
@@ -334,4 +365,91 @@ fn weigh<S: Simd, R: Real, const N: usize>(
     let out = &mut out[..N * LANES];
     each!(N, |index| simd::store(sums[index], out, index * LANES));
     N * LANES
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The terms of one sample of the child, as `(x, y, weight)` in the parent.
+    fn terms(step: Step, x: isize, y: isize) -> Vec<(isize, isize, f64)> {
+        let around = |taps: Vec<f64>| (-(taps.len() as isize / 2)..).zip(taps);
+        match step {
+            Step::Transpose => vec![(y, x, 1.0)],
+            Step::Refine { lanes } => {
+                Vec::from_iter((x % lanes as isize == 0).then_some((x / lanes as isize, y, 1.0)))
+            }
+            Step::Halve { shear } => {
+                around(BINOMIAL.to_vec()).map(|(k, tap)| (x + k * shear, 2 * y + k, tap)).collect()
+            }
+            Step::TopUpAcross { units } => {
+                around(top_up_taps(units)).map(|(k, tap)| (x + k, y, tap)).collect()
+            }
+            Step::TopUpAlong { units } => {
+                around(top_up_taps(units)).map(|(k, tap)| (x, y + k, tap)).collect()
+            }
+        }
+    }
+
+    #[test]
+    fn each_step_and_its_transpose_follow_the_formula() {
+        let halvings = [0, 1, -5].map(|shear| Step::Halve { shear });
+        let top_ups =
+            [1, 2, 9].map(|units| [Step::TopUpAcross { units }, Step::TopUpAlong { units }]);
+        let others = [Step::Transpose, Step::Refine { lanes: 2 }, Step::Refine { lanes: 4 }];
+        let value = |x: isize, y: isize| ((x * 31 + y * 17) % 23) as f64;
+        let filled = |rect: Rect| {
+            let mut planes = Planes::<f64>::zeroed(rect, 1).unwrap();
+            rect.rows().for_each(|y| {
+                planes
+                    .row_mut(0, y)
+                    .iter_mut()
+                    .zip(rect.cols())
+                    .for_each(|(sample, x)| *sample = value(x, y))
+            });
+            planes
+        };
+        for (isa, step) in simd::available().into_iter().flat_map(|isa| {
+            [&halvings[..], top_ups.as_flattened(), &others]
+                .concat()
+                .into_iter()
+                .map(move |step| (isa, step))
+        }) {
+            for rect in
+                [Rect { x0: -7, y0: -3, x1: 70, y1: 8 }, Rect { x0: 5, y0: 2, x1: 9, y1: 3 }]
+            {
+                let source = step.source_of(rect);
+                let child = step.apply(isa, &filled(source), rect, &mut Pool::default()).unwrap();
+                let [mut spread, mut expected] =
+                    [(); 2].map(|()| Planes::zeroed(source, 1).unwrap());
+                step.spread(isa, &filled(rect), &mut spread);
+                for (x, y) in rect.rows().flat_map(|y| rect.cols().map(move |x| (x, y))) {
+                    let sum: f64 =
+                        terms(step, x, y).into_iter().map(|(x, y, tap)| tap * value(x, y)).sum();
+                    assert!(
+                        (child.row(0, y)[(x - rect.x0) as usize] - sum).abs() < 1e-12,
+                        "{step:?}"
+                    );
+                    for (to_x, to_y, tap) in terms(step, x, y) {
+                        expected.row_mut(0, to_y)[(to_x - source.x0) as usize] += tap * value(x, y);
+                    }
+                }
+                assert!(
+                    spread.flat(0).iter().zip(expected.flat(0)).all(|(a, b)| (a - b).abs() < 1e-12),
+                    "{step:?}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_top_up_has_its_variance() {
+        for units in 1..=MAX_TOP_UPS {
+            let variance: f64 = terms(Step::TopUpAcross { units }, 0, 0)
+                .into_iter()
+                .map(|(x, _, tap)| tap * (x * x) as f64)
+                .sum();
+            assert!((variance / units as f64 - f64::from(TOP_UP_VARIANCE)).abs() < 1e-4, "{units}");
+        }
+    }
 }

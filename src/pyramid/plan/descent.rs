@@ -44,6 +44,8 @@ const KEPT_IF_THIN: f32 = 0.8;
 /// pixels, and on fine lanes, where it sums a comb too. Finer lanes take four times the nodes, which
 /// a rough map pays for: see the `lines` table.
 const LONGEST_WINDOWS: [f32; 2] = [110.0, 36.0];
+/// The variance along, in rows, at which a descent on fine lanes stops.
+const SHORT_WINDOW: f32 = 30.0;
 /// A kernel with less variance across lies on a line of the lattice, and its halvings miss nothing.
 const THINNEST_REFINED: f32 = 0.2;
 
@@ -199,6 +201,9 @@ impl<S: Simd> Descent<S> {
         self.carried = carried.plus(step, added);
         self.depth -= is_taken.to_vector();
         self.going = is_taken & along.simd_gt(4.0 * area * Self::SHORTEST_HALVED);
+        // Each depth on fine lanes costs a rough map more than half of a short window does.
+        self.going &=
+            self.level.simd_ge(0) | (along - self.carried.yy).simd_gt(4.0 * area * SHORT_WINDOW);
         self.going.any_true()
     }
 

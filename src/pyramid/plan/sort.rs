@@ -141,3 +141,106 @@ fn with_determinants<S: Simd>(simd: S, ellipses: &[Covariance; LANES]) -> [f32x8
 fn wide_mut<T>(segment: &mut Segment<T>) -> &mut [[T; WIDE]] {
     segment.as_flattened_mut().as_chunks_mut().0
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::footprint::{CUT, Footprint};
+    use super::*;
+    use crate::map::{Field, Kernels, MapReader, Rules};
+    use crate::progress::Monitor;
+    use crate::pyramid::nodes::node::Node;
+    use crate::pyramid::nodes::step::{Step, TOP_UP_VARIANCE};
+    use crate::simd::{self, Isa};
+
+    /// The node, the footprint, and the remainder's across, along and slope.
+    fn choose(isa: Isa, kernel: Covariance) -> (Node, Option<Footprint>, [f32; 3]) {
+        let (pixel, mut planner) = (Rect::of_shape((1, 1)), Planner::default());
+        let map = MapReader::new(Kernels::Ellipses(Field::Uniform(kernel)), (1, 1), pixel).unwrap();
+        let rules = Rules { max_sigma: 1e6, sets: &[], clamp: false };
+        let survey = Survey::new(map, rules, pixel, isa, Monitor::default()).unwrap();
+        let plan = plan_tile(&survey, pixel, &mut RowBuffer::default(), &mut planner).unwrap();
+        let (bucket, mut remainder) = (&plan.buckets[0], [0.0; 3]);
+        vectorised!(isa, simd => plan.pixels(bucket).for_each_batch(simd, |batch| remainder = batch.parameters.map(|lanes| lanes[0])));
+        (Node::from_key(bucket.key[0]), Footprint::from_key(bucket.key[1]), remainder)
+    }
+
+    /// What the steps to a node and a remainder on it add up to, in pixels.
+    fn total(node: Node, [across, along, slope]: [f64; 3]) -> Covariance {
+        let line =
+            |variance: f64, [x, y]: [f64; 2]| Covariance::new(x * x, x * y, y * y) * variance;
+        let (mut lane, mut row, mut total) = ([1.0, 0.0], [0.0, 1.0], Covariance::default());
+        let slanted = |lane: [f64; 2], row: [f64; 2], lanes: f64| {
+            [0, 1].map(|axis| row[axis] + lanes * lane[axis])
+        };
+        let unit = f64::from(TOP_UP_VARIANCE);
+        for step in node.path(0) {
+            match step {
+                Step::Transpose => (lane, row) = (row, lane),
+                Step::Refine { lanes } => lane = lane.map(|part| part / lanes as f64),
+                Step::Halve { shear } => {
+                    (total, row) = (
+                        total + line(2.0, slanted(lane, row, shear as f64)),
+                        row.map(|part| 2.0 * part),
+                    )
+                }
+                Step::TopUpAcross { units } => total = total + line(units as f64 * unit, lane),
+                Step::TopUpAlong { units } => total = total + line(units as f64 * unit, row),
+            }
+        }
+        total
+            + line(across, lane)
+            + if node.is_round() {
+                line(across, row)
+            } else {
+                line(along, slanted(lane, row, slope))
+            }
+    }
+
+    #[test]
+    fn a_node_and_its_remainder_add_up_to_the_kernel_and_the_footprint_covers_that() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for sample in 0..3000 {
+            let across = 0.5 * 100_f64.powf(random.f64().powi(2));
+            let along = if sample % 5 == 0 { across } else { across * 600_f64.powf(random.f64()) };
+            let kernel = Covariance::ellipse(along, across, 4.0 * random.f64());
+            for isa in simd::available() {
+                let (node, footprint, remainder) = choose(isa, kernel);
+                let (found_along, found_across) = total(node, remainder.map(f64::from)).sigmas();
+                assert!(
+                    (found_along / along - 1.0).abs().max((found_across / across - 1.0).abs())
+                        < 1e-3,
+                    "{kernel:?}"
+                );
+                let Some(footprint) = footprint else {
+                    assert!(node.is_round(), "{kernel:?}");
+                    continue;
+                };
+                let (rows, [_, variance, slope]) =
+                    (footprint.rows() as f32 * footprint.strips as f32, remainder);
+                assert!(rows >= 2.0 * CUT * variance.sqrt() - 1e-3, "{kernel:?}");
+                assert!(
+                    (slope * footprint.strips as f32 - footprint.shift as f32).abs() <= 0.51,
+                    "{kernel:?}"
+                );
+                // However long the kernel is.
+                assert!(rows <= 120.0, "{kernel:?} has {rows} rows");
+            }
+        }
+    }
+
+    #[test]
+    fn the_figure_of_the_docs_shows_the_steps_that_are_taken() {
+        let node = choose(Isa::new(), Covariance::ellipse(14.0, 4.0, 60_f64.to_radians())).0;
+        assert_eq!(
+            (node.level, &node.path(1)[..]),
+            (
+                1,
+                &[
+                    Step::Halve { shear: 1 },
+                    Step::Halve { shear: 1 },
+                    Step::TopUpAcross { units: 5 }
+                ][..]
+            )
+        );
+    }
+}

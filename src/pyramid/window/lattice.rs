@@ -51,6 +51,11 @@ impl Lattice {
         }
     }
 
+    /// For a tile that starts on a lattice point.
+    pub fn at_origin(self) -> Self {
+        Self { offsets: (0, 0), ..self }
+    }
+
     #[inline(always)]
     pub fn places<S: Simd, const N: usize>(self, simd: S, batch: Batch<'_, f32, N>) -> Places<S> {
         let (x, y) = batch.coordinates(simd);

@@ -14,8 +14,10 @@ use super::bell::BEFORE;
 use super::lattice::Lattice;
 use super::replicate::replicate;
 use super::round::{Factors, OUTWARD};
-use crate::planes::Planes;
-use crate::simd::{self, Isa, LANES, Real, each, lane_indices, vectorised};
+use crate::error::Result;
+use crate::planes::{Planes, Pool};
+use crate::rect::Rect;
+use crate::simd::{self, Isa, LANES, Real, WeightedRows, each, lane_indices, vectorised};
 
 /// Sets the planes of `out` from `first` on. `variance` is that of the remainder.
 pub(crate) fn gather<R: Real>(
@@ -131,4 +133,66 @@ impl<S: Simd, R: Real> Row<'_, S, R> {
             }
         }
     }
+}
+
+/// The transpose of [`gather`]: adds the planes of `values` from `first` on to `node`.
+///
+/// The rows are spread down the node's rows, and then the columns likewise, transposed.
+pub(crate) fn scatter<R: Real>(
+    isa: Isa,
+    lattice: Lattice,
+    variance: f32,
+    values: &Planes<R>,
+    first: usize,
+    node: &mut Planes<R>,
+    pool: &mut Pool<R>,
+) -> Result<()> {
+    let (tile, cells) = (values.rect(), node.rect());
+    let spread_rows = |from: &Planes<R>, first: usize, to: &mut Planes<R>| {
+        let rect = from.rect();
+        for y in rect.rows().step_by(LANES) {
+            let by_row = weights_of_rows::<R>(isa, lattice, variance, y);
+            for (y, weights) in (y..rect.y1).zip(&by_row) {
+                let top = (y >> lattice.shifts.0) - BEFORE as isize;
+                let starts: [_; LANES] =
+                    std::array::from_fn(|row| to.index(rect.x0, top + row as isize) as usize);
+                for plane in 0..to.count() {
+                    WeightedRows { starts: &starts, weights }.spread(
+                        isa,
+                        from.row(first + plane, y),
+                        to.plane_mut(plane),
+                    );
+                }
+            }
+        }
+    };
+    let mut rows = pool.take_zeroed(Rect { x0: tile.x0, x1: tile.x1, ..cells }, node.count())?;
+    spread_rows(values, first, &mut rows);
+    let mut columns = pool.take(rows.rect().transposed(), node.count())?;
+    columns.transpose(isa, &rows);
+    let mut spread = pool.take_zeroed(cells.transposed(), node.count())?;
+    spread_rows(&columns, 0, &mut spread);
+    node.add_transposed(isa, &spread);
+    [rows, columns, spread].into_iter().for_each(|planes| pool.give(planes));
+    Ok(())
+}
+
+/// The normalised weights of each of the eight rows of the image from `y` on.
+fn weights_of_rows<R: Real>(
+    isa: Isa,
+    lattice: Lattice,
+    variance: f32,
+    y: isize,
+) -> [[R; LANES]; LANES] {
+    let mut by_row = [[R::zero(); LANES]; LANES];
+    vectorised!(isa, simd => {
+        let (is_finest, rows) = (lattice.shifts.0 == 0, lane_indices(simd) + (y & ((1 << lattice.shifts.0) - 1)) as i32);
+        let places = lattice.at_origin().places_of(rows, rows);
+        let mut weights = R::widen_all(Factors::at(lattice, places, is_finest, 1, f32x8::splat(simd, variance)).weights(is_finest, 1));
+        let total = simd::sum(&weights);
+        each!(LANES, |point| weights[point] /= total);
+        let weights = R::transpose(weights);
+        each!(LANES, |row| weights[row].store_slice(&mut by_row[row]));
+    });
+    by_row
 }

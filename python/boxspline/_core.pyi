@@ -1,0 +1,59 @@
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from ._settings import Settings
+
+_Array: TypeAlias = NDArray[Any]
+_Pair: TypeAlias = tuple[int, int]
+_Map: TypeAlias = _Array | Ellipses | Prepared
+_Arrays: TypeAlias = tuple[_Array, _Array | None, _Array]
+
+class Runner:
+    def __init__(self, threads: int, callback: Callable[[float], None] | None) -> None: ...
+
+class Ellipses:
+    def __init__(self, xx: _Array, xy: _Array, yy: _Array) -> None: ...
+
+class Prepared:
+    @property
+    def shape(self) -> _Pair: ...
+
+class Block:
+    @property
+    def held(self) -> tuple[_Pair, _Pair]: ...
+
+class Filter:
+    def __init__(self, settings: Settings) -> None: ...
+    def run(
+        self, scatter: bool, arrays: _Arrays, map: _Map, block: Block | None, runner: Runner
+    ) -> None: ...
+    def run_axis(
+        self, scatter: bool, arrays: _Arrays, axis: int, sigmas: _Array, runner: Runner
+    ) -> None: ...
+    def refocus(self, photo: _Array, sigmas: _Array, runner: Runner) -> _Array: ...
+    def prepare(self, shape: _Pair, map: _Map, runner: Runner) -> Prepared: ...
+    def block(
+        self, scatter: bool, shape: _Pair, window: tuple[_Pair, _Pair], widest: float
+    ) -> Block: ...
+    def measure(self, part: _Map, shape: _Pair, runner: Runner) -> tuple[float, float]: ...
+
+class StructureTensor:
+    def __init__(
+        self, image: _Array, gradient_sigma: float, window_sigma: float, runner: Runner
+    ) -> None: ...
+    def edge_preserving(self, sigma: float, contrast: float, runner: Runner) -> _Array: ...
+    def along_fibres(self, along: float, across: float, runner: Runner) -> _Array: ...
+
+def covariances(operation: str, columns: Sequence[_Array]) -> _Array: ...
+def defocus(
+    map: _Array,
+    is_depth: bool,
+    focus: float,
+    scale: float,
+    unknown: Sequence[float],
+    runner: Runner,
+) -> _Array: ...
+def stretch(map: _Array | Ellipses, shape: _Pair, runner: Runner) -> _Array: ...
+def round_into(values: _Array, out: _Array, runner: Runner) -> None: ...
