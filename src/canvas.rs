@@ -52,7 +52,7 @@ impl<R: Real> Canvas<R> {
     pub fn fill(&mut self, work: impl Fn(Rect, &mut Band<R>) -> Result<()> + Sync) -> Result<()> {
         let (x, y) = (self.frame.cols.origin, self.frame.rows.origin);
         let fill = |band: &mut Band<R>| work(band.rect.moved_to(x, y + band.rect.y0), band);
-        parallel::map(self.bands.iter_mut().collect(), fill).map(drop)
+        parallel::for_each(self.bands.iter_mut(), fill)
     }
 
     /// Adds each sample of the deposits on `level` to the pixel that its position shows: the
@@ -66,10 +66,9 @@ impl<R: Real> Canvas<R> {
         let is_reached = |band: &&mut Band<R>| {
             deposits.iter().any(|(_, [rows, _])| showing(rows, band.rect.rows()).next().is_some())
         };
-        parallel::map(self.bands.iter_mut().filter(is_reached).collect(), |band| {
+        parallel::for_each(self.bands.iter_mut().filter(is_reached), |band| {
             deposits.iter().try_for_each(|(deposit, spans)| band.add(deposit, spans))
         })
-        .map(drop)
     }
 
     /// The bands that these rows show, each with the spans that show it.

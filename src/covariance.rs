@@ -242,7 +242,7 @@ pub(crate) fn is_length(value: f64) -> bool {
 }
 
 /// σ², but negative for a negative σ, however small, so that the fault is not squared away.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) const fn signed_square(sigma: f64) -> f64 {
     if sigma < 0.0 { -(sigma * sigma) - f64::MIN_POSITIVE } else { sigma * sigma }
 }

@@ -1,6 +1,5 @@
 //! Threads. No result depends on their number.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::error::Result;
@@ -16,44 +15,54 @@ pub(crate) fn threads() -> usize {
 /// Runs `work` on every task. Returns the results in order, or the earliest task's error.
 pub(crate) fn map<T: Send, U: Send>(
     tasks: Vec<T>,
-    work: impl Fn(T) -> Result<U> + Send + Sync,
+    work: impl Fn(T) -> Result<U> + Sync,
 ) -> Result<Vec<U>> {
-    if tasks.len() <= 1 || threads() == 1 {
-        return tasks.into_iter().map(work).collect();
-    }
-    let slots: Vec<_> = tasks.into_iter().map(|task| Mutex::new((Some(task), None))).collect();
-    for_each_index(slots.len(), &|index| {
-        let task = lock(&slots[index]).0.take().expect("each task is run once");
-        let result = work(task);
-        lock(&slots[index]).1.insert(result).is_ok()
-    });
-    slots.iter().map_while(|slot| lock(slot).1.take()).collect()
+    let results = Mutex::new(Vec::from_iter(tasks.iter().map(|_| None)));
+    for_each(tasks.into_iter().enumerate(), |(index, task)| {
+        work(task).map(|result| lock(&results)[index] = Some(result))
+    })?;
+    Ok(lock(&results).drain(..).flatten().collect())
 }
 
-/// Runs `work` on the indices below `count`, but need not on those after one where it is false.
+/// [`map`] for work that returns nothing.
+pub(crate) fn for_each<T>(
+    tasks: impl Iterator<Item = T> + Send,
+    work: impl Fn(T) -> Result<()> + Sync,
+) -> Result<()> {
+    let (count, tasks) = (tasks.size_hint().1.unwrap_or(usize::MAX), Mutex::new(tasks.enumerate()));
+    run_all(count, &|| {
+        let (index, task) = lock(&tasks).next()?;
+        Some((index, work(task)))
+    })
+}
+
+/// Calls `next` on all threads until it has no task left or one has failed. It gives a task's index
+/// and its outcome, and has at most `count` of them.
 ///
-/// It is not generic, so rayon's machinery is compiled only once.
-fn for_each_index(count: usize, work: &(dyn Fn(usize) -> bool + Sync)) {
-    let (next, has_failed) = (AtomicUsize::new(0), AtomicBool::new(false));
+/// This is not generic, so rayon's machinery is compiled only once.
+fn run_all(count: usize, next: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)) -> Result<()> {
+    let failure = Mutex::new((usize::MAX, Ok(())));
     let worker = || {
-        while !has_failed.load(Relaxed) {
-            let index = next.fetch_add(1, Relaxed);
-            if index >= count {
-                break;
+        while lock(&failure).1.is_ok() {
+            let Some((index, outcome)) = next() else { break };
+            let mut earliest = lock(&failure);
+            if outcome.is_err() && index < earliest.0 {
+                *earliest = (index, outcome);
             }
-            has_failed.fetch_or(!work(index), Relaxed);
         }
     };
-    #[cfg(feature = "parallel")]
-    rayon::scope(|scope| {
-        (1..threads().min(count)).for_each(|_| scope.spawn(|_| worker()));
-        worker();
-    });
-    #[cfg(not(feature = "parallel"))]
-    worker();
+    match if count > 1 { threads().min(count) } else { 1 } {
+        #[cfg(feature = "parallel")]
+        workers @ 2.. => rayon::scope(|scope| {
+            (1..workers).for_each(|_| scope.spawn(|_| worker()));
+            worker();
+        }),
+        _ => worker(),
+    }
+    failure.into_inner().unwrap_or_else(PoisonError::into_inner).1
 }
 
-/// No lock here is held while a task runs, so none guards anything half done.
+/// No lock here is held while a task is worked on, so none guards anything half done.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -83,35 +83,35 @@ impl<T: Copy + Default> Planes<T> {
     }
 
     /// One plane and its overhang, which overlaps the next plane.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn plane(&self, plane: usize) -> &[T] {
         &self.buffer[self.span(plane)]
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn plane_mut(&mut self, plane: usize) -> &mut [T] {
         let span = self.span(plane);
         &mut self.buffer[span]
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn row(&self, plane: usize, y: isize) -> &[T] {
         &self.plane(plane)[self.index(self.rect.x0, y) as usize..][..self.rect.width()]
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn row_mut(&mut self, plane: usize, y: isize) -> &mut [T] {
         let (start, width) = (self.index(self.rect.x0, y) as usize, self.rect.width());
         &mut self.plane_mut(plane)[start..][..width]
     }
 
     /// The rows of a plane as one line of whole vectors, with the padding between them.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn flat(&self, plane: usize) -> &[T] {
         &self.plane(plane)[..self.stride * self.rect.height()]
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn flat_mut(&mut self, plane: usize) -> &mut [T] {
         let len = self.stride * self.rect.height();
         &mut self.plane_mut(plane)[..len]
@@ -173,7 +173,7 @@ impl<T: Copy + Default> Planes<T> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn span(&self, plane: usize) -> Range<usize> {
         let start = self.start + plane * self.plane_len;
         start..start + self.plane_len + overhang(self.rect, self.stride)
@@ -200,7 +200,7 @@ impl<R: Real> Planes<R> {
 }
 
 /// Sets `rect` of `target` to the transpose of `source`, or adds that to it.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn transpose<S: Simd, R: Real, const ADD: bool>(
     simd: S,
     source: &Planes<R>,

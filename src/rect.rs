@@ -118,22 +118,22 @@ impl Position {
     /// The side of the largest tile that positions can address.
     pub const MAX_SIDE: usize = 1 << 14;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(row: usize, col: usize) -> Self {
         Self((row << 16 | col) as u32)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn row(self) -> usize {
         (self.0 >> 16) as usize
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn col(self) -> usize {
         (self.0 & 0xFFFF) as usize
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn index(self, stride: usize) -> usize {
         self.row() * stride + self.col()
     }

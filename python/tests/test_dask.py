@@ -43,7 +43,7 @@ def test_all_lazy_and_chunked_differently(call, mode, widest, max_sigma):
 @pytest.mark.parametrize("is_lazy", [False, True])
 def test_ellipses_under_every_method(call, method, is_lazy):
     def ellipses(angle):
-        return bs.Ellipses(2 + np.arange(170) / 100, 1.5, angle)
+        return bs.Ellipses(2 + np.arange(170) / 150, 1.5, angle)
 
     angle = da.from_array(ANGLE, 64) if is_lazy else ANGLE
     found = built(

@@ -100,13 +100,13 @@ impl Own {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn at(&self, level: usize, position: isize) -> usize {
         (self.origins[level] + position) as usize
     }
 
     /// Where each window starts in the buffer.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn starts<S: Simd>(&self, windows: &Windows<S>, position: isize) -> i32x8<S> {
         let mut starts = [0; LANES];
         each!(LANES, |lane| {

@@ -25,7 +25,7 @@ pub(super) fn level_of(sigma: f32) -> u32 {
 }
 
 /// Whether the kernel is the identity.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(super) fn is_sharp(sigma: f32, exact_variance: bool) -> bool {
     if exact_variance { sigma == 0.0 } else { sigma * sigma < IDENTITY_BELOW }
 }
@@ -39,7 +39,7 @@ pub(super) struct Windows<S: Simd> {
 
 impl<S: Simd> Windows<S> {
     /// For the samples from a `position` on, and as many `sigmas` as there are.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, sigmas: &[f32], position: isize, exact_variance: bool) -> Self {
         let sigmas = match sigmas.first_chunk() {
             Some(&sigmas) => f32x8::simd_from(simd, sigmas),
@@ -83,7 +83,7 @@ impl<S: Simd> Windows<S> {
 
 /// The weights at the distances from 0 on. If the variance is to be exact, what the sampled Gaussian
 /// lacks of it moves from its centre to the two neighbours.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn narrow_weights<S: Simd>(variance: f32x8<S>, exact_variance: bool) -> [f32x8<S>; LANES] {
     let sharpness =
         f32x8::splat(variance.token(), -0.5 * LOG2_E) / variance.max(IDENTITY_BELOW / 2.0);

@@ -39,12 +39,12 @@ pub(crate) struct SlotRow<'a, T, const N: usize> {
 }
 
 impl<T, const N: usize> SlotRow<'_, T, N> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn segments(&self) -> Range<usize> {
         0..self.parameters[0].len()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn segment(&mut self, index: usize) -> Slots<'_, T, N> {
         Slots {
             keys: self.keys.each_mut().map(|keys| &mut keys[index]),
@@ -177,7 +177,7 @@ impl<T: Copy + Default, const N: usize> Sorter<T, N> {
     }
 
     /// Lists the runs of a row.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn find_runs<S: Simd>(&mut self, simd: S, row: usize, width: usize) {
         let (keys, mut start) =
             (self.keys.each_ref().map(|keys| keys.as_flattened().as_flattened()), 0);
@@ -235,7 +235,7 @@ fn open(key: u64, buckets: &mut Vec<Bucket>, indices: &mut FxHashMap<u64, u32>) 
 }
 
 /// A bit for each pixel of a segment whose key is not that of the next.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn run_ends<S: Simd>(simd: S, [first, second]: [&[u32]; 2]) -> u64 {
     let mut same = 0;
     for col in (0..SEGMENT).step_by(LANES) {

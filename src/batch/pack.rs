@@ -60,12 +60,12 @@ impl<T: Copy + Default, const N: usize> Default for Pack<T, N> {
 
 impl<T, const N: usize> Pack<T, N> {
     /// The number of pixels.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn len(&self) -> usize {
         self.len.min(PACK * LANES)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn batches(&self) -> impl Iterator<Item = Batch<'_, T, N>> {
         (0..self.len().div_ceil(LANES)).map(
             #[inline(always)]
@@ -109,7 +109,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
             .map(|run| (run.start.row(), run.start.col()..run.start.col() + run.len as usize))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn for_each_batch<S: Simd>(self, simd: S, mut visit: impl FnMut(Batch<'_, T, N>)) {
         self.for_each_pack(
             simd,
@@ -124,7 +124,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         );
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn for_each_pack<S: Simd>(
         self,
         simd: S,
@@ -182,7 +182,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
 }
 
 impl Runs {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn part_of(self, run: Run) -> Option<Run> {
         match self {
             Self::All => Some(run),
@@ -198,12 +198,12 @@ impl Runs {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn lanes_at<T>(packed: &mut [[T; LANES]; PACK + 1], index: usize) -> &mut [T; LANES] {
     packed.as_flattened_mut()[index..].first_chunk_mut().expect("there is a spare vector")
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn repeat_last<T: Copy>(packed: &mut [[T; LANES]; PACK + 1], len: usize) {
     *lanes_at(packed, len) = [packed.as_flattened()[len - 1]; LANES];
 }

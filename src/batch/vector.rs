@@ -17,21 +17,21 @@ pub(crate) struct Batch<'a, T, const N: usize> {
 
 impl<T: Copy, const N: usize> Batch<'_, T, N> {
     /// Whether the lanes are eight neighbours in a row.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn is_run(self) -> bool {
         let span = self.positions[LANES - 1].wrapping_sub(self.positions[0]);
         self.len == LANES && span == LANES as u32 - 1
     }
 
     /// The columns and the rows, within the tile.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn coordinates<S: Simd>(self, simd: S) -> (i32x8<S>, i32x8<S>) {
         let positions = u32x8::simd_from(simd, *self.positions).cast_signed();
         (positions & 0xFFFF, positions >> 16)
     }
 
     /// Each pixel's sample of one of the tile's planes, and zero in the other lanes.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn read<S: Simd, R: Real>(self, simd: S, tile: &Stack<&[R]>, plane: usize) -> R::Vector<S> {
         let index = |position| Position(position).index(tile.stride) + plane * tile.plane_len;
         if self.is_run() {
@@ -45,7 +45,7 @@ impl<T: Copy, const N: usize> Batch<'_, T, N> {
     }
 
     /// Whether the pixels are zero on the first `count` planes of the tile.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn is_zero<S: Simd, R: Real>(self, simd: S, tile: &Stack<&[R]>, count: usize) -> bool {
         for plane in 0..count {
             if !self.read(simd, tile, plane).simd_eq(R::zero()).all_true() {
@@ -56,7 +56,7 @@ impl<T: Copy, const N: usize> Batch<'_, T, N> {
     }
 
     /// Sets each pixel's sample of one of the tile's planes.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn write<S: Simd, R: Real>(
         self,
         values: R::Vector<S>,
@@ -75,7 +75,7 @@ impl<T: Copy, const N: usize> Batch<'_, T, N> {
     }
 
     /// The same for a batch that [is a run](Self::is_run).
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn write_run<S: Simd, R: Real>(
         self,
         values: R::Vector<S>,

@@ -226,7 +226,7 @@ fn summarise<'a, R: Real>(
 }
 
 /// The common case, whole vectors with no gate. `None` if a sample is not finite.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn summarise_finite<S: Simd, R: Real>(
     simd: S,
     planes: &Planes<R>,
@@ -255,7 +255,7 @@ fn summarise_finite<S: Simd, R: Real>(
     (zeros[0] + zeros[1]).simd_eq(zero).all_true().then_some(reduced::<S, R>(low, high, least))
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn summarise_any<S: Simd, R: Real>(
     simd: S,
     planes: &Planes<R>,
@@ -292,7 +292,7 @@ fn summarise_any<S: Simd, R: Real>(
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn reduced<S: Simd, R: Real>(
     low: R::Vector<S>,
     high: R::Vector<S>,

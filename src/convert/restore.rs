@@ -50,7 +50,7 @@ pub(super) struct Filtered<'a, R> {
 
 impl<'a, R: Real> Filtered<'a, R> {
     /// A row of the chunk, and whatever follows it.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn line(self, plane: usize, row: isize) -> &'a [R] {
         &self.planes.plane(plane)[self.planes.index(self.x, self.y + row) as usize..]
     }

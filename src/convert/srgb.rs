@@ -58,7 +58,7 @@ pub(super) fn encode<R: Real>(isa: Isa, samples: &mut [R], white: f64, [low, hig
 }
 
 /// x^(−1/N) for N of 5 or 6, and a positive normal x.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn inverse_root<S: Simd, R: Real, const N: usize>(x: R::Vector<S>) -> R::Vector<S> {
     let series = const {
         let (mut series, mut k) = ([1.0; TERMS], 1);

@@ -66,7 +66,7 @@ impl Term {
 impl NonFinite {
     pub const ALL: [Self; 3] = [Self::Nan, Self::Above, Self::Below];
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn value<R: Real>(self) -> R {
         match self {
             Self::Nan => R::nan(),
@@ -75,7 +75,7 @@ impl NonFinite {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn is<R: Real>(self, sample: R) -> bool {
         sample == self.value() || (self == Self::Nan && sample.is_nan())
     }

@@ -137,7 +137,7 @@ fn separate<R: Real>(
     y: isize,
 ) {
     // A stride known at compile time lets the loop vectorise.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn few<R: Real, const N: usize>(pixels: &[R], rows: &mut [R], plane_len: usize, width: usize) {
         let mut planes = rows.chunks_mut(plane_len);
         let rows: [_; N] = std::array::from_fn(|_| &mut planes.next().expect("a plane")[..width]);
@@ -170,7 +170,7 @@ fn interleave<R: Real>(
     y: isize,
     pixels: &mut [R],
 ) {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn few<R: Real, const N: usize>(rows: &[R], plane_len: usize, width: usize, pixels: &mut [R]) {
         let rows: [_; N] = std::array::from_fn(|channel| &rows[channel * plane_len..][..width]);
         for (col, pixel) in pixels.as_chunks_mut::<N>().0[..width].iter_mut().enumerate() {

@@ -53,10 +53,11 @@ pub(super) fn is_narrow(kernel: Covariance) -> bool {
 
 /// Sets `taps` to the weights of a kernel. They sum to 1, and a pixel may have several.
 pub(super) fn set_taps(kernel: Covariance, taps: &mut Vec<Tap>, weights: &mut Vec<f64>) {
-    let (kernel, mut lines) = decompose(kernel);
-    lines.sort_by(|a, b| a.variance.total_cmp(&b.variance));
+    let (kernel, lines) = decompose(kernel);
+    let variances = lines.map(|line| line.variance);
+    let two_least = variances.iter().sum::<f64>() - variances.into_iter().fold(0.0, f64::max);
     taps.clear();
-    if lines[0].variance + lines[1].variance >= WELL_SAMPLED {
+    if two_least >= WELL_SAMPLED {
         return sample(kernel, taps);
     }
     taps.push(Tap { x: 0, y: 0, weight: 1.0 });

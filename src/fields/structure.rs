@@ -211,13 +211,9 @@ fn ellipses<R: Real>(
     let (_, rows, cols) = tensors.dim();
     let mut ellipses = zeros(ndarray::Ix2(rows, cols))?;
     let plane = |index| tensors.index_axis(Axis(0), index).to_slice().unwrap_or_default();
-    let bands = ellipses
-        .as_slice_mut()
-        .unwrap_or_default()
-        .chunks_mut(ROWS * cols.max(1))
-        .enumerate()
-        .collect();
-    parallel::map(bands, |(band, out): (usize, &mut [Covariance])| {
+    let bands =
+        ellipses.as_slice_mut().unwrap_or_default().chunks_mut(ROWS * cols.max(1)).enumerate();
+    parallel::for_each(bands, |(band, out): (usize, &mut [Covariance])| {
         let [xx, xy, yy] = [0, 1, 2].map(|index| &plane(index)[band * ROWS * cols..]);
         let entries = out.iter_mut().zip(xx.iter().zip(xy).zip(yy));
         vectorised!(Isa::new(), _ => for (out, ((xx, xy), yy)) in entries {
@@ -230,7 +226,7 @@ fn ellipses<R: Real>(
 
 /// A tensor is size·(I + [[c, s], [s, −c]])/2, where (c, s) points at twice its angle. That form
 /// needs no trigonometry and no branch.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn ellipse([xx, xy, yy]: [f64; 3], variances: &impl Fn(f64, f64) -> [f64; 2]) -> Covariance {
     let is_known = (xx + yy >= f64::MIN_POSITIVE) & (xx + yy <= f64::MAX);
     let known = |value: f64| if is_known { value } else { 0.0 };

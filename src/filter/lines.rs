@@ -60,10 +60,9 @@ impl Filter {
         let border = if axis + 1 == shape.len() { self.border_x } else { self.border_y };
         let (count, shares) = (slabs.len(), cut.shares(&strides[1]));
         Monitor::watch(progress, |monitor| {
-            parallel::map(slabs, |slab| {
+            parallel::for_each(slabs.into_iter(), |slab| {
                 self.run_slab(slab, direction, border, shares, monitor.part(count))
             })
-            .map(drop)
         })
     }
 

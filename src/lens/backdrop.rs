@@ -45,8 +45,8 @@ impl<R: Real + Sample> Backdrop<R> {
         ))?;
         let (cols, scale) =
             (region.x0 as usize..region.x1 as usize, R::of(1.0 / (side * side) as f64));
-        parallel::map(
-            grid.axis_chunks_iter_mut(Axis(0), 16).enumerate().collect(),
+        parallel::for_each(
+            grid.axis_chunks_iter_mut(Axis(0), 16).enumerate(),
             |(band, mut grid): (usize, ArrayViewMut3<'_, R>)| {
                 let (mut sums, ones, isa) =
                     (vec![R::zero(); cols.len()], vec![R::one(); cols.len()], Isa::new());
@@ -92,7 +92,7 @@ impl<R: Real + Sample> Backdrop<R> {
 
     /// Sets `values` to each plane at eight neighbours, between the cells around each. `first`
     /// counts from the region's left edge, and is a multiple of eight.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn sample<S: Simd>(&self, simd: S, first: usize, y: isize, values: &mut [[R; LANES]]) {
         let (rows, planes, cols) = self.grid.dim();
         let per_side = (self.side as f32).recip();

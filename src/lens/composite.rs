@@ -70,8 +70,8 @@ impl Lens {
             let bands = picture
                 .axis_chunks_iter_mut(Axis(0), ROWS)
                 .zip(spread.axis_chunks_iter(Axis(0), ROWS));
-            parallel::map(
-                bands.zip(region.rows().step_by(ROWS)).collect(),
+            parallel::for_each(
+                bands.zip(region.rows().step_by(ROWS)),
                 |((mut picture, spread), top)| {
                     for ((picture, spread), y) in
                         picture.outer_iter_mut().zip(spread.outer_iter()).zip(top..)
@@ -117,8 +117,8 @@ impl Lens {
             .axis_chunks_iter_mut(Axis(0), ROWS)
             .zip(sigmas.axis_chunks_iter_mut(Axis(0), ROWS));
         let (first, ones) = (region.x0 as usize, vec![R::one(); region.width()]);
-        parallel::map(
-            bands.zip(region.rows().step_by(ROWS)).collect(),
+        parallel::for_each(
+            bands.zip(region.rows().step_by(ROWS)),
             |((mut alone, mut sigmas), top)| {
                 for ((mut planes, sigmas), y) in
                     alone.outer_iter_mut().zip(sigmas.outer_iter_mut()).zip(top..)
@@ -138,7 +138,6 @@ impl Lens {
                 Ok(())
             },
         )
-        .map(drop)
     }
 }
 
@@ -212,7 +211,7 @@ fn lay_over<R: Real + Sample>(row: Row<'_, R>, spread: &[&[R]], mut picture: Arr
 }
 
 /// The vector from `line[first]` on. Past the end, the last sample repeats.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn load<S: Simd, R: Real>(simd: S, line: &[R], first: usize) -> R::Vector<S> {
     match line[first..].first_chunk::<LANES>() {
         Some(lanes) => R::Vector::from_slice(simd, lanes),
@@ -225,7 +224,7 @@ fn padded<R: Real>(end: &[R]) -> [R; LANES] {
     std::array::from_fn(|lane| end[lane.min(end.len() - 1)])
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn store<S: Simd, V: SimdBase<S>>(vector: V, line: &mut [V::Element], first: usize) {
     match line[first..].first_chunk_mut::<LANES>() {
         Some(lanes) => vector.store_slice(lanes),

@@ -53,7 +53,7 @@ impl<K: Copy + Default + Send + Sync> Owned<K> {
         }
         probe::<K>(rows.saturating_mul(cols))?;
         let mut kernels = vec![K::default(); rows * cols];
-        parallel::map(kernels.chunks_mut(cols.max(1)).enumerate().collect(), |(row, line)| {
+        parallel::for_each(kernels.chunks_mut(cols.max(1)).enumerate(), |(row, line)| {
             line.copy_from_slice(field.line(row, 0, cols, &mut Vec::new()));
             Ok(())
         })?;

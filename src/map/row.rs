@@ -135,7 +135,7 @@ impl<K: Copy + Default> Field<'_, K> {
 
 impl<'a> Row<'a> {
     /// Whether every kernel is round by its very type.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn is_round(self) -> bool {
         matches!(self, Self::Sigmas32(_) | Self::Sigmas64(_))
     }
@@ -158,7 +158,7 @@ impl<'a> Row<'a> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn prefetch(self, segment: usize) {
         #[inline(always)]
         fn of<K>(line: &[K], segment: usize) {
@@ -175,7 +175,7 @@ impl<'a> Row<'a> {
     }
 
     /// A segment of a [round](Self::is_round) row.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn sigmas(self, index: usize, spare: &'a mut Segment<f32>) -> &'a Segment<f32> {
         match self {
             Self::Sigmas32(sigmas) => segment(sigmas, index, spare),
@@ -185,7 +185,7 @@ impl<'a> Row<'a> {
     }
 
     /// A segment of any row. A faulty spline comes out as a negative variance.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn ellipses(
         self,
         index: usize,
@@ -205,7 +205,7 @@ impl<'a> Row<'a> {
 }
 
 /// The segment of a line with this index. Past the end of the line, its last element repeats.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn segment<'a, K: Copy>(
     line: &'a [K],
     index: usize,
@@ -234,7 +234,7 @@ fn converted<'a, A: Copy, B: Copy>(
 }
 
 /// `[xx, xy, yy]` of eight ellipses.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn entries<S: Simd>(simd: S, group: &[Covariance; LANES]) -> [f64x8<S>; 3] {
     let mut entries = [[0.0; LANES]; 3];
     each!(LANES, |lane| {

@@ -115,7 +115,7 @@ impl Rules {
     }
 
     /// The extent of a segment's kernels, and whether they certainly pass [`check`](Self::check).
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn measure_round<S: Simd, R: Real>(self, simd: S, sigmas: &Segment<R>) -> (Extent, bool) {
         let zero = R::Vector::<S>::splat(simd, R::zero());
         let (mut least, mut most) = (R::Vector::<S>::splat(simd, R::infinity()), zero);
@@ -131,7 +131,7 @@ impl Rules {
         (extent, sound.all_true() && most <= self.max_variance())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn measure<S: Simd>(self, simd: S, ellipses: &Segment<Covariance>) -> (Extent, bool) {
         let (zero, infinity) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, f64::INFINITY));
         let limit = f64x8::splat(simd, self.max_variance());

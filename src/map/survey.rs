@@ -6,8 +6,8 @@ use super::rules::{Extent, Rules};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::progress::Monitor;
-use crate::rect::{Position, Rect};
-use crate::simd::{Isa, SEGMENT};
+use crate::rect::Rect;
+use crate::simd::Isa;
 
 /// A map that was found valid, with the [`Extent`] of each cell of its domain.
 pub(crate) struct Survey<'a> {
@@ -58,7 +58,7 @@ impl<'a> Survey<'a> {
         let row = self.map.row(y, rect, buffer);
         if self.map.is_computed() {
             // A closure need not answer as it did before, and the engines trust what they get.
-            let mut found = [Extent::NONE; Position::MAX_SIDE / SEGMENT];
+            let mut found = vec![Extent::NONE; rect.width().div_ceil(CELL)];
             let (pixel, line) = ((y as usize, rect.x0 as usize), Rect { y0: y, y1: y + 1, ..rect });
             self.rules.inspect(self.isa, row, Row::Splines(&[]), pixel, &mut found)?;
             if let Some(((cell, known), _)) = self

@@ -36,7 +36,7 @@ struct Coordinate<S: Simd, L> {
 
 impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
     /// Also returns the cell.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn new(coordinate: f64x4<S>) -> (Self, f64x4<S>) {
         let (simd, cell) = (coordinate.token(), coordinate.floor());
         let offset = coordinate - cell - 0.5;
@@ -50,7 +50,7 @@ impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
 impl<S: Simd, L: Lanes<S>> AxisDiagonal<S, L> {
     /// Sets the y of a pair and of the next, which lies `width` to its left. Returns the first's
     /// part of the total less the second's, but for their corners.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn set_side(
         &mut self,
         pair: usize,
@@ -78,14 +78,14 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     const MARGINS: [usize; MAX_SIDE] = [0; MAX_SIDE];
     const IS_SHORT: bool = true;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn empty(simd: S) -> Self {
         let zero = f64x4::splat(simd, 0.0);
         let coordinates = [Coordinate::new(zero).0; 4];
         Self { xs: coordinates, ys: coordinates, levers: [L::of(zero); 4] }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut Offsets) -> L {
         let (simd, rising) = (counts[0].token(), counts[3] * 0.5);
         let mut total = L::constant(simd, -0.0);
@@ -104,13 +104,13 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
         total
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn per_total(&self, total: L) -> f64x4<S> {
         let simd = self.xs[0].offset.token();
         f64x4::splat(simd, 3.0 / UNIT) / total.rounded(simd)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn weigh(&self, pair: usize, weights: &mut Weights<L>) -> L {
         let (x, y) = (&self.xs[pair & 3], &self.ys[pair >> 1]);
         let [lower_right, upper_left] = ramps::<S, L>(x.offset + y.offset);
@@ -129,7 +129,7 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
 }
 
 /// The squares of the positive part and of the negative part.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn ramps<S: Simd, L: Lanes<S>>(value: f64x4<S>) -> [L; 2] {
     let positive = value.max(0.0);
     let (positive, negative) = (L::of(positive), L::of(value - positive));

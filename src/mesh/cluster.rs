@@ -48,7 +48,7 @@ macro_rules! with_cursor {
         }
     };
     (@ $stencil:ty, $cluster:ident, $sums:expr, $tile:expr, $cursor:ident => $body:expr) => {
-        vectorised!(wide if T::IS_COMMON; if T::IS_COMMON, $cluster.region.isa, simd => {
+        vectorised!(wide if T::IS_COMMON && !cfg!(unoptimised); if T::IS_COMMON, $cluster.region.isa, simd => {
             let $cursor = Cursor::<_, T, $stencil>::new(simd, $sums, $tile);
             $body
         })
@@ -104,7 +104,7 @@ impl<'a> Cluster<'a> {
         scatter(self, values, first, roles, canvas, pool)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn for_each_batch<S: Simd>(&self, simd: S, mut visit: impl FnMut(Counts<'_>)) {
         let mut pack = Pack::default();
         for left in self.columns.clone().step_by(COLUMNS_AT_ONCE as usize) {
@@ -143,7 +143,7 @@ impl<'a> Cluster<'a> {
     }
 
     /// Sets the pixels in the planes of `out`, from the planes of `sums`.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn read<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>>(
         &self,
         cursor: Cursor<S, T, M>,
@@ -188,7 +188,7 @@ impl<'a> Cluster<'a> {
     }
 
     /// The transpose of [`read`](Self::read). Returns each plane's sum of squared shares.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn write<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>>(
         &self,
         mut cursor: Cursor<S, T, M>,

@@ -45,7 +45,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     /// All that is read of a row from one of the [`starts`](Self::starts).
     const SPAN: usize = Self::SPARE + Self::SIDE + HALF;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, sums: &Planes<T>, tile: Rect) -> Self {
         let (x, y) = M::DIRECTIONS.cells().corner;
         Self {
@@ -61,7 +61,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     }
 
     /// Moves on to the first four pixels of a batch, or to the last four.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn set(&mut self, batch: Counts<'_>, half: usize) {
         let (x, y) = batch.coordinates(self.simd);
         let corners: [u32; LANES] = *(y * self.stride as i32 + x + self.origin).cast_unsigned();
@@ -73,7 +73,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
 
     /// Sets the finite differences around the pixels in each plane of sums, and returns what
     /// normalises them.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn apply(
         &self,
         rows: &[&[T]; MAX_SIDE],
@@ -83,7 +83,9 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let zero = T::Lanes::constant(self.simd, 0.0);
         let (mut total, mut difference) = (self.total, zero);
         let Some((first, others)) = differences.split_first_mut() else { unreachable!("no plane") };
-        if const { M::IS_SHORT && T::IS_COMMON } && others.is_empty() {
+        if const { M::IS_SHORT && T::IS_COMMON && simd::writes_loops_out::<S>() }
+            && others.is_empty()
+        {
             each!(PAIRS, |pair| {
                 self.add_pair(pair, rows, &mut total, (&mut difference, &mut []), plane_len);
             });
@@ -97,7 +99,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         self.stencil.per_total(total)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn add_pair(
         &self,
         pair: usize,
@@ -120,7 +122,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     }
 
     /// Where a pixel's points around p + v start, and those around p − v less [`Self::SPARE`].
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn starts(&self, pair: usize, pixel: usize, plane: u32) -> [usize; 2] {
         let (corner, offset) =
             (self.corners[pixel].wrapping_add(plane), self.offsets.get(pair, pixel) as u32);
@@ -129,7 +131,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     }
 
     /// The interpolant at p + v plus that at p − v, in the plane that starts at `plane`.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn interpolate(
         &self,
         pair: usize,
@@ -146,7 +148,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
 
     /// If the four pixels' points lie `SIDE_BY_SIDE`, they load as one vector. Otherwise each pixel
     /// loads a row of its own, and the rows are transposed. Both ways give the same bits.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn sum<const SIDE_BY_SIDE: bool>(
         &self,
         pair: usize,
@@ -184,7 +186,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     }
 
     /// Sets out the weights for [`spread`](Self::spread), and returns what normalises them.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn write_weights(&self, chunks: &mut Chunks<T::Lanes<S>>) -> f64x4<S> {
         let (zero, mut total) = (T::Lanes::constant(self.simd, 0.0), self.total);
         for (pair, chunks) in chunks.iter_mut().enumerate() {
@@ -205,7 +207,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     }
 
     /// The transpose of [`apply`](Self::apply): adds the weights, times `values`, to `sums`.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn spread(&self, values: f64x4<S>, chunks: &Chunks<T::Lanes<S>>, sums: &mut [T]) {
         // Pixel by pixel, so that no row is read just after a neighbour has written to it.
         for pixel in 0..HALF {
@@ -234,14 +236,24 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     }
 
     /// Visits the points that have weight, in chunks of up to four within a row.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn for_each_chunk(mut visit: impl FnMut(usize, usize, Range<usize>)) {
-        each!(Self::SIDE, |row| {
-            let (first, end) = (M::MARGINS[row], Self::SIDE - M::MARGINS[row]);
-            visit(row, 0, first..end.min(first + HALF));
-            if first + HALF < end {
-                visit(row, 1, first + HALF..end);
+        if const { T::IS_COMMON && simd::writes_loops_out::<S>() } {
+            each!(Self::SIDE, |row| {
+                let (first, end) = (M::MARGINS[row], Self::SIDE - M::MARGINS[row]);
+                visit(row, 0, first..end.min(first + HALF));
+                if first + HALF < end {
+                    visit(row, 1, first + HALF..end);
+                }
+            });
+        } else {
+            for (row, chunk) in (0..2 * Self::SIDE).map(|index| (index / 2, index % 2)) {
+                let first = M::MARGINS[row] + chunk * HALF;
+                let cols = first..(first + HALF).min(Self::SIDE - M::MARGINS[row]);
+                if !cols.is_empty() {
+                    visit(row, chunk, cols);
+                }
             }
-        });
+        }
     }
 }

@@ -21,19 +21,37 @@ macro_rules! unrolled {
     })*};
 }
 
-/// The sum of a constant form's terms within a range.
-macro_rules! evaluate {
-    ($simd:expr, $terms:expr, $form:expr, $range:expr) => {{
-        // Adding −0 is free, which adding +0 is not.
-        let mut sum = L::constant($simd, -0.0);
-        unrolled!(TERM < $range.end, {
-            if const { TERM.checked_sub($range.start).is_some() && $form[TERM] != 0 } {
-                let coefficient = L::constant($simd, const { $form[TERM] as f64 });
-                sum = $terms[TERM].times_plus(coefficient, sum);
-            }
-        }, 0 1 2 3 4 5 6 7 8 9 10 11 12 13);
-        sum
-    }};
+/// The row after the last stands for the forms of the fourth power.
+const FOURTH_POWER: usize = MAX_SIDE;
+
+const fn coefficient(row: usize, col: usize, term: usize) -> f64 {
+    (if row == FOURTH_POWER { FORMS.fourth_power[col] } else { FORMS.weights[row][col] })[term]
+        as f64
+}
+
+/// The sum of the terms of one form, from `FIRST` to before `END`.
+///
+/// A function and not a macro: the compiler's time grows with the square of the constants in one.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn evaluate<
+    S: Simd,
+    L: Lanes<S>,
+    const ROW: usize,
+    const COL: usize,
+    const FIRST: usize,
+    const END: usize,
+>(
+    simd: S,
+    terms: &[L; TERMS],
+) -> L {
+    // Adding −0 is free, which adding +0 is not.
+    let mut sum = L::constant(simd, -0.0);
+    unrolled!(TERM < END, {
+        if const { FIRST < TERM + 1 && coefficient(ROW, COL, TERM) != 0.0 } {
+            sum = terms[TERM].times_plus(L::constant(simd, const { coefficient(ROW, COL, TERM) }), sum);
+        }
+    }, 0 1 2 3 4 5 6 7 8 9 10 11 12 13);
+    sum
 }
 
 /// What the weights around a point add up to.
@@ -48,12 +66,12 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
     const MARGINS: [usize; MAX_SIDE] = FORMS.margins();
     const IS_SHORT: bool = false;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn empty(simd: S) -> Self {
         Self([[f64x4::splat(simd, 0.0); 3]; PAIRS])
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut Offsets) -> L {
         let simd = counts[0].token();
         each!(PAIRS, |pair| {
@@ -66,38 +84,38 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
         L::constant(simd, -0.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn per_total(&self, total: L) -> f64x4<S> {
         let simd = self.0[0][0].token();
         f64x4::splat(simd, 8.0 * 96.0) / total.rounded(simd)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn weigh(&self, pair: usize, weights: &mut Weights<L>) -> L {
         let [u, v, centre] = self.0[pair];
         let (simd, terms) = (u.token(), terms::<S, L>(u, v));
         unrolled!(ROW < MAX_SIDE, {
             unrolled!(COL < MAX_SIDE, {
                 if const { FORMS.leads(ROW, COL) } {
-                    let even = evaluate!(simd, terms, FORMS.weights[ROW][COL], 0..EVEN_TERMS);
-                    let odd = evaluate!(simd, terms, FORMS.weights[ROW][COL], EVEN_TERMS..TERMS);
+                    let even = evaluate::<S, L, ROW, COL, 0, EVEN_TERMS>(simd, &terms);
+                    let odd = evaluate::<S, L, ROW, COL, EVEN_TERMS, TERMS>(simd, &terms);
                     weights[MAX_SIDE - 1 - ROW][MAX_SIDE - 1 - COL] = even.minus(odd);
                     weights[ROW][COL] = even.plus(odd);
                 }
             }, 0 1 2 3 4 5);
         }, 0 1 2 3 4 5);
 
-        let mut value = evaluate!(simd, terms, FORMS.fourth_power[4], 0..TERMS);
-        unrolled!(STEP < 4, {
-            let factor = evaluate!(simd, terms, FORMS.fourth_power[3 - STEP], 0..TERMS);
+        let mut value = evaluate::<S, L, FOURTH_POWER, 4, 0, TERMS>(simd, &terms);
+        unrolled!(POWER < 4, {
+            let factor = evaluate::<S, L, FOURTH_POWER, POWER, 0, TERMS>(simd, &terms);
             value = value.times_plus(L::of(centre), factor);
-        }, 0 1 2 3);
+        }, 3 2 1 0);
         value
     }
 }
 
 /// A pair's v. Summed from the last direction to the first, so that pairs share their first terms.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn offset<S: Simd>(counts: [f64x4<S>; 4], pair: usize) -> [f64x4<S>; 2] {
     let [mut x, mut y] = [f64x4::splat(counts[0].token(), -0.0); 2];
     each!(4, |step| {
@@ -109,7 +127,7 @@ fn offset<S: Simd>(counts: [f64x4<S>; 4], pair: usize) -> [f64x4<S>; 2] {
     [x, y]
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn terms<S: Simd, L: Lanes<S>>(u: f64x4<S>, v: f64x4<S>) -> [L; TERMS] {
     let mut terms = [L::constant(u.token(), 1.0); TERMS];
     let (x, y) = (L::of(u), L::of(v));

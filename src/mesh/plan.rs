@@ -117,7 +117,7 @@ pub(super) fn plan_tile<'a>(
 }
 
 /// Each stage is a short loop of its own, so that the processor can overlap its vectors.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn plan_row<S: Simd>(
     simd: S,
     settings: Settings,
@@ -170,7 +170,7 @@ struct Splines<S: Simd> {
     is_prefiltered: mask64x8<S>,
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn given<S: Simd>(simd: S, splines: &[BoxSpline; LANES]) -> Splines<S> {
     let scales = std::array::from_fn(|k| f64x8::from_fn(simd, |lane| splines[lane].scales()[k]));
     let is_one_two =
@@ -184,7 +184,7 @@ fn given<S: Simd>(simd: S, splines: &[BoxSpline; LANES]) -> Splines<S> {
 
 /// Algorithm 2's choice of set and Algorithm 1's split of the covariance: what is left for the
 /// spline, whether it is on Θ′, and whether it follows the pre-filter.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn share_out<S: Simd>(
     settings: Settings,
     [xx, xy, yy]: [f64x8<S>; 3],
@@ -218,7 +218,7 @@ fn share_out<S: Simd>(
     (balance, is_one_two, is_prefiltered)
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn solve<S: Simd>(
     balances: &[Balance<f64x8<S>>; VECTORS],
     is_round: bool,
@@ -252,7 +252,7 @@ fn solve<S: Simd>(
 }
 
 /// The [`Class`] of each spline, and its [floored](BoxSpline::floored) scales in lattice steps.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     let Splines { scales, is_one_two, is_prefiltered } = splines;
     let simd = is_one_two.token();
@@ -305,14 +305,14 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
 }
 
 /// (a / √b)^¼, less up to 9%. A float's bits give its log₂ within 0.09, far sooner than roots do.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn fourth_root_at_most<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> f32x8<S> {
     const ONE: u32 = 1.0_f32.to_bits();
     f32x8::from_bits((a.to_bits() >> 2) - (b.to_bits() >> 3) + ONE / 8 * 7) * 0.935
 }
 
 /// Half the width and half the height of the support.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(super) fn radii<S: Simd, V: SimdFloat<S, Element: Real>>(
     directions: Directions,
     counts: [V; 4],
@@ -327,7 +327,7 @@ pub(super) fn radii<S: Simd, V: SimdFloat<S, Element: Real>>(
     sums
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn narrow_mask<S: Simd>(mask: mask64x8<S>) -> fearless_simd::mask32x8<S> {
     let (zero, one) = (f64x8::splat(mask.token(), 0.0), f64x8::splat(mask.token(), 1.0));
     narrow(mask.select(one, zero)).simd_gt(0.0)

@@ -30,7 +30,7 @@ pub(super) trait Lanes<S: Simd>: Copy {
     type Sum: Sum;
 
     fn of(values: f64x4<S>) -> Self;
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn constant(simd: S, value: f64) -> Self {
         Self::of(f64x4::splat(simd, value))
     }
@@ -65,43 +65,43 @@ impl Sum for f64 {
 impl<S: Simd> Lanes<S> for f64x4<S> {
     type Sum = f64;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn of(values: Self) -> Self {
         values
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn rounded(self, _: S) -> Self {
         self
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn load(simd: S, sums: &[f64]) -> Self {
         Self::from_slice(simd, &sums[..HALF])
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn store(self, sums: &mut [f64]) {
         self.store_slice(&mut sums[..HALF]);
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn plus(self, other: Self) -> Self {
         self + other
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn times(self, other: Self) -> Self {
         self * other
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn times_plus(self, factor: Self, addend: Self) -> Self {
         self.mul_add(factor, addend)
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn minus(self, other: Self) -> Self {
         self - other
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn reversed(self) -> Self {
         self.reverse()
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn transposed(rows: [Self; HALF]) -> [Self; HALF] {
         crate::simd::transpose_doubles(rows)
     }

@@ -113,7 +113,7 @@ impl Prefilter {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<S>; TOGETHER] {
     let mut sums = [f64x8::splat(simd, 0.0); TOGETHER];
     for &([first, second], weight) in taps {

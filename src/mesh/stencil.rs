@@ -58,20 +58,20 @@ impl Offsets {
         Self { bits: [[0; HALF]; PAIRS], stride: stride as f64 }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn set<S: Simd>(&mut self, pair: usize, col: f64x4<S>, row: f64x4<S>) {
         // Adding this leaves a whole number in the low bits.
         const INTEGER_BITS: f64 = 1.5 / f64::EPSILON;
         self.bits[pair] = *row.mul_add(self.stride, col + INTEGER_BITS).to_bits();
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn get(&self, pair: usize, pixel: usize) -> i32 {
         self.bits[pair][pixel] as i32
     }
 
     /// Whether all four pixels have the same.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn are_shared(&self, pair: usize) -> bool {
         let [a, b, c, d] = self.bits[pair];
         (a ^ b) | (a ^ c) | (a ^ d) == 0

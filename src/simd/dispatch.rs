@@ -7,7 +7,8 @@ pub(crate) type Isa = fearless_simd::Level;
 ///
 /// Every copy of a kernel adds to every user's build. So x86-64 has two, for AVX2 and for the
 /// baseline. A kernel marked `wide` gains 5% or more from the registers of AVX-512, and has a third.
-/// Code whose `if` is false has only the baseline, and so has an unoptimised build.
+/// Code whose `if` is false has only the baseline. So has an unoptimised build, but for the `wide`
+/// kernels, which take most of a call's time and keep their AVX2 copy.
 macro_rules! vectorised {
     (@ $token:expr, $simd:pat => $body:expr) => {{
         let token = $token;
@@ -19,6 +20,10 @@ macro_rules! vectorised {
         match isa {
             #[cfg(all(target_arch = "x86_64", not(unoptimised)))]
             $crate::simd::Isa::Avx512(token) if const { $is_wide } => vectorised!(@ token, $simd => $body),
+            #[cfg(all(target_arch = "x86_64", unoptimised))]
+            isa if const { $is_wide } && isa.as_avx2().is_some() => {
+                vectorised!(@ isa.as_avx2().expect("it was just found"), $simd => $body)
+            }
             isa => vectorised!(if $is_hot, isa, $simd => $body),
         }
     }};
@@ -32,7 +37,10 @@ macro_rules! vectorised {
             isa => match (isa.as_avx2(), isa.as_sse2()) {
                 #[cfg(not(unoptimised))]
                 (Some(token), _) if const { $is_hot } => vectorised!(@ token, $simd => $body),
-                (_, token) => vectorised!(@ token.expect("x86-64 has SSE2"), $simd => $body),
+                (_, token) => {
+                    let $simd = $crate::simd::opaque(token.expect("x86-64 has SSE2"));
+                    $crate::simd::rarely(#[inline(always)] || $body)
+                }
             },
             #[cfg(not(target_arch = "x86_64"))]
             isa => {
@@ -74,9 +82,22 @@ macro_rules! each {
 }
 pub(crate) use each;
 
+/// Whether the longest loops are worth writing out. SSE2 serves only CPUs from before 2013.
+pub(crate) const fn writes_loops_out<S: fearless_simd::Simd>() -> bool {
+    !(cfg!(unoptimised) || cfg!(target_arch = "x86_64") && size_of::<S::f32s>() == 16)
+}
+
+/// Keeps the baseline's copy out of its caller, and has it compiled for size.
+#[cfg(target_arch = "x86_64")]
+#[cold]
+#[inline(never)]
+pub(crate) fn rarely<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 /// Hides a token's type, so that code cannot come to depend on one instruction set.
 #[cfg(target_arch = "x86_64")]
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn opaque(token: impl fearless_simd::Simd) -> impl fearless_simd::Simd {
     token
 }

@@ -1,8 +1,9 @@
 //! Vectors: choosing an instruction set, the two float types, and the few operations that
 //! `fearless_simd` lacks.
 //!
-//! Vector code is generic over `S: Simd` and `#[inline(always)]`, so that it lands inside the
-//! function that [`vectorised!`] compiles for each instruction set.
+//! Vector code is generic over `S: Simd` and always inlined, so that it lands inside the function
+//! that [`vectorised!`] compiles for each instruction set. An unoptimised build would gain nothing
+//! from that, and would take gigabytes.
 
 mod dispatch;
 mod ops;

@@ -6,18 +6,18 @@ use fearless_simd::{f32x8, f64x8, i32x8};
 use super::dispatch::each;
 use super::real::{CACHE_LINE, LANES, Real};
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn lane_indices<S: Simd>(simd: S) -> i32x8<S> {
     [0, 1, 2, 3, 4, 5, 6, 7].simd_into(simd)
 }
 
 /// The vector that starts at `data[at]`.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn load<S: Simd, V: SimdBase<S>>(simd: S, data: &[V::Element], at: usize) -> V {
     V::from_slice(simd, &data[at..at + V::LEN])
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn vectors<S: Simd, const N: usize>(
     simd: S,
     lanes: &[[f32; LANES]; N],
@@ -28,7 +28,7 @@ pub(crate) fn vectors<S: Simd, const N: usize>(
 }
 
 /// Asks for the memory of `data` ahead of its use. The processor finds only long streams by itself.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn prefetch<T>(data: &[T]) {
     for line in 0..size_of_val(data).div_ceil(CACHE_LINE) {
         prefetch_index::prefetch_index(data, line * CACHE_LINE / size_of::<T>());
@@ -36,14 +36,14 @@ pub(crate) fn prefetch<T>(data: &[T]) {
 }
 
 /// Writes `vector` from `data[at]` on.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::Element], at: usize) {
     vector.store_slice(&mut data[at..at + V::LEN]);
 }
 
 /// `data` from each of its first rows on. As they have one length, an index into all of them
 /// is checked only once.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn rows_of<T, const N: usize>(data: &[T], stride: usize) -> [&[T]; N] {
     let mut rows = [&data[..data.len() - (N - 1) * stride]; N];
     for row in 1..N {
@@ -53,7 +53,7 @@ pub(crate) fn rows_of<T, const N: usize>(data: &[T], stride: usize) -> [&[T]; N]
 }
 
 /// Adds `weight · vector` from `data[at]` on.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn accumulate<S: Simd, V: SimdFloat<S>>(
     weight: V,
     vector: V,
@@ -64,20 +64,20 @@ pub(crate) fn accumulate<S: Simd, V: SimdFloat<S>>(
     weight.mul_add(vector, V::from_slice(vector.token(), target)).store_slice(target);
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn narrow<S: Simd>(vector: f64x8<S>) -> f32x8<S> {
     let (low, high) = vector.split();
     low.narrow(high)
 }
 
 /// 2ˣ within 4e-6, for |x| < 126. Exactly 1 at 0.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn exp2<S: Simd>(x: f32x8<S>) -> f32x8<S> {
     exp2_each([x])[0]
 }
 
 /// [`exp2`] of several vectors, step by step, so that none waits on its own last result.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn exp2_each<S: Simd, const N: usize>(xs: [f32x8<S>; N]) -> [f32x8<S>; N] {
     // Adding 1.5·2²³ + 127 leaves the biased exponent of the nearest integer in the low bits.
     const ROUNDER: f32 = 12_583_039.0;
@@ -92,19 +92,19 @@ pub(crate) fn exp2_each<S: Simd, const N: usize>(xs: [f32x8<S>; N]) -> [f32x8<S>
 
 /// [`exp2`] of any x ≤ 0, as a weight: one below a millionth is left out altogether, so that a
 /// narrow kernel does not reach as far as a wide one.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn exp2_or_zero<S: Simd>(x: f32x8<S>) -> f32x8<S> {
     x.simd_gt(-20.0).select(exp2(x), f32x8::splat(x.token(), 0.0))
 }
 
 /// ⌊log₂ x⌋ for a positive normal x.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn floor_log2<S: Simd>(x: f32x8<S>) -> i32x8<S> {
     (x.to_bits() >> 23).cast_signed() - 127
 }
 
 /// The eight samples from each of `starts` on, as one vector for each offset.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn load_transposed<S: Simd, R: Real>(
     data: &[R],
     starts: i32x8<S>,
@@ -115,7 +115,7 @@ pub(crate) fn load_transposed<S: Simd, R: Real>(
 }
 
 /// Σ aᵢ, in the order of [`dot`].
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn sum<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N]) -> V {
     let mut sums = [a[0], a[1]];
     each!(N - 2, |k| sums[k % 2] += a[k + 2]);
@@ -123,7 +123,7 @@ pub(crate) fn sum<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N]) -> V {
 }
 
 /// Σ aᵢbᵢ, in two chains to halve the latency.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn dot<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N], b: &[V; N]) -> V {
     let mut sums = [a[0] * b[0], a[1] * b[1]];
     each!(N - 2, |k| sums[k % 2] = a[k + 2].mul_add(b[k + 2], sums[k % 2]));
@@ -131,7 +131,7 @@ pub(crate) fn dot<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N], b: &[V; 
 }
 
 /// Keeps a NaN, and compiles to two instructions.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn clamp<T: PartialOrd>(value: T, low: T, high: T) -> T {
     let value = if value < low { low } else { value };
     if value > high { high } else { value }

@@ -34,7 +34,7 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     fn transpose_halves<S: Simd>(rows: [Self::Vector<S>; HALF]) -> [Self::Vector<S>; HALF];
 
     /// Transposes an 8 × 8 matrix.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn transpose<S: Simd>(rows: [Self::Vector<S>; LANES]) -> [Self::Vector<S>; LANES] {
         let (mut left, mut right) = ([rows[0]; HALF], [rows[0]; HALF]);
         each!(HALF, |row| [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]));
@@ -43,7 +43,7 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
         [a, b, c, d, e, f, g, h]
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn widen_all<S: Simd, const N: usize>(vectors: [f32x8<S>; N]) -> [Self::Vector<S>; N] {
         let mut wide = [Self::widen(vectors[0]); N];
         each!(N, |index| wide[index] = Self::widen(vectors[index]));
@@ -65,31 +65,31 @@ macro_rules! transpose_each_half {
 impl Real for f32 {
     type Vector<S: Simd> = f32x8<S>;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn of(value: f64) -> Self {
         value as f32
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn as_f64(self) -> f64 {
         self.into()
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn widen<S: Simd>(vector: f32x8<S>) -> f32x8<S> {
         vector
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn rough_power<S: Simd>(x: f32x8<S>, power: f32) -> f32x8<S> {
         let one = (127.0 - LOG_BIAS) * (1 << 23) as f32;
         let bits =
             x.to_bits().cast_signed().to_float::<f32x8<S>>().mul_add(power, one - one * power);
         f32x8::from_bits(bits.to_int::<i32x8<S>>().cast_unsigned())
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn halves<S: Simd>(a: f32x8<S>, b: f32x8<S>) -> [f32x8<S>; 2] {
         let (a, b) = (a.split(), b.split());
         [a.0.combine(b.0), a.1.combine(b.1)]
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn transpose_halves<S: Simd>(rows: [f32x8<S>; HALF]) -> [f32x8<S>; HALF] {
         let [a, b, c, d] = rows;
         #[cfg(target_arch = "x86_64")]
@@ -106,20 +106,20 @@ impl Real for f32 {
 impl Real for f64 {
     type Vector<S: Simd> = f64x8<S>;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn of(value: f64) -> Self {
         value
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn as_f64(self) -> f64 {
         self
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn widen<S: Simd>(vector: f32x8<S>) -> f64x8<S> {
         let (low, high) = vector.widen();
         low.combine(high)
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn rough_power<S: Simd>(x: f64x8<S>, power: f32) -> f64x8<S> {
         // Under the exponent of 2⁵², an integer reads as itself plus 2⁵².
         const WHOLE: f64 = (1_u64 << 52) as f64;
@@ -128,18 +128,18 @@ impl Real for f64 {
         let bits = high_bits.mul_add(f64::from(power), one - one * f64::from(power) + WHOLE);
         f64x8::from_bits(bits.to_bits() << 32)
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn halves<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> [f64x8<S>; 2] {
         let (a, b) = (a.split(), b.split());
         [a.0.combine(b.0), a.1.combine(b.1)]
     }
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn transpose_halves<S: Simd>([a, b, c, d]: [f64x8<S>; HALF]) -> [f64x8<S>; HALF] {
         transpose_each_half!(a, b, c, d)
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn transpose_by_interleaving<S: Simd, V: SimdBase<S>>([a, b, c, d]: [V; HALF]) -> [V; HALF] {
     let (even, odd) = (a.interleave(c), b.interleave(d));
     let ((a, b), (c, d)) = (even.0.interleave(odd.0), even.1.interleave(odd.1));
@@ -147,7 +147,7 @@ fn transpose_by_interleaving<S: Simd, V: SimdBase<S>>([a, b, c, d]: [V; HALF]) -
 }
 
 /// Transposes a 4 × 4 matrix.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn transpose_doubles<S: Simd>(rows: [f64x4<S>; HALF]) -> [f64x4<S>; HALF] {
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = rows[0].token().level().as_avx2() {
@@ -160,7 +160,7 @@ pub(crate) fn transpose_doubles<S: Simd>(rows: [f64x4<S>; HALF]) -> [f64x4<S>; H
 
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn transpose_doubles_avx2(avx2: Avx2, rows: [__m256d; HALF]) -> [__m256d; HALF] {
         use std::arch::x86_64::_mm256_permute2f128_pd as halves;
         use std::arch::x86_64::{_mm256_unpackhi_pd as high, _mm256_unpacklo_pd as low};
@@ -174,7 +174,7 @@ fearless_simd::kernel!(
 // No portable operation works within both halves of a register at once.
 #[cfg(target_arch = "x86_64")]
 fearless_simd::kernel!(
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn transpose_halves_avx2(avx2: Avx2, rows: [__m256; HALF]) -> [__m256; HALF] {
         use std::arch::x86_64::{_mm256_unpackhi_ps as high, _mm256_unpacklo_ps as low};
         let [a, b, c, d] = rows;

@@ -42,7 +42,7 @@ pub(crate) struct Cells {
 }
 
 impl Directions {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub(crate) const fn cells(self) -> &'static Cells {
         match self {
             Self::AxisDiagonal => &const { Cells::derive(Self::AxisDiagonal) },

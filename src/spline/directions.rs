@@ -129,7 +129,7 @@ impl Directions {
 
     /// Each set is two orthogonal pairs, (1, 3) and (2, 4). The imbalance (a₁² − a₃²)/24, and then
     /// (a₂² − a₄²)/24, is the dot product of ((xx − yy)/2, xy) with the vector given here.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub(crate) const fn pair_axes(self) -> [(f64, f64); 2] {
         match self {
             Self::AxisDiagonal => [(1.0, 0.0), (0.0, 1.0)],
@@ -138,7 +138,7 @@ impl Directions {
     }
 
     /// cos 2(θ₂ − θ₁): how far the two pairs are from lying at 45° to each other.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub(crate) const fn pair_cosine(self) -> f64 {
         match self {
             Self::AxisDiagonal => 0.0,

@@ -13,27 +13,27 @@ impl Double {
     pub const EPSILON: f64 = 4.0 * f64::EPSILON * f64::EPSILON;
 
     /// a + b exactly, given |a| ≥ |b|.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn renormalised(a: f64, b: f64) -> Self {
         let high = a + b;
         Self { high, low: b - (high - a) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn positive_part(self) -> Self {
         if self.high > 0.0 { self } else { Self::default() }
     }
 }
 
 impl From<f64> for Double {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn from(high: f64) -> Self {
         Self { high, low: 0.0 }
     }
 }
 
 impl From<Double> for f64 {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn from(value: Double) -> Self {
         value.high
     }
@@ -42,7 +42,7 @@ impl From<Double> for f64 {
 impl Add for Double {
     type Output = Self;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn add(self, other: Self) -> Self {
         let sum = self.high + other.high;
         let share = sum - self.high;
@@ -54,7 +54,7 @@ impl Add for Double {
 impl Sub for Double {
     type Output = Self;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn sub(self, other: Self) -> Self {
         self + Self { high: -other.high, low: -other.low }
     }
@@ -63,7 +63,7 @@ impl Sub for Double {
 impl Mul for Double {
     type Output = Self;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn mul(self, other: Self) -> Self {
         // Dekker's product: `f64::mul_add` is a library call where the target lacks the instruction.
         let ((a, b), (c, d)) = (halves(self.high), halves(other.high));
@@ -74,7 +74,7 @@ impl Mul for Double {
 }
 
 /// Two numbers of 26 bits that sum to `value`.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn halves(value: f64) -> (f64, f64) {
     let spread = value * 134_217_729.0;
     let high = spread - (spread - value);

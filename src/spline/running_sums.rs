@@ -93,7 +93,7 @@ pub(crate) struct Grid {
 }
 
 /// Replaces a plane by its four running sums, with unit weights.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn integrate<T: Copy + Add<Output = T>>(
     directions: Directions,
     sense: Sense,
@@ -135,7 +135,7 @@ pub(crate) fn integrate<T: Copy + Add<Output = T>>(
 }
 
 /// A prefix sum, two samples at a time to halve the chain of dependent additions.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn accumulate_along<'a, T: Copy + Add<Output = T> + 'a>(mut line: impl Iterator<Item = &'a mut T>) {
     let Some(&mut mut total) = line.next() else { return };
     while let Some(first) = line.next() {

@@ -15,7 +15,7 @@ pub(crate) struct Balance<V> {
 }
 
 impl<V: Copy> Balance<V> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new<S: Simd>(directions: Directions, [xx, xy, yy]: [V; 3]) -> Self
     where
         V: SimdFloat<S, Element = f64>,
@@ -28,7 +28,7 @@ impl<V: Copy> Balance<V> {
     }
 
     /// The least `mean` that leaves every scale real.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn demand<S: Simd>(self) -> V
     where
         V: SimdFloat<S, Element = f64>,
@@ -39,7 +39,7 @@ impl<V: Copy> Balance<V> {
     /// The scales whose kurtosis matrix has the least Frobenius norm.
     ///
     /// `cosine` is the set's [`Directions::pair_cosine`].
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn least_kurtosis_scales<S: Simd>(self, cosine: V) -> [V; 4]
     where
         V: SimdFloat<S, Element = f64>,
@@ -76,7 +76,7 @@ impl<V: Copy> Cubic<V> {
     /// The root matters only where |t| < ¼, and there so many of Newton's steps come within 1e-9.
     pub const STEPS: usize = 2;
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn none<S: Simd>(simd: S) -> Self
     where
         V: SimdFloat<S, Element = f64>,
@@ -85,7 +85,7 @@ impl<V: Copy> Cubic<V> {
         Self { mean: zero, alpha: zero, beta: zero, linear: zero, constant: zero, t: zero }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new<S: Simd>(Balance { mean, pairs }: Balance<V>, cosine: V) -> Self
     where
         V: SimdFloat<S, Element = f64>,
@@ -98,7 +98,7 @@ impl<V: Copy> Cubic<V> {
         Self { mean, alpha, beta, linear, constant, t: constant / linear }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn refine<S: Simd>(&mut self)
     where
         V: SimdFloat<S, Element = f64>,
@@ -107,7 +107,7 @@ impl<V: Copy> Cubic<V> {
         self.t = ((square + square) * self.t + self.constant) / (square * 3.0 + self.linear);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn scales<S: Simd>(&self) -> [V; 4]
     where
         V: SimdFloat<S, Element = f64>,

@@ -24,7 +24,7 @@ pub(crate) fn gather<R: Real>(
         let tiles = tiles_of(domain, &|region| engine.tile_size(region), out.reborrow());
         ensure_memory(engine, &Vec::from_iter(tiles.iter().map(|tile| tile.0)), recipe.planes())?;
         let shared = engine.share(&recipe, recipe.planes(), monitor)?;
-        parallel::map(tiles, |(tile, mut out)| {
+        parallel::for_each(tiles.into_iter(), |(tile, mut out)| {
             pools.with(|pool| {
                 let selection = recipe.select(engine.reached(tile));
                 let mut planes = pool.take(tile, selection.planes.len())?;

@@ -53,7 +53,7 @@ pub(crate) fn scatter<R: Real>(
             pass.spread(engine, &mut image, monitor)?;
         }
         let parts = tiles_of(window, &|region| TileSize::of_height(64, region), out.reborrow());
-        parallel::map(parts, |(part, mut out)| {
+        parallel::for_each(parts.into_iter(), |(part, mut out)| {
             pass.pools.with(|pool| pass.store(&image, part, &mut out, pool))
         })?;
     }

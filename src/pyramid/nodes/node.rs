@@ -38,7 +38,7 @@ pub(crate) const MAX_DEPTH: i32 = 14;
 pub(crate) const MOST_REFINEMENTS: i32 = 2;
 
 impl<S: Simd> Node<i32x16<S>> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn keys(self) -> u32x16<S> {
         (self.top_ups
             | (self.level + MOST_REFINEMENTS) << 5

@@ -228,7 +228,7 @@ impl Line {
     }
 
     /// Where in the parent the first tap of a child's row lies, and the distance between taps.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn first_tap<R: Real>(self, parent: &Planes<R>, child: Rect, y: isize) -> (usize, usize) {
         let (radius, (dx, dy)) = ((self.taps.len() / 2) as isize, self.direction);
         let start = parent.index(child.x0 - radius * dx, y * self.thinning - radius * dy);
@@ -236,7 +236,7 @@ impl Line {
     }
 
     /// `TAPS` is their number if they are to stay in registers, and otherwise 0.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn filter<S: Simd, R: Real, const TAPS: usize>(
         self,
         simd: S,
@@ -321,7 +321,7 @@ impl Line {
 }
 
 /// Filters a row with a few symmetric taps.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn weigh_few<S: Simd, R: Real, const TAPS: usize>(
     simd: S,
     taps: [R; TAPS],
@@ -344,7 +344,7 @@ fn weigh_few<S: Simd, R: Real, const TAPS: usize>(
 }
 
 /// Filters `N` vectors at once, to hide the latency of each sum. Returns the samples written.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn weigh<S: Simd, R: Real, const N: usize>(
     simd: S,
     taps: &[R],

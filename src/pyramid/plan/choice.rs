@@ -37,7 +37,7 @@ pub(crate) struct Choice<S: Simd> {
 }
 
 impl<S: Simd> Choice<S> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn round(variance: f32x16<S>) -> Self {
         let simd = variance.token();
         let RoundLevel { level, scale, carried } =
@@ -62,7 +62,7 @@ pub(crate) struct RoundLevel<S: Simd> {
 }
 
 impl<S: Simd> RoundLevel<S> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(variance: f32x16<S>, least: f32x16<S>) -> Self {
         let level = floor_log2_of_ratio(variance, least).max(0) >> 1;
         let scale = power_of_two(-(level + level));
@@ -70,18 +70,18 @@ impl<S: Simd> RoundLevel<S> {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn power_of_two<S: Simd>(exponent: i32x16<S>) -> f32x16<S> {
     f32x16::from_bits(((exponent + 127) << 23).cast_unsigned())
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn floor_log2_of_ratio<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> i32x16<S> {
     (a.to_bits() - b.to_bits()).cast_signed() >> 23
 }
 
 /// How many top-ups fit in a variance, and what they leave.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn top_up<S: Simd>(variance: f32x16<S>) -> (i32x16<S>, f32x16<S>) {
     let units = ((variance - LEAST_REMAINDER) * TOP_UP_VARIANCE.recip())
         .max(0.0)

@@ -67,7 +67,7 @@ struct Carried<S: Simd> {
 }
 
 impl<S: Simd> Carried<S> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn plus(self, step: Self, variance: f32x16<S>) -> Self {
         Self {
             uu: step.uu.mul_add(variance, self.uu),
@@ -98,7 +98,7 @@ impl<S: Simd> Descent<S> {
     const SHORTEST_HALVED: f32 = 16.0 * LEAST_H;
 
     /// Kernels of no size.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn nowhere(simd: S) -> Self {
         let (zero, none) = (f32x16::splat(simd, 0.0), i32x16::splat(simd, 0));
         Self {
@@ -116,7 +116,7 @@ impl<S: Simd> Descent<S> {
     }
 
     /// Takes on new kernels.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn orient(&mut self, entries: Entries<S>) {
         let Entries { xx, xy, yy, determinant } = entries;
         let longer = xx.max(yy);
@@ -131,19 +131,19 @@ impl<S: Simd> Descent<S> {
         });
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn is_all_round(&self) -> bool {
         self.round.simd_ge(0.0).all_true()
     }
 
     /// The choice for those kernels that are round.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn round_choice(&self) -> Choice<S> {
         Choice::round(self.round)
     }
 
     /// Moves to the coarsest round level that is safe.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn start(&mut self) {
         let Shape { along, across, slope } = self.shape;
         let simd = along.token();
@@ -165,7 +165,7 @@ impl<S: Simd> Descent<S> {
 
     /// Halves rows that are `pitch` apart where that is safe, and says whether any kernel might
     /// halve them again.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn halve(&mut self, pitch: f32) -> bool {
         if !self.going.any_true() {
             return false;
@@ -208,7 +208,7 @@ impl<S: Simd> Descent<S> {
     }
 
     /// Starts again on lanes twice as fine where the window would be too long, and says whether any is.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn refine(&mut self, so_far: i32) -> bool {
         let Shape { along, across, slope } = self.shape;
         let is_long = (along - self.carried.yy)
@@ -235,7 +235,7 @@ impl<S: Simd> Descent<S> {
     }
 
     /// Tops up the nodes that have been reached.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn choice(&self) -> Choice<S> {
         let Self { shape, carried, level, depth, flags, .. } = *self;
         let rest_along = shape.along - carried.yy;

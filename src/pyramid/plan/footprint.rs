@@ -56,7 +56,7 @@ impl Footprint {
 }
 
 /// The keys of the footprints for these remainders. A round one has none, and gets 0.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn footprints<S: Simd>(remainder: Remainder<S>) -> u32x16<S> {
     let Remainder { across, along, slope } = remainder;
     let is_ellipse = along.simd_gt(0.0).to_vector().cast_unsigned();
@@ -99,13 +99,13 @@ pub(crate) fn footprints<S: Simd>(remainder: Remainder<S>) -> u32x16<S> {
 /// 2^(−u²·log₂e / 2·across). With some 2⁻¹⁵ more for the row itself, that must stay within the
 /// 2⁻¹²⁰ of `f32`, so drift ≤ 12√across − 4. These two lines lie under that curve, from
 /// [`THINNEST_STRIP`] to [`WIDEST`], and cost no root.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn most_drift<S: Simd>(across: f32x16<S>) -> f32x16<S> {
     (across * 11.0 - 1.0).min(across * 3.4 + 1.0)
 }
 
 impl<S: Simd> Footprint<f32x16<S>> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn keys(self) -> u32x16<S> {
         let low = self.strips.mul_add(16.0, self.steps.max(1.0)).to_int::<i32x16<S>>();
         (low | self.shift.to_int::<i32x16<S>>() << 12).cast_unsigned()

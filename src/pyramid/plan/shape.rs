@@ -32,7 +32,7 @@ pub(crate) struct Shape<S: Simd> {
 ///
 /// The least width falls to zero as the line comes to lie on lattice points, and as it shrinks to
 /// a dot. It never touches a round kernel, or one with σ across ≥ ½.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn unbroken<S: Simd>(shape: Shape<S>) -> Shape<S> {
     let Shape { along, across, slope } = shape;
     if across.simd_ge(2.0 * THINNEST_LINE).all_true() {

@@ -41,7 +41,7 @@ pub(crate) fn plan_tile<'a>(
     })
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn plan_sigmas<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotRow<'_, f32, 3>) {
     let mut spare = Segment::default();
     for index in row.segments() {
@@ -60,7 +60,7 @@ fn plan_sigmas<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotR
 }
 
 /// Each stage is a short loop of its own, so that the processor can overlap its vectors.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotRow<'_, f32, 3>) {
     let mut spare = Segment::default();
     let mut descents = [Descent::nowhere(simd); SEGMENT / WIDE];
@@ -131,13 +131,13 @@ fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: Slo
 }
 
 /// The determinant of a thin ellipse is all that needs `f64`.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn with_determinants<S: Simd>(simd: S, ellipses: &[Covariance; LANES]) -> [f32x8<S>; 4] {
     let [xx, xy, yy] = entries(simd, ellipses);
     [narrow(xx), narrow(xy), narrow(yy), narrow(xx * yy - xy * xy)]
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn wide_mut<T>(segment: &mut Segment<T>) -> &mut [[T; WIDE]] {
     segment.as_flattened_mut().as_chunks_mut().0
 }

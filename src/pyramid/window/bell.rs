@@ -14,7 +14,7 @@ pub(crate) const BEFORE: usize = LANES / 2 - 1;
 /// The weight of each lane, given that of lane [`BEFORE`] and the factor to the next on its right.
 ///
 /// Each step outward multiplies the factor by `narrowing`.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn bell<S: Simd>(
     middle: f32x8<S>,
     mut right: f32x8<S>,

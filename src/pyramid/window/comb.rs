@@ -27,13 +27,13 @@ impl<R: Real> Comb<R> {
     }
 
     /// An index in those planes can be taken modulo [`COMB`], as their rows are whole patterns apart.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn samples(&self) -> &[R] {
         &self.0
     }
 
     /// What lies under four strips of so many rows.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn under(&self, starts: [u32; HALF], step: StripStep, rows: usize) -> StripSamples<'_, R> {
         let step = step.step.wrapping_sub(1) % COMB as u32 + 1;
         let step = StripStep { step, length: (rows as u32 - 1) * step };

@@ -48,7 +48,7 @@ struct Buffers<R> {
 struct Sums<R>([[R; LANES]; 2 * PACK]);
 
 impl<R: Real> Sums<R> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn add<S: Simd>(&mut self, four: usize, sum: R::Vector<S>, is_first: bool) {
         let simd = sum.token();
         let kept = &mut self.0[four];
@@ -56,7 +56,7 @@ impl<R: Real> Sums<R> {
         sum.store_slice(kept);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn of_batch<S: Simd>(&self, simd: S, batch: usize) -> R::Vector<S> {
         let [first, second] = &self.0.as_chunks().0[batch];
         by_pixel::<S, R>([simd::load(simd, first, 0), simd::load(simd, second, 0)])
@@ -65,7 +65,7 @@ impl<R: Real> Sums<R> {
 
 impl<R: Real> Buffers<R> {
     /// Takes on one strip of each window.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn prepare<S: Simd>(
         &mut self,
         simd: S,
@@ -87,7 +87,7 @@ impl<R: Real> Buffers<R> {
     }
 
     /// Adds that strip to the sums of the first so many fours of pixels.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn add<S: Simd>(
         &mut self,
         simd: S,
@@ -164,7 +164,7 @@ pub(crate) fn gather<R: Real>(
 }
 
 /// Joins the sums of two fours of pixels.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn by_pixel<S: Simd, R: Real>([first, second]: [R::Vector<S>; 2]) -> R::Vector<S> {
     let [left, right] = R::halves(first, second);
     left + right
@@ -205,7 +205,7 @@ struct ExplicitWeights<S: Simd, R: Real> {
 }
 
 impl<S: Simd, R: Real> ExplicitWeights<S, R> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn new(simd: S, footprint: Footprint, lattice: Lattice) -> Self {
         let fours = 2 * footprint.strips as usize;
         let zero = R::Vector::splat(simd, R::zero());
@@ -218,7 +218,7 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
     }
 
     /// Returns the total of each window.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn set(&mut self, windows: &Windows<S>, comb: Option<&Comb<R>>) -> R::Vector<S> {
         let simd = windows.slope.token();
         let rows = self.layout.rows;
@@ -242,7 +242,7 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
     }
 
     /// Adds the first `len` windows, times their shares, to a plane.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn spread(&self, shares: R::Vector<S>, len: usize, plane: &mut [R]) {
         let StripLayout { rows, step, .. } = self.layout;
         // Pixel by pixel, so that no row is read just after a neighbour has written to it.

@@ -46,7 +46,7 @@ pub(crate) struct FourStrips {
 }
 
 impl FourStrips {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn growth<S: Simd, R: Real>(&self, simd: S) -> [R::Vector<S>; HALF] {
         let mut wide = [R::Vector::splat(simd, R::zero()); HALF];
         each!(HALF, |pixel| wide[pixel] = R::Vector::splat(simd, R::of(self.growth[pixel].into())));
@@ -54,7 +54,7 @@ impl FourStrips {
     }
 
     /// Applies `taps` across the strips alone, to the same bits as a whole node would have.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn topped_up<'a, S: Simd, R: Real>(
         &self,
         simd: S,
@@ -90,7 +90,7 @@ impl FourStrips {
 
     /// The weighted samples of one plane, and if `TOTAL` the weights alone. Each pixel's sum is in
     /// two parts, one in each half of the vector.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn sums<S: Simd, R: Real, const TOTAL: bool>(
         &self,
         simd: S,
@@ -127,7 +127,7 @@ impl FourStrips {
     }
 
     /// Writes out the weights of each row, and returns their total as [`sums`](Self::sums) does.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn weights<S: Simd, R: Real>(
         &self,
         simd: S,

@@ -56,14 +56,14 @@ impl Lattice {
         Self { offsets: (0, 0), ..self }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn places<S: Simd, const N: usize>(self, simd: S, batch: Batch<'_, f32, N>) -> Places<S> {
         let (x, y) = batch.coordinates(simd);
         self.places_of(x, y)
     }
 
     /// From columns and rows within the tile.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn places_of<S: Simd>(self, x: i32x8<S>, y: i32x8<S>) -> Places<S> {
         let (lane, row) = if self.is_transposed { (y, x) } else { (x, y) };
         let (lane, row) = ((lane << self.refinements) + self.offsets.0, row + self.offsets.1);
@@ -76,7 +76,7 @@ impl Lattice {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn phase<S: Simd>(pixels: i32x8<S>, shift: u32) -> f32x8<S> {
     (pixels & ((1 << shift) - 1)).to_float::<f32x8<S>>() * f32::from_bits((127 - shift) << 23)
 }

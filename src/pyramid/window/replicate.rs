@@ -44,7 +44,7 @@ pub(super) fn replicate<R: Real>(isa: Isa, times: usize, samples: &[R], copy: &m
     });
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn double<S: Simd, R: Real>(simd: S, samples: &[R], copy: &mut [R]) {
     for (copies, samples) in copy.chunks_exact_mut(2 * LANES).zip(samples.chunks_exact(LANES)) {
         let samples: R::Vector<S> = simd::load(simd, samples, 0);
@@ -54,7 +54,7 @@ fn double<S: Simd, R: Real>(simd: S, samples: &[R], copy: &mut [R]) {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn repeat<R: Real, const TIMES: usize>(samples: &[R], copy: &mut [R]) {
     for (copies, &sample) in copy.as_chunks_mut().0.iter_mut().zip(samples) {
         *copies = [sample; TIMES];

@@ -42,14 +42,14 @@ pub(super) struct Factors<S: Simd> {
 }
 
 impl<S: Simd> Factors<S> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn none(simd: S) -> Self {
         let zero = f32x8::splat(simd, 0.0);
         Self { starts: i32x8::splat(simd, 0), powers: [zero; 3], phases: [zero; 2] }
     }
 
     /// The starts are for a node that is [`replicated`] so many `times`.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn new(
         simd: S,
         lattice: Lattice,
@@ -61,7 +61,7 @@ impl<S: Simd> Factors<S> {
         Self::at(lattice, lattice.places(simd, batch), is_finest, times, variances)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn at(
         lattice: Lattice,
         places: Places<S>,
@@ -89,7 +89,7 @@ impl<S: Simd> Factors<S> {
     }
 
     /// The weights of the lattice points −3 to 4 along an axis, relative to that of point 0.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn weights(&self, is_finest: bool, axis: usize) -> [f32x8<S>; LANES] {
         let phase = self.phases[axis];
         let one = f32x8::splat(phase.token(), 1.0);
@@ -122,7 +122,7 @@ struct RoundWindows<S: Simd, R: Real> {
 }
 
 impl<S: Simd, R: Real> RoundWindows<S, R> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn new(factors: &Factors<S>, is_finest: bool) -> Self {
         let (columns, rows) = (factors.weights(is_finest, 0), factors.weights(is_finest, 1));
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
@@ -132,13 +132,13 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
         Self { starts: factors.starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn mean(&self, column_sums: [R::Vector<S>; LANES]) -> R::Vector<S> {
         simd::dot(&column_sums, &self.columns) / self.total
     }
 
     /// The sum of each column of the windows, for eight neighbours on a [`replicated`] node.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn along_run<const TIMES: usize>(
         &self,
         rows: &[&[R]; LANES],
@@ -165,7 +165,7 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
     }
 
     /// The same bits for any eight pixels. Each takes a vector of its own for a row.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn apart(&self, rows: &[&[R]; LANES], offset: u32) -> [R::Vector<S>; LANES] {
         let simd = self.total.token();
         let mut sums = self.rows;
@@ -181,7 +181,7 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
     }
 
     /// Adds the first `len` windows, normalised and times their values, to a plane.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn spread(&self, values: R::Vector<S>, len: usize, plane: &mut [R], stride: usize) {
         let simd = values.token();
         let shares = values / self.total;

@@ -78,7 +78,7 @@ pub(crate) fn gather<R: Real>(
     });
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn sum_columns<S: Simd, R: Real>(
     simd: S,
     weights: &[R::Vector<S>; LANES],
@@ -115,7 +115,7 @@ struct Row<'a, S: Simd, R: Real> {
 
 impl<S: Simd, R: Real> Row<'_, S, R> {
     /// For a line that is replicated so many `TIMES`. Each period moves on by one vector in it.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn sum<const TIMES: usize>(&self, means: &mut [R]) {
         let means = means.as_chunks_mut::<LANES>().0;
         for (phase, ((&start, &weights), &total)) in

@@ -45,7 +45,7 @@ pub(crate) struct Crossing<S: Simd> {
 }
 
 impl<S: Simd> Windows<S> {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, lattice: Lattice, batch: Remainders<'_>) -> Self {
         let [across, along, slope] = batch.parameters;
         let unit = f32x8::splat(simd, -0.5 * LOG2_E);
@@ -57,7 +57,7 @@ impl<S: Simd> Windows<S> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn crossing(&self, row: f32x8<S>, stride: i32) -> Crossing<S> {
         let y = row - self.places.along;
         let centre = self.slope.mul_add(y, self.places.across);
@@ -79,7 +79,7 @@ pub(crate) struct StripLayout {
 }
 
 impl StripLayout {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(footprint: Footprint, stride: i32) -> Self {
         let Footprint { steps, strips, shift } = footprint;
         let step = (strips * stride + shift) as u32;
@@ -115,7 +115,7 @@ pub(crate) struct Strips {
 }
 
 impl Strips {
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new<S: Simd>(windows: &Windows<S>, layout: StripLayout, index: i32) -> Self {
         let Windows { across, along, slope, .. } = *windows;
         let StripLayout { steps, strips, .. } = layout;
@@ -141,13 +141,13 @@ impl Strips {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn factors<S: Simd>(&self, simd: S) -> [f32x8<S>; 6] {
         let Self { ratio, lean, growth, middle, right, narrowing, .. } = *self;
         simd::vectors(simd, &[ratio, lean, growth, middle, right, narrowing])
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn raise<S: Simd>(&mut self, simd: S) {
         let [ratio, lean, growth, middle, right, narrowing] = simd::exp2_each(self.factors(simd));
         (self.ratio, self.lean, self.growth) = (*ratio, *lean, *growth);
@@ -155,7 +155,7 @@ impl Strips {
     }
 
     /// The strips of the first four pixels, and of the last four.
-    #[inline(always)]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn split<S: Simd>(&self, simd: S, fours: &mut [FourStrips; 2]) {
         let [ratio, lean, growth, middle, right, narrowing] = self.factors(simd);
         let last = bell(middle, right, narrowing);

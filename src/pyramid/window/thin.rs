@@ -30,7 +30,7 @@ pub(crate) fn radii(isa: Isa, pixels: Ellipses<'_>) -> (usize, usize) {
 }
 
 /// The rows on each side of the pixel.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn span<S: Simd>(simd: S, batch: Remainders<'_>) -> f32x8<S> {
     f32x8::simd_from(simd, *batch.parameters[1]).sqrt() * CUT + 0.5
 }
@@ -38,7 +38,7 @@ fn span<S: Simd>(simd: S, batch: Remainders<'_>) -> f32x8<S> {
 /// Visits each row of the windows, with the index of its first point and the weights of its lanes.
 ///
 /// Where a window has ended before the others, it stays on its last row with weights of 0.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn for_each_row<S: Simd, R: Real>(
     simd: S,
     lattice: Lattice,
@@ -63,7 +63,7 @@ fn for_each_row<S: Simd, R: Real>(
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 fn row_total<S: Simd, R: Real>(
     comb: Option<&Comb<R>>,
     starts: i32x8<S>,
