@@ -79,7 +79,7 @@ impl Filter {
     /// Scatters: each input pixel spreads its value under *its own* kernel.
     ///
     /// This is the exact transpose of [`apply`](Self::apply). The total is kept under every border
-    /// but [`Border::Constant`], where what crosses the edge is lost and the constant plays no
+    /// but [`Constant`](crate::Border::Constant), where what crosses the edge is lost and the constant plays no
     /// part. An integer result is rounded, which loses a faint spread, and saturates where
     /// values pile up: scatter counts into floats with [`Job::scatter_as`].
     ///

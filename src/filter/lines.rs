@@ -23,6 +23,9 @@ pub(super) struct Lines<'a> {
     pub weights: Option<&'a dyn Operand>,
 }
 
+/// Cuts the output into slabs.
+type Output<'a, 'out> = Box<dyn FnOnce(&Cut) -> Vec<SamplesMut<'out>> + 'a>;
+
 /// One slab of each array, as `(lines, positions, 1)`.
 struct Slab<'a, 'out> {
     pixels: Samples<'a>,
@@ -32,12 +35,12 @@ struct Slab<'a, 'out> {
 }
 
 impl Filter {
-    /// `out` has the data's shape and these strides, and is cut as it is told.
+    /// `out` has the data's shape and these strides.
     pub(super) fn run_lines<'out>(
         &self,
         lines: Lines<'_>,
         out_strides: Vec<isize>,
-        out: Box<dyn FnOnce(&Cut) -> Vec<SamplesMut<'out>> + '_>,
+        out: Output<'_, 'out>,
         progress: Option<ProgressCallback<'_>>,
     ) -> Result<()> {
         let Lines { direction, axis, data, sigmas, weights } = lines;

@@ -5,6 +5,8 @@ use ndarray::{ArrayBase, ArrayViewD, ArrayViewMutD, Axis, Ix3, IxDyn, RawData};
 use crate::error::{Error, Result};
 use crate::sample::{Sample, Samples, SamplesMut, View, Weight};
 
+type Split<View> = fn(View, Axis, usize) -> (View, View);
+
 /// How arrays of one shape are cut.
 pub(super) struct Cut {
     axis: usize,
@@ -37,7 +39,7 @@ impl Cut {
     fn apply<S: RawData>(
         &self,
         mut view: ArrayBase<S, IxDyn>,
-        split: fn(ArrayBase<S, IxDyn>, Axis, usize) -> (ArrayBase<S, IxDyn>, ArrayBase<S, IxDyn>),
+        split: Split<ArrayBase<S, IxDyn>>,
     ) -> Vec<ArrayBase<S, Ix3>> {
         for &slow in self.merged.iter().skip(1) {
             view.merge_axes(Axis(slow), Axis(self.merged[0]));

@@ -11,7 +11,7 @@
 //! That is c on the edge of a subject, and 1 on a background beside a subject.
 
 use fearless_simd::prelude::*;
-use ndarray::{Array2, Array3, ArrayViewMut2, ArrayViewMut3, Axis, Ix3, Slice};
+use ndarray::{Array3, ArrayViewMut2, ArrayViewMut3, Axis, Ix3};
 
 use super::backdrop::{Backdrop, Picture, SHARES, line};
 use super::layers::{Layer, Layers};
@@ -19,7 +19,7 @@ use crate::border::Border;
 use crate::error::Result;
 use crate::filter::{Filter, zeros};
 use crate::parallel;
-use crate::planes::Planes;
+use crate::planes::{self, Planes};
 use crate::rect::Rect;
 use crate::sample::Sample;
 use crate::simd::{Isa, LANES, Real, vectorised};
@@ -51,15 +51,26 @@ impl Lens {
     pub fn composite<R: Real + Sample>(&self, image: &Planes<R>) -> Result<Picture<R>> {
         let (rows, cols) = self.layers.labels.dim();
         let shape = Ix3(rows, image.count() + 1, cols);
-        let (mut picture, mut alone, mut spread): (Picture<R>, Array3<R>, Array3<R>) =
-            (zeros(shape)?, zeros(shape)?, zeros(shape)?);
-        let mut sigmas: Array2<f32> = zeros(self.layers.labels.raw_dim())?;
+        let mut picture: Picture<R> = zeros(shape)?;
+        // Each layer takes the start of these, so that a small one stays in cache.
+        let (mut alone, mut spread, mut sigmas) = (
+            planes::zeros(picture.len())?,
+            planes::zeros(picture.len())?,
+            planes::zeros(rows * cols)?,
+        );
         for (index, &layer) in self.layers.list.iter().enumerate() {
+            const FITS: &str = "a region lies inside the image";
             let region = self.region(layer);
-            let (mut alone, mut spread) = (part(&mut alone, region), part(&mut spread, region));
-            let mut sigmas = sigmas.slice_each_axis_mut(|axis| {
-                Slice::from([region.rows(), region.cols()][axis.axis.index()].clone())
+            let [mut alone, mut spread] = [&mut alone, &mut spread].map(|buffer| {
+                ArrayViewMut3::from_shape(
+                    (region.height(), shape[1], region.width()),
+                    &mut buffer[..],
+                )
+                .expect(FITS)
             });
+            let mut sigmas =
+                ArrayViewMut2::from_shape((region.height(), region.width()), &mut sigmas[..])
+                    .expect(FITS);
             self.isolate(image, layer, region, alone.view_mut(), sigmas.view_mut())?;
             self.filter.channel_axis(Axis(1)).scatter_into(&alone, sigmas.view(), &mut spread)?;
 

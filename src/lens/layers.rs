@@ -59,13 +59,12 @@ impl Layers {
 fn check(sigmas: ArrayView2<'_, f32>) -> Result<()> {
     let limit = max_sigma(sigmas.dim());
     let is_valid = |sigma: &f32| sigma.abs() <= limit as f32;
-    if sigmas.fold(true, |valid, sigma| valid & is_valid(sigma)) {
-        return Ok(());
-    }
-    for (pixel, sigma) in sigmas.indexed_iter().filter(|(_, sigma)| !is_valid(sigma)) {
-        let (pixel, sigma) = (Some(pixel), f64::from(sigma.abs()));
-        Covariance::isotropic(sigma).validate(pixel)?;
-        Err(Error::KernelTooLarge { pixel, sigma, limit })?;
-    }
-    Ok(())
+    // The first pass vectorises, and the second stops at the fault.
+    let has_fault = sigmas.fold(false, |found, sigma| found | !is_valid(sigma));
+    let mut faults =
+        sigmas.indexed_iter().take_while(|_| has_fault).filter(|(_, sigma)| !is_valid(sigma));
+    let Some((pixel, sigma)) = faults.next() else { return Ok(()) };
+    let (pixel, sigma) = (Some(pixel), f64::from(sigma.abs()));
+    Covariance::isotropic(sigma).validate(pixel)?;
+    Err(Error::KernelTooLarge { pixel, sigma, limit })
 }

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, f64x2};
 
-use super::Directions;
+use super::directions::Directions;
 use super::double::Double;
 use super::solver::Balance;
 use crate::covariance::{Covariance, is_length};

@@ -12,7 +12,7 @@
 //! that cross the cell. So M is a quadratic plus a multiple of each kink's squared ramp, and all
 //! the coefficients are integers over one denominator.
 
-use super::Directions;
+use super::directions::Directions;
 
 /// The most cells that a support spans along an axis.
 pub(crate) const MAX_SIDE: usize = 6;

@@ -1,6 +1,8 @@
 //! The 16-point finite difference.
 
-use super::{BoxSpline, Directions, RunningSums};
+use super::box_spline::BoxSpline;
+use super::directions::Directions;
+use super::running_sums::RunningSums;
 use crate::error::Result;
 
 /// The finite-difference mesh that turns [`RunningSums`] into a box-spline filter.

@@ -4,7 +4,8 @@ use std::ops::Add;
 
 use ndarray::{Array2, ArrayRef2, ArrayView2};
 
-use super::{Directions, SplineTable};
+use super::directions::Directions;
+use super::table::SplineTable;
 
 /// The paper's g₄: an image summed along each direction of a set in turn.
 ///

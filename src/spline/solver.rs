@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::Directions;
+use super::directions::Directions;
 use crate::simd::each;
 
 /// A covariance as seen by one direction set: all that the solver needs, in units of variance.

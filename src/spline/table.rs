@@ -1,7 +1,7 @@
 //! The look-up table of an interpolating spline.
 
-use super::Directions;
 use super::cell::{self, MONOMIALS};
+use super::directions::Directions;
 
 /// The interpolating spline of a direction set, as a table of exact quadratic patches.
 ///

@@ -51,7 +51,7 @@ pub fn jobs() {
     let signed = &signed * (WIDEST / signed.fold(0.0, |most: f32, sigma| sigma.abs().max(most)));
     let (plain, sigmas, linear) =
         (Filter::default(), &signed.abs(), Filter::default().linear_light(true));
-    let (unit, byte): (fn(f64) -> f64, fn(f64) -> f64) = (|sample| sample, |sample| sample / 255.0);
+    let (unit, byte) = (|sample| sample, |sample| sample / 255.0);
 
     println!("| Job | Over its twin | Twin, ns a pixel |\n|---|---|---|");
     let rgb = floats.mapv(|sample| (255.0 * sample) as u8);
