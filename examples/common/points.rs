@@ -51,7 +51,9 @@ pub fn parse(text: &str) -> std::result::Result<Table, String> {
         let wanted = columns.map(|column| cells.get(column).map_or("", String::as_str));
         match (named, wanted.map(number_in)) {
             ([Some(x), Some(y)], _) => columns = [x, y],
-            _ if line.starts_with('#') => {}
+            // A spreadsheet's error, such as #N/A, is no comment.
+            _ if line.starts_with("# ")
+                || line.starts_with('#') && number_in(wanted[1]).is_none() => {}
             (_, [Some(x), Some(y)]) => table.points.push([x, y]),
             (_, [Some(_), _]) | (_, [_, Some(_)]) if wanted.contains(&"") && cells.len() > 1 => {
                 table.skipped += 1
@@ -76,13 +78,8 @@ fn names(cell: &str, letter: &str) -> bool {
     cell.split([' ', '(', '[', '_']).next().is_some_and(|word| word.eq_ignore_ascii_case(letter))
 }
 
-/// Spreadsheets that put semicolons or tabs between numbers may put commas inside them.
 fn number_in(cell: &str) -> Option<f64> {
-    cell.replace(',', ".")
-        .replace('\u{2212}', "-")
-        .parse()
-        .ok()
-        .filter(|value: &f64| value.is_finite())
+    cell.replace('\u{2212}', "-").parse().ok().filter(|value: &f64| value.is_finite())
 }
 
 fn cells(line: &str, separator: Option<char>) -> Vec<String> {
@@ -98,5 +95,9 @@ fn cells(line: &str, separator: Option<char>) -> Vec<String> {
         is_quoted ^= mark == '"';
         mark == separator && !is_quoted
     };
-    line.split(ends_cell).map(|cell| cell.trim().trim_matches('"').trim().to_owned()).collect()
+    // Spreadsheets that put semicolons or tabs between numbers may put commas inside them.
+    let point = if separator == ',' { "," } else { "." };
+    line.split(ends_cell)
+        .map(|cell| cell.trim().trim_matches('"').trim().replace(',', point))
+        .collect()
 }

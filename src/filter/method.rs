@@ -2,7 +2,7 @@
 
 use crate::spline::Directions;
 
-/// How a kernel is built. No method does more for each pixel as its kernel grows.
+/// How a kernel is built. No method sums more points for each pixel as its kernel grows.
 ///
 /// The first four are Chaudhury and Sanyal's. Their kernels are box splines, which have a
 /// [bound](Directions::elongation_bound) on their elongation. They are 5% to 23% away from a

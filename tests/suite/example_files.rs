@@ -99,5 +99,7 @@ fn points_are_read_as_they_are_saved() {
         );
     }
     assert!(points::parse("x,y\n1,2\n3,four").err().unwrap().contains("line 3"));
-    assert!(points::parse("x,y\nNaN,2\n3,4").is_err() && points::parse("x,y\n").is_err());
+    for text in ["x,y\nNaN,2\n3,4", "x,y\n#N/A,2\n3,4", "x,y\n\"1,200\",2", "x,y\n"] {
+        assert!(points::parse(text).is_err(), "{text}");
+    }
 }

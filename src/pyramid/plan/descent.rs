@@ -42,7 +42,7 @@ const KEPT_IF_THIN: f32 = 0.8;
 
 /// The variance along, in rows, past which a window costs more than lanes twice as fine do: on the
 /// pixels, and on fine lanes, where it sums a comb too. Finer lanes take four times the nodes, which
-/// a rough map pays for: see the `lines` table.
+/// a rough map pays for: see the `lines` table of benches/peers.
 const LONGEST_WINDOWS: [f32; 2] = [110.0, 36.0];
 /// The variance along, in rows, at which a descent on fine lanes stops.
 const SHORT_WINDOW: f32 = 30.0;
