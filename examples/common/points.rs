@@ -41,28 +41,32 @@ pub fn parse(text: &str) -> std::result::Result<Table, String> {
             separator = declared.chars().next();
             continue;
         }
-        if !line.contains(char::is_alphanumeric)
-            || line.starts_with("# ") && !table.points.is_empty()
+        let cells = cells(line.trim_start_matches('#'), separator);
+        if let [Some(x), Some(y)] =
+            ["x", "y"].map(|name| cells.iter().position(|cell| names(cell, name)))
+            && table.points.is_empty()
         {
+            columns = [x, y];
             continue;
         }
-        let cells = cells(line.trim_start_matches('#'), separator);
-        let named = ["x", "y"].map(|name| cells.iter().position(|cell| names(cell, name)));
-        let wanted = columns.map(|column| cells.get(column).map_or("", String::as_str));
-        match (named, wanted.map(number_in)) {
-            ([Some(x), Some(y)], _) => columns = [x, y],
-            // A spreadsheet's error, such as #N/A, is no comment.
-            _ if line.starts_with("# ")
-                || line.starts_with('#') && number_in(wanted[1]).is_none() => {}
-            (_, [Some(x), Some(y)]) => table.points.push([x, y]),
-            (_, [Some(_), _]) | (_, [_, Some(_)]) if wanted.contains(&"") && cells.len() > 1 => {
+        // A spreadsheet's error, such as #N/A, is no comment.
+        let is_comment =
+            line.strip_prefix('#').is_some_and(|rest| !rest.starts_with(char::is_uppercase));
+        if is_comment || !line.contains(char::is_alphanumeric) {
+            continue;
+        }
+        let [x, y] = columns.map(|column| cells.get(column).map_or("", String::as_str));
+        let is_word = |cell: &str| cell.parse::<f64>().is_err();
+        let is_title = (is_word(x) && is_word(y)) || (cells.len() > 2 && line.contains(' '));
+        match (number_in(x), number_in(y)) {
+            (Some(x), Some(y)) => table.points.push([x, y]),
+            (Some(_), None) | (None, Some(_))
+                if cells.len() > 1 && (x.is_empty() || y.is_empty()) =>
+            {
                 table.skipped += 1
             }
-            _ if table.points.is_empty()
-                && wanted.iter().all(|cell| {
-                    cell.parse::<f64>().is_err() || line.contains(' ') && cells.len() > 2
-                }) => {}
-            _ if wanted == ["", ""] => table.skipped += 1,
+            _ if x.is_empty() && y.is_empty() => table.skipped += 1,
+            _ if is_title && table.points.is_empty() => {}
             _ => {
                 return Err(format!(
                     "has {line:?} on line {number}; give each line a finite x and y"

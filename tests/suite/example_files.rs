@@ -89,7 +89,7 @@ fn points_are_read_as_they_are_saved() {
         ("sep=;\r\nX;Y\r\n1,5;2\r\n-3;4\r\n", 0),
         ("1.5,2,oak\n-3,4,ash", 0),
         ("name,y (m),x (m)\n\"oak, old\",2,1.5\nelm,,7\nash,4,-3\nyew,,", 2),
-        ("# y x\n2 1.5\n# more\n4 -3", 0),
+        ("# y x\n2 1.5\n# more\n#7 8\n4 -3", 0),
     ] {
         let table = points::parse(text).unwrap();
         assert_eq!(
