@@ -91,6 +91,8 @@ def filter_lazily(
     meta = da.utils.meta_from_array(image, dtype=call.dtype)
     if image.size == 0:
         return image.astype(call.dtype)
+    # Indexing can leave chunks of no size.
+    image = image.rechunk(tuple(tuple(filter(None, chunks)) for chunks in image.chunks))
     widest = max_sigma
     if widest is None and not is_lazy(kernels.parts[0]):
         widest = float(call.measure(*kernels.parts)[0].max())

@@ -121,11 +121,11 @@ def _defocus(
     # A float32 map holds its markers rounded.
     markers = markers.astype(plane.dtype if plane.dtype.kind == "f" else float)
     sigmas = _core.defocus(plane, name == "depth", focus, scale, markers.tolist(), Work().runner())
-    return sigmas if signed else abs(sigmas)
+    return sigmas if signed else np.abs(sigmas)
 
 
 def _plane(values: ArrayLike, name: str) -> Array:
-    array = np.asanyarray(as_array(values, name))
+    array: Array = np.asanyarray(as_array(values, name))
     if array.ndim != 2:
         raise ValueError(f"{name} has shape {array.shape}; give (rows, cols)")
     return array

@@ -63,6 +63,10 @@ def test_batches_masks_and_types(call):
     assert_allclose(found.compute().data, expected.data, atol=1e-3)
 
 
+def test_a_chunk_may_be_empty():
+    assert_allclose(bs.blur(da.from_array(IMAGE, ((60, 0, 70), 90)), 3), bs.blur(IMAGE, 3))
+
+
 def test_only_the_map_may_be_lazy():
     assert_allclose(built(lambda: bs.blur(IMAGE, da.from_array(SIGMA, 50))), bs.blur(IMAGE, SIGMA))
 

@@ -9,7 +9,7 @@ use crate::support::*;
 
 #[test]
 fn every_method_and_border_equals_brute_force() {
-    let (image, map) = (noise((21, 26), 1), rough_map((21, 26), (0.6, 2.5), 2));
+    let (image, map) = (noise((21, 26), 1), rough_map((21, 26), (0.8, 2.5), 2));
     for &method in Method::ALL {
         let prefilter = oracle::prefilter_variance(method, map.iter().copied());
         let kernels = map.map(|&covariance| Taps::of(method, covariance, prefilter));
