@@ -117,14 +117,15 @@ pub(crate) fn core_of([across, along]: [Repeat; 2], needed: Rect) -> Rect {
     Rect { x0: cols.start, y0: rows.start, x1: cols.end, y1: rows.end }
 }
 
+/// For each column and each row of `whole`, the one of `core` that it repeats.
+fn indices_in_core([across, along]: [Repeat; 2], core: Rect, whole: Rect) -> [Vec<usize>; 2] {
+    [across.indices(core.cols(), whole.cols()), along.indices(core.rows(), whole.rows())]
+}
+
 /// Fills `whole` from its core.
 pub(crate) fn unfold<R: Real>(repeats: [Repeat; 2], core: &Planes<R>, whole: &mut Planes<R>) {
-    let cols = repeats[0].indices(core.rect().cols(), whole.rect().cols());
-    for (row, y) in repeats[1]
-        .indices(core.rect().rows(), whole.rect().rows())
-        .into_iter()
-        .zip(whole.rect().rows())
-    {
+    let [cols, rows] = indices_in_core(repeats, core.rect(), whole.rect());
+    for (row, y) in rows.into_iter().zip(whole.rect().rows()) {
         for plane in 0..core.count() {
             let from = core.row(plane, core.rect().y0 + row as isize);
             whole.row_mut(plane, y).iter_mut().zip(&cols).for_each(|(to, &col)| *to = from[col]);
@@ -134,12 +135,8 @@ pub(crate) fn unfold<R: Real>(repeats: [Repeat; 2], core: &Planes<R>, whole: &mu
 
 /// The transpose of [`unfold`]: adds to `core`.
 pub(crate) fn fold<R: Real>(repeats: [Repeat; 2], whole: &Planes<R>, core: &mut Planes<R>) {
-    let cols = repeats[0].indices(core.rect().cols(), whole.rect().cols());
-    for (row, y) in repeats[1]
-        .indices(core.rect().rows(), whole.rect().rows())
-        .into_iter()
-        .zip(whole.rect().rows())
-    {
+    let [cols, rows] = indices_in_core(repeats, core.rect(), whole.rect());
+    for (row, y) in rows.into_iter().zip(whole.rect().rows()) {
         for plane in 0..core.count() {
             let sums = core.row_mut(plane, core.rect().y0 + row as isize);
             whole.row(plane, y).iter().zip(&cols).for_each(|(&term, &col)| sums[col] += term);

@@ -8,7 +8,7 @@ use crate::simd::{Isa, LANES, Real, prefetch, vectorised};
 
 /// Some samples of one row, from one sample on.
 #[derive(Clone, Copy)]
-pub(super) struct Line {
+pub(super) struct SampleLine {
     pub row: usize,
     pub col: usize,
     pub channel: usize,
@@ -26,7 +26,7 @@ pub(super) enum Order {
     SomeChannels,
 }
 
-impl Line {
+impl SampleLine {
     pub fn read<R: Real>(self, isa: Isa, samples: &Samples<'_>, out: &mut [R]) {
         with_view!(samples, view => self.read_from(isa, view, out));
     }

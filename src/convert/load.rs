@@ -1,7 +1,7 @@
 //! The planes of a recipe over any positions, borders included.
 
 use super::input::Pools;
-use super::line::{Line, Order};
+use super::line::{Order, SampleLine};
 use super::recipe::Recipe;
 use super::term::Term;
 use super::transfer::Layout;
@@ -82,7 +82,8 @@ impl<R: Real> Recipe<'_, R> {
                 for (span, indices) in cols.iter().filter_map(|span| Some((span, span.indices()?)))
                 {
                     let part = &mut line[span.positions()];
-                    let from = Line { row, col: indices.start, channel, order: Order::OneChannel };
+                    let from =
+                        SampleLine { row, col: indices.start, channel, order: Order::OneChannel };
                     from.read(self.input.isa, &self.input.pixels, &mut part[..indices.len()]);
                     match span.mapping {
                         Mapping::Falling(_) => part.reverse(),

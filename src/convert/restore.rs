@@ -18,9 +18,9 @@ use crate::simd::{Isa, Real, clamp, vectorised};
 
 /// How one channel comes back from a selection.
 pub(super) struct Restorer<R> {
-    sums: Vec<Part<R>>,
+    sums: Vec<BandPlane<R>>,
     /// `None` unless the result is a ratio.
-    totals: Option<Vec<Part<R>>>,
+    totals: Option<Vec<BandPlane<R>>>,
     markers: Vec<(NonFinite, usize)>,
     unit: f64,
     /// The sample for white, if the planes hold light.
@@ -34,7 +34,7 @@ pub(super) struct Restorer<R> {
 
 /// One band's plane, which holds its numbers over 2^shift.
 #[derive(Clone, Copy)]
-struct Part<R> {
+struct BandPlane<R> {
     slot: Slot<R>,
     weight_band: i32,
     shift: i32,
@@ -79,10 +79,10 @@ impl<R: Real> Restorer<R> {
                 _ if slot == Slot::Constant(R::zero()) => {}
                 (Term::Values { channel, weight_band, value_band }, _) if channel == own => {
                     let shift = weights.shift(weight_band) + how.bands.shift(value_band);
-                    sums.push(Part { slot, weight_band, shift });
+                    sums.push(BandPlane { slot, weight_band, shift });
                 }
                 (Term::Coverage { weighting, band }, _) => {
-                    let part = Part { slot, weight_band: band, shift: weights.shift(band) };
+                    let part = BandPlane { slot, weight_band: band, shift: weights.shift(band) };
                     if weighting == how.weighting {
                         totals.push(part);
                     } else if is_coverage
@@ -158,8 +158,9 @@ impl<R: Real> Restorer<R> {
     }
 
     fn restore_ordinary(&self, filtered: Filtered<'_, R>, out: &mut Planes<R>, plane: usize) {
-        let only =
-            |parts: &[Part<R>]| parts.first().map_or(Slot::Constant(R::zero()), |part| part.slot);
+        let only = |parts: &[BandPlane<R>]| {
+            parts.first().map_or(Slot::Constant(R::zero()), |part| part.slot)
+        };
         let (sum, total) =
             (only(&self.sums), self.totals.as_deref().map_or(Slot::Constant(R::one()), only));
         let Self { low, high, faintest, .. } = *self;
@@ -192,7 +193,7 @@ impl<R: Real> Restorer<R> {
 
     fn restore_wide(&self, filtered: Filtered<'_, R>, row: isize, col: usize) -> f64 {
         let wide =
-            |part: &Part<R>| Wide::new(filtered.at(part.slot, row, col).as_f64(), part.shift);
+            |part: &BandPlane<R>| Wide::new(filtered.at(part.slot, row, col).as_f64(), part.shift);
         let add = |sum: Wide, term: Wide| sum + term;
         let result = match &self.totals {
             None => self.sums.iter().map(wide).fold(Wide::ZERO, add),

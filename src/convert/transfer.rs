@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::line::{Line, Order};
+use super::line::{Order, SampleLine};
 use crate::error::Result;
 use crate::planes::{Planes, Pool};
 use crate::rect::Rect;
@@ -75,7 +75,8 @@ pub(crate) fn read<R: Real>(
         let mut left = channels.clone();
         while !left.is_empty() {
             let (order, taken) = layout.next(&left);
-            let line = Line { row: y as usize, col: rect.x0 as usize, channel: taken.start, order };
+            let line =
+                SampleLine { row: y as usize, col: rect.x0 as usize, channel: taken.start, order };
             let plane = taken.start - channels.start;
             if order == Order::OneChannel {
                 line.read(isa, samples, planes.row_mut(plane, y));
@@ -112,7 +113,8 @@ pub(super) fn write<R: Real>(
         let mut left = first..first + planes.count();
         while !left.is_empty() {
             let (order, taken) = layout.next(&left);
-            let line = Line { row: y as usize, col: rect.x0 as usize, channel: taken.start, order };
+            let line =
+                SampleLine { row: y as usize, col: rect.x0 as usize, channel: taken.start, order };
             let plane = taken.start - first;
             if order == Order::OneChannel {
                 line.write(isa, planes.row(plane, y), out);

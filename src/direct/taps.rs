@@ -27,7 +27,7 @@ pub(super) struct Tap {
 
 /// A 1-D kernel along a lattice vector, with its variance in steps of that vector.
 #[derive(Clone, Copy)]
-struct Line {
+struct LineVariance {
     step: [f64; 2],
     variance: f64,
 }
@@ -61,7 +61,9 @@ pub(super) fn set_taps(kernel: Covariance, taps: &mut Vec<Tap>, weights: &mut Ve
         return sample(kernel, taps);
     }
     taps.push(Tap { x: 0, y: 0, weight: 1.0 });
-    for Line { step: [x, y], variance } in lines.into_iter().filter(|line| line.variance > 0.0) {
+    for LineVariance { step: [x, y], variance } in
+        lines.into_iter().filter(|line| line.variance > 0.0)
+    {
         set_line_weights(variance, weights);
         let so_far = taps.len();
         for (distance, &weight) in weights.iter().enumerate().skip(1) {
@@ -102,7 +104,7 @@ fn set_line_weights(variance: f64, weights: &mut Vec<f64>) {
 }
 
 /// A line that would need too long a step is widened until it does not.
-fn decompose(kernel: Covariance) -> (Covariance, [Line; 3]) {
+fn decompose(kernel: Covariance) -> (Covariance, [LineVariance; 3]) {
     let widenings =
         std::iter::successors(Some((1e-7 * kernel.size()).max(f64::MIN_POSITIVE)), |widening| {
             Some(2.0 * widening)
@@ -118,7 +120,7 @@ fn decompose(kernel: Covariance) -> (Covariance, [Line; 3]) {
 }
 
 /// Selling's reduction, unless it takes a step past the `longest` along x or y.
-fn reduce(kernel: Covariance, longest: [f64; 2]) -> Option<[Line; 3]> {
+fn reduce(kernel: Covariance, longest: [f64; 2]) -> Option<[LineVariance; 3]> {
     let (xx, xy, yy) = (kernel.xx(), kernel.xy(), kernel.yy());
     // The product of the two vectors at right angles to these, under C.
     let product = |[ax, ay]: [f64; 2], [bx, by]: [f64; 2]| {
@@ -136,7 +138,7 @@ fn reduce(kernel: Covariance, longest: [f64; 2]) -> Option<[Line; 3]> {
         }
         steps = [[-a[0], -a[1]], b, next];
     }
-    Some([0, 1, 2].map(|k| Line { step: steps[k], variance: variance(&steps, k).max(0.0) }))
+    Some([0, 1, 2].map(|k| LineVariance { step: steps[k], variance: variance(&steps, k).max(0.0) }))
 }
 
 /// The sampled Gaussian, row by row.

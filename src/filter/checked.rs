@@ -3,7 +3,7 @@
 
 use super::given::Given;
 use super::method::Method;
-use super::prepared::{Contents, Prepared};
+use super::prepared::{Prepared, PreparedForm};
 use super::settings::Filter;
 use crate::border::Border;
 use crate::covariance::Covariance;
@@ -130,8 +130,8 @@ impl Filter {
             Given::Prepared(prepared) => {
                 self.check_prepared(prepared, placement)?;
                 match &prepared.contents {
-                    Contents::Plans(stored) => return Ok(CheckedMap::Planned(stored)),
-                    Contents::Kernels(kernels) => kernels.borrowed(),
+                    PreparedForm::Plans(stored) => return Ok(CheckedMap::Planned(stored)),
+                    PreparedForm::Kernels(kernels) => kernels.borrowed(),
                 }
             }
         };
@@ -185,9 +185,9 @@ impl Filter {
                 CheckedMap::Surveyed { survey, mesh: None, exact_variance: false }
                     if !survey.is_uniform() && shape.0.min(shape.1) > 0 =>
                 {
-                    Contents::Plans(StoredPlans::new(&survey)?)
+                    PreparedForm::Plans(StoredPlans::new(&survey)?)
                 }
-                _ => Contents::Kernels(kernels),
+                _ => PreparedForm::Kernels(kernels),
             };
         Ok(Prepared { shape, method: self.method, exact_variance: self.exact_variance, contents })
     }

@@ -15,11 +15,11 @@ pub struct Prepared {
     pub(super) shape: (usize, usize),
     pub(super) method: Method,
     pub(super) exact_variance: bool,
-    pub(super) contents: Contents,
+    pub(super) contents: PreparedForm,
 }
 
 #[derive(Clone)]
-pub(super) enum Contents {
+pub(super) enum PreparedForm {
     Plans(StoredPlans),
     /// For a uniform map, which needs no plan, and for those whose plans would be too large.
     Kernels(OwnedKernels),

@@ -93,7 +93,7 @@ impl Lens {
                         let labels =
                             &line(self.layers.labels.row(y as usize))[region.x0 as usize..];
                         lay_over(
-                            Row { y, labels, label: layer.label, backdrop: backdrop.as_ref() },
+                            LayerRow { y, labels, label: layer.label, backdrop: backdrop.as_ref() },
                             &spread,
                             picture,
                         );
@@ -166,7 +166,7 @@ fn select<T: Copy + Default>(out: &mut [T], labels: &[u8], wanted: u8, own: &[T]
 }
 
 /// One row of a layer's region.
-struct Row<'a, R> {
+struct LayerRow<'a, R> {
     y: isize,
     labels: &'a [u8],
     /// That of the layer.
@@ -175,7 +175,11 @@ struct Row<'a, R> {
     backdrop: Option<&'a Backdrop<R>>,
 }
 
-fn lay_over<R: Real + Sample>(row: Row<'_, R>, spread: &[&[R]], mut picture: ArrayViewMut2<'_, R>) {
+fn lay_over<R: Real + Sample>(
+    row: LayerRow<'_, R>,
+    spread: &[&[R]],
+    mut picture: ArrayViewMut2<'_, R>,
+) {
     let mut picture: Vec<_> =
         picture.outer_iter_mut().map(|plane| plane.into_slice().unwrap_or_default()).collect();
     let (Some((coverages, spread)), Some((covered, picture))) =

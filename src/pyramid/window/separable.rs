@@ -65,7 +65,7 @@ pub(crate) fn gather<R: Real>(
                     }
                     let start = out.index(tile.x0, y) as usize;
                     let means = &mut out.plane_mut(first + plane)[start..][..vectors * LANES];
-                    let row = Row { line: if times > 1 { &copy } else { &line }, period, starts: &starts, columns: &columns, totals: &totals };
+                    let row = ColumnSums { line: if times > 1 { &copy } else { &line }, period, starts: &starts, columns: &columns, totals: &totals };
                     match times {
                         1 => row.sum::<1>(means),
                         2 => row.sum::<2>(means),
@@ -105,7 +105,7 @@ fn sum_columns<S: Simd, R: Real>(
 }
 
 /// What the pixels of a row read. The last three have an entry for each vector of a period.
-struct Row<'a, S: Simd, R: Real> {
+struct ColumnSums<'a, S: Simd, R: Real> {
     line: &'a [R],
     period: usize,
     starts: &'a [usize],
@@ -113,7 +113,7 @@ struct Row<'a, S: Simd, R: Real> {
     totals: &'a [R::Vector<S>],
 }
 
-impl<S: Simd, R: Real> Row<'_, S, R> {
+impl<S: Simd, R: Real> ColumnSums<'_, S, R> {
     /// For a line that is replicated so many `TIMES`. Each period moves on by one vector in it.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn sum<const TIMES: usize>(&self, means: &mut [R]) {
