@@ -107,6 +107,9 @@ impl Rect {
     }
 }
 
+/// Along x and along y.
+pub(crate) type Offset = (isize, isize);
+
 /// Neighbours in a tile of any size: their row and their columns.
 pub(crate) type RowPart = (usize, Range<usize>);
 

@@ -75,7 +75,7 @@ impl CheckedMap<'_> {
     pub fn wide_engine(&self, frame: &Frame) -> Box<dyn Engine<f64> + '_> {
         self.finished(match self {
             Self::Surveyed { survey, mesh: Some(settings), .. } => {
-                Box::new(MeshEngine::new(survey, *settings))
+                Box::new(MeshEngine::new(survey, *settings, frame))
             }
             _ => Box::new(Pyramid::new(self.plans(), frame)),
         })

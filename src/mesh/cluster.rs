@@ -1,7 +1,5 @@
 //! The pixels that read one set of running sums.
 
-use std::ops::Range;
-
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x4, f64x8};
 
@@ -28,13 +26,14 @@ use crate::spline::running_sums::Sense;
 const COLUMNS_AT_ONCE: u32 = 128;
 
 /// Pixels of one [`Class`] that lie close together.
+#[derive(Clone, Copy)]
 pub(super) struct Cluster<'a> {
-    needs_double: bool,
+    pub needs_double: bool,
     /// All that their meshes read.
     pub region: Region,
-    pixels: Pixels<'a, f64, 4>,
+    pub pixels: Pixels<'a, f64, 4>,
     /// Those that the pixels span, within the tile.
-    columns: Range<u32>,
+    columns: (u32, u32),
 }
 
 /// Evaluates `$body` with `$cursor` bound to a cursor for the cluster's direction set, on `$sums`.
@@ -55,6 +54,33 @@ macro_rules! with_cursor {
     };
 }
 
+/// A way to filter a cluster.
+pub(super) trait Reader {
+    /// What it reads of its source.
+    fn source(&self) -> Rect;
+
+    /// Sets the cluster's pixels in the planes of `out` from `first` on, given its source.
+    fn gather(
+        &self,
+        source: Planes<f64>,
+        out: &mut Planes<f64>,
+        first: usize,
+        noise: &Noise,
+        pool: &mut Pool<f64>,
+    ) -> Result<()>;
+
+    /// The transpose of [`gather`](Self::gather): adds the planes of `values` from `first` on to
+    /// `canvas`.
+    fn scatter(
+        &self,
+        values: &Planes<f64>,
+        first: usize,
+        roles: &[Role],
+        canvas: &mut Planes<f64>,
+        pool: &mut Pool<f64>,
+    ) -> Result<()>;
+}
+
 impl<'a> Cluster<'a> {
     pub fn new(isa: Isa, class: Class, pixels: Pixels<'a, f64, 4>, tile: Rect) -> Self {
         let directions = class.directions();
@@ -70,44 +96,14 @@ impl<'a> Cluster<'a> {
         });
         let bounds = pixels.bounds(tile);
         let region = Region::around(isa, directions, bounds, radii);
-        let columns = (bounds.x0 - tile.x0) as u32..(bounds.x1 - tile.x0) as u32;
+        let columns = ((bounds.x0 - tile.x0) as u32, (bounds.x1 - tile.x0) as u32);
         Self { needs_double: class.needs_double(), region, pixels, columns }
-    }
-
-    /// Sets the cluster's pixels in the planes of `out` from `first` on, given the `source` over its
-    /// region.
-    pub fn gather(
-        &self,
-        source: Planes<f64>,
-        out: &mut Planes<f64>,
-        first: usize,
-        noise: &Noise,
-        pool: &mut Pool<f64>,
-    ) -> Result<()> {
-        let gather =
-            if self.needs_double { Self::gather_in::<Double> } else { Self::gather_in::<f64> };
-        gather(self, source, out, first, noise, pool)
-    }
-
-    /// The transpose of [`gather`](Self::gather): adds the planes of `values` from `first` on to
-    /// `canvas`.
-    pub fn scatter(
-        &self,
-        values: &Planes<f64>,
-        first: usize,
-        roles: &[Role],
-        canvas: &mut Planes<f64>,
-        pool: &mut Pool<f64>,
-    ) -> Result<()> {
-        let scatter =
-            if self.needs_double { Self::scatter_in::<Double> } else { Self::scatter_in::<f64> };
-        scatter(self, values, first, roles, canvas, pool)
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
     fn for_each_batch<S: Simd>(&self, simd: S, mut visit: impl FnMut(Counts<'_>)) {
         let mut pack = Pack::default();
-        for left in self.columns.clone().step_by(COLUMNS_AT_ONCE as usize) {
+        for left in (self.columns.0..self.columns.1).step_by(COLUMNS_AT_ONCE as usize) {
             self.pixels.for_each_pack(
                 simd,
                 Runs::Between(left, left + COLUMNS_AT_ONCE),
@@ -154,7 +150,7 @@ impl<'a> Cluster<'a> {
     ) {
         let (simd, rows, count) =
             (cursor.simd, rows_of(sums.data, sums.stride), corrections.len().min(GROUP));
-        let (mut cursors, zero) = ([cursor; 2], f64x8::splat(simd, 0.0));
+        let mut cursors = [cursor; 2];
         let mut per_totals = [f64x4::splat(simd, 0.0); 2];
         let mut differences = [[T::Lanes::constant(simd, 0.0); GROUP]; 2];
         self.for_each_batch(
@@ -174,13 +170,7 @@ impl<'a> Cluster<'a> {
                     let difference = differences[0][plane]
                         .rounded(simd)
                         .combine(differences[1][plane].rounded(simd));
-                    let mut result = difference.mul_add(per_total, correction.mean);
-                    if let Some(inherited) = noise.inherited[plane] {
-                        let (factor, constant) = correction.noise();
-                        result = result
-                            .simd_gt(per_total.mul_add(factor, constant + inherited))
-                            .select(result, zero);
-                    }
+                    let result = correction.apply(difference, per_total, noise.inherited[plane]);
                     batch.write(result, &mut out, plane);
                 }
             },
@@ -232,13 +222,44 @@ impl<'a> Cluster<'a> {
         (0..roles.len()).for_each(|plane| self.region.integrate(Sense::Backward, &mut sums, plane));
 
         let mut spread = T::into_planes(sums, pool)?;
-        // Each rounding of a weight is summed four times over the cluster, and grows with its area.
-        let error = self.region.rounding::<T>() * self.region.rect.area() as f64;
         for plane in (0..roles.len()).filter(|&plane| roles[plane] == Role::Coverage) {
-            silence(&mut spread, plane, error * energies[plane].sqrt());
+            silence(&mut spread, plane, self.region.spread_error::<T>(energies[plane]));
         }
         canvas.add(0, &spread);
         pool.give(spread);
         Ok(())
+    }
+}
+
+/// On sums over the whole of its region.
+impl Reader for Cluster<'_> {
+    fn source(&self) -> Rect {
+        self.region.rect
+    }
+
+    fn gather(
+        &self,
+        source: Planes<f64>,
+        out: &mut Planes<f64>,
+        first: usize,
+        noise: &Noise,
+        pool: &mut Pool<f64>,
+    ) -> Result<()> {
+        let gather =
+            if self.needs_double { Self::gather_in::<Double> } else { Self::gather_in::<f64> };
+        gather(self, source, out, first, noise, pool)
+    }
+
+    fn scatter(
+        &self,
+        values: &Planes<f64>,
+        first: usize,
+        roles: &[Role],
+        canvas: &mut Planes<f64>,
+        pool: &mut Pool<f64>,
+    ) -> Result<()> {
+        let scatter =
+            if self.needs_double { Self::scatter_in::<Double> } else { Self::scatter_in::<f64> };
+        scatter(self, values, first, roles, canvas, pool)
     }
 }

@@ -1,14 +1,12 @@
 //! A stencil at work on the running sums, four pixels at a time.
 
-use std::ops::Range;
-
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use prefetch_index::prefetch_index;
 
 use super::precision::{Lanes, Sum};
-use super::stencil::{Offsets, PAIRS, SIGNS, Stencil, Weights};
+use super::stencil::{Chunks, Offsets, PAIRS, SIGNS, Stencil, Weights};
 use crate::batch::Batch;
 use crate::planes::Planes;
 use crate::rect::Rect;
@@ -18,9 +16,6 @@ use crate::spline::cell::MAX_SIDE;
 /// The four scales, each in steps of its own direction. Not `f32`: at the steep edge of a spline
 /// with scales at their floor, that would move a weight by more than 1e-6.
 pub(super) type Counts<'a> = Batch<'a, f64, 4>;
-
-/// The signed weights of a stencil: by pair, row, [chunk](Cursor::for_each_chunk) and pixel.
-pub(super) type Chunks<L> = [[[[L; HALF]; 2]; MAX_SIDE]; PAIRS];
 
 /// The stencil of four pixels, and where they lie in the sums.
 #[derive(Clone, Copy)]
@@ -39,11 +34,10 @@ pub(super) struct Cursor<S: Simd, T: Sum, M> {
 }
 
 impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
-    const SIDE: usize = M::DIRECTIONS.cells().side;
     /// A row is read four points at a time, which may start this far before it.
     const SPARE: usize = HALF - 1;
     /// All that is read of a row from one of the [`starts`](Self::starts).
-    const SPAN: usize = Self::SPARE + Self::SIDE + HALF;
+    const SPAN: usize = Self::SPARE + M::SIDE + HALF;
 
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, sums: &Planes<T>, tile: Rect) -> Self {
@@ -111,8 +105,8 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let (sign, mut plane) = (Lanes::constant(self.simd, SIGNS[pair]), 0_u32);
         let mut weights = [[sign; _]; _];
         // The pixels below will want the next rows, which for a wide kernel are far from cache.
-        let (starts, below) = (self.starts(pair, HALF - 1, 0), 2 * self.stride + Self::SIDE);
-        each!(2, |side| prefetch_index(rows[Self::SIDE - 1], starts[side] + below));
+        let (starts, below) = (self.starts(pair, HALF - 1, 0), 2 * self.stride + M::SIDE);
+        each!(2, |side| prefetch_index(rows[M::SIDE - 1], starts[side] + below));
         *total = self.stencil.weigh(pair, &mut weights).times_plus(sign, *total);
         *first = self.interpolate(pair, &weights, rows, 0).times_plus(sign, *first);
         for other in others {
@@ -157,11 +151,11 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         plane: u32,
     ) -> T::Lanes<S> {
         let (simd, mut sums) = (self.simd, [T::Lanes::constant(self.simd, -0.0); 3]);
-        Self::for_each_chunk(
+        M::for_each_chunk(
             #[inline(always)]
             |row, _, cols| {
-                let (forth, back) = (rows[row], rows[Self::SIDE - 1 - row]);
-                let (first, mirrored) = (cols.start, Self::SIDE - 1 - cols.start);
+                let (forth, back) = (rows[row], rows[M::SIDE - 1 - row]);
+                let (first, mirrored) = (cols.start, M::SIDE - 1 - cols.start);
                 let mut samples = [sums[0]; HALF];
                 each!(HALF, |index| {
                     let (pixel, col) = if SIDE_BY_SIDE { (0, index) } else { (index, 0) };
@@ -188,22 +182,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     /// Sets out the weights for [`spread`](Self::spread), and returns what normalises them.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn write_weights(&self, chunks: &mut Chunks<T::Lanes<S>>) -> f64x4<S> {
-        let (zero, mut total) = (T::Lanes::constant(self.simd, 0.0), self.total);
-        for (pair, chunks) in chunks.iter_mut().enumerate() {
-            let (sign, mut weights) = (Lanes::constant(self.simd, SIGNS[pair]), [[zero; _]; _]);
-            total = self.stencil.weigh(pair, &mut weights).times_plus(sign, total);
-            Self::for_each_chunk(
-                #[inline(always)]
-                |row, chunk, cols| {
-                    let mut signed = [zero; HALF];
-                    each!(HALF, |index| if cols.start + index < cols.end {
-                        signed[index] = weights[row][cols.start + index].times(sign);
-                    });
-                    chunks[row][chunk] = Lanes::transposed(signed);
-                },
-            );
-        }
-        self.stencil.per_total(total)
+        self.stencil.write_weights(self.simd, self.total, chunks)
     }
 
     /// The transpose of [`apply`](Self::apply): adds the weights, times `values`, to `sums`.
@@ -214,10 +193,10 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
             let value = T::Lanes::constant(self.simd, values[pixel]);
             for (pair, chunks) in chunks.iter().enumerate() {
                 let [ahead, behind] = self.starts(pair, pixel, 0);
-                Self::for_each_chunk(
+                M::for_each_chunk(
                     #[inline(always)]
                     |row, chunk, cols| {
-                        let (weights, last) = (chunks[row][chunk][pixel], Self::SIDE - 1);
+                        let (weights, last) = (chunks[row][chunk][pixel], M::SIDE - 1);
                         let forth = ahead + row * self.stride + cols.start;
                         let back = behind + (last - row) * self.stride + last - cols.start;
                         each!(2, |side| {
@@ -231,28 +210,6 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                         });
                     },
                 );
-            }
-        }
-    }
-
-    /// Visits the points that have weight, in chunks of up to four within a row.
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn for_each_chunk(mut visit: impl FnMut(usize, usize, Range<usize>)) {
-        if const { T::IS_COMMON && simd::writes_loops_out::<S>() } {
-            each!(Self::SIDE, |row| {
-                let (first, end) = (M::MARGINS[row], Self::SIDE - M::MARGINS[row]);
-                visit(row, 0, first..end.min(first + HALF));
-                if first + HALF < end {
-                    visit(row, 1, first + HALF..end);
-                }
-            });
-        } else {
-            for (row, chunk) in (0..2 * Self::SIDE).map(|index| (index / 2, index % 2)) {
-                let first = M::MARGINS[row] + chunk * HALF;
-                let cols = first..(first + HALF).min(Self::SIDE - M::MARGINS[row]);
-                if !cols.is_empty() {
-                    visit(row, chunk, cols);
-                }
             }
         }
     }

@@ -2,22 +2,27 @@
 
 use std::ops::Range;
 
-use super::cluster::Cluster;
+use super::cluster::{Cluster, Reader};
+use super::compact::{Compact, held_area};
 use super::noise::Noise;
 use super::plan::{self, Class, Planner, Settings};
 use super::prefilter::Prefilter;
 use crate::convert::Limits;
+use crate::edges::Frame;
 use crate::error::Result;
 use crate::map::{RowBuffer, Survey};
 use crate::parallel::ScratchPool;
 use crate::planes::{IN_ORDER, Planes, Pool, groups};
 use crate::rect::{Position, Rect, RowPart};
+use crate::repeat::Repeat;
 use crate::tile::{Engine, Sources, Spread, TileSize};
 
 pub(crate) struct MeshEngine<'a> {
     survey: &'a Survey<'a>,
     settings: Settings,
     prefilter: Option<Prefilter>,
+    /// How the image repeats along x and along y.
+    repeats: [Repeat; 2],
     scratches: ScratchPool<Scratch>,
 }
 
@@ -32,7 +37,7 @@ struct Scratch {
 /// The pixels of a tile that read one source: the image, or the pre-filtered image.
 #[derive(Default)]
 struct Readers<'a> {
-    clusters: Vec<Cluster<'a>>,
+    clusters: Vec<Box<dyn Reader + 'a>>,
     /// Pixels whose box spline covers no other pixel.
     points: Vec<RowPart>,
     /// All that they read.
@@ -40,18 +45,19 @@ struct Readers<'a> {
 }
 
 impl<'a> MeshEngine<'a> {
-    pub fn new(survey: &'a Survey<'a>, settings: Settings) -> Self {
+    pub fn new(survey: &'a Survey<'a>, settings: Settings, frame: &Frame) -> Self {
         Self {
             survey,
             settings,
             prefilter: Prefilter::new(survey.isa, settings.prefilter),
+            repeats: [Repeat::of(&frame.cols), Repeat::of(&frame.rows)],
             scratches: ScratchPool::default(),
         }
     }
 
     /// Plans a tile, and returns the readers of the image and of the pre-filtered image.
     fn readers<'b>(
-        &self,
+        &'b self,
         tile: Rect,
         row: &mut RowBuffer,
         planner: &'b mut Planner,
@@ -60,23 +66,30 @@ impl<'a> MeshEngine<'a> {
         let mut readers = [Readers::default(), Readers::default()];
         for bucket in plan.buckets {
             let class = Class::from_key(bucket.key[0]);
-            let readers =
-                &mut readers[usize::from(class.is_prefiltered() && self.prefilter.is_some())];
+            let prefilter = self.prefilter.as_ref().filter(|_| class.is_prefiltered());
             if class.is_point() {
+                let readers = &mut readers[usize::from(prefilter.is_some())];
                 readers.points.extend(plan.pixels::<0>(bucket).row_parts());
                 readers.rect = readers.rect.union(tile);
-            } else {
-                let cluster = Cluster::new(self.survey.isa, class, plan.pixels(bucket), tile);
-                readers.rect = readers.rect.union(cluster.region.rect);
-                readers.clusters.push(cluster);
+                continue;
             }
+            let cluster = Cluster::new(self.survey.isa, class, plan.pixels(bucket), tile);
+            let (reader, is_late): (Box<dyn Reader>, _) =
+                match Compact::new(cluster, self.repeats, prefilter) {
+                    Some(compact) if compact.includes_prefilter() => (Box::new(compact), false),
+                    Some(compact) => (Box::new(compact), prefilter.is_some()),
+                    None => (Box::new(cluster), prefilter.is_some()),
+                };
+            let readers = &mut readers[usize::from(is_late)];
+            readers.rect = readers.rect.union(reader.source());
+            readers.clusters.push(reader);
         }
         Ok(readers)
     }
 
     /// The runs of planes to filter together: one at a time if the sums are large.
     fn groups(&self, tile: Rect, planes: usize) -> impl Iterator<Item = Range<usize>> {
-        groups(planes, self.reached(tile).area())
+        groups(planes, held_area(self.reached(tile), self.repeats))
     }
 
     fn gather_with(
@@ -92,7 +105,7 @@ impl<'a> MeshEngine<'a> {
             let mut noise = Noise::new(&from.roles[group.clone()]);
             let (planes, in_order) = (&from.planes[group.clone()], &IN_ORDER[..group.len()]);
             for cluster in &direct.clusters {
-                let sums = pool.load(from.image, cluster.region.rect, planes)?;
+                let sums = pool.load(from.image, cluster.source(), planes)?;
                 cluster.gather(sums, out, group.start, &noise, pool)?;
             }
             let Some(prefilter) = self.prefilter.as_ref().filter(|_| !late.rect.is_empty()) else {
@@ -101,7 +114,7 @@ impl<'a> MeshEngine<'a> {
             let mut prefiltered = pool.take(late.rect, group.len())?;
             prefilter.apply(from.image, planes, &mut prefiltered, &mut noise, pool)?;
             for cluster in &late.clusters {
-                let sums = pool.load(&prefiltered, cluster.region.rect, in_order)?;
+                let sums = pool.load(&prefiltered, cluster.source(), in_order)?;
                 cluster.gather(sums, out, group.start, &noise, pool)?;
             }
             if !late.points.is_empty() {
@@ -183,7 +196,7 @@ impl Engine<f64> for MeshEngine<'_> {
     }
 
     fn tile_bytes(&self, tile: Rect) -> usize {
-        let sums = self.reached(tile).area().saturating_mul(size_of::<f64>());
+        let sums = held_area(self.reached(tile), self.repeats).saturating_mul(size_of::<f64>());
         sums.saturating_add(tile.area() * Planner::BYTES_PER_PIXEL)
     }
 

@@ -10,6 +10,7 @@
 //! | `plan` | each pixel's direction set, scales and cluster |
 //! | `cluster` | the pixels that read one set of running sums |
 //! | `sums` | those sums |
+//! | `compact/` | the same for an image much thinner than its kernels |
 //! | `stencil` | the mesh and its interpolation, as weights on lattice points |
 //! | `axis_diagonal`, `one_two` | those weights on each direction set |
 //! | `forms` | the formulas that `one_two` evaluates |
@@ -20,6 +21,7 @@
 
 mod axis_diagonal;
 mod cluster;
+mod compact;
 mod cursor;
 mod engine;
 mod forms;

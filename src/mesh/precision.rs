@@ -1,7 +1,7 @@
 //! The two arithmetics of the mesh: `f64` vectors, and double-double for the rare kernel that is
 //! both very long and very thin.
 
-use std::ops::{Add, Sub};
+use std::ops::{Add, Mul, Sub};
 
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
@@ -13,7 +13,15 @@ use crate::spline::double::Double;
 
 /// What running sums are held in.
 pub(super) trait Sum:
-    Copy + Default + Add<Output = Self> + Sub<Output = Self> + From<f64> + Into<f64> + 'static
+    Copy
+    + Default
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + From<f64>
+    + From<Double>
+    + Into<f64>
+    + 'static
 {
     type Lanes<S: Simd>: Lanes<S, Sum = Self>;
     const EPSILON: f64;

@@ -11,15 +11,16 @@ use fearless_simd::{f64x4, f64x8};
 use super::axis_diagonal::AxisDiagonal;
 use super::noise::Noise;
 use super::plan::round_spline;
-use super::stencil::{Offsets, SIGNS, Stencil};
+use super::precision::Lanes;
+use super::stencil::{PAIRS, SIGNS, Stencil};
 use super::sums::{Correction, Region};
 use crate::error::Result;
 use crate::planes::{Planes, Pool, Source};
-use crate::rect::Rect;
+use crate::rect::{Offset, Rect};
 use crate::simd::{self, Isa, LANES, each, vectorised};
+use crate::spline::double::Double;
 use crate::spline::{BoxSpline, Directions};
 
-const DIRECTIONS: Directions = Directions::AxisDiagonal;
 /// Up to this radius, a spline's own samples cost less than sums and a stencil.
 const WIDEST_SAMPLED: f64 = 7.0;
 /// Vectors of pixels that go through the taps together.
@@ -28,8 +29,8 @@ const TOGETHER: usize = 4;
 /// One weight for two points on opposite sides of a pixel.
 #[derive(Clone, Copy)]
 struct Tap {
-    points: [(isize, isize); 2],
-    weight: f64,
+    points: [Offset; 2],
+    weight: Double,
 }
 
 pub(super) struct Prefilter {
@@ -42,6 +43,8 @@ pub(super) struct Prefilter {
 }
 
 impl Prefilter {
+    pub const DIRECTIONS: Directions = Directions::AxisDiagonal;
+
     /// `None` if a spline of this variance leaves the image as it is.
     pub fn new(isa: Isa, variance: f64) -> Option<Self> {
         let (class, counts) = round_spline(isa, variance);
@@ -56,7 +59,23 @@ impl Prefilter {
 
     /// All that the kernels of these pixels reach.
     pub fn reached(&self, pixels: Rect) -> Rect {
-        pixels.grown((self.radius as usize, self.radius as usize))
+        pixels.grown((self.radius(), self.radius()))
+    }
+
+    /// The rows or columns that it reaches on each side.
+    pub fn radius(&self) -> usize {
+        self.radius as usize
+    }
+
+    /// The sums that it reads for these pixels.
+    pub fn region(&self, pixels: Rect) -> Region {
+        Region::around(self.isa, Self::DIRECTIONS, pixels, [self.radius; 2])
+    }
+
+    /// Its taps on running sums one by one, and what normalises them; unless it is sampled.
+    pub fn stencil(&self) -> Option<(Vec<(Offset, Double)>, f64)> {
+        let taps = self.taps.iter().flat_map(|tap| tap.points.map(|point| (point, tap.weight)));
+        self.per_total.map(|per_total| (taps.collect(), per_total))
     }
 
     /// Fills `out` from these planes of `source`, and adds its own to the `noise`.
@@ -70,7 +89,7 @@ impl Prefilter {
     ) -> Result<()> {
         let width = if self.per_total.is_some() { self.cluster_side } else { out.rect().width() };
         for piece in out.rect().pieces(width, self.cluster_side) {
-            let region = Region::around(self.isa, DIRECTIONS, piece, [self.radius; 2]);
+            let region = self.region(piece);
             for (plane, &from) in from.iter().enumerate() {
                 let mut planes = pool.load(source, region.rect, &[from])?;
                 let mut correction = Correction::default();
@@ -97,7 +116,7 @@ impl Prefilter {
     ) {
         let index = |(x, y)| from.index(piece.x0 + x, piece.y0 + y) as u32;
         let taps: Vec<_> =
-            self.taps.iter().map(|tap| (tap.points.map(index), tap.weight)).collect();
+            self.taps.iter().map(|tap| (tap.points.map(index), tap.weight.into())).collect();
         let (scale, stride) = (self.per_total.unwrap_or(1.0), out.stride());
         let (start, out) = (out.index(piece.x0, piece.y0) as usize, out.plane_mut(plane));
         vectorised!(self.isa, simd => for row in 0..piece.height() {
@@ -133,45 +152,45 @@ fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<
 
 /// The normalised samples of the spline.
 fn sampled(counts: [f64; 4], radius: isize) -> Vec<Tap> {
-    let lengths = DIRECTIONS.step_lengths();
-    let spline = BoxSpline::new(DIRECTIONS, std::array::from_fn(|k| counts[k] * lengths[k]));
+    let lengths = Prefilter::DIRECTIONS.step_lengths();
+    let spline =
+        BoxSpline::new(Prefilter::DIRECTIONS, std::array::from_fn(|k| counts[k] * lengths[k]));
     let points = (0..=radius).flat_map(|y| (-radius..=radius).map(move |x| (x, y)));
-    let mut taps: Vec<_> = points
+    let samples: Vec<_> = points
         .filter(|&(x, y)| y > 0 || x >= 0)
         .map(|(x, y)| {
             let share = if (x, y) == (0, 0) { 0.5 } else { 1.0 };
-            Tap { points: [(x, y), (-x, -y)], weight: share * spline.value(x as f64, y as f64) }
+            ([(x, y), (-x, -y)], share * spline.value(x as f64, y as f64))
         })
-        .filter(|tap| tap.weight > 0.0)
+        .filter(|sample| sample.1 > 0.0)
         .collect();
-    let total = 2.0 * taps.iter().map(|tap| tap.weight).sum::<f64>();
-    taps.iter_mut().for_each(|tap| tap.weight /= total);
-    taps
+    let total = 2.0 * samples.iter().map(|sample| sample.1).sum::<f64>();
+    let tap = |(points, weight): (_, f64)| Tap { points, weight: (weight / total).into() };
+    samples.into_iter().map(tap).collect()
 }
 
 /// The stencil's taps, and what normalises them.
 fn of_stencil<S: Simd>(simd: S, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
-    let (cells, mut weights) = (DIRECTIONS.cells(), BTreeMap::new());
+    let (cells, mut weights) = (Prefilter::DIRECTIONS.cells(), BTreeMap::new());
     let (mut stencil, counts) =
         (AxisDiagonal::empty(simd), counts.map(|count| f64x4::splat(simd, count)));
-    // With strides of 0 and 1, the offsets are the columns and then the columns plus the rows.
-    let (mut cols, mut both, mut around) = (Offsets::new(0), Offsets::new(1), [[counts[0]; _]; _]);
-    stencil.set(counts, &mut cols);
-    let mut total = stencil.set(counts, &mut both);
+    let (mut offsets, mut around) = ([[counts[0]; 2]; PAIRS], [[[Double::default(); _]; _]; _]);
+    let mut total = stencil.set(counts, &mut offsets);
     for (pair, sign) in SIGNS.into_iter().enumerate() {
-        total += stencil.weigh(pair, &mut around) * sign;
-        let (x, y) = (cols.get(pair, 0) as isize, (both.get(pair, 0) - cols.get(pair, 0)) as isize);
+        let part = stencil.weigh(pair, &mut around);
+        total = Lanes::<S>::times_plus(part, Lanes::constant(simd, sign), total);
+        let [x, y] = offsets[pair].map(|offsets| offsets[0] as isize);
         for (row, col) in ndarray::indices((cells.side, cells.side)) {
-            let weight = weights.entry((x + col as isize, y + row as isize)).or_insert(0.0);
-            *weight += sign * around[row][col][0];
+            let weight = weights.entry((x + col as isize, y + row as isize)).or_default();
+            *weight = around[row][col][0] * sign.into() + *weight;
         }
     }
     let (corner, last) =
         ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 2);
-    let taps =
-        weights.into_iter().filter(|&(_, weight)| weight != 0.0).map(|((x, y), weight)| Tap {
-            points: [(corner.0 + x, corner.1 + y), (corner.0 + last - x, corner.1 + last - y)],
-            weight,
-        });
+    let taps = weights.into_iter().filter(|&(_, weight)| f64::from(weight) != 0.0);
+    let taps = taps.map(|((x, y), weight)| Tap {
+        points: [(corner.0 + x, corner.1 + y), (corner.0 + last - x, corner.1 + last - y)],
+        weight,
+    });
     (taps.collect(), Some(stencil.per_total(total)[0]))
 }

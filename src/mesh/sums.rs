@@ -1,5 +1,8 @@
 //! The running sums over one rectangle.
 
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
+
 use super::noise::SAFETY;
 use super::precision::Sum;
 use super::{axis_diagonal, one_two};
@@ -15,7 +18,9 @@ pub(super) struct Region {
     pub isa: Isa,
     pub directions: Directions,
     pub rect: Rect,
-    radius: f64,
+    /// The smallest rectangle around the pixels.
+    pub pixels: Rect,
+    radii: [f64; 2],
 }
 
 /// What reading a plane of sums must allow for.
@@ -31,6 +36,21 @@ impl Correction {
     /// The same bound for a normalised result, as a factor of its normaliser and a constant.
     pub fn noise(self) -> (f64, f64) {
         (self.error, SAFETY * f64::EPSILON * self.mean.abs())
+    }
+
+    /// The result of a finite difference. With `inherited` noise, one that is all noise is zero.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn apply<S: Simd>(
+        self,
+        difference: f64x8<S>,
+        per_total: f64x8<S>,
+        inherited: Option<f64>,
+    ) -> f64x8<S> {
+        let result = difference.mul_add(per_total, self.mean);
+        let Some(inherited) = inherited else { return result };
+        let (factor, constant) = self.noise();
+        let floor = per_total.mul_add(factor, constant + inherited);
+        result.simd_gt(floor).select(result, f64x8::splat(result.token(), 0.0))
     }
 }
 
@@ -48,7 +68,13 @@ impl Region {
             x1: x1 + corner.0 + last,
             y1: y1 + corner.1 + last,
         };
-        Self { isa, directions, rect, radius: x.max(y) }
+        Self { isa, directions, rect, pixels, radii: [x, y] }
+    }
+
+    /// For the same meshes on the transposed image.
+    pub fn transposed(self) -> Self {
+        let [x, y] = self.radii;
+        Self::around(self.isa, self.directions, self.pixels.transposed(), [y, x])
     }
 
     /// Replaces a plane by its sums. The error is 0 unless it is `wanted`.
@@ -56,11 +82,22 @@ impl Region {
         let mean = self.remove_mean(planes, plane);
         self.integrate(Sense::Forward, planes, plane);
         let peak = if wanted { self.peak(planes, plane) } else { 0.0 };
-        Correction { mean, error: self.rounding::<T>() * peak * self.radius.sqrt() }
+        Correction { mean, error: self.error::<T>(peak) }
+    }
+
+    /// A safe bound on the rounding of a finite difference, on sums up to this `peak`.
+    pub fn error<T: Sum>(self, peak: f64) -> f64 {
+        self.rounding::<T>() * peak * self.radii[0].max(self.radii[1]).sqrt()
+    }
+
+    /// That of what a scatter spreads, given its sum of squared shares.
+    pub fn spread_error<T: Sum>(self, energy: f64) -> f64 {
+        // Each rounding of a weight is summed four times over the cluster, and grows with its area.
+        self.rounding::<T>() * self.rect.area() as f64 * energy.sqrt()
     }
 
     /// A safe bound on the rounding of a weight.
-    pub fn rounding<T: Sum>(self) -> f64 {
+    fn rounding<T: Sum>(self) -> f64 {
         let unit = match self.directions {
             Directions::AxisDiagonal => axis_diagonal::UNIT,
             Directions::OneTwo => one_two::UNIT,

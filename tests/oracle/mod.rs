@@ -172,6 +172,14 @@ pub fn effective_kernel(
     Ok((filter.scatter(&image, map)?, pixel))
 }
 
+/// The image with `margin` pixels of its borders on every side. `Renormalize` leaves NaNs.
+pub fn padded(image: &ArrayRef2<f64>, borders: [Border; 2], margin: usize) -> Array2<f64> {
+    let shape = (image.nrows() + 2 * margin, image.ncols() + 2 * margin);
+    Array2::from_shape_fn(shape, |pixel| {
+        Taps(vec![(-(margin as isize), -(margin as isize), 1.0)]).mean(image, borders, pixel)
+    })
+}
+
 /// Walks a position back into the image, one bounce at a time.
 fn look_up(border: Border, mut position: isize, len: usize) -> Result<usize, Border> {
     let last = len as isize - 1;

@@ -17,6 +17,7 @@ mod layouts;
 mod lens;
 mod magnitudes;
 mod mesh;
+mod mesh_strips;
 mod missing;
 mod outliers;
 mod prepared;

@@ -1,0 +1,29 @@
+//! Running sums of an image that is much thinner than its kernels, in memory that follows the
+//! image and not its margins.
+//!
+//! Across such an image every border repeats, and that gives the sums a closed form. Call a
+//! function that one lattice step leaves unchanged a *ridge*. The running sum of a ridge is again a
+//! ridge, or a ridge times a polynomial in the row if it runs along that very step.
+//!
+//! - A periodic image is one ridge, whose step is its period.
+//! - Any other is a *band* of rows, between two ridges that are its first and last row. Each sum
+//!   carries what it has found in the band on below it, as one more ridge.
+//!
+//! A ridge takes a row or two of memory, however far it goes. The mesh then reads each sample as a
+//! sum of a few terms. A tall image is transposed first.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `tape` | the steps that make the sums, and their transpose |
+//! | `ridge` | one ridge, with its polynomial |
+//! | `sheet` | bands and ridges that cover a rectangle; summing and filtering them |
+//! | `cluster` | when this pays, and one cluster in either direction |
+//! | `patches` | the samples under a stencil |
+
+mod cluster;
+mod patches;
+mod ridge;
+mod sheet;
+mod tape;
+
+pub(super) use cluster::{Compact, held_area};
