@@ -13,7 +13,7 @@ use crate::planes::{Planes, Pool, Source};
 use crate::progress::Monitor;
 use crate::rect::{Rect, RowPart};
 use crate::simd::{Real, vectorised};
-use crate::tile::{Engine, Sources, Spread, TileSize};
+use crate::tile::{Engine, Pending, Sources, Spread, TileSize};
 
 pub(crate) struct Direct<'a, R> {
     survey: &'a Survey<'a>,
@@ -188,9 +188,8 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
     fn collapse(
         &self,
         canvases: Vec<Canvas<R>>,
-        image: &mut Canvas<R>,
         monitor: Monitor<'_>,
-    ) -> Result<()> {
-        self.wide.collapse(canvases, image, monitor)
+    ) -> Result<Option<Box<dyn Pending<R>>>> {
+        self.wide.collapse(canvases, monitor)
     }
 }

@@ -14,7 +14,7 @@ use crate::progress::Monitor;
 use crate::rect::{Rect, RowPart};
 use crate::repeat::{Repeat, core_of};
 use crate::simd::Real;
-use crate::tile::{Engine, Sources, Spread, TileSize};
+use crate::tile::{Engine, Pending, Sources, Spread, TileSize};
 
 pub(crate) struct Pyramid<'a, R> {
     plans: Plans<'a>,
@@ -92,9 +92,8 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
     fn collapse(
         &self,
         canvases: Vec<Canvas<R>>,
-        image: &mut Canvas<R>,
         monitor: Monitor<'_>,
-    ) -> Result<()> {
-        self.levels.collapse(canvases, image, monitor)
+    ) -> Result<Option<Box<dyn Pending<R>>>> {
+        self.levels.collapse(canvases, monitor)
     }
 }

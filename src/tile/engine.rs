@@ -54,15 +54,28 @@ pub(crate) trait Engine<R: Real>: Sync {
     /// The transpose of [`gather`](Self::gather), for the tile that `values` covers.
     fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>>;
 
-    /// The transpose of [`share`](Self::share): passes all that the canvases hold to the image.
+    /// The transpose of [`share`](Self::share): all that the canvases hold for the image.
     fn collapse(
         &self,
         _canvases: Vec<Canvas<R>>,
-        _image: &mut Canvas<R>,
         _monitor: Monitor<'_>,
-    ) -> Result<()> {
-        Ok(())
+    ) -> Result<Option<Box<dyn Pending<R>>>> {
+        Ok(None)
     }
+}
+
+/// Planes on the pixel grid that are computed piece by piece, and so never held whole.
+pub(crate) trait Pending<R>: Sync {
+    /// Beyond this they are zero.
+    fn rect(&self) -> Rect;
+
+    /// The least height of a piece whose margins cost little.
+    fn part_height(&self) -> usize;
+
+    fn is_zero(&self, plane: usize, piece: Rect) -> bool;
+
+    /// One plane over at least a `piece` of that rectangle, unless it is zero there.
+    fn spread(&self, plane: usize, piece: Rect, pool: &mut Pool<R>) -> Result<Option<Planes<R>>>;
 }
 
 /// What a tile gathers from.

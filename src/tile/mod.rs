@@ -3,9 +3,10 @@
 mod engine;
 mod gather;
 mod layout;
+mod received;
 mod scatter;
 
-pub(crate) use engine::{Engine, Sources, Spread};
+pub(crate) use engine::{Engine, Pending, Sources, Spread};
 pub(crate) use gather::gather;
 pub(crate) use layout::{TileSize, tiles};
 pub(crate) use scatter::scatter;

@@ -2,6 +2,7 @@
 
 use super::engine::{Engine, Sources, Spread, ensure_memory, share_of};
 use super::layout::{TileSize, tiles, tiles_of};
+use super::received::Received;
 use crate::canvas::{Canvas, Deposit};
 use crate::convert::{Input, Recipe, Weighing};
 use crate::edges::{Edges, Frame};
@@ -48,13 +49,14 @@ pub(crate) fn scatter<R: Real>(
             pools: ScratchPool::default(),
             buffers: ScratchPool::default(),
         };
-        let mut image = Canvas::new(frame.clone(), pass.planes());
+        let mut received = Received::new(frame.clone(), pass.planes());
         for &engine in engines {
-            pass.spread(engine, &mut image, monitor)?;
+            pass.spread(engine, &mut received, monitor)?;
         }
-        let parts = tiles_of(window, &|region| TileSize::of_height(64, region), out.reborrow());
+        let size_for = |region| TileSize::of_height(received.part_height(), region);
+        let parts = tiles_of(window, &size_for, out.reborrow());
         parallel::for_each(parts.into_iter(), |(part, mut out)| {
-            pass.pools.with(|pool| pass.store(&image, part, &mut out, pool))
+            pass.pools.with(|pool| pass.store(&received, part, &mut out, pool))
         })?;
     }
     Ok(())
@@ -69,7 +71,7 @@ impl<R: Real> Pass<'_, R> {
     fn spread(
         &self,
         engine: &dyn Engine<R>,
-        image: &mut Canvas<R>,
+        received: &mut Received<R>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let tiles = tiles(engine.domain(), &|region| engine.tile_size(region));
@@ -90,12 +92,17 @@ impl<R: Real> Pass<'_, R> {
                 monitor.advance(share_of(tile, engine.domain())).map(|()| deposits)
             })?;
             let deposits: Vec<_> = deposits.into_iter().flatten().collect();
-            for (level, canvas) in std::iter::once(&mut *image).chain(&mut canvases).enumerate() {
+            for (level, canvas) in
+                std::iter::once(&mut received.image).chain(&mut canvases).enumerate()
+            {
                 canvas.add(level, &deposits)?;
             }
             self.buffers.give_out(deposits.into_iter().map(|deposit| deposit.planes), Pool::give);
         }
-        engine.collapse(canvases, image, monitor)
+        if let Some(pending) = engine.collapse(canvases, monitor)? {
+            received.add(pending);
+        }
+        Ok(())
     }
 
     fn spread_tile(
@@ -144,7 +151,7 @@ impl<R: Real> Pass<'_, R> {
 
     fn store(
         &self,
-        image: &Canvas<R>,
+        image: &Received<R>,
         part: Rect,
         out: &mut SamplesMut<'_>,
         pool: &mut Pool<R>,

@@ -9,11 +9,12 @@ use crate::canvas::{BAND, Canvas, Deposit};
 use crate::edges::{Edges, Frame};
 use crate::error::Result;
 use crate::parallel::{self, ScratchPool};
-use crate::planes::{GROUP, Pool, Source};
+use crate::planes::{GROUP, Planes, Pool, Source};
 use crate::progress::Monitor;
 use crate::rect::Rect;
 use crate::repeat::{Repeat, core_of};
 use crate::simd::{Isa, Real};
+use crate::tile::Pending;
 
 pub(crate) struct Levels {
     isa: Isa,
@@ -29,6 +30,14 @@ struct Reduction {
     from: usize,
     to: usize,
     chain: Chain,
+}
+
+/// What a scatter has spread on the finest shared level, as it reaches the image.
+struct FirstLevel<R> {
+    reduction: Reduction,
+    coarse: Canvas<R>,
+    /// What `coarse` holds.
+    rect: Rect,
 }
 
 impl Levels {
@@ -133,36 +142,37 @@ impl Levels {
         Ok(levels)
     }
 
-    /// The transpose of [`build`](Self::build).
+    /// The transpose of [`build`](Self::build). Its last reduction is left pending.
     pub fn collapse<R: Real>(
         &self,
         mut canvases: Vec<Canvas<R>>,
-        image: &mut Canvas<R>,
         monitor: Monitor<'_>,
-    ) -> Result<()> {
-        let (all, pools) = (Vec::from_iter(0..image.planes()), ScratchPool::<Pool<R>>::default());
+    ) -> Result<Option<Box<dyn Pending<R>>>> {
+        let pools = ScratchPool::<Pool<R>>::default();
         for reduction in self.reductions().rev() {
-            let coarse = canvases.pop().expect("a canvas for each level");
-            let finer =
-                if reduction.from == 0 { &mut *image } else { &mut canvases[reduction.from - 1] };
-            let mut tasks = Vec::new();
-            for piece in self.rects[reduction.to].pieces(reduction.piece_width(), BAND) {
+            let (coarse, rect) =
+                (canvases.pop().expect("a canvas for each level"), self.rects[reduction.to]);
+            if reduction.from == 0 {
+                monitor.advance(Monitor::SHARED)?;
+                return Ok(Some(Box::new(FirstLevel { reduction, coarse, rect })));
+            }
+            let (all, mut tasks) = (Vec::from_iter(0..coarse.planes()), Vec::new());
+            for piece in rect.pieces(reduction.piece_width(), BAND) {
                 let received =
                     all.iter().zip(coarse.constants(&all, piece)).filter(|plane| plane.1.is_none());
                 tasks.extend(received.map(|(&plane, _)| (piece, plane)));
             }
             for tasks in tasks.chunks(4 * parallel::threads()) {
                 let deposits = parallel::map(tasks.to_vec(), |(piece, plane)| {
-                    monitor.advance(self.share_of(&reduction, piece) / all.len() as f64)?;
                     let planes = pools
                         .with(|pool| reduction.chain.spread(&coarse, &[plane], piece, pool))?;
                     Ok(Deposit { level: reduction.from, targets: vec![plane], planes })
                 })?;
-                finer.add(reduction.from, &deposits)?;
+                canvases[reduction.from - 1].add(reduction.from, &deposits)?;
                 pools.give_out(deposits.into_iter().map(|deposit| deposit.planes), Pool::give);
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     fn reductions(&self) -> impl DoubleEndedIterator<Item = Reduction> {
@@ -193,5 +203,34 @@ impl Reduction {
     /// Interleaved channels are best read together, while their pieces are small.
     fn planes_at_once(&self) -> usize {
         if self.from == 0 && self.to <= 3 { GROUP } else { 1 }
+    }
+}
+
+impl<R: Real> FirstLevel<R> {
+    /// The samples that reach a piece of the image.
+    fn reaching(&self, piece: Rect) -> Rect {
+        let radius = self.reduction.chain.source_of(Rect::of_shape((1, 1))).width() / 2;
+        let level = self.reduction.to as u32;
+        piece.grown((radius, radius)).coarsened((level, level)).intersection(self.rect)
+    }
+}
+
+impl<R: Real> Pending<R> for FirstLevel<R> {
+    fn rect(&self) -> Rect {
+        self.reduction.chain.source_of(self.rect)
+    }
+
+    fn part_height(&self) -> usize {
+        64 << self.reduction.to.min(4)
+    }
+
+    fn is_zero(&self, plane: usize, piece: Rect) -> bool {
+        self.coarse.constants(&[plane], self.reaching(piece))[0].is_some()
+    }
+
+    fn spread(&self, plane: usize, piece: Rect, pool: &mut Pool<R>) -> Result<Option<Planes<R>>> {
+        let spread =
+            || self.reduction.chain.spread(&self.coarse, &[plane], self.reaching(piece), pool);
+        (!self.is_zero(plane, piece)).then(spread).transpose()
     }
 }
