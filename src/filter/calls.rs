@@ -128,9 +128,9 @@ impl Filter {
     /// It gives the same bits as `map` does, and serves whole images only. A closure is called once
     /// for each pixel, here.
     ///
-    /// It holds at most 24 bytes a pixel, or 40 for a map of [`BoxSpline`](crate::spline::BoxSpline).
-    /// The plans of the box-spline methods and of `exact_variance` would take more, so for those it
-    /// keeps the kernels, and saves only a closure's time.
+    /// It holds at most 24 bytes a pixel. The plans of the box-spline methods and of
+    /// `exact_variance` would take more, so for those it keeps the kernels, and saves only a
+    /// closure's time.
     ///
     /// # Errors
     ///

@@ -187,7 +187,7 @@ impl Filter {
                 {
                     PreparedForm::Plans(StoredPlans::new(&survey)?)
                 }
-                _ => PreparedForm::Kernels(kernels),
+                _ => PreparedForm::Kernels(kernels.packed()?),
             };
         Ok(Prepared { shape, method: self.method, exact_variance: self.exact_variance, contents })
     }

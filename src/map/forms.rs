@@ -27,6 +27,9 @@ pub(crate) mod sealed {
     /// A closure, called a line at a time so that it is inlined into a loop.
     pub trait Fill<K>: Sync {
         fn fill(&self, row: usize, col: usize, line: &mut [K]);
+        fn may_change(&self) -> bool {
+            true
+        }
     }
 }
 

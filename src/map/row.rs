@@ -60,8 +60,9 @@ impl<'a> MapReader<'a> {
         with_field!(&self.kernels, field => matches!(field, Field::Uniform(_)))
     }
 
-    pub fn is_computed(&self) -> bool {
-        with_field!(&self.kernels, field => matches!(field, Field::Computed(_)))
+    /// Whether it could give other kernels when it is read again.
+    pub fn may_change(&self) -> bool {
+        with_field!(&self.kernels, field => matches!(field, Field::Computed(source) if source.may_change()))
     }
 
     pub fn holds_splines(&self) -> bool {
@@ -198,7 +199,9 @@ impl<'a> Row<'a> {
             Self::Sigmas64(sigmas) => converted(sigmas, index, spare, Covariance::isotropic),
             Self::Ellipses(ellipses) => segment(ellipses, index, spare),
             Self::Splines(splines) => converted(splines, index, spare, |spline| {
-                spline.validate(None).map_or(Covariance::isotropic(-1.0), |()| spline.covariance())
+                spline
+                    .validate(None)
+                    .map_or(Covariance::isotropic(-1.0), |()| spline.as_packed().covariance())
             }),
         }
     }

@@ -56,7 +56,7 @@ impl<'a> Survey<'a> {
     /// The kernels of row `y` within the columns of `rect`.
     pub fn row<'b>(&'b self, y: isize, rect: Rect, buffer: &'b mut RowBuffer) -> Result<Row<'b>> {
         let row = self.map.row(y, rect, buffer);
-        if self.map.is_computed() {
+        if self.map.may_change() {
             // A closure need not answer as it did before, and the engines trust what they get.
             let mut found = vec![Extent::NONE; rect.width().div_ceil(CELL)];
             let (pixel, line) = ((y as usize, rect.x0 as usize), Rect { y0: y, y1: y + 1, ..rect });

@@ -31,6 +31,7 @@ pub(crate) mod cell;
 mod directions;
 pub(crate) mod double;
 mod mesh;
+pub(crate) mod packed;
 pub(crate) mod running_sums;
 pub(crate) mod solver;
 mod table;

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use boxspline::ndarray::{Array2, Array3};
+use boxspline::spline::{BoxSpline, Directions};
 use boxspline::{Border, Error, Filter, Method};
 
 use crate::support::*;
@@ -40,6 +41,24 @@ fn a_prepared_map_gives_the_same_bits_and_calls_a_closure_once() {
     assert_eq!(
         filter.apply(&image, &filter.prepare(shape, 3.0).unwrap()),
         filter.apply(&image, 3.0)
+    );
+}
+
+#[test]
+fn a_prepared_map_of_scales_gives_the_same_bits() {
+    let (filter, image, mut random) =
+        (Filter::default(), noise((40, 70), 5), fastrand::Rng::with_seed(6));
+    let splines = Array2::from_shape_simple_fn(image.dim(), || {
+        let directions = if random.bool() { Directions::OneTwo } else { Directions::AxisDiagonal };
+        let scale =
+            |_| [0.0, -0.0, 1e-300, 0.01, 3.0, 40.0][random.usize(..6)] * (0.5 + random.f64());
+        BoxSpline::new(directions, std::array::from_fn(scale))
+    });
+    let prepared = filter.prepare(image.dim(), &splines).unwrap();
+    assert_eq!(filter.apply(&image, &prepared).unwrap(), filter.apply(&image, &splines).unwrap());
+    assert_eq!(
+        filter.scatter(&image, &prepared).unwrap(),
+        filter.scatter(&image, &splines).unwrap()
     );
 }
 
