@@ -136,10 +136,11 @@ impl<T: Copy + Default> Planes<T> {
         }
     }
 
-    /// Copies each plane of `other`, where the two overlap.
-    pub fn paste(&mut self, other: &Self) {
-        (0..other.count)
-            .for_each(|plane| self.combine(plane, other, plane, <[T]>::copy_from_slice));
+    /// Copies each plane of `other`, where the two overlap, to the planes from `first` on.
+    pub fn paste(&mut self, first: usize, other: &Self) {
+        for plane in 0..other.count {
+            self.combine(first + plane, other, plane, <[T]>::copy_from_slice);
+        }
     }
 
     /// Copies some `parts` of rows from planes of the same rectangle, pairing the planes

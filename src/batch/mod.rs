@@ -2,8 +2,10 @@
 
 mod buckets;
 mod pack;
+mod sorter;
 mod vector;
 
-pub(crate) use buckets::{Bucket, Kept, SlotRow, Slots, Sorted, Sorter};
+pub(crate) use buckets::{Bucket, Kept, Sorted};
 pub(crate) use pack::{PACK, Pack, Pixels, Runs};
+pub(crate) use sorter::{SlotRow, Slots, Sorter};
 pub(crate) use vector::Batch;

@@ -6,7 +6,7 @@ use prefetch_index::prefetch_index;
 
 use super::vector::Batch;
 use crate::planes::Stack;
-use crate::rect::{Position, Rect, RowPart};
+use crate::rect::{Position, RowPart};
 use crate::simd::{LANES, each, lane_indices, rows_of};
 
 /// The most batches in a [`Pack`].
@@ -25,11 +25,25 @@ pub(super) struct Run {
     pub len: u32,
 }
 
-/// Some runs in reading order, and the first `N` parameters of the tile's pixels.
+/// A pixel with its parameters.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Record<T> {
+    pub position: Position,
+    pub parameters: [T; LISTED],
+}
+
+/// The parameters in a [`Record`]. Pixels that have more are never listed.
+pub(super) const LISTED: usize = 3;
+
+/// Some pixels in reading order, with their first `N` parameters.
 #[derive(Clone, Copy)]
 pub(crate) struct Pixels<'a, T, const N: usize> {
     pub(super) runs: &'a [Run],
+    /// Those of the whole tile, for the runs.
     pub(super) parameters: Stack<&'a [T]>,
+    /// In place of the runs, where the pixels lie far apart. Each would find its parameters in cache
+    /// lines of its own.
+    pub(super) records: &'a [Record<T>],
 }
 
 /// Which runs to pack.
@@ -58,7 +72,19 @@ impl<T: Copy + Default, const N: usize> Default for Pack<T, N> {
     }
 }
 
-impl<T, const N: usize> Pack<T, N> {
+impl<T: Copy, const N: usize> Pack<T, N> {
+    /// Returns how many they are.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn take(&mut self, records: &[Record<T>]) -> usize {
+        for (index, record) in records.iter().enumerate().take(PACK * LANES) {
+            self.positions.as_flattened_mut()[index] = record.position.0;
+            for (packed, &parameter) in self.parameters.iter_mut().zip(&record.parameters) {
+                packed.as_flattened_mut()[index] = parameter;
+            }
+        }
+        records.len()
+    }
+
     /// The number of pixels.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn len(&self) -> usize {
@@ -83,30 +109,33 @@ impl<T, const N: usize> Pack<T, N> {
 }
 
 impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
-    /// The smallest rectangle around them. There must be some.
-    pub fn bounds(self, tile: Rect) -> Rect {
-        let (left, right) = self.runs.iter().fold((u32::MAX, 0), |(left, right), run| {
-            let col = run.start.col() as u32;
-            (left.min(col), right.max(col + run.len))
-        });
-        let row = |index: usize| tile.y0 + self.runs[index].start.row() as isize;
-        let (x0, x1) = (tile.x0 + left as isize, tile.x0 + right as isize);
-        Rect { x0, y0: row(0), x1, y1: row(self.runs.len() - 1) + 1 }
-    }
-
     /// The first parameter, if the map is uniform.
     pub fn common(self) -> Option<T> {
         (self.parameters.stride == 0).then(|| self.parameters.data[0])
     }
 
-    pub fn count(self, runs: Runs) -> usize {
-        self.runs.iter().filter_map(|&run| runs.part_of(run)).map(|run| run.len as usize).sum()
+    /// The tile's first pixel alone, on a uniform map.
+    pub fn corner(self) -> Self {
+        Self { runs: &[Run { start: Position(0), len: 1 }], ..self }
+    }
+
+    pub fn with_first<const M: usize>(self) -> Pixels<'a, T, M> {
+        Pixels { runs: self.runs, parameters: self.parameters, records: self.records }
+    }
+
+    /// How many lie in [long runs](Runs::Long).
+    pub fn in_long_runs(self) -> usize {
+        self.runs
+            .iter()
+            .filter_map(|&run| Runs::Long.part_of(run))
+            .map(|run| run.len as usize)
+            .sum()
     }
 
     pub fn row_parts(self) -> impl Iterator<Item = RowPart> {
-        self.runs
-            .iter()
-            .map(|run| (run.start.row(), run.start.col()..run.start.col() + run.len as usize))
+        let singles = self.records.iter().map(|record| Run { start: record.position, len: 1 });
+        let runs = self.runs.iter().copied().chain(singles);
+        runs.map(|run| (run.start.row(), run.start.col()..run.start.col() + run.len as usize))
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
@@ -134,8 +163,14 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
     ) {
         let planes = rows_of::<T, N>(self.parameters.data, self.parameters.plane_len);
         let (mut runs, mut rest) = (self.runs.iter(), Run::default());
+        let is_listed = const { N <= LISTED } && which != Runs::Long;
+        let mut records = if is_listed { self.records } else { &[] }.chunks(PACK * LANES);
         loop {
-            let mut len = 0;
+            let mut len = records.next().map_or(
+                0,
+                #[inline(always)]
+                |records| pack.take(records),
+            );
             while len < PACK * LANES {
                 if rest.len == 0 {
                     let Some(run) = runs.find_map(|&run| which.part_of(run)) else { break };

@@ -70,6 +70,35 @@ fn every_isa_matches_the_oracle_in_both_directions() {
 }
 
 #[test]
+fn every_isa_filters_strips_and_uniform_ellipses() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let cases = [
+        (Method::FourDirection, (2, 37), Covariance::ellipse(30.0, 20.0, 0.3)),
+        (Method::SectorSwitching, (37, 2), Covariance::ellipse(30.0, 14.0, 0.45)),
+        (Method::Pyramid, (70, 90), Covariance::ellipse(7.0, 3.0, 0.3)),
+        (Method::Pyramid, (70, 90), Covariance::ellipse(25.0, 0.5, 1.2)),
+    ];
+    for (method, shape, kernel) in cases {
+        let [image, other] = [(); 2].map(|()| Array2::from_shape_simple_fn(shape, || random.f64()));
+        let taps = oracle::Taps::of(method, kernel, 0.0);
+        let tolerance = if method == Method::Pyramid { 3e-3 } else { 1e-6 };
+        for isa in crate::simd::available() {
+            let filter = Filter { isa: Some(isa), ..Filter::new(method) }.border(Border::Nearest);
+            let gathered = filter.apply(&image, kernel).unwrap();
+            for (pixel, found) in gathered.indexed_iter().step_by(3) {
+                let expected = taps.mean(&image, [Border::Nearest; 2], pixel);
+                assert!((found - expected).abs() < tolerance, "{kernel:?} on {isa:?} at {pixel:?}");
+            }
+            let backward = (filter.scatter(&other, kernel).unwrap() * &image).sum();
+            assert!(
+                ((gathered * &other).sum() / backward - 1.0).abs() < 1e-9,
+                "{kernel:?} on {isa:?}"
+            );
+        }
+    }
+}
+
+#[test]
 fn every_isa_converts_integers_alike() {
     let mut random = fastrand::Rng::with_seed(3);
     let image = ndarray::Array3::from_shape_simple_fn((40, 37, 3), || random.u8(..));

@@ -82,7 +82,13 @@ pub(super) trait Reader {
 }
 
 impl<'a> Cluster<'a> {
-    pub fn new(isa: Isa, class: Class, pixels: Pixels<'a, f64, 4>, tile: Rect) -> Self {
+    pub fn new(
+        isa: Isa,
+        class: Class,
+        pixels: Pixels<'a, f64, 4>,
+        bounds: Rect,
+        tile: Rect,
+    ) -> Self {
         let directions = class.directions();
         let radii = vectorised!(isa, simd => {
             let mut most = [f64x8::splat(simd, 0.0); 2];
@@ -94,7 +100,6 @@ impl<'a> Cluster<'a> {
             });
             [most[0].reduce_max(), most[1].reduce_max()]
         });
-        let bounds = pixels.bounds(tile);
         let region = Region::around(isa, directions, bounds, radii);
         let columns = ((bounds.x0 - tile.x0) as u32, (bounds.x1 - tile.x0) as u32);
         Self { needs_double: class.needs_double(), region, pixels, columns }

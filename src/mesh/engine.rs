@@ -73,7 +73,13 @@ impl<'a> MeshEngine<'a> {
                 readers.rect = readers.rect.union(tile);
                 continue;
             }
-            let cluster = Cluster::new(self.survey.isa, class, plan.pixels(bucket), tile);
+            let cluster = Cluster::new(
+                self.survey.isa,
+                class,
+                plan.pixels(bucket),
+                bucket.bounds(tile),
+                tile,
+            );
             let (reader, is_late): (Box<dyn Reader>, _) =
                 match Compact::new(cluster, self.repeats, prefilter) {
                     Some(compact) if compact.includes_prefilter() => (Box::new(compact), false),

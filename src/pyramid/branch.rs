@@ -3,8 +3,8 @@
 use super::nodes::levels::Levels;
 use super::nodes::node::{Node, SHARP};
 use super::nodes::step::Step;
-use super::plan::{Footprint, Plan};
-use super::window::{round, thin};
+use super::plan::Plan;
+use super::window::kind::Window;
 use crate::batch::Bucket;
 use crate::rect::Rect;
 use crate::repeat::{Repeat, core_of};
@@ -22,22 +22,6 @@ pub(super) struct Branch<'a> {
     pub children: Vec<(Step, Branch<'a>)>,
 }
 
-/// How the pixels of a bucket sum their node.
-pub(super) enum Window {
-    Round,
-    Strips(Footprint),
-    Thin,
-}
-
-impl Window {
-    pub fn of(bucket: &Bucket) -> Self {
-        if Node::from_key(bucket.key[0]).is_round() {
-            return Self::Round;
-        }
-        Footprint::from_key(bucket.key[1]).map_or(Self::Thin, Self::Strips)
-    }
-}
-
 impl<'a> Branch<'a> {
     /// The branches of a tile, by the level that they are loaded from.
     pub fn roots(isa: Isa, tile: Rect, plan: Plan<'a>, levels: &Levels) -> Vec<(usize, Self)> {
@@ -48,12 +32,8 @@ impl<'a> Branch<'a> {
         for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
             let node = Node::from_key(buckets[0].key[0]);
             let read_by = |bucket: &&Bucket| {
-                let radii = match Window::of(bucket) {
-                    Window::Round => round::RADII,
-                    Window::Strips(footprint) => footprint.radii(),
-                    Window::Thin => thin::radii(isa, plan.pixels(bucket)),
-                };
-                node.cells(plan.pixels::<0>(bucket).bounds(tile)).grown(radii)
+                let radii = Window::of(bucket).radii(isa, plan.pixels(bucket));
+                node.cells(bucket.bounds(tile)).grown(radii)
             };
             let level = levels.root_of(node.halvings());
             let mut branch = entry(&mut roots, level);

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::nodes::node::{Node, SHARP};
-use super::plan::{LOWEST_TILE, Plan, Planner, Sharing, plan_tile, reach};
+use super::plan::{Plan, Planner, SMALLEST_TILE, Sharing, plan_tile, reach};
 use super::window::round;
 use crate::batch::Kept;
 use crate::error::Result;
@@ -13,8 +13,8 @@ use crate::rect::Rect;
 use crate::simd::Isa;
 use crate::tile::{TileSize, tiles};
 
-/// Tiles grow with their kernels' reach up to this height, which bounds a plan's memory.
-const HIGHEST_TILE: usize = 1024;
+/// Tiles grow with their kernels' reach up to these rows and columns, which bound a plan's memory.
+const LARGEST_TILE: (usize, usize) = (1024, 4096);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Plans<'a> {
@@ -89,10 +89,9 @@ impl<'a> Plans<'a> {
     pub(super) fn tile_size(self, sharing: &Sharing, region: Rect) -> TileSize {
         let extent = self.extents().over(region);
         let (x, y) = reach(extent);
-        TileSize::of_height(
-            (x.max(y) >> sharing.finest_read(extent)).clamp(LOWEST_TILE, HIGHEST_TILE),
-            region,
-        )
+        let side = 3 * (x.max(y) >> sharing.finest_read(extent)) / 2;
+        let height = side.clamp(SMALLEST_TILE.0, LARGEST_TILE.0);
+        TileSize::new(height, side.clamp(SMALLEST_TILE.1, LARGEST_TILE.1), region)
     }
 
     pub(super) fn sharing(self) -> Sharing {

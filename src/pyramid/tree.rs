@@ -2,7 +2,7 @@
 //!
 //! The nodes are built depth first, so only one path from a root is in memory at a time.
 
-use super::branch::{Branch, Window};
+use super::branch::Branch;
 use super::nodes::chain::Chain;
 use super::nodes::levels::Levels;
 use super::nodes::node::Node;
@@ -10,7 +10,9 @@ use super::nodes::step::Step;
 use super::plan::Plan;
 use super::window::comb::Comb;
 use super::window::ellipse::{self, NodeView};
+use super::window::kind::Window;
 use super::window::lattice::Lattice;
+use super::window::uniform::Uniform;
 use super::window::{round, separable, thin};
 use crate::error::Result;
 use crate::planes::{IN_ORDER, Planes, Pool, Source, groups};
@@ -102,7 +104,8 @@ impl<'a> Tree<'a> {
             && root.rect.area() > LARGEST_ROOT
             && halvings < TRUNK_HALVINGS
         {
-            halvings += usize::from(matches!(step, Step::Halve { .. }));
+            halvings +=
+                usize::from(matches!(step, Step::Halve { .. } | Step::Turn | Step::Refine { .. }));
             steps.push(*step);
             top = child;
         }
@@ -124,11 +127,11 @@ impl<'a> Tree<'a> {
             unfold(repeats, &planes, &mut whole);
             memory.pool.give(std::mem::replace(&mut planes, whole));
         }
-        self.read(branch, &planes, &[], out, first, memory);
+        self.read(branch, &planes, &[], out, first, memory)?;
         let mut children = Vec::new();
         for (step, child) in &branch.children {
             match step.taps_across().filter(|_| child.is_sparse()) {
-                Some(taps) => self.read(child, &planes, &taps, out, first, memory),
+                Some(taps) => self.read(child, &planes, &taps, out, first, memory)?,
                 None => children.push((step, child)),
             }
         }
@@ -154,12 +157,21 @@ impl<'a> Tree<'a> {
         out: &mut Planes<R>,
         first: usize,
         memory: &mut Memory<R>,
-    ) {
+    ) -> Result<()> {
         let (isa, plan) = (self.isa, self.plan);
-        let Some((lattice, comb)) = self.lattice(branch, planes) else { return };
+        let Some((lattice, comb)) = self.lattice(branch, planes) else { return Ok(()) };
         let comb = comb.as_ref();
         for bucket in &branch.buckets {
-            match (Window::of(bucket), plan.pixels::<1>(bucket).common()) {
+            let (node, window) = (Node::from_key(bucket.key[0]), Window::of(bucket));
+            if !node.is_round()
+                && top_up.is_empty()
+                && let Some(uniform) =
+                    Uniform::new(isa, node, window, plan.pixels(bucket), self.tile)
+            {
+                uniform.gather(planes, out, first, &mut memory.pool)?;
+                continue;
+            }
+            match (window, plan.pixels::<1>(bucket).common()) {
                 (Window::Round, Some(variance)) => {
                     separable::gather(isa, lattice, variance, planes, out, first)
                 }
@@ -193,6 +205,7 @@ impl<'a> Tree<'a> {
                 ),
             }
         }
+        Ok(())
     }
 
     /// The transpose of [`descend`](Self::descend): what is computed of a branch, for `count`
@@ -225,34 +238,26 @@ impl<'a> Tree<'a> {
         pool: &mut Pool<R>,
     ) -> Result<()> {
         if let Some((lattice, comb)) = self.lattice(branch, canvas) {
-            let (isa, plan, whole, comb) = (self.isa, self.plan, values, comb.as_ref());
-            let values = whole.stack(first);
             for bucket in &branch.buckets {
-                match Window::of(bucket) {
-                    Window::Round => match plan.pixels::<1>(bucket).common() {
-                        Some(variance) => {
-                            separable::scatter(isa, lattice, variance, whole, first, canvas, pool)?
-                        }
-                        None => round::scatter(isa, lattice, plan.pixels(bucket), values, canvas),
-                    },
-                    Window::Strips(footprint) => ellipse::scatter(
+                let (isa, pixels) = (self.isa, self.plan.pixels(bucket));
+                match (Window::of(bucket), pixels.common()) {
+                    (Window::Round, Some(variance)) => {
+                        separable::scatter(isa, lattice, variance, values, first, canvas, pool)?;
+                    }
+                    (window, _) => window.scatter(
                         isa,
                         lattice,
-                        footprint,
-                        plan.pixels(bucket),
-                        values,
-                        comb,
+                        pixels,
+                        values.stack(first),
+                        comb.as_ref(),
                         canvas,
                     ),
-                    Window::Thin => {
-                        thin::scatter(isa, lattice, plan.pixels(bucket), values, comb, canvas)
-                    }
                 }
             }
         }
         for (step, child) in &branch.children {
             let planes = self.spread_on(child, values, first, canvas.count(), pool)?;
-            step.spread(self.isa, &planes, canvas);
+            step.spread(self.isa, &planes, canvas, pool)?;
             pool.give(planes);
         }
         Ok(())
@@ -283,7 +288,7 @@ fn grow<R: Real>(
     let mut planes = pool.take(top.computed(), which.len())?;
     for piece in top.computed().pieces(PIECE.0, PIECE.1) {
         let made = trunk.apply(source, which, piece, pool)?;
-        planes.paste(&made);
+        planes.paste(0, &made);
         pool.give(made);
     }
     Ok(planes)

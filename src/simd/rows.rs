@@ -6,9 +6,6 @@ use super::dispatch::{Isa, each, vectorised};
 use super::ops::{load, store};
 use super::real::{LANES, Real};
 
-/// Vectors that are summed together, to hide the latency of each sum.
-const TOGETHER: usize = 4;
-
 /// Some rows of a plane, and a weight for each.
 #[derive(Clone, Copy)]
 pub(crate) struct WeightedRows<'a, R> {
@@ -17,22 +14,50 @@ pub(crate) struct WeightedRows<'a, R> {
 }
 
 impl<R: Real> WeightedRows<'_, R> {
-    /// out(x) = Σₖ weightₖ · plane(startₖ + x), or that added to it. `out` is whole vectors, and up
-    /// to three more are read from `plane`.
+    /// out(x) = Σₖ weightₖ · plane(startₖ + x), or that added to it. `out` is whole vectors.
     pub fn sum<const ADD: bool>(self, isa: Isa, plane: &[R], out: &mut [R]) {
-        vectorised!(isa, simd => for (part, out) in out.chunks_mut(TOGETHER * LANES).enumerate() {
-            let mut sums = [R::Vector::splat(simd, R::zero()); TOGETHER];
-            for (&start, &weight) in self.starts.iter().zip(self.weights) {
-                let samples = &plane[start + part * TOGETHER * LANES..][..TOGETHER * LANES];
-                each!(TOGETHER, |index| sums[index] = R::Vector::from_slice(simd, &samples[index * LANES..][..LANES]).mul_add(weight, sums[index]));
-            }
-            each!(TOGETHER, |index| if index * LANES < out.len() {
-                if ADD {
-                    sums[index] += load::<_, R::Vector<_>>(simd, out, index * LANES);
-                }
-                store(sums[index], out, index * LANES);
+        vectorised!(isa, simd => self.sum_with::<_, ADD>(simd, plane, out));
+    }
+
+    /// [`sum`](Self::sum), within vector code.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn sum_with<S: Simd, const ADD: bool>(self, simd: S, plane: &[R], out: &mut [R]) {
+        let mut done = 0;
+        while done < out.len() {
+            let (plane, out) = (&plane[done..], &mut out[done..]);
+            done += match out.len() / LANES {
+                8.. => self.sum_vectors::<_, 8, ADD>(simd, plane, out),
+                4.. => self.sum_vectors::<_, 4, ADD>(simd, plane, out),
+                2.. => self.sum_vectors::<_, 2, ADD>(simd, plane, out),
+                _ => self.sum_vectors::<_, 1, ADD>(simd, plane, out),
+            };
+        }
+    }
+
+    /// Takes `N` vectors at once, to hide the latency of each sum. Returns the samples written.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn sum_vectors<S: Simd, const N: usize, const ADD: bool>(
+        self,
+        simd: S,
+        plane: &[R],
+        out: &mut [R],
+    ) -> usize {
+        let mut sums = [R::Vector::<S>::splat(simd, R::zero()); N];
+        for (&start, &weight) in self.starts.iter().zip(self.weights) {
+            let samples = &plane[start as u32 as usize..][..N * LANES];
+            each!(N, |index| {
+                let samples: R::Vector<S> = load(simd, samples, index * LANES);
+                sums[index] = samples.mul_add(weight, sums[index]);
             });
+        }
+        let out = &mut out[..N * LANES];
+        each!(N, |index| {
+            if ADD {
+                sums[index] += load::<S, R::Vector<S>>(simd, out, index * LANES);
+            }
+            store(sums[index], out, index * LANES);
         });
+        N * LANES
     }
 
     /// The transpose of [`sum`](Self::sum): adds `row` to each of the rows.

@@ -14,17 +14,18 @@ pub(crate) struct TileSize {
 }
 
 impl TileSize {
-    /// Tiles are this many times as wide as high, as memory is read fastest in long rows.
-    pub const ASPECT: usize = 4;
-
-    /// Tiles of the usual shape. Those of a thin region are longer, to have the same area. A
-    /// [`Position`] can address them.
-    pub fn of_height(height: usize, region: Rect) -> Self {
-        let (width, area) = (height * Self::ASPECT, height * height * Self::ASPECT);
+    /// Those of a thin region are longer, to have the same area. A [`Position`] can address them.
+    pub fn new(height: usize, width: usize, region: Rect) -> Self {
+        let area = height * width;
         Self {
             height: height.max(area / region.width().max(SEGMENT)).min(Position::MAX_SIDE),
             width: width.max(area / region.height()).min(Position::MAX_SIDE),
         }
+    }
+
+    /// Four times as wide as high, as memory is read fastest in long rows.
+    pub fn of_height(height: usize, region: Rect) -> Self {
+        Self::new(height, 4 * height, region)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use boxspline::ndarray::{Array2, s};
+use boxspline::ndarray::{Array2, Array3, s};
 use boxspline::{Border, Covariance, Filter, Method, blur};
 
 use crate::oracle::{self, Taps};
@@ -129,5 +129,27 @@ fn a_uniform_sigma_gives_the_bits_of_its_stored_map() {
             .job(&image.slice(s![block.rows(), block.cols()]), sigma)
             .apply_window(&block);
         assert_eq!(window.unwrap(), stored.slice(s![3..140, 77..500]), "{sigma}");
+    }
+}
+
+#[test]
+fn a_uniform_ellipse_gives_its_stored_map_to_rounding() {
+    let image = Array3::from_shape_fn((150, 301, 2), |(row, col, channel)| {
+        fastrand::Rng::with_seed((row << 20 | col << 1 | channel) as u64).f32()
+    });
+    let shapes =
+        [(1.5, 0.3), (4.0, 1.2), (9.0, 0.0), (12.0, 6.0), (30.0, 0.5), (40.0, 0.8), (25.0, 11.0)];
+    for ((along, across), angle) in
+        shapes.into_iter().flat_map(|shape| [0.0, 0.4, 0.75, 1.2, 2.0].map(|angle| (shape, angle)))
+    {
+        let ellipse = Covariance::ellipse(along, across, angle);
+        let stored = blur(&image, &Array2::from_elem((150, 301), ellipse)).unwrap();
+        assert_below!(
+            distance(&blur(&image, ellipse).unwrap(), &stored),
+            2e-6,
+            along,
+            across,
+            angle
+        );
     }
 }

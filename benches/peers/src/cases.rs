@@ -86,15 +86,16 @@ pub fn yardstick() -> Case<'static> {
 pub fn uniform<K: Map + Into<Shape> + Copy + Send + 'static>(kernel: K) -> Case<'static> {
     let image = common::noise(SIDE);
     let mut out = Filter::default().apply(&image, kernel).unwrap();
-    // The oracle has no line of no width. That is widened to about ½.
+    // The oracle has no line of no width. Off the lattice, that is widened to about ½.
     let (covariance, angle) = (kernel.into().0, kernel.into().0.orientation());
     let (along, across) = covariance.sigmas();
-    let taps = oracle::Taps::gaussian(if across < 0.01 {
+    let is_widened = across < 0.01 && angle != 0.0;
+    let taps = oracle::Taps::gaussian(if is_widened {
         Covariance::ellipse(along, 0.45, angle)
     } else {
         covariance
     });
-    check(SIDE, |pixel| out[pixel], if across < 0.01 { 0.05 } else { 2e-3 }, |_| taps.clone());
+    check(SIDE, |pixel| out[pixel], if is_widened { 0.05 } else { 2e-3 }, |_| taps.clone());
     Case::new(image.len(), move || Filter::default().apply_into(&image, kernel, &mut out).unwrap())
 }
 

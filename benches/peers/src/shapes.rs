@@ -1,6 +1,6 @@
 //! Kernels and images of extreme shapes, and lines along one axis.
 
-use boxspline::Method::{FourDirection, Pyramid};
+use boxspline::Method::{FourDirection, Prefiltered, Pyramid};
 use boxspline::fields::StructureTensor;
 use boxspline::ndarray::{Array, Array1, Array2, Axis, Dimension, Ix1, Ix3, s};
 use boxspline::{Border, Covariance, Filter, blur, blur_axis};
@@ -17,7 +17,7 @@ fn in_yardsticks<'a>(name: &str, cases: impl IntoIterator<Item = Case<'a>>) {
 pub fn lines() {
     println!("| Map | Y | Y in ns |\n|---|---|---|");
     in_yardsticks("one σ of 0.5, 2, 8, 32, 128", [0.5, 2.0, 8.0, 32.0, 128.0_f32].map(uniform));
-    for (across, angle) in [(0.5, 0.4), (0.5, 0.75), (0.0, 1.2)] {
+    for (across, angle) in [(0.5, 0.4), (0.5, 0.75), (0.0, 1.2), (0.0, 0.0)] {
         let cases = [10.0, 30.0, 100.0, 300.0]
             .map(|along| uniform(Covariance::ellipse(along, across, angle)));
         in_yardsticks(
@@ -25,6 +25,9 @@ pub fn lines() {
             cases,
         );
     }
+    let cases =
+        [1.0, 6.0, 40.0].map(|across| uniform(Covariance::ellipse(2.0 * across, across, 0.4)));
+    in_yardsticks("one ellipse, σ 2 × 1, 12 × 6, 80 × 40", cases);
     let image = common::noise(SIDE);
     let structure = StructureTensor::new(&blur(&image, 1.0).unwrap(), 0.7, 1.5).unwrap();
     let fibres = [10.0, 40.0].map(|along| structure.along_fibres(along, 0.5).unwrap());
@@ -77,10 +80,8 @@ pub fn strips() {
         let times: Vec<_> = race(cases.into()).iter().map(|time| format!("{time:.0}")).collect();
         println!("| {name} | `{method:?}` | {} |", times.join(", "));
     };
-    for method in [Pyramid, FourDirection] {
-        if method == Pyramid {
-            row("1 × 4000, σ 4000", method, (1, 4000), (4000.0, 4000.0));
-        }
+    for method in [Pyramid, FourDirection, Prefiltered] {
+        row("1 × 4000, σ 4000", method, (1, 4000), (4000.0, 4000.0));
         row("1 × 100,000, σ 2 to 200", method, (1, 100_000), (2.0, 200.0));
         row("100,000 × 1, σ 2 to 200", method, (100_000, 1), (2.0, 200.0));
     }

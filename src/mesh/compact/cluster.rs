@@ -2,7 +2,7 @@
 
 use std::iter::repeat_n;
 
-use fearless_simd::f64x8;
+use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use super::patches::{Patches, Rows};
@@ -10,16 +10,18 @@ use super::sheet::Sheet;
 use super::tape::Tape;
 use crate::convert::Role;
 use crate::error::Result;
+use crate::mesh::axis_diagonal::AxisDiagonal;
 use crate::mesh::cluster::{Cluster, Reader};
 use crate::mesh::noise::Noise;
-use crate::mesh::plan::CONDITION;
+use crate::mesh::one_two::OneTwo;
 use crate::mesh::precision::Sum;
 use crate::mesh::prefilter::Prefilter;
 use crate::mesh::sums::{Correction, Region};
-use crate::planes::{Planes, Pool, zeros};
+use crate::planes::{GROUP, Planes, Pool, zeros};
 use crate::rect::Rect;
 use crate::repeat::Repeat;
-use crate::simd::vectorised;
+use crate::simd::{HALF, vectorised};
+use crate::spline::Directions;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
 
@@ -29,6 +31,9 @@ const ROWS_PER_READ: usize = 24;
 const RADIUS_PER_ROW: usize = 16;
 /// and so many times that in double-double arithmetic.
 const DOUBLE_COST: usize = 16;
+/// With sums r times as long as the pre-filter's radius, its own rounding is about 2e-15·r⁴ and the
+/// mesh's at most 1e-10·r², of the image's range. Past this r they need double-double arithmetic.
+const SIDE_PER_RADIUS: f64 = 40.0;
 
 pub(crate) struct Compact<'a> {
     cluster: Cluster<'a>,
@@ -57,6 +62,24 @@ struct Program {
     first_sums: Option<(Sheet, f64)>,
 }
 
+/// Evaluates `$body` with `$patches` bound to patches for the cluster's direction set.
+macro_rules! with_patches {
+    ($compact:ident, $tile:ident, $simd:ident, $patches:ident => $body:expr) => {
+        match $compact.cluster.region.directions {
+            Directions::AxisDiagonal => {
+                with_patches!(@ AxisDiagonal<_, _>, $compact, $tile, $simd, $patches => $body)
+            }
+            Directions::OneTwo => with_patches!(@ OneTwo<_>, $compact, $tile, $simd, $patches => $body),
+        }
+    };
+    (@ $stencil:ty, $compact:ident, $tile:ident, $simd:ident, $patches:ident => $body:expr) => {
+        vectorised!(if T::IS_COMMON, $compact.cluster.region.isa, $simd => {
+            let mut $patches = Patches::<_, T, $stencil>::new($simd, $tile, $compact.layout.is_transposed);
+            $body
+        })
+    };
+}
+
 /// Roughly the most samples that the sums over a rectangle take.
 pub(crate) fn held_area(rect: Rect, repeats: [Repeat; 2]) -> usize {
     let Layout { rect, core, .. } = Layout::new([rect, rect.transposed()], repeats);
@@ -82,6 +105,11 @@ impl Layout {
     /// From the image's frame to this one, or back.
     fn turned(self, rect: Rect) -> Rect {
         if self.is_transposed { rect.transposed() } else { rect }
+    }
+
+    /// The r of [`SIDE_PER_RADIUS`].
+    fn side_over(self, prefilter: &Prefilter) -> f64 {
+        self.rect.width().max(self.rect.height()) as f64 / prefilter.radius() as f64
     }
 
     /// At most so many rows repeat this one of the core.
@@ -136,10 +164,7 @@ impl<'a> Compact<'a> {
         if prefilter.radius() < least_radius {
             return None;
         }
-        // As in `CONDITION`, but with four more sums, which the pre-filter's stencil divides.
-        let side = layout.rect.width().max(layout.rect.height()) as f64;
-        let growth = (side * side / prefilter.radius() as f64).powi(4) * side.sqrt();
-        cluster.needs_double |= growth > 100.0 * f64::from(CONDITION) * least_volume(&cluster);
+        cluster.needs_double |= layout.side_over(prefilter) > SIDE_PER_RADIUS;
         let pays = !cluster.needs_double || prefilter.radius() >= DOUBLE_COST * least_radius;
         pays.then_some(Self { cluster, layout, prefilter: Some(prefilter) })
     }
@@ -198,13 +223,20 @@ impl<'a> Compact<'a> {
         }
 
         let (rows, tile, mut out) = (Rows::new(&sums), out.rect(), out.stack_mut(first));
-        vectorised!(if T::IS_COMMON, region.isa, simd => {
-            let mut patches = Patches::<_, T>::new(simd, region.directions, tile, self.layout.is_transposed);
+        with_patches!(self, tile, simd, patches => {
             self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
-                let per_total = patches.set(batch);
-                for (plane, (correction, buffer)) in planes.iter().enumerate() {
-                    let difference = patches.apply(&rows, buffer);
-                    batch.write(correction.apply(difference, per_total, noise.inherited[plane]), &mut out, plane);
+                let zero = f64x4::splat(simd, 0.0);
+                let (mut per_totals, mut differences) = ([zero; 2], [[zero; 2]; GROUP]);
+                for (half, per_total) in per_totals.iter_mut().enumerate() {
+                    *per_total = patches.set(batch, half);
+                    for (difference, (_, buffer)) in differences.iter_mut().zip(&planes) {
+                        difference[half] = patches.apply(&rows, buffer);
+                    }
+                }
+                let per_total = per_totals[0].combine(per_totals[1]);
+                for (plane, ([low, high], (correction, _))) in differences.into_iter().zip(&planes).enumerate() {
+                    let result = correction.apply(low.combine(high), per_total, noise.inherited[plane]);
+                    batch.write(result, &mut out, plane);
                 }
             });
         });
@@ -223,21 +255,26 @@ impl<'a> Compact<'a> {
         let mut planes = zeros.collect::<Result<Vec<_>>>()?;
 
         let (rows, tile, values) = (Rows::new(&sums), values.rect(), values.stack(first));
-        vectorised!(if T::IS_COMMON, region.isa, simd => {
-            let mut patches = Patches::<_, T>::new(simd, region.directions, tile, self.layout.is_transposed);
+        with_patches!(self, tile, simd, patches => {
             self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
-                let per_total = patches.set(batch);
-                for (plane, (energy, buffer)) in planes.iter_mut().enumerate() {
-                    let shares: f64x8<_> = batch.read::<_, f64>(simd, &values, plane) * per_total;
-                    *energy += (shares * shares).reduce_sum();
-                    patches.spread(shares, &rows, buffer);
+                for half in 0..batch.len.div_ceil(HALF) {
+                    let per_total = patches.set(batch, half);
+                    for (plane, (energy, buffer)) in planes.iter_mut().enumerate() {
+                        let (low, high) = batch.read::<_, f64>(simd, &values, plane).split();
+                        let shares = if half == 0 { low } else { high } * per_total;
+                        *energy += (shares * shares).reduce_sum();
+                        patches.spread(shares, &rows, buffer);
+                    }
                 }
             });
         });
 
         for (plane, (energy, mut buffer)) in planes.into_iter().enumerate() {
             tape.run(region.isa, Sense::Backward, &mut buffer);
-            let (width, error) = (self.layout.core.width(), region.spread_error::<T>(energy));
+            let growth =
+                self.prefilter.map_or(1.0, |prefilter| self.layout.side_over(prefilter).powi(2));
+            let (width, error) =
+                (self.layout.core.width(), region.spread_error::<T>(energy) * growth);
             let floor = |row| match roles[plane] {
                 Role::Coverage => error * self.layout.copies_of(row),
                 _ => f64::NEG_INFINITY,
@@ -301,17 +338,6 @@ impl Reader for Compact<'_> {
 /// The sums that a region needs, on the image and on the transposed image.
 fn both_ways(region: Region) -> [Rect; 2] {
     [region.rect, region.transposed().rect]
-}
-
-/// The least product of a pixel's four scales, in lattice steps.
-fn least_volume(cluster: &Cluster<'_>) -> f64 {
-    let mut least = f64::INFINITY;
-    vectorised!(if false, cluster.region.isa, simd => cluster.pixels.for_each_batch(simd, |batch| {
-        for lane in 0..batch.len {
-            least = least.min(batch.parameters.iter().map(|counts| counts[lane]).product());
-        }
-    }));
-    least
 }
 
 /// Taken from the first sample, so that it is exact if they are all alike.

@@ -1,17 +1,15 @@
 //! The samples of a sheet under the stencil of each pixel, in either direction.
 
+use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
-use fearless_simd::{f64x4, f64x8};
 
 use super::ridge::Term;
 use super::sheet::Sheet;
-use crate::mesh::axis_diagonal::AxisDiagonal;
 use crate::mesh::cursor::Counts;
-use crate::mesh::one_two::OneTwo;
 use crate::mesh::precision::{Lanes, Sum};
 use crate::mesh::stencil::{CellOffsets, Chunks, PAIRS, Stencil};
 use crate::rect::{Offset, Rect};
-use crate::simd::{self, HALF, LANES, each};
+use crate::simd::{self, HALF, each};
 use crate::spline::Directions;
 
 /// The terms of every row of a sheet.
@@ -37,120 +35,161 @@ impl Rows {
         let row = (y - self.top) as usize;
         &self.terms[self.firsts[row]..self.firsts[row + 1]]
     }
+
+    /// The vectors that begin at a point, and at those to its right.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn read<S: Simd, T: Sum, const N: usize>(
+        &self,
+        simd: S,
+        buffer: &[T],
+        (x, y): Offset,
+    ) -> [T::Lanes<S>; N] {
+        let mut vectors = [Lanes::constant(simd, 0.0); N];
+        for term in self.of(y) {
+            let (start, factor) = ((term.start + x) as usize, Lanes::constant(simd, term.factor));
+            let samples = &buffer[start..start + N - 1 + HALF];
+            each!(N, |col| vectors[col] =
+                T::Lanes::load(simd, &samples[col..]).times_plus(factor, vectors[col]));
+        }
+        vectors
+    }
+
+    /// The transpose of reading one vector.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn add<S: Simd, T: Sum>(&self, simd: S, vector: T::Lanes<S>, buffer: &mut [T], (x, y): Offset) {
+        for term in self.of(y) {
+            let sums = &mut buffer[(term.start + x) as usize..];
+            vector
+                .times_plus(Lanes::constant(simd, term.factor), Lanes::load(simd, sums))
+                .store(sums);
+        }
+    }
 }
 
-/// The stencils of a batch, each as a list of four weights side by side and where those begin.
-pub(super) struct Patches<S: Simd, T: Sum> {
+/// The stencils of four pixels.
+pub(super) struct Patches<S: Simd, T: Sum, M> {
     simd: S,
-    directions: Directions,
+    stencil: M,
     tile: Rect,
     is_transposed: bool,
+    /// The first point around each pixel's own cell.
+    corners: [Offset; HALF],
+    offsets: CellOffsets<S>,
     chunks: Chunks<T::Lanes<S>>,
-    pixels: [Vec<(Offset, T::Lanes<S>)>; LANES],
 }
 
-impl<S: Simd, T: Sum> Patches<S, T> {
-    #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn new(simd: S, directions: Directions, tile: Rect, is_transposed: bool) -> Self {
-        let chunks = [[[[Lanes::constant(simd, 0.0); _]; _]; _]; _];
-        Self { simd, directions, tile, is_transposed, chunks, pixels: Default::default() }
-    }
+impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Patches<S, T, M> {
+    /// The steps of the set that each becomes in the transposed image.
+    const TRANSPOSED: [usize; 4] = match M::DIRECTIONS {
+        Directions::AxisDiagonal => [2, 1, 0, 3],
+        Directions::OneTwo => [1, 0, 3, 2],
+    };
 
-    /// Moves on to a batch, and returns what normalises its stencils.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn set(&mut self, batch: Counts<'_>) -> f64x8<S> {
-        let mut per_totals = [f64x4::splat(self.simd, 0.0); 2];
-        for (half, per_total) in per_totals.iter_mut().enumerate() {
-            // Transposing a set swaps the steps that are mirror images in the diagonal.
-            *per_total = match self.directions {
-                Directions::AxisDiagonal => {
-                    self.set_half::<AxisDiagonal<S, _>>(batch, half, [2, 1, 0, 3])
-                }
-                Directions::OneTwo => self.set_half::<OneTwo<S>>(batch, half, [1, 0, 3, 2]),
-            };
+    pub fn new(simd: S, tile: Rect, is_transposed: bool) -> Self {
+        Self {
+            simd,
+            stencil: M::empty(simd),
+            tile,
+            is_transposed,
+            corners: Default::default(),
+            offsets: [[f64x4::splat(simd, 0.0); 2]; PAIRS],
+            chunks: [[[[Lanes::constant(simd, 0.0); _]; _]; _]; _],
         }
-        per_totals[0].combine(per_totals[1])
     }
 
+    /// Moves on to the first four pixels of a batch, or to the last four. Returns what normalises
+    /// their stencils.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn set_half<M: Stencil<S, T::Lanes<S>>>(
-        &mut self,
-        batch: Counts<'_>,
-        half: usize,
-        mirrored: [usize; 4],
-    ) -> f64x4<S> {
-        let (simd, corner) = (self.simd, M::DIRECTIONS.cells().corner);
-        let mut counts = [f64x4::splat(simd, 0.0); 4];
-        each!(4, |k| {
-            let k_given = if self.is_transposed { mirrored[k] } else { k };
-            counts[k] = simd::load(simd, batch.parameters[k_given], half * HALF);
-        });
-        let (mut stencil, mut offsets): (_, CellOffsets<S>) =
-            (M::empty(simd), [[counts[0]; 2]; PAIRS]);
-        let total = stencil.set(counts, &mut offsets);
-        let per_total = stencil.write_weights(simd, total, &mut self.chunks);
-
-        let (cols, rows) = batch.coordinates(simd);
-        for pixel in 0..HALF {
-            let lane = half * HALF + pixel;
+    pub fn set(&mut self, batch: Counts<'_>, half: usize) -> f64x4<S> {
+        let ((cols, rows), corner) = (batch.coordinates(self.simd), M::DIRECTIONS.cells().corner);
+        for (lane, first) in (half * HALF..).zip(&mut self.corners) {
             let (x, y) = (self.tile.x0 + cols[lane] as isize, self.tile.y0 + rows[lane] as isize);
             let (x, y) = if self.is_transposed { (y, x) } else { (x, y) };
-            let (x, y, last) = (x + corner.0 as isize, y + corner.1 as isize, M::SIDE as isize - 1);
-            let patches = &mut self.pixels[lane];
-            patches.clear();
-            for ([across, down], chunks) in offsets.iter().zip(&self.chunks) {
-                M::for_each_chunk(
-                    #[inline(always)]
-                    |row, chunk, cols| {
-                        let dx = across[pixel] as isize + cols.start as isize;
-                        let (dy, weights) =
-                            (down[pixel] as isize + row as isize, chunks[row][chunk][pixel]);
-                        // The points around p − v mirror those around p + v.
-                        let opposite = (x + last - dx - HALF as isize, y + last - 1 - dy);
-                        patches
-                            .extend([((x + dx, y + dy), weights), (opposite, weights.reversed())]);
-                    },
-                );
-            }
+            *first = (x + corner.0 as isize, y + corner.1 as isize);
         }
-        per_total
+        let mut counts = [f64x4::splat(self.simd, 0.0); 4];
+        each!(4, |k| {
+            let given = if self.is_transposed { Self::TRANSPOSED[k] } else { k };
+            counts[k] = simd::load(self.simd, batch.parameters[given], half * HALF);
+        });
+        let total = self.stencil.set(counts, &mut self.offsets);
+        self.stencil.write_weights(self.simd, total, &mut self.chunks)
+    }
+
+    /// Where a chunk of a pixel's weights begins around p + v, and in reverse around p − v.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn starts(&self, pair: usize, pixel: usize, row: usize, col: usize) -> [Offset; 2] {
+        let ((x, y), last) = (self.corners[pixel], M::SIDE as isize - 1);
+        let [across, down] = self.offsets[pair].map(|offsets| offsets[pixel] as isize);
+        let (dx, dy) = (across + col as isize, down + row as isize);
+        [(x + dx, y + dy), (x + last - dx - HALF as isize, y + last - 1 - dy)]
+    }
+
+    /// Whether the points of the four pixels lie next to one another in a row.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn are_side_by_side(&self, pair: usize) -> bool {
+        let (x, y) = self.corners[0];
+        self.corners == [0, 1, 2, 3].map(|pixel| (x + pixel, y))
+            && self.offsets[pair].iter().all(|offsets| offsets.simd_eq(offsets[0]).all_true())
     }
 
     /// The finite differences, on the sheet whose `rows` lie in `buffer`.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn apply(&self, rows: &Rows, buffer: &[T]) -> f64x8<S> {
+    pub fn apply(&self, rows: &Rows, buffer: &[T]) -> f64x4<S> {
         let (simd, zero) = (self.simd, T::Lanes::constant(self.simd, 0.0));
-        let mut differences = [zero; LANES];
-        for (difference, patches) in differences.iter_mut().zip(&self.pixels) {
-            for &((x, y), weights) in patches {
-                let mut samples = zero;
-                for term in rows.of(y) {
-                    let part = T::Lanes::load(simd, &buffer[(term.start + x) as usize..]);
-                    samples = part.times_plus(Lanes::constant(simd, term.factor), samples);
-                }
-                *difference = samples.times_plus(weights, *difference);
+        // The first has a lane for each pixel, and the others a vector.
+        let (mut together, mut apart) = (zero, [zero; HALF]);
+        for (pair, chunks) in self.chunks.iter().enumerate() {
+            if self.are_side_by_side(pair) {
+                M::for_each_chunk(
+                    #[inline(always)]
+                    |row, chunk, cols| {
+                        let [forth, back] = self.starts(pair, 0, row, cols.start);
+                        let forth = rows.read::<S, T, HALF>(simd, buffer, forth);
+                        let back = rows.read::<S, T, HALF>(simd, buffer, back);
+                        let weights = Lanes::transposed(chunks[row][chunk]);
+                        each!(HALF, |col| if col < cols.len() {
+                            together = forth[col]
+                                .plus(back[HALF - 1 - col])
+                                .times_plus(weights[col], together);
+                        });
+                    },
+                );
+                continue;
+            }
+            for (pixel, sum) in apart.iter_mut().enumerate() {
+                M::for_each_chunk(
+                    #[inline(always)]
+                    |row, chunk, cols| {
+                        let [forth, back] = self.starts(pair, pixel, row, cols.start);
+                        let [forth] = rows.read::<S, T, 1>(simd, buffer, forth);
+                        let [back] = rows.read::<S, T, 1>(simd, buffer, back);
+                        *sum =
+                            forth.plus(back.reversed()).times_plus(chunks[row][chunk][pixel], *sum);
+                    },
+                );
             }
         }
-        let mut halves = [f64x4::splat(simd, 0.0); 2];
-        for (half, &differences) in halves.iter_mut().zip(differences.as_chunks().0) {
-            let [a, b, c, d] = Lanes::transposed(differences);
-            *half = a.plus(b).plus(c.plus(d)).rounded(simd);
-        }
-        halves[0].combine(halves[1])
+        let [a, b, c, d] = Lanes::transposed(apart);
+        a.plus(b).plus(c.plus(d)).plus(together).rounded(simd)
     }
 
     /// The transpose of [`apply`](Self::apply): adds the weights, times `shares`, to `buffer`.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn spread(&self, shares: f64x8<S>, rows: &Rows, buffer: &mut [T]) {
-        let simd = self.simd;
-        for (&share, patches) in shares.iter().zip(&self.pixels).filter(|pixel| *pixel.0 != 0.0) {
-            for &((x, y), weights) in patches {
-                let weights = weights.times(Lanes::constant(simd, share));
-                for term in rows.of(y) {
-                    let sums = &mut buffer[(term.start + x) as usize..];
-                    let factor = Lanes::constant(simd, term.factor);
-                    weights.times_plus(factor, Lanes::load(simd, sums)).store(sums);
-                }
+    pub fn spread(&self, shares: f64x4<S>, rows: &Rows, buffer: &mut [T]) {
+        for pixel in (0..HALF).filter(|&pixel| shares[pixel] != 0.0) {
+            let share = Lanes::constant(self.simd, shares[pixel]);
+            for (pair, chunks) in self.chunks.iter().enumerate() {
+                M::for_each_chunk(
+                    #[inline(always)]
+                    |row, chunk, cols| {
+                        let [forth, back] = self.starts(pair, pixel, row, cols.start);
+                        let weights = chunks[row][chunk][pixel].times(share);
+                        rows.add(self.simd, weights, buffer, forth);
+                        rows.add(self.simd, weights.reversed(), buffer, back);
+                    },
+                );
             }
         }
     }

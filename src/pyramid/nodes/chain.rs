@@ -46,7 +46,7 @@ impl Chain {
         last.load(which, &mut planes)?;
         for (step, rect) in self.steps.iter().zip(self.rects(piece)).rev() {
             let mut parent = pool.take_zeroed(rect, which.len())?;
-            step.spread(self.isa, &planes, &mut parent);
+            step.spread(self.isa, &planes, &mut parent, pool)?;
             pool.give(std::mem::replace(&mut planes, parent));
         }
         Ok(planes)

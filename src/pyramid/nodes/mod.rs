@@ -4,10 +4,14 @@
 //! |---|---|
 //! | `node` | the name of one, and its lattice |
 //! | `step` | from a node to its child |
+//! | `line`, `turn`, `refine` | the kinds of step: a filter; half of a round halving; onto fine lanes |
 //! | `chain` | several steps, piece by piece |
 //! | `levels` | the round nodes that all tiles share |
 
 pub(super) mod chain;
 pub(super) mod levels;
+mod line;
 pub(super) mod node;
+mod refine;
 pub(super) mod step;
+mod turn;

@@ -13,7 +13,7 @@ use crate::rect::Rect;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node<T = i32> {
     /// Round halvings: of both axes. Below zero there are none, and the lanes are 2^−level times
-    /// as fine as the pixels.
+    /// as fine as the pixels. Only a long kernel has such lanes, and its depth is never 0.
     pub level: T,
     /// Sheared halvings: of the rows alone.
     pub depth: T,
@@ -82,13 +82,13 @@ impl Node {
     /// The steps that make this node from the round node of level `from`.
     pub fn path(self, from: usize) -> Vec<Step> {
         let mut path = Step::round_halvings(self.halvings() - from);
-        if self.is_transposed() && path.pop_if(|last| *last == Step::Transpose).is_none() {
-            path.push(Step::Transpose);
-        }
-        path.extend((self.level < 0).then_some(Step::Refine { lanes: 1 << self.refinements() }));
+        path.extend(self.is_transposed().then_some(Step::Transpose));
         // Halving e runs along round(slope · 2ᵉ), each rounded from the true slope.
         let shear = |e: i32| ((self.slope_code >> (self.depth - e - 1)) + 1) >> 1;
-        path.extend((0..self.depth).map(|e| Step::Halve { shear: shear(e) as isize }));
+        path.extend((0..self.depth).map(|e| match (e, shear(e) as isize) {
+            (0, shear) if self.level < 0 => Step::Refine { lanes: 1 << self.refinements(), shear },
+            (_, shear) => Step::Halve { shear },
+        }));
         if self.top_ups > 0 {
             let units = self.top_ups as usize;
             path.extend(self.is_round().then_some(Step::TopUpAlong { units }));
@@ -97,10 +97,14 @@ impl Node {
         path
     }
 
+    /// From columns and rows to its lanes and rows, or back.
+    pub fn turned(self, rect: Rect) -> Rect {
+        if self.is_transposed() { rect.transposed() } else { rect }
+    }
+
     /// The cells of the node's lattice that hold these pixels.
     pub fn cells(self, pixels: Rect) -> Rect {
-        let cells = if self.is_transposed() { pixels.transposed() } else { pixels }
-            .coarsened(self.shifts());
+        let cells = self.turned(pixels).coarsened(self.shifts());
         Rect {
             x0: cells.x0 << self.refinements(),
             x1: ((cells.x1 - 1) << self.refinements()) + 1,

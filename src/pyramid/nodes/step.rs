@@ -1,24 +1,16 @@
 //! The steps from a node to its child, and their transposes.
-//!
-//! Every pre-filter is one short filter along a lattice direction d, kept on every nth row:
-//!
-//! ```text
-//! child(x, y) = Σₖ tapₖ · parent((x, n·y) + k·d)
-//! ```
-//!
-//! A row of the child is so a weighted sum of rows of the parent, each moved sideways, and every
-//! load is a whole vector. To work on columns, transpose.
 
 use std::sync::LazyLock;
 
-use fearless_simd::prelude::*;
-
+use super::line::Line;
+use super::refine;
+use super::turn::halve_and_transpose;
 use crate::error::Result;
 use crate::halving::BINOMIAL;
 use crate::planes::{Planes, Pool};
 use crate::rect::Rect;
 use crate::repeat::Repeat;
-use crate::simd::{self, Isa, LANES, Real, WeightedRows, each, vectorised};
+use crate::simd::{Isa, LANES, Real};
 
 /// The variance of one top-up. A window is left at least 0.55 across and less than this much more.
 /// A larger unit needs fewer nodes, until the window's eight lanes lose its tails: see the
@@ -38,9 +30,12 @@ pub(crate) enum Step {
         shear: isize,
     },
     Transpose,
-    /// Gives each sample so many lanes: itself, and then zeros.
+    /// Halves with no shear, and transposes. Two of these halve both axes.
+    Turn,
+    /// Gives each sample so many lanes: itself, and then zeros. Then halves on those.
     Refine {
         lanes: usize,
+        shear: isize,
     },
     /// Adds `units` of [`TOP_UP_VARIANCE`] within each row.
     TopUpAcross {
@@ -52,32 +47,25 @@ pub(crate) enum Step {
     },
 }
 
-/// A symmetric filter along a lattice direction.
-#[derive(Clone, Copy)]
-struct Line {
-    taps: &'static [f64],
-    direction: (isize, isize),
-    /// Rows of the parent for each row of the child.
-    thinning: isize,
-}
-
 impl Step {
+    /// What [`Turn`](Self::Turn) does first.
+    const DOWN: Self = Self::Halve { shear: 0 };
+
     /// The steps that halve both axes `count` times.
     pub fn round_halvings(count: usize) -> Vec<Self> {
-        [Self::Halve { shear: 0 }, Self::Transpose].repeat(2 * count)
+        vec![Self::Turn; 2 * count]
     }
 
     /// The part of the parent that makes this part of the child.
     pub fn source_of(self, child: Rect) -> Rect {
-        let Some(Line { taps, direction: (dx, dy), thinning }) = self.line() else {
-            return match self {
-                Self::Refine { lanes } => child.coarsened((lanes.ilog2(), 0)),
-                _ => child.transposed(),
-            };
-        };
-        let radius = taps.len() / 2;
-        let kept = Rect { y0: child.y0 * thinning, y1: (child.y1 - 1) * thinning + 1, ..child };
-        kept.grown((radius * dx.unsigned_abs(), radius * dy.unsigned_abs()))
+        match self {
+            Self::Transpose => child.transposed(),
+            Self::Turn => Self::DOWN.source_of(child.transposed()),
+            Self::Refine { lanes, shear } => {
+                Self::Halve { shear }.source_of(child).coarsened((lanes.ilog2(), 0))
+            }
+            _ => self.line().source_of(child),
+        }
     }
 
     /// The child over `rect`.
@@ -89,114 +77,85 @@ impl Step {
         pool: &mut Pool<R>,
     ) -> Result<Planes<R>> {
         let mut child = pool.take(rect, parent.count())?;
-        match (self, self.line()) {
-            (Self::Refine { lanes }, _) => refine(lanes, parent, &mut child),
-            (_, Some(line)) => vectorised!(isa, simd => match line.taps.len() {
-                5 => line.filter::<_, R, 5>(simd, parent, &mut child),
-                9 => line.filter::<_, R, 9>(simd, parent, &mut child),
-                _ => line.filter::<_, R, 0>(simd, parent, &mut child),
-            }),
-            (_, None) => child.transpose(isa, parent),
+        match self {
+            Self::Transpose => child.transpose(isa, parent),
+            Self::Turn if rect.width().min(rect.height()) >= LANES => {
+                halve_and_transpose(isa, parent, &mut child)
+            }
+            Self::Turn => {
+                let halved = Self::DOWN.apply(isa, parent, rect.transposed(), pool)?;
+                child.transpose(isa, &halved);
+                pool.give(halved);
+            }
+            Self::Refine { lanes, shear } => refine::apply(isa, lanes, shear, parent, &mut child),
+            _ => self.line().filter(isa, parent, &mut child),
         }
         Ok(child)
     }
 
     /// Adds the transpose of [`apply`](Self::apply) to `parent`. The child's padding must be zero.
-    pub fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
-        match (self, self.line()) {
-            (Self::Refine { lanes }, _) => pick(lanes, child, parent),
-            (_, Some(line)) => line.spread(isa, child, parent),
-            (_, None) => parent.add_transposed(isa, child),
+    pub fn spread<R: Real>(
+        self,
+        isa: Isa,
+        child: &Planes<R>,
+        parent: &mut Planes<R>,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        match self {
+            Self::Transpose => parent.add_transposed(isa, child),
+            Self::Turn => {
+                let mut halved = pool.take_zeroed(child.rect().transposed(), child.count())?;
+                halved.add_transposed(isa, child);
+                Self::DOWN.line().spread(isa, &halved, parent);
+                pool.give(halved);
+            }
+            Self::Refine { lanes, shear } => refine::spread(isa, lanes, shear, child, parent),
+            _ => self.line().spread(isa, child, parent),
         }
+        Ok(())
     }
 
-    /// The child of a parent whose rows are all one pattern, which repeats from lane 0.
+    /// The child of a parent whose rows are all one pattern, which repeats from lane 0. Only a
+    /// constant one is ever transposed.
     pub fn apply_to_pattern(self, pattern: [f64; COMB]) -> [f64; COMB] {
-        std::array::from_fn(|lane| match (self, self.line()) {
-            (Self::Refine { lanes }, _) => {
-                if lane % lanes == 0 {
-                    pattern[lane / lanes]
-                } else {
-                    0.0
-                }
+        match self {
+            Self::Transpose | Self::Turn => pattern,
+            Self::Refine { lanes, shear } => {
+                let fine = |lane| if lane % lanes == 0 { pattern[lane / lanes] } else { 0.0 };
+                Self::Halve { shear }.apply_to_pattern(std::array::from_fn(fine))
             }
-            (_, None) => pattern[lane],
-            (_, Some(Line { taps, direction: (dx, _), .. })) => {
-                let lane_of =
-                    |k: isize| (lane as isize + k * dx).rem_euclid(COMB as isize) as usize;
-                (-(taps.len() as isize / 2)..)
-                    .zip(taps)
-                    .map(|(k, tap)| tap * pattern[lane_of(k)])
-                    .sum()
-            }
-        })
+            _ => self.line().apply_to_pattern(pattern),
+        }
     }
 
     /// How the child repeats across and along, given how the parent does.
     pub fn repeats(self, [across, along]: [Repeat; 2]) -> [Repeat; 2] {
-        match (self, self.line()) {
-            (Self::Refine { lanes }, _) => [across.refined(lanes), along],
-            (_, None) => [along, across],
-            (_, Some(Line { taps, direction: (dx, dy), thinning })) => {
-                let radius = taps.len() as isize / 2;
-                let along = along.filtered(radius * dy);
-                [
-                    across.filtered(radius * dx.abs()),
-                    if thinning == 2 { along.halved() } else { along },
-                ]
+        match self {
+            Self::Transpose => [along, across],
+            Self::Turn => Self::Transpose.repeats(Self::DOWN.repeats([across, along])),
+            Self::Refine { lanes, shear } => {
+                Self::Halve { shear }.repeats([across.refined(lanes), along])
             }
+            _ => self.line().repeats([across, along]),
         }
     }
 
     /// The taps of a top-up across, which a window can apply for itself.
     pub fn taps_across<R: Real>(self) -> Option<Vec<R>> {
-        self.line().filter(|_| matches!(self, Self::TopUpAcross { .. })).map(Line::taps_as)
+        matches!(self, Self::TopUpAcross { .. }).then(|| self.line().taps_as())
     }
 
-    fn line(self) -> Option<Line> {
+    /// The filter of a step that is nothing more.
+    fn line(self) -> Line {
         static TOP_UPS: LazyLock<Vec<Vec<f64>>> =
             LazyLock::new(|| (1..=MAX_TOP_UPS).map(top_up_taps).collect());
+        let top_up =
+            |units: usize, direction| Line { taps: &TOP_UPS[units - 1], direction, thinning: 1 };
         match self {
-            Self::Halve { shear } => {
-                Some(Line { taps: &BINOMIAL, direction: (shear, 1), thinning: 2 })
-            }
-            Self::TopUpAcross { units } => {
-                Some(Line { taps: &TOP_UPS[units - 1], direction: (1, 0), thinning: 1 })
-            }
-            Self::TopUpAlong { units } => {
-                Some(Line { taps: &TOP_UPS[units - 1], direction: (0, 1), thinning: 1 })
-            }
-            Self::Transpose | Self::Refine { .. } => None,
-        }
-    }
-}
-
-/// The first pixel in a refined rectangle, and how many lanes into it that lies.
-fn first_pixel(lanes: usize, refined: Rect) -> (isize, usize) {
-    let offset = (-refined.x0).rem_euclid(lanes as isize);
-    ((refined.x0 + offset) / lanes as isize, offset as usize)
-}
-
-fn refine<R: Real>(lanes: usize, parent: &Planes<R>, child: &mut Planes<R>) {
-    let (rect, (x, offset)) = (child.rect(), first_pixel(lanes, child.rect()));
-    for (plane, y) in (0..child.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
-        let (pixels, row) =
-            (&parent.plane(plane)[parent.index(x, y) as usize..], child.row_mut(plane, y));
-        row.fill(R::zero());
-        for (lanes, &pixel) in row[offset.min(rect.width())..].chunks_mut(lanes).zip(pixels) {
-            lanes[0] = pixel;
-        }
-    }
-}
-
-/// The transpose of [`refine`].
-fn pick<R: Real>(lanes: usize, child: &Planes<R>, parent: &mut Planes<R>) {
-    let (rect, (x, offset)) = (child.rect(), first_pixel(lanes, child.rect()));
-    for (plane, y) in (0..child.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
-        let (start, row) =
-            (parent.index(x, y) as usize, &child.row(plane, y)[offset.min(rect.width())..]);
-        for (pixel, lanes) in parent.plane_mut(plane)[start..].iter_mut().zip(row.chunks(lanes)) {
-            *pixel += lanes[0];
+            Self::TopUpAcross { units } => top_up(units, (1, 0)),
+            Self::TopUpAlong { units } => top_up(units, (0, 1)),
+            Self::Halve { shear } => Line { taps: &BINOMIAL, direction: (shear, 1), thinning: 2 },
+            Self::Transpose | Self::Turn | Self::Refine { .. } => unreachable!("it is more"),
         }
     }
 }
@@ -222,162 +181,23 @@ fn top_up_taps(units: usize) -> Vec<f64> {
     taps
 }
 
-impl Line {
-    fn taps_as<R: Real>(self) -> Vec<R> {
-        self.taps.iter().map(|&tap| R::of(tap)).collect()
-    }
-
-    /// Where in the parent the first tap of a child's row lies, and the distance between taps.
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn first_tap<R: Real>(self, parent: &Planes<R>, child: Rect, y: isize) -> (usize, usize) {
-        let (radius, (dx, dy)) = ((self.taps.len() / 2) as isize, self.direction);
-        let start = parent.index(child.x0 - radius * dx, y * self.thinning - radius * dy);
-        (start as usize, (dy * parent.stride() as isize + dx) as usize)
-    }
-
-    /// `TAPS` is their number if they are to stay in registers, and otherwise 0.
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn filter<S: Simd, R: Real, const TAPS: usize>(
-        self,
-        simd: S,
-        parent: &Planes<R>,
-        child: &mut Planes<R>,
-    ) {
-        let (rect, stride) = (child.rect(), child.stride());
-        let taps = self.taps_as::<R>();
-        let few_taps: [R; TAPS] = std::array::from_fn(|index| taps[index]);
-        for plane in 0..child.count() {
-            let (source, target) = (parent.plane(plane), child.plane_mut(plane));
-            for (y, row) in (rect.y0..rect.y1).zip(target.chunks_exact_mut(stride)) {
-                let (start, step) = self.first_tap(parent, rect, y);
-                if const { TAPS > 0 } {
-                    let row = &mut row[..rect.width().next_multiple_of(LANES)];
-                    weigh_few(simd, few_taps, &source[start..], step as u32 as usize, row);
-                    continue;
-                }
-                let mut col = 0;
-                while col < rect.width() {
-                    let (source, row) = (&source[start + col..], &mut row[col..]);
-                    col += match (rect.width() - col).div_ceil(LANES) {
-                        1 => weigh::<S, R, 1>(simd, &taps, source, step, row),
-                        2 | 3 => weigh::<S, R, 2>(simd, &taps, source, step, row),
-                        4..8 => weigh::<S, R, 4>(simd, &taps, source, step, row),
-                        _ => weigh::<S, R, 8>(simd, &taps, source, step, row),
-                    };
-                }
-            }
-        }
-    }
-
-    /// Along an axis each row of the parent gathers its share, and so is written only once.
-    fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
-        let (rect, taps, radius) = (child.rect(), self.taps_as::<R>(), self.taps.len() / 2);
-        let (mut starts, mut weights) = (Vec::new(), Vec::new());
-        for plane in 0..child.count() {
-            if self.direction == (0, 1) {
-                for y in rect.y0 * self.thinning - radius as isize
-                    ..=(rect.y1 - 1) * self.thinning + radius as isize
-                {
-                    starts.clear();
-                    weights.clear();
-                    let halvings = self.thinning - 1;
-                    for row in ((y - radius as isize + halvings) >> halvings).max(rect.y0)
-                        ..(((y + radius as isize) >> halvings) + 1).min(rect.y1)
-                    {
-                        starts.push(child.index(rect.x0, row) as usize);
-                        weights.push(taps[(y - row * self.thinning + radius as isize) as usize]);
-                    }
-                    let start = parent.index(rect.x0, y) as usize;
-                    let sums = &mut parent.plane_mut(plane)[start..]
-                        [..rect.width().next_multiple_of(LANES)];
-                    WeightedRows { starts: &starts, weights: &weights }.sum::<true>(
-                        isa,
-                        child.plane(plane),
-                        sums,
-                    );
-                }
-                continue;
-            }
-            let mut padded = vec![R::zero(); rect.width() + 4 * radius + 5 * LANES];
-            for y in rect.rows() {
-                let (first, step) = self.first_tap(parent, rect, y);
-                let sums = &mut parent.plane_mut(plane)[first..];
-                starts.clear();
-                starts.extend((0..taps.len()).map(|tap| tap * step));
-                let rows = WeightedRows { starts: &starts, weights: &taps };
-                if self.direction == (1, 0) {
-                    padded[2 * radius..][..rect.width()].copy_from_slice(child.row(plane, y));
-                    rows.sum::<true>(
-                        isa,
-                        &padded,
-                        &mut sums[..(rect.width() + 2 * radius).next_multiple_of(LANES)],
-                    );
-                } else {
-                    rows.spread(isa, child.row(plane, y), sums);
-                }
-            }
-        }
-    }
-}
-
-/// Filters a row with a few symmetric taps.
-#[cfg_attr(not(unoptimised), inline(always))]
-fn weigh_few<S: Simd, R: Real, const TAPS: usize>(
-    simd: S,
-    taps: [R; TAPS],
-    source: &[R],
-    step: usize,
-    out: &mut [R],
-) {
-    let out = out.as_chunks_mut::<LANES>().0;
-    let lines: [&[[R; LANES]]; TAPS] =
-        std::array::from_fn(|tap| source[tap * step..][..out.len() * LANES].as_chunks().0);
-    for (index, out) in out.iter_mut().enumerate() {
-        let mut sum = R::Vector::<S>::from_slice(simd, &lines[0][index]) * taps[0];
-        each!(TAPS.saturating_sub(1), |before| {
-            let (samples, tap) =
-                (R::Vector::<S>::from_slice(simd, &lines[before + 1][index]), before + 1);
-            sum = samples.mul_add(taps[tap.min(TAPS - 1 - tap)], sum);
-        });
-        sum.store_slice(out);
-    }
-}
-
-/// Filters `N` vectors at once, to hide the latency of each sum. Returns the samples written.
-#[cfg_attr(not(unoptimised), inline(always))]
-fn weigh<S: Simd, R: Real, const N: usize>(
-    simd: S,
-    taps: &[R],
-    source: &[R],
-    step: usize,
-    out: &mut [R],
-) -> usize {
-    let mut sums = [R::Vector::<S>::splat(simd, R::zero()); N];
-    let (step, mut start) = (step as u32 as usize, 0);
-    for &tap in taps {
-        let samples = &source[start..start + N * LANES];
-        each!(N, |index| {
-            let samples: R::Vector<S> = simd::load(simd, samples, index * LANES);
-            sums[index] = samples.mul_add(tap, sums[index]);
-        });
-        start += step;
-    }
-    let out = &mut out[..N * LANES];
-    each!(N, |index| simd::store(sums[index], out, index * LANES));
-    N * LANES
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::simd;
 
     /// The terms of one sample of the child, as `(x, y, weight)` in the parent.
     fn terms(step: Step, x: isize, y: isize) -> Vec<(isize, isize, f64)> {
         let around = |taps: Vec<f64>| (-(taps.len() as isize / 2)..).zip(taps);
         match step {
             Step::Transpose => vec![(y, x, 1.0)],
-            Step::Refine { lanes } => {
-                Vec::from_iter((x % lanes as isize == 0).then_some((x / lanes as isize, y, 1.0)))
+            Step::Turn => terms(Step::Halve { shear: 0 }, y, x),
+            Step::Refine { lanes, shear } => {
+                let (fine, lanes) =
+                    (terms(Step::Halve { shear }, x, y).into_iter(), lanes as isize);
+                fine.filter(|term| term.0 % lanes == 0)
+                    .map(|(x, y, tap)| (x / lanes, y, tap))
+                    .collect()
             }
             Step::Halve { shear } => {
                 around(BINOMIAL.to_vec()).map(|(k, tap)| (x + k * shear, 2 * y + k, tap)).collect()
@@ -396,7 +216,8 @@ mod tests {
         let halvings = [0, 1, -5].map(|shear| Step::Halve { shear });
         let top_ups =
             [1, 2, 9].map(|units| [Step::TopUpAcross { units }, Step::TopUpAlong { units }]);
-        let others = [Step::Transpose, Step::Refine { lanes: 2 }, Step::Refine { lanes: 4 }];
+        let refinements = [(2, -1), (2, 2), (4, 0), (4, 3), (4, -2)]
+            .map(|(lanes, shear)| Step::Refine { lanes, shear });
         let value = |x: isize, y: isize| ((x * 31 + y * 17) % 23) as f64;
         let filled = |rect: Rect| {
             let mut planes = Planes::<f64>::zeroed(rect, 1).unwrap();
@@ -410,7 +231,7 @@ mod tests {
             planes
         };
         for (isa, step) in simd::available().into_iter().flat_map(|isa| {
-            [&halvings[..], top_ups.as_flattened(), &others]
+            [&halvings[..], top_ups.as_flattened(), &refinements, &[Step::Transpose, Step::Turn]]
                 .concat()
                 .into_iter()
                 .map(move |step| (isa, step))
@@ -422,7 +243,7 @@ mod tests {
                 let child = step.apply(isa, &filled(source), rect, &mut Pool::default()).unwrap();
                 let [mut spread, mut expected] =
                     [(); 2].map(|()| Planes::zeroed(source, 1).unwrap());
-                step.spread(isa, &filled(rect), &mut spread);
+                step.spread(isa, &filled(rect), &mut spread, &mut Pool::default()).unwrap();
                 for (x, y) in rect.rows().flat_map(|y| rect.cols().map(move |x| (x, y))) {
                     let sum: f64 =
                         terms(step, x, y).into_iter().map(|(x, y, tap)| tap * value(x, y)).sum();

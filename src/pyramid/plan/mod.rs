@@ -18,5 +18,5 @@ mod sort;
 
 pub(super) use footprint::{CUT, Footprint, MAX_STEPS};
 pub(crate) use sharing::reach;
-pub(super) use sharing::{LOWEST_TILE, Sharing};
+pub(super) use sharing::{SMALLEST_TILE, Sharing};
 pub(super) use sort::{Plan, Planner, plan_tile};

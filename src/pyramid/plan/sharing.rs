@@ -3,11 +3,9 @@
 use crate::halving::LEAST_ROUND;
 use crate::map::{Extent, Extents};
 use crate::rect::Rect;
-use crate::tile::TileSize;
 
-/// The height of a tile of small kernels. It bounds the planes of a tile to about the L2 cache:
-/// the `speed` table is slower with half of it and with twice.
-pub(crate) const LOWEST_TILE: usize = 128;
+/// The rows and columns of a tile of small kernels. Its planes about fit the L2 cache.
+pub(crate) const SMALLEST_TILE: (usize, usize) = (128, 512);
 /// The finest shared level is the first with at most this many samples. Tiles make finer ones
 /// for themselves.
 const BUDGET: usize = 12 << 20;
@@ -52,7 +50,7 @@ impl Sharing {
             let (reach, coarsest) = (reach(extent), coarsest_level(extent));
             let reached = cell.grown(reach);
             // Tiles make level 1 for less than it costs to share, unless its margins are wide.
-            if finest_level(extent) <= 1 && reach.0.max(reach.1) > LOWEST_TILE {
+            if finest_level(extent) <= 1 && reach.0.max(reach.1) > SMALLEST_TILE.0 {
                 first = 1;
             }
             rects.resize(rects.len().max(coarsest + 1), Rect::default());
@@ -64,7 +62,7 @@ impl Sharing {
             first += 1;
         }
         // A lone tile makes all of its levels itself, and so only as far out as its windows read.
-        if domain.height() <= LOWEST_TILE && domain.width() <= TileSize::ASPECT * LOWEST_TILE {
+        if domain.height() <= SMALLEST_TILE.0 && domain.width() <= SMALLEST_TILE.1 {
             first = rects.len();
         }
         Self { first, reached: rects }

@@ -174,10 +174,15 @@ mod tests {
         };
         let unit = f64::from(TOP_UP_VARIANCE);
         for step in node.path(0) {
+            if let Step::Refine { lanes, .. } = step {
+                lane = lane.map(|part| part / lanes as f64);
+            }
             match step {
                 Step::Transpose => (lane, row) = (row, lane),
-                Step::Refine { lanes } => lane = lane.map(|part| part / lanes as f64),
-                Step::Halve { shear } => {
+                Step::Turn => {
+                    (total, lane, row) = (total + line(2.0, row), row.map(|part| 2.0 * part), lane)
+                }
+                Step::Halve { shear } | Step::Refine { shear, .. } => {
                     (total, row) = (
                         total + line(2.0, slanted(lane, row, shear as f64)),
                         row.map(|part| 2.0 * part),

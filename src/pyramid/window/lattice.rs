@@ -37,7 +37,7 @@ pub(crate) struct Places<S: Simd> {
 impl Lattice {
     pub fn new<R: Copy + Default>(node: Node, tile: Rect, planes: &Planes<R>) -> Self {
         let (shifts, cells) = (node.shifts(), node.cells(tile));
-        let tile = if node.is_transposed() { tile.transposed() } else { tile };
+        let tile = node.turned(tile);
         Self {
             is_transposed: node.is_transposed(),
             shifts,

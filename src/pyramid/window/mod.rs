@@ -2,21 +2,25 @@
 //!
 //! | File | Job |
 //! |---|---|
+//! | `kind` | which of these windows a bucket has |
 //! | `lattice` | where a pixel falls on a node |
 //! | `bell` | the weights across one row |
 //! | `round`, `replicate` | the window of a round remainder, and its node laid out for neighbours |
 //! | `separable` | the same where a whole tile has one kernel |
 //! | `ellipse`, `strips`, `horner` | the window of any other remainder, its weights, and its sums |
 //! | `thin` | the window of a remainder that strips cannot cover |
+//! | `uniform` | either of those where a whole tile has one kernel |
 //! | `comb` | what a window on fine lanes divides by |
 
 mod bell;
 pub(super) mod comb;
 pub(super) mod ellipse;
 mod horner;
+pub(super) mod kind;
 pub(super) mod lattice;
 mod replicate;
 pub(super) mod round;
 pub(super) mod separable;
 mod strips;
 pub(super) mod thin;
+pub(super) mod uniform;

@@ -208,7 +208,7 @@ pub(crate) fn gather<R: Real>(
     buffer: &mut Vec<R>,
 ) {
     let mut apart = Runs::All;
-    if let Some((times, copy)) = replicated(isa, lattice, node, pixels.count(Runs::Long), buffer) {
+    if let Some((times, copy)) = replicated(isa, lattice, node, pixels.in_long_runs(), buffer) {
         let gather = match times {
             1 => gather_runs::<R, 1>,
             2 => gather_runs::<R, 2>,

@@ -149,31 +149,43 @@ pub(crate) fn scatter<R: Real>(
 ) -> Result<()> {
     let (tile, cells) = (values.rect(), node.rect());
     let spread_rows = |from: &Planes<R>, first: usize, to: &mut Planes<R>| {
-        let rect = from.rect();
-        for y in rect.rows().step_by(LANES) {
-            let by_row = weights_of_rows::<R>(isa, lattice, variance, y);
-            for (y, weights) in (y..rect.y1).zip(&by_row) {
-                let top = (y >> lattice.shifts.0) - BEFORE as isize;
-                let starts: [_; LANES] =
-                    std::array::from_fn(|row| to.index(rect.x0, top + row as isize) as usize);
-                for plane in 0..to.count() {
-                    WeightedRows { starts: &starts, weights }.spread(
-                        isa,
-                        from.row(first + plane, y),
-                        to.plane_mut(plane),
-                    );
-                }
+        let (rect, shift) = (from.rect(), lattice.shifts.0);
+        let eights = rect.rows().step_by(LANES);
+        let by_row =
+            Vec::from_iter(eights.flat_map(|y| weights_of_rows::<R>(isa, lattice, variance, y)));
+        // Each row of the node gathers from the rows whose windows hold it, and so is written once.
+        let (mut starts, mut weights) = (Vec::new(), Vec::new());
+        for row in to.rect().rows() {
+            let last_cell = row + BEFORE as isize;
+            starts.clear();
+            weights.clear();
+            for y in ((last_cell + 1 - LANES as isize) << shift).max(rect.y0)
+                ..((last_cell + 1) << shift).min(rect.y1)
+            {
+                starts.push(from.index(rect.x0, y) as usize);
+                weights.push(by_row[(y - rect.y0) as usize][(last_cell - (y >> shift)) as usize]);
+            }
+            let (rows, start) = (
+                WeightedRows { starts: &starts, weights: &weights },
+                to.index(rect.x0, row) as usize,
+            );
+            for plane in 0..to.count() {
+                let sums =
+                    &mut to.plane_mut(plane)[start..][..rect.width().next_multiple_of(LANES)];
+                rows.sum::<false>(isa, from.plane(first + plane), sums);
             }
         }
     };
-    let mut rows = pool.take_zeroed(Rect { x0: tile.x0, x1: tile.x1, ..cells }, node.count())?;
+    let mut rows = pool.take(Rect { x0: tile.x0, x1: tile.x1, ..cells }, node.count())?;
     spread_rows(values, first, &mut rows);
     let mut columns = pool.take(rows.rect().transposed(), node.count())?;
     columns.transpose(isa, &rows);
-    let mut spread = pool.take_zeroed(cells.transposed(), node.count())?;
+    let mut spread = pool.take(cells.transposed(), node.count())?;
     spread_rows(&columns, 0, &mut spread);
-    node.add_transposed(isa, &spread);
-    [rows, columns, spread].into_iter().for_each(|planes| pool.give(planes));
+    let mut turned = pool.take(cells, node.count())?;
+    turned.transpose(isa, &spread);
+    node.add(0, &turned);
+    [rows, columns, spread, turned].into_iter().for_each(|planes| pool.give(planes));
     Ok(())
 }
 

@@ -1,0 +1,163 @@
+//! The window of an ellipse that is the same over a whole tile.
+//!
+//! Its weights depend only on where a pixel lies in its cell of the node: its *phase*. They are
+//! read off once for each phase, by scattering a 1. The pixels of one phase then read the node side
+//! by side, so each weight serves whole vectors of them.
+
+use super::comb::Comb;
+use super::kind::Window;
+use super::lattice::Lattice;
+use super::strips::Ellipses;
+use crate::error::Result;
+use crate::planes::{Planes, Pool, Stack};
+use crate::pyramid::nodes::node::Node;
+use crate::rect::Rect;
+use crate::simd::{Isa, LANES, Real, WeightedRows};
+
+/// Reading off the weights of a phase costs about what they save on this many pixels.
+const PIXELS_PER_PHASE: usize = 256;
+
+/// The pixels of a tile that all have one ellipse.
+pub(crate) struct Uniform<'a> {
+    isa: Isa,
+    node: Node,
+    window: Window,
+    /// The first of them.
+    pixel: Ellipses<'a>,
+    /// With the node's lanes along x.
+    tile: Rect,
+}
+
+impl<'a> Uniform<'a> {
+    /// `None` unless the map is uniform, and each phase has enough pixels.
+    pub fn new(
+        isa: Isa,
+        node: Node,
+        window: Window,
+        pixels: Ellipses<'a>,
+        tile: Rect,
+    ) -> Option<Self> {
+        let (tile, (across, along)) = (node.turned(tile), node.shifts());
+        let pays = tile.width() >> across >= 2 * LANES
+            && tile.area() >> (across + along) >= PIXELS_PER_PHASE;
+        pixels.common().filter(|_| pays).map(|_| Self {
+            isa,
+            node,
+            window,
+            pixel: pixels.corner(),
+            tile,
+        })
+    }
+
+    /// Sets the planes of `out` from `first` on, given those of the node.
+    pub fn gather<R: Real>(
+        &self,
+        planes: &Planes<R>,
+        out: &mut Planes<R>,
+        first: usize,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let refinements = self.node.refinements();
+        let unzipped = (refinements > 0).then(|| unzip(refinements, planes, pool)).transpose()?;
+        let mut means = pool.take(self.tile, planes.count())?;
+        let (across, along) = self.node.shifts();
+        let cell = Rect::of_shape((1 << along, 1 << across)).moved_to(self.tile.x0, self.tile.y0);
+        for pixel in cell.intersection(self.tile).pieces(1, 1) {
+            let weights = self.weights(pixel, pool)?;
+            self.sum_phase(pixel, &weights, unzipped.as_ref().unwrap_or(planes), &mut means);
+            pool.give(weights);
+        }
+        if self.node.is_transposed() {
+            let mut turned = pool.take(out.rect(), means.count())?;
+            turned.transpose(self.isa, &means);
+            pool.give(std::mem::replace(&mut means, turned));
+        }
+        out.paste(first, &means);
+        unzipped.into_iter().chain([means]).for_each(|planes| pool.give(planes));
+        Ok(())
+    }
+
+    /// Those that one pixel gives the node.
+    fn weights<R: Real>(&self, pixel: Rect, pool: &mut Pool<R>) -> Result<Planes<R>> {
+        let (pixel, radii) = (self.node.turned(pixel), self.window.radii(self.isa, self.pixel));
+        let mut weights = pool.take_zeroed(self.node.cells(pixel).grown(radii), 1)?;
+        let lattice = Lattice::new(self.node, pixel, &weights);
+        let comb = Comb::new(self.node, weights.rect().x0);
+        let one = Stack { data: &[R::one()][..], stride: 0, plane_len: 0 };
+        self.window.scatter(self.isa, lattice, self.pixel, one, comb.as_ref(), &mut weights);
+        Ok(weights)
+    }
+
+    /// Sets a `pixel` of `means`, and all those of its phase. `node` is [unzipped](unzip).
+    fn sum_phase<R: Real>(
+        &self,
+        pixel: Rect,
+        weights: &Planes<R>,
+        node: &Planes<R>,
+        means: &mut Planes<R>,
+    ) {
+        let (Stack { data, stride, plane_len }, refinements) =
+            (node.stack(0), self.node.refinements());
+        let (mut starts, mut lanes, mut taps) = (Vec::new(), Vec::new(), Vec::new());
+        for y in weights.rect().rows() {
+            for (x, &weight) in
+                weights.rect().cols().zip(weights.row(0, y)).filter(|tap| !tap.1.is_zero())
+            {
+                let lane = x as usize % (1 << refinements);
+                starts.push(lane * plane_len + node.index(x >> refinements, y) as usize);
+                lanes.push(lane);
+                taps.push(weight);
+            }
+        }
+        let total = self.sum_of_ones(WeightedRows { starts: &lanes, weights: &taps });
+        let (rows, (across, along)) =
+            (WeightedRows { starts: &starts, weights: &taps }, self.node.shifts());
+        let skipped = (pixel.x0 - self.tile.x0) as usize;
+        let count = (self.tile.width() - skipped).div_ceil(1 << across);
+        let mut sums = vec![R::zero(); count.next_multiple_of(LANES)];
+        for plane in 0..means.count() {
+            for (row, y) in (pixel.y0..self.tile.y1).step_by(1 << along).enumerate() {
+                rows.sum::<false>(
+                    self.isa,
+                    &data[(plane << refinements) * plane_len + row * stride..],
+                    &mut sums,
+                );
+                sums.iter_mut().for_each(|sum| *sum /= total);
+                let means = &mut means.row_mut(plane, y)[skipped..];
+                if across == 0 {
+                    means.copy_from_slice(&sums[..count]);
+                } else {
+                    means
+                        .chunks_mut(1 << across)
+                        .zip(&sums)
+                        .for_each(|(cell, &mean)| cell[0] = mean);
+                }
+            }
+        }
+    }
+
+    /// What some taps, by their fine lanes, make of an image of ones: 1, but for their rounding.
+    fn sum_of_ones<R: Real>(&self, taps: WeightedRows<'_, R>) -> R {
+        let (comb, ones) = (Comb::new(self.node, 0), [R::one(); LANES]);
+        let mut sums = [R::zero(); LANES];
+        taps.sum::<false>(self.isa, comb.as_ref().map_or(&ones, Comb::samples), &mut sums);
+        sums[0]
+    }
+}
+
+/// Gives each of the fine lanes of a pixel a plane of its own.
+fn unzip<R: Real>(refinements: u32, node: &Planes<R>, pool: &mut Pool<R>) -> Result<Planes<R>> {
+    let (rect, lanes) = (node.rect(), 1 << refinements);
+    let mut unzipped = pool.take(rect.coarsened((refinements, 0)), node.count() * lanes)?;
+    for (plane, y) in (0..node.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
+        for (skipped, x) in rect.cols().take(lanes).enumerate() {
+            let start = unzipped.index(x >> refinements, y) as usize;
+            let line = &mut unzipped.plane_mut(plane * lanes + x as usize % lanes)[start..];
+            for (sample, pixel) in line.iter_mut().zip(node.row(plane, y)[skipped..].chunks(lanes))
+            {
+                *sample = pixel[0];
+            }
+        }
+    }
+    Ok(unzipped)
+}
