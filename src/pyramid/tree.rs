@@ -163,8 +163,7 @@ impl<'a> Tree<'a> {
         let comb = comb.as_ref();
         for bucket in &branch.buckets {
             let (node, window) = (Node::from_key(bucket.key[0]), Window::of(bucket));
-            if !node.is_round()
-                && top_up.is_empty()
+            if top_up.is_empty()
                 && let Some(uniform) =
                     Uniform::new(isa, node, window, plan.pixels(bucket), self.tile)
             {

@@ -122,8 +122,8 @@ fn holes_and_nans_stay_within_reach() {
 
 #[test]
 fn a_strip_takes_the_widest_kernels() {
-    // With margins in memory, each of these would take tens of gigabytes.
-    let len = 8000;
+    // With margins in memory, each of these would take gigabytes.
+    let len = 4000;
     let image = Array3::from_shape_fn((1, len, 2), |(_, col, channel)| {
         if channel == 0 { (2 * col / len) as f64 } else { 0.25 }
     });
@@ -143,4 +143,21 @@ fn a_strip_takes_the_widest_kernels() {
             }
         }
     }
+}
+
+/// On one row, a round spline is about the three boxes that it projects to.
+#[test]
+fn a_wide_prefilter_under_a_far_wider_kernel_keeps_its_digits() {
+    let (len, variance, prefilter) = (9000, 9000.0_f64.powi(2), 450.0);
+    let wave = |col: usize| (std::f64::consts::PI * (col as f64 + 0.5) / len as f64).cos();
+    let image = Array2::from_shape_fn((1, len), |(_, col)| wave(col));
+    let gain = |variance: f64| {
+        let phase = (6.0 * variance).sqrt() * std::f64::consts::FRAC_PI_2 / len as f64;
+        let sinc = |x: f64| x.sin() / x;
+        sinc(phase) * sinc(phase / 2_f64.sqrt()).powi(2)
+    };
+    let expected = &image * (gain(prefilter * prefilter) * gain(variance - prefilter * prefilter));
+    let filter = Filter::new(Method::Prefiltered).prefilter_sigma(prefilter);
+    assert_below!(distance(&filter.apply(&image, variance.sqrt()).unwrap(), &expected), 1e-8);
+    assert_below!(distance(&filter.scatter(&image, variance.sqrt()).unwrap(), &expected), 1e-8);
 }

@@ -1,13 +1,11 @@
 //! When a cluster is better off with compact sums, and filtering it on them.
 
-use std::iter::repeat_n;
-
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
-use super::patches::{Patches, Rows};
-use super::sheet::Sheet;
-use super::tape::Tape;
+use super::layout::Layout;
+use super::patches::Patches;
+use super::program::Program;
 use crate::convert::Role;
 use crate::error::Result;
 use crate::mesh::axis_diagonal::AxisDiagonal;
@@ -16,14 +14,13 @@ use crate::mesh::noise::Noise;
 use crate::mesh::one_two::OneTwo;
 use crate::mesh::precision::Sum;
 use crate::mesh::prefilter::Prefilter;
-use crate::mesh::sums::{Correction, Region};
-use crate::planes::{GROUP, Planes, Pool, zeros};
+use crate::mesh::sums::Region;
+use crate::planes::{GROUP, Planes, Pool};
 use crate::rect::Rect;
 use crate::repeat::Repeat;
 use crate::simd::{HALF, vectorised};
 use crate::spline::Directions;
 use crate::spline::double::Double;
-use crate::spline::running_sums::Sense;
 
 /// Reading a row of pixels from ridges costs about as much as this many more rows of plain sums.
 const ROWS_PER_READ: usize = 24;
@@ -35,31 +32,12 @@ const DOUBLE_COST: usize = 16;
 /// mesh's at most 1e-10·r², of the image's range. Past this r they need double-double arithmetic.
 const SIDE_PER_RADIUS: f64 = 40.0;
 
+/// A cluster on compact sums.
 pub(crate) struct Compact<'a> {
     cluster: Cluster<'a>,
     layout: Layout,
     /// If it is applied on the ridges too.
     prefilter: Option<&'a Prefilter>,
-}
-
-/// The sums over one rectangle. All is in the frame where the image has few rows.
-#[derive(Clone, Copy)]
-struct Layout {
-    is_transposed: bool,
-    rect: Rect,
-    /// The rows that the others repeat, and how.
-    core: Rect,
-    repeat: Repeat,
-}
-
-/// The steps from the core to the sums.
-struct Program {
-    tape: Tape,
-    /// Where the core is to be put.
-    start: usize,
-    sums: Sheet,
-    /// The sums that the pre-filter reads, and what normalises it.
-    first_sums: Option<(Sheet, f64)>,
 }
 
 /// Evaluates `$body` with `$patches` bound to patches for the cluster's direction set.
@@ -86,52 +64,6 @@ pub(crate) fn held_area(rect: Rect, repeats: [Repeat; 2]) -> usize {
     rect.area().min(core.grown((0, 2)).area().saturating_mul(ROWS_PER_READ))
 }
 
-impl Layout {
-    /// Of a rectangle or of its counterpart on the transposed image: that with the smaller core.
-    fn new([rect, transposed]: [Rect; 2], [across, down]: [Repeat; 2]) -> Self {
-        let layout = |is_transposed: bool, rect: Rect, repeat: Repeat| {
-            let rows = repeat.core(rect.rows());
-            Self {
-                is_transposed,
-                rect,
-                core: Rect { y0: rows.start, y1: rows.end, ..rect },
-                repeat,
-            }
-        };
-        let (wide, tall) = (layout(false, rect, down), layout(true, transposed, across));
-        if tall.core.area() < wide.core.area() { tall } else { wide }
-    }
-
-    /// From the image's frame to this one, or back.
-    fn turned(self, rect: Rect) -> Rect {
-        if self.is_transposed { rect.transposed() } else { rect }
-    }
-
-    /// The r of [`SIDE_PER_RADIUS`].
-    fn side_over(self, prefilter: &Prefilter) -> f64 {
-        self.rect.width().max(self.rect.height()) as f64 / prefilter.radius() as f64
-    }
-
-    /// At most so many rows repeat this one of the core.
-    fn copies_of(self, row: isize) -> f64 {
-        match self.repeat {
-            Repeat::Always(period) => self.rect.height() as f64 / period as f64 + 1.0,
-            _ if row == self.core.y0 || row == self.core.y1 - 1 => self.rect.height() as f64,
-            _ => 1.0,
-        }
-    }
-
-    /// Each sample of the core in order, as its index in planes that hold it.
-    fn indices(self, planes: &Planes<f64>) -> impl Iterator<Item = usize> + use<> {
-        let (first, stride) = (self.turned(self.core), planes.stride());
-        let start = planes.index(first.x0, first.y0) as usize;
-        let (along, down) = if self.is_transposed { (stride, 1) } else { (1, stride) };
-        let row =
-            move |row| (0..self.core.width()).map(move |col| start + row * down + col * along);
-        (0..self.core.height()).flat_map(row)
-    }
-}
-
 impl<'a> Compact<'a> {
     /// `None` where plain sums cost less. The image so `repeats`, and the cluster follows `prefilter`.
     pub fn new(
@@ -140,7 +72,7 @@ impl<'a> Compact<'a> {
         prefilter: Option<&'a Prefilter>,
     ) -> Option<Self> {
         if let Some(compact) =
-            prefilter.and_then(|prefilter| Self::with(prefilter, cluster, repeats))
+            prefilter.and_then(|prefilter| Self::with_prefilter(prefilter, cluster, repeats))
         {
             return Some(compact);
         }
@@ -153,7 +85,7 @@ impl<'a> Compact<'a> {
     }
 
     /// With the pre-filter on the ridges, if that pays.
-    fn with(
+    fn with_prefilter(
         prefilter: &'a Prefilter,
         mut cluster: Cluster<'a>,
         repeats: [Repeat; 2],
@@ -164,33 +96,13 @@ impl<'a> Compact<'a> {
         if prefilter.radius() < least_radius {
             return None;
         }
-        cluster.needs_double |= layout.side_over(prefilter) > SIDE_PER_RADIUS;
+        cluster.needs_double |= layout.side_over(prefilter.radius()) > SIDE_PER_RADIUS;
         let pays = !cluster.needs_double || prefilter.radius() >= DOUBLE_COST * least_radius;
         pays.then_some(Self { cluster, layout, prefilter: Some(prefilter) })
     }
 
     pub fn includes_prefilter(&self) -> bool {
         self.prefilter.is_some()
-    }
-
-    fn program(&self) -> Program {
-        let (Layout { rect, core, repeat, .. }, region) = (self.layout, self.cluster.region);
-        let mut tape = Tape::new();
-        let start = tape.reserve(core.area());
-        let (mut sums, mut first_sums) = (Sheet::new(rect, core, repeat, start), None);
-        // The pre-filter is round, so it is its own transpose.
-        if let Some((mut taps, per_total)) = self.prefilter.and_then(Prefilter::stencil) {
-            taps.iter_mut().for_each(|tap| tap.1 = tap.1 * per_total.into());
-            sums.integrate(Prefilter::DIRECTIONS, &mut tape);
-            let filtered = sums.filtered(
-                both_ways(region)[usize::from(self.layout.is_transposed)],
-                &taps,
-                &mut tape,
-            );
-            first_sums = Some((std::mem::replace(&mut sums, filtered), per_total));
-        }
-        sums.integrate(region.directions, &mut tape);
-        Program { tape, start, sums, first_sums }
     }
 
     fn gather_in<T: Sum>(
@@ -200,42 +112,27 @@ impl<'a> Compact<'a> {
         first: usize,
         mut noise: Noise,
     ) -> Result<()> {
-        let (Program { tape, start, sums, first_sums }, region) =
-            (self.program(), self.cluster.region);
-        let mut planes = Vec::new();
-        for plane in 0..source.count() {
-            let samples = || self.layout.indices(source).map(|index| source.plane(plane)[index]);
-            // The first row is the outside, if that is a constant: the most of what is summed.
-            let mean = mean_of(samples().take(self.layout.core.width()));
-            let mut buffer = zeros::<T>(tape.buffer_len())?;
-            samples()
-                .zip(&mut buffer[start..])
-                .for_each(|(sample, to)| *to = T::from(sample) - mean.into());
-            tape.run(region.isa, Sense::Forward, &mut buffer);
-            if let Some((prefilter, (sums, per_total))) = self.prefilter.zip(first_sums.as_ref()) {
-                noise.inherit(
-                    plane,
-                    prefilter.region(region.rect).error::<T>(sums.peak(&buffer)) * per_total,
-                );
-            }
-            planes
-                .push((Correction { mean, error: region.error::<T>(sums.peak(&buffer)) }, buffer));
-        }
+        let program = Program::new(self.layout, self.cluster.region, self.prefilter);
+        let planes = (0..source.count()).map(|plane| program.forward::<T>(source, plane));
+        let planes = planes.collect::<Result<Vec<_>>>()?;
+        (0..planes.len()).for_each(|plane| noise.inherit(plane, planes[plane].inherited));
 
-        let (rows, tile, mut out) = (Rows::new(&sums), out.rect(), out.stack_mut(first));
+        let (rows, tile, mut out) = (program.rows(), out.rect(), out.stack_mut(first));
         with_patches!(self, tile, simd, patches => {
             self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 let zero = f64x4::splat(simd, 0.0);
                 let (mut per_totals, mut differences) = ([zero; 2], [[zero; 2]; GROUP]);
                 for (half, per_total) in per_totals.iter_mut().enumerate() {
                     *per_total = patches.set(batch, half);
-                    for (difference, (_, buffer)) in differences.iter_mut().zip(&planes) {
-                        difference[half] = patches.apply(&rows, buffer);
+                    for (difference, summed) in differences.iter_mut().zip(&planes) {
+                        difference[half] = patches.apply(&rows, &summed.buffer);
                     }
                 }
                 let per_total = per_totals[0].combine(per_totals[1]);
-                for (plane, ([low, high], (correction, _))) in differences.into_iter().zip(&planes).enumerate() {
-                    let result = correction.apply(low.combine(high), per_total, noise.inherited[plane]);
+                for (plane, summed) in planes.iter().enumerate() {
+                    let difference = differences[plane][0].combine(differences[plane][1]);
+                    let inherited = noise.inherited[plane];
+                    let result = summed.correction.apply(difference, per_total, inherited);
                     batch.write(result, &mut out, plane);
                 }
             });
@@ -250,11 +147,12 @@ impl<'a> Compact<'a> {
         roles: &[Role],
         spread: &mut Planes<f64>,
     ) -> Result<()> {
-        let (Program { tape, start, sums, .. }, region) = (self.program(), self.cluster.region);
-        let zeros = roles.iter().map(|_| Ok((0.0, zeros::<T>(tape.buffer_len())?)));
-        let mut planes = zeros.collect::<Result<Vec<_>>>()?;
+        let program = Program::new(self.layout, self.cluster.region, self.prefilter);
+        // Each with its sum of squared shares.
+        let planes = roles.iter().map(|_| Ok((0.0, program.zeroed::<T>()?)));
+        let mut planes = planes.collect::<Result<Vec<_>>>()?;
 
-        let (rows, tile, values) = (Rows::new(&sums), values.rect(), values.stack(first));
+        let (rows, tile, values) = (program.rows(), values.rect(), values.stack(first));
         with_patches!(self, tile, simd, patches => {
             self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 for half in 0..batch.len.div_ceil(HALF) {
@@ -269,23 +167,9 @@ impl<'a> Compact<'a> {
             });
         });
 
-        for (plane, (energy, mut buffer)) in planes.into_iter().enumerate() {
-            tape.run(region.isa, Sense::Backward, &mut buffer);
-            let growth =
-                self.prefilter.map_or(1.0, |prefilter| self.layout.side_over(prefilter).powi(2));
-            let (width, error) =
-                (self.layout.core.width(), region.spread_error::<T>(energy) * growth);
-            let floor = |row| match roles[plane] {
-                Role::Coverage => error * self.layout.copies_of(row),
-                _ => f64::NEG_INFINITY,
-            };
-            let floors = self.layout.core.rows().flat_map(|row| repeat_n(floor(row), width));
-            for ((index, &sample), floor) in
-                self.layout.indices(spread).zip(&buffer[start..]).zip(floors)
-            {
-                spread.plane_mut(plane)[index] =
-                    if sample.into() > floor { sample.into() } else { 0.0 };
-            }
+        for (plane, (energy, buffer)) in planes.into_iter().enumerate() {
+            let energy = (roles[plane] == Role::Coverage).then_some(energy);
+            program.backward(buffer, energy, spread, plane);
         }
         Ok(())
     }
@@ -338,13 +222,4 @@ impl Reader for Compact<'_> {
 /// The sums that a region needs, on the image and on the transposed image.
 fn both_ways(region: Region) -> [Rect; 2] {
     [region.rect, region.transposed().rect]
-}
-
-/// Taken from the first sample, so that it is exact if they are all alike.
-fn mean_of(samples: impl Iterator<Item = f64>) -> f64 {
-    let mut samples = samples.peekable();
-    let first = samples.peek().copied().unwrap_or_default();
-    let (sum, count) =
-        samples.fold((0.0, 0.0), |(sum, count), sample| (sum + (sample - first), count + 1.0));
-    first + sum / count
 }

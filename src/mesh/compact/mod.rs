@@ -17,11 +17,15 @@
 //! | `tape` | the steps that make the sums, and their transpose |
 //! | `ridge` | one ridge, with its polynomial |
 //! | `sheet` | bands and ridges that cover a rectangle; summing and filtering them |
-//! | `cluster` | when this pays, and one cluster in either direction |
+//! | `layout` | which rows stand for all the others |
+//! | `program` | from those rows to the sums, and back |
 //! | `patches` | the samples under a stencil |
+//! | `cluster` | when all this pays, and one cluster in either direction |
 
 mod cluster;
+mod layout;
 mod patches;
+mod program;
 mod ridge;
 mod sheet;
 mod tape;

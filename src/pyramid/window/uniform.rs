@@ -14,8 +14,10 @@ use crate::pyramid::nodes::node::Node;
 use crate::rect::Rect;
 use crate::simd::{Isa, LANES, Real, WeightedRows};
 
-/// Reading off the weights of a phase costs about what they save on this many pixels.
+/// Reading off the weights of a phase costs about what they save on this many pixels,
 const PIXELS_PER_PHASE: usize = 256;
+/// and on one more for so many points of the rectangle around its window.
+const POINTS_PER_PIXEL: usize = 32;
 
 /// The pixels of a tile that all have one ellipse.
 pub(crate) struct Uniform<'a> {
@@ -29,7 +31,7 @@ pub(crate) struct Uniform<'a> {
 }
 
 impl<'a> Uniform<'a> {
-    /// `None` unless the map is uniform, and each phase has enough pixels.
+    /// `None` unless the map is one ellipse, and each phase has enough pixels.
     pub fn new(
         isa: Isa,
         node: Node,
@@ -37,16 +39,12 @@ impl<'a> Uniform<'a> {
         pixels: Ellipses<'a>,
         tile: Rect,
     ) -> Option<Self> {
-        let (tile, (across, along)) = (node.turned(tile), node.shifts());
+        pixels.common().filter(|_| !node.is_round())?;
+        let (tile, (across, along), pixel) = (node.turned(tile), node.shifts(), pixels.corner());
+        let points = Rect::of_shape((1, 1)).grown(window.radii(isa, pixel)).area();
         let pays = tile.width() >> across >= 2 * LANES
-            && tile.area() >> (across + along) >= PIXELS_PER_PHASE;
-        pixels.common().filter(|_| pays).map(|_| Self {
-            isa,
-            node,
-            window,
-            pixel: pixels.corner(),
-            tile,
-        })
+            && tile.area() >> (across + along) >= PIXELS_PER_PHASE + points / POINTS_PER_PIXEL;
+        pays.then_some(Self { isa, node, window, pixel, tile })
     }
 
     /// Sets the planes of `out` from `first` on, given those of the node.
@@ -96,13 +94,12 @@ impl<'a> Uniform<'a> {
         node: &Planes<R>,
         means: &mut Planes<R>,
     ) {
-        let (Stack { data, stride, plane_len }, refinements) =
-            (node.stack(0), self.node.refinements());
+        let Stack { data, stride, plane_len } = node.stack(0);
+        let (refinements, (across, along)) = (self.node.refinements(), self.node.shifts());
         let (mut starts, mut lanes, mut taps) = (Vec::new(), Vec::new(), Vec::new());
         for y in weights.rect().rows() {
-            for (x, &weight) in
-                weights.rect().cols().zip(weights.row(0, y)).filter(|tap| !tap.1.is_zero())
-            {
+            let row = weights.rect().cols().zip(weights.row(0, y));
+            for (x, &weight) in row.filter(|tap| !tap.1.is_zero()) {
                 let lane = x as usize % (1 << refinements);
                 starts.push(lane * plane_len + node.index(x >> refinements, y) as usize);
                 lanes.push(lane);
@@ -110,27 +107,22 @@ impl<'a> Uniform<'a> {
             }
         }
         let total = self.sum_of_ones(WeightedRows { starts: &lanes, weights: &taps });
-        let (rows, (across, along)) =
-            (WeightedRows { starts: &starts, weights: &taps }, self.node.shifts());
+        let rows = WeightedRows { starts: &starts, weights: &taps };
+
         let skipped = (pixel.x0 - self.tile.x0) as usize;
         let count = (self.tile.width() - skipped).div_ceil(1 << across);
         let mut sums = vec![R::zero(); count.next_multiple_of(LANES)];
         for plane in 0..means.count() {
             for (row, y) in (pixel.y0..self.tile.y1).step_by(1 << along).enumerate() {
-                rows.sum::<false>(
-                    self.isa,
-                    &data[(plane << refinements) * plane_len + row * stride..],
-                    &mut sums,
-                );
+                let start = (plane << refinements) * plane_len + row * stride;
+                rows.sum::<false>(self.isa, &data[start..], &mut sums);
                 sums.iter_mut().for_each(|sum| *sum /= total);
                 let means = &mut means.row_mut(plane, y)[skipped..];
                 if across == 0 {
                     means.copy_from_slice(&sums[..count]);
                 } else {
-                    means
-                        .chunks_mut(1 << across)
-                        .zip(&sums)
-                        .for_each(|(cell, &mean)| cell[0] = mean);
+                    let cells = means.chunks_mut(1 << across);
+                    cells.zip(&sums).for_each(|(cell, &mean)| cell[0] = mean);
                 }
             }
         }
