@@ -73,8 +73,8 @@ impl<T: Copy + Default, const N: usize> Default for Pack<T, N> {
 }
 
 impl<T: Copy, const N: usize> Pack<T, N> {
-    /// Returns how many they are.
-    #[cfg_attr(not(unoptimised), inline(always))]
+    /// Returns how many they are. One copy serves every kernel.
+    #[inline(never)]
     fn take(&mut self, records: &[Record<T>]) -> usize {
         for (index, record) in records.iter().enumerate().take(PACK * LANES) {
             self.positions.as_flattened_mut()[index] = record.position.0;

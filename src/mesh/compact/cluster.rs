@@ -8,10 +8,8 @@ use super::patches::Patches;
 use super::program::Program;
 use crate::convert::Role;
 use crate::error::Result;
-use crate::mesh::axis_diagonal::AxisDiagonal;
 use crate::mesh::cluster::{Cluster, Reader};
 use crate::mesh::noise::Noise;
-use crate::mesh::one_two::OneTwo;
 use crate::mesh::precision::Sum;
 use crate::mesh::prefilter::Prefilter;
 use crate::mesh::sums::Region;
@@ -19,7 +17,6 @@ use crate::planes::{GROUP, Planes, Pool};
 use crate::rect::Rect;
 use crate::repeat::Repeat;
 use crate::simd::{HALF, vectorised};
-use crate::spline::Directions;
 use crate::spline::double::Double;
 
 /// Reading a row of pixels from ridges costs about as much as this many more rows of plain sums.
@@ -38,24 +35,6 @@ pub(crate) struct Compact<'a> {
     layout: Layout,
     /// If it is applied on the ridges too.
     prefilter: Option<&'a Prefilter>,
-}
-
-/// Evaluates `$body` with `$patches` bound to patches for the cluster's direction set.
-macro_rules! with_patches {
-    ($compact:ident, $tile:ident, $simd:ident, $patches:ident => $body:expr) => {
-        match $compact.cluster.region.directions {
-            Directions::AxisDiagonal => {
-                with_patches!(@ AxisDiagonal<_, _>, $compact, $tile, $simd, $patches => $body)
-            }
-            Directions::OneTwo => with_patches!(@ OneTwo<_>, $compact, $tile, $simd, $patches => $body),
-        }
-    };
-    (@ $stencil:ty, $compact:ident, $tile:ident, $simd:ident, $patches:ident => $body:expr) => {
-        vectorised!(if T::IS_COMMON, $compact.cluster.region.isa, $simd => {
-            let mut $patches = Patches::<_, T, $stencil>::new($simd, $tile, $compact.layout.is_transposed);
-            $body
-        })
-    };
 }
 
 /// Roughly the most samples that the sums over a rectangle take.
@@ -118,7 +97,9 @@ impl<'a> Compact<'a> {
         (0..planes.len()).for_each(|plane| noise.inherit(plane, planes[plane].inherited));
 
         let (rows, tile, mut out) = (program.rows(), out.rect(), out.stack_mut(first));
-        with_patches!(self, tile, simd, patches => {
+        let (region, is_transposed) = (self.cluster.region, self.layout.is_transposed);
+        vectorised!(if T::IS_COMMON, region.isa, simd => {
+            let mut patches = Patches::<_, T>::new(simd, region.directions, tile, is_transposed);
             self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 let zero = f64x4::splat(simd, 0.0);
                 let (mut per_totals, mut differences) = ([zero; 2], [[zero; 2]; GROUP]);
@@ -153,7 +134,9 @@ impl<'a> Compact<'a> {
         let mut planes = planes.collect::<Result<Vec<_>>>()?;
 
         let (rows, tile, values) = (program.rows(), values.rect(), values.stack(first));
-        with_patches!(self, tile, simd, patches => {
+        let (region, is_transposed) = (self.cluster.region, self.layout.is_transposed);
+        vectorised!(if T::IS_COMMON, region.isa, simd => {
+            let mut patches = Patches::<_, T>::new(simd, region.directions, tile, is_transposed);
             self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 for half in 0..batch.len.div_ceil(HALF) {
                     let per_total = patches.set(batch, half);

@@ -1,11 +1,15 @@
 //! The samples of a sheet under the stencil of each pixel, in either direction.
 
+use std::ops::Range;
+
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use super::ridge::Term;
 use super::sheet::Sheet;
+use crate::mesh::axis_diagonal::AxisDiagonal;
 use crate::mesh::cursor::Counts;
+use crate::mesh::one_two::OneTwo;
 use crate::mesh::precision::{Lanes, Sum};
 use crate::mesh::stencil::{CellOffsets, Chunks, PAIRS, Stencil};
 use crate::rect::{Offset, Rect};
@@ -67,31 +71,33 @@ impl Rows {
 }
 
 /// The stencils of four pixels.
-pub(super) struct Patches<S: Simd, T: Sum, M> {
+pub(super) struct Patches<S: Simd, T: Sum> {
     simd: S,
-    stencil: M,
+    directions: Directions,
     tile: Rect,
     is_transposed: bool,
+    /// The row, the index and the first column of each chunk of a pair.
+    shape: Vec<(usize, usize, usize)>,
     /// The first point around each pixel's own cell.
     corners: [Offset; HALF],
     offsets: CellOffsets<S>,
     chunks: Chunks<T::Lanes<S>>,
 }
 
-impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Patches<S, T, M> {
-    /// The steps of the set that each becomes in the transposed image.
-    const TRANSPOSED: [usize; 4] = match M::DIRECTIONS {
-        Directions::AxisDiagonal => [2, 1, 0, 3],
-        Directions::OneTwo => [1, 0, 3, 2],
-    };
-
-    #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn new(simd: S, tile: Rect, is_transposed: bool) -> Self {
+impl<S: Simd, T: Sum> Patches<S, T> {
+    pub fn new(simd: S, directions: Directions, tile: Rect, is_transposed: bool) -> Self {
+        let mut shape = Vec::new();
+        let note = |row, chunk, cols: Range<usize>| shape.push((row, chunk, cols.start));
+        match directions {
+            Directions::AxisDiagonal => AxisDiagonal::<S, T::Lanes<S>>::for_each_chunk(note),
+            Directions::OneTwo => <OneTwo<S> as Stencil<S, T::Lanes<S>>>::for_each_chunk(note),
+        }
         Self {
             simd,
-            stencil: M::empty(simd),
+            directions,
             tile,
             is_transposed,
+            shape,
             corners: Default::default(),
             offsets: [[f64x4::splat(simd, 0.0); 2]; PAIRS],
             chunks: [[[[Lanes::constant(simd, 0.0); _]; _]; _]; _],
@@ -99,31 +105,58 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Patches<S, T, M> {
     }
 
     /// Moves on to the first four pixels of a batch, or to the last four. Returns what normalises
-    /// their stencils.
-    #[cfg_attr(not(unoptimised), inline(always))]
+    /// their stencils. It is compiled once for both directions.
+    #[inline(never)]
     pub fn set(&mut self, batch: Counts<'_>, half: usize) -> f64x4<S> {
+        self.simd.vectorize(
+            #[inline(always)]
+            || match self.directions {
+                Directions::AxisDiagonal => {
+                    self.set_as::<AxisDiagonal<S, _>>(batch, half, [2, 1, 0, 3])
+                }
+                Directions::OneTwo => self.set_as::<OneTwo<S>>(batch, half, [1, 0, 3, 2]),
+            },
+        )
+    }
+
+    /// `transposed` has the step that each of the set becomes in the transposed image.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn set_as<M: Stencil<S, T::Lanes<S>>>(
+        &mut self,
+        batch: Counts<'_>,
+        half: usize,
+        transposed: [usize; 4],
+    ) -> f64x4<S> {
         let ((cols, rows), corner) = (batch.coordinates(self.simd), M::DIRECTIONS.cells().corner);
         for (lane, first) in (half * HALF..).zip(&mut self.corners) {
             let (x, y) = (self.tile.x0 + cols[lane] as isize, self.tile.y0 + rows[lane] as isize);
             let (x, y) = if self.is_transposed { (y, x) } else { (x, y) };
             *first = (x + corner.0 as isize, y + corner.1 as isize);
         }
-        let mut counts = [f64x4::splat(self.simd, 0.0); 4];
+        let (mut stencil, mut counts) = (M::empty(self.simd), [f64x4::splat(self.simd, 0.0); 4]);
         each!(4, |k| {
-            let given = if self.is_transposed { Self::TRANSPOSED[k] } else { k };
+            let given = if self.is_transposed { transposed[k] } else { k };
             counts[k] = simd::load(self.simd, batch.parameters[given], half * HALF);
         });
-        let total = self.stencil.set(counts, &mut self.offsets);
-        self.stencil.write_weights(self.simd, total, &mut self.chunks)
+        let total = stencil.set(counts, &mut self.offsets);
+        stencil.write_weights(self.simd, total, &mut self.chunks)
     }
 
-    /// Where a chunk of a pixel's weights begins around p + v, and in reverse around p − v.
+    /// Each chunk of a pair: its weights by pixel, and where it begins for one pixel
+    /// around p + v, and in reverse around p − v.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn starts(&self, pair: usize, pixel: usize, row: usize, col: usize) -> [Offset; 2] {
-        let ((x, y), last) = (self.corners[pixel], M::SIDE as isize - 1);
+    fn chunks(
+        &self,
+        pair: usize,
+        pixel: usize,
+    ) -> impl Iterator<Item = (&[T::Lanes<S>; HALF], [Offset; 2])> {
+        let ((x, y), last) = (self.corners[pixel], self.directions.cells().side as isize - 1);
         let [across, down] = self.offsets[pair].map(|offsets| offsets[pixel] as isize);
-        let (dx, dy) = (across + col as isize, down + row as isize);
-        [(x + dx, y + dy), (x + last - dx - HALF as isize, y + last - 1 - dy)]
+        self.shape.iter().map(move |&(row, chunk, col)| {
+            let (dx, dy) = (across + col as isize, down + row as isize);
+            let starts = [(x + dx, y + dy), (x + last - dx - HALF as isize, y + last - 1 - dy)];
+            (&self.chunks[pair][row][chunk], starts)
+        })
     }
 
     /// Whether the points of the four pixels lie next to one another in a row.
@@ -140,35 +173,25 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Patches<S, T, M> {
         let (simd, zero) = (self.simd, T::Lanes::constant(self.simd, 0.0));
         // The first has a lane for each pixel, and the others a vector.
         let (mut together, mut apart) = (zero, [zero; HALF]);
-        for (pair, chunks) in self.chunks.iter().enumerate() {
+        for pair in 0..PAIRS {
             if self.are_side_by_side(pair) {
-                M::for_each_chunk(
-                    #[inline(always)]
-                    |row, chunk, cols| {
-                        let [forth, back] = self.starts(pair, 0, row, cols.start);
-                        let forth = rows.read::<S, T, HALF>(simd, buffer, forth);
-                        let back = rows.read::<S, T, HALF>(simd, buffer, back);
-                        let weights = Lanes::transposed(chunks[row][chunk]);
-                        each!(HALF, |col| if col < cols.len() {
-                            together = forth[col]
-                                .plus(back[HALF - 1 - col])
-                                .times_plus(weights[col], together);
-                        });
-                    },
-                );
+                for (&weights, [forth, back]) in self.chunks(pair, 0) {
+                    let forth = rows.read::<S, T, HALF>(simd, buffer, forth);
+                    let back = rows.read::<S, T, HALF>(simd, buffer, back);
+                    let weights = Lanes::transposed(weights);
+                    let mut sum = zero;
+                    each!(HALF, |col| sum =
+                        forth[col].plus(back[HALF - 1 - col]).times_plus(weights[col], sum));
+                    together = together.plus(sum);
+                }
                 continue;
             }
             for (pixel, sum) in apart.iter_mut().enumerate() {
-                M::for_each_chunk(
-                    #[inline(always)]
-                    |row, chunk, cols| {
-                        let [forth, back] = self.starts(pair, pixel, row, cols.start);
-                        let [forth] = rows.read::<S, T, 1>(simd, buffer, forth);
-                        let [back] = rows.read::<S, T, 1>(simd, buffer, back);
-                        *sum =
-                            forth.plus(back.reversed()).times_plus(chunks[row][chunk][pixel], *sum);
-                    },
-                );
+                for (weights, [forth, back]) in self.chunks(pair, pixel) {
+                    let [forth] = rows.read::<S, T, 1>(simd, buffer, forth);
+                    let [back] = rows.read::<S, T, 1>(simd, buffer, back);
+                    *sum = forth.plus(back.reversed()).times_plus(weights[pixel], *sum);
+                }
             }
         }
         let [a, b, c, d] = Lanes::transposed(apart);
@@ -180,16 +203,12 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Patches<S, T, M> {
     pub fn spread(&self, shares: f64x4<S>, rows: &Rows, buffer: &mut [T]) {
         for pixel in (0..HALF).filter(|&pixel| shares[pixel] != 0.0) {
             let share = Lanes::constant(self.simd, shares[pixel]);
-            for (pair, chunks) in self.chunks.iter().enumerate() {
-                M::for_each_chunk(
-                    #[inline(always)]
-                    |row, chunk, cols| {
-                        let [forth, back] = self.starts(pair, pixel, row, cols.start);
-                        let weights = chunks[row][chunk][pixel].times(share);
-                        rows.add(self.simd, weights, buffer, forth);
-                        rows.add(self.simd, weights.reversed(), buffer, back);
-                    },
-                );
+            for pair in 0..PAIRS {
+                for (weights, [forth, back]) in self.chunks(pair, pixel) {
+                    let weights = weights[pixel].times(share);
+                    rows.add(self.simd, weights, buffer, forth);
+                    rows.add(self.simd, weights.reversed(), buffer, back);
+                }
             }
         }
     }
