@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::border::Border;
-use crate::rect::Rect;
+use crate::rect::{Rect, merged};
 use crate::simd::Real;
 
 /// One axis of an image, of which an array may hold only a part.
@@ -136,16 +136,7 @@ impl Edges {
 
 /// The indices that some spans show, as the fewest ranges.
 pub(crate) fn held_ranges(spans: &[Span]) -> Vec<Range<usize>> {
-    let mut ranges: Vec<_> = spans.iter().filter_map(|span| span.indices()).collect();
-    ranges.sort_unstable_by_key(|range| range.start);
-    ranges.dedup_by(|next, kept| {
-        let touches = next.start <= kept.end;
-        if touches {
-            kept.end = kept.end.max(next.end);
-        }
-        touches
-    });
-    ranges
+    merged(spans.iter().filter_map(|span| span.indices()).collect(), 0)
 }
 
 /// The parts of some spans that show `indices`, with those counted from their start.

@@ -1,6 +1,6 @@
 //! Rectangles of pixels, and places within them.
 
-use std::ops::Range;
+use std::ops::{Add, Range};
 
 /// The columns `x0..x1` of the rows `y0..y1`. It may lie partly or wholly outside the image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -105,6 +105,22 @@ impl Rect {
             })
         })
     }
+}
+
+/// Ranges in order, with those joined that are at most `gap` apart.
+pub(crate) fn merged<T: Copy + Ord + Add<Output = T>>(
+    mut ranges: Vec<Range<T>>,
+    gap: T,
+) -> Vec<Range<T>> {
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges.dedup_by(|next, kept| {
+        let is_close = next.start <= kept.end + gap;
+        if is_close {
+            kept.end = kept.end.max(next.end);
+        }
+        is_close
+    });
+    ranges
 }
 
 /// Along x and along y.

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::border::Border;
-use crate::edges::Edges;
+use crate::edges::{Edges, Frame};
 use crate::planes::Planes;
 use crate::rect::Rect;
 use crate::simd::Real;
@@ -35,6 +35,11 @@ impl Repeat {
                 Self::Beyond { start: 0, end: len, period: 1 }
             }
         }
+    }
+
+    /// Along x and along y.
+    pub fn of_frame(frame: &Frame) -> [Self; 2] {
+        [Self::of(&frame.cols), Self::of(&frame.rows)]
     }
 
     pub fn filtered(self, radius: isize) -> Self {

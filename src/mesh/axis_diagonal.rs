@@ -8,7 +8,7 @@ use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use super::precision::Lanes;
-use super::stencil::{Cells, SIGNS, Stencil, Weights};
+use super::stencil::{CellSink, SIGNS, Stencil, Weights};
 use crate::simd::each;
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
@@ -57,7 +57,7 @@ impl<S: Simd, L: Lanes<S>> AxisDiagonal<S, L> {
         y: f64x4<S>,
         cols: [f64x4<S>; 2],
         width: f64x4<S>,
-        offsets: &mut impl Cells<S>,
+        offsets: &mut impl CellSink<S>,
     ) -> L {
         let (y, row) = Coordinate::new(y);
         offsets.set(pair, cols[0], row);
@@ -86,7 +86,7 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl Cells<S>) -> L {
+    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl CellSink<S>) -> L {
         let (simd, rising) = (counts[0].token(), counts[3] * 0.5);
         let mut total = L::constant(simd, -0.0);
         each!(2, |rectangle| {

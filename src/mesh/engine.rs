@@ -50,7 +50,7 @@ impl<'a> MeshEngine<'a> {
             survey,
             settings,
             prefilter: Prefilter::new(survey.isa, settings.prefilter),
-            repeats: [Repeat::of(&frame.cols), Repeat::of(&frame.rows)],
+            repeats: Repeat::of_frame(frame),
             scratches: ScratchPool::default(),
         }
     }

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use super::forms::{EVEN_TERMS, FIRST_EVEN_KNOT, FIRST_ODD_KNOT, FORMS, TERMS};
 use super::precision::Lanes;
-use super::stencil::{Cells, PAIRS, Stencil, Weights};
+use super::stencil::{CellSink, PAIRS, Stencil, Weights};
 use crate::simd::each;
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
@@ -72,7 +72,7 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl Cells<S>) -> L {
+    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl CellSink<S>) -> L {
         let simd = counts[0].token();
         each!(PAIRS, |pair| {
             let [x, y] = offset(counts, pair);

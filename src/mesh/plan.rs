@@ -15,7 +15,7 @@ use crate::spline::{BoxSpline, Directions};
 
 /// Over sums of side L, the rounding error of a pixel is at most about
 /// `range · L⁴ √(longest scale) / (a₁a₂a₃a₄ · CONDITION) · 1e-7`, whatever the data.
-pub(super) const CONDITION: f32 = 1e10;
+const CONDITION: f32 = 1e10;
 /// A cluster is at most this many times a kernel's radius, or else this many pixels. Larger ones
 /// would save little, and would let an outlier spoil more.
 const CLUSTER_PER_RADIUS: f32 = 8.0;

@@ -28,14 +28,14 @@ pub(super) type Weights<L> = [[L; MAX_SIDE]; MAX_SIDE];
 pub(super) type Chunks<L> = [[[[L; HALF]; 2]; MAX_SIDE]; PAIRS];
 
 /// Takes the offset from each of four pixels to the cell that holds a pair's p + v.
-pub(super) trait Cells<S: Simd> {
+pub(super) trait CellSink<S: Simd> {
     fn set(&mut self, pair: usize, col: f64x4<S>, row: f64x4<S>);
 }
 
 /// Those offsets by pair, as columns and rows.
 pub(super) type CellOffsets<S> = [[f64x4<S>; 2]; PAIRS];
 
-impl<S: Simd> Cells<S> for CellOffsets<S> {
+impl<S: Simd> CellSink<S> for CellOffsets<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn set(&mut self, pair: usize, col: f64x4<S>, row: f64x4<S>) {
         self[pair] = [col, row];
@@ -56,7 +56,7 @@ pub(super) trait Stencil<S: Simd, L: Lanes<S>>: Copy {
 
     /// Takes on the box splines with these scales, in lattice steps. Returns the part of the total
     /// that needs no weights.
-    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl Cells<S>) -> L;
+    fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl CellSink<S>) -> L;
 
     /// Sets the weights around a pair's p + v. Returns its part of the total, without its sign.
     fn weigh(&self, pair: usize, weights: &mut Weights<L>) -> L;
@@ -135,7 +135,7 @@ impl Offsets {
     }
 }
 
-impl<S: Simd> Cells<S> for Offsets {
+impl<S: Simd> CellSink<S> for Offsets {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn set(&mut self, pair: usize, col: f64x4<S>, row: f64x4<S>) {
         // Adding this leaves a whole number in the low bits.

@@ -25,8 +25,7 @@ pub(crate) struct Pyramid<'a, R> {
 
 impl<'a, R: Real> Pyramid<'a, R> {
     pub fn new(plans: Plans<'a>, frame: &Frame) -> Self {
-        let (sharing, repeats) =
-            (plans.sharing(), [Repeat::of(&frame.cols), Repeat::of(&frame.rows)]);
+        let (sharing, repeats) = (plans.sharing(), Repeat::of_frame(frame));
         let levels = Levels::new(plans.isa(), sharing.first, sharing.reached.clone(), repeats);
         Self { plans, sharing, levels, scratches: ScratchPool::default() }
     }

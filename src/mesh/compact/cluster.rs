@@ -3,7 +3,7 @@
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
-use super::layout::Layout;
+use super::layout::CoreLayout;
 use super::patches::Patches;
 use super::program::Program;
 use crate::convert::Role;
@@ -32,14 +32,14 @@ const SIDE_PER_RADIUS: f64 = 40.0;
 /// A cluster on compact sums.
 pub(crate) struct Compact<'a> {
     cluster: Cluster<'a>,
-    layout: Layout,
+    layout: CoreLayout,
     /// If it is applied on the ridges too.
     prefilter: Option<&'a Prefilter>,
 }
 
 /// Roughly the most samples that the sums over a rectangle take.
 pub(crate) fn held_area(rect: Rect, repeats: [Repeat; 2]) -> usize {
-    let Layout { rect, core, .. } = Layout::new([rect, rect.transposed()], repeats);
+    let CoreLayout { rect, core, .. } = CoreLayout::new([rect, rect.transposed()], repeats);
     rect.area().min(core.grown((0, 2)).area().saturating_mul(ROWS_PER_READ))
 }
 
@@ -56,8 +56,10 @@ impl<'a> Compact<'a> {
             return Some(compact);
         }
         let radius = prefilter.map_or(0, Prefilter::radius) as isize;
-        let layout =
-            Layout::new(both_ways(cluster.region), repeats.map(|repeat| repeat.filtered(radius)));
+        let layout = CoreLayout::new(
+            both_ways(cluster.region),
+            repeats.map(|repeat| repeat.filtered(radius)),
+        );
         let reads = (layout.turned(cluster.region.pixels).height() + 1) * ROWS_PER_READ;
         let pays = layout.rect.height() > 2 * layout.core.height() + reads;
         pays.then_some(Self { cluster, layout, prefilter: None })
@@ -69,8 +71,10 @@ impl<'a> Compact<'a> {
         mut cluster: Cluster<'a>,
         repeats: [Repeat; 2],
     ) -> Option<Self> {
-        let layout =
-            Layout::new(both_ways(cluster.region).map(|rect| prefilter.region(rect).rect), repeats);
+        let layout = CoreLayout::new(
+            both_ways(cluster.region).map(|rect| prefilter.region(rect).rect),
+            repeats,
+        );
         let least_radius = RADIUS_PER_ROW * (layout.core.height() + 4);
         if prefilter.radius() < least_radius {
             return None;

@@ -6,7 +6,7 @@ use crate::repeat::Repeat;
 
 /// The sums over one rectangle, in the frame where the image has few rows.
 #[derive(Clone, Copy)]
-pub(super) struct Layout {
+pub(super) struct CoreLayout {
     pub is_transposed: bool,
     pub rect: Rect,
     /// The rows that the others repeat, and how.
@@ -14,7 +14,7 @@ pub(super) struct Layout {
     pub repeat: Repeat,
 }
 
-impl Layout {
+impl CoreLayout {
     /// Of a rectangle or of its counterpart on the transposed image: that with the smaller core.
     pub fn new([rect, transposed]: [Rect; 2], [across, down]: [Repeat; 2]) -> Self {
         let layout = |is_transposed: bool, rect: Rect, repeat: Repeat| {

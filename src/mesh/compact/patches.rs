@@ -5,8 +5,8 @@ use std::ops::Range;
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
-use super::ridge::Term;
-use super::sheet::Sheet;
+use super::ridge::RowTerm;
+use super::sheet::RidgeSheet;
 use crate::mesh::axis_diagonal::AxisDiagonal;
 use crate::mesh::cursor::Counts;
 use crate::mesh::one_two::OneTwo;
@@ -17,15 +17,15 @@ use crate::simd::{self, HALF, each};
 use crate::spline::Directions;
 
 /// The terms of every row of a sheet.
-pub(super) struct Rows {
+pub(super) struct TermsByRow {
     top: isize,
     /// Where those of each row begin, and where the last end.
     firsts: Vec<usize>,
-    terms: Vec<Term>,
+    terms: Vec<RowTerm>,
 }
 
-impl Rows {
-    pub fn new(sheet: &Sheet) -> Self {
+impl TermsByRow {
+    pub fn new(sheet: &RidgeSheet) -> Self {
         let (mut firsts, mut terms) = (vec![0], Vec::new());
         for y in sheet.rect.rows() {
             sheet.terms(y).for_each(|term| terms.push(term));
@@ -35,7 +35,7 @@ impl Rows {
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn of(&self, y: isize) -> &[Term] {
+    fn of(&self, y: isize) -> &[RowTerm] {
         let row = (y - self.top) as usize;
         &self.terms[self.firsts[row]..self.firsts[row + 1]]
     }
@@ -169,7 +169,7 @@ impl<S: Simd, T: Sum> Patches<S, T> {
 
     /// The finite differences, on the sheet whose `rows` lie in `buffer`.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn apply(&self, rows: &Rows, buffer: &[T]) -> f64x4<S> {
+    pub fn apply(&self, rows: &TermsByRow, buffer: &[T]) -> f64x4<S> {
         let (simd, zero) = (self.simd, T::Lanes::constant(self.simd, 0.0));
         // The first has a lane for each pixel, and the others a vector.
         let (mut together, mut apart) = (zero, [zero; HALF]);
@@ -200,7 +200,7 @@ impl<S: Simd, T: Sum> Patches<S, T> {
 
     /// The transpose of [`apply`](Self::apply): adds the weights, times `shares`, to `buffer`.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn spread(&self, shares: f64x4<S>, rows: &Rows, buffer: &mut [T]) {
+    pub fn spread(&self, shares: f64x4<S>, rows: &TermsByRow, buffer: &mut [T]) {
         for pixel in (0..HALF).filter(|&pixel| shares[pixel] != 0.0) {
             let share = Lanes::constant(self.simd, shares[pixel]);
             for pair in 0..PAIRS {

@@ -1,8 +1,8 @@
 //! From the core of an image to its compact sums, and back.
 
-use super::layout::Layout;
-use super::patches::Rows;
-use super::sheet::Sheet;
+use super::layout::CoreLayout;
+use super::patches::TermsByRow;
+use super::sheet::RidgeSheet;
 use super::tape::Tape;
 use crate::error::Result;
 use crate::mesh::precision::Sum;
@@ -12,20 +12,20 @@ use crate::planes::{Planes, zeros};
 use crate::spline::running_sums::Sense;
 
 pub(super) struct Program<'a> {
-    layout: Layout,
+    layout: CoreLayout,
     /// What the meshes read, in the layout's frame.
     region: Region,
     tape: Tape,
     /// Where the core lies in a buffer.
     start: usize,
-    sums: Sheet,
+    sums: RidgeSheet,
     first_stage: Option<FirstStage<'a>>,
 }
 
 /// A pre-filter on ridges.
 struct FirstStage<'a> {
     prefilter: &'a Prefilter,
-    sums: Sheet,
+    sums: RidgeSheet,
     /// What normalises its stencil.
     per_total: f64,
 }
@@ -39,11 +39,11 @@ pub(super) struct Summed<T> {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(layout: Layout, region: Region, prefilter: Option<&'a Prefilter>) -> Self {
+    pub fn new(layout: CoreLayout, region: Region, prefilter: Option<&'a Prefilter>) -> Self {
         let region = if layout.is_transposed { region.transposed() } else { region };
         let mut tape = Tape::new();
         let start = tape.reserve(layout.core.area());
-        let mut sums = Sheet::new(layout.rect, layout.core, layout.repeat, start);
+        let mut sums = RidgeSheet::new(layout.rect, layout.core, layout.repeat, start);
         // The pre-filter is round, so it serves the transposed image too.
         let first_stage = prefilter.and_then(|prefilter| {
             let (mut taps, per_total) = prefilter.stencil()?;
@@ -57,8 +57,8 @@ impl<'a> Program<'a> {
     }
 
     /// Where the sums lie in a buffer.
-    pub fn rows(&self) -> Rows {
-        Rows::new(&self.sums)
+    pub fn rows(&self) -> TermsByRow {
+        TermsByRow::new(&self.sums)
     }
 
     pub fn zeroed<T: Sum>(&self) -> Result<Vec<T>> {

@@ -16,7 +16,7 @@ use crate::spline::double::Double;
 
 /// Part of a row: at column x it is `factor · buffer[start + x]`.
 #[derive(Clone, Copy)]
-pub(super) struct Term {
+pub(super) struct RowTerm {
     pub start: isize,
     pub factor: f64,
 }
@@ -58,7 +58,7 @@ impl Ridge {
         }
     }
 
-    /// The n of row y, and the start of its [`Term`] in table m.
+    /// The n of row y, and the start of its [`RowTerm`] in table m.
     fn locate(&self, y: isize, m: usize) -> (isize, isize) {
         let ((a, period), y) = (self.step, y - self.origin);
         let (n, r) = (y.div_euclid(period), y.rem_euclid(period));
@@ -75,10 +75,10 @@ impl Ridge {
         self.locate(y, 0).1
     }
 
-    pub fn terms(&self, y: isize) -> impl Iterator<Item = Term> {
+    pub fn terms(&self, y: isize) -> impl Iterator<Item = RowTerm> {
         (0..self.tables.len()).map(move |m| {
             let (n, start) = self.locate(y, m);
-            Term { start, factor: rising(n, m) }
+            RowTerm { start, factor: rising(n, m) }
         })
     }
 

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::ridge::{Ridge, Term};
+use super::ridge::{Ridge, RowTerm};
 use super::tape::Tape;
 use crate::mesh::precision::Sum;
-use crate::rect::{Offset, Rect};
+use crate::rect::{Offset, Rect, merged};
 use crate::repeat::Repeat;
 use crate::spline::Directions;
 use crate::spline::double::Double;
@@ -15,7 +15,7 @@ const LONGEST_STEP: isize = 2;
 /// Ridges between two bands cost about as much as this many rows of a band.
 const NARROWEST_GAP: isize = 8;
 
-pub(super) struct Sheet {
+pub(super) struct RidgeSheet {
     pub rect: Rect,
     /// From top to bottom.
     zones: Vec<Zone>,
@@ -29,7 +29,7 @@ struct Zone {
     is_band: bool,
 }
 
-impl Sheet {
+impl RidgeSheet {
     /// An image whose `core` is in the buffer from `start` on, and whose rows so repeat.
     pub fn new(rect: Rect, core: Rect, repeat: Repeat, start: usize) -> Self {
         let zone = |rows: Range<isize>, y0: isize, y1: isize, is_band: bool| {
@@ -49,7 +49,7 @@ impl Sheet {
     }
 
     /// What row y is the sum of.
-    pub fn terms(&self, y: isize) -> impl Iterator<Item = Term> {
+    pub fn terms(&self, y: isize) -> impl Iterator<Item = RowTerm> {
         self.zone_at(y).terms(y)
     }
 
@@ -73,7 +73,7 @@ impl Sheet {
         if zone.is_band && dy > 0 {
             let (band, cols) = (&self.zones[index], rect.x0 + dx.max(0)..rect.x1 + dx.min(0));
             for y in band.rows.start.max(rect.y0 + dy)..band.rows.end {
-                let row = Line { start: band.ridges[0].start_of(y), cols: cols.clone() };
+                let row = BufferRow { start: band.ridges[0].start_of(y), cols: cols.clone() };
                 row.add(self.terms(y - dy), -dx, 1.0.into(), tape);
             }
             return;
@@ -85,7 +85,7 @@ impl Sheet {
         // A ridge along the step changes no difference, so it can join the zone to the rows above.
         let (first, joint) = (zone.rows.start, zone.ridge_along((dx, dy), rect, tape).clone());
         for y in (first - dy).max(rect.y0)..first {
-            let row = Line { start: joint.start_of(y), cols: rect.cols() };
+            let row = BufferRow { start: joint.start_of(y), cols: rect.cols() };
             let others = self.zones[index].terms(y).filter(|term| term.start != row.start);
             row.add(self.terms(y), 0, 1.0.into(), tape);
             row.add(others, 0, (-1.0).into(), tape);
@@ -119,15 +119,7 @@ impl Sheet {
             };
             bands.extend(taps.iter().map(under).filter(|rows| !rows.is_empty()));
         }
-        bands.sort_unstable_by_key(|rows| rows.start);
-        bands.dedup_by(|next, kept| {
-            let is_close = next.start < kept.end + NARROWEST_GAP;
-            if is_close {
-                kept.end = kept.end.max(next.end);
-            }
-            is_close
-        });
-        bands
+        merged(bands, NARROWEST_GAP - 1)
     }
 
     fn filtered_band(
@@ -140,7 +132,7 @@ impl Sheet {
         let rect = Rect { y0: rows.start, y1: rows.end, ..rect };
         let band = Ridge::of_rows(rect, tape.reserve(rect.area()));
         for y in rect.rows() {
-            let row = Line { start: band.start_of(y), cols: rect.cols() };
+            let row = BufferRow { start: band.start_of(y), cols: rect.cols() };
             for &((dx, dy), weight) in taps {
                 row.add(self.terms(y + dy), dx, weight, tape);
             }
@@ -184,7 +176,7 @@ impl Sheet {
 }
 
 impl Zone {
-    fn terms(&self, y: isize) -> impl Iterator<Item = Term> {
+    fn terms(&self, y: isize) -> impl Iterator<Item = RowTerm> {
         self.ridges.iter().flat_map(move |ridge| ridge.terms(y))
     }
 
@@ -201,14 +193,20 @@ impl Zone {
 }
 
 /// Some columns of a row in the buffer: column x lies at `start + x`.
-struct Line {
+struct BufferRow {
     start: isize,
     cols: Range<isize>,
 }
 
-impl Line {
+impl BufferRow {
     /// Adds `factor` times a row, as it is `dx` to the right.
-    fn add(&self, terms: impl Iterator<Item = Term>, dx: isize, factor: Double, tape: &mut Tape) {
+    fn add(
+        &self,
+        terms: impl Iterator<Item = RowTerm>,
+        dx: isize,
+        factor: Double,
+        tape: &mut Tape,
+    ) {
         let first = |start: isize| (start + self.cols.start) as usize;
         for term in terms {
             let factor = factor * term.factor.into();

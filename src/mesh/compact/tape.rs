@@ -9,11 +9,11 @@ use crate::spline::running_sums::Sense;
 const PADDING: usize = HALF;
 
 pub(super) struct Tape {
-    steps: Vec<Step>,
+    steps: Vec<Operation>,
     end: usize,
 }
 
-enum Step {
+enum Operation {
     /// One line gains a multiple of another.
     Add { to: usize, from: usize, len: usize, factor: Double },
     /// Column by column, each line gains a sample that another has already been given.
@@ -47,20 +47,20 @@ impl Tape {
     /// The two lines must not overlap.
     pub fn add(&mut self, to: usize, from: usize, len: usize, factor: Double) {
         if f64::from(factor) != 0.0 {
-            self.steps.push(Step::Add { to, from, len, factor });
+            self.steps.push(Operation::Add { to, from, len, factor });
         }
     }
 
     /// A running sum through lines of `len` samples. All lags must have one sign.
     pub fn march(&mut self, lines: Vec<Link>, len: usize) {
-        self.steps.push(Step::March { is_rightward: lines[0].lag > 0, lines, len });
+        self.steps.push(Operation::March { is_rightward: lines[0].lag > 0, lines, len });
     }
 
     pub fn run<T: Sum>(&self, isa: Isa, sense: Sense, buffer: &mut [T]) {
         let (is_forward, count) = (sense == Sense::Forward, self.steps.len());
         for index in 0..count {
             match self.steps[if is_forward { index } else { count - 1 - index }] {
-                Step::Add { to, from, len, factor } => {
+                Operation::Add { to, from, len, factor } => {
                     let (to, from) = if is_forward { (to, from) } else { (from, to) };
                     let [sums, terms] = buffer
                         .get_disjoint_mut([to..to + len, from..from + len])
@@ -70,7 +70,7 @@ impl Tape {
                         *sum = *sum + factor * term;
                     });
                 }
-                Step::March { ref lines, len, is_rightward } => {
+                Operation::March { ref lines, len, is_rightward } => {
                     march(lines, len, is_rightward == is_forward, is_forward, buffer);
                 }
             }
