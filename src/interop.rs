@@ -7,7 +7,7 @@ use ndarray::{ArrayView3, ArrayViewMut3};
 use crate::convert::{Alpha, Direction};
 use crate::error::{Error, Result};
 use crate::filter::{Filter, Map};
-use crate::planes::probe;
+use crate::grid::planes::probe;
 use crate::sample::Sample;
 
 /// A [`DynamicImage`], or an [`ImageBuffer`] of any colour type. This trait is sealed.

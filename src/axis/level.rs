@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::window::{BEFORE, POINTS};
-use crate::halving::BINOMIAL;
-use crate::repeat::Repeat;
+use crate::grid::halving::BINOMIAL;
+use crate::grid::repeat::Repeat;
 
 pub(super) const RADIUS: isize = BINOMIAL.len() as isize / 2;
 

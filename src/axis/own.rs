@@ -12,7 +12,7 @@ use fearless_simd::prelude::*;
 
 use super::level::{Level, RADIUS};
 use super::window::{BEFORE, POINTS, Windows};
-use crate::halving::BINOMIAL;
+use crate::grid::halving::BINOMIAL;
 use crate::simd::{self, Isa, LANES, Real, each, vectorised};
 
 /// The lines of a tile.

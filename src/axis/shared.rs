@@ -7,11 +7,11 @@
 
 use super::level::{Level, RADIUS};
 use super::window::{BEFORE, POINTS, Windows};
-use crate::edges::Edges;
 use crate::error::Result;
-use crate::halving::BINOMIAL;
-use crate::planes::{Planes, Pool, stride_of};
-use crate::rect::Rect;
+use crate::grid::edges::Edges;
+use crate::grid::halving::BINOMIAL;
+use crate::grid::planes::{Planes, Pool, stride_of};
+use crate::grid::rect::Rect;
 use crate::simd::{self, Isa, LANES, Real, WeightedRows, vectorised};
 
 /// The lines of a tile.

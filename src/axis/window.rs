@@ -8,7 +8,7 @@ use std::f32::consts::LOG2_E;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
-use crate::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
+use crate::grid::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::simd::{LANES, each, exp2_each, exp2_or_zero, lane_indices};
 
 pub(super) const POINTS: usize = 2 * LANES;

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::pack::{Pixels, Record, Run};
 use crate::error::Result;
-use crate::planes::{Stack, probe, zeros};
-use crate::rect::{Position, Rect};
+use crate::grid::planes::{Stack, probe, zeros};
+use crate::grid::rect::{Position, Rect};
 use crate::simd::LANES;
 
 /// What sets one bucket apart from the others. Its meaning is the engine's.

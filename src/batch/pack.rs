@@ -5,8 +5,8 @@ use fearless_simd::prelude::*;
 use prefetch_index::prefetch_index;
 
 use super::vector::Batch;
-use crate::planes::Stack;
-use crate::rect::{Position, RowPart};
+use crate::grid::planes::Stack;
+use crate::grid::rect::{Position, RowPart};
 use crate::simd::{LANES, each, lane_indices, rows_of};
 
 /// The most batches in a [`Pack`].

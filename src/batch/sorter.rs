@@ -9,8 +9,8 @@ use rustc_hash::FxHashMap;
 use super::buckets::{Bucket, Key, Sorted};
 use super::pack::{LISTED, Record, Run};
 use crate::error::Result;
-use crate::planes::{Planes, Pool, Stack};
-use crate::rect::{Position, Rect};
+use crate::grid::planes::{Planes, Pool, Stack};
+use crate::grid::rect::{Position, Rect};
 use crate::simd::{self, Isa, LANES, SEGMENT, Segment, vectorised};
 
 /// A tile gets records and not runs if its first row has fewer pixels than this for each bucket.

@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i32x8, u32x8};
 
-use crate::planes::Stack;
-use crate::rect::Position;
+use crate::grid::planes::Stack;
+use crate::grid::rect::Position;
 use crate::simd::{self, LANES, Real};
 
 /// Pixels in reading order, with `N` parameters each. The lanes from `len` on repeat the last.

@@ -2,7 +2,7 @@
 
 use super::census::Summary;
 use super::term::Term;
-use crate::rect::Rect;
+use crate::grid::rect::Rect;
 
 /// A region is looked up on the finest sheet on which it spans at most so many cells. It then takes
 /// in at most a quarter more than its own side.

@@ -6,9 +6,9 @@ use super::input::{Direction, Input, Pools};
 use super::transfer::Layout;
 use crate::covariance::is_length;
 use crate::error::{Error, Result};
+use crate::grid::planes::Planes;
+use crate::grid::rect::Rect;
 use crate::parallel::{self, ScratchPool};
-use crate::planes::Planes;
-use crate::rect::Rect;
 use crate::sample::Samples;
 use crate::simd::{self, LANES, Real, vectorised};
 

@@ -20,8 +20,8 @@ use super::term::{Bands, Limits, NonFinite, Term, Weighting};
 use super::wide::{Wide, power_of_two};
 use crate::covariance::is_length;
 use crate::error::Result;
-use crate::planes::{Planes, Pool};
-use crate::rect::Rect;
+use crate::grid::planes::{Planes, Pool};
+use crate::grid::rect::Rect;
 use crate::simd::{self, Isa, LANES, Real, vectorised};
 
 /// A channel whose typical exponent is within this of zero is filtered unscaled.

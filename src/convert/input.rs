@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::transfer::{self, Layout};
 use crate::border::Border;
-use crate::edges::{Edges, Frame};
 use crate::error::Result;
-use crate::planes::{GROUP, Planes, Pool};
-use crate::rect::Rect;
+use crate::grid::edges::{Edges, Frame};
+use crate::grid::planes::{GROUP, Planes, Pool};
+use crate::grid::rect::Rect;
 use crate::sample::Samples;
 use crate::simd::{Isa, Real, clamp, vectorised};
 

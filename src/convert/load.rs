@@ -6,10 +6,10 @@ use super::recipe::Recipe;
 use super::term::Term;
 use super::transfer::Layout;
 use crate::border::Border;
-use crate::edges::{Mapping, Span, held_ranges, showing};
 use crate::error::Result;
-use crate::planes::{Planes, Source};
-use crate::rect::Rect;
+use crate::grid::edges::{Mapping, Span, held_ranges, showing};
+use crate::grid::planes::{Planes, Source};
+use crate::grid::rect::Rect;
 use crate::simd::Real;
 
 /// With more spans in a row, the same pixels show many times over.

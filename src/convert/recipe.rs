@@ -6,10 +6,10 @@ use super::compose::Composer;
 use super::input::{Direction, Input, Pools};
 use super::term::{Limits, NonFinite, Role, Term, Weighting};
 use crate::border::Border;
-use crate::edges::{Mapping, Span, held_ranges};
 use crate::error::Result;
+use crate::grid::edges::{Mapping, Span, held_ranges};
+use crate::grid::rect::Rect;
 use crate::parallel::{self, ScratchPool};
-use crate::rect::Rect;
 use crate::sample::Format;
 use crate::simd::Real;
 

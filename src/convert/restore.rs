@@ -12,7 +12,7 @@ use super::recipe::{Recipe, Selection, Slot};
 use super::srgb;
 use super::term::{NonFinite, Term, Weighting};
 use super::wide::{Wide, power_of_two};
-use crate::planes::Planes;
+use crate::grid::planes::Planes;
 use crate::sample::Format;
 use crate::simd::{Isa, Real, clamp, vectorised};
 

@@ -9,8 +9,8 @@ use super::restore::{Filtered, Restorer};
 use super::term::NonFinite;
 use super::transfer::{self, Layout};
 use crate::error::Result;
-use crate::planes::{Planes, Pool};
-use crate::rect::{Rect, RowPart};
+use crate::grid::planes::{Planes, Pool};
+use crate::grid::rect::{Rect, RowPart};
 use crate::sample::{Sample, SamplesMut, with_view_mut};
 use crate::simd::{LANES, Real, vectorised};
 

@@ -9,8 +9,8 @@ use fearless_simd::prelude::*;
 
 use super::line::{Order, SampleLine};
 use crate::error::Result;
-use crate::planes::{Planes, Pool};
-use crate::rect::Rect;
+use crate::grid::planes::{Planes, Pool};
+use crate::grid::rect::Rect;
 use crate::sample::{Samples, SamplesMut};
 use crate::simd::{self, Isa, LANES, Real, each, vectorised};
 

@@ -11,7 +11,7 @@ use super::recipe::{Recipe, Selection, Slot};
 use super::term::{Limits, Term};
 use super::wide::{Wide, power_of_two};
 use crate::error::Result;
-use crate::planes::{Planes, Pool, Source};
+use crate::grid::planes::{Planes, Pool, Source};
 use crate::sample::sealed::Readable;
 use crate::simd::{Real, vectorised};
 

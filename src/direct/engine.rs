@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::taps::{Tap, is_narrow, reach, set_taps};
-use crate::canvas::Canvas;
 use crate::convert::Limits;
 use crate::covariance::Covariance;
 use crate::error::Result;
+use crate::grid::canvas::Canvas;
+use crate::grid::planes::{Planes, Pool, Source};
+use crate::grid::rect::{Rect, RowPart};
 use crate::map::{Extent, RowBuffer, Survey};
 use crate::parallel::ScratchPool;
-use crate::planes::{Planes, Pool, Source};
 use crate::progress::Monitor;
-use crate::rect::{Rect, RowPart};
 use crate::simd::{Real, vectorised};
 use crate::tile::{Engine, Pending, Sources, Spread, TileSize};
 

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayRef2, ArrayViewMut1};
 
 use crate::error::{Error, Result};
-use crate::planes::probe;
+use crate::grid::planes::probe;
 use crate::sample::Sample;
 
 /// The sigma of each pixel when a lens is focused at the disparity `focus`:

@@ -3,8 +3,8 @@
 use ndarray::{Array2, ArrayRef2};
 
 use crate::error::{Error, Result};
+use crate::grid::planes::probe;
 use crate::map::Kernel;
-use crate::planes::probe;
 
 /// Stretches a map to the `(rows, cols)` of an image that covers the same field: the defocus of a
 /// phone's small depth map, or a grid of measured beams.

@@ -6,11 +6,11 @@ use super::checked::{CheckedMap, Placement};
 use super::given::Given;
 use super::settings::Filter;
 use crate::convert::Direction;
-use crate::edges::{Edges, Frame};
 use crate::error::{Error, Result};
+use crate::grid::edges::{Edges, Frame};
+use crate::grid::rect::Rect;
 use crate::map::max_sigma;
 use crate::progress::Monitor;
-use crate::rect::Rect;
 
 /// The part of an image that one window of the output depends on.
 ///

@@ -8,14 +8,14 @@ use super::settings::Filter;
 use crate::border::Border;
 use crate::covariance::Covariance;
 use crate::direct::{self, Direct};
-use crate::edges::Frame;
 use crate::error::{Error, Result};
+use crate::grid::edges::Frame;
+use crate::grid::rect::Rect;
 use crate::map::{Extent, MapReader, OwnedKernels, Rules, Survey, max_sigma};
 use crate::mesh::{MeshEngine, Settings};
 use crate::progress::Monitor;
 use crate::pyramid::{self, Plans, Pyramid, StoredPlans};
-use crate::rect::Rect;
-use crate::simd::{Isa, Real};
+use crate::simd::Real;
 use crate::spline::Directions;
 use crate::tile::Engine;
 
@@ -142,7 +142,7 @@ impl Filter {
         let exact_variance = self.exact_variance && !map.holds_splines();
         let (sets, clamp) = (method.sets(), self.clamp_elongation);
         let rules = Rules { max_sigma: max_sigma(shape), sets, clamp };
-        let survey = Survey::new(map, rules, domain, self.isa.unwrap_or_else(Isa::new), monitor)?;
+        let survey = Survey::new(map, rules, domain, self.isa(), monitor)?;
 
         let prefilter = match self.prefilter_sigma {
             _ if !method.is_prefiltered() || domain.is_empty() => 0.0,

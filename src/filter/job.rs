@@ -11,7 +11,7 @@ use super::run::Call;
 use super::settings::Filter;
 use crate::convert::Direction;
 use crate::error::{Error, Result};
-use crate::planes::probe;
+use crate::grid::planes::probe;
 use crate::progress::ProgressCallback;
 use crate::sample::{Sample, Samples, Weight};
 

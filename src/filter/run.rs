@@ -6,10 +6,8 @@ use super::settings::Filter;
 use crate::convert::{Direction, Input};
 use crate::error::Result;
 use crate::progress::{Monitor, ProgressCallback};
-use crate::rect::Rect;
 use crate::sample::{Samples, SamplesMut};
-use crate::simd::Real;
-use crate::tile::{self, Engine};
+use crate::tile::drive;
 
 /// One call, with the caller's types erased. The arrays agree with the block.
 pub(super) struct Call<'a, 'out> {
@@ -68,20 +66,5 @@ impl Filter {
                 )
             }
         })
-    }
-}
-
-/// Fills a window of the output. A gather has one engine, whose domain is the window.
-pub(super) fn drive<R: Real>(
-    engines: Vec<Box<dyn Engine<R> + '_>>,
-    input: &Input<'_>,
-    window: Rect,
-    out: SamplesMut<'_>,
-    monitor: Monitor<'_>,
-) -> Result<()> {
-    let engines: Vec<_> = engines.iter().map(|engine| &**engine).collect();
-    match input.direction {
-        Direction::Gather => tile::gather(engines[0], input, out, monitor),
-        Direction::Scatter => tile::scatter(&engines, input, window, out, monitor),
     }
 }

@@ -36,7 +36,7 @@ pub struct Filter {
     pub(crate) channel_axis: Option<Axis>,
     pub(crate) options: Options,
     /// The instruction set, when it is not to be the best that the CPU has.
-    pub(super) isa: Option<Isa>,
+    pub(crate) isa: Option<Isa>,
 }
 
 impl Filter {
@@ -137,5 +137,9 @@ impl Filter {
     /// ```
     pub const fn exact_variance(self, exact: bool) -> Self {
         Self { exact_variance: exact, ..self }
+    }
+
+    pub(crate) fn isa(&self) -> Isa {
+        self.isa.unwrap_or_else(Isa::new)
     }
 }

@@ -12,8 +12,8 @@ use ndarray::{Array3, ArrayView1, ArrayViewMut3, Axis, Ix3};
 use super::layers::{Layer, Layers};
 use crate::error::Result;
 use crate::filter::{Filter, zeros};
+use crate::grid::rect::Rect;
 use crate::parallel;
-use crate::rect::Rect;
 use crate::sample::Sample;
 use crate::simd::{self, Isa, LANES, Real, lane_indices, vectorised};
 

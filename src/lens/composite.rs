@@ -18,9 +18,9 @@ use super::layers::{Layer, Layers};
 use crate::border::Border;
 use crate::error::Result;
 use crate::filter::{Filter, zeros};
+use crate::grid::planes::{self, Planes};
+use crate::grid::rect::Rect;
 use crate::parallel;
-use crate::planes::{self, Planes};
-use crate::rect::Rect;
 use crate::sample::Sample;
 use crate::simd::{Isa, LANES, Real, vectorised};
 

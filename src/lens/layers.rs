@@ -6,8 +6,8 @@ use ndarray::{Array2, ArrayView2};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::filter::zeros;
+use crate::grid::rect::Rect;
 use crate::map::max_sigma;
-use crate::rect::Rect;
 
 /// The label of the layer in focus. Nearer layers have greater ones.
 const FOCUS: u8 = 128;

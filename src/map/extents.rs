@@ -1,7 +1,7 @@
 //! How large the kernels of a map are, cell by cell.
 
 use super::rules::Extent;
-use crate::rect::Rect;
+use crate::grid::rect::Rect;
 use crate::simd::SEGMENT;
 
 /// The side of a cell.

@@ -6,8 +6,8 @@ use super::forms::sealed::Fill;
 use super::forms::{Field, Kernels};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
+use crate::grid::planes::probe;
 use crate::parallel;
-use crate::planes::probe;
 use crate::spline::BoxSpline;
 use crate::spline::packed::PackedSpline;
 

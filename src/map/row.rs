@@ -7,7 +7,7 @@ use ndarray::Axis;
 use super::forms::{Field, Kernels};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
-use crate::rect::Rect;
+use crate::grid::rect::Rect;
 use crate::simd::{LANES, SEGMENT, Segment, each, prefetch};
 use crate::spline::BoxSpline;
 

@@ -4,9 +4,9 @@ use super::extents::{CELL, Extents};
 use super::row::{MapReader, Row, RowBuffer};
 use super::rules::{Extent, Rules};
 use crate::error::{Error, Result};
+use crate::grid::rect::Rect;
 use crate::parallel;
 use crate::progress::Monitor;
-use crate::rect::Rect;
 use crate::simd::Isa;
 
 /// A map that was found valid, with the [`Extent`] of each cell of its domain.

@@ -8,8 +8,8 @@ use prefetch_index::prefetch_index;
 use super::precision::{Lanes, Sum};
 use super::stencil::{Chunks, Offsets, PAIRS, SIGNS, Stencil, Weights};
 use crate::batch::Batch;
-use crate::planes::Planes;
-use crate::rect::Rect;
+use crate::grid::planes::Planes;
+use crate::grid::rect::Rect;
 use crate::simd::{self, HALF, LANES, each};
 use crate::spline::cell::MAX_SIDE;
 

@@ -8,13 +8,13 @@ use super::noise::Noise;
 use super::plan::{self, Class, Planner, Settings};
 use super::prefilter::Prefilter;
 use crate::convert::Limits;
-use crate::edges::Frame;
 use crate::error::Result;
+use crate::grid::edges::Frame;
+use crate::grid::planes::{IN_ORDER, Planes, Pool, groups};
+use crate::grid::rect::{Position, Rect, RowPart};
+use crate::grid::repeat::Repeat;
 use crate::map::{RowBuffer, Survey};
 use crate::parallel::ScratchPool;
-use crate::planes::{IN_ORDER, Planes, Pool, groups};
-use crate::rect::{Position, Rect, RowPart};
-use crate::repeat::Repeat;
 use crate::tile::{Engine, Sources, Spread, TileSize};
 
 pub(crate) struct MeshEngine<'a> {

@@ -4,7 +4,7 @@
 //! that would invent a value where there should be NaN.
 
 use crate::convert::Role;
-use crate::planes::{GROUP, Planes};
+use crate::grid::planes::{GROUP, Planes};
 
 /// How many times its likely rounding error a coverage must be, to be told from zero. It also
 /// bounds the error of dividing by a coverage that only just passes.

@@ -5,8 +5,8 @@ use fearless_simd::{f32x8, f64x8, i32x8, mask64x8};
 
 use crate::batch::{SlotRow, Slots, Sorted, Sorter};
 use crate::error::Result;
+use crate::grid::rect::{Position, Rect};
 use crate::map::{Extent, Row, RowBuffer, Survey, entries, segment};
-use crate::rect::{Position, Rect};
 use crate::simd::{
     Isa, LANES, Real, SEGMENT, Segment, VECTORS, each, floor_log2, narrow, vectorised,
 };

@@ -7,7 +7,7 @@ use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use crate::error::Result;
-use crate::planes::{Planes, Pool};
+use crate::grid::planes::{Planes, Pool};
 use crate::simd::HALF;
 use crate::spline::double::Double;
 

@@ -6,8 +6,8 @@ use super::nodes::step::Step;
 use super::plan::Plan;
 use super::window::kind::Window;
 use crate::batch::Bucket;
-use crate::rect::Rect;
-use crate::repeat::{Repeat, core_of};
+use crate::grid::rect::Rect;
+use crate::grid::repeat::{Repeat, core_of};
 use crate::simd::{Isa, LANES};
 
 /// A node and those that are made from it.

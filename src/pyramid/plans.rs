@@ -7,9 +7,9 @@ use super::plan::{Plan, Planner, SMALLEST_TILE, Sharing, plan_tile, reach};
 use super::window::round;
 use crate::batch::Kept;
 use crate::error::Result;
+use crate::grid::rect::Rect;
 use crate::map::{Extents, RowBuffer, Survey};
 use crate::parallel::{self, ScratchPool};
-use crate::rect::Rect;
 use crate::simd::Isa;
 use crate::tile::{TileSize, tiles};
 

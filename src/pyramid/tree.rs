@@ -15,9 +15,9 @@ use super::window::lattice::Lattice;
 use super::window::uniform::Uniform;
 use super::window::{round, separable, thin};
 use crate::error::Result;
-use crate::planes::{IN_ORDER, Planes, Pool, Source, groups};
-use crate::rect::Rect;
-use crate::repeat::{fold, unfold};
+use crate::grid::planes::{IN_ORDER, Planes, Pool, Source, groups};
+use crate::grid::rect::Rect;
+use crate::grid::repeat::{fold, unfold};
 use crate::simd::{Isa, Real};
 use crate::tile::{Sources, Spread};
 

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use super::layout::TileSize;
-use crate::canvas::{Canvas, Deposit};
 use crate::convert::{Limits, Role};
 use crate::error::Result;
+use crate::grid::canvas::{Canvas, Deposit};
+use crate::grid::planes::{Planes, Pool, Source, probe};
+use crate::grid::rect::{Rect, RowPart};
 use crate::parallel::{self, ScratchPool};
-use crate::planes::{Planes, Pool, Source, probe};
 use crate::progress::Monitor;
-use crate::rect::{Rect, RowPart};
 use crate::simd::Real;
 
 /// A way to apply the kernels of a map to finite planes. It is linear in them.

@@ -2,7 +2,7 @@
 
 use ndarray::Axis;
 
-use crate::rect::{Position, Rect};
+use crate::grid::rect::{Position, Rect};
 use crate::sample::SamplesMut;
 use crate::simd::SEGMENT;
 

@@ -1,4 +1,11 @@
 //! Cutting a call into tiles, and running an engine on them.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `engine` | what an engine must do |
+//! | `layout` | where the tiles lie |
+//! | `gather`, `scatter` | the two directions |
+//! | `received` | what a scatter has spread on the image |
 
 mod engine;
 mod gather;
@@ -9,4 +16,25 @@ mod scatter;
 pub(crate) use engine::{Engine, Pending, Sources, Spread};
 pub(crate) use gather::gather;
 pub(crate) use layout::{TileSize, tiles};
-pub(crate) use scatter::scatter;
+
+use crate::convert::{Direction, Input};
+use crate::error::Result;
+use crate::grid::rect::Rect;
+use crate::progress::Monitor;
+use crate::sample::SamplesMut;
+use crate::simd::Real;
+
+/// Fills a window of the output. A gather has one engine, whose domain is the window.
+pub(crate) fn drive<R: Real>(
+    engines: Vec<Box<dyn Engine<R> + '_>>,
+    input: &Input<'_>,
+    window: Rect,
+    out: SamplesMut<'_>,
+    monitor: Monitor<'_>,
+) -> Result<()> {
+    let engines: Vec<_> = engines.iter().map(|engine| &**engine).collect();
+    match input.direction {
+        Direction::Gather => gather(engines[0], input, out, monitor),
+        Direction::Scatter => scatter::scatter(&engines, input, window, out, monitor),
+    }
+}

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::engine::Pending;
-use crate::canvas::Canvas;
-use crate::edges::{Frame, Span, showing};
 use crate::error::Result;
+use crate::grid::canvas::Canvas;
+use crate::grid::edges::{Frame, Span, showing};
+use crate::grid::planes::{Planes, Pool, Source};
+use crate::grid::rect::Rect;
 use crate::parallel::ScratchPool;
-use crate::planes::{Planes, Pool, Source};
-use crate::rect::Rect;
 use crate::simd::Real;
 
 /// Positions that are less than this apart are computed together.

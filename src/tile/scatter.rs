@@ -3,14 +3,14 @@
 use super::engine::{Engine, Sources, Spread, ensure_memory, share_of};
 use super::layout::{TileSize, tiles, tiles_of};
 use super::received::Received;
-use crate::canvas::{Canvas, Deposit};
 use crate::convert::{Input, Recipe, Weighing};
-use crate::edges::{Edges, Frame};
 use crate::error::Result;
+use crate::grid::canvas::{Canvas, Deposit};
+use crate::grid::edges::{Edges, Frame};
+use crate::grid::planes::{Planes, Pool, Source};
+use crate::grid::rect::{Rect, RowPart};
 use crate::parallel::{self, ScratchPool};
-use crate::planes::{Planes, Pool, Source};
 use crate::progress::Monitor;
-use crate::rect::{Rect, RowPart};
 use crate::sample::SamplesMut;
 use crate::simd::Real;
 

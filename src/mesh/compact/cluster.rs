@@ -8,14 +8,14 @@ use super::patches::Patches;
 use super::program::Program;
 use crate::convert::Role;
 use crate::error::Result;
+use crate::grid::planes::{GROUP, Planes, Pool};
+use crate::grid::rect::Rect;
+use crate::grid::repeat::Repeat;
 use crate::mesh::cluster::{Cluster, Reader};
 use crate::mesh::noise::Noise;
 use crate::mesh::precision::Sum;
 use crate::mesh::prefilter::Prefilter;
 use crate::mesh::sums::Region;
-use crate::planes::{GROUP, Planes, Pool};
-use crate::rect::Rect;
-use crate::repeat::Repeat;
 use crate::simd::{HALF, vectorised};
 use crate::spline::double::Double;
 

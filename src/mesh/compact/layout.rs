@@ -1,8 +1,8 @@
 //! Which rows of a rectangle stand for all the others.
 
-use crate::planes::Planes;
-use crate::rect::Rect;
-use crate::repeat::Repeat;
+use crate::grid::planes::Planes;
+use crate::grid::rect::Rect;
+use crate::grid::repeat::Repeat;
 
 /// The sums over one rectangle, in the frame where the image has few rows.
 #[derive(Clone, Copy)]

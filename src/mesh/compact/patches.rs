@@ -7,12 +7,12 @@ use fearless_simd::prelude::*;
 
 use super::ridge::RowTerm;
 use super::sheet::RidgeSheet;
+use crate::grid::rect::{Offset, Rect};
 use crate::mesh::axis_diagonal::AxisDiagonal;
 use crate::mesh::cursor::Counts;
 use crate::mesh::one_two::OneTwo;
 use crate::mesh::precision::{Lanes, Sum};
 use crate::mesh::stencil::{CellOffsets, Chunks, PAIRS, Stencil};
-use crate::rect::{Offset, Rect};
 use crate::simd::{self, HALF, each};
 use crate::spline::Directions;
 

@@ -5,10 +5,10 @@ use super::patches::TermsByRow;
 use super::sheet::RidgeSheet;
 use super::tape::Tape;
 use crate::error::Result;
+use crate::grid::planes::{Planes, zeros};
 use crate::mesh::precision::Sum;
 use crate::mesh::prefilter::Prefilter;
 use crate::mesh::sums::{Correction, Region};
-use crate::planes::{Planes, zeros};
 use crate::spline::running_sums::Sense;
 
 pub(super) struct Program<'a> {

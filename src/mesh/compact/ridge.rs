@@ -11,7 +11,7 @@
 use std::ops::Range;
 
 use super::tape::{Link, Tape};
-use crate::rect::{Offset, Rect};
+use crate::grid::rect::{Offset, Rect};
 use crate::spline::double::Double;
 
 /// Part of a row: at column x it is `factor · buffer[start + x]`.

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::ridge::{Ridge, RowTerm};
 use super::tape::Tape;
+use crate::grid::rect::{Offset, Rect, merged};
+use crate::grid::repeat::Repeat;
 use crate::mesh::precision::Sum;
-use crate::rect::{Offset, Rect, merged};
-use crate::repeat::Repeat;
 use crate::spline::Directions;
 use crate::spline::double::Double;
 

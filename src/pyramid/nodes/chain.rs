@@ -2,8 +2,8 @@
 
 use super::step::Step;
 use crate::error::Result;
-use crate::planes::{Planes, Pool, Source};
-use crate::rect::Rect;
+use crate::grid::planes::{Planes, Pool, Source};
+use crate::grid::rect::Rect;
 use crate::simd::{Isa, Real};
 
 pub(crate) struct Chain {

@@ -5,14 +5,14 @@
 
 use super::chain::Chain;
 use super::step::Step;
-use crate::canvas::{BAND, Canvas, Deposit};
-use crate::edges::{Edges, Frame};
 use crate::error::Result;
+use crate::grid::canvas::{BAND, Canvas, Deposit};
+use crate::grid::edges::{Edges, Frame};
+use crate::grid::planes::{GROUP, Planes, Pool, Source};
+use crate::grid::rect::Rect;
+use crate::grid::repeat::{Repeat, core_of};
 use crate::parallel::{self, ScratchPool};
-use crate::planes::{GROUP, Planes, Pool, Source};
 use crate::progress::Monitor;
-use crate::rect::Rect;
-use crate::repeat::{Repeat, core_of};
 use crate::simd::{Isa, Real};
 use crate::tile::Pending;
 

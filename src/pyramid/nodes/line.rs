@@ -7,9 +7,9 @@
 //! A row of the child is so a weighted sum of rows of the parent, each moved sideways, and every
 //! load is a whole vector. To work on columns, transpose.
 
-use crate::planes::Planes;
-use crate::rect::{Offset, Rect};
-use crate::repeat::Repeat;
+use crate::grid::planes::Planes;
+use crate::grid::rect::{Offset, Rect};
+use crate::grid::repeat::Repeat;
 use crate::simd::{Isa, LANES, Real, WeightedRows, vectorised};
 
 #[derive(Clone, Copy)]

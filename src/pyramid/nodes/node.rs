@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{i32x16, u32x16};
 
 use super::step::Step;
-use crate::rect::Rect;
+use crate::grid::rect::Rect;
 
 /// The image after some round halvings, some sheared ones, and a top-up.
 ///

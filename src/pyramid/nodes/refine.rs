@@ -4,9 +4,9 @@
 //! a pixel finds pixels under just some of the taps, so it is summed as a line of its own. The lines
 //! are then zipped together.
 
-use crate::halving::BINOMIAL;
-use crate::planes::Planes;
-use crate::rect::Rect;
+use crate::grid::halving::BINOMIAL;
+use crate::grid::planes::Planes;
+use crate::grid::rect::Rect;
 use crate::simd::{Isa, LANES, Real, WeightedRows, vectorised};
 
 /// The taps that one of the fine lanes finds pixels under, for the first row of the child.

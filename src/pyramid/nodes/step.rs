@@ -6,10 +6,10 @@ use super::line::Line;
 use super::refine;
 use super::turn::halve_and_transpose;
 use crate::error::Result;
-use crate::halving::BINOMIAL;
-use crate::planes::{Planes, Pool};
-use crate::rect::Rect;
-use crate::repeat::Repeat;
+use crate::grid::halving::BINOMIAL;
+use crate::grid::planes::{Planes, Pool};
+use crate::grid::rect::Rect;
+use crate::grid::repeat::Repeat;
 use crate::simd::{Isa, LANES, Real};
 
 /// The variance of one top-up. A window is left at least 0.55 across and less than this much more.

@@ -7,8 +7,8 @@ use std::hint::black_box;
 
 use fearless_simd::prelude::*;
 
-use crate::halving::BINOMIAL;
-use crate::planes::Planes;
+use crate::grid::halving::BINOMIAL;
+use crate::grid::planes::Planes;
 use crate::simd::{self, Isa, LANES, Real, each, rows_of, vectorised};
 
 /// Fills `child`, which must hold a whole block. The bits are those of the two steps.

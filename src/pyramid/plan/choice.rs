@@ -10,7 +10,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
 
-use crate::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
+use crate::grid::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::pyramid::nodes::node::{Node, ROUND, SHARP};
 use crate::pyramid::nodes::step::{MAX_TOP_UPS, TOP_UP_VARIANCE};
 

@@ -25,7 +25,7 @@ use super::choice::{
     Choice, LEAST_REMAINDER, Remainder, RoundLevel, floor_log2_of_ratio, power_of_two, top_up,
 };
 use super::shape::{Shape, unbroken};
-use crate::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
+use crate::grid::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::pyramid::nodes::node::{Node, TRANSPOSED};
 
 /// What a slope of 1, and each doubling of the elongation, add to [`LEAST_ROUND`]. Both turn some

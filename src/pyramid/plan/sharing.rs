@@ -1,8 +1,8 @@
 //! How far the kernels of a map reach, and which levels are worth making once for all tiles.
 
-use crate::halving::LEAST_ROUND;
+use crate::grid::halving::LEAST_ROUND;
+use crate::grid::rect::Rect;
 use crate::map::{Extent, Extents};
-use crate::rect::Rect;
 
 /// The rows and columns of a tile of small kernels. Its planes about fit the L2 cache.
 pub(crate) const SMALLEST_TILE: (usize, usize) = (128, 512);

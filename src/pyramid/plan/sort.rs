@@ -9,9 +9,9 @@ use super::footprint::footprints;
 use crate::batch::{SlotRow, Slots, Sorted, Sorter};
 use crate::covariance::Covariance;
 use crate::error::Result;
+use crate::grid::rect::Rect;
 use crate::map::{Row, RowBuffer, Survey, entries};
 use crate::pyramid::nodes::node::{MAX_DEPTH, MOST_REFINEMENTS};
-use crate::rect::Rect;
 use crate::simd::{LANES, SEGMENT, Segment, narrow, vectorised};
 
 /// The pixels of a tile by node and by footprint. Their parameters are the fields of a

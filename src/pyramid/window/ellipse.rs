@@ -11,7 +11,7 @@ use super::horner::{FourStrips, StripSamples};
 use super::lattice::Lattice;
 use super::strips::{Ellipses, StripLayout, Strips, Windows};
 use crate::batch::{PACK, Pack, Runs};
-use crate::planes::{GROUP, Planes, Stack};
+use crate::grid::planes::{GROUP, Planes, Stack};
 use crate::pyramid::plan::{Footprint, MAX_STEPS};
 use crate::simd::{self, HALF, Isa, LANES, Real, vectorised};
 

@@ -5,7 +5,7 @@ use super::lattice::Lattice;
 use super::strips::Ellipses;
 use super::{ellipse, round, thin};
 use crate::batch::Bucket;
-use crate::planes::{Planes, Stack};
+use crate::grid::planes::{Planes, Stack};
 use crate::pyramid::nodes::node::Node;
 use crate::pyramid::plan::Footprint;
 use crate::simd::{Isa, Real};

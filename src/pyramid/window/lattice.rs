@@ -4,9 +4,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use crate::batch::Batch;
-use crate::planes::Planes;
+use crate::grid::planes::Planes;
+use crate::grid::rect::Rect;
 use crate::pyramid::nodes::node::Node;
-use crate::rect::Rect;
 
 /// Where the pixels of a tile fall on the planes of a node.
 ///

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::lattice::Lattice;
-use crate::planes::Planes;
+use crate::grid::planes::Planes;
 use crate::simd::{self, Isa, LANES, Real, vectorised};
 
 /// Replicating pays if it makes fewer than this many samples for each pixel that reads them.

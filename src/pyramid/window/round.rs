@@ -19,7 +19,7 @@ use super::bell::{BEFORE, bell};
 use super::lattice::{Lattice, Places};
 use super::replicate::replicated;
 use crate::batch::{Batch, PACK, Pack, Pixels, Runs};
-use crate::planes::{Planes, Stack};
+use crate::grid::planes::{Planes, Stack};
 use crate::simd::{self, Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised};
 
 /// How far the windows reach from their pixels' cells.

@@ -15,8 +15,8 @@ use super::lattice::Lattice;
 use super::replicate::replicate;
 use super::round::{Factors, OUTWARD};
 use crate::error::Result;
-use crate::planes::{Planes, Pool};
-use crate::rect::Rect;
+use crate::grid::planes::{Planes, Pool};
+use crate::grid::rect::Rect;
 use crate::simd::{self, Isa, LANES, Real, WeightedRows, each, lane_indices, vectorised};
 
 /// Sets the planes of `out` from `first` on. `variance` is that of the remainder.

@@ -11,7 +11,7 @@ use super::bell::BEFORE;
 use super::comb::Comb;
 use super::lattice::Lattice;
 use super::strips::{Crossing, Ellipses, Remainders, Windows};
-use crate::planes::{GROUP, Planes, Stack};
+use crate::grid::planes::{GROUP, Planes, Stack};
 use crate::pyramid::nodes::step::COMB;
 use crate::pyramid::plan::CUT;
 use crate::simd::{self, Isa, LANES, Real, each, exp2_or_zero, vectorised};

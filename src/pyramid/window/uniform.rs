@@ -9,9 +9,9 @@ use super::kind::Window;
 use super::lattice::Lattice;
 use super::strips::Ellipses;
 use crate::error::Result;
-use crate::planes::{Planes, Pool, Stack};
+use crate::grid::planes::{Planes, Pool, Stack};
+use crate::grid::rect::Rect;
 use crate::pyramid::nodes::node::Node;
-use crate::rect::Rect;
 use crate::simd::{Isa, LANES, Real, WeightedRows};
 
 /// Reading off the weights of a phase costs about what they save on this many pixels,

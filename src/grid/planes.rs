@@ -5,7 +5,7 @@ use std::ops::{Add, Range};
 use fearless_simd::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::rect::{Rect, RowPart};
+use crate::grid::rect::{Rect, RowPart};
 use crate::simd::{self, CACHE_LINE, Isa, LANES, Real, each, vectorised};
 
 /// Equal planes over one rectangle, one after another in memory.

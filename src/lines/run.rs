@@ -1,19 +1,18 @@
 //! One call along an axis, with the caller's types erased.
 
-use super::run::drive;
-use super::settings::Filter;
 use super::slabs::{Cut, Operand, strides_of};
 use crate::axis::{AxisEngine, Widths};
 use crate::border::Border;
 use crate::convert::{Direction, Input};
 use crate::covariance::Covariance;
-use crate::edges::{Edges, Frame};
 use crate::error::{Error, Result};
+use crate::filter::Filter;
+use crate::grid::edges::{Edges, Frame};
 use crate::map::max_sigma;
 use crate::parallel;
 use crate::progress::{Monitor, ProgressCallback};
 use crate::sample::{Samples, SamplesMut};
-use crate::simd::Isa;
+use crate::tile::drive;
 
 pub(super) struct Lines<'a> {
     pub direction: Direction,
@@ -96,7 +95,7 @@ impl Filter {
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let Slab { mut pixels, sigmas, mut weights, mut out } = slab;
-        let ((lines, len, _), isa) = (pixels.dim(), self.isa.unwrap_or_else(Isa::new));
+        let ((lines, len, _), isa) = (pixels.dim(), self.isa());
         let mut frame = Frame {
             rows: Edges::whole(Border::Nearest, 0..lines as isize),
             cols: Edges::whole(border, 0..len as isize),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::border::Border;
-use crate::rect::{Rect, merged};
+use crate::grid::rect::{Rect, merged};
 use crate::simd::Real;
 
 /// One axis of an image, of which an array may hold only a part.

@@ -5,12 +5,11 @@ use std::ops::ControlFlow;
 
 use ndarray::{Array, ArrayBase, ArrayRef, ArrayView, ArrayViewD, Axis, Data, Dimension, aview0};
 
-use super::job::zeros;
-use super::lines::Lines;
-use super::settings::Filter;
+use super::run::Lines;
 use super::slabs::Operand;
 use crate::convert::Direction;
 use crate::error::{Error, Result};
+use crate::filter::{Filter, zeros};
 use crate::progress::ProgressCallback;
 use crate::sample::{Sample, Weight};
 

@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use crate::border::Border;
-use crate::edges::{Edges, Frame};
-use crate::planes::Planes;
-use crate::rect::Rect;
+use crate::grid::edges::{Edges, Frame};
+use crate::grid::planes::Planes;
+use crate::grid::rect::Rect;
 use crate::simd::Real;
 
 /// How one axis repeats.

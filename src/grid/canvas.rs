@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use crate::edges::{Frame, Span, held_ranges, showing};
 use crate::error::Result;
+use crate::grid::edges::{Frame, Span, held_ranges, showing};
+use crate::grid::planes::{Planes, Source, zeros};
+use crate::grid::rect::Rect;
 use crate::parallel;
-use crate::planes::{Planes, Source, zeros};
-use crate::rect::Rect;
 use crate::simd::Real;
 
 /// The rows of a band. A tile spans several, so that threads can add to them side by side.
