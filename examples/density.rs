@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use boxspline::Filter;
-use boxspline::ndarray::{Array2, Axis};
+use boxspline::ndarray::{Array1, Array2, Axis};
 use clap::Parser;
 use common::files::Picture;
 use common::scene::{heat, join};
@@ -37,32 +37,30 @@ fn run(arguments: Arguments) -> common::Result {
             if table.skipped > 0 {
                 println!("skipped {} rows with an empty x or y", table.skipped);
             }
+            for line in table.totals {
+                println!("left out line {line}, which sums up the others");
+            }
             table.points
         }
         None => clusters(),
     };
-    let (counts, filter) = (histogram(&points), Filter::default());
+    let (positions, filter, shape) = (on_grid(&points), Filter::default(), (SIDE, SIDE));
+    let counts: Array2<f32> = filter.splat(shape, &positions, 1.0, 0.0)?;
 
     // Abramson's rule: the bandwidth goes as the inverse square root of a first estimate.
-    let pilot = filter.scatter(&counts, arguments.sigma)?;
-    let log_sum: f32 = counts
-        .iter()
-        .zip(&pilot)
-        .filter(|(count, _)| **count > 0.0)
-        .map(|(count, density)| count * density.ln())
-        .sum();
-    let typical = (log_sum / counts.sum()).exp();
-    let sigmas = Array2::from_shape_fn(counts.dim(), |cell| {
-        if counts[cell] > 0.0 {
-            (arguments.sigma * (typical / pilot[cell]).sqrt()).min(SIDE as f32)
-        } else {
-            0.0
-        }
-    });
+    let pilot: Array2<f32> = filter.splat(shape, &positions, 1.0, arguments.sigma)?;
+    let found = filter.sample(&pilot, &positions, 0.0)?;
+    let typical = (found.iter().map(|density| f64::from(density.ln())).sum::<f64>()
+        / found.len() as f64)
+        .exp();
+    let sigmas: Array1<f32> =
+        found.mapv(|density| arguments.sigma * (typical as f32 / density).sqrt());
 
-    // The bandwidth belongs to the point and not to the place, so this is a scatter.
-    let adaptive = filter.scatter(&counts, &sigmas)?;
-    println!("{} points; the density sums to {:.2}", points.len(), adaptive.mapv(f64::from).sum());
+    let adaptive: Array2<f32> = filter.splat(shape, &positions, 1.0, &sigmas)?;
+    let centre = points.iter().fold([0.0; 2], |sum, point| [sum[0] + point[0], sum[1] + point[1]]);
+    let [x, y] = centre.map(|sum| sum / points.len() as f64);
+    let total = adaptive.mapv(f64::from).sum();
+    println!("{} points around ({x:.4}, {y:.4}); the density sums to {total:.2}", points.len());
 
     let peak = adaptive.fold(0.0, |peak: f32, density| density.max(peak));
     let shown = |density: Array2<f32>| heat(&(density / peak).powf(0.3));
@@ -85,17 +83,20 @@ fn clusters() -> Vec<[f64; 2]> {
     (0..1500).map(point).collect()
 }
 
-/// Counts the points on a grid that holds them with a margin, with y upward.
-fn histogram(points: &[[f64; 2]]) -> Array2<f32> {
-    let cells = |axis: usize| {
+/// The rows and columns of the points, on a grid that holds them with a margin and has y upward.
+fn on_grid(points: &[[f64; 2]]) -> Array2<f64> {
+    let ranges = [0, 1].map(|axis| {
         let values = || points.iter().map(move |point| point[axis]);
-        let (least, most) =
-            (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max));
-        let place =
-            move |value: f64| if most > least { (value - least) / (most - least) } else { 0.5 };
-        values().map(move |value| (SIDE as f64 * (0.1 + 0.8 * place(value))) as usize)
-    };
-    let mut counts = Array2::zeros((SIDE, SIDE));
-    cells(0).zip(cells(1)).for_each(|(x, y)| counts[[SIDE - 1 - y, x]] += 1.0);
-    counts
+        (values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max))
+    });
+    Array2::from_shape_fn((points.len(), 2), |(point, column)| {
+        let (value, (least, most)) = (points[point][1 - column], ranges[1 - column]);
+        // Halves keep the difference of any two floats finite.
+        let share = if most > least {
+            (value / 2.0 - least / 2.0) / (most / 2.0 - least / 2.0)
+        } else {
+            0.5
+        };
+        SIDE as f64 * (0.1 + 0.8 * if column == 0 { 1.0 - share } else { share }) - 0.5
+    })
 }

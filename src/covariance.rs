@@ -209,8 +209,12 @@ impl Covariance {
 
     #[inline]
     pub(crate) fn from_variances(along: f64, across: f64, angle: f64) -> Self {
+        Self::from_axis(along, across, angle.sin_cos())
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub(crate) fn from_axis(along: f64, across: f64, (sin, cos): (f64, f64)) -> Self {
         // In this form equal variances give an exactly round matrix at any angle.
-        let (sin, cos) = angle.sin_cos();
         let excess = along - across;
         Self::new(across + excess * cos * cos, excess * sin * cos, across + excess * sin * sin)
     }

@@ -115,6 +115,38 @@ pub enum Error {
         purpose: &'static str,
     },
 
+    /// The kernel of one point is not valid.
+    #[error("at point {index}, {cause}")]
+    #[non_exhaustive]
+    AtPoint {
+        /// Which point: the first offender.
+        index: usize,
+        /// What is wrong with it. It has no `pixel`.
+        cause: Box<Error>,
+    },
+
+    /// A point to be splatted has a coordinate that is not finite.
+    #[error("point {index} has the coordinate {value}; make it finite, or leave the point out")]
+    #[non_exhaustive]
+    InvalidPosition {
+        /// Which point: the first offender.
+        index: usize,
+        /// Its coordinate.
+        value: f64,
+    },
+
+    /// A call cannot honour one of the filter's settings.
+    #[error("{call} cannot take {setting}; {remedy}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// The call, in words.
+        call: &'static str,
+        /// The setting, by name.
+        setting: &'static str,
+        /// What to do instead.
+        remedy: &'static str,
+    },
+
     /// A call along one axis was given a filter with [alpha](crate::Filter::alpha).
     #[error("a call along one axis has no channels, so none is alpha; pass alpha as its weights")]
     AlphaAlongAxis,
@@ -254,6 +286,16 @@ impl Error {
             *channel_axis = [[b, c], [a, c], [a, b]].iter().position(|rest| rest[..] == found[..]);
         }
         self
+    }
+
+    /// Takes the `pixel` out of an error about one.
+    pub(crate) fn take_pixel(&mut self) -> Option<(usize, usize)> {
+        match self {
+            Self::InvalidCovariance { pixel, .. }
+            | Self::InvalidScales { pixel, .. }
+            | Self::KernelTooLarge { pixel, .. } => pixel.take(),
+            _ => None,
+        }
     }
 
     /// Fails unless the setting is finite and `holds`.

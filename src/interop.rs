@@ -4,10 +4,12 @@ use image::metadata::CicpTransferCharacteristics;
 use image::{DynamicImage, ImageBuffer, Pixel};
 use ndarray::{ArrayView3, ArrayViewMut3};
 
+use crate::border::Border;
 use crate::convert::{Alpha, Direction};
 use crate::error::{Error, Result};
 use crate::filter::{Filter, Map};
 use crate::grid::planes::probe;
+use crate::points::Positions;
 use crate::sample::Sample;
 
 /// A [`DynamicImage`], or an [`ImageBuffer`] of any colour type. This trait is sealed.
@@ -16,10 +18,53 @@ pub trait Image: sealed::Image {}
 impl<I: sealed::Image> Image for I {}
 
 mod sealed {
-    use super::{Direction, Filter, Map, Result};
+    use super::{ArrayView3, ArrayViewMut3, Filter, Result, Sample};
 
     pub trait Image: Sized {
-        fn filtered(&self, filter: Filter, direction: Direction, map: impl Map) -> Result<Self>;
+        /// The result has the image's `(rows, cols)`, unless it is given a `shape`.
+        fn filtered(
+            &self,
+            filter: Filter,
+            shape: Option<(usize, usize)>,
+            call: impl Call,
+        ) -> Result<Self>;
+    }
+
+    /// A call on arrays of any pixel type.
+    pub trait Call {
+        fn run<T: Sample>(
+            self,
+            filter: Filter,
+            image: ArrayView3<'_, T>,
+            out: ArrayViewMut3<'_, T>,
+        ) -> Result<()>;
+    }
+}
+
+impl<M: Map> sealed::Call for (Direction, M) {
+    fn run<T: Sample>(
+        self,
+        filter: Filter,
+        image: ArrayView3<'_, T>,
+        mut out: ArrayViewMut3<'_, T>,
+    ) -> Result<()> {
+        match self.0 {
+            Direction::Gather => filter.apply_into(&image, self.1, &mut out),
+            Direction::Scatter => filter.scatter_into(&image, self.1, &mut out),
+        }
+    }
+}
+
+struct Warped<P>(P);
+
+impl<P: Positions> sealed::Call for Warped<P> {
+    fn run<T: Sample>(
+        self,
+        filter: Filter,
+        image: ArrayView3<'_, T>,
+        mut out: ArrayViewMut3<'_, T>,
+    ) -> Result<()> {
+        filter.warp_task(&image, (out.dim().0, out.dim().1), self.0).run_into(&mut out)
     }
 }
 
@@ -44,6 +89,29 @@ pub fn blur_image<I: Image>(image: &I, map: impl Map) -> Result<I> {
     Filter::default().apply_image(image, map)
 }
 
+/// [`warp`](crate::warp) for the `image` crate, to this `(height, width)`. Beyond its edge the image
+/// is black, and transparent if it has alpha.
+///
+/// # Errors
+///
+/// Those of [`Filter::warp_image`].
+///
+/// ```
+/// use image::{Rgb, RgbImage};
+///
+/// let photo = RgbImage::from_pixel(64, 48, Rgb([200, 100, 0]));
+/// let turned = boxspline::warp_image(&photo, (64, 48), |row, col| [col as f64, 63.0 - row as f64])?;
+/// assert_eq!(turned, image::imageops::rotate270(&photo));
+/// # Ok::<(), boxspline::Error>(())
+/// ```
+pub fn warp_image<I: Image>(
+    image: &I,
+    shape: (usize, usize),
+    positions: impl Positions,
+) -> Result<I> {
+    Filter::default().border(Border::Constant(0.0)).warp_image(image, shape, positions)
+}
+
 impl Filter {
     /// [`apply`](Self::apply) for the `image` crate.
     ///
@@ -55,7 +123,7 @@ impl Filter {
     ///
     /// Those of [`apply`](Self::apply), and [`Error::UnknownColorType`].
     pub fn apply_image<I: Image>(&self, image: &I, map: impl Map) -> Result<I> {
-        image.filtered(*self, Direction::Gather, map)
+        image.filtered(*self, None, (Direction::Gather, map))
     }
 
     /// [`scatter`](Self::scatter) for the `image` crate, with alpha as in
@@ -65,37 +133,70 @@ impl Filter {
     ///
     /// Those of [`apply_image`](Self::apply_image).
     pub fn scatter_image<I: Image>(&self, image: &I, map: impl Map) -> Result<I> {
-        image.filtered(*self, Direction::Scatter, map)
+        image.filtered(*self, None, (Direction::Scatter, map))
+    }
+
+    /// [`warp`](Self::warp) for the `image` crate, with alpha as in
+    /// [`apply_image`](Self::apply_image).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`warp`](Self::warp), and [`Error::UnknownColorType`].
+    pub fn warp_image<I: Image>(
+        &self,
+        image: &I,
+        shape: (usize, usize),
+        positions: impl Positions,
+    ) -> Result<I> {
+        image.filtered(*self, Some(shape), Warped(positions))
     }
 }
 
 impl<P: Pixel<Subpixel: Sample>> sealed::Image for ImageBuffer<P, Vec<P::Subpixel>> {
-    fn filtered(&self, mut filter: Filter, direction: Direction, map: impl Map) -> Result<Self> {
+    fn filtered(
+        &self,
+        mut filter: Filter,
+        shape: Option<(usize, usize)>,
+        call: impl sealed::Call,
+    ) -> Result<Self> {
         const WHOLE: &str = "an ImageBuffer holds all of its pixels";
         let options = &mut filter.options;
         options.alpha = P::HAS_ALPHA.then(|| options.alpha.unwrap_or(Alpha::Straight));
         options.linear_light &= self.color_space().transfer != CicpTransferCharacteristics::Linear;
         filter.channel_axis = None;
-        probe::<P::Subpixel>(self.as_raw().len())?;
-        let shape = (self.height() as usize, self.width() as usize, usize::from(P::CHANNEL_COUNT));
-        // The copy brings the colour space along.
-        let mut filtered = self.clone();
-        let samples = ArrayView3::from_shape(shape, self.as_raw()).expect(WHOLE);
-        let mut out = ArrayViewMut3::from_shape(shape, &mut filtered).expect(WHOLE);
-        match direction {
-            Direction::Gather => filter.apply_into(&samples, map, &mut out),
-            Direction::Scatter => filter.scatter_into(&samples, map, &mut out),
-        }?;
+        let (height, width) = (self.height() as usize, self.width() as usize);
+        let ((rows, cols), channels) = (shape.unwrap_or((height, width)), P::CHANNEL_COUNT.into());
+        let longer = rows.max(cols);
+        Error::check_parameter(
+            "the longer side",
+            longer as f64,
+            longer <= u32::MAX as usize,
+            "under 2³²",
+        )?;
+        probe::<P::Subpixel>(rows.saturating_mul(cols).saturating_mul(channels))?;
+        let mut filtered =
+            shape.map_or_else(|| self.clone(), |_| Self::new(cols as u32, rows as u32));
+        filtered.set_rgb_primaries(self.color_space().primaries);
+        filtered.set_transfer_function(self.color_space().transfer);
+        let samples =
+            ArrayView3::from_shape((height, width, channels), self.as_raw()).expect(WHOLE);
+        let out = ArrayViewMut3::from_shape((rows, cols, channels), &mut filtered).expect(WHOLE);
+        call.run(filter, samples, out)?;
         Ok(filtered)
     }
 }
 
 impl sealed::Image for DynamicImage {
-    fn filtered(&self, filter: Filter, direction: Direction, map: impl Map) -> Result<Self> {
+    fn filtered(
+        &self,
+        filter: Filter,
+        shape: Option<(usize, usize)>,
+        call: impl sealed::Call,
+    ) -> Result<Self> {
         macro_rules! each {
             ($($variant:ident)*) => {
                 match self {
-                    $(Self::$variant(buffer) => buffer.filtered(filter, direction, map).map(Self::$variant),)*
+                    $(Self::$variant(buffer) => buffer.filtered(filter, shape, call).map(Self::$variant),)*
                     _ => Err(Error::UnknownColorType),
                 }
             };

@@ -22,11 +22,13 @@ mod lines;
 mod map;
 mod mesh;
 mod parallel;
+mod points;
 mod progress;
 mod pyramid;
 mod sample;
 mod simd;
 pub mod spline;
+mod task;
 mod tile;
 
 pub use border::Border;
@@ -35,12 +37,14 @@ pub use covariance::Covariance;
 pub use error::{Error, Result};
 pub use filter::{Block, Filter, Job, Map, Method, Prepared, blur};
 #[cfg(feature = "image")]
-pub use interop::{Image, blur_image};
+pub use interop::{Image, blur_image, warp_image};
 pub use lines::{AxisJob, AxisMap, blur_axis};
-pub use map::{Kernel, max_sigma};
+pub use map::{Ellipses, Kernel, Numbers, max_sigma};
 /// The version of `ndarray` that this crate's arrays come from.
 pub use ndarray;
+pub use points::{Coordinate, PointMap, Positions, Values, sample, splat, warp};
 pub use sample::{Sample, Weight};
+pub use task::Task;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/guide.md")]

@@ -3,7 +3,7 @@
 //! The generic entry points wrap their arrays in the enums here at once. All the work is then
 //! compiled with this crate, once, and not again in each caller.
 
-use ndarray::{ArrayBase, ArrayView3, ArrayViewMut3, Axis, Ix3, ViewRepr};
+use ndarray::{ArrayBase, ArrayView3, ArrayViewMut3, Axis, Ix3, ShapeBuilder, ViewRepr};
 
 /// A pixel type: `u8`, `u16`, `u32`, `i16`, `i32`, `f32` or `f64`. This trait is sealed.
 ///
@@ -170,7 +170,13 @@ fn format_of<T: Readable, S: ndarray::RawData<Elem = T>>(_: &ArrayBase<S, Ix3, T
     T::SAMPLE_FORMAT
 }
 
-impl Samples<'_> {
+impl<'a> Samples<'a> {
+    /// One value throughout.
+    pub(crate) fn repeated(value: &'a f64, shape: (usize, usize, usize)) -> Self {
+        let view = ArrayView3::from_shape(shape.strides((0, 0, 0)), std::slice::from_ref(value));
+        Self::F64(view.expect("one value fits the shape of any array"))
+    }
+
     pub(crate) fn dim(&self) -> (usize, usize, usize) {
         with_view!(self, view => view.dim())
     }
@@ -181,6 +187,11 @@ impl Samples<'_> {
 
     pub(crate) fn format(&self) -> Format {
         with_view!(self, view => format_of(view))
+    }
+
+    /// Whether a call from these to `out` can compute in `f32`.
+    pub(crate) fn suits_f32(&self, out: &SamplesMut<'_>) -> bool {
+        self.format().fits_f32 && out.format().fits_f32
     }
 
     pub(crate) fn get(&self, row: usize, col: usize, channel: usize) -> f64 {
@@ -204,6 +215,10 @@ impl SamplesMut<'_> {
 
     pub(crate) fn format(&self) -> Format {
         with_view_mut!(self, view => format_of(view))
+    }
+
+    pub(crate) fn clear(&mut self) {
+        with_view_mut!(self, view => view.fill(Default::default()));
     }
 
     pub(crate) fn reborrow(&mut self) -> SamplesMut<'_> {

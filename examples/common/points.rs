@@ -4,10 +4,17 @@ use std::path::Path;
 
 use super::Result;
 
+/// In the order in which they are tried.
+const SEPARATORS: [u8; 5] = *b"\t;|, ";
+/// What a row that sums up the others is called.
+const TOTALS: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
+
 pub struct Table {
     pub points: Vec<[f64; 2]>,
     /// Rows whose x or y is empty.
     pub skipped: usize,
+    /// The lines of the rows at the end that sum up the others.
+    pub totals: Vec<usize>,
 }
 
 pub fn read(path: &Path) -> Result<Table> {
@@ -30,51 +37,104 @@ fn decode(bytes: &[u8]) -> String {
     }
 }
 
+/// The cells of a row that has any, and the line on which it starts.
+struct Row {
+    line: usize,
+    cells: Vec<String>,
+}
+
+impl Row {
+    /// The columns of x and y, if it names them.
+    fn heading(&self) -> Option<[usize; 2]> {
+        let cells = || self.cells.iter().map(|cell| cell.trim_start_matches(['#', ' ']));
+        let skipped = usize::from(self.cells[0] == "#" && self.cells.len() > 2);
+        let [x, y] = ["x", "y"].map(|name| cells().position(|cell| names(cell, name)));
+        Some([x? - skipped, y? - skipped])
+    }
+
+    /// A spreadsheet's error, such as #N/A, is none.
+    fn is_comment(&self) -> bool {
+        self.cells[0].strip_prefix('#').is_some_and(|rest| !rest.starts_with(char::is_uppercase))
+    }
+
+    fn is_total(&self) -> bool {
+        let is_total = |cell: &String| TOTALS.contains(&cell.to_lowercase().trim_end_matches(':'));
+        self.cells.iter().any(is_total)
+    }
+
+    fn at(&self, columns: [usize; 2]) -> [&str; 2] {
+        columns.map(|column| self.cells.get(column).map_or("", String::as_str))
+    }
+}
+
 /// Passes over titles and comments. A heading may name the columns x and y; otherwise they are the
-/// first two.
+/// first two. The heading, or else the first point, says what the separator is.
 pub fn parse(text: &str) -> std::result::Result<Table, String> {
-    let text = text.replace("\r\n", "\n");
-    let (mut table, mut columns, mut separator) =
-        (Table { points: Vec::new(), skipped: 0 }, [0, 1], None);
-    for (line, number) in text.split(['\n', '\r']).zip(1..) {
-        if let Some(declared) = line.trim_matches('"').strip_prefix("sep=") {
-            separator = declared.chars().next();
-            continue;
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let declared =
+        text.trim_start_matches('"').strip_prefix("sep=").and_then(|rest| rest.bytes().next());
+    let separators = declared.map_or(SEPARATORS.to_vec(), |separator| vec![separator]);
+    let readings: Vec<_> = separators.into_iter().map(|separator| rows(&text, separator)).collect();
+    let first = |is_wanted: fn(&Row) -> bool| {
+        let found =
+            readings.iter().filter_map(|rows| Some((rows, rows.iter().position(is_wanted)?)));
+        found.min_by_key(|(rows, index)| rows[*index].line)
+    };
+    let (rows, columns) = match first(|row| row.heading().is_some()) {
+        Some((rows, index)) => (&rows[index + 1..], rows[index].heading().unwrap_or([0, 1])),
+        None => {
+            let (rows, index) =
+                first(|row| row.at([0, 1]).into_iter().all(|cell| number_in(cell).is_some()))
+                    .ok_or("holds no points; give it columns named x and y, or put those first")?;
+            // A row like the first point, with one number, is a spoilt point and not a title.
+            let is_point = |row: &Row| {
+                row.cells.len() == rows[index].cells.len()
+                    && row.at([0, 1]).into_iter().any(|cell| number_in(cell).is_some())
+            };
+            (&rows[rows.iter().position(is_point).unwrap_or(index)..], [0, 1])
         }
-        let cells = cells(line.trim_start_matches('#'), separator);
-        if let [Some(x), Some(y)] =
-            ["x", "y"].map(|name| cells.iter().position(|cell| names(cell, name)))
-            && table.points.is_empty()
-        {
-            columns = [x, y];
-            continue;
-        }
-        // A spreadsheet's error, such as #N/A, is no comment.
-        let is_comment =
-            line.strip_prefix('#').is_some_and(|rest| !rest.starts_with(char::is_uppercase));
-        if is_comment || !line.contains(char::is_alphanumeric) {
-            continue;
-        }
-        let [x, y] = columns.map(|column| cells.get(column).map_or("", String::as_str));
-        let is_word = |cell: &str| cell.parse::<f64>().is_err();
-        let is_title = (is_word(x) && is_word(y)) || (cells.len() > 2 && line.contains(' '));
-        match (number_in(x), number_in(y)) {
-            (Some(x), Some(y)) => table.points.push([x, y]),
-            (Some(_), None) | (None, Some(_))
-                if cells.len() > 1 && (x.is_empty() || y.is_empty()) =>
+    };
+    let mut rows: Vec<_> = rows.iter().filter(|row| !row.is_comment()).collect();
+    let points = rows.iter().rposition(|row| !row.is_total()).map_or(0, |last| last + 1);
+    let totals = rows.drain(points..).map(|row| row.line).collect();
+    let mut table = Table { points: Vec::new(), skipped: 0, totals };
+    for row in rows.into_iter().filter(|row| row.heading() != Some(columns)) {
+        let cells = row.at(columns);
+        match cells.map(number_in) {
+            [Some(x), Some(y)] => table.points.push([x, y]),
+            _ if row.cells.len() > 1
+                && cells.iter().all(|cell| cell.is_empty() || number_in(cell).is_some()) =>
             {
                 table.skipped += 1
             }
-            _ if x.is_empty() && y.is_empty() => table.skipped += 1,
-            _ if is_title && table.points.is_empty() => {}
             _ => {
+                let (line, [x, y]) = (row.line, cells);
                 return Err(format!(
-                    "has {line:?} on line {number}; give each line a finite x and y"
+                    "has x = {x:?} and y = {y:?} on line {line}; give each line a finite x and y"
                 ));
             }
         }
     }
     if table.points.is_empty() { Err("holds no points".to_owned()) } else { Ok(table) }
+}
+
+fn rows(text: &str, separator: u8) -> Vec<Row> {
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    // Spreadsheets that put semicolons or tabs between numbers may put commas inside them.
+    let point = if b", ".contains(&separator) { "," } else { "." };
+    let rows = reader.records().flatten().map(|record| {
+        let (line, byte) = record.position().map_or((1, 0), |start| (start.line(), start.byte()));
+        // Its position lies before any empty lines.
+        let blanks = text[byte as usize..].bytes().take_while(|&byte| byte == b'\n').count();
+        let cells = record.iter().map(|cell| cell.trim().trim_matches('"').replace(',', point));
+        let cells = cells.filter(|cell| separator != b' ' || !cell.is_empty());
+        Row { line: line as usize + blanks, cells: cells.collect() }
+    });
+    rows.filter(|row| row.cells.iter().any(|cell| cell.contains(char::is_alphanumeric))).collect()
 }
 
 /// Whether a heading is this letter, perhaps with a unit.
@@ -84,24 +144,4 @@ fn names(cell: &str, letter: &str) -> bool {
 
 fn number_in(cell: &str) -> Option<f64> {
     cell.replace('\u{2212}', "-").parse().ok().filter(|value: &f64| value.is_finite())
-}
-
-fn cells(line: &str, separator: Option<char>) -> Vec<String> {
-    let unquoted = || line.split('"').step_by(2);
-    let found = || {
-        ['\t', ';', '|', ','].into_iter().find(|&mark| unquoted().any(|part| part.contains(mark)))
-    };
-    let Some(separator) = separator.or_else(found) else {
-        return line.split_whitespace().map(|cell| cell.trim_matches('"').to_owned()).collect();
-    };
-    let mut is_quoted = false;
-    let ends_cell = |mark: char| {
-        is_quoted ^= mark == '"';
-        mark == separator && !is_quoted
-    };
-    // Spreadsheets that put semicolons or tabs between numbers may put commas inside them.
-    let point = if separator == ',' { "," } else { "." };
-    line.split(ends_cell)
-        .map(|cell| cell.trim().trim_matches('"').trim().replace(',', point))
-        .collect()
 }

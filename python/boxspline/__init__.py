@@ -10,18 +10,24 @@
 
 from . import fields
 from ._axis import blur_axis, scatter_axis
-from ._core import Prepared
 from ._ellipses import Ellipses
-from ._image import blur, prepare, refocus, scatter
+from ._ellipsoids import Ellipsoids
+from ._image import blur, refocus, scatter
+from ._points import sample, splat, warp
+from ._prepared import Prepared, prepare
 
 __all__ = [
     "Ellipses",
+    "Ellipsoids",
     "Prepared",
     "blur",
     "blur_axis",
     "fields",
     "prepare",
     "refocus",
+    "sample",
     "scatter",
     "scatter_axis",
+    "splat",
+    "warp",
 ]

@@ -1,7 +1,8 @@
-"""Arrays as they come, and as the crate can read and write them."""
+"""Plain arrays, as the crate can read and write them."""
 
+import contextlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,108 +11,118 @@ from numpy.typing import DTypeLike, NDArray
 from . import _core
 
 Array: TypeAlias = NDArray[Any]
+Plain: TypeAlias = Any
+"""A numpy array, masked or not, or a Dask array of such chunks."""
+DType: TypeAlias = np.dtype[Any]
 
 _NATIVE = [np.dtype(code) for code in ("u1", "u2", "u4", "i2", "i4", "f4", "f8")]
 _STAND_INS = {"b1": "f4", "i1": "i2", "f2": "f4"}
-# What the native module can view.
-_MOST_AXES = 30
 
 
-def _is_instance(value: object, module: str, name: str) -> bool:
+def is_instance(value: object, module: str, name: str) -> bool:
     # Nothing can be an instance of a class that was never imported.
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def is_lazy(value: object) -> bool:
-    return _is_instance(value, "dask.array", "Array")
+    return is_instance(value, "dask.array", "Array")
 
 
-def is_labelled(value: object) -> bool:
-    return _is_instance(value, "xarray", "DataArray")
+def computed(array: Plain) -> Array:
+    result: Array = array.compute() if is_lazy(array) else array
+    return result
 
 
-def as_array(value: Any, name: str) -> Any:
-    """A numpy array, masked if it was, or a Dask array; of real numbers."""
-    if is_labelled(value):
-        value = value.data
-    if not (is_lazy(value) or isinstance(value, np.ma.MaskedArray)):
-        value = np.asarray(value)
-    if value.dtype.kind not in "biuf":
-        raise TypeError(f"{name} has dtype {value.dtype}; give real numbers")
-    if value.ndim > _MOST_AXES:
-        raise ValueError(f"{name} has {value.ndim} axes; reshape it to at most {_MOST_AXES}")
-    return value
+def compact(array: Plain) -> Plain:
+    """With length 1 along each axis that only repeats its first entry."""
+    if is_lazy(array) or np.ma.isMaskedArray(array):
+        return array
+    return array[..., *(slice(None if stride else 1) for stride in array.strides)]
 
 
-def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The crate's type that is nearest to this one."""
+def mapped_file(array: object) -> str | None:
+    """The file of a memory map, or of a view of one."""
+    while array is not None and not isinstance(array, np.memmap):
+        array = getattr(array, "base", None)
+    return None if array is None or array.filename is None else str(array.filename)
+
+
+def snapshot(array: Plain) -> Plain:
+    """Safe from later changes to the caller's array, unless that is lazy or a read-only file."""
+    if is_lazy(array) or (mapped_file(array) and not array.flags.writeable):
+        return array
+    copy = readable_floats(compact(array))
+    return np.broadcast_to(
+        copy.copy("K") if np.may_share_memory(copy, array) else copy, array.shape
+    )
+
+
+def working_dtype(dtype: DType) -> DType:
+    """The crate's type that is nearest to this one, or a pair of them."""
+    if dtype.kind == "c":
+        return np.dtype("c8" if dtype.itemsize == 8 else "c16")
     code = f"{dtype.kind}{dtype.itemsize}"
     native = np.dtype(_STAND_INS.get(code, code))
     return native if native in _NATIVE else np.dtype("f8")
+
+
+def float_dtype(dtype: DType) -> DType:
+    working = working_dtype(dtype)
+    return working if working.kind in "fc" else np.dtype("f8")
 
 
 def readable(array: Array, dtype: DTypeLike | None = None, masked_as: float = 0) -> Array:
     """The array itself if the crate can read it, and otherwise a copy that it can."""
     wanted = working_dtype(array.dtype) if dtype is None else np.dtype(dtype)
     if isinstance(array, np.ma.MaskedArray):
-        array = np.ma.filled(array.astype(wanted), masked_as)
-    return np.require(array, wanted, "A")
+        array = np.ma.filled(array.astype(wanted, copy=False), masked_as)
+    return np.require(array, wanted, "AE")
 
 
-def readable_sigmas(sigmas: Array) -> Array:
-    """A masked sigma becomes NaN, which the crate refuses by its place."""
-    return readable(sigmas, "f4" if working_dtype(sigmas.dtype) == "f4" else "f8", np.nan)
+def readable_floats(array: Array) -> Array:
+    """A masked entry becomes NaN."""
+    return readable(array, float_dtype(array.dtype), np.nan)
 
 
-def masked_weights(image: Array, weights: Array | None) -> Array | None:
-    """Readable weights that are zero wherever the image is masked."""
-    mask = np.ma.getmask(image)
-    if mask is not np.ma.nomask:
-        weights = np.where(mask, False, True if weights is None else np.ma.filled(weights, 0))
-    if weights is None:
-        return None
-    return np.ma.filled(weights, False).view("u1") if weights.dtype == bool else readable(weights)
-
-
-def masked_like(result: Array, image: Array) -> Array:
+def masked_like(result: Array, image: Array, mask: Array | None = None) -> Array:
+    """With the image's mask or this one, if the image is a masked array."""
     if not isinstance(image, np.ma.MaskedArray):
         return result
     fill_value = image.fill_value if result.dtype == image.dtype else None
-    return np.ma.MaskedArray(result, np.ma.getmask(image).copy(), fill_value=fill_value)
+    mask = np.ma.getmask(image).copy() if mask is None else mask
+    return np.ma.MaskedArray(result, mask, fill_value=fill_value)
 
 
-def result_dtype(image: Any, dtype: DTypeLike | None, out: Any) -> np.dtype[Any]:
-    """Checks `dtype` and `out`."""
+def result_dtype(given: DType, dtype: DTypeLike | None, out: Array | None) -> DType:
+    """Checks `dtype` and the type of `out`, for an input of the `given` type."""
     if out is not None:
-        if not isinstance(out, np.ndarray):
-            raise TypeError(f"out is a {type(out).__name__}; give a numpy array")
-        if out.shape != image.shape or not out.flags.writeable:
-            raise ValueError(f"out has shape {out.shape}; give a writable array of {image.shape}")
         if dtype is not None and np.dtype(dtype) != out.dtype:
             raise TypeError(f"out has dtype {out.dtype} but dtype is {dtype}; give just one")
         dtype = out.dtype
-    wanted = working_dtype(image.dtype) if dtype is None else np.dtype(dtype)
-    if wanted.kind != "f" and wanted.newbyteorder("=") not in [*_NATIVE, np.dtype("i8")]:
+    wanted = working_dtype(given) if dtype is None else np.dtype(dtype)
+    if given.kind == "c":
+        if wanted.kind != "c":
+            raise TypeError(f"the result cannot have dtype {wanted}; use a complex type")
+    elif wanted.kind != "f" and wanted.newbyteorder("=") not in [*_NATIVE, np.dtype("i8")]:
         names = "uint8, uint16, uint32, int16, int32, int64 or a float"
         raise TypeError(f"the result cannot have dtype {wanted}; use {names}")
     return wanted
 
 
 def write(
-    out: Array, inputs: list[Array], fill: Callable[[Array], None], runner: _core.Runner
+    out: Array, inputs: Sequence[Array], fill: Callable[[Array], None], runner: _core.Runner
 ) -> None:
     """Has `fill` write to `out`, or to a copy where the crate cannot or must not write to that.
 
     The crate writes the type of the first of the `inputs`, or a float.
     """
     native = out.dtype.newbyteorder("=")
-    if native == inputs[0].dtype:
-        dtype = inputs[0].dtype
-    else:
-        dtype = working_dtype(native) if native.kind == "f" else np.dtype("f8")
-    overlaps = _overlaps_itself(out) or any(np.may_share_memory(out, array) for array in inputs)
+    dtype = native if native == inputs[0].dtype else float_dtype(native)
+    overlaps = _overlaps_itself(out) or any(_may_overlap(out, array) for array in inputs)
     if out.dtype == dtype and out.flags.aligned and not overlaps:
-        return fill(out)
+        # Another thread may be writing to another part of the same array.
+        with contextlib.suppress(_core.InUse):
+            return fill(out)
     result = np.empty(out.shape, dtype)
     fill(result)
     if native == "i8":
@@ -120,6 +131,11 @@ def write(
         values, result = result, np.empty(out.shape, native)
         _core.round_into(values.reshape(-1), result.reshape(-1), runner)
     out[...] = result
+
+
+def _may_overlap(out: Array, array: Array) -> bool:
+    file = mapped_file(out)
+    return np.may_share_memory(out, array) or (file is not None and file == mapped_file(array))
 
 
 def _overlaps_itself(array: Array) -> bool:

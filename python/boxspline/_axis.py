@@ -1,30 +1,31 @@
 """The calls along one axis."""
 
 from collections.abc import Hashable
-from functools import partial
-from typing import Any
+from typing import Any, Unpack, overload
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _core
-from ._arrays import (
-    Array,
-    is_lazy,
-    masked_like,
-    masked_weights,
-    readable,
-    readable_sigmas,
-    result_dtype,
-    write,
-)
-from ._layout import Layout
-from ._output import check_lazy, in_memory
+from ._arrays import Array
+from ._grids import Lines
+from ._options import AxisOptions
 from ._settings import Mode, Nan, Progress, Settings, Work
+from ._stages import Arguments, Labelled, filtered
 
 
+@overload
 def blur_axis(
-    array: ArrayLike,
+    array: Array, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+) -> Array: ...
+@overload
+def blur_axis(
+    array: Labelled, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+) -> Labelled: ...
+@overload
+def blur_axis(
+    array: ArrayLike, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+) -> Any: ...
+def blur_axis(
+    array: ArrayLike | Labelled,
     sigma: ArrayLike,
     axis: Hashable = -1,
     *,
@@ -44,6 +45,9 @@ def blur_axis(
     `sigma` is a number, a 1-D array with one for each position on the axis, or an array that
     broadcasts against the whole. So are the `weights`. The other arguments are those of `blur`.
 
+    It takes the samples as evenly spaced, whatever their labels say. Resample a spectrum whose
+    step jumps, or a line at the jump changes its area.
+
     >>> import numpy as np
     >>> import boxspline as bs
     >>> spectrum = (np.arange(300) % 100 == 50).astype(float)
@@ -51,14 +55,35 @@ def blur_axis(
     [0.4, 0.2, 0.1]
     """
     settings = Settings(
-        "pyramid", (mode, mode), cval, nan, None, bool(linear_light), bool(exact_variance)
+        modes=(mode,), nan=nan, linear_light=linear_light, exact_variance=exact_variance
     )
-    layout, work = Layout(array, [axis], "the array"), Work(threads, progress)
-    return _filter(settings, False, layout, sigma, weights, dtype, out, work)
+    given = Arguments(
+        image=array,
+        axes=[axis],
+        sigma=sigma,
+        weights=weights,
+        cval=cval,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return filtered(Lines(settings=settings, scatters=False), given)
 
 
+@overload
 def scatter_axis(
-    array: ArrayLike,
+    array: Array, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+) -> Array: ...
+@overload
+def scatter_axis(
+    array: Labelled, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+) -> Labelled: ...
+@overload
+def scatter_axis(
+    array: ArrayLike, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+) -> Any: ...
+def scatter_axis(
+    array: ArrayLike | Labelled,
     sigma: ArrayLike,
     axis: Hashable = -1,
     *,
@@ -80,60 +105,16 @@ def scatter_axis(
     7.0
     """
     settings = Settings(
-        "pyramid", (mode, mode), cval, nan, None, bool(linear_light), bool(exact_variance)
+        modes=(mode,), nan=nan, linear_light=linear_light, exact_variance=exact_variance
     )
-    layout, work = Layout(array, [axis], "the array"), Work(threads, progress)
-    return _filter(settings, True, layout, sigma, weights, dtype, out, work)
-
-
-def _filter(
-    settings: Settings,
-    scatter: bool,
-    layout: Layout,
-    sigma: ArrayLike,
-    weights: ArrayLike | None,
-    dtype: DTypeLike | None,
-    out: Array | None,
-    work: Work,
-) -> Any:
-    arrays = [layout.ordered(layout.array), layout.aligned(sigma, "sigma")]
-    arrays += [] if weights is None else [layout.aligned(weights, "weights")]
-    wanted = result_dtype(layout.array, dtype, out)
-    if not any(map(is_lazy, arrays)):
-        return in_memory(
-            layout, wanted, out, lambda target: _write(settings, scatter, work, target, *arrays)
-        )
-
-    from ._lazy import map_whole
-
-    check_lazy(out, work)
-    function = partial(_chunk, settings, scatter, wanted, work.threads or 1)
-    return layout.relabelled(layout.restored(map_whole(function, 1, wanted, *arrays)))
-
-
-def _chunk(
-    settings: Settings, scatter: bool, dtype: np.dtype[Any], threads: int, *arrays: Array
-) -> Array:
-    out = np.empty(arrays[0].shape, dtype)
-    _write(settings, scatter, Work(threads), out, *arrays)
-    return masked_like(out, arrays[0])
-
-
-def _write(
-    settings: Settings,
-    scatter: bool,
-    work: Work,
-    out: Array,
-    data: Array,
-    sigmas: Array,
-    weights: Array | None = None,
-) -> None:
-    data, sigmas, weights = readable(data), readable_sigmas(sigmas), masked_weights(data, weights)
-
-    def fill(target: Array) -> None:
-        _core.Filter(settings).run_axis(
-            scatter, (data, weights, target), data.ndim - 1, sigmas, work.runner()
-        )
-
-    write(out, [data, sigmas, *([] if weights is None else [weights])], fill, work.runner())
-    work.report(1.0)
+    given = Arguments(
+        image=array,
+        axes=[axis],
+        sigma=sigma,
+        weights=weights,
+        cval=cval,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return filtered(Lines(settings=settings, scatters=True), given)

@@ -1,22 +1,28 @@
 """Elliptical kernels."""
 
-from collections.abc import Hashable
-from functools import cached_property, partial
+import math
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._arrays import Array, as_array, is_labelled, is_lazy, readable
+from . import _core, _units
+from ._arrays import Array
+from ._forms import Entries, Widths, shape_of
+from ._kinds import Taken, take, together
+from ._shapes import Shapes, elementwise
+from ._warn import warn
+
+_SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 
 
 class Ellipses:
     """Elliptical Gaussians: a sigma `along` the direction `angle`, and one `across` it.
 
-    Each is a number or an array (numpy, Dask or xarray), and they broadcast together. Lengths are
-    pixels. Angles are radians from the axis of the columns toward that of the rows. The arrays are
-    read when the object is made, and it keeps the entries of the covariances.
+    Each is a number or an array of any kind, and they broadcast together, by label if they have
+    labels. Lengths are pixels, and angles are radians from the axis of the columns toward that of
+    the rows, unless they have units. The arrays are read when the object is made.
 
     >>> import boxspline as bs
     >>> streak = bs.Ellipses(along=3.0, across=1.0, angle=0.0)
@@ -24,20 +30,17 @@ class Ellipses:
     (9.0, 0.0, 1.0)
     """
 
-    xx: Any
-    """The variance from column to column."""
-    xy: Any
-    """The covariance of the column and the row."""
-    yy: Any
-    """The variance from row to row."""
+    _shapes: Shapes
 
     def __init__(self, along: ArrayLike, across: ArrayLike, angle: ArrayLike = 0.0) -> None:
-        self.xx, self.xy, self.yy = _entries("sigmas", along, across, angle)
+        self._shapes = _of_widths(along, across, angle).frozen()
 
     @classmethod
     def from_covariance(cls, xx: ArrayLike, xy: ArrayLike, yy: ArrayLike) -> Self:
         """From the entries of covariance matrices, in pixels squared."""
-        return cls._of(_entries("entries", xx, xy, yy))
+        parts = [take(xx, "xx"), take(xy, "xy"), take(yy, "yy")]
+        entries, unit = in_square_unit(parts)
+        return cls._of(Shapes.of(Entries, entries, unit).frozen())
 
     @classmethod
     def from_fwhm(cls, along: ArrayLike, across: ArrayLike, angle: ArrayLike = 0.0) -> Self:
@@ -46,7 +49,9 @@ class Ellipses:
         >>> round(float(Ellipses.from_fwhm(2.3548, 2.3548).xx), 3)
         1.0
         """
-        return cls._of(_entries("fwhm", along, across, angle))
+        shapes = _of_widths(along, across, angle)
+        widths = [_units.scaled(width, _SIGMA_PER_FWHM) for width in shapes.kernels[:2]]
+        return cls._of(replace(shapes, kernels=Widths(*widths, *shapes.kernels[2:])).frozen())
 
     def in_pixels(self, dx: ArrayLike, dy: ArrayLike) -> Self:
         """From physical units to pixels, where columns lie `dx` apart and rows `dy`.
@@ -54,7 +59,11 @@ class Ellipses:
         >>> float(Ellipses(10, 10).in_pixels(dx=2, dy=5).xx)
         25.0
         """
-        return self._of(_entries("in_pixels", self.xx, self.xy, self.yy, dx, dy))
+        steps = [take(dx, "dx"), take(dy, "dy")]
+        unit = common_unit(self._shapes.unit, steps, "the Ellipses")
+        parts = [*self._entries.parts("the Ellipses"), *(step.in_unit(unit) for step in steps)]
+        arrays, labels = together(parts)
+        return self._of(Shapes(Entries(*elementwise(_in_pixels, arrays, 3)), labels))
 
     def kernel_to(self, target: "Ellipses") -> Self:
         """The kernels that take these beams to a `target` that is nowhere narrower.
@@ -66,69 +75,119 @@ class Ellipses:
         """
         if not isinstance(target, Ellipses):
             raise TypeError(f"the target is a {type(target).__name__}; give Ellipses")
-        return self._of(
-            _entries("kernel_to", self.xx, self.xy, self.yy, target.xx, target.xy, target.yy)
+        wanted = target._entries.parts("the target")
+        unit = common_unit(
+            self._shapes.unit, [replace(wanted[0], unit=target._shapes.unit)], "the source"
         )
+        factor = _units.in_unit(_units.ONE, target._shapes.unit, unit, "the target") ** 2
+        wanted = [replace(part, array=_units.scaled(part.array, factor)) for part in wanted]
+        arrays, labels = together([*self._entries.parts("the source"), *wanted])
+        return self._of(Shapes(Entries(*elementwise(_kernel_to, arrays, 3)), labels, unit))
+
+    @property
+    def xx(self) -> Any:
+        """The variance from column to column."""
+        return self._entry(0)
+
+    @xx.setter
+    def xx(self, value: ArrayLike) -> None:
+        self._set_entry(0, value)
+
+    @property
+    def xy(self) -> Any:
+        """The covariance of the column and the row."""
+        return self._entry(1)
+
+    @xy.setter
+    def xy(self, value: ArrayLike) -> None:
+        self._set_entry(1, value)
+
+    @property
+    def yy(self) -> Any:
+        """The variance from row to row."""
+        return self._entry(2)
+
+    @yy.setter
+    def yy(self, value: ArrayLike) -> None:
+        self._set_entry(2, value)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.xx.shape)
+        return shape_of(self._shapes.kernels)
 
     def __repr__(self) -> str:
-        return f"<Ellipses of shape {self.shape}>"
+        unit = "" if self._shapes.unit is None else f", in {self._shapes.unit}"
+        return f"<Ellipses of shape {self.shape}{unit}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"xx": self.xx, "xy": self.xy, "yy": self.yy}
+        return self._shapes.stored()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._shapes = Shapes.restored(state)
 
     @classmethod
-    def _of(cls, entries: Any) -> Self:
+    def _of(cls, shapes: Shapes) -> Self:
         ellipses = cls.__new__(cls)
-        ellipses.xx, ellipses.xy, ellipses.yy = entries
+        ellipses._shapes = shapes
         return ellipses
 
     @cached_property
-    def _native(self) -> _core.Ellipses:
-        """The crate's own array of them, for at most two axes. Each call would copy it anew."""
-        return _core.Ellipses(*(np.atleast_2d(entry) for entry in (self.xx, self.xy, self.yy)))
-
-
-def _entries(operation: str, *numbers: Any) -> list[Any]:
-    """xx, xy and yy, as lazy and as labelled as the numbers are."""
-    labelled = [number for number in numbers if is_labelled(number)]
-    dims: tuple[Hashable, ...] = ()
-    if labelled:
-        import xarray as xr
-
-        dims = xr.broadcast(*labelled)[0].dims
-        numbers = tuple(
-            number.variable.set_dims(dims) if is_labelled(number) else number for number in numbers
+    def _entries(self) -> Shapes:
+        if isinstance(self._shapes.kernels, Entries):
+            return self._shapes
+        return replace(
+            self._shapes, kernels=Entries(*elementwise(_core.entries, self._shapes.kernels, 3))
         )
-    arrays = [
-        as_array(
-            getattr(number, "data", number) if hasattr(number, "dims") else number,
-            "an argument of Ellipses",
+
+    def _entry(self, index: int) -> Any:
+        return self._entries.whole(self._entries.kernels[index])
+
+    def _set_entry(self, index: int, value: ArrayLike) -> None:
+        parts, unit = self._entries.parts("the Ellipses"), self._shapes.unit
+        parts[index] = take(value, Entries._fields[index])
+        if parts[index].unit is not None:
+            parts[index] = parts[index].in_unit(None if unit is None else unit**2)
+        self._shapes = self._entries = Shapes.of(Entries, parts, unit).frozen()
+
+
+def in_one_unit(lengths: list[Taken]) -> tuple[list[Taken], _units.Unit]:
+    unit = _units.first_length(length.unit for length in lengths)
+    return [length.in_unit(unit) for length in lengths], unit
+
+
+def in_square_unit(entries: list[Taken]) -> tuple[list[Taken], _units.Unit]:
+    """The entries of covariances in the square of one unit, and that unit."""
+    unit = _units.first_length(entry.unit**0.5 for entry in entries if entry.unit is not None)
+    squares = []
+    for entry in entries:
+        own = None if entry.unit is None else entry.unit**0.5
+        factor = _units.in_unit(_units.ONE, own, unit, entry.name) ** 2
+        squares.append(replace(entry, array=_units.scaled(entry.array, factor), unit=None))
+    return squares, unit
+
+
+def common_unit(own: _units.Unit, others: list[Taken], name: str) -> _units.Unit:
+    """That of some kernels, or of the lengths that they meet if they have none."""
+    unit = _units.first_length([own, *(other.unit for other in others)])
+    if own is None and unit is not None:
+        warn(f"{name} came without a unit, and so in {unit}; give the widths one")
+    return unit
+
+
+def _of_widths(along: ArrayLike, across: ArrayLike, angle: ArrayLike) -> Shapes:
+    widths, unit = in_one_unit([take(along, "along"), take(across, "across")])
+    turn = take(angle, "angle")
+    if turn.unit is None and str(turn.attrs.get("units")).lower() in ("deg", "degree", "degrees"):
+        warn(
+            "angle is taken as radians, though its attribute says degrees; convert it and drop that"
         )
-        for number in numbers
-    ]
-    if any(map(is_lazy, arrays)):
-        import dask.array as da
-
-        arrays = da.broadcast_arrays(*arrays)
-        stacked = da.map_blocks(
-            partial(_stacked, operation),
-            *arrays,
-            new_axis=0,
-            chunks=((3,), *arrays[0].chunks),
-            meta=np.empty((0,) * (arrays[0].ndim + 1)),
-        )
-    else:
-        stacked = _stacked(operation, *arrays)
-        stacked.flags.writeable = False
-    entries = [stacked[index, ...] for index in range(3)]
-    return [xr.DataArray(entry, dims=dims) for entry in entries] if labelled else entries
+    turn = replace(turn, array=_units.in_radians(turn.array, turn.unit, "angle"))
+    return Shapes.of(Widths, [*widths, turn], unit)
 
 
-def _stacked(operation: str, *arrays: Array) -> Array:
-    columns = np.broadcast_arrays(*(readable(array, "f8", np.nan) for array in arrays))
-    entries = _core.covariances(operation, [column.reshape(-1) for column in columns])
-    return entries.reshape(3, *columns[0].shape)
+def _in_pixels(xx: Array, xy: Array, yy: Array, dx: Array, dy: Array) -> Entries:
+    return Entries(xx / (dx * dx), xy / (dx * dy), yy / (dy * dy))
+
+
+def _kernel_to(*entries: Array) -> list[Array]:
+    return _core.kernel_to(source=Entries(*entries[:3]), target=Entries(*entries[3:]))

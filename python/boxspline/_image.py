@@ -1,35 +1,30 @@
-"""The calls on images."""
+"""The calls on images and volumes."""
 
 from collections.abc import Hashable, Sequence
-from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Unpack, overload
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _core
-from ._arrays import (
-    Array,
-    is_lazy,
-    masked_like,
-    readable,
-    readable_sigmas,
-    result_dtype,
-    working_dtype,
-)
-from ._ellipses import Ellipses
-from ._kernels import Kernels, plane_of
-from ._layout import Layout
-from ._output import check_lazy, in_memory
-from ._planes import Planes
-from ._settings import Alpha, Method, Mode, Nan, Progress, Settings, Work, mode_pair, shape_pair
-
-Sigma: TypeAlias = ArrayLike | tuple[ArrayLike, ArrayLike] | Ellipses | _core.Prepared
+from ._arrays import Array
+from ._grids import Lens, OnGrid, Planes, Volumes
+from ._kinds import take, take_number
+from ._layout import count_axes
+from ._options import BlurOptions, RefocusOptions
+from ._prepared import Prepared
+from ._settings import Alpha, Method, Mode, Nan, Progress, Settings, Work, modes_for
+from ._sigma import Sigma
+from ._stages import Arguments, Labelled, filtered
 
 
+@overload
+def blur(image: Array, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Array: ...
+@overload
+def blur(image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Labelled: ...
+@overload
+def blur(image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Any: ...
 def blur(
-    image: ArrayLike,
-    sigma: Sigma,
+    image: ArrayLike | Labelled,
+    sigma: Sigma | Prepared,
     *,
     axes: Sequence[Hashable] | None = None,
     mode: Mode | Sequence[Mode] = "reflect",
@@ -53,15 +48,18 @@ def blur(
     Parameters
     ----------
     image
-        A numpy, masked, Dask or xarray array, or a list. The result is of the same kind.
+        An array of numpy, Dask, xarray, astropy, pint, Zarr or h5py, or a list. The result has its
+        labels, unit and mask. Of a Dataset, each variable that has the axes is filtered.
     sigma
         In pixels: a number; a tuple with one for each of `axes`; an array that broadcasts against
-        those two axes or against the whole image; `Ellipses`; or what `prepare` returns.
+        those axes or against the whole image; `Ellipses`, or for a volume `Ellipsoids`; or what
+        `prepare` returns. Arrays line up by label if both have labels, and otherwise have their
+        axes in the image's order.
     axes
-        Those of the rows and of the columns, by index or by xarray dimension. The default is the
-        last two. The other axes are a batch.
+        Those of the rows and of the columns, or three for a volume, by index or by xarray
+        dimension. The default is the last two. The other axes are a batch.
     mode, cval
-        What lies beyond the image, as in `scipy.ndimage`, or "renormalize" for nothing. A pair
+        What lies beyond the image, as in `scipy.ndimage`, or "renormalize" for nothing. A tuple
         gives one for each of `axes`.
     method
         "pyramid" is a true Gaussian of any elongation, and the fastest. The others are box splines.
@@ -72,7 +70,8 @@ def blur(
     alpha
         How the last entry of the last batch axis weighs the others, if it is alpha.
     linear_light
-        Decodes sRGB, filters the light and encodes it. White is 1, or an integer type's greatest.
+        Decodes sRGB, filters the light and encodes it. White is 1 for floats, bool and 64-bit
+        integers, 32767 for int8, and otherwise the type's greatest value.
     exact_variance
         Gives a kernel under a pixel wide the variance asked for, in place of the sampled Gaussian.
     dtype, out
@@ -82,7 +81,8 @@ def blur(
     clamp_elongation, prefilter_sigma
         For the box splines: widens an ellipse that is too long for them; fixes their pre-filter.
     max_sigma
-        A bound on a lazy `sigma`. With it, each task reads only the chunks within reach.
+        A bound on a lazy `sigma`. With it, each task reads only the chunks within reach. A kernel
+        that would reach further than those margins is an error.
     threads
         By default one for each core, or one for each Dask task.
     progress
@@ -104,23 +104,39 @@ def blur(
     [12.0, 12.0, nan, nan]
     """
     settings = Settings(
-        method,
-        mode_pair(mode),
-        cval,
-        nan,
-        alpha,
-        bool(linear_light),
-        bool(exact_variance),
-        bool(clamp_elongation),
-        prefilter_sigma,
+        method=method,
+        modes=modes_for(mode, count_axes(axes)),
+        nan=nan,
+        alpha=alpha,
+        linear_light=linear_light,
+        exact_variance=exact_variance,
+        clamp_elongation=clamp_elongation,
+        prefilter_sigma=_in_pixels(prefilter_sigma),
     )
-    layout, work = Layout.of_image(image, axes), Work(threads, progress)
-    return _filter(settings, False, layout, sigma, weights, dtype, out, max_sigma, work)
+    given = Arguments(
+        image=image,
+        axes=axes,
+        sigma=sigma,
+        weights=weights,
+        cval=cval,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return filtered(_operation(settings, scatters=False), given, max_sigma)
 
 
+@overload
+def scatter(image: Array, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Array: ...
+@overload
 def scatter(
-    image: ArrayLike,
-    sigma: Sigma,
+    image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]
+) -> Labelled: ...
+@overload
+def scatter(image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Any: ...
+def scatter(
+    image: ArrayLike | Labelled,
+    sigma: Sigma | Prepared,
     *,
     axes: Sequence[Hashable] | None = None,
     mode: Mode | Sequence[Mode] = "reflect",
@@ -152,69 +168,60 @@ def scatter(
     20.0
     """
     settings = Settings(
-        method,
-        mode_pair(mode),
-        cval,
-        nan,
-        alpha,
-        bool(linear_light),
-        bool(exact_variance),
-        bool(clamp_elongation),
-        prefilter_sigma,
+        method=method,
+        modes=modes_for(mode, count_axes(axes)),
+        nan=nan,
+        alpha=alpha,
+        linear_light=linear_light,
+        exact_variance=exact_variance,
+        clamp_elongation=clamp_elongation,
+        prefilter_sigma=_in_pixels(prefilter_sigma),
     )
-    layout, work = Layout.of_image(image, axes), Work(threads, progress)
-    return _filter(settings, True, layout, sigma, weights, dtype, out, max_sigma, work)
-
-
-def prepare(
-    shape: Sequence[int],
-    sigma: Sigma,
-    *,
-    method: Method = "pyramid",
-    exact_variance: bool = False,
-    clamp_elongation: bool = False,
-    threads: int | None = None,
-) -> _core.Prepared:
-    """Checks and plans a `sigma` once, for many calls on images of this (rows, cols).
-
-    Pass the result as `sigma`, with the same `method` and `exact_variance`. A batch needs no such
-    step, as it prepares its map by itself.
-
-    >>> import numpy as np
-    >>> import boxspline as bs
-    >>> frame, sigma = np.eye(30), np.linspace(1, 3, 30)
-    >>> prepared = bs.prepare(frame.shape, sigma)
-    >>> np.array_equal(bs.blur(frame, prepared), bs.blur(frame, sigma))
-    True
-    """
-    sides = shape_pair(shape)
-    settings = Settings(
-        method, exact_variance=bool(exact_variance), clamp_elongation=bool(clamp_elongation)
+    given = Arguments(
+        image=image,
+        axes=axes,
+        sigma=sigma,
+        weights=weights,
+        cval=cval,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
     )
-    kernels = Kernels.of(sigma, Layout.of_image(np.broadcast_to(np.uint8(0), sides), None))
-    if any(map(is_lazy, kernels.parts)):
-        raise TypeError("a lazy sigma cannot be prepared; compute it, or pass it as it is")
-    return _core.Filter(settings).prepare(sides, kernels.plane(()), Work(threads).runner())
+    return filtered(_operation(settings, scatters=True), given, max_sigma)
 
 
+@overload
+def refocus(image: Array, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions]) -> Array: ...
+@overload
 def refocus(
-    image: ArrayLike,
+    image: Labelled, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions]
+) -> Labelled: ...
+@overload
+def refocus(
+    image: ArrayLike, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions]
+) -> Any: ...
+def refocus(
+    image: ArrayLike | Labelled,
     signed_sigma: ArrayLike,
     *,
     axes: Sequence[Hashable] | None = None,
     mode: Mode | Sequence[Mode] = "reflect",
     method: Method = "pyramid",
+    weights: ArrayLike | None = None,
     nan: Nan = "spread",
     alpha: Alpha | None = None,
     linear_light: bool = False,
     exact_variance: bool = False,
+    dtype: DTypeLike | None = None,
+    out: Array | None = None,
     threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Any:
     """Blurs a photo as a lens would, where near things hide far ones.
 
     `signed_sigma` is positive nearer than the focus and negative beyond it: see `fields`. Every
     mode but "wrap" reflects. The other arguments are those of `blur`. A Dask array goes a whole
-    photo at a time, and Ctrl-C waits for the photo in hand.
+    photo at a time.
 
     >>> import numpy as np
     >>> import boxspline as bs
@@ -224,63 +231,32 @@ def refocus(
     0.0
     """
     settings = Settings(
-        method, mode_pair(mode), 0.0, nan, alpha, bool(linear_light), bool(exact_variance)
+        method=method,
+        modes=modes_for(mode, count_axes(axes, (2,))),
+        nan=nan,
+        alpha=alpha,
+        linear_light=linear_light,
+        exact_variance=exact_variance,
     )
-    layout, work = Layout.of_image(image, axes), Work(threads)
-    photo, sigmas = layout.ordered(layout.array), layout.aligned(signed_sigma, "signed_sigma")
-    if alpha is not None and (photo.ndim < 3 or sigmas.shape[-3] > 1):
-        raise ValueError("alpha needs channels that share signed_sigma; leave alpha out")
-    if is_lazy(photo) or is_lazy(sigmas):
-        from ._lazy import map_whole
-
-        function = partial(_refocus, settings, threads or 1)
-        result = map_whole(
-            function, 2 if alpha is None else 3, working_dtype(photo.dtype), photo, sigmas
-        )
-    else:
-        result = _refocus(settings, work.threads, photo, sigmas)
-    return layout.relabelled(layout.restored(result))
-
-
-def _refocus(settings: Settings, threads: int | None, photo: Array, sigmas: Array) -> Array:
-    if np.ma.is_masked(photo):
-        raise ValueError('refocus takes no mask; fill it with NaN, and say nan="keep"')
-    pixels = readable(photo)
-    out = target = np.empty_like(pixels)
-    if photo.ndim == 2 or sigmas.shape[-3] > 1:
-        pixels, target = pixels[..., None, :, :], out[..., None, :, :]
-    for index in np.ndindex(*pixels.shape[:-3]):
-        plane = np.broadcast_to(readable_sigmas(plane_of(sigmas, index)), pixels.shape[-2:])
-        target[index] = _core.Filter(settings).refocus(pixels[index], plane, Work(threads).runner())
-    return masked_like(out, photo)
-
-
-def _filter(
-    settings: Settings,
-    scatter: bool,
-    layout: Layout,
-    sigma: Sigma,
-    weights: Any,
-    dtype: DTypeLike | None,
-    out: Array | None,
-    max_sigma: float | None,
-    work: Work,
-) -> Any:
-    image, kernels = layout.ordered(layout.array), Kernels.of(sigma, layout)
-    weights = None if weights is None else layout.aligned(weights, "weights")
-    wanted = result_dtype(layout.array, dtype, out)
-    if not any(map(is_lazy, (image, weights, *kernels.parts))):
-        planes = Planes(settings, scatter, image, kernels, weights)
-        return in_memory(layout, wanted, out, lambda target: planes.write_to(target, work))
-
-    from ._lazy import Call, filter_lazily
-
-    check_lazy(out, work)
-    if isinstance(sigma, _core.Prepared):
-        raise TypeError("a prepared map serves whole images in memory; pass the sigma itself")
-    if max_sigma is not None and not 0 <= max_sigma < np.inf:
-        raise ValueError(f"max_sigma is {max_sigma}; make it finite and at least 0")
-    call = Call(settings, scatter, image.shape[-2:], wanted, work.threads or 1)
-    return layout.relabelled(
-        layout.restored(filter_lazily(call, image, kernels, weights, max_sigma))
+    # A sequence is an array here, and not a sigma for each axis.
+    sigma = (
+        signed_sigma if hasattr(signed_sigma, "data_vars") else take(signed_sigma, "signed_sigma")
     )
+    given = Arguments(
+        image=image,
+        axes=axes,
+        sigma=sigma,
+        weights=weights,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return filtered(Lens(settings=settings), given)
+
+
+def _operation(settings: Settings, *, scatters: bool) -> OnGrid:
+    return (Planes if len(settings.modes) == 2 else Volumes)(settings=settings, scatters=scatters)
+
+
+def _in_pixels(prefilter_sigma: float | None) -> float | None:
+    return None if prefilter_sigma is None else take_number(prefilter_sigma, "prefilter_sigma")

@@ -1,264 +1,236 @@
-"""Dask graphs: one task for each chunk of the result, on the crate's windows."""
+"""Lazy results. Dask's own operations make every graph."""
 
-import itertools
-import operator
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 
 from . import _core
-from ._arrays import Array, is_lazy, masked_like, readable
-from ._kernels import Kernels
-from ._planes import Planes
+from ._arrays import Array, DType, Plain, is_lazy, mapped_file, masked_like, readable
+from ._compute import Operands
+from ._forms import Entries, Kernels, Sigmas, widest
+from ._grids import OnGrid, Planes, Window, cut
+from ._places import Offsets
 from ._settings import Settings, Work
+from ._shapes import elementwise
 
-Span: TypeAlias = tuple[int, int]
-"""A start and an end along one axis. Under wrap the end may lie past the axis's own."""
-Graph: TypeAlias = dict[Any, Any]
+Chunks = tuple[tuple[int, ...], ...]
 
 
-@dataclass(frozen=True)
-class Call:
-    """What all the tasks of a gather or a scatter share."""
-
-    settings: Settings
-    scatter: bool
-    shape: tuple[int, int]
-    dtype: np.dtype[Any]
-    threads: int
-
-    def block(self, window: tuple[Span, Span], widest: float) -> _core.Block:
-        return _core.Filter(self.settings).block(self.scatter, self.shape, window, widest)
-
-    def measure(self, *parts: Array) -> Array:
-        """The greatest sigma of each plane of a map, and the pre-filter that it has room for."""
-        kernels = Kernels(tuple(readable(part, "f8", np.nan) for part in parts))
-        filter, runner = _core.Filter(self.settings), Work(self.threads).runner()
-        measures = np.empty((2, *parts[0].shape[:-2], 1, 1))
-        for index in np.ndindex(*parts[0].shape[:-2]):
-            measures[:, *index, 0, 0] = filter.measure(kernels.plane(index), self.shape, runner)
-        return measures
-
-    def run(
-        self,
-        window: tuple[Span, Span],
-        widest: float | None,
-        measures: Array | None,
-        image: Array,
-        weights: Array | None,
-        *parts: Array,
-    ) -> Array:
-        """One chunk of the result. Without `widest` the arrays are whole planes, not its block."""
-        if widest is None:
-            assert measures is not None
-            block = self.block(window, measures[0].max(initial=0))
-            image, weights = (
-                _take(image, block.held),
-                None if weights is None else _take(weights, block.held),
-            )
-            parts = tuple(_take(part, block.held if self.scatter else window) for part in parts)
-        else:
-            block = self.block(window, widest)
-        prefilters = (
-            measures[1] if measures is not None and _chooses_prefilter(self.settings) else None
-        )
-        out = np.empty((*image.shape[:-2], *(end - start for start, end in window)), self.dtype)
-        Planes(
-            self.settings, self.scatter, image, Kernels(parts), weights, block, prefilters
-        ).write_to(out, Work(self.threads))
-        inside = [
-            ((start - held[0]) % side, (start - held[0]) % side + end - start)
-            for (start, end), held, side in zip(window, block.held, self.shape, strict=True)
-        ]
-        return masked_like(out, _take(image, inside))
+def check_dask() -> None:
+    if getattr(da, "array_expr_enabled", bool)():
+        raise TypeError("Dask's setting array.query-planning is not supported; turn it off")
 
 
 def filter_lazily(
-    call: Call, image: Any, kernels: Kernels, weights: Any, max_sigma: float | None
-) -> Any:
-    """The arrays are ordered and aligned, and at least one is lazy."""
-    image = _chunked_like(
-        image, next(array for array in (image, *kernels.parts, weights) if is_lazy(array))
-    )
-    if call.settings.alpha is not None and image.ndim > 2:
-        image = image.rechunk({-3: -1})
-    meta = da.utils.meta_from_array(image, dtype=call.dtype)
+    operation: OnGrid, operands: Operands, dtype: DType, threads: int, max_sigma: float | None
+) -> Plain:
+    """At least one of the operands is lazy. The result is chunked as the first of those is."""
+    image, space = operands.image, operation.space
+    chunks = chunks_of(image.shape, list(operands))
     if image.size == 0:
-        return image.astype(call.dtype)
-    # Indexing can leave chunks of no size.
-    image = image.rechunk(tuple(tuple(filter(None, chunks)) for chunks in image.chunks))
-    widest = max_sigma
-    if widest is None and not is_lazy(kernels.parts[0]):
-        widest = float(call.measure(*kernels.parts)[0].max())
-    operands = [
-        image,
-        None if weights is None else _chunked_like(weights, image),
-        *(_chunked_like(part, image) for part in kernels.parts),
-    ]
-    measures = (
-        _measures(call, operands[2:])
-        if widest is None or _chooses_prefilter(call.settings)
-        else None
+        return chunked(image, chunks).astype(dtype)
+    bound = max_sigma
+    if bound is None and operation.has_windows and not any(map(is_lazy, operands.kernels)):
+        bound = widest(operands.kernels)
+    if operation.settings.alpha is not None and image.ndim > space:
+        chunks = joined(chunks, [-space - 1])
+    if (
+        bound is not None
+        and operation.has_windows
+        and any(len(sizes) > 1 for sizes in chunks[-space:])
+    ):
+        return _by_windows(operation, operands, chunks, dtype, threads, bound).rechunk(chunks)
+    # Any pixel may be within reach.
+    whole = whole_along(chunks, space, image.dtype)
+    task = _Task(
+        operation, operands.refilled(*[()] * len(list(operands))), dtype, threads, Offsets(whole)
     )
-    if widest is None:
-        # Any chunk may turn out to be within reach.
-        operands = [
-            array if array is None else array.rechunk({-2: -1, -1: -1}) for array in operands
-        ]
+    result = map_chunks(task, [chunked(array, whole) for array in operands], whole, dtype, image)
+    return result.rechunk(chunks) if operation.has_windows else result
 
-    name = (
-        f"{'scatter' if call.scatter else 'blur'}-{tokenize(call, widest, *operands, image.chunks)}"
+
+def chunks_of(shape: Sequence[int], arrays: Sequence[Plain]) -> Chunks:
+    """Along each axis, those of the first lazy array that spans it. None is empty."""
+    check_dask()
+    lazy = [array for array in arrays if is_lazy(array)]
+    spanning = (
+        [array.chunks[axis] for array in lazy if array.shape[axis] == side]
+        for axis, side in enumerate(shape)
     )
-    graph: Graph = {}
-    for index in np.ndindex(*image.numblocks):
-        *batch, rows, cols = (
-            _spans(chunks)[at] for chunks, at in zip(image.chunks, index, strict=True)
-        )
-        if widest is None:
-            held = covered = ((0, call.shape[0]), (0, call.shape[1]))
-        else:
-            held = call.block((rows, cols), widest).held
-            covered = held if call.scatter else (rows, cols)
-        regions = [
-            [(0, 2), *batch, (0, 1), (0, 1)],
-            [*batch, *held],
-            [*batch, *held],
-            *[[*batch, *covered]] * len(kernels.parts),
-        ]
-        fetched = [
-            None if array is None else _fetch(array, region, name, graph)
-            for array, region in zip([measures, *operands], regions, strict=True)
-        ]
-        graph[name, *index] = (partial(call.run, (rows, cols), widest), *fetched)
-    inputs = [array for array in (measures, *operands) if array is not None]
-    return da.Array(
-        HighLevelGraph.from_collections(name, graph, inputs), name, image.chunks, meta=meta
-    )
-
-
-def map_whole(function: Any, axes: int, dtype: np.dtype[Any], *arrays: Any) -> Any:
-    """Maps a function over aligned arrays, in chunks that are whole along the last few axes."""
-    first = _chunked_like(arrays[0], next(filter(is_lazy, arrays)))
-    first = first.rechunk(
-        {axis: -1 if axis >= first.ndim - axes else "auto" for axis in range(first.ndim)}
-        if any(len(chunks) > 1 for chunks in first.chunks[-axes:])
-        else {}
-    )
-    others = [
-        _chunked_like(array, first).rechunk(_chunks_for(array, first)) for array in arrays[1:]
-    ]
-    return da.map_blocks(
-        function,
-        first,
-        *others,
-        chunks=first.chunks,
-        meta=da.utils.meta_from_array(first, dtype=dtype),
-    )
-
-
-def _chooses_prefilter(settings: Settings) -> bool:
-    return settings.method.startswith("prefiltered") and settings.prefilter_sigma is None
-
-
-def _measures(call: Call, parts: Sequence[Any]) -> Any:
-    chunks = ((2,), *parts[0].chunks[:-2], *((1,) * count for count in parts[0].numblocks[-2:]))
-    each = da.map_blocks(
-        call.measure, *parts, new_axis=0, chunks=chunks, meta=np.empty((0,) * len(chunks))
-    )
-    return da.stack(
-        [each[0].max(axis=(-2, -1), keepdims=True), each[1].min(axis=(-2, -1), keepdims=True)]
-    )
-
-
-def _chunks_for(array: Any, like: Any) -> tuple[Any, ...]:
     return tuple(
-        chunks if sum(chunks) == side else (side,)
-        for chunks, side in zip(like.chunks, array.shape, strict=True)
+        tuple(filter(None, found[0] if found else ())) or (side,)
+        for found, side in zip(spanning, shape, strict=True)
     )
 
 
-def _chunked_like(array: Any, like: Any) -> Any:
-    """A lazy array stays as it is."""
-    return (
-        array if is_lazy(array) else da.from_array(array, _chunks_for(array, like), asarray=False)
+def joined(chunks: Chunks, axes: Sequence[int]) -> Chunks:
+    return tuple(
+        (sum(sizes),) if axis - len(chunks) in axes else sizes for axis, sizes in enumerate(chunks)
     )
 
 
-def _spans(chunks: Sequence[int]) -> list[Span]:
-    return list(itertools.pairwise(itertools.accumulate(chunks, initial=0)))
+def whole_along(chunks: Chunks, space: int, dtype: DType) -> Chunks:
+    """With the last so many axes in one piece, and the others cut finer if that makes chunks large."""
+    whole = joined(chunks, range(-space, 0))
+    if whole == chunks:
+        return chunks
+    wanted = ["auto" if len(sizes) > 1 else sizes for sizes in whole]
+    shape = tuple(map(sum, whole))
+    return tuple(da.core.normalize_chunks(wanted, shape, dtype=dtype, previous_chunks=whole))
 
 
-def _pieces(chunks: Sequence[int], span: Span) -> Iterator[tuple[int, slice, slice]]:
-    """Each chunk that a span touches, the part of it, and where that goes."""
-    side = sum(chunks)
-    start, end = (0, 1) if side == 1 else span
-    for turn in (0, side):
-        for index, (first, last) in enumerate(_spans(chunks)):
-            low, high = max(start, first + turn), min(end, last + turn)
-            if low < high:
-                yield (
-                    index,
-                    slice(low - first - turn, high - first - turn),
-                    slice(low - start, high - start),
-                )
-
-
-def _fetch(array: Any, region: Sequence[Span], name: str, graph: Graph) -> Any:
-    """A task for a region of an array. Margins are cut at their chunks, so only they travel."""
-    keys, places = [], []
-    for piece in itertools.product(*map(_pieces, array.chunks, region)):
-        index, part, place = zip(*piece, strict=True)
-        key: Any = (array.name, *index)
-        if any(
-            cut.stop - cut.start < chunks[at]
-            for cut, chunks, at in zip(part, array.chunks, index, strict=True)
-        ):
-            source, key = (
-                key,
-                (
-                    f"margin-{name}",
-                    array.name,
-                    *index,
-                    *(end for cut in part for end in (cut.start, cut.stop)),
-                ),
-            )
-            graph[key] = (partial(_cut, part), source)
-        keys.append(key)
-        places.append(place)
-    return (partial(_assemble, places, array.dtype), *keys)
-
-
-def _cut(part: tuple[slice, ...], chunk: Array) -> Array:
-    # A view would keep the whole chunk in memory.
-    return chunk[part].copy()
-
-
-def _assemble(places: Sequence[tuple[slice, ...]], dtype: np.dtype[Any], *pieces: Array) -> Array:
-    if len(pieces) == 1:
-        return pieces[0]
-    shape = [max(map(operator.attrgetter("stop"), cuts)) for cuts in zip(*places, strict=True)]
-    whole: Array = (np.ma.empty if any(map(np.ma.isMaskedArray, pieces)) else np.empty)(
-        shape, dtype
+def chunked(array: Plain, chunks: Chunks) -> Plain:
+    """Along an axis of length 1 it is one chunk, which Dask repeats."""
+    own = tuple(
+        sizes if sum(sizes) == side else (side,)
+        for sizes, side in zip(chunks, array.shape, strict=True)
     )
-    for place, piece in zip(places, pieces, strict=True):
-        whole[place] = piece
-    return whole
+    if is_lazy(array):
+        return array.rechunk(own)
+    if mapped_file(array) and not np.ma.isMaskedArray(array):
+        return da.from_array(
+            _Uncopied(array), own, name=False, meta=np.empty((0,) * array.ndim, array.dtype)
+        )
+    return da.from_array(array, own, asarray=False)
 
 
-def _take(array: Array, spans: Sequence[Span]) -> Array:
-    """Spans of the last two axes. One of length 1 stays as it is."""
-    for axis, (start, end) in zip((-2, -1), spans, strict=True):
-        if array.shape[axis] > 1:
-            cut = (
-                slice(start, end)
-                if end <= array.shape[axis]
-                else np.arange(start, end) % array.shape[axis]
-            )
-            array = array[..., cut, :] if axis == -2 else array[..., cut]
-    return array
+def map_chunks(
+    task: Callable[..., Array],
+    arrays: Sequence[Plain],
+    chunks: Chunks,
+    dtype: DType,
+    like: Plain = None,
+) -> Plain:
+    """The task gets a chunk of each array, and `block_id`. Its result is masked if `like` is."""
+    meta = np.empty((0,) * len(chunks), dtype)
+    meta = masked_like(meta, getattr(like, "_meta", like), np.zeros(meta.shape, bool))
+    return da.map_blocks(task, *arrays, chunks=chunks, meta=meta, token="boxspline")
+
+
+class _Uncopied:
+    """Dask would copy an array that has a method for it."""
+
+    def __init__(self, array: Array) -> None:
+        self._array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._array[index]
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Makes one chunk of the result."""
+
+    operation: OnGrid
+    empty: Operands
+    """Says which arrays it gets."""
+    dtype: DType
+    threads: int
+    offsets: Offsets
+    window: Window | None = None
+    """Any one of them, if the chunks are windows."""
+    margins: tuple[int, ...] = ()
+
+    def __call__(self, *arrays: Array, block_id: tuple[int, ...]) -> Array:
+        starts, ends = self.offsets.of(block_id), self.offsets.ends(block_id)
+        operation, count = replace(self.operation, origin=starts), len(list(self.empty))
+        operands = self.empty.refilled(*arrays[:count])
+        if self.window is not None:
+            spans = tuple(zip(starts, ends, strict=True))[-operation.space :]
+            operation = replace(operation, window=replace(self.window, spans=spans))
+            operands = self._held(operation, operands)
+        if isinstance(operation, Planes) and len(arrays) > count:
+            operation = replace(operation, prefilters=arrays[-1])
+        out = np.empty(np.subtract(ends, starts), self.dtype)
+        operation.write(operands, out, Work(self.threads))
+        return masked_like(out, operation.inside(operands.image))
+
+    def _held(self, operation: OnGrid, operands: Operands) -> Operands:
+        """From chunks with their margins to just what the crate needs of them."""
+        assert operation.window is not None
+        window, modes = operation.window, operation.settings.modes
+        starts = [
+            start - margin if mode == "wrap" else max(start - margin, 0)
+            for (start, _), margin, mode in zip(window.spans, self.margins, modes, strict=True)
+        ]
+        held = partial(cut, spans=operation.block(window).held, starts=starts, sides=window.sides)
+        if operation.scatters:
+            return operands.refilled(*map(held, operands))
+        weights = None if operands.weights is None else held(operands.weights)
+        return Operands(held(operands.image), operands.kernels, weights)
+
+
+def _by_windows(
+    operation: OnGrid, operands: Operands, chunks: Chunks, dtype: DType, threads: int, bound: float
+) -> Plain:
+    space, sides = operation.space, operands.image.shape[-operation.space :]
+    margin = operation.settings.native().margin(sides, bound, scatters=operation.scatters)
+    # Dask takes a margin from the next chunk alone.
+    chunks = chunks[:-space] + tuple(
+        da.overlap.ensure_minimum_chunksize(min(margin, side), sizes)
+        for sizes, side in zip(chunks[-space:], sides, strict=True)
+    )
+    margins = tuple(margin if len(sizes) > 1 else 0 for sizes in chunks[-space:])
+
+    def with_margins(array: Plain) -> Plain:
+        axes = range(array.ndim - space, array.ndim)
+        depths = {
+            axis: depth
+            for axis, depth in zip(axes, margins, strict=True)
+            if depth and array.shape[axis] > 1
+        }
+        modes = dict(zip(axes, operation.settings.modes, strict=True))
+        ends = {
+            axis: "periodic" if axis in depths and modes[axis] == "wrap" else "none"
+            for axis in range(array.ndim)
+        }
+        return da.overlap.overlap(array, depths, ends) if depths else array
+
+    lazy = operands.refilled(*(chunked(array, chunks) for array in operands))
+    padded = lazy.refilled(*map(with_margins, lazy))
+    arrays = list(padded if operation.scatters else replace(padded, kernels=lazy.kernels))
+    empty = operands.refilled(*[()] * len(arrays))
+    if (
+        operation.settings.method.startswith("prefiltered")
+        and operation.settings.prefilter_sigma is None
+    ):
+        arrays.append(_prefilters(operation.settings, lazy.kernels, sides))
+    task = _Task(
+        operation, empty, dtype, threads, Offsets(chunks), Window(sides, (), bound), margins
+    )
+    return map_chunks(task, arrays, chunks, dtype, operands.image)
+
+
+def _prefilters(settings: Settings, kernels: Kernels, sides: Sequence[int]) -> Plain:
+    """For each plane, the sigma of the pre-filter that all its kernels have room for."""
+    if isinstance(kernels, Sigmas):
+        kernels = Entries(
+            *elementwise(_core.entries, [kernels.sigma, kernels.sigma, np.zeros(())], 3)
+        )
+    elif not isinstance(kernels, Entries):
+        kernels = Entries(*elementwise(_core.entries, kernels, 3))
+    entries = da.broadcast_arrays(*kernels)
+    chunks = (*entries[0].chunks[:-2], *((1,) * count for count in entries[0].numblocks[-2:]))
+    each = da.map_blocks(
+        partial(_room, settings, max(sides)),
+        *entries,
+        chunks=chunks,
+        meta=np.empty((0,) * len(chunks)),
+    )
+    return each.min(axis=(-2, -1), keepdims=True)
+
+
+def _room(settings: Settings, longest: int, *entries: Array) -> Array:
+    rooms = np.empty((*entries[0].shape[:-2], 1, 1))
+    for index in np.ndindex(*rooms.shape[:-2]):
+        # A row that is as long as the image allows the same kernels.
+        row = (
+            np.resize(readable(entry[index], "f8", np.nan), max(entry[index].size, longest))
+            for entry in entries
+        )
+        rooms[index] = settings.native().prefilter_sigma_for(Entries(*row), Work(1).runner())
+    return rooms

@@ -1,20 +1,35 @@
 """Maps made from depth, from the structure of an image, or from a smaller map."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import Array, as_array, readable, readable_sigmas
+from ._arrays import Array, computed, readable, readable_floats
 from ._ellipses import Ellipses
-from ._layout import Layout
-from ._settings import Work, shape_pair
+from ._forms import Entries, shape_of
+from ._kinds import Taken, give_back, take, take_number
+from ._settings import Work, sides_of
+from ._shapes import Shapes
+from ._stages import Labelled
+from ._structure import StructureTensor
 
 __all__ = ["StructureTensor", "defocus_from_depth", "defocus_from_disparity", "stretch"]
 
 
+@overload
+def defocus_from_disparity(
+    disparity: Labelled,
+    focus: float,
+    sigma_per_unit: float,
+    *,
+    unknown: ArrayLike | None = 0,
+    signed: bool = False,
+) -> Labelled: ...
+@overload
 def defocus_from_disparity(
     disparity: ArrayLike,
     focus: float,
@@ -22,7 +37,15 @@ def defocus_from_disparity(
     *,
     unknown: ArrayLike | None = 0,
     signed: bool = False,
-) -> Array:
+) -> Array: ...
+def defocus_from_disparity(
+    disparity: object,
+    focus: float,
+    sigma_per_unit: float,
+    *,
+    unknown: ArrayLike | None = 0,
+    signed: bool = False,
+) -> Any:
     """The sigma of each pixel when a lens is focused at the disparity `focus`.
 
     That is `sigma_per_unit * (disparity - focus)`, with its sign for `refocus` if `signed`. A pixel
@@ -31,9 +54,23 @@ def defocus_from_disparity(
     >>> defocus_from_disparity([[0, -16, 40, 60]], 40, 0.1, unknown=-16, signed=True).tolist()
     [[-4.0, -4.0, 0.0, 2.0]]
     """
-    return _defocus(disparity, "disparity", focus, sigma_per_unit, unknown, signed)
+    taken, slope = take(disparity, "the disparity"), take(sigma_per_unit, "sigma_per_unit")
+    if slope.unit is not None and taken.unit is not None:
+        slope = replace(slope, unit=slope.unit * taken.unit)
+    scale = take_number(slope, "sigma_per_unit")
+    return _defocus(_core.defocus_from_disparity, taken, focus, scale, unknown, signed=signed)
 
 
+@overload
+def defocus_from_depth(
+    depth: Labelled,
+    focus: float,
+    sigma_at_infinity: float,
+    *,
+    unknown: ArrayLike | None = 0,
+    signed: bool = False,
+) -> Labelled: ...
+@overload
 def defocus_from_depth(
     depth: ArrayLike,
     focus: float,
@@ -41,7 +78,15 @@ def defocus_from_depth(
     *,
     unknown: ArrayLike | None = 0,
     signed: bool = False,
-) -> Array:
+) -> Array: ...
+def defocus_from_depth(
+    depth: object,
+    focus: float,
+    sigma_at_infinity: float,
+    *,
+    unknown: ArrayLike | None = 0,
+    signed: bool = False,
+) -> Any:
     """The sigma of each pixel when a lens is focused at the distance `focus`.
 
     That is `sigma_at_infinity * (focus / depth - 1)`. See `defocus_from_disparity` for the rest. An
@@ -50,91 +95,71 @@ def defocus_from_depth(
     >>> defocus_from_depth([[1, 2, 4, np.inf]], 2, 6).tolist()
     [[6.0, 0.0, 3.0, 6.0]]
     """
-    return _defocus(depth, "depth", focus, sigma_at_infinity, unknown, signed)
+    taken, scale = take(depth, "the depth"), take_number(sigma_at_infinity, "sigma_at_infinity")
+    return _defocus(_core.defocus_from_depth, taken, focus, scale, unknown, signed=signed)
 
 
-def stretch(kernels: ArrayLike | Ellipses, shape: Sequence[int]) -> Any:
+@overload
+def stretch(kernels: Ellipses, shape: Sequence[int]) -> Ellipses: ...
+@overload
+def stretch(kernels: Labelled, shape: Sequence[int]) -> Labelled: ...
+@overload
+def stretch(kernels: ArrayLike, shape: Sequence[int]) -> Array: ...
+def stretch(kernels: object, shape: Sequence[int]) -> Any:
     """Stretches 2-D sigmas or `Ellipses` to the (rows, cols) of an image of the same field.
 
     The kernels stand at the centres of their cells, are interpolated, and keep their sizes.
+    Coordinates that are evenly spaced are stretched too.
 
     >>> stretch([[0, 4]], (1, 4)).tolist()
     [[0.0, 1.0, 3.0, 4.0]]
     """
-    sides, runner = shape_pair(shape), Work().runner()
+    sides = sides_of(shape, 2)
     if not isinstance(kernels, Ellipses):
-        return _core.stretch(readable_sigmas(_plane(kernels, "the map")), sides, runner)
-    entries = (_plane(entry, "the map") for entry in (kernels.xx, kernels.xy, kernels.yy))
-    return _ellipses(_core.stretch(_core.Ellipses(*entries), sides, runner))
-
-
-class StructureTensor:
-    """How strongly an image changes in each direction, around each pixel.
-
-    It takes gradients after a blur of `gradient_sigma`, and averages their products under
-    `window_sigma` and over any other axes. Masked, NaN and infinite samples count as missing.
-
-    >>> edge = np.where(np.arange(40) < 20, 0.0, 200.0) * np.ones((40, 1))
-    >>> ellipses = StructureTensor(edge).edge_preserving(sigma=3, contrast=1)
-    >>> round(float(ellipses.xx[20, 20]), 1), round(float(ellipses.yy[20, 20]), 1)
-    (0.0, 9.0)
-    """
-
-    def __init__(
-        self,
-        image: ArrayLike,
-        gradient_sigma: float = 0.7,
-        window_sigma: float = 1.5,
-        *,
-        axes: Sequence[Hashable] | None = None,
-        threads: int | None = None,
-    ) -> None:
-        layout, self._work = Layout.of_image(image, axes), Work(threads)
-        ordered = _with_nans(np.asanyarray(layout.ordered(layout.array)))
-        channels = ordered.reshape(int(np.prod(ordered.shape[:-2])), *ordered.shape[-2:])
-        self._native = _core.StructureTensor(
-            channels.transpose(1, 2, 0), gradient_sigma, window_sigma, self._work.runner()
+        taken = take(kernels, "the map")
+        labels = None if taken.labels is None else taken.labels.stretched(sides)
+        return give_back(
+            _stretched(_plane(taken), sides), Taken(None, taken.name, taken.unit, labels)
         )
+    shapes = kernels._entries
+    whole = (
+        Taken(np.broadcast_to(part, shape_of(shapes.kernels)), "the map") for part in shapes.kernels
+    )
+    entries = Entries(*(_stretched(_plane(part).astype("f8"), sides) for part in whole))
+    labels = None if shapes.labels is None else shapes.labels.stretched(sides)
+    return Ellipses._of(Shapes(entries, labels, shapes.unit))
 
-    def edge_preserving(self, sigma: float, contrast: float) -> Ellipses:
-        """Round kernels of `sigma` where the image is flat, which narrow across its edges.
 
-        A gradient g leaves the width `sigma / sqrt(1 + (g / contrast)**2)`.
-        """
-        return _ellipses(self._native.edge_preserving(sigma, contrast, self._work.runner()))
-
-    def along_fibres(self, along: float, across: float) -> Ellipses:
-        """Ellipses of one shape, with `along` in the direction of least change."""
-        return _ellipses(self._native.along_fibres(along, across, self._work.runner()))
+def _stretched(plane: Array, sides: Sequence[int]) -> Array:
+    return _core.stretch(readable_floats(plane), sides, Work().runner())
 
 
 def _defocus(
-    values: ArrayLike,
-    name: str,
-    focus: float,
+    call: Callable[..., Array],
+    taken: Taken,
+    focus: object,
     scale: float,
     unknown: ArrayLike | None,
+    *,
     signed: bool,
-) -> Array:
-    plane = _with_nans(_plane(values, f"the {name}"))
-    markers = as_array([] if unknown is None else unknown, "unknown").ravel()
+) -> Any:
+    plane = _plane(taken)
+    plane = readable_floats(plane) if np.ma.is_masked(plane) else readable(plane)
+    given = take([] if unknown is None else unknown, "unknown")
+    markers = (given if given.unit is None else given.in_unit(taken.unit)).array.ravel()
     # A float32 map holds its markers rounded.
-    markers = markers.astype(plane.dtype if plane.dtype.kind == "f" else float)
-    sigmas = _core.defocus(plane, name == "depth", focus, scale, markers.tolist(), Work().runner())
-    return sigmas if signed else np.abs(sigmas)
+    markers = markers.astype(plane.dtype if plane.dtype.kind == "f" else float).tolist()
+    sigmas = call(
+        plane,
+        Work().runner(),
+        focus=take_number(focus, "focus", taken.unit),
+        scale=scale,
+        unknown=markers,
+    )
+    return give_back(sigmas if signed else np.abs(sigmas), taken.as_map())
 
 
-def _plane(values: ArrayLike, name: str) -> Array:
-    array: Array = np.asanyarray(as_array(values, name))
-    if array.ndim != 2:
-        raise ValueError(f"{name} has shape {array.shape}; give (rows, cols)")
-    return array
-
-
-def _with_nans(array: Array) -> Array:
-    return readable(array, "f8", np.nan) if np.ma.is_masked(array) else readable(array)
-
-
-def _ellipses(entries: Array) -> Ellipses:
-    entries.flags.writeable = False
-    return Ellipses._of(entries)
+def _plane(taken: Taken) -> Array:
+    if taken.array.ndim != 2:
+        raise ValueError(f"{taken.name} has shape {taken.array.shape}; give (rows, cols)")
+    return computed(taken.array)

@@ -1,36 +1,149 @@
 //! numpy arrays of any pixel type.
 
-use boxspline::ndarray::Dimension;
-use numpy::{Element, PyArray, PyArrayMethods, PyReadwriteArray};
-use pyo3::exceptions::PyValueError;
+use boxspline::ndarray::{ArrayView, ArrayViewD, Dimension};
+use boxspline::{Sample, Task};
+use numpy::{Element, PyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArray};
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 
-/// Evaluates `$body` with `$view` bound to a view of an array of one of some types.
-macro_rules! with_view {
-    ($array:expr, $dim:ty, $view:ident => $body:expr) => {
-        with_view!(@ f32 f64 u8 u16 u32 i16 i32; $array, $dim, $view => $body)
+use crate::errors::{InUse, misfit};
+use crate::kernels::Kernels;
+use crate::runner::Runner;
+
+macro_rules! pixel_types {
+    ($d:tt $($variant:ident($type:ty)),*) => {
+        /// An array that no other call writes to while this lives.
+        pub enum Readable<'py> {
+            $($variant(PyReadonlyArrayDyn<'py, $type>),)*
+        }
+
+        /// Its view, which any thread may read.
+        #[derive(Clone)]
+        pub enum AnyView<'a> {
+            $($variant(ArrayViewD<'a, $type>),)*
+        }
+
+        impl<'py> FromPyObject<'_, 'py> for Readable<'py> {
+            type Error = PyErr;
+
+            fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+                $(if let Ok(array) = object.cast::<PyArrayDyn<$type>>() {
+                    return array.try_readonly().map(Self::$variant).map_err(|_| being_written());
+                })*
+                Err(PyTypeError::new_err("the array has a type that cannot be read"))
+            }
+        }
+
+        impl Readable<'_> {
+            pub fn view(&self) -> AnyView<'_> {
+                match self {
+                    $(Self::$variant(array) => AnyView::$variant(array.as_array()),)*
+                }
+            }
+        }
+
+        /// Evaluates `$body` with `$view` bound to the array inside an [`AnyView`].
+        macro_rules! with_view {
+            ($d any:expr, $d view:ident => $d body:expr) => {
+                match $d any {
+                    $($crate::arrays::AnyView::$variant($d view) => $d body,)*
+                }
+            };
+        }
+        pub(crate) use with_view;
     };
-    (@ $($type:ty)*; $array:expr, $dim:ty, $view:ident => $body:expr) => {
-        $(if let Ok(array) = $array.cast::<numpy::PyArray<$type, $dim>>() {
-            let borrowed = numpy::PyArrayMethods::try_readonly(array).map_err($crate::arrays::in_use)?;
-            let $view = borrowed.as_array();
-            $body
-        } else)* {
-            Err(pyo3::exceptions::PyTypeError::new_err("the array has a type that cannot be read"))
+}
+pixel_types!($ F32(f32), F64(f64), U8(u8), U16(u16), U32(u32), I16(i16), I32(i32));
+
+/// The same for an array that must be of floats.
+macro_rules! with_floats {
+    ($any:expr, $view:ident => $body:expr) => {
+        match $any {
+            $crate::arrays::AnyView::F32($view) => $body,
+            $crate::arrays::AnyView::F64($view) => $body,
+            _ => return Err($crate::errors::misfit()),
         }
     };
 }
-pub(crate) use with_view;
+pub(crate) use with_floats;
+
+/// What `boxspline._compute.Operands` holds.
+pub struct Operands<'py> {
+    pub image: Readable<'py>,
+    pub kernels: Kernels<'py>,
+    pub weights: Option<Readable<'py>>,
+}
+
+// A derived one would hide the error of an array that is in use.
+impl<'py> FromPyObject<'_, 'py> for Operands<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        Ok(Self {
+            image: object.getattr("image")?.extract()?,
+            kernels: object.getattr("kernels")?.extract()?,
+            weights: object.getattr("weights")?.extract()?,
+        })
+    }
+}
+
+pub fn fixed<T, D: Dimension>(view: ArrayViewD<'_, T>) -> PyResult<ArrayView<'_, T, D>> {
+    view.into_dimensionality().map_err(|_| misfit())
+}
 
 /// `out` for writing, if it has this type.
 pub fn writable<'py, T: Element, D: Dimension>(
     out: &Bound<'py, PyAny>,
 ) -> PyResult<Option<PyReadwriteArray<'py, T, D>>> {
-    out.cast::<PyArray<T, D>>().ok().map(|out| out.try_readwrite().map_err(in_use)).transpose()
+    let write =
+        |out: &Bound<'py, PyArray<T, D>>| out.try_readwrite().map_err(|_| InUse::new_err(()));
+    out.cast::<PyArray<T, D>>().ok().map(write).transpose()
 }
 
-pub fn in_use(_: numpy::BorrowError) -> PyErr {
+/// Evaluates `$body` with `$view` bound to `$out`, which has the type `$own` or is of floats.
+macro_rules! with_out {
+    ($out:expr, $dim:ty, [$($own:ty)?], $view:ident => $body:expr) => {
+        with_out!(@ $($own)? f32 f64; $out, $dim, $view => $body)
+    };
+    (@ $($type:ty)*; $out:expr, $dim:ty, $view:ident => $body:expr) => {
+        $(if let Some(mut borrowed) = $crate::arrays::writable::<$type, $dim>($out)? {
+            let $view = &mut borrowed.as_array_mut();
+            $body
+        } else)* {
+            Err($crate::errors::misfit())
+        }
+    };
+}
+pub(crate) use with_out;
+
+/// Where a task is to run, and what it still lacks.
+#[derive(Clone, Copy)]
+pub struct Finish<'a, 'py> {
+    /// They broadcast to the `grid`.
+    pub weights: Option<&'a Readable<'py>>,
+    pub grid: &'a [usize],
+    pub out: &'a Bound<'py, PyAny>,
+    pub runner: &'a Runner,
+}
+
+impl Finish<'_, '_> {
+    pub fn run<T: Sample + Element, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
+        let Some(weights) = self.weights else { return self.run_as_it_is(task) };
+        with_view!(weights.view(), weights => {
+            let weights = weights.broadcast(self.grid).ok_or_else(misfit)?;
+            self.run_as_it_is(task.weights(&weights))
+        })
+    }
+
+    fn run_as_it_is<T: Sample + Element, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
+        with_out!(self.out, D, [T], out => {
+            self.runner.run(self.out.py(), |progress| task.progress(progress).run_into(out))
+        })
+    }
+}
+
+fn being_written() -> PyErr {
     PyValueError::new_err(
-        "another call is writing to one of these arrays; give each call its own out",
+        "another call is writing to one of these arrays; wait for it, or copy the array",
     )
 }

@@ -1,11 +1,19 @@
 //! The crate's errors as Python's.
 
 use boxspline::Error;
-use pyo3::PyErr;
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use pyo3::exceptions::{PyException, PyMemoryError, PyTypeError, PyValueError};
+use pyo3::{PyErr, create_exception};
+
+create_exception!(boxspline._core, Refusal, PyValueError, "An argument that the crate refused.");
+create_exception!(boxspline._core, InUse, PyException, "Another call has a part of the output.");
 
 /// Remedies as the crate spells them, and as Python does.
-const SPELLINGS: [(&str, &str); 7] = [
+const SPELLINGS: [(&str, &str); 12] = [
+    ("Method::FourDirection", "method=\"four_direction\""),
+    ("Method::PrefilteredSectors", "method=\"prefiltered_sectors\""),
+    ("Method::Prefiltered", "method=\"prefiltered\""),
+    ("Method::SectorSwitching", "method=\"sector_switching\""),
+    ("the softness", "softness"),
     ("Method::Pyramid", "method=\"pyramid\""),
     ("clamp_elongation(true)", "clamp_elongation=True"),
     ("Border::Renormalize", "mode=\"renormalize\""),
@@ -24,8 +32,13 @@ pub fn raised(error: Error) -> PyErr {
             "the kernels need rows {}:{} and columns {}:{}, as one is wider than max_sigma; raise that",
             rows.start, rows.end, cols.start, cols.end
         )),
-        _ => PyValueError::new_err(message),
+        _ => Refusal::new_err(message),
     }
+}
+
+/// For what the package should have put in order.
+pub fn misfit() -> PyErr {
+    PyTypeError::new_err("the native module cannot take an array of this shape or type")
 }
 
 /// The value with this name, for an argument that takes one of a few.

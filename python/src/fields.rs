@@ -1,47 +1,49 @@
 //! The crate's `fields`.
 
 use boxspline::fields;
-use boxspline::ndarray::Array2;
-use numpy::{IntoPyArray, Ix2, Ix3, PyArray2, PyArray3};
+use boxspline::ndarray::{Ix2, Ix3};
+use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
 
-use crate::arrays::with_view;
-use crate::kernels::{Ellipses, entries};
+use crate::arrays::{Readable, fixed, with_floats, with_view};
+use crate::kernels::{Columns, columns_of, entries_of};
 use crate::runner::Runner;
 
-/// Signed sigmas from a map of depth or of disparity.
-#[pyfunction]
-pub fn defocus<'py>(
-    map: &Bound<'py, PyAny>,
-    is_depth: bool,
-    focus: f64,
-    scale: f64,
-    unknown: Vec<f64>,
-    runner: &Runner,
-) -> PyResult<Bound<'py, PyArray2<f32>>> {
-    let is_unknown = |value: f64| unknown.contains(&value);
-    let sigmas: PyResult<Array2<f32>> = with_view!(map, Ix2, view => runner.run(map.py(), |_| match is_depth {
-        true => fields::signed_defocus_from_depth(&view, focus, scale, is_unknown),
-        false => fields::signed_defocus_from_disparity(&view, focus, scale, is_unknown),
-    }));
-    Ok(sigmas?.into_pyarray(map.py()))
+macro_rules! defocus {
+    ($($name:ident => $call:ident),*) => {$(
+        /// Signed sigmas.
+        #[pyfunction]
+        #[pyo3(signature = (map, runner, *, focus, scale, unknown))]
+        pub fn $name<'py>(
+            py: Python<'py>,
+            map: Readable<'py>,
+            runner: &Runner,
+            focus: f64,
+            scale: f64,
+            unknown: Vec<f64>,
+        ) -> PyResult<Bound<'py, PyArray2<f32>>> {
+            let is_unknown = |value: f64| unknown.contains(&value);
+            with_view!(map.view(), map => {
+                let map = fixed::<_, Ix2>(map)?;
+                Ok(runner.run(py, |_| fields::$call(&map, focus, scale, is_unknown))?.into_pyarray(py))
+            })
+        }
+    )*};
 }
+defocus!(defocus_from_depth => signed_defocus_from_depth, defocus_from_disparity => signed_defocus_from_disparity);
 
-/// Stretches sigmas, or `Ellipses` to the planes of their entries.
+/// Sigmas, or one entry of some covariances.
 #[pyfunction]
 pub fn stretch<'py>(
-    map: &Bound<'py, PyAny>,
+    py: Python<'py>,
+    map: Readable<'py>,
     shape: (usize, usize),
     runner: &Runner,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let py = map.py();
-    if let Ok(ellipses) = map.cast::<Ellipses>() {
-        let ellipses = &ellipses.get().0;
-        return Ok(entries(&runner.run(py, |_| fields::stretch(ellipses, shape))?)?
-            .into_pyarray(py)
-            .into_any());
-    }
-    with_view!(@ f32 f64; map, Ix2, view => Ok(runner.run(py, |_| fields::stretch(&view, shape))?.into_pyarray(py).into_any()))
+    with_floats!(map.view(), map => {
+        let map = fixed::<_, Ix2>(map)?;
+        Ok(runner.run(py, |_| fields::stretch(&map, shape))?.into_pyarray(py).into_any())
+    })
 }
 
 #[pyclass(frozen)]
@@ -52,12 +54,16 @@ impl StructureTensor {
     /// From `(rows, cols, channels)`.
     #[new]
     fn new(
-        image: &Bound<'_, PyAny>,
+        py: Python<'_>,
+        image: Readable<'_>,
         gradient_sigma: f64,
         window_sigma: f64,
         runner: &Runner,
     ) -> PyResult<Self> {
-        with_view!(image, Ix3, view => runner.run(image.py(), |_| fields::StructureTensor::new(&view, gradient_sigma, window_sigma))).map(Self)
+        with_view!(image.view(), image => {
+            let image = fixed::<_, Ix3>(image)?;
+            runner.run(py, |_| fields::StructureTensor::new(&image, gradient_sigma, window_sigma)).map(Self)
+        })
     }
 
     fn edge_preserving<'py>(
@@ -66,8 +72,12 @@ impl StructureTensor {
         sigma: f64,
         contrast: f64,
         runner: &Runner,
-    ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-        Ok(entries(&runner.run(py, |_| self.0.edge_preserving(sigma, contrast))?)?.into_pyarray(py))
+    ) -> PyResult<Columns<'py>> {
+        columns_of(
+            py,
+            runner.run(py, |_| self.0.edge_preserving(sigma, contrast))?.iter(),
+            entries_of,
+        )
     }
 
     fn along_fibres<'py>(
@@ -76,7 +86,7 @@ impl StructureTensor {
         along: f64,
         across: f64,
         runner: &Runner,
-    ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-        Ok(entries(&runner.run(py, |_| self.0.along_fibres(along, across))?)?.into_pyarray(py))
+    ) -> PyResult<Columns<'py>> {
+        columns_of(py, runner.run(py, |_| self.0.along_fibres(along, across))?.iter(), entries_of)
     }
 }

@@ -1,63 +1,41 @@
-//! The crate's `Filter`. Images come as `(channels, rows, cols)`.
+//! The crate's `Filter`. Images come with their channels first.
 
-use boxspline::ndarray::{ArrayViewD, Axis};
-use boxspline::{Alpha, Border, Covariance, Method};
-use numpy::{IntoPyArray, Ix1, Ix2, Ix3, IxDyn, PyReadonlyArray1};
+use boxspline::ndarray::{ArrayView2, Axis, Ix2, Ix3};
+use boxspline::{Alpha, Border, Method};
 use pyo3::prelude::*;
 
-use crate::arrays::{with_view, writable};
-use crate::calls::Request;
-use crate::errors::{choose, raised};
-use crate::kernels::{Ellipses, Prepared, with_map};
+use crate::arrays::{AnyView, Finish, Operands, Readable, fixed, with_floats, with_view};
+use crate::errors::{choose, misfit};
+use crate::kernels::{Kernels, Prepared, with_map};
+use crate::planes::Stack;
 use crate::runner::Runner;
+use crate::windows::{self, Block, Window};
 
-type Pair = (usize, usize);
-
-/// The keyword arguments that `boxspline._settings.Settings` holds.
+/// What `boxspline._settings.Settings` holds.
 #[derive(FromPyObject)]
 struct Settings {
     method: String,
-    /// Of the rows' axis, and of the columns'.
-    modes: (String, String),
+    /// One for each axis that is filtered.
+    modes: Vec<String>,
     cval: f64,
     nan: String,
     alpha: Option<String>,
+    #[pyo3(from_py_with = is_true)]
     linear_light: bool,
+    #[pyo3(from_py_with = is_true)]
     exact_variance: bool,
+    #[pyo3(from_py_with = is_true)]
     clamp_elongation: bool,
     prefilter_sigma: Option<f64>,
+    softness: f64,
+}
+
+fn is_true(flag: &Bound<'_, PyAny>) -> PyResult<bool> {
+    flag.is_truthy()
 }
 
 #[pyclass(frozen)]
 pub struct Filter(boxspline::Filter);
-
-#[pyclass(frozen)]
-pub struct Block(boxspline::Block);
-
-#[pymethods]
-impl Block {
-    /// The start and the end of the rows to fetch, and of the columns.
-    #[getter]
-    fn held(&self) -> (Pair, Pair) {
-        ((self.0.rows().start, self.0.rows().end), (self.0.cols().start, self.0.cols().end))
-    }
-}
-
-/// Evaluates `$body` with `$job` bound to the job, with the weights if there are any.
-macro_rules! with_weights {
-    ($start:expr, $weights:expr, $dim:ty, $job:ident => $body:expr) => {
-        match $weights {
-            Some(weights) => with_view!(weights, $dim, weights => {
-                let $job = $start.weights(&weights);
-                $body
-            }),
-            None => {
-                let $job = $start;
-                $body
-            }
-        }
-    };
-}
 
 #[pymethods]
 impl Filter {
@@ -89,156 +67,176 @@ impl Filter {
             &[("spread", (false, false)), ("fill", (true, false)), ("keep", (true, true))],
         )?;
         let mut filter = boxspline::Filter::new(choose("method", &settings.method, &methods)?)
-            .border_y(choose("mode", &settings.modes.0, &modes)?)
-            .border_x(choose("mode", &settings.modes.1, &modes)?)
+            .softness(settings.softness)
             .channel_axis(Axis(0))
             .skip_nan(skip_nan)
             .keep_nan(keep_nan)
             .linear_light(settings.linear_light)
             .exact_variance(settings.exact_variance)
             .clamp_elongation(settings.clamp_elongation);
+        let setters = [boxspline::Filter::border_x, boxspline::Filter::border_y];
+        for (mode, set) in settings.modes.iter().rev().zip(setters) {
+            filter = set(filter, choose("mode", mode, &modes)?);
+        }
         if let Some(alpha) = settings.alpha {
             filter = filter.alpha(choose("alpha", &alpha, &alphas)?);
         }
         Ok(Self(settings.prefilter_sigma.map_or(filter, |sigma| filter.prefilter_sigma(sigma))))
     }
 
-    /// `arrays` are the image, the weights and the output.
-    fn run<'py>(
+    /// The image is `(planes, channels, rows, cols)`, and the others have no channels.
+    #[pyo3(signature = (operands, out, runner, *, scatters, plan, block, prefilters))]
+    #[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
+    fn run_planes(
         &self,
-        scatter: bool,
-        arrays: Arrays<'py>,
-        map: &Bound<'py, PyAny>,
+        operands: Operands<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+        scatters: bool,
+        plan: Option<&Prepared>,
         block: Option<&Block>,
+        prefilters: Option<Vec<f64>>,
+    ) -> PyResult<()> {
+        let stack = Stack {
+            filter: self.0,
+            scatters,
+            kernels: operands.kernels.view(),
+            plan: plan.map(|plan| &plan.0),
+            weights: operands.weights.as_ref().map(Readable::view),
+            block: block.map(Block::of_image).transpose()?,
+            prefilters: prefilters.as_deref().unwrap_or_default(),
+        };
+        with_view!(operands.image.view(), images => stack.run(fixed(images)?, out, runner))
+    }
+
+    #[pyo3(signature = (operands, out, runner, *, scatters))]
+    fn run_lines(
+        &self,
+        operands: Operands<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+        scatters: bool,
+    ) -> PyResult<()> {
+        crate::lines::run(self.0, &operands, out, runner, scatters)
+    }
+
+    fn refocus(
+        &self,
+        operands: Operands<'_>,
+        out: &Bound<'_, PyAny>,
         runner: &Runner,
     ) -> PyResult<()> {
-        let ((image, weights, out), block) = (&arrays, block.map(|block| &block.0));
-        let request = Request { scatter, out, runner };
-        with_view!(image, Ix3, image => {
-            let shape = match block {
-                Some(block) if !scatter => (block.window_rows().len(), block.window_cols().len()),
-                _ => (image.dim().1, image.dim().2),
-            };
-            with_map!(map, shape, map => self.run_image(request, &image, map, weights.as_ref(), block))
+        let sigmas = operands.kernels.view().parts.swap_remove(0);
+        with_view!(operands.image.view(), photo => with_floats!(sigmas, sigmas => {
+            let photo = fixed::<_, Ix3>(photo)?;
+            let (_, rows, cols) = photo.dim();
+            let sigmas = sigmas.broadcast((rows, cols)).ok_or_else(misfit)?;
+            let finish = Finish { weights: operands.weights.as_ref(), grid: &[rows, cols], out, runner };
+            finish.run(self.0.refocus_task(&photo, &sigmas))
+        }))
+    }
+
+    /// `positions` is `(points, axes)`, and `out` is `(points, channels)`.
+    fn sample(
+        &self,
+        operands: Operands<'_>,
+        positions: Readable<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+    ) -> PyResult<()> {
+        let kernels = operands.kernels.view();
+        with_view!(operands.image.view(), image => with_floats!(positions.view(), positions => {
+            let positions = fixed::<_, Ix2>(positions)?;
+            let finish = Finish { weights: operands.weights.as_ref(), grid: &image.shape()[1..], out, runner };
+            let image = fixed::<_, Ix3>(image.view())?;
+            with_map!(kernels.plane(0, (1, 1, positions.nrows()))?, |row| row.index_axis_move(Axis(0), 0), map => {
+                finish.run(self.0.sample_task(&image, &positions, map))
+            })
+        }))
+    }
+
+    /// The image among the operands is the values, as `(points, channels)`.
+    fn splat(
+        &self,
+        operands: Operands<'_>,
+        positions: Readable<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+    ) -> PyResult<()> {
+        let (kernels, shape) =
+            (operands.kernels.view(), out.getattr("shape")?.extract::<Vec<usize>>()?);
+        let finish = Finish { weights: operands.weights.as_ref(), grid: &shape[1..], out, runner };
+        with_view!(operands.image.view(), values => with_floats!(positions.view(), positions => {
+            let (positions, values) = (fixed::<_, Ix2>(positions)?, fixed::<_, Ix2>(values)?);
+            with_map!(kernels.plane(0, (1, 1, positions.nrows()))?, |row| row.index_axis_move(Axis(0), 0), map => {
+                finish.run(self.0.splat_task((shape[1], shape[2]), &positions, values, map))
+            })
+        }))
+    }
+
+    /// `positions` are the rows and the columns, of one type.
+    fn warp(
+        &self,
+        operands: Operands<'_>,
+        positions: [Readable<'_>; 2],
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+    ) -> PyResult<()> {
+        fn both<P: Copy + Into<f64> + Sync>(
+            ys: ArrayView2<'_, P>,
+            xs: ArrayView2<'_, P>,
+        ) -> impl Fn(usize, usize) -> [f64; 2] {
+            move |row, col| [ys[[row, col]].into(), xs[[row, col]].into()]
+        }
+        with_view!(operands.image.view(), image => {
+            let image = fixed::<_, Ix3>(image)?;
+            let finish = Finish { weights: operands.weights.as_ref(), grid: &image.shape()[1..], out, runner };
+            match positions.each_ref().map(Readable::view) {
+                [AnyView::F32(ys), AnyView::F32(xs)] => {
+                    let (ys, xs) = (fixed::<_, Ix2>(ys)?, fixed(xs)?);
+                    finish.run(self.0.warp_task(&image, ys.dim(), both(ys, xs)))
+                }
+                [AnyView::F64(ys), AnyView::F64(xs)] => {
+                    let (ys, xs) = (fixed::<_, Ix2>(ys)?, fixed(xs)?);
+                    finish.run(self.0.warp_task(&image, ys.dim(), both(ys, xs)))
+                }
+                _ => Err(misfit()),
+            }
         })
     }
 
-    fn run_axis<'py>(
+    fn prepare(
         &self,
-        scatter: bool,
-        arrays: Arrays<'py>,
-        axis: usize,
-        sigmas: &Bound<'py, PyAny>,
+        py: Python<'_>,
+        shape: (usize, usize),
+        kernels: Kernels<'_>,
         runner: &Runner,
-    ) -> PyResult<()> {
-        let (data, weights, out) = &arrays;
-        let request = Request { scatter, out, runner };
-        with_view!(data, IxDyn, data => with_view!(@ f32 f64; sigmas, IxDyn, sigmas => {
-            let sigmas: ArrayViewD<'_, _> = sigmas;
-            with_weights!(self.0.axis_job(&data, Axis(axis), sigmas), weights, IxDyn, job => request.axis(job))
-        }))
+    ) -> PyResult<Prepared> {
+        let kernels = kernels.view();
+        with_map!(kernels.plane(0, (1, shape.0, shape.1))?, map => runner.run(py, |_| self.0.prepare(shape, map))).map(Prepared)
     }
 
-    fn refocus<'py>(
+    /// The pre-filter that one row of kernels has room for. A bad kernel leaves none, and is
+    /// refused when it is applied, where its place is known.
+    fn prefilter_sigma_for(
         &self,
-        photo: &Bound<'py, PyAny>,
-        sigmas: &Bound<'py, PyAny>,
+        py: Python<'_>,
+        kernels: Kernels<'_>,
         runner: &Runner,
-    ) -> PyResult<Bound<'py, PyAny>> {
-        let py = photo.py();
-        with_view!(photo, Ix3, photo => with_view!(@ f32 f64; sigmas, Ix2, sigmas => {
-            Ok(runner.run(py, |_| self.0.refocus(&photo, &sigmas))?.into_pyarray(py).into_any())
-        }))
+    ) -> PyResult<f64> {
+        let kernels = kernels.view();
+        let len = with_floats!(&kernels.parts[0], part => part.len());
+        with_map!(kernels.plane(0, (1, 1, len))?, map => runner.run(py, |_| Ok(self.0.prefilter_sigma_for((1, len), map).unwrap_or(0.0))))
     }
 
-    fn prepare(&self, shape: Pair, map: &Bound<'_, PyAny>, runner: &Runner) -> PyResult<Prepared> {
-        with_map!(map, shape, kernels => runner.run(map.py(), |_| self.0.prepare(shape, kernels)))
-            .map(Prepared)
+    #[pyo3(signature = (window, *, scatters))]
+    fn block(&self, window: Window, scatters: bool) -> PyResult<Block> {
+        windows::block(self.0, &window, scatters)
     }
 
-    /// A block for one window, under any map whose σ is at most `widest`.
-    fn block(
-        &self,
-        scatter: bool,
-        shape: Pair,
-        window: (Pair, Pair),
-        widest: f64,
-    ) -> PyResult<Block> {
-        let (rows, cols) = (window.0.0..window.0.1, window.1.0..window.1.1);
-        if scatter {
-            return self.0.scatter_block(shape, rows, cols, widest).map(Block).map_err(raised);
-        }
-        // Half of the variance in a pre-filter reaches furthest. The rest allows for rounding.
-        let widest = (widest + 0.6).min(boxspline::max_sigma(shape));
-        self.0.prefilter_sigma(widest).block(shape, rows, cols, widest).map(Block).map_err(raised)
+    /// How far a block reaches beyond its window, under any map whose σ is at most `widest`.
+    #[pyo3(signature = (sides, widest, *, scatters))]
+    fn margin(&self, sides: Vec<usize>, widest: f64, scatters: bool) -> PyResult<usize> {
+        windows::margin(self.0, &sides, widest, scatters)
     }
-
-    /// For part of the map of an image: its greatest σ, and the pre-filter that it has room for.
-    /// A bad kernel counts as none, and is refused when it is applied, where its place is known.
-    fn measure(
-        &self,
-        part: &Bound<'_, PyAny>,
-        shape: Pair,
-        runner: &Runner,
-    ) -> PyResult<(f64, f64)> {
-        let measure = |len: usize, kernel: &(dyn Fn(usize) -> Covariance + Sync)| {
-            runner.run(part.py(), |_| {
-                let widest = (0..len)
-                    .map(|index| kernel(index).sigmas().0)
-                    .filter(|sigma| sigma.is_finite())
-                    .fold(0.0, f64::max);
-                // One row that is as long as the image allows the same kernels.
-                let row = (len.min(1), len.max(shape.0).max(shape.1));
-                Ok((
-                    widest,
-                    self.0
-                        .prefilter_sigma_for(row, |_, col: usize| kernel(col.min(len - 1)))
-                        .unwrap_or(0.0),
-                ))
-            })
-        };
-        if let Ok(ellipses) = part.cast::<Ellipses>() {
-            let ellipses = &ellipses.get().0;
-            return measure(ellipses.len(), &|index| {
-                ellipses[[index / ellipses.ncols(), index % ellipses.ncols()]]
-            });
-        }
-        with_view!(@ f64; part, Ix2, sigmas => measure(sigmas.len(), &|index| Covariance::isotropic(sigmas[[index / sigmas.ncols(), index % sigmas.ncols()]])))
-    }
-}
-
-type Arrays<'py> = (Bound<'py, PyAny>, Option<Bound<'py, PyAny>>, Bound<'py, PyAny>);
-
-impl Filter {
-    fn run_image<T: boxspline::Sample + numpy::Element>(
-        &self,
-        request: Request<'_, '_>,
-        image: &boxspline::ndarray::ArrayRef3<T>,
-        map: impl boxspline::Map + Send,
-        weights: Option<&Bound<'_, PyAny>>,
-        block: Option<&boxspline::Block>,
-    ) -> PyResult<()> {
-        with_weights!(self.0.job(image, map), weights, Ix2, job => request.image(job, block))
-    }
-}
-
-/// Rounds and saturates floats as a filter's integer result is.
-#[pyfunction]
-pub fn round_into(
-    values: PyReadonlyArray1<'_, f64>,
-    out: &Bound<'_, PyAny>,
-    runner: &Runner,
-) -> PyResult<()> {
-    let (values, request) = (values.as_array(), Request { scatter: false, out, runner });
-    macro_rules! try_each {
-        ($($type:ty)*) => {$(
-            if writable::<$type, Ix1>(out)?.is_some() {
-                return request.assign::<$type, _>(|_| boxspline::Filter::default().axis_job(&values, Axis(0), 0.0).apply_as());
-            }
-        )*};
-    }
-    try_each!(u8 u16 u32 i16);
-    request.assign::<i32, _>(|_| {
-        boxspline::Filter::default().axis_job(&values, Axis(0), 0.0).apply_as()
-    })
 }

@@ -1,141 +1,209 @@
-//! The maps that Python can hold, and covariances made from other numbers.
+//! The forms of `boxspline._forms`, as the crate's maps.
 
-use boxspline::Covariance;
-use boxspline::ndarray::{Array, Array2, Array3, Axis, Dimension, Zip};
-use numpy::{IntoPyArray, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
-use pyo3::exceptions::{PyMemoryError, PyValueError};
+use boxspline::ndarray::{ArrayView2, ArrayViewD, Axis};
+use boxspline::{Covariance, Ellipses, Error};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 
-use crate::errors::{choose, raised};
+use crate::arrays::{AnyView, Readable, with_floats};
+use crate::errors::{Refusal, misfit};
 
-/// A covariance for each pixel, each row or each column, or just one.
-#[pyclass(frozen)]
-pub struct Ellipses(pub Array2<Covariance>);
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    Sigmas,
+    Widths,
+    Entries,
+    AlongAxes,
+    Spheroids,
+    Matrices,
+}
 
-#[pymethods]
-impl Ellipses {
-    #[new]
-    fn new(
-        py: Python<'_>,
-        xx: PyReadonlyArray2<'_, f64>,
-        xy: PyReadonlyArray2<'_, f64>,
-        yy: PyReadonlyArray2<'_, f64>,
-    ) -> PyResult<Self> {
-        let (xx, xy, yy) = (xx.as_array(), xy.as_array(), yy.as_array());
-        if xx.dim() != xy.dim() || xx.dim() != yy.dim() {
-            return Err(PyValueError::new_err("the entries of the covariances differ in shape"));
+pub struct Kernels<'py> {
+    form: Form,
+    parts: Vec<Readable<'py>>,
+}
+
+impl<'py> FromPyObject<'_, 'py> for Kernels<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let form = match object.get_type().name()?.to_str()? {
+            "Sigmas" => Form::Sigmas,
+            "Widths" => Form::Widths,
+            "Entries" => Form::Entries,
+            "AlongAxes" => Form::AlongAxes,
+            "Spheroids" => Form::Spheroids,
+            "Matrices" => Form::Matrices,
+            _ => return Err(misfit()),
+        };
+        Ok(Self { form, parts: object.extract()? })
+    }
+}
+
+impl Kernels<'_> {
+    pub fn view(&self) -> KernelViews<'_> {
+        KernelViews { form: self.form, parts: self.parts.iter().map(Readable::view).collect() }
+    }
+}
+
+pub struct KernelViews<'a> {
+    pub form: Form,
+    pub parts: Vec<AnyView<'a>>,
+}
+
+/// The kernels of one plane, or of some points as one row.
+#[derive(Clone, Copy)]
+pub enum PlaneMap<'a> {
+    Sigma(f64),
+    Narrow(ArrayView2<'a, f32>),
+    Wide(ArrayView2<'a, f64>),
+    Ellipses(Ellipses<'a>),
+}
+
+impl KernelViews<'_> {
+    /// The first number of each part, if none has more on any plane.
+    pub fn uniform(&self, plane: usize, space: usize) -> PyResult<Option<Vec<f64>>> {
+        let mut numbers = Vec::new();
+        for part in &self.parts {
+            numbers.push(with_floats!(part, part => {
+                if part.shape().iter().rev().take(space).any(|&side| side != 1) {
+                    return Ok(None);
+                }
+                let own = part.index_axis(Axis(0), plane.min(part.len().saturating_sub(1)));
+                (*own.first().ok_or_else(misfit)?).into()
+            }));
         }
-        let mut kernels = filled(xx.raw_dim())?;
-        py.detach(|| {
-            Zip::from(&mut kernels)
-                .and(xx)
-                .and(xy)
-                .and(yy)
-                .for_each(|kernel, &xx, &xy, &yy| *kernel = Covariance::new(xx, xy, yy))
-        });
-        Ok(Self(kernels))
+        Ok(Some(numbers))
     }
-}
 
-/// A map that was checked and planned once, by `prepare`.
-#[pyclass(frozen, module = "boxspline")]
-pub struct Prepared(pub boxspline::Prepared);
-
-#[pymethods]
-impl Prepared {
-    /// The `(rows, cols)` of the images that it serves.
-    #[getter]
-    fn shape(&self) -> (usize, usize) {
-        self.0.shape()
-    }
-}
-
-/// Evaluates `$body` with `$map` bound to a map of this shape: from a `Prepared`, from `Ellipses`,
-/// or from a 2-D array of sigmas.
-macro_rules! with_map {
-    ($object:expr, $shape:expr, $map:ident => $body:expr) => {{
-        use $crate::kernels::{Ellipses, Prepared, misfit};
-        if let Ok(prepared) = $object.cast::<Prepared>() {
-            let $map = &prepared.get().0;
-            $body
-        } else if let Ok(ellipses) = $object.cast::<Ellipses>() {
-            let ellipses = &ellipses.get().0;
-            if ellipses.len() == 1 {
-                let $map = ellipses[[0, 0]];
-                $body
-            } else {
-                let $map = ellipses.broadcast($shape).ok_or_else(misfit)?;
-                $body
+    /// One of so many planes of this shape, to which the parts broadcast.
+    pub fn plane(&self, index: usize, shape: (usize, usize, usize)) -> PyResult<PlaneMap<'_>> {
+        fn plane_of<'a, T>(
+            part: &'a ArrayViewD<'_, T>,
+            index: usize,
+            shape: (usize, usize, usize),
+        ) -> PyResult<ArrayView2<'a, T>> {
+            Ok(part.broadcast(shape).ok_or_else(misfit)?.index_axis_move(Axis(0), index))
+        }
+        Ok(match (self.form, &self.parts[..], self.uniform(index, 2)?.as_deref()) {
+            (Form::Sigmas, _, Some(&[sigma])) => PlaneMap::Sigma(sigma),
+            (Form::Sigmas, [AnyView::F32(part)], _) => {
+                PlaneMap::Narrow(plane_of(part, index, shape)?)
             }
-        } else {
-            $crate::arrays::with_view!(@ f32 f64; $object, numpy::Ix2, sigmas => if sigmas.len() == 1 {
-                let $map: f64 = sigmas[[0, 0]].into();
-                $body
-            } else {
-                let $map = sigmas.broadcast($shape).ok_or_else(misfit)?;
-                $body
-            })
+            (Form::Sigmas, [AnyView::F64(part)], _) => {
+                PlaneMap::Wide(plane_of(part, index, shape)?)
+            }
+            (Form::Widths, _, Some(&[a, b, c])) => PlaneMap::Ellipses(Ellipses::new(a, b, c)),
+            (Form::Entries, _, Some(&[a, b, c])) => {
+                PlaneMap::Ellipses(Ellipses::from_covariance(a, b, c))
+            }
+            (Form::Widths | Form::Entries, [a, b, c], _) => {
+                PlaneMap::Ellipses(with_floats!(a, a => with_floats!(b, b => with_floats!(c, c => {
+                    let (a, b, c) = (plane_of(a, index, shape)?, plane_of(b, index, shape)?, plane_of(c, index, shape)?);
+                    if self.form == Form::Widths { Ellipses::new(a, b, c) } else { Ellipses::from_covariance(a, b, c) }
+                }))))
+            }
+            _ => return Err(misfit()),
+        })
+    }
+}
+
+/// Evaluates `$body` with `$map` bound to what a [`PlaneMap`] holds. `$arrays` may change a view.
+macro_rules! with_map {
+    ($plane:expr, $(|$view:ident| $arrays:expr,)? $map:ident => $body:expr) => {{
+        use $crate::kernels::PlaneMap;
+        match $plane {
+            PlaneMap::Sigma($map) => $body,
+            PlaneMap::Ellipses($map) => $body,
+            PlaneMap::Narrow($map) => { $(let $view = $map; let $map = $arrays;)? $body }
+            PlaneMap::Wide($map) => { $(let $view = $map; let $map = $arrays;)? $body }
         }
     }};
 }
 pub(crate) use with_map;
 
-pub fn misfit() -> PyErr {
-    PyValueError::new_err("sigma does not broadcast to the image")
+/// A map that was checked and planned once.
+#[pyclass(frozen)]
+pub struct Prepared(pub boxspline::Prepared);
+
+pub type Column<'py> = PyReadonlyArray1<'py, f64>;
+pub type Columns<'py> = Vec<Bound<'py, PyArray1<f64>>>;
+
+/// xx, xy and yy.
+#[pyfunction]
+pub fn entries<'py>(
+    py: Python<'py>,
+    along: Column<'py>,
+    across: Column<'py>,
+    angle: Column<'py>,
+) -> PyResult<Columns<'py>> {
+    by_rows(py, &[along, across, angle], |[along, across, angle]| {
+        Ok(entries_of(Covariance::ellipse(along, across, angle)))
+    })
 }
 
-/// For each row of some `columns` of numbers, the entries xx, xy and yy of a covariance.
+/// A beam that is NaN gives a kernel that is NaN, which may yet lie under a mask.
 #[pyfunction]
-pub fn covariances<'py>(
+#[pyo3(signature = (*, source, target))]
+pub fn kernel_to<'py>(
     py: Python<'py>,
-    operation: &str,
-    columns: Vec<PyReadonlyArray1<'py, f64>>,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    type Operation = fn([f64; 6]) -> boxspline::Result<Covariance>;
-    let operations: [(&str, Operation); 5] = [
-        ("entries", |[xx, xy, yy, ..]| Ok(Covariance::new(xx, xy, yy))),
-        ("sigmas", |[along, across, angle, ..]| Ok(Covariance::ellipse(along, across, angle))),
-        ("fwhm", |[along, across, angle, ..]| Ok(Covariance::from_fwhm(along, across, angle))),
-        ("in_pixels", |[xx, xy, yy, dx, dy, _]| Ok(Covariance::new(xx, xy, yy).in_pixels(dx, dy))),
-        ("kernel_to", |[a, b, c, xx, xy, yy]| {
-            Covariance::new(a, b, c).kernel_to(Covariance::new(xx, xy, yy))
-        }),
-    ];
-    let operation = choose("the operation", operation, &operations)?;
-    let columns: Vec<_> = columns.iter().map(PyReadonlyArray1::as_array).collect();
-    let len = columns.iter().map(|column| column.len()).min().unwrap_or(0);
-    let mut entries: Array2<f64> = filled(numpy::Ix2(3, len))?;
+    source: Vec<Column<'py>>,
+    target: Vec<Column<'py>>,
+) -> PyResult<Columns<'py>> {
+    by_rows(py, &Vec::from_iter(source.into_iter().chain(target)), |row: [f64; 6]| {
+        if row.iter().any(|entry| entry.is_nan()) {
+            return Ok([f64::NAN; 3]);
+        }
+        let [a, b, c, xx, xy, yy] = row;
+        Covariance::new(a, b, c).kernel_to(Covariance::new(xx, xy, yy)).map(entries_of)
+    })
+}
+
+pub fn entries_of(kernel: Covariance) -> [f64; 3] {
+    [kernel.xx(), kernel.xy(), kernel.yy()]
+}
+
+/// Makes `M` columns from `N` of one length.
+pub fn by_rows<'py, const N: usize, const M: usize>(
+    py: Python<'py>,
+    columns: &[Column<'py>],
+    function: impl Fn([f64; N]) -> Result<[f64; M], Error> + Sync,
+) -> PyResult<Columns<'py>> {
+    let columns: Vec<_> = columns.iter().map(Column::as_array).collect();
+    let len = columns.first().map_or(0, |column| column.len());
+    if columns.len() != N || columns.iter().any(|column| column.len() != len) {
+        return Err(misfit());
+    }
+    let mut results = (0..M).map(|_| with_room(len)).collect::<PyResult<Vec<_>>>()?;
     py.detach(|| {
         (0..len).try_for_each(|row| {
-            let kernel = operation(std::array::from_fn(|index| {
-                columns.get(index).map_or(0.0, |column| column[row])
-            }))?;
-            [entries[[0, row]], entries[[1, row]], entries[[2, row]]] =
-                [kernel.xx(), kernel.xy(), kernel.yy()];
-            Ok(())
+            let found = function(std::array::from_fn(|column| columns[column][row]))
+                .map_err(|error| Refusal::new_err(format!("at point {row}, {error}")))?;
+            results.iter_mut().zip(found).for_each(|(result, number)| result.push(number));
+            PyResult::Ok(())
         })
-    })
-    .map_err(raised)?;
-    Ok(entries.into_pyarray(py))
-}
-
-/// The planes xx, xy and yy.
-pub fn entries(kernels: &Array2<Covariance>) -> PyResult<Array3<f64>> {
-    let mut entries = filled(numpy::Ix3(3, kernels.nrows(), kernels.ncols()))?;
-    for (plane, entry) in [Covariance::xx, Covariance::xy, Covariance::yy].into_iter().enumerate() {
-        entries
-            .index_axis_mut(Axis(0), plane)
-            .zip_mut_with(kernels, |to, &kernel| *to = entry(kernel));
-    }
-    Ok(entries)
-}
-
-/// An array of defaults, or a `MemoryError` where allocating it would end the process.
-fn filled<T: Clone + Default, D: Dimension>(shape: D) -> PyResult<Array<T, D>> {
-    let mut elements = Vec::new();
-    elements.try_reserve_exact(shape.size()).map_err(|_| {
-        PyMemoryError::new_err("there is no memory for the ellipses; use a Dask array")
     })?;
-    elements.resize(shape.size(), T::default());
-    Array::from_shape_vec(shape, elements).map_err(|_| misfit())
+    Ok(results.into_iter().map(|result| result.into_pyarray(py)).collect())
+}
+
+/// The columns of some kernels, in reading order.
+pub fn columns_of<'py, 'a, K: Copy + 'a, const M: usize>(
+    py: Python<'py>,
+    kernels: impl ExactSizeIterator<Item = &'a K>,
+    entries: fn(K) -> [f64; M],
+) -> PyResult<Columns<'py>> {
+    let mut results = (0..M).map(|_| with_room(kernels.len())).collect::<PyResult<Vec<_>>>()?;
+    for &kernel in kernels {
+        results.iter_mut().zip(entries(kernel)).for_each(|(result, number)| result.push(number));
+    }
+    Ok(results.into_iter().map(|result| result.into_pyarray(py)).collect())
+}
+
+/// A `MemoryError` where allocating would end the process.
+fn with_room(len: usize) -> PyResult<Vec<f64>> {
+    let mut numbers = Vec::new();
+    let refused =
+        |_| PyMemoryError::new_err("there is no memory for the kernels; use a Dask array");
+    numbers.try_reserve_exact(len).map_err(refused).map(|()| numbers)
 }

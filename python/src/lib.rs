@@ -4,21 +4,30 @@
 #![forbid(unsafe_code)]
 
 mod arrays;
-mod calls;
 mod errors;
 mod fields;
 mod filter;
 mod kernels;
+mod lines;
+mod planes;
 mod runner;
+mod windows;
 
-#[pyo3::pymodule]
+// The idle pools of `runner` rely on the GIL to be safe across a fork.
+#[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use super::fields::{StructureTensor, defocus, stretch};
+    use super::errors::{InUse, Refusal};
     #[pymodule_export]
-    use super::filter::{Block, Filter, round_into};
+    use super::fields::{StructureTensor, defocus_from_depth, defocus_from_disparity, stretch};
     #[pymodule_export]
-    use super::kernels::{Ellipses, Prepared, covariances};
+    use super::filter::Filter;
+    #[pymodule_export]
+    use super::kernels::{Prepared, entries, kernel_to};
+    #[pymodule_export]
+    use super::lines::round_into;
     #[pymodule_export]
     use super::runner::Runner;
+    #[pymodule_export]
+    use super::windows::Block;
 }

@@ -16,6 +16,9 @@ use crate::errors::raised;
 /// How often the calling thread reports progress and looks for signals.
 const POLL: Duration = Duration::from_millis(50);
 
+/// Beyond so many, the pool that has been idle longest ends its threads.
+const MOST_IDLE: usize = 3;
+
 /// Pools that no call is using, each with the process that made it and the threads asked for.
 ///
 /// A child of `fork` has none of its parent's threads, and so makes pools of its own. The lock is
@@ -81,22 +84,33 @@ impl Runner {
                 ControlFlow::Continue(())
             }
         };
-        let outcome = py.detach(|| {
-            pool.in_place_scope(|scope| {
-                let (running, finished) = mpsc::channel::<()>();
-                scope.spawn(|_| {
-                    work(&progress);
-                    drop(running);
-                });
-                while finished.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-                    let fraction = f64::from_bits(done.load(Relaxed));
-                    Python::attach(|py| self.report(py, fraction))
-                        .inspect_err(|_| is_stopped.store(true, Relaxed))?;
-                }
-                Ok(())
-            })
+        let outcome = pool.in_place_scope(|scope| {
+            let (running, mut finished) = mpsc::channel::<()>();
+            scope.spawn(|_| {
+                work(&progress);
+                drop(running);
+            });
+            // Coming back from `detach` is safe while Python exits, and `attach` is not.
+            let is_running = |finished: &mut mpsc::Receiver<()>| {
+                py.detach(move || finished.recv_timeout(POLL)) == Err(RecvTimeoutError::Timeout)
+            };
+            let mut outcome = Ok(());
+            while is_running(&mut finished) {
+                outcome =
+                    outcome.and_then(|()| self.report(py, f64::from_bits(done.load(Relaxed))));
+                is_stopped.store(outcome.is_err(), Relaxed);
+            }
+            outcome
         });
-        idle().push((key, pool));
+        let mut idle = idle();
+        idle.push((key, pool));
+        if idle.len() > MOST_IDLE {
+            let ((process, _), oldest) = idle.remove(0);
+            if process != key.0 {
+                // Its threads are the parent's, and may have held its locks at the fork.
+                std::mem::forget(oldest);
+            }
+        }
         outcome
     }
 

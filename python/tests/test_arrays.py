@@ -3,6 +3,7 @@
 import re
 import tracemalloc
 
+import mypy.api
 import numpy as np
 import pytest
 import xarray as xr
@@ -129,7 +130,7 @@ IMAGE = noise(8, 9)
         ),
         (lambda: bs.blur(IMAGE, 1, out=np.empty((9, 8))), ValueError, "out has shape"),
         (lambda: bs.blur_axis(IMAGE, 1e9), ValueError, "past the limit"),
-        (lambda: bs.blur(IMAGE * 1j, 1), TypeError, "real numbers"),
+        (lambda: bs.blur(IMAGE, IMAGE * 1j), TypeError, "real numbers"),
         (lambda: bs.blur(IMAGE, "wide"), TypeError, "sigma"),
         (lambda: bs.blur(IMAGE, 1, dtype=bool), TypeError, "dtype bool"),
         (lambda: bs.blur(IMAGE, 1, nan=True), TypeError, "nan is True"),
@@ -139,3 +140,24 @@ IMAGE = noise(8, 9)
 def test_errors_name_the_place_and_the_remedy(call, kind, words):
     with pytest.raises(kind, match=re.escape(words)):
         call()
+
+
+def test_out_may_be_a_second_memory_map_of_the_input(tmp_path):
+    image = noise(600, 700)
+    np.save(tmp_path / "image.npy", image)
+    given, out = (np.load(tmp_path / "image.npy", mmap_mode=mode) for mode in ("r", "r+"))
+    assert_array_equal(bs.blur(given, 1, out=out), bs.blur(image, 1))
+
+
+def test_mypy_knows_what_comes_back(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import numpy as np, xarray as xr, boxspline as bs\n"
+        "reveal_type(bs.blur(np.zeros((9, 9)), 2, mode='wrap'))\n"
+        "reveal_type(bs.scatter_axis(xr.DataArray([1]), 2))\n"
+        "bs.blur(np.zeros((9, 9)), 2, mode='edge')\n"
+    )
+    report = mypy.api.run(["--strict", "--cache-dir", str(tmp_path), str(script)])[0]
+    assert re.search(
+        r'2: note: Revealed type is "numpy.ndarray.*3: note.*DataArray.*4: error', report, re.DOTALL
+    )

@@ -1,5 +1,10 @@
 """Lazy results equal those in memory."""
 
+import os
+import subprocess
+import sys
+import tracemalloc
+
 import dask
 import dask.array as da
 import numpy as np
@@ -115,3 +120,42 @@ def test_on_a_cluster_of_two_processes():
                 assert_allclose(
                     found.compute(), call(IMAGE, bs.Ellipses(5, 1, ANGLE), mode="wrap"), atol=1e-10
                 )
+
+
+def test_a_chunk_of_the_map_may_be_empty():
+    sigma = 2 + SIGMA
+    found = bs.blur(
+        da.from_array(IMAGE, 50),
+        da.from_array(sigma, ((60, 0, 70), 90)),
+        method="prefiltered",
+        max_sigma=3,
+    )
+    assert_allclose(found, bs.blur(IMAGE, sigma, method="prefiltered"), atol=1e-5)
+
+
+def test_the_graph_of_an_archive_has_a_few_layers_and_a_task_for_each_chunk():
+    days = da.ones((15_000, 130, 170), chunks=(1, -1, -1))
+    found = built(lambda: bs.blur(days, SIGMA, weights=WEIGHTS))
+    assert len(found.dask.layers) < 8 and len(found.dask) < 4 * 15_000
+    assert_allclose(found[7000], 1)
+
+
+@pytest.mark.parametrize("is_mapped", [False, True])
+def test_a_map_in_a_file_or_broadcast_is_never_whole_in_memory(is_mapped, tmp_path):
+    sigma = np.broadcast_to(np.linspace(1, 2, 4000, dtype="f4"), (4000, 4000))
+    if is_mapped:
+        np.save(tmp_path / "sigma.npy", sigma)
+        sigma = np.load(tmp_path / "sigma.npy", mmap_mode="r")
+    tracemalloc.start()
+    for kernels in (sigma, (sigma, 1), bs.Ellipses(sigma, 1, 0.3)):
+        assert_allclose(bs.blur(da.ones(sigma.shape, chunks=200), kernels)[:5, :5], 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < sigma.size * 4 / 3
+
+
+def test_query_planning_is_refused_by_name():
+    script = "import dask.array as da, boxspline as bs; bs.blur(da.ones((9, 9)), 1).compute()"
+    env = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
+    result = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
+    assert "array.query-planning" in result.stderr.splitlines()[-1]

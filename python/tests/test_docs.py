@@ -20,4 +20,5 @@ def test_the_page(tmp_path, monkeypatch):
     page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    assert (tmp_path / "python.png").stat().st_size > 1000
+    for name in ("python.png", "smooth.nc", "matched.fits"):
+        assert (tmp_path / name).stat().st_size > 1000

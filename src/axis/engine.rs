@@ -15,7 +15,7 @@ use crate::grid::repeat::Repeat;
 use crate::parallel::ScratchPool;
 use crate::sample::Samples;
 use crate::simd::{Isa, LANES, Real, SEGMENT, vectorised};
-use crate::tile::{Engine, Sources, Spread, TileSize};
+use crate::tile::{Engine, Gather, Sources, Spread, TileSize};
 
 /// A tile is at least this long, and holds about this many samples: with half of that the rows of a cube are
 /// too short to read fast, and with four times its levels leave the cache.
@@ -149,7 +149,7 @@ impl<'a, R: Real> AxisEngine<'a, R> {
     }
 }
 
-impl<R: Real> Engine<R> for AxisEngine<'_, R> {
+impl<R: Real> Gather<R> for AxisEngine<'_, R> {
     fn domain(&self) -> Rect {
         self.domain
     }
@@ -205,7 +205,9 @@ impl<R: Real> Engine<R> for AxisEngine<'_, R> {
             }
         })
     }
+}
 
+impl<R: Real> Engine<R> for AxisEngine<'_, R> {
     /// The window of a sharp sample is the identity, and so none is left out.
     fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
         let (tile, planes) = (values.rect(), 0..values.count());

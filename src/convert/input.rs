@@ -84,7 +84,22 @@ pub(super) struct Pools<R> {
     pub double: Pool<f64>,
 }
 
-impl Input<'_> {
+impl<'a> Input<'a> {
+    /// A grid that has nothing but its borders and its weights.
+    pub fn of_weights(frame: Frame, weights: Option<Samples<'a>>, isa: Isa) -> Self {
+        let shape = (frame.rows.held.len(), frame.cols.held.len(), 1);
+        Self {
+            pixels: Samples::repeated(&0.0, shape),
+            weights,
+            channels: 0..0,
+            white: 1.0,
+            frame,
+            options: Options::default(),
+            direction: Direction::Gather,
+            isa,
+        }
+    }
+
     /// The same image a few channels at a time, so that memory does not grow with their number.
     pub fn passes(&self) -> impl ExactSizeIterator<Item = Self> {
         let Range { start, end } = self.channels;
@@ -124,11 +139,10 @@ impl Input<'_> {
 
     /// Runs `work` on an image of one pixel of weight 1, with `value` in every channel.
     pub(super) fn as_constant<U>(&self, value: f64, work: impl FnOnce(&Input<'_>) -> U) -> U {
-        let value = ndarray::arr0(value);
-        let pixel = value.broadcast((1, 1, self.channels.end)).expect("one value fits any shape");
+        let pixels = Samples::repeated(&value, (1, 1, self.channels.end));
         let edges = Edges::whole(Border::Nearest, 0..1);
         let frame = Frame { rows: edges.clone(), cols: edges };
-        work(&Input { pixels: Samples::F64(pixel), weights: None, frame, ..self.clone() })
+        work(&Input { pixels, weights: None, frame, ..self.clone() })
     }
 
     /// Some channels of a rectangle of the array, and on to alpha if that weighs them. Colours

@@ -38,7 +38,8 @@ mod wide;
 
 pub use input::{Alpha, Direction};
 pub(crate) use input::{Input, Options};
-pub(crate) use recipe::Recipe;
+pub(crate) use recipe::{Recipe, Selection};
+pub(crate) use store::Patch;
 pub(crate) use term::{Limits, Role};
 pub(crate) use transfer::read;
 pub(crate) use weighing::Weighing;

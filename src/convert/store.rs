@@ -119,28 +119,57 @@ impl<R: Real> Recipe<'_, R> {
     /// Copies the pixels of a tile whose kernel is the identity. Under a weight of zero they find
     /// nothing valid.
     pub fn copy_sharp(&self, tile: Rect, sharp: &[RowPart], out: &mut SamplesMut<'_>) {
-        with_view_mut!(out, view => copy_sharp(&self.input, self.input.frame.indices_of(tile), sharp, view));
+        let pixels = self.input.frame.indices_of(tile);
+        let patches = sharp.iter().flat_map(|(y, cols)| {
+            let (row, col) = (pixels.y0 as usize + y, pixels.x0 as usize);
+            cols.clone().map(move |x| ((*y, x), Patch::Copy(row, col + x)))
+        });
+        self.patch(patches, out);
+    }
+
+    /// Changes some pixels of `out`, by their rows and columns.
+    pub fn patch(
+        &self,
+        patches: impl Iterator<Item = ((usize, usize), Patch)>,
+        out: &mut SamplesMut<'_>,
+    ) {
+        with_view_mut!(out, view => patch(&self.input, patches, view));
     }
 }
 
-fn copy_sharp<T: Sample>(
+/// What becomes of a pixel of the output, whatever was filtered for it. Rows and columns are those
+/// of the input's array.
+#[derive(Clone, Copy)]
+pub(crate) enum Patch {
+    /// It gets the bits of this pixel, unless that has no weight.
+    Copy(usize, usize),
+    /// It gets the NaNs of this pixel.
+    Nans(usize, usize),
+    Missing,
+}
+
+fn patch<T: Sample>(
     input: &Input<'_>,
-    pixels: Rect,
-    sharp: &[RowPart],
+    patches: impl Iterator<Item = ((usize, usize), Patch)>,
     out: &mut ArrayViewMut3<'_, T>,
 ) {
     let alike = T::same_samples(&input.pixels);
-    for (y, x) in sharp.iter().flat_map(|(y, cols)| cols.clone().map(|x| (*y, x))) {
-        let (row, col) = (pixels.y0 as usize + y, pixels.x0 as usize + x);
-        let counts = input.weights.as_ref().is_none_or(|weights| weights.get(row, col, 0) > 0.0);
+    let counts =
+        |row, col| input.weights.as_ref().is_none_or(|weights| weights.get(row, col, 0) > 0.0);
+    patches.for_each(|((y, x), patch)| {
         for channel in input.channels.clone() {
-            out[[y, x, channel]] = match &alike {
-                _ if !counts => T::sample_from_f64(f64::NAN),
-                Some(alike) => alike[[row, col, channel]],
-                None => T::sample_from_f64(
+            out[[y, x, channel]] = match (patch, &alike) {
+                (Patch::Copy(row, col), Some(alike)) if counts(row, col) => {
+                    alike[[row, col, channel]]
+                }
+                (Patch::Copy(row, col), None) if counts(row, col) => T::sample_from_f64(
                     T::SAMPLE_FORMAT.saturate(input.pixels.get(row, col, channel)),
                 ),
+                (Patch::Nans(row, col), _) if !input.pixels.get(row, col, channel).is_nan() => {
+                    continue;
+                }
+                _ => T::sample_from_f64(f64::NAN),
             };
         }
-    }
+    });
 }

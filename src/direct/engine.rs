@@ -13,7 +13,7 @@ use crate::map::{Extent, RowBuffer, Survey};
 use crate::parallel::ScratchPool;
 use crate::progress::Monitor;
 use crate::simd::{Real, vectorised};
-use crate::tile::{Engine, Pending, Sources, Spread, TileSize};
+use crate::tile::{Engine, Gather, Pending, Sources, Spread, TileSize};
 
 pub(crate) struct Direct<'a, R> {
     survey: &'a Survey<'a>,
@@ -79,7 +79,7 @@ impl Narrow {
     }
 }
 
-impl<R: Real> Engine<R> for Direct<'_, R> {
+impl<R: Real> Gather<R> for Direct<'_, R> {
     fn domain(&self) -> Rect {
         self.wide.domain()
     }
@@ -98,10 +98,6 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
 
     fn tile_bytes(&self, tile: Rect) -> usize {
         self.wide.tile_bytes(tile)
-    }
-
-    fn canvases(&self, planes: usize) -> Vec<Canvas<R>> {
-        self.wide.canvases(planes)
     }
 
     fn share(
@@ -148,6 +144,12 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
             pool.give(image);
             Ok(narrow.sharp)
         })
+    }
+}
+
+impl<R: Real> Engine<R> for Direct<'_, R> {
+    fn canvases(&self, planes: usize) -> Vec<Canvas<R>> {
+        self.wide.canvases(planes)
     }
 
     fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {

@@ -4,7 +4,7 @@ use ndarray::{ArrayBase, ArrayRef2, ArrayView2, Data, Ix2};
 
 use super::prepared::Prepared;
 use crate::covariance::Covariance;
-use crate::map::{Field, Kernel, Kernels};
+use crate::map::{Ellipses, Field, Kernel, Kernels};
 use crate::spline::BoxSpline;
 
 /// A [`Kernel`] for every pixel. This trait is sealed.
@@ -13,6 +13,7 @@ use crate::spline::BoxSpline;
 /// |---|---|
 /// | a kernel | the same one everywhere |
 /// | a reference to a 2-D array of kernels, or a view | one for each pixel, in any memory layout |
+/// | [`Ellipses`] | arrays of widths and angles, read as they are |
 /// | a closure `\|row, col\| kernel` | computed as needed, so nothing is stored |
 /// | a reference to a [`Prepared`] map | checked and planned once, for many calls |
 ///
@@ -84,6 +85,12 @@ impl<K: Kernel> sealed::Map for ArrayView2<'_, K> {
 impl<K: Kernel, F: Fn(usize, usize) -> K + Sync> sealed::Map for F {
     fn given(&self) -> Given<'_> {
         Given::Kernels(K::kernels(Field::Computed(self)))
+    }
+}
+
+impl sealed::Map for Ellipses<'_> {
+    fn given(&self) -> Given<'_> {
+        Given::Kernels(self.kernels())
     }
 }
 

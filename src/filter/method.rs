@@ -1,5 +1,6 @@
 //! The five methods.
 
+use crate::error::{Error, Result};
 use crate::spline::Directions;
 
 /// How a kernel is built. No method sums more points for each pixel as its kernel grows.
@@ -46,6 +47,18 @@ impl Method {
             }
             Self::Pyramid => &[],
         }
+    }
+
+    /// Fails, with its name, for a box-spline method.
+    pub(crate) fn check_is_pyramid(self, call: &'static str) -> Result<()> {
+        let setting = match self {
+            Self::Pyramid => return Ok(()),
+            Self::FourDirection => "Method::FourDirection",
+            Self::Prefiltered => "Method::Prefiltered",
+            Self::SectorSwitching => "Method::SectorSwitching",
+            Self::PrefilteredSectors => "Method::PrefilteredSectors",
+        };
+        Err(Error::Unsupported { call, setting, remedy: "use Method::Pyramid" })
     }
 
     pub(super) fn is_prefiltered(self) -> bool {

@@ -35,8 +35,7 @@ impl Filter {
                 return Ok(());
             }
             maps.iter().try_for_each(|map| block.check_covers(direction, map, &frame))?;
-            let is_narrow =
-                maps[0].mesh().is_none() && pixels.format().fits_f32 && out.format().fits_f32;
+            let is_narrow = maps[0].mesh().is_none() && pixels.suits_f32(&out);
             let (white, isa) = (pixels.format().full_scale(), maps[0].plans().isa());
             let input = Input {
                 pixels,

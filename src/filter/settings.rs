@@ -33,6 +33,7 @@ pub struct Filter {
     pub(super) clamp_elongation: bool,
     pub(super) prefilter_sigma: Option<f64>,
     pub(crate) exact_variance: bool,
+    pub(crate) softness: Option<f64>,
     pub(crate) channel_axis: Option<Axis>,
     pub(crate) options: Options,
     /// The instruction set, when it is not to be the best that the CPU has.
@@ -137,6 +138,13 @@ impl Filter {
     /// ```
     pub const fn exact_variance(self, exact: bool) -> Self {
         Self { exact_variance: exact, ..self }
+    }
+
+    /// Sets how much a [warp](Self::warp) blurs where it shrinks the image: the σ, in pixels of
+    /// the output, that a pixel is taken to have. It is 0.5 unless set. Less is sharper and lets
+    /// more moiré through, and 0 is bilinear.
+    pub const fn softness(self, softness: f64) -> Self {
+        Self { softness: Some(softness), ..self }
     }
 
     pub(crate) fn isa(&self) -> Isa {

@@ -19,3 +19,7 @@ pub(crate) const IDENTITY_BELOW: f32 = 0.03;
 /// The least variance, in lattice units, at which a round kernel is safe on a lattice. It bounds
 /// aliasing: lower it, and the worst error of round kernels in the `accuracy` example rises.
 pub(crate) const LEAST_ROUND: f32 = 1.45;
+/// Between the pixels, a kernel of less variance is a mix of those of the pixels around it,
+pub(crate) const MIXED_BELOW: f32 = 0.4 * 0.4;
+/// and one of this much is the sampled Gaussian. In between it fades from one to the other.
+pub(crate) const SAMPLED_FROM: f32 = 0.6 * 0.6;

@@ -155,6 +155,16 @@ impl<T: Copy + Default> Planes<T> {
         }
     }
 
+    /// Some samples of the first row, as a row of their own.
+    pub fn picked(&self, columns: &[u32], pool: &mut Pool<T>) -> Result<Self> {
+        let mut picked = pool.take(Rect::of_shape((1, columns.len())), self.count)?;
+        for plane in 0..self.count {
+            let (from, to) = (self.flat(plane), picked.flat_mut(plane));
+            to.iter_mut().zip(columns).for_each(|(to, &col)| *to = from[col as usize]);
+        }
+        Ok(picked)
+    }
+
     fn combine(
         &mut self,
         plane: usize,

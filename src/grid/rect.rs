@@ -123,6 +123,27 @@ pub(crate) fn merged<T: Copy + Ord + Add<Output = T>>(
     ranges
 }
 
+/// A position anywhere, along x and along y.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Point {
+    /// The pixel at or before it.
+    pub pixel: [i32; 2],
+    /// How far past that pixel's centre it lies, from 0 to 1.
+    pub fraction: [f32; 2],
+}
+
+impl Point {
+    /// The pixels on all sides of some points.
+    pub fn bounds(points: impl Iterator<Item = Self>) -> Rect {
+        let (mut low, mut high) = ([i32::MAX; 2], [i32::MIN; 2]);
+        for Self { pixel: [x, y], .. } in points {
+            (low, high) = ([low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]);
+        }
+        let ([x0, y0], [x1, y1]) = (low.map(|at| at as isize), high.map(|at| at as isize + 2));
+        if x0 < x1 { Rect { x0, y0, x1, y1 } } else { Rect::default() }
+    }
+}
+
 /// Along x and along y.
 pub(crate) type Offset = (isize, isize);
 

@@ -8,7 +8,7 @@ use super::layers::Layers;
 use crate::border::Border;
 use crate::convert::{Direction, Input};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, with_channels, zeros};
+use crate::filter::{Filter, zeros};
 use crate::grid::canvas::Canvas;
 use crate::grid::edges::{Edges, Frame};
 use crate::grid::planes::{Planes, Source};
@@ -16,7 +16,8 @@ use crate::grid::rect::{Rect, RowPart};
 use crate::progress::Monitor;
 use crate::sample::{Sample, Samples, SamplesMut};
 use crate::simd::{Isa, Real};
-use crate::tile::{self, Engine, Sources, Spread, TileSize};
+use crate::task::{Arrangement, Extras, Setup, Task, only};
+use crate::tile::{self, Gather, Sources, TileSize};
 
 impl Filter {
     /// Blurs a photo as a lens would, where near things hide far ones.
@@ -48,24 +49,36 @@ impl Filter {
         photo: &ArrayRef<T, D>,
         signed_sigmas: &ArrayRef2<W>,
     ) -> Result<Array<T, D>> {
-        let pixels = with_channels(photo.view(), self.channel_axis)?;
-        let (rows, cols, _) = pixels.dim();
-        Error::check_shape("map", signed_sigmas.shape(), &[rows, cols])
-            .map_err(|error| error.with_channel_hint(photo.shape()))?;
-        let (mut sigmas, mut out) = (zeros(signed_sigmas.raw_dim())?, zeros(photo.raw_dim())?);
-        sigmas.zip_mut_with(signed_sigmas, |narrow, sigma| *narrow = sigma.sample_value() as f32);
-        self.refocus_samples(
-            T::samples(pixels),
-            sigmas,
-            T::samples_mut(with_channels(out.view_mut(), self.channel_axis)?),
-        )?;
-        Ok(out)
+        self.refocus_task(photo, signed_sigmas).run()
     }
 
-    fn refocus_samples(
+    /// Starts a [`refocus`](Self::refocus) that needs more: weights, progress, or another output.
+    pub fn refocus_task<'a, T: Sample, D: Dimension, W: Sample>(
+        &self,
+        photo: &'a ArrayRef<T, D>,
+        signed_sigmas: &'a ArrayRef2<W>,
+    ) -> Task<'a, T, D> {
+        let filter = *self;
+        Task::new(|| {
+            let given = Arrangement::of_image(photo.shape(), filter.channel_axis)?;
+            let (pixels, sides) = (given.image(photo), given.sides());
+            Error::check_shape("map", signed_sigmas.shape(), &sides)
+                .map_err(|error| error.with_channel_hint(photo.shape()))?;
+            Ok(Setup::new(given, sides, move |extras, out| {
+                let mut sigmas = zeros(signed_sigmas.raw_dim())?;
+                sigmas.zip_mut_with(signed_sigmas, |narrow, sigma| {
+                    *narrow = sigma.sample_value() as f32
+                });
+                filter.run_refocus(pixels, sigmas, extras, only(out))
+            }))
+        })
+    }
+
+    fn run_refocus(
         &self,
         pixels: Samples<'_>,
         sigmas: Array2<f32>,
+        extras: Extras<'_>,
         out: SamplesMut<'_>,
     ) -> Result<()> {
         self.check_settings()?;
@@ -83,7 +96,7 @@ impl Filter {
         let format = pixels.format();
         let input = Input {
             pixels,
-            weights: None,
+            weights: extras.image_weights(),
             channels: 0..channels,
             white: format.full_scale(),
             frame: lens.frame(),
@@ -111,7 +124,7 @@ impl Lens {
 }
 
 /// All the work is shared, and a tile only copies its part.
-impl<R: Real + Sample> Engine<R> for Lens {
+impl<R: Real + Sample> Gather<R> for Lens {
     fn domain(&self) -> Rect {
         self.frame().held()
     }
@@ -152,9 +165,5 @@ impl<R: Real + Sample> Engine<R> for Lens {
 
     fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>> {
         from.level(1).load(from.planes, out).map(|()| Vec::new())
-    }
-
-    fn scatter(&self, _: &Planes<R>, _: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
-        unreachable!("a lens only gathers")
     }
 }

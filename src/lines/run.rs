@@ -117,7 +117,7 @@ impl Filter {
             direction,
             isa,
         };
-        if format.fits_f32 && out.format().fits_f32 {
+        if input.pixels.suits_f32(&out) {
             drive::<f32>(
                 vec![Box::new(AxisEngine::new(isa, widths, self.exact_variance, &input.frame))],
                 &input,

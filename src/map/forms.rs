@@ -30,6 +30,10 @@ pub(crate) mod sealed {
         fn may_change(&self) -> bool {
             true
         }
+        /// Those of the arrays that it reads.
+        fn shapes(&self) -> Vec<(usize, usize)> {
+            Vec::new()
+        }
     }
 }
 
@@ -40,6 +44,17 @@ pub enum Field<'a, K> {
     Uniform(K),
     Stored(View<'a, K, Ix2>),
     Computed(&'a dyn sealed::Fill<K>),
+}
+
+impl<K> Field<'_, K> {
+    /// Those of the arrays that it reads.
+    pub(super) fn shapes(&self) -> Vec<(usize, usize)> {
+        match self {
+            Self::Uniform(_) => Vec::new(),
+            Self::Stored(array) => vec![array.dim()],
+            Self::Computed(source) => source.shapes(),
+        }
+    }
 }
 
 /// Any map.

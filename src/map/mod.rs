@@ -1,5 +1,6 @@
 //! Which kernel each pixel gets.
 
+mod ellipses;
 mod extents;
 mod forms;
 mod owned;
@@ -7,6 +8,9 @@ mod row;
 mod rules;
 mod survey;
 
+pub(crate) use ellipses::Part;
+pub(crate) use ellipses::sealed::Float;
+pub use ellipses::{Ellipses, Numbers};
 pub(crate) use extents::Extents;
 pub use forms::Kernel;
 pub(crate) use forms::{Field, Kernels};

@@ -60,10 +60,11 @@ impl OwnedKernels {
 
 impl<K: Copy + Default + Send + Sync> Owned<K> {
     fn new(field: Field<'_, K>, (rows, cols): (usize, usize)) -> Result<Self> {
-        match field {
-            Field::Uniform(kernel) => return Ok(Self::Uniform(kernel)),
-            Field::Stored(array) => Error::check_shape("map", array.shape(), &[rows, cols])?,
-            Field::Computed(_) => {}
+        if let Field::Uniform(kernel) = field {
+            return Ok(Self::Uniform(kernel));
+        }
+        for shape in field.shapes() {
+            Error::check_shape("map", &[shape.0, shape.1], &[rows, cols])?;
         }
         probe::<K>(rows.saturating_mul(cols))?;
         let mut kernels = vec![K::default(); rows * cols];

@@ -45,14 +45,13 @@ macro_rules! with_field {
 impl<'a> MapReader<'a> {
     /// A stored map must cover either the whole image or exactly `part` of it.
     pub fn new(kernels: Kernels<'a>, image: (usize, usize), part: Rect) -> Result<Self> {
-        let shape = with_field!(&kernels, field => match field {
-            Field::Stored(array) => array.dim(),
-            Field::Uniform(_) | Field::Computed(_) => image,
-        });
-        if shape == image {
+        let shapes = with_field!(&kernels, field => field.shapes());
+        if shapes.iter().all(|&shape| shape == image) {
             return Ok(Self { kernels, origin: (0, 0) });
         }
-        Error::check_shape("map", &[shape.0, shape.1], &[part.height(), part.width()])?;
+        for (rows, cols) in shapes {
+            Error::check_shape("map", &[rows, cols], &[part.height(), part.width()])?;
+        }
         Ok(Self { kernels, origin: (part.y0, part.x0) })
     }
 
@@ -150,6 +149,7 @@ impl<'a> Row<'a> {
         }
     }
 
+    #[inline]
     pub fn covariance(self, index: usize) -> Covariance {
         match self {
             Self::Sigmas32(sigmas) => Covariance::isotropic(sigmas[index].into()),

@@ -15,7 +15,7 @@ use crate::grid::rect::{Position, Rect, RowPart};
 use crate::grid::repeat::Repeat;
 use crate::map::{RowBuffer, Survey};
 use crate::parallel::ScratchPool;
-use crate::tile::{Engine, Sources, Spread, TileSize};
+use crate::tile::{Engine, Gather, Sources, Spread, TileSize};
 
 pub(crate) struct MeshEngine<'a> {
     survey: &'a Survey<'a>,
@@ -183,7 +183,7 @@ impl<'a> MeshEngine<'a> {
     }
 }
 
-impl Engine<f64> for MeshEngine<'_> {
+impl Gather<f64> for MeshEngine<'_> {
     fn domain(&self) -> Rect {
         self.survey.extents.domain
     }
@@ -209,7 +209,9 @@ impl Engine<f64> for MeshEngine<'_> {
     fn gather(&self, from: Sources<'_, f64>, out: &mut Planes<f64>) -> Result<Vec<RowPart>> {
         self.scratches.with(|scratch| self.gather_with(from, out, scratch))
     }
+}
 
+impl Engine<f64> for MeshEngine<'_> {
     fn scatter(&self, values: &Planes<f64>, to: &mut Spread<'_, f64>) -> Result<Vec<RowPart>> {
         self.scratches.with(|scratch| self.scatter_with(values, to, scratch))
     }

@@ -5,8 +5,9 @@ use super::nodes::node::{Node, SHARP};
 use super::nodes::step::Step;
 use super::plan::Plan;
 use super::window::kind::Window;
+use super::window::lattice::Sites;
 use crate::batch::Bucket;
-use crate::grid::rect::Rect;
+use crate::grid::rect::{Point, Rect};
 use crate::grid::repeat::{Repeat, core_of};
 use crate::simd::{Isa, LANES};
 
@@ -24,7 +25,12 @@ pub(super) struct Branch<'a> {
 
 impl<'a> Branch<'a> {
     /// The branches of a tile, by the level that they are loaded from.
-    pub fn roots(isa: Isa, tile: Rect, plan: Plan<'a>, levels: &Levels) -> Vec<(usize, Self)> {
+    pub fn roots(
+        isa: Isa,
+        sites: Sites<'_>,
+        plan: Plan<'a>,
+        levels: &Levels,
+    ) -> Vec<(usize, Self)> {
         let mut roots: Vec<(usize, Self)> = Vec::new();
         let mut buckets: Vec<_> =
             plan.buckets.iter().filter(|bucket| bucket.key[0] != SHARP).collect();
@@ -33,7 +39,14 @@ impl<'a> Branch<'a> {
             let node = Node::from_key(buckets[0].key[0]);
             let read_by = |bucket: &&Bucket| {
                 let radii = Window::of(bucket).radii(isa, plan.pixels(bucket));
-                node.cells(bucket.bounds(tile)).grown(radii)
+                let bounds = match sites {
+                    Sites::Pixels(tile) => bucket.bounds(tile),
+                    Sites::Points(points) => {
+                        let parts = plan.pixels::<0>(bucket).row_parts();
+                        Point::bounds(parts.flat_map(|part| &points[part.1]).copied())
+                    }
+                };
+                node.cells(bounds).grown(radii)
             };
             let level = levels.root_of(node.halvings());
             let mut branch = entry(&mut roots, level);

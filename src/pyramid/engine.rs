@@ -5,6 +5,7 @@ use super::nodes::node::SHARP;
 use super::plan::{Planner, Sharing, reach};
 use super::plans::{self, Plans};
 use super::tree::{Memory, Tree};
+use super::window::lattice::Sites;
 use crate::error::Result;
 use crate::grid::canvas::Canvas;
 use crate::grid::edges::Frame;
@@ -14,7 +15,7 @@ use crate::grid::repeat::{Repeat, core_of};
 use crate::parallel::ScratchPool;
 use crate::progress::Monitor;
 use crate::simd::Real;
-use crate::tile::{Engine, Pending, Sources, Spread, TileSize};
+use crate::tile::{Engine, Gather, Pending, Sources, Spread, TileSize};
 
 pub(crate) struct Pyramid<'a, R> {
     plans: Plans<'a>,
@@ -38,14 +39,14 @@ impl<'a, R: Real> Pyramid<'a, R> {
     ) -> Result<Vec<RowPart>> {
         self.scratches.with(|(scratch, memory)| {
             let plan = self.plans.of(tile, scratch)?;
-            work(&Tree::new(self.plans.isa(), tile, plan, &self.levels), memory)?;
+            work(&Tree::new(self.plans.isa(), Sites::Pixels(tile), plan, &self.levels), memory)?;
             let sharp = plan.buckets.iter().filter(|bucket| bucket.key[0] == SHARP);
             Ok(sharp.flat_map(|bucket| plan.pixels::<0>(bucket).row_parts()).collect())
         })
     }
 }
 
-impl<R: Real> Engine<R> for Pyramid<'_, R> {
+impl<R: Real> Gather<R> for Pyramid<'_, R> {
     fn domain(&self) -> Rect {
         self.plans.extents().domain
     }
@@ -67,10 +68,6 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
             .saturating_add(tile.area() * Planner::BYTES_PER_PIXEL)
     }
 
-    fn canvases(&self, planes: usize) -> Vec<Canvas<R>> {
-        self.levels.zeroed(planes)
-    }
-
     fn share(
         &self,
         image: &dyn Source<R>,
@@ -82,6 +79,12 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
 
     fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>> {
         self.with_tree(out.rect(), |tree, memory| tree.gather(from, out, memory))
+    }
+}
+
+impl<R: Real> Engine<R> for Pyramid<'_, R> {
+    fn canvases(&self, planes: usize) -> Vec<Canvas<R>> {
+        self.levels.zeroed(planes)
     }
 
     fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {

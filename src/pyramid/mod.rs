@@ -8,6 +8,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | `engine` | one tile, in either direction |
+//! | `cloud`, `pieces` | the same for some points; what a narrow kernel between the pixels is made of |
 //! | `plan/` | which node and which window each pixel gets |
 //! | `plans` | that for a tile, made now or stored |
 //! | `branch`, `tree` | the nodes that a tile needs; building them and summing their windows |
@@ -15,13 +16,16 @@
 //! | `window/` | the last sum |
 
 mod branch;
+mod cloud;
 mod engine;
 mod nodes;
+mod pieces;
 mod plan;
 mod plans;
 mod tree;
 mod window;
 
+pub(crate) use cloud::{Cloud, Spot};
 pub(crate) use engine::Pyramid;
-pub(crate) use plan::reach;
+pub(crate) use plan::{reach, reach_along};
 pub(crate) use plans::{Plans, StoredPlans};

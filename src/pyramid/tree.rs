@@ -11,12 +11,11 @@ use super::plan::Plan;
 use super::window::comb::Comb;
 use super::window::ellipse::{self, NodeView};
 use super::window::kind::Window;
-use super::window::lattice::Lattice;
+use super::window::lattice::{Lattice, Sites};
 use super::window::uniform::Uniform;
 use super::window::{round, separable, thin};
 use crate::error::Result;
 use crate::grid::planes::{IN_ORDER, Planes, Pool, Source, groups};
-use crate::grid::rect::Rect;
 use crate::grid::repeat::{fold, unfold};
 use crate::simd::{Isa, Real};
 use crate::tile::{Sources, Spread};
@@ -30,7 +29,7 @@ const PIECE: (usize, usize) = (1024, 48);
 
 pub(super) struct Tree<'a> {
     isa: Isa,
-    tile: Rect,
+    sites: Sites<'a>,
     plan: Plan<'a>,
     /// By the level that they are loaded from.
     roots: Vec<(usize, Branch<'a>)>,
@@ -45,8 +44,8 @@ pub(super) struct Memory<R> {
 }
 
 impl<'a> Tree<'a> {
-    pub fn new(isa: Isa, tile: Rect, plan: Plan<'a>, levels: &Levels) -> Self {
-        Self { isa, tile, plan, roots: Branch::roots(isa, tile, plan, levels) }
+    pub fn new(isa: Isa, sites: Sites<'a>, plan: Plan<'a>, levels: &Levels) -> Self {
+        Self { isa, sites, plan, roots: Branch::roots(isa, sites, plan, levels) }
     }
 
     pub fn gather<R: Real>(
@@ -165,7 +164,7 @@ impl<'a> Tree<'a> {
             let (node, window) = (Node::from_key(bucket.key[0]), Window::of(bucket));
             if top_up.is_empty()
                 && let Some(uniform) =
-                    Uniform::new(isa, node, window, plan.pixels(bucket), self.tile)
+                    Uniform::new(isa, node, window, plan.pixels(bucket), self.sites)
             {
                 uniform.gather(planes, out, first, &mut memory.pool)?;
                 continue;
@@ -267,9 +266,9 @@ impl<'a> Tree<'a> {
         &self,
         branch: &Branch<'_>,
         planes: &Planes<R>,
-    ) -> Option<(Lattice, Option<Comb<R>>)> {
+    ) -> Option<(Lattice<'a>, Option<Comb<R>>)> {
         let node = Node::from_key(branch.buckets.first()?.key[0]);
-        Some((Lattice::new(node, self.tile, planes), Comb::new(node, planes.rect().x0)))
+        Some((Lattice::new(node, self.sites, planes), Comb::new(node, planes.rect().x0)))
     }
 }
 

@@ -12,11 +12,11 @@ use crate::parallel::{self, ScratchPool};
 use crate::progress::Monitor;
 use crate::simd::Real;
 
-/// A way to apply the kernels of a map to finite planes. It is linear in them.
+/// A way to gather under the kernels of a map, from finite planes. It is linear in them.
 ///
 /// A pixel whose kernel is the identity is *sharp*. Both directions leave those out and return
 /// their positions, so that the caller's own bits can be copied.
-pub(crate) trait Engine<R: Real>: Sync {
+pub(crate) trait Gather<R: Real>: Sync {
     /// The pixels that have kernels.
     fn domain(&self) -> Rect;
 
@@ -33,12 +33,7 @@ pub(crate) trait Engine<R: Real>: Sync {
     /// Roughly the most memory that one tile takes.
     fn tile_bytes(&self, tile: Rect) -> usize;
 
-    /// Zeroed canvases for the coarse copies that all tiles share, from level 1 on.
-    fn canvases(&self, _planes: usize) -> Vec<Canvas<R>> {
-        Vec::new()
-    }
-
-    /// Those copies of `image`.
+    /// The coarse copies of `image` that all tiles share, from level 1 on.
     fn share(
         &self,
         _image: &dyn Source<R>,
@@ -50,11 +45,19 @@ pub(crate) trait Engine<R: Real>: Sync {
 
     /// Filters the tile that `out` covers.
     fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>>;
+}
 
-    /// The transpose of [`gather`](Self::gather), for the tile that `values` covers.
+/// The same with its transpose.
+pub(crate) trait Engine<R: Real>: Gather<R> {
+    /// Zeroed canvases for the copies that all tiles [share](Gather::share).
+    fn canvases(&self, _planes: usize) -> Vec<Canvas<R>> {
+        Vec::new()
+    }
+
+    /// The transpose of [`gather`](Gather::gather), for the tile that `values` covers.
     fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>>;
 
-    /// The transpose of [`share`](Self::share): all that the canvases hold for the image.
+    /// The transpose of [`share`](Gather::share): all that the canvases hold for the image.
     fn collapse(
         &self,
         _canvases: Vec<Canvas<R>>,
@@ -121,7 +124,7 @@ impl<R: Real> Spread<'_, R> {
 
 /// Asks for the memory of the hungriest tiles now, so that a refusal comes before any output.
 pub(super) fn ensure_memory<R: Real>(
-    engine: &dyn Engine<R>,
+    engine: &dyn Gather<R>,
     tiles: &[Rect],
     planes: usize,
 ) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Setting each pixel to the mean of the input under its own kernel.
 
-use super::engine::{Engine, Sources, ensure_memory, share_of};
+use super::engine::{Gather, Sources, ensure_memory, share_of};
 use super::layout::tiles_of;
 use crate::convert::{Input, Recipe};
 use crate::error::Result;
@@ -12,7 +12,7 @@ use crate::simd::Real;
 
 /// Fills `out`, which has the size of the engine's domain.
 pub(crate) fn gather<R: Real>(
-    engine: &dyn Engine<R>,
+    engine: &dyn Gather<R>,
     input: &Input<'_>,
     mut out: SamplesMut<'_>,
     monitor: Monitor<'_>,

@@ -69,7 +69,7 @@ pub(crate) fn tiles(domain: Rect, size_for: &dyn Fn(Rect) -> TileSize) -> Vec<Re
 }
 
 /// The [`tiles`], each with its part of an output that has the size of the domain.
-pub(super) fn tiles_of<'a>(
+pub(crate) fn tiles_of<'a>(
     domain: Rect,
     size_for: &dyn Fn(Rect) -> TileSize,
     out: SamplesMut<'a>,

@@ -13,9 +13,11 @@ mod layout;
 mod received;
 mod scatter;
 
-pub(crate) use engine::{Engine, Pending, Sources, Spread};
+pub(crate) use engine::{Engine, Gather, Pending, Sources, Spread};
 pub(crate) use gather::gather;
-pub(crate) use layout::{TileSize, tiles};
+pub(crate) use layout::{TileSize, tiles, tiles_of};
+pub(crate) use received::Received;
+pub(crate) use scatter::{Pass, Sender};
 
 use crate::convert::{Direction, Input};
 use crate::error::Result;

@@ -18,7 +18,7 @@ const NARROWEST_GAP: usize = 64;
 type Spans = [Vec<Span>; 2];
 
 /// The image's own canvas, and what is pending for it. It can be loaded within the image.
-pub(super) struct Received<R> {
+pub(crate) struct Received<R> {
     pub image: Canvas<R>,
     frame: Frame,
     /// Each with the rows and the columns of its rectangle.

@@ -3,7 +3,7 @@
 use super::engine::{Engine, Sources, Spread, ensure_memory, share_of};
 use super::layout::{TileSize, tiles, tiles_of};
 use super::received::Received;
-use crate::convert::{Input, Recipe, Weighing};
+use crate::convert::{Input, Recipe, Selection, Weighing};
 use crate::error::Result;
 use crate::grid::canvas::{Canvas, Deposit};
 use crate::grid::edges::{Edges, Frame};
@@ -18,12 +18,35 @@ use crate::simd::Real;
 const TILES_AT_ONCE: usize = 4;
 
 /// One pass over some channels.
-struct Pass<'a, R> {
-    recipe: Recipe<'a, R>,
+pub(crate) struct Pass<'a, R> {
+    /// Of the values.
+    pub recipe: Recipe<'a, R>,
     weighing: Option<&'a Weighing<'a, R>>,
     pools: ScratchPool<Pool<R>>,
     /// For deposits.
     buffers: ScratchPool<Pool<R>>,
+}
+
+/// The kernels of one tile, or of one group of points.
+pub(crate) trait Sender<R> {
+    fn reached(&self) -> Rect;
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<()>;
+    /// Returns the sharp pixels, which it leaves out.
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>>;
+}
+
+impl<R: Real> Sender<R> for (&dyn Engine<R>, Rect) {
+    fn reached(&self) -> Rect {
+        self.0.reached(self.1)
+    }
+
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<()> {
+        self.0.gather(from, out).map(drop)
+    }
+
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
+        self.0.scatter(values, to)
+    }
 }
 
 /// Fills `out` with what a `window` of the image receives from the domains of some engines.
@@ -42,29 +65,23 @@ pub(crate) fn scatter<R: Real>(
         cols: Edges { held: window.x0 as usize..window.x1 as usize, ..input.frame.cols },
     };
     for input in input.passes() {
-        let recipe = Recipe::new(input, limits, out.format())?;
-        let pass = Pass {
-            recipe,
-            weighing: weighing.as_ref(),
-            pools: ScratchPool::default(),
-            buffers: ScratchPool::default(),
-        };
+        let pass = Pass::new(Recipe::new(input, limits, out.format())?, weighing.as_ref());
         let mut received = Received::new(frame.clone(), pass.planes());
         for &engine in engines {
             pass.spread(engine, &mut received, monitor)?;
         }
-        let size_for = |region| TileSize::of_height(received.part_height(), region);
-        let parts = tiles_of(window, &size_for, out.reborrow());
-        parallel::for_each(parts.into_iter(), |(part, mut out)| {
-            pass.pools.with(|pool| pass.store(&received, part, &mut out, pool))
-        })?;
+        pass.store(&received, window, out.reborrow())?;
     }
     Ok(())
 }
 
-impl<R: Real> Pass<'_, R> {
+impl<'a, R: Real> Pass<'a, R> {
+    pub fn new(recipe: Recipe<'a, R>, weighing: Option<&'a Weighing<'a, R>>) -> Self {
+        Self { recipe, weighing, pools: ScratchPool::default(), buffers: ScratchPool::default() }
+    }
+
     /// Those of the recipe, for each band of the weights.
-    fn planes(&self) -> usize {
+    pub fn planes(&self) -> usize {
         self.recipe.planes() * self.weighing.map_or(1, |weighing| weighing.0.planes())
     }
 
@@ -83,43 +100,59 @@ impl<R: Real> Pass<'_, R> {
             }
             None => Vec::new(),
         };
-        let threads = if tiles.len() > 1 { parallel::threads() } else { 1 };
-        for tiles in tiles.chunks(if threads == 1 { 1 } else { TILES_AT_ONCE * threads }) {
-            let deposits = parallel::map(tiles.to_vec(), |tile| {
-                let deposits = self
-                    .pools
-                    .with(|pool| self.spread_tile(engine, tile, &shared_weights, pool))?;
-                monitor.advance(share_of(tile, engine.domain())).map(|()| deposits)
-            })?;
-            let deposits: Vec<_> = deposits.into_iter().flatten().collect();
-            for (level, canvas) in
-                std::iter::once(&mut received.image).chain(&mut canvases).enumerate()
-            {
-                canvas.add(level, &deposits)?;
+        self.add_all(tiles.len(), received, &mut canvases, &|index, pool| {
+            let (tile, selection) = (tiles[index], self.recipe.select(tiles[index]));
+            let mut deposits = Vec::new();
+            if !selection.planes.is_empty() {
+                let values = pool.load(&self.recipe, tile, &selection.planes)?;
+                deposits = self.send(&(engine, tile), &selection, values, &shared_weights, pool)?;
             }
-            self.buffers.give_out(deposits.into_iter().map(|deposit| deposit.planes), Pool::give);
-        }
+            monitor.advance(share_of(tile, engine.domain())).map(|()| deposits)
+        })?;
         if let Some(pending) = engine.collapse(canvases, monitor)? {
             received.add(pending);
         }
         Ok(())
     }
 
-    fn spread_tile(
+    /// Adds the deposits of so many senders, in order, to the image and to the coarser canvases.
+    pub fn add_all(
         &self,
-        engine: &dyn Engine<R>,
-        tile: Rect,
+        count: usize,
+        received: &mut Received<R>,
+        canvases: &mut [Canvas<R>],
+        deposits_of: &(dyn Fn(usize, &mut Pool<R>) -> Result<Vec<Deposit<R>>> + Sync),
+    ) -> Result<()> {
+        let threads = if count > 1 { parallel::threads() } else { 1 };
+        let at_once = if threads == 1 { 1 } else { TILES_AT_ONCE * threads };
+        for first in (0..count).step_by(at_once) {
+            let indices = (first..count).take(at_once).collect();
+            let deposits =
+                parallel::map(indices, |index| self.pools.with(|pool| deposits_of(index, pool)))?;
+            let deposits: Vec<_> = deposits.into_iter().flatten().collect();
+            for (level, canvas) in
+                std::iter::once(&mut received.image).chain(&mut *canvases).enumerate()
+            {
+                canvas.add(level, &deposits)?;
+            }
+            self.buffers.give_out(deposits.into_iter().map(|deposit| deposit.planes), Pool::give);
+        }
+        Ok(())
+    }
+
+    /// What a sender makes of the selected planes of its values.
+    pub fn send(
+        &self,
+        sender: &dyn Sender<R>,
+        selection: &Selection<R>,
+        values: Planes<R>,
         shared_weights: &[Canvas<R>],
         pool: &mut Pool<R>,
     ) -> Result<Vec<Deposit<R>>> {
-        let (selection, mut deposits) = (self.recipe.select(tile), Vec::new());
-        if selection.planes.is_empty() {
-            return Ok(deposits);
-        }
-        let values = pool.load(&self.recipe, tile, &selection.planes)?;
+        let (tile, mut deposits) = (values.rect(), Vec::new());
         let bands = match self.weighing {
             Some(weighing) => {
-                let bands = divide(weighing, engine, &values, shared_weights, pool)?;
+                let bands = divide(weighing, sender, &values, shared_weights, pool)?;
                 pool.give(values);
                 bands
             }
@@ -134,7 +167,7 @@ impl<R: Real> Pass<'_, R> {
                 buffers: &self.buffers,
                 deposits: &mut deposits,
             };
-            let sharp = engine.scatter(&values, &mut to)?;
+            let sharp = sender.scatter(&values, &mut to)?;
             let spreads = |(row, cols): &RowPart| {
                 let samples = |plane| &values.row(plane, tile.y0 + *row as isize)[cols.clone()];
                 (0..planes.len()).any(|plane| {
@@ -149,7 +182,15 @@ impl<R: Real> Pass<'_, R> {
         Ok(deposits)
     }
 
-    fn store(
+    /// Fills `out` with what a `window` of the image has received.
+    pub fn store(&self, received: &Received<R>, window: Rect, out: SamplesMut<'_>) -> Result<()> {
+        let size_for = |region| TileSize::of_height(received.part_height(), region);
+        parallel::for_each(tiles_of(window, &size_for, out).into_iter(), |(part, mut out)| {
+            self.pools.with(|pool| self.store_part(received, part, &mut out, pool))
+        })
+    }
+
+    fn store_part(
         &self,
         image: &Received<R>,
         part: Rect,
@@ -176,17 +217,17 @@ impl<R: Real> Pass<'_, R> {
 /// Gathers the weights under the kernels of a tile, and divides its values by them.
 fn divide<R: Real>(
     weighing: &Weighing<'_, R>,
-    engine: &dyn Engine<R>,
+    sender: &dyn Sender<R>,
     values: &Planes<R>,
     shared: &[Canvas<R>],
     pool: &mut Pool<R>,
 ) -> Result<Vec<(usize, Planes<R>)>> {
     let (weights, tile) = (&weighing.0, values.rect());
-    let selection = weights.select(engine.reached(tile));
+    let selection = weights.select(sender.reached());
     // Loaded first, because the engine leaves sharp pixels alone.
     let mut found = pool.load(weights, tile, &selection.planes)?;
     if !selection.planes.is_empty() {
-        engine.gather(
+        sender.gather(
             Sources { image: weights, shared, planes: &selection.planes, roles: &selection.roles },
             &mut found,
         )?;

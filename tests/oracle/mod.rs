@@ -34,6 +34,16 @@ impl Taps {
         })
     }
 
+    /// The same around a point that lies `[down, right]` of its pixel.
+    pub fn gaussian_at(covariance: Covariance, [down, right]: [f64; 2]) -> Self {
+        let (xx, xy, yy) = (covariance.xx(), covariance.xy(), covariance.yy());
+        Self::sample((5.5 * xx.sqrt() + 2.0, 5.5 * yy.sqrt() + 2.0), |x, y| {
+            let (x, y) = (x - right, y - down);
+            let distance = (yy * x * x - 2.0 * xy * x * y + xx * y * y) / (xx * yy - xy * xy);
+            if distance < 36.0 { (-0.5 * distance).exp() } else { 0.0 }
+        })
+    }
+
     /// The sampled, normalised box spline, with the documented floor under its scales.
     pub fn box_spline(set: Set, scales: [f64; 4]) -> Self {
         let floor = (scales.into_iter().fold(0.0, f64::max) / 256.0).clamp(1.0 / 64.0, 0.5);
@@ -151,6 +161,19 @@ pub fn filter<T: Copy + Into<f64>>(
     Array2::from_shape_fn(image.dim(), |pixel| {
         Taps::of(method, map[pixel], prefilter).mean(image, borders, pixel)
     })
+}
+
+/// The mean of an image under a Gaussian at `[row, col]`.
+pub fn sample<T: Copy + Into<f64>>(
+    image: &ArrayRef2<T>,
+    borders: [Border; 2],
+    position: [f64; 2],
+    kernel: Covariance,
+) -> f64 {
+    let mut taps = Taps::gaussian_at(kernel, position.map(|at| at - at.floor()));
+    let [y, x] = position.map(|at| at.floor() as isize);
+    taps.0.iter_mut().for_each(|tap| *tap = (tap.0 + x, tap.1 + y, tap.2));
+    taps.mean(image, borders, (0, 0))
 }
 
 /// The weights that `filter` gathers one pixel with, read off by its transpose; and that pixel.

@@ -103,3 +103,20 @@ fn points_are_read_as_they_are_saved() {
         assert!(points::parse(text).is_err(), "{text}");
     }
 }
+
+#[test]
+fn no_point_is_dropped_or_made_up_in_silence() {
+    for name in ["a\u{a0}", "a\tb", "\"a\nb\"", "a;b", "Total oak"] {
+        let table = points::parse(&format!("name,x,y\n{name},1.5,2.5\nb,3,4\n")).unwrap();
+        assert_eq!(table.points, [[1.5, 2.5], [3.0, 4.0]], "{name}");
+    }
+    for (text, line) in [
+        ("name,x,y\na,about 1.5,2.5\nb,3,4", 2),
+        ("about 1.5,2.5\n3,4", 1),
+        ("name,x,y\n\"a\nb\",1,2\n\n\nc,3,?", 6),
+    ] {
+        assert!(points::parse(text).err().unwrap().contains(&format!("line {line};")), "{text}");
+    }
+    let table = points::parse("name,x,y\na,1.5,2.5\nTotal,312.4,1494.7\n").unwrap();
+    assert_eq!((table.points, table.totals), (vec![[1.5, 2.5]], vec![3]));
+}

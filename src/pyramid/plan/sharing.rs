@@ -17,8 +17,12 @@ const COARSEST_FIRST: usize = 5;
 /// The binomials of a node span up to 6σ and its window up to 4σ. The suite checks the bound on
 /// the kernels that it reads off.
 pub(crate) fn reach(extent: Extent) -> (usize, usize) {
-    let along = |variance: f64| (10.0 * variance.sqrt()) as usize + 5;
-    (along(extent.xx), along(extent.yy))
+    (reach_along(extent.xx), reach_along(extent.yy))
+}
+
+/// The same along one axis.
+pub(crate) fn reach_along(variance: f64) -> usize {
+    (10.0 * variance.sqrt()) as usize + 5
 }
 
 /// No kernel of this extent uses a finer level. A level needs a variance across of at most 4.
@@ -27,7 +31,7 @@ fn finest_level(extent: Extent) -> usize {
 }
 
 /// No kernel of this extent uses a coarser level, even once it is rounded to `f32`.
-fn coarsest_level(extent: Extent) -> usize {
+pub(crate) fn coarsest_level(extent: Extent) -> usize {
     level_of(extent.across.1, f64::from(LEAST_ROUND) * 0.999)
 }
 

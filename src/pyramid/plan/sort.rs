@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::grid::rect::Rect;
 use crate::map::{Row, RowBuffer, Survey, entries};
 use crate::pyramid::nodes::node::{MAX_DEPTH, MOST_REFINEMENTS};
-use crate::simd::{LANES, SEGMENT, Segment, narrow, vectorised};
+use crate::simd::{Isa, LANES, SEGMENT, Segment, narrow, vectorised};
 
 /// The pixels of a tile by node and by footprint. Their parameters are the fields of a
 /// [`Remainder`], in order.
@@ -30,15 +30,29 @@ pub(crate) fn plan_tile<'a>(
 ) -> Result<Plan<'a>> {
     planner.sort(survey.isa, tile, survey.is_uniform(), |row, slots| {
         let y = tile.y0 + row as isize;
-        let kernels = survey.row(y, tile, buffer)?;
-        let next = survey.upcoming(y + 1, tile);
-        if kernels.is_round() {
-            vectorised!(wide, survey.isa, simd => plan_sigmas(simd, kernels, next, slots));
-        } else {
-            vectorised!(wide, survey.isa, simd => plan_ellipses(simd, kernels, next, slots));
-        }
+        plan_row(survey.isa, survey.row(y, tile, buffer)?, survey.upcoming(y + 1, tile), slots);
         Ok(())
     })
+}
+
+/// The plan of a tile that is one row of these kernels.
+pub(crate) fn plan_list<'a>(
+    isa: Isa,
+    kernels: &[Covariance],
+    planner: &'a mut Planner,
+) -> Result<Plan<'a>> {
+    planner.sort(isa, Rect::of_shape((1, kernels.len())), false, |_, slots| {
+        plan_row(isa, Row::Ellipses(kernels), Row::Ellipses(&[]), slots);
+        Ok(())
+    })
+}
+
+fn plan_row(isa: Isa, kernels: Row<'_>, next: Row<'_>, slots: SlotRow<'_, f32, 3>) {
+    if kernels.is_round() {
+        vectorised!(wide, isa, simd => plan_sigmas(simd, kernels, next, slots));
+    } else {
+        vectorised!(wide, isa, simd => plan_ellipses(simd, kernels, next, slots));
+    }
 }
 
 #[cfg_attr(not(unoptimised), inline(always))]
@@ -150,7 +164,7 @@ mod tests {
     use crate::progress::Monitor;
     use crate::pyramid::nodes::node::Node;
     use crate::pyramid::nodes::step::{Step, TOP_UP_VARIANCE};
-    use crate::simd::{self, Isa};
+    use crate::simd;
 
     /// The node, the footprint, and the remainder's across, along and slope.
     fn choose(isa: Isa, kernel: Covariance) -> (Node, Option<Footprint>, [f32; 3]) {

@@ -1,18 +1,29 @@
-//! Where pixels fall on the lattice of a node.
+//! Where pixels or points fall on the lattice of a node.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use crate::batch::Batch;
 use crate::grid::planes::Planes;
-use crate::grid::rect::Rect;
+use crate::grid::rect::{Point, Rect};
 use crate::pyramid::nodes::node::Node;
+use crate::simd::LANES;
+
+/// Where the windows of a tile lie.
+#[derive(Clone, Copy)]
+pub(crate) enum Sites<'a> {
+    Pixels(Rect),
+    /// The tile is one row, with a column for each of these.
+    Points(&'a [Point]),
+}
 
 /// Where the pixels of a tile fall on the planes of a node.
 ///
 /// The lattice is anchored to the image and not to the tile, so tiles leave no seams.
 #[derive(Clone, Copy)]
-pub(crate) struct Lattice {
+pub(crate) struct Lattice<'a> {
+    /// Empty unless they stand for the pixels.
+    points: &'a [Point],
     is_transposed: bool,
     pub shifts: (u32, u32),
     refinements: u32,
@@ -34,11 +45,16 @@ pub(crate) struct Places<S: Simd> {
     pub pixels_across: i32x8<S>,
 }
 
-impl Lattice {
-    pub fn new<R: Copy + Default>(node: Node, tile: Rect, planes: &Planes<R>) -> Self {
+impl<'a> Lattice<'a> {
+    pub fn new<R: Copy + Default>(node: Node, sites: Sites<'a>, planes: &Planes<R>) -> Self {
+        let (tile, points) = match sites {
+            Sites::Pixels(tile) => (tile, &[][..]),
+            Sites::Points(points) => (Rect::of_shape((1, 1)), points),
+        };
         let (shifts, cells) = (node.shifts(), node.cells(tile));
         let tile = node.turned(tile);
         Self {
+            points,
             is_transposed: node.is_transposed(),
             shifts,
             refinements: node.refinements(),
@@ -51,6 +67,10 @@ impl Lattice {
         }
     }
 
+    pub fn has_points(self) -> bool {
+        !self.points.is_empty()
+    }
+
     /// For a tile that starts on a lattice point.
     pub fn at_origin(self) -> Self {
         Self { offsets: (0, 0), ..self }
@@ -59,7 +79,35 @@ impl Lattice {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn places<S: Simd, const N: usize>(self, simd: S, batch: Batch<'_, f32, N>) -> Places<S> {
         let (x, y) = batch.coordinates(simd);
-        self.places_of(x, y)
+        if !self.has_points() {
+            return self.places_of(x, y);
+        }
+        let (cell, [across, along]) = self.places_of_points(*x);
+        let (across, along) = (across.simd_into(simd), along.simd_into(simd));
+        Places { cell: cell.simd_into(simd), across, along, pixels_across: y }
+    }
+
+    /// One copy serves every kernel.
+    #[inline(never)]
+    fn places_of_points(&self, indices: [i32; LANES]) -> ([i32; LANES], [[f32; LANES]; 2]) {
+        /// A window's rows follow from its phase by rounding, which a phase of 1 would upset.
+        const LAST_PHASE: f32 = 0.9999;
+        let (mut cells, mut phases) = ([0; LANES], [[0.0; LANES]; 2]);
+        let (across, along) = (usize::from(self.is_transposed), usize::from(!self.is_transposed));
+        let phase = |pixel: i32, fraction: f32, shift: u32| {
+            let pixels = (pixel & ((1 << shift) - 1)) as f32 + fraction;
+            (pixels * f32::from_bits((127 - shift) << 23)).min(LAST_PHASE)
+        };
+        for (slot, index) in indices.into_iter().enumerate() {
+            let Point { pixel, fraction } = self.points[index as usize];
+            let lanes = fraction[across].min(LAST_PHASE) * (1 << self.refinements) as f32;
+            let lane = (pixel[across] << self.refinements) + lanes as i32;
+            let row = (pixel[along] >> self.shifts.1).wrapping_mul(self.stride);
+            cells[slot] = row.wrapping_add(lane >> self.shifts.0).wrapping_add(self.origin);
+            phases[0][slot] = phase(lane, lanes - (lanes as i32) as f32, self.shifts.0);
+            phases[1][slot] = phase(pixel[along], fraction[along], self.shifts.1);
+        }
+        (cells, phases)
     }
 
     /// From columns and rows within the tile.

@@ -6,6 +6,7 @@
 //! | `lattice` | where a pixel falls on a node |
 //! | `bell` | the weights across one row |
 //! | `round`, `replicate` | the window of a round remainder, and its node laid out for neighbours |
+//! | `dot` | the same for a point between the pixels of the image itself |
 //! | `separable` | the same where a whole tile has one kernel |
 //! | `ellipse`, `strips`, `horner` | the window of any other remainder, its weights, and its sums |
 //! | `thin` | the window of a remainder that strips cannot cover |
@@ -14,6 +15,7 @@
 
 mod bell;
 pub(super) mod comb;
+pub(super) mod dot;
 pub(super) mod ellipse;
 mod horner;
 pub(super) mod kind;

@@ -16,6 +16,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use super::bell::{BEFORE, bell};
+use super::dot;
 use super::lattice::{Lattice, Places};
 use super::replicate::replicated;
 use crate::batch::{Batch, PACK, Pack, Pixels, Runs};
@@ -114,7 +115,7 @@ impl<S: Simd> Factors<S> {
 }
 
 /// The windows of a batch. Each vector has one lane for each pixel.
-struct RoundWindows<S: Simd, R: Real> {
+pub(super) struct RoundWindows<S: Simd, R: Real> {
     starts: i32x8<S>,
     columns: [R::Vector<S>; LANES],
     rows: [R::Vector<S>; LANES],
@@ -124,16 +125,20 @@ struct RoundWindows<S: Simd, R: Real> {
 impl<S: Simd, R: Real> RoundWindows<S, R> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn new(factors: &Factors<S>, is_finest: bool) -> Self {
-        let (columns, rows) = (factors.weights(is_finest, 0), factors.weights(is_finest, 1));
+        Self::weighted(factors.starts, factors.weights(is_finest, 0), factors.weights(is_finest, 1))
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn weighted(starts: i32x8<S>, columns: [f32x8<S>; LANES], rows: [f32x8<S>; LANES]) -> Self {
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
         // Summed as the samples are, so that an image of ones gives exactly 1.
         let mut column = rows[BEFORE];
         each!(LANES - 1, |index| column += rows[OUTWARD[index]]);
-        Self { starts: factors.starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
+        Self { starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn mean(&self, column_sums: [R::Vector<S>; LANES]) -> R::Vector<S> {
+    pub fn mean(&self, column_sums: [R::Vector<S>; LANES]) -> R::Vector<S> {
         simd::dot(&column_sums, &self.columns) / self.total
     }
 
@@ -166,7 +171,7 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
 
     /// The same bits for any eight pixels. Each takes a vector of its own for a row.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn apart(&self, rows: &[&[R]; LANES], offset: u32) -> [R::Vector<S>; LANES] {
+    pub fn apart(&self, rows: &[&[R]; LANES], offset: u32) -> [R::Vector<S>; LANES] {
         let simd = self.total.token();
         let mut sums = self.rows;
         for (pixel, sum) in sums.iter_mut().enumerate() {
@@ -182,7 +187,7 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
 
     /// Adds the first `len` windows, normalised and times their values, to a plane.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn spread(&self, values: R::Vector<S>, len: usize, plane: &mut [R], stride: usize) {
+    pub fn spread(&self, values: R::Vector<S>, len: usize, plane: &mut [R], stride: usize) {
         let simd = values.token();
         let shares = values / self.total;
         let profiles = R::transpose(self.columns);
@@ -207,8 +212,13 @@ pub(crate) fn gather<R: Real>(
     mut out: Stack<&mut [R]>,
     buffer: &mut Vec<R>,
 ) {
+    if dot::serves(lattice) {
+        return dot::gather(isa, lattice, pixels, node, out);
+    }
     let mut apart = Runs::All;
-    if let Some((times, copy)) = replicated(isa, lattice, node, pixels.in_long_runs(), buffer) {
+    if !lattice.has_points()
+        && let Some((times, copy)) = replicated(isa, lattice, node, pixels.in_long_runs(), buffer)
+    {
         let gather = match times {
             1 => gather_runs::<R, 1>,
             2 => gather_runs::<R, 2>,
@@ -273,8 +283,11 @@ pub(crate) fn scatter<R: Real>(
         if batch.is_zero(simd, &values, node.count()) {
             return;
         }
-        let factors = Factors::new(simd, lattice, is_finest, 1, batch);
-        let windows = RoundWindows::<_, R>::new(&factors, is_finest);
+        let windows: RoundWindows<_, R> = if dot::serves(lattice) {
+            dot::windows(simd, lattice, batch)
+        } else {
+            RoundWindows::new(&Factors::new(simd, lattice, is_finest, 1, batch), is_finest)
+        };
         for plane in 0..node.count() {
             let values = batch.read(simd, &values, plane);
             windows.spread(values, batch.len, node.plane_mut(plane), lattice.stride as u32 as usize);

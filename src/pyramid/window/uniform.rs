@@ -6,7 +6,7 @@
 
 use super::comb::Comb;
 use super::kind::Window;
-use super::lattice::Lattice;
+use super::lattice::{Lattice, Sites};
 use super::strips::Ellipses;
 use crate::error::Result;
 use crate::grid::planes::{Planes, Pool, Stack};
@@ -37,8 +37,9 @@ impl<'a> Uniform<'a> {
         node: Node,
         window: Window,
         pixels: Ellipses<'a>,
-        tile: Rect,
+        sites: Sites<'_>,
     ) -> Option<Self> {
+        let Sites::Pixels(tile) = sites else { return None };
         pixels.common().filter(|_| !node.is_round())?;
         let (tile, (across, along), pixel) = (node.turned(tile), node.shifts(), pixels.corner());
         let points = Rect::of_shape((1, 1)).grown(window.radii(isa, pixel)).area();
@@ -79,7 +80,7 @@ impl<'a> Uniform<'a> {
     fn weights<R: Real>(&self, pixel: Rect, pool: &mut Pool<R>) -> Result<Planes<R>> {
         let (pixel, radii) = (self.node.turned(pixel), self.window.radii(self.isa, self.pixel));
         let mut weights = pool.take_zeroed(self.node.cells(pixel).grown(radii), 1)?;
-        let lattice = Lattice::new(self.node, pixel, &weights);
+        let lattice = Lattice::new(self.node, Sites::Pixels(pixel), &weights);
         let comb = Comb::new(self.node, weights.rect().x0);
         let one = Stack { data: &[R::one()][..], stride: 0, plane_len: 0 };
         self.window.scatter(self.isa, lattice, self.pixel, one, comb.as_ref(), &mut weights);

@@ -1,0 +1,133 @@
+"""The middle stage of every call: plain arrays in memory, made ready for the crate."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ._arrays import Array, Plain, readable, readable_floats, write
+from ._forms import Kernels, each_part
+from ._settings import Settings, Work
+
+Span = tuple[int, int]
+"""A start and an end along one axis. Under wrap the end may lie past the axis's own."""
+
+
+@dataclass(frozen=True)
+class Operands:
+    """Ordered, and with length 1 along any axis on which they do not vary."""
+
+    image: Plain
+    kernels: Kernels
+    weights: Plain | None = None
+
+    def __iter__(self) -> Iterator[Plain]:
+        yield from (self.image, *self.kernels, *([] if self.weights is None else [self.weights]))
+
+    def refilled(self, *arrays: Plain) -> Self:
+        """With other arrays, in the order in which it lists its own."""
+        kernels = self.kernels._make(arrays[1 : 1 + len(self.kernels)])
+        return type(self)(arrays[0], kernels, None if self.weights is None else arrays[-1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation(ABC):
+    """What a call does to the last few axes of its operands. It can be pickled."""
+
+    settings: Settings
+    imaginary_cval: float = 0.0
+    origin: tuple[int, ...] | None = None
+    """Where the result starts in the caller's, if it is a chunk of that. It is ordered."""
+
+    @property
+    def space(self) -> int:
+        """How many axes are filtered."""
+        return len(self.settings.modes)
+
+    def write(self, operands: Operands, out: Array, work: Work) -> None:
+        image, weights = np.ma.getdata(operands.image), self._weights(operands)
+        kernels = self.ready_kernels(operands)
+        if image.dtype.kind != "c":
+            parts = [(self, image, out)]
+        elif self.settings.alpha is None and not self.settings.linear_light:
+            imaginary = replace(self, settings=replace(self.settings, cval=self.imaginary_cval))
+            parts = [(self, image.real, out.real), (imaginary, image.imag, out.imag)]
+        else:
+            raise TypeError("a complex image has no colours; leave alpha and linear_light out")
+        for index, (operation, part, target) in enumerate(parts):
+            operation._write_real(
+                Operands(readable(part), kernels, weights), target, work.part(index, len(parts))
+            )
+
+    @abstractmethod
+    def fill(self, operands: Operands, out: Array, work: Work) -> None:
+        """The crate can read all of these arrays, and write `out`."""
+
+    def ready_kernels(self, operands: Operands) -> Kernels:
+        return each_part(
+            lambda part: self.excused(readable_floats(part), operands.image), operands.kernels
+        )
+
+    def excused(self, numbers: Array, image: Array) -> Array:
+        """With 0 for each NaN that lies where the image is masked, or is a NaN that is kept."""
+        if self.settings.nan != "keep" and not np.ma.is_masked(image):
+            return numbers
+        if numbers.dtype.kind != "f" or not (is_nan := np.isnan(numbers)).any():
+            return numbers
+        is_missing = self._mask(image)
+        if self.settings.nan == "keep":
+            is_missing = is_missing | np.isnan(np.ma.getdata(image))
+        shared = tuple(axis for axis, side in enumerate(numbers.shape) if side == 1)
+        return np.where(is_nan & is_missing.all(axis=shared, keepdims=True), 0, numbers)
+
+    def batches(self, operands: Operands, out: Array, out_axes: int) -> tuple[Operands, Array]:
+        """With an axis of channels before those that are filtered, which share kernels and weights.
+
+        `out` has so many axes after those of the batch.
+        """
+        axis = -self.space - 1
+        if operands.image.ndim > self.space and not self._varies_by_channel(operands):
+            return operands, out
+        if self.settings.alpha is not None:
+            raise ValueError(
+                "alpha is set but the image has no channels; leave alpha out"
+                if operands.image.ndim == self.space
+                else "with alpha the channels share sigma and weights; give one for all"
+            )
+        return operands.refilled(
+            *(np.expand_dims(array, axis) for array in operands)
+        ), np.expand_dims(out, -out_axes - 1)
+
+    def _varies_by_channel(self, operands: Operands) -> bool:
+        return any(array.shape[-self.space - 1] != 1 for array in list(operands)[1:])
+
+    def _write_real(self, operands: Operands, out: Array, work: Work) -> None:
+        write(out, list(operands), lambda target: self.fill(operands, target, work), work.runner())
+        work.report(1.0)
+
+    def _mask(self, image: Array) -> Array:
+        """With alpha, a pixel is masked if any of its channels is."""
+        mask: Array = np.ma.getmaskarray(image)
+        has_channels = self.settings.alpha is not None and image.ndim > self.space
+        return mask.any(axis=-self.space - 1, keepdims=True) if has_channels else mask
+
+    def _weights(self, operands: Operands) -> Array | None:
+        """Zero where they or the image are masked."""
+        image, weights = operands.image, operands.weights
+        if weights is not None:
+            weights = self.excused(np.ma.filled(weights, 0), image)
+        if np.ma.is_masked(image):
+            weights = np.where(self._mask(image), False, True if weights is None else weights)
+        if weights is None:
+            return None
+        return weights.view("u1") if weights.dtype == bool else readable(weights)
+
+
+def entry_at(array: Array, index: tuple[int, ...]) -> Array:
+    """At an index into the first few axes, along any of which the array may have length 1."""
+    entry: Array = array[
+        tuple(min(at, side - 1) for at, side in zip(index, array.shape, strict=False))
+    ]
+    return entry

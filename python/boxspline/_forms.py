@@ -1,0 +1,82 @@
+"""The forms in which kernels go to the crate: plain arrays that broadcast together, in pixels."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from ._arrays import Plain
+
+
+class Sigmas(NamedTuple):
+    sigma: Plain
+
+
+class Widths(NamedTuple):
+    along: Plain
+    across: Plain
+    angle: Plain
+
+
+class Entries(NamedTuple):
+    xx: Plain
+    xy: Plain
+    yy: Plain
+
+
+class AlongAxes(NamedTuple):
+    """The sigmas of a volume, from slice to slice, from row to row and from column to column."""
+
+    sigma_z: Plain
+    sigma_y: Plain
+    sigma_x: Plain
+
+
+class Spheroids(NamedTuple):
+    along: Plain
+    across: Plain
+    z: Plain
+    y: Plain
+    x: Plain
+
+
+class Matrices(NamedTuple):
+    zz: Plain
+    zy: Plain
+    zx: Plain
+    yy: Plain
+    yx: Plain
+    xx: Plain
+
+
+Kernels: TypeAlias = Sigmas | Widths | Entries | AlongAxes | Spheroids | Matrices
+Form = TypeVar("Form", bound=Kernels)
+
+
+def each_part(function: Callable[[Plain], Plain], kernels: Form) -> Form:
+    return kernels._make(map(function, kernels))  # type: ignore[return-value]
+
+
+def shape_of(kernels: Kernels) -> tuple[int, ...]:
+    return np.broadcast_shapes(*(part.shape for part in kernels))
+
+
+def widest(kernels: Kernels) -> float:
+    """A bound on the sigmas of some kernels in memory. NaNs and masked ones count for nothing."""
+
+    def greatest(part: Plain) -> float:
+        return float(np.fmax.reduce(np.ma.filled(part, 0), axis=None, initial=0))
+
+    with np.errstate(all="ignore"):
+        match kernels:
+            case Entries(xx, xy, yy):
+                return math.sqrt(greatest((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)))
+            case Matrices(zz, zy, zx, yy, yx, xx):
+                # No eigenvalue is more than the greatest sum of a row.
+                rows = [(zz, zy, zx), (zy, yy, yx), (zx, yx, xx)]
+                return math.sqrt(max(greatest(sum(map(abs, row))) for row in rows))
+            case Widths() | Spheroids():
+                return max(greatest(kernels.along), greatest(kernels.across))
+            case _:
+                return max(map(greatest, kernels))

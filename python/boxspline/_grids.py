@@ -1,0 +1,180 @@
+"""The operations whose result has the shape of their input."""
+
+import contextlib
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array
+from ._compute import Operands, Operation, Span, entry_at
+from ._forms import Kernels, each_part, shape_of
+from ._places import replacing, spelled
+from ._settings import Work
+
+# The crate plans a map again for each so many channels.
+_CHANNELS_IN_A_PASS = 8
+
+
+@dataclass(frozen=True)
+class Window:
+    """A part of the result, along the axes that are filtered."""
+
+    sides: tuple[int, ...]
+    """Those of the whole."""
+    spans: tuple[Span, ...]
+    widest: float
+    """A bound on the sigmas."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnGrid(Operation):
+    scatters: bool = False
+    window: Window | None = None
+    """If there is one, the image holds just what that needs: its `block`."""
+    has_windows: ClassVar[bool] = False
+
+    def block(self, window: Window) -> _core.Block:
+        return self.settings.native().block(window, scatters=self.scatters)
+
+    def ready_kernels(self, operands: Operands) -> Kernels:
+        if self.window is not None and not self.scatters:
+            operands = replace(operands, image=self.inside(operands.image))
+        return super().ready_kernels(operands)
+
+    def inside(self, image: Array) -> Array:
+        """The part of an image that lies under the result."""
+        if self.window is None:
+            return image
+        starts = [span[0] for span in self.block(self.window).held]
+        return cut(image, self.window.spans, starts, self.window.sides)
+
+    @contextlib.contextmanager
+    def naming_plane(self, batch: tuple[int, ...], index: tuple[int, ...]) -> Iterator[None]:
+        """An index that is one short goes on with the plane that the crate names."""
+        try:
+            yield
+        except _core.Refusal as error:
+            if math.prod(batch) == 1 and not any((self.origin or ())[: len(batch)]):
+                raise ValueError(str(error)) from None
+            plane = np.add(
+                (*index, error.plane)[: len(batch)],
+                (self.origin or (0,) * len(batch))[: len(batch)],
+            )
+            word = "plane" if self.space == 2 else "volume"
+            raise ValueError(f"in {word} {tuple(plane.tolist())} of the batch, {error}") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Planes(OnGrid):
+    plan: _core.Prepared | None = None
+    prefilters: Array | None = None
+    """The sigma of each plane's pre-filter, where a window must not choose its own."""
+    has_windows: ClassVar[bool] = True
+
+    def fill(self, operands: Operands, out: Array, work: Work) -> None:
+        """The crate runs through the last axis of the batch, and this through any others."""
+        operands, out = self.batches(operands, out, self.space)
+        batch, plan = out.shape[:-3], self.plan
+        block = None if self.window is None else self.block(self.window)
+        is_reused = math.prod(batch) > 1 or out.shape[-3] > _CHANNELS_IN_A_PASS
+        if (
+            plan is None
+            and block is None
+            and is_reused
+            and math.prod(shape_of(operands.kernels)[:-2]) == 1
+        ):
+            kernels = each_part(lambda part: part.reshape(1, *part.shape[-2:]), operands.kernels)
+            plan = self.settings.native().prepare(out.shape[-2:], kernels, work.runner())
+        for part, index in enumerate(np.ndindex(*batch[:-1])):
+            arrays = [entry_at(array, index) if batch else array[None] for array in operands]
+            stack = operands.refilled(arrays[0], *(array[:, 0] for array in arrays[1:]))
+            prefilters = (
+                None
+                if self.prefilters is None
+                else entry_at(self.prefilters, index).ravel().tolist()
+            )
+            with self.naming_plane(batch, index):
+                self.settings.native().run_planes(
+                    stack,
+                    out[index] if batch else out[None],
+                    work.part(part, math.prod(batch[:-1])).runner(),
+                    scatters=self.scatters,
+                    plan=plan,
+                    block=block,
+                    prefilters=prefilters,
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneByOne(OnGrid):
+    """Its planes or volumes are large enough for a loop in Python."""
+
+    def fill(self, operands: Operands, out: Array, work: Work) -> None:
+        operands, out = self.batches(operands, out, self.space)
+        batch = out.shape[: -self.space - 1]
+        for part, index in enumerate(np.ndindex(*batch)):
+            image, *others = (entry_at(array, index) for array in operands)
+            one = operands.refilled(image, *(array[0] for array in others))
+            with self.naming_plane(batch, index):
+                self.fill_one(one, out[index], work.part(part, math.prod(batch)).runner())
+
+    @abstractmethod
+    def fill_one(self, operands: Operands, out: Array, runner: _core.Runner) -> None:
+        """The image and `out` have their channels first."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lens(OneByOne):
+    def fill_one(self, operands: Operands, out: Array, runner: _core.Runner) -> None:
+        self.settings.native().refocus(operands, out, runner)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Volumes(OneByOne):
+    has_windows: ClassVar[bool] = True
+
+    def fill_one(self, operands: Operands, out: Array, runner: _core.Runner) -> None:
+        block = None if self.window is None else self.block(self.window)
+        self.settings.native().run_volume(
+            operands, out, runner, scatters=self.scatters, block=block
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lines(OnGrid):
+    order: tuple[int, ...] = ()
+    """The caller's axis for each that is ordered."""
+
+    def fill(self, operands: Operands, out: Array, work: Work) -> None:
+        def place(shape: tuple[int, ...], row: int, col: int) -> str:
+            index = np.add(np.unravel_index(row * shape[-1] + col, shape), self.origin or 0)
+            return f"index {spelled(index[np.argsort(self.order)].tolist())}"
+
+        def of_kernel(row: int, col: int) -> str:
+            return f"kernel at {place(shape_of(operands.kernels), row, col)}"
+
+        def of_weight(row: int, col: int) -> str:
+            return f"weight at {place(np.shape(operands.weights), row, col)}"
+
+        pattern = r" at row (\d+), column (\d+)"
+        with replacing("weight" + pattern, of_weight), replacing("kernel" + pattern, of_kernel):
+            self.settings.native().run_lines(operands, out, work.runner(), scatters=self.scatters)
+
+
+def cut(array: Array, spans: Sequence[Span], starts: Sequence[int], sides: Sequence[int]) -> Array:
+    """Some spans of the last axes, of an array that holds those from `starts` on and may wrap."""
+    for axis, ((first, end), start, side) in enumerate(
+        zip(spans, starts, sides, strict=True), -len(sides)
+    ):
+        if array.shape[axis] > 1:
+            offset = (first - start) % side
+            places = slice(offset, offset + end - first)
+            is_whole = places.stop <= array.shape[axis]
+            index = places if is_whole else np.arange(places.start, places.stop) % side
+            array = array[..., index, *(slice(None),) * (-axis - 1)]
+    return array

@@ -1,0 +1,122 @@
+"""The named dimensions and the coordinates of xarray, and lining arrays up by them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ._arrays import Array, Plain
+
+# Any other encoding says how the old values were stored, and would spoil the new ones on disk.
+_LASTING_ENCODINGS = ("grid_mapping",)
+
+
+@dataclass(frozen=True)
+class Labels:
+    dims: tuple[Hashable, ...]
+    coords: Any = None
+    """A Dataset of the coordinates alone. None for a Variable."""
+    name: Hashable = None
+    attrs: Mapping[Any, Any] = field(default_factory=dict)
+    encoding: Mapping[Any, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        """Of a DataArray or a Variable."""
+        encoding = {key: given.encoding[key] for key in _LASTING_ENCODINGS if key in given.encoding}
+        if not hasattr(given, "coords"):
+            return cls(given.dims, attrs=given.attrs, encoding=encoding)
+        return cls(given.dims, given.coords.to_dataset(), given.name, given.attrs, encoding)
+
+    def around(self, array: Plain) -> Any:
+        import xarray as xr
+
+        if self.coords is None:
+            return xr.Variable(self.dims, array, dict(self.attrs), dict(self.encoding))
+        result = xr.DataArray(array, self.coords.coords, self.dims, self.name, dict(self.attrs))
+        result.encoding = dict(self.encoding)
+        return result
+
+    def grid(self) -> "Labels":
+        """Without what describes the values."""
+        return Labels(self.dims, self.coords)
+
+    def only(self, dims: Sequence[Hashable]) -> Self:
+        others = [dim for dim in self.dims if dim not in dims]
+        coords = None if self.coords is None else self.coords.drop_dims(others, errors="ignore")
+        return replace(self, dims=tuple(dims), coords=coords)
+
+    def joined(self, other: "Labels") -> Self:
+        """With the dimensions that only `other` has, after its own."""
+        added = tuple(dim for dim in other.dims if dim not in self.dims)
+        coords = other.coords if self.coords is None else self.coords
+        if self.coords is not None and other.coords is not None:
+            known = other.only([dim for dim in other.dims if self.along(dim) is None]).coords
+            coords = coords.merge(known, compat="override", join="left")
+        return replace(self, dims=self.dims + added, coords=coords)
+
+    def stretched(self, sides: Sequence[int]) -> Self:
+        """For other numbers of cells over the same field. Only even coordinates can follow."""
+        import xarray as xr
+
+        coords = {}
+        for dim, side in zip(self.dims, sides, strict=True):
+            old = self.along(dim)
+            if old is not None and old.dtype.kind in "iuf" and len(old) > 1:
+                step = (float(old[-1]) - float(old[0])) / (len(old) - 1)
+                if np.allclose(np.diff(old.astype("f8")), step, rtol=1e-3, atol=0):
+                    coords[dim] = old[0] + step * ((np.arange(side) + 0.5) * len(old) / side - 0.5)
+        return replace(self, coords=None if self.coords is None else xr.Dataset(coords=coords))
+
+    def along(self, dim: Hashable) -> Array | None:
+        has_index = self.coords is not None and dim in self.coords.xindexes
+        return np.asarray(self.coords[dim]) if has_index else None
+
+    def line_up(self, array: Plain, own: "Labels", name: str) -> Plain:
+        """An array with its `own` labels, in the order of these. It has length 1 on what it lacks."""
+        if not set(own.dims) <= set(self.dims):
+            raise ValueError(f"{name} has the dimensions {own.dims}; give some of {self.dims}")
+        for axis, dim in enumerate(own.dims):
+            found, wanted = own.along(dim), self.along(dim)
+            if found is None or wanted is None or (len(found) == 1 and len(wanted) != 1):
+                continue
+            places = _places(found, wanted)
+            if places is None:
+                raise ValueError(
+                    f"{name} lacks some labels of the dimension {dim!r}; interpolate it to them, "
+                    f"or go by position with .drop_vars({dim!r})"
+                )
+            array = array[(slice(None),) * axis + (places,)]
+        order = [own.dims.index(dim) for dim in self.dims if dim in own.dims]
+        cuts = tuple(slice(None) if dim in own.dims else None for dim in self.dims)
+        return array.transpose(order)[..., *cuts]
+
+
+def _places(found: Array, wanted: Array) -> slice | Array | None:
+    """Where each wanted label is found. Floats match to the rounding of float32."""
+    tolerance = 0.0
+    if {found.dtype.kind, wanted.dtype.kind} <= set("iuf") and found.size and wanted.size:
+        if "f" in (found.dtype.kind, wanted.dtype.kind):
+            rounding = 2 * float(np.finfo("f4").eps) * float(np.abs(wanted).max())
+            spacing = np.diff(np.unique(wanted)).min(initial=np.inf)
+            tolerance = min(rounding, 0.4 * float(spacing))
+    elif found.dtype.kind != wanted.dtype.kind and not {found.dtype.kind, wanted.dtype.kind} <= set(
+        "OUST"
+    ):
+        return slice(None) if found.size == wanted.size == 0 else None
+
+    def is_same(labels: Array) -> bool:
+        if labels.shape != wanted.shape:
+            return False
+        return bool(np.all(np.abs(labels - wanted) <= tolerance if tolerance else labels == wanted))
+
+    for cut in (slice(None), slice(None, None, -1)):
+        if is_same(found[cut]):
+            return cut
+    if not found.size:
+        return None
+    order = np.argsort(found, kind="stable")
+    least = wanted.astype("f8") - tolerance if tolerance else wanted
+    places: Array = order[np.searchsorted(found[order], least).clip(max=len(found) - 1)]
+    return places if is_same(found[places]) else None

@@ -1,0 +1,216 @@
+"""The calls with kernels at any position."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias, Unpack, overload
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from ._arrays import Array
+from ._cloud import Cloud, take_coordinates
+from ._kinds import Taken, take_number
+from ._layout import count_axes
+from ._options import SampleOptions, WarpOptions
+from ._resample import Resampling, resampled
+from ._settings import Alpha, Method, Mode, Nan, Progress, Settings, Work, modes_for, sides_of
+from ._sigma import Sigma
+from ._splat import Splat
+from ._stages import Arguments, Labelled, each_variable, is_dataset
+
+Coordinates: TypeAlias = ArrayLike | Sequence[ArrayLike]
+
+
+@overload
+def sample(
+    image: Array, coordinates: Coordinates, sigma: Sigma = 0, **options: Unpack[SampleOptions]
+) -> Array: ...
+@overload
+def sample(
+    image: Labelled, coordinates: Coordinates, sigma: Sigma = 0, **options: Unpack[SampleOptions]
+) -> Labelled: ...
+@overload
+def sample(
+    image: ArrayLike, coordinates: Coordinates, sigma: Sigma = 0, **options: Unpack[SampleOptions]
+) -> Any: ...
+def sample(
+    image: ArrayLike | Labelled,
+    coordinates: Coordinates,
+    sigma: Sigma = 0,
+    *,
+    extent: ArrayLike | None = None,
+    axes: Sequence[Hashable] | None = None,
+    mode: Mode | Sequence[Mode] = "constant",
+    cval: float = 0.0,
+    method: Method = "pyramid",
+    weights: ArrayLike | None = None,
+    nan: Nan = "spread",
+    alpha: Alpha | None = None,
+    linear_light: bool = False,
+    dtype: DTypeLike | None = None,
+    out: Array | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Reads an image or a volume at any positions, each under its own Gaussian.
+
+    Parameters
+    ----------
+    coordinates
+        One array for each of `axes`, as in `scipy.ndimage.map_coordinates`. The centres of pixels
+        are whole numbers. The arrays broadcast together, and their shape takes the place of `axes`
+        in the result. A position that is NaN or masked gives NaN.
+    sigma
+        As for `blur`, but for each point. At 0 the result is bilinear.
+    extent
+        The two outer edges of each axis, as `range` is in `np.histogram2d`. They may run backward.
+        The coordinates and `sigma` are then in their units.
+
+    The other arguments are those of `blur`. A lazy call needs a whole plane in memory.
+
+    >>> import boxspline as bs
+    >>> bs.sample([[0.0, 10.0], [20.0, 30.0]], ([0.5, 1], [0.25, 1])).tolist()
+    [12.5, 30.0]
+    """
+    ndim = getattr(image, "ndim", 3)
+    points = take_coordinates(
+        coordinates, (2, 3)[: max(ndim - 1, 1)] if axes is None else (count_axes(axes),)
+    )
+    settings = Settings(
+        method=method,
+        modes=modes_for(mode, len(points)),
+        nan=nan,
+        alpha=alpha,
+        linear_light=linear_light,
+    )
+    given = Arguments(
+        image=image,
+        axes=axes,
+        sigma=sigma,
+        weights=weights,
+        cval=cval,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return _resample(settings, given, points, extent, warps=False)
+
+
+def splat(
+    shape: Sequence[int],
+    coordinates: Coordinates,
+    sigma: Sigma = 0,
+    *,
+    values: ArrayLike = 1,
+    extent: ArrayLike | None = None,
+    mode: Mode | Sequence[Mode] = "constant",
+    method: Method = "pyramid",
+    weights: ArrayLike | None = None,
+    nan: Nan = "spread",
+    alpha: Alpha | None = None,
+    linear_light: bool = False,
+    dtype: DTypeLike | None = None,
+    out: Array | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Array:
+    """Spreads points over a grid, each under its own Gaussian: the exact transpose of `sample`.
+
+    It gives the mass in each cell, as floats in the unit of the `values`. Those are a number, one
+    for each point, or one for each point and channel; the channels come last in the result. A
+    masked point is left out, and one at NaN is an error. `weights` are those of the grid's cells.
+    The other arguments are those of `sample`. Lazy points are spread a chunk at a time, and each
+    task holds a whole grid.
+
+    >>> import boxspline as bs
+    >>> bs.splat((2, 2), ([0.5], [1.25]), values=8, extent=[(0, 2), (0, 2)]).tolist()
+    [[2.0, 6.0], [0.0, 0.0]]
+    """
+    sides = sides_of(shape, 3 if hasattr(shape, "__len__") and len(shape) == 3 else 2)
+    settings = Settings(
+        method=method,
+        modes=modes_for(mode, len(sides)),
+        nan=nan,
+        alpha=alpha,
+        linear_light=linear_light,
+    )
+    cloud = Cloud.of(take_coordinates(coordinates, (len(sides),)), sigma, extent, sides)
+    given = Arguments(
+        image=values, axes=None, weights=weights, dtype=dtype, out=out, work=Work(threads, progress)
+    )
+    result: Array = Splat(settings, sides).result(cloud, given)
+    return result
+
+
+@overload
+def warp(image: Array, coordinates: Coordinates, **options: Unpack[WarpOptions]) -> Array: ...
+@overload
+def warp(image: Labelled, coordinates: Coordinates, **options: Unpack[WarpOptions]) -> Labelled: ...
+@overload
+def warp(image: ArrayLike, coordinates: Coordinates, **options: Unpack[WarpOptions]) -> Any: ...
+def warp(
+    image: ArrayLike | Labelled,
+    coordinates: Coordinates,
+    *,
+    softness: float = 0.5,
+    axes: Sequence[Hashable] | None = None,
+    mode: Mode | Sequence[Mode] = "constant",
+    cval: float = 0.0,
+    method: Method = "pyramid",
+    weights: ArrayLike | None = None,
+    nan: Nan = "spread",
+    alpha: Alpha | None = None,
+    linear_light: bool = False,
+    dtype: DTypeLike | None = None,
+    out: Array | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Resamples an image without moiré, from the position in it of each new pixel.
+
+    `coordinates` is the rows and the columns, as two arrays that broadcast to the new shape. This
+    is `sample` under kernels that follow from how far apart neighbours lie. It is bilinear wherever
+    it does not shrink the image. Where it does, `softness` is the sigma of a new pixel: less is
+    sharper, and lets more moiré through.
+
+    >>> import numpy as np
+    >>> import boxspline as bs
+    >>> stripes = np.arange(300) % 2 * np.ones((300, 1))
+    >>> round(float(bs.warp(stripes, np.mgrid[2:300:6, 2:300:6])[25, 25]), 2)
+    0.5
+    """
+    settings = Settings(
+        method=method,
+        modes=modes_for(mode, count_axes(axes, (2,))),
+        nan=nan,
+        alpha=alpha,
+        linear_light=linear_light,
+        softness=take_number(softness, "softness"),
+    )
+    given = Arguments(
+        image=image,
+        axes=axes,
+        weights=weights,
+        cval=cval,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return _resample(settings, given, take_coordinates(coordinates, (2,)), None, warps=True)
+
+
+def _resample(
+    settings: Settings, given: Arguments, points: list[Taken], extent: object, *, warps: bool
+) -> Any:
+    if is_dataset(given.image):
+        return each_variable(
+            given,
+            len(points),
+            lambda one: _resample(settings, one, points, extent, warps=warps),
+            keeps_grid=False,
+        )
+    layout = given.layout(len(points))
+    cloud = Cloud.of(points, given.sigma, extent, layout.sides)
+    if warps and len(cloud.shape) != 2:
+        raise ValueError(
+            f"the coordinates have shape {cloud.shape}; give (rows, cols), or use sample"
+        )
+    return resampled(Resampling(settings=settings, warps=warps, cloud=cloud), given, layout)

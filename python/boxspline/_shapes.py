@@ -1,0 +1,105 @@
+"""What `Ellipses` and `Ellipsoids` share: kernels with the labels and the unit that they came in."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self, get_args
+
+import numpy as np
+
+from . import _units
+from ._arrays import Array, Plain, compact, is_lazy, readable, snapshot
+from ._forms import Kernels, each_part, shape_of
+from ._kinds import Taken, give_back, take, together
+from ._labels import Labels
+from ._places import Offsets, placing_points
+
+
+@dataclass(frozen=True)
+class Shapes:
+    kernels: Kernels
+    labels: Labels | None = None
+    unit: _units.Unit = None
+    """That of the widths. None for pixels, or for bare numbers."""
+
+    @classmethod
+    def of(
+        cls, form: Callable[..., Kernels], parts: Sequence[Taken], unit: _units.Unit = None
+    ) -> Self:
+        arrays, labels = together(parts)
+        return cls(form(*arrays), labels, unit)
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> Self:
+        """From what `stored` gave, or from the entries xx, xy and yy alone."""
+        parts = {name: take(part, name) for name, part in state.items() if name != "unit"}
+        form = next(form for form in get_args(Kernels) if set(form._fields) == set(parts))
+        return cls.of(form, [parts[name] for name in form._fields], state.get("unit"))
+
+    def stored(self) -> dict[str, Any]:
+        """For a pickle: each part by its name, with no class of this package."""
+        parts = zip(self.kernels._fields, self.parts("a part"), strict=True)
+        return {name: give_back(part.array, part) for name, part in parts} | {"unit": self.unit}
+
+    def frozen(self) -> Self:
+        return replace(self, kernels=each_part(snapshot, self.kernels))
+
+    def parts(self, name: str) -> list[Taken]:
+        """Each part by itself. Along a dimension on which it does not vary it has length 1."""
+        return [Taken(part, name, labels=self._labels_of(part)) for part in self.kernels]
+
+    def whole(self, part: Plain) -> Any:
+        """A part as the caller sees it: of the whole shape, and read-only."""
+        part = part.astype("f8", copy=False)
+        array = np.broadcast_to(part, shape_of(self.kernels))
+        return array if self.labels is None else self.labels.around(array)
+
+    def _labels_of(self, part: Plain) -> Labels | None:
+        if self.labels is None:
+            return None
+        shape = shape_of(self.kernels)
+        varying = [
+            dim
+            for dim, own, side in zip(self.labels.dims, part.shape, shape, strict=True)
+            if own == side
+        ]
+        return replace(self.labels.only(varying), dims=self.labels.dims)
+
+
+def elementwise(
+    function: Callable[..., Sequence[Array]], arrays: Sequence[Plain], count: int
+) -> list[Plain]:
+    """Maps a function from some flat arrays of float64 to so many others, lazily if any is lazy."""
+    if not any(map(is_lazy, arrays)):
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        results = _on_arrays(function, [compact(array) for array in arrays], None)
+        return [np.broadcast_to(result, shape) for result in results]
+    import dask.array as da
+
+    arrays = da.broadcast_arrays(*arrays)
+    chunks = ((count,), *arrays[0].chunks)
+    on_chunks = partial(_on_chunks, function, Offsets(arrays[0].chunks))
+    stacked = da.map_blocks(
+        on_chunks, *arrays, new_axis=0, chunks=chunks, meta=np.empty((0,) * len(chunks))
+    )
+    return [stacked[index] for index in range(count)]
+
+
+def _on_chunks(
+    function: Callable[..., Sequence[Array]],
+    offsets: Offsets,
+    *chunks: Array,
+    block_id: tuple[int, ...],
+) -> Array:
+    return np.stack(_on_arrays(function, chunks, offsets.of(block_id[1:])))
+
+
+def _on_arrays(
+    function: Callable[..., Sequence[Array]],
+    arrays: Sequence[Array],
+    origin: tuple[int, ...] | None,
+) -> list[Array]:
+    arrays = np.broadcast_arrays(*(readable(array, "f8", np.nan) for array in arrays))
+    with placing_points(arrays[0].shape, origin, "index"), np.errstate(all="ignore"):
+        results = function(*(array.reshape(-1) for array in arrays))
+    return [result.reshape(arrays[0].shape) for result in results]

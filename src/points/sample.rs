@@ -1,0 +1,170 @@
+//! Reading an image at some points, each under its own kernel.
+
+use ndarray::Axis;
+
+use super::groups::{Groups, reached};
+use super::listed::Listed;
+use crate::convert::{Direction, Input, Limits, Options, Patch, Recipe};
+use crate::error::{Error, Result};
+use crate::filter::Filter;
+use crate::grid::canvas::Canvas;
+use crate::grid::edges::Frame;
+use crate::grid::planes::{Planes, Pool, stride_of};
+use crate::grid::rect::Rect;
+use crate::map::Extent;
+use crate::parallel::{self, ScratchPool};
+use crate::progress::Monitor;
+use crate::pyramid::{Cloud, Spot};
+use crate::sample::{Samples, SamplesMut};
+use crate::simd::Real;
+use crate::tile::Sources;
+
+/// Some channels of an image, ready to be read anywhere.
+pub(super) struct Sampler<'a, R> {
+    input: Input<'a>,
+    recipe: Recipe<'a, R>,
+    cloud: Cloud<R>,
+    shared: Vec<Canvas<R>>,
+    pools: ScratchPool<Pool<R>>,
+}
+
+impl Filter {
+    /// `None` if there is nothing to write.
+    pub(super) fn input_to_sample<'a>(
+        &self,
+        frame: Frame,
+        pixels: Samples<'a>,
+        weights: Option<Samples<'a>>,
+        out: &SamplesMut<'_>,
+    ) -> Result<Option<Input<'a>>> {
+        let (rows, cols, channels) = out.dim();
+        if rows.min(cols).min(channels) == 0 {
+            return Ok(None);
+        }
+        let area = frame.held().area();
+        Error::check_parameter(
+            "the number of pixels to read",
+            area as f64,
+            area > 0,
+            "at least 1",
+        )?;
+        Ok(Some(Input {
+            white: pixels.format().full_scale(),
+            pixels,
+            weights,
+            channels: 0..channels,
+            frame,
+            options: self.options,
+            direction: Direction::Gather,
+            isa: self.isa(),
+        }))
+    }
+}
+
+impl<'a, R: Real> Sampler<'a, R> {
+    pub fn new(input: Input<'a>, out: &SamplesMut<'_>) -> Result<Self> {
+        // A point has no pixel of its own to keep a NaN from: see `patch_for`.
+        let options =
+            Options { skip_nan: input.options.skips_nan(), keep_nan: false, ..input.options };
+        let limits = Limits::of_positive_sums::<R>();
+        let recipe = Recipe::new(Input { options, ..input.clone() }, limits, out.format())?;
+        let cloud = Cloud::new(input.isa, &input.frame, Extent::NONE, 1);
+        Ok(Self { input, recipe, cloud, shared: Vec::new(), pools: ScratchPool::default() })
+    }
+
+    /// Makes the levels for kernels of this extent once, from level `first` on.
+    pub fn share(&mut self, extent: Extent, first: usize, monitor: Monitor<'_>) -> Result<()> {
+        self.cloud = Cloud::new(self.input.isa, &self.input.frame, extent, first);
+        self.shared = self.cloud.levels.build(&self.recipe, self.recipe.planes(), monitor)?;
+        Ok(())
+    }
+
+    /// Sets `out` from its spots. Their rows lie as far apart as those of its planes would.
+    pub fn fill(
+        &self,
+        spots: &[Spot],
+        groups: &mut Groups,
+        out: &mut SamplesMut<'_>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let (rows, cols, _) = out.dim();
+        let rect = Rect::of_shape((rows, cols));
+        let selection = self.recipe.select(reached(&self.input.frame, spots.iter()));
+        let from = Sources {
+            image: &self.recipe,
+            shared: &self.shared,
+            planes: &selection.planes,
+            roles: &selection.roles,
+        };
+        groups.sort_spots(spots);
+        let found = parallel::map((0..groups.len()).collect(), |group| {
+            let members = groups.members(group);
+            let row = Rect::of_shape((1, members.len()));
+            let mut means = self.pools.with(|pool| pool.take(row, from.planes.len()))?;
+            self.cloud.gather(spots, members, from, &mut means)?;
+            monitor.advance(Monitor::TILES * members.len() as f64 / spots.len() as f64)?;
+            Ok((members, means))
+        })?;
+        self.pools.with(|pool| {
+            let mut planes: Planes<R> = pool.take(rect, from.planes.len())?;
+            for (members, means) in found {
+                for plane in 0..planes.count() {
+                    let all = planes.flat_mut(plane);
+                    for (&member, &mean) in members.iter().zip(means.flat(plane)) {
+                        all[member as usize] = mean;
+                    }
+                }
+                pool.give(means);
+            }
+            self.recipe.store(&selection, &planes, out).map(|()| pool.give(planes))
+        })?;
+        let mut patches = Vec::new();
+        for (y, spots) in spots.chunks(stride_of(rect)).enumerate() {
+            let found = spots[..cols].iter().enumerate();
+            patches.extend(found.filter_map(|(x, spot)| Some(((y, x), self.patch_for(spot)?))));
+        }
+        self.recipe.patch(patches.into_iter(), out);
+        Ok(())
+    }
+
+    /// A point keeps the NaNs of the nearest pixel.
+    #[inline]
+    fn patch_for(&self, spot: &Spot) -> Option<Patch> {
+        let is_pixel = spot.is_pixel();
+        if spot.is_nowhere() {
+            return Some(Patch::Missing);
+        } else if !(is_pixel || self.input.options.keep_nan) {
+            return None;
+        }
+        let nearest = |axis: usize| {
+            spot.point.pixel[axis] as isize + isize::from(spot.point.fraction[axis] >= 0.5)
+        };
+        let Frame { rows, cols } = &self.input.frame;
+        let (row, col) = (rows.locate(nearest(1))?, cols.locate(nearest(0))?);
+        Some(if is_pixel { Patch::Copy(row, col) } else { Patch::Nans(row, col) })
+    }
+}
+
+/// `out` is one row, with a column for each point.
+pub(super) fn sample<R: Real>(
+    input: &Input<'_>,
+    points: &Listed<'_>,
+    mut out: SamplesMut<'_>,
+    monitor: Monitor<'_>,
+) -> Result<()> {
+    let (mut spots, mut groups) = (Vec::new(), Groups::default());
+    let (frame, monitor) = (&input.frame, monitor.part(input.passes().len()));
+    for input in input.passes() {
+        let mut sampler = Sampler::<R>::new(input, &out)?;
+        sampler.share(points.extent, 1, monitor)?;
+        let (mut rest, chunks) = (out.reborrow(), points.chunks(frame));
+        let monitor = monitor.part(chunks.len());
+        for chunk in chunks {
+            let mut part;
+            (part, rest) = rest.split_at(Axis(1), chunk.len());
+            points.read(frame, chunk, &mut spots)?;
+            sampler.fill(&spots, &mut groups, &mut part, monitor)?;
+        }
+    }
+    Ok(())
+}

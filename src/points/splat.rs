@@ -1,0 +1,114 @@
+//! Spreading the value of each point under its own kernel: the transpose of a sample.
+//!
+//! It sums in `f64` whatever the output's type, as one cell may receive any number of points.
+
+use super::groups::{Groups, reached};
+use super::listed::Listed;
+use crate::border::Border;
+use crate::convert::{Direction, Input, Limits, Options, Recipe, Weighing};
+use crate::error::Result;
+use crate::filter::Filter;
+use crate::grid::edges::{Edges, Frame};
+use crate::grid::planes::{Planes, Pool};
+use crate::grid::rect::{Rect, RowPart};
+use crate::progress::Monitor;
+use crate::pyramid::{Cloud, Spot};
+use crate::sample::{Samples, SamplesMut};
+use crate::tile::{Pass, Received, Sender, Sources, Spread};
+
+struct Group<'a> {
+    cloud: &'a Cloud<f64>,
+    frame: &'a Frame,
+    spots: &'a [Spot],
+    members: &'a [u32],
+}
+
+impl Sender<f64> for Group<'_> {
+    fn reached(&self) -> Rect {
+        reached(self.frame, self.members.iter().map(|&member| &self.spots[member as usize]))
+    }
+
+    fn gather(&self, from: Sources<'_, f64>, out: &mut Planes<f64>) -> Result<()> {
+        self.cloud.gather(self.spots, self.members, from, out)
+    }
+
+    fn scatter(&self, values: &Planes<f64>, to: &mut Spread<'_, f64>) -> Result<Vec<RowPart>> {
+        self.cloud.scatter(self.spots, self.members, values, to).map(|()| Vec::new())
+    }
+}
+
+impl Filter {
+    /// The values of some points, which are one row, as the input of a scatter.
+    pub(crate) fn input_to_splat<'a>(&self, values: Samples<'a>, is_weighted: bool) -> Input<'a> {
+        let (_, points, channels) = values.dim();
+        let border = if is_weighted { Border::Renormalize } else { Border::Nearest };
+        let [rows, cols] = [1, points].map(|len| Edges::whole(border, 0..len as isize));
+        Input {
+            white: values.format().full_scale(),
+            pixels: values,
+            weights: None,
+            channels: 0..channels,
+            frame: Frame { rows, cols },
+            options: Options {
+                skip_nan: self.options.skips_nan(),
+                keep_nan: false,
+                ..self.options
+            },
+            direction: Direction::Scatter,
+            isa: self.isa(),
+        }
+    }
+
+    /// `values` and `out` have at least one sample each.
+    pub(super) fn splat_listed(
+        &self,
+        frame: &Frame,
+        points: &Listed<'_>,
+        (values, weights): (Samples<'_>, Option<Samples<'_>>),
+        mut out: SamplesMut<'_>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let limits = Limits::of_positive_sums::<f64>();
+        let grid = Input::of_weights(frame.clone(), weights, self.isa());
+        let weighing = grid.is_weighted().then(|| Weighing::new(&grid, limits)).transpose()?;
+        let cloud = Cloud::new(self.isa(), frame, points.extent, 1);
+        let shared_weights = match &weighing {
+            Some(Weighing(weights)) => {
+                cloud.levels.build(weights, weights.planes(), Monitor::default())?
+            }
+            None => Vec::new(),
+        };
+        let input = self.input_to_splat(values, weighing.is_some());
+        let monitor = monitor.part(input.passes().len());
+        let (mut spots, mut groups, mut chunks) = (Vec::new(), Groups::default(), Pool::default());
+        for input in input.passes() {
+            let pass = Pass::new(Recipe::new(input, limits, out.format())?, weighing.as_ref());
+            let mut received = Received::new(frame.clone(), pass.planes());
+            let mut canvases = cloud.levels.zeroed(pass.planes());
+            for chunk in points.chunks(frame) {
+                let row = Rect::of_ranges(&(0..1), &chunk);
+                let selection = pass.recipe.select(row);
+                if selection.planes.is_empty() {
+                    continue;
+                }
+                let values = chunks.load(&pass.recipe, row, &selection.planes)?;
+                points.read(frame, chunk, &mut spots)?;
+                groups.sort_spots(&spots);
+                pass.add_all(groups.len(), &mut received, &mut canvases, &|group, pool| {
+                    let members = groups.members(group);
+                    let group = Group { cloud: &cloud, frame, spots: &spots, members };
+                    let own = values.picked(members, pool)?;
+                    let share = members.len() as f64 / points.coordinates.len as f64;
+                    monitor.advance(Monitor::TILES * share)?;
+                    pass.send(&group, &selection, own, &shared_weights, pool)
+                })?;
+                chunks.give(values);
+            }
+            if let Some(pending) = cloud.levels.collapse(canvases, monitor)? {
+                received.add(pending);
+            }
+            pass.store(&received, frame.held(), out.reborrow())?;
+        }
+        Ok(())
+    }
+}
