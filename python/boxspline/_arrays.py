@@ -76,7 +76,7 @@ def readable(array: Array, dtype: DTypeLike | None = None, masked_as: float = 0)
     wanted = working_dtype(array.dtype) if dtype is None else np.dtype(dtype)
     if isinstance(array, np.ma.MaskedArray):
         array = np.ma.filled(array.astype(wanted, copy=False), masked_as)
-    return np.require(array, wanted, "AE")
+    return np.require(array, wanted, ["A", "E"])
 
 
 def readable_floats(array: Array) -> Array:
@@ -84,13 +84,13 @@ def readable_floats(array: Array) -> Array:
     return readable(array, float_dtype(array.dtype), np.nan)
 
 
-def masked_like(result: Array, image: Array, mask: Array | None = None) -> Array:
+def masked_like(result: Array, image: Plain, mask: Array | None = None) -> Array:
     """With the image's mask or this one, if the image is a masked array."""
     if not isinstance(image, np.ma.MaskedArray):
         return result
     fill_value = image.fill_value if result.dtype == image.dtype else None
-    mask = np.ma.getmask(image).copy() if mask is None else mask
-    return np.ma.MaskedArray(result, mask, fill_value=fill_value)
+    own = np.ma.getmask(image).copy() if mask is None else mask
+    return np.ma.MaskedArray(result, own, fill_value=fill_value)
 
 
 def result_dtype(given: DType, dtype: DTypeLike | None, out: Array | None) -> DType:

@@ -11,7 +11,7 @@ from . import _units
 from ._arrays import Array, Plain, computed, float_dtype, readable, readable_floats
 from ._ellipses import Ellipses
 from ._ellipsoids import Ellipsoids
-from ._forms import Kernels, each_part
+from ._forms import Kernels, each_part, refilled
 from ._kinds import Taken, give_back, take, together
 from ._labels import Labels
 from ._sigma import is_one_for_each_axis, taken_sigma
@@ -57,7 +57,7 @@ class Cloud:
 
     def refilled(self, *arrays: Plain) -> Self:
         count = len(self.coordinates)
-        return type(self)(arrays[:count], self.kernels._make(arrays[count : len(self.arrays)]))
+        return type(self)(arrays[:count], refilled(self.kernels, arrays[count : len(self.arrays)]))
 
     def positions(self) -> Array:
         """(points, axes). A masked coordinate is NaN."""
@@ -89,7 +89,7 @@ def take_coordinates(coordinates: object, allowed: Sequence[int]) -> list[Taken]
     if not shape or shape[0] not in allowed:
         remedy = f"give one array for each of {' or '.join(map(str, allowed))} axes"
         if len(shape) > 1 and shape[-1] in allowed:
-            remedy = "transpose it, so that there is one array for each axis: np.moveaxis(coordinates, -1, 0)"
+            remedy = "transpose it, so that there is one array for each axis"
         raise ValueError(f"coordinates has shape {shape}; {remedy}")
     labels = None if labels is None else labels.grid().only(labels.dims[1:])
     return [

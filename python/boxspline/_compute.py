@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ._arrays import Array, Plain, readable, readable_floats, write
-from ._forms import Kernels, each_part
+from ._forms import Kernels, each_part, refilled
 from ._settings import Settings, Work
 
 Span = tuple[int, int]
@@ -21,14 +21,14 @@ class Operands:
 
     image: Plain
     kernels: Kernels
-    weights: Plain | None = None
+    weights: Plain = None
 
     def __iter__(self) -> Iterator[Plain]:
         yield from (self.image, *self.kernels, *([] if self.weights is None else [self.weights]))
 
     def refilled(self, *arrays: Plain) -> Self:
         """With other arrays, in the order in which it lists its own."""
-        kernels = self.kernels._make(arrays[1 : 1 + len(self.kernels)])
+        kernels = refilled(self.kernels, arrays[1 : 1 + len(self.kernels)])
         return type(self)(arrays[0], kernels, None if self.weights is None else arrays[-1])
 
 
@@ -47,7 +47,7 @@ class Operation(ABC):
         return len(self.settings.modes)
 
     def write(self, operands: Operands, out: Array, work: Work) -> None:
-        image, weights = np.ma.getdata(operands.image), self._weights(operands)
+        image, weights = np.ma.filled(operands.image, 0), self._weights(operands)
         kernels = self.ready_kernels(operands)
         if image.dtype.kind != "c":
             parts = [(self, image, out)]
@@ -111,7 +111,7 @@ class Operation(ABC):
         """With alpha, a pixel is masked if any of its channels is."""
         mask: Array = np.ma.getmaskarray(image)
         has_channels = self.settings.alpha is not None and image.ndim > self.space
-        return mask.any(axis=-self.space - 1, keepdims=True) if has_channels else mask
+        return np.asarray(mask.any(axis=-self.space - 1, keepdims=True)) if has_channels else mask
 
     def _weights(self, operands: Operands) -> Array | None:
         """Zero where they or the image are masked."""

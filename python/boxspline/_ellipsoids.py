@@ -18,7 +18,7 @@ _UPPER = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 
 class Ellipsoids:
-    """Gaussians for a volume: a sigma `along` a `direction`, and one in every direction `across` it.
+    """Gaussians for a volume: a sigma `along` a `direction`, and one all round, `across` it.
 
     That is a needle, or a disc if `along` is the smaller. `direction` is (..., 3), in the order of
     `axes`, and may have any length. The arguments broadcast together, as those of `Ellipses` do.

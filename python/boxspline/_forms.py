@@ -1,8 +1,8 @@
 """The forms in which kernels go to the crate: plain arrays that broadcast together, in pixels."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias, TypeVar
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -51,11 +51,14 @@ class Matrices(NamedTuple):
 
 
 Kernels: TypeAlias = Sigmas | Widths | Entries | AlongAxes | Spheroids | Matrices
-Form = TypeVar("Form", bound=Kernels)
 
 
-def each_part(function: Callable[[Plain], Plain], kernels: Form) -> Form:
-    return kernels._make(map(function, kernels))  # type: ignore[return-value]
+def refilled(kernels: Kernels, parts: Iterable[Plain]) -> Kernels:
+    return type(kernels)(*parts)
+
+
+def each_part(function: Callable[[Plain], Plain], kernels: Kernels) -> Kernels:
+    return refilled(kernels, map(function, kernels))
 
 
 def shape_of(kernels: Kernels) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""The first stage of every call and the last: taking an argument apart, and giving back its kind."""
+"""The first and last stages of every call: taking an argument apart, and giving back its kind."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -211,9 +211,7 @@ def _in_holder(result: Plain, holder: Any) -> Any:
         return holder.copy(data=result, copy_data=False)
     for stale in ("uncertainty", "psf"):
         if getattr(holder, stale, None) is not None:
-            warn(
-                f"the {stale} of the {kind} does not hold after a blur, and is left out; set it to None first"
-            )
+            warn(f"the {stale} of the {kind} is stale after a blur, and is dropped; set it to None")
     mask = np.ma.getmaskarray(result) if np.ma.isMaskedArray(result) else None
     meta = holder.meta.copy()
     return type(holder)(

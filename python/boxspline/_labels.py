@@ -74,7 +74,7 @@ class Labels:
         return np.asarray(self.coords[dim]) if has_index else None
 
     def line_up(self, array: Plain, own: "Labels", name: str) -> Plain:
-        """An array with its `own` labels, in the order of these. It has length 1 on what it lacks."""
+        """An array with its `own` labels, in the order of these, and of length 1 elsewhere."""
         if not set(own.dims) <= set(self.dims):
             raise ValueError(f"{name} has the dimensions {own.dims}; give some of {self.dims}")
         for axis, dim in enumerate(own.dims):

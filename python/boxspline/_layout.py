@@ -46,13 +46,14 @@ class Layout:
         return cls(taken, axes)
 
     def ordered(self, array: Plain) -> Plain:
-        return array.transpose(self.order)
+        return array if self.order == sorted(self.order) else array.transpose(self.order)
 
     def restored(self, ordered: Plain) -> Plain:
-        return ordered.transpose(np.argsort(self.order).tolist())
+        is_as_given = self.order == sorted(self.order)
+        return ordered if is_as_given else ordered.transpose(np.argsort(self.order).tolist())
 
     def aligned(self, parts: Sequence[Taken]) -> list[Plain]:
-        """The parts of an argument: ordered, with length 1 on each axis along which one is constant.
+        """The parts of an argument, ordered, and of length 1 wherever they are constant.
 
         Labelled arrays line up by label. An array with no more axes than are filtered lies along
         those if it can: in the order in which the caller's array has them, or failing that in the
@@ -88,7 +89,7 @@ class Layout:
         """Of samples that an attribute marks as missing, where nothing else does."""
         array, attrs = self.taken.array, self.taken.attrs
         for key in _MISSING_MARKERS:
-            marker = np.asarray(attrs[key] if key in attrs else np.nan)
+            marker = np.asarray(attrs.get(key, np.nan))
             if marker.dtype.kind not in "iuf" or np.isnan(marker).all():
                 continue
             if is_lazy(array) or np.isin(np.ma.compressed(array), marker).any():

@@ -74,7 +74,7 @@ def joined(chunks: Chunks, axes: Sequence[int]) -> Chunks:
 
 
 def whole_along(chunks: Chunks, space: int, dtype: DType) -> Chunks:
-    """With the last so many axes in one piece, and the others cut finer if that makes chunks large."""
+    """With the last so many axes in one piece, and the others cut finer to make up for it."""
     whole = joined(chunks, range(-space, 0))
     if whole == chunks:
         return chunks

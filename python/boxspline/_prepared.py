@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _core
 from ._arrays import Array, is_lazy, readable_floats
-from ._forms import Kernels, each_part
+from ._forms import Kernels, each_part, refilled
 from ._kinds import Taken
 from ._layout import Layout
 from ._settings import Method, Settings, Work, sides_of
@@ -48,13 +48,13 @@ class Prepared:
             or layout.sides != self._sides
         ):
             return by_position, self._plan
-        by_label = by_position._make(layout.aligned(self._shapes.parts("the prepared sigma")))
+        by_label = refilled(by_position, layout.aligned(self._shapes.parts("the prepared sigma")))
         return by_label, self._plan if all(map(_is_same_view, by_label, by_position)) else None
 
     @cached_property
     def _by_position(self) -> Kernels:
         layout = Layout(Taken(np.broadcast_to(np.uint8(0), self._sides), "the image"), (0, 1))
-        return self._shapes.kernels._make(layout.aligned(self._shapes.parts("sigma")))
+        return refilled(self._shapes.kernels, layout.aligned(self._shapes.parts("sigma")))
 
     @cached_property
     def _plan(self) -> _core.Prepared:

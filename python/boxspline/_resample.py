@@ -119,7 +119,7 @@ def _labels(layout: Layout, operation: Resampling, order: list[int]) -> Labels |
 
 
 def _lazily(operation: Resampling, grids: list[Plain], dtype: DType, threads: int) -> Plain:
-    """Each task reads whole planes. Both kinds of array get the axes of the other, with length 1."""
+    """Each task reads whole planes. Grids and points get each other's axes, with length 1."""
     from ._lazy import chunked, chunks_of, joined, map_chunks, whole_along
 
     cloud, space, count = operation.cloud, operation.space, len(operation.cloud.shape)
@@ -148,7 +148,7 @@ def _chunk(
     offsets: Offsets,
     dtype: DType,
     threads: int,
-    *arrays: Array,
+    *arrays: Plain,
     block_id: tuple[int, ...],
 ) -> Array:
     space = operation.space

@@ -1,4 +1,4 @@
-"""What `Ellipses` and `Ellipsoids` share: kernels with the labels and the unit that they came in."""
+"""What `Ellipses` and `Ellipsoids` share: kernels with their labels and their unit."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -58,7 +58,7 @@ def kernels_for(sigma: object, layout: Layout) -> Kernels:
         and all(map(_is_number, sigma))
     ):
         warn(
-            f"sigma is the list {sigma}, which is broadcast as an array is, and is not one for each "
+            f"sigma is the list {sigma}, which is read as an array, and not as one for each "
             "axis as in scipy; give a tuple with one for each of axes, or a numpy array"
         )
     if layout.taken.labels is None and len(parts) > 1:

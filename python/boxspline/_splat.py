@@ -34,7 +34,9 @@ class Splat:
     ) -> None:
         """`values` and `out` have channels last. A point that is masked in any way is left out."""
         positions, kernels = cloud.positions(), cloud.flat_kernels()
-        masks = [np.ma.getmask(axis) for axis in cloud.coordinates if np.ma.is_masked(axis)]
+        masks: list[Any] = [
+            np.ma.getmask(axis) for axis in cloud.coordinates if np.ma.is_masked(axis)
+        ]
         masks += [np.ma.getmaskarray(values).all(axis=-1)] if np.ma.is_masked(values) else []
         flat = np.broadcast_to(readable(values), (*cloud.shape, values.shape[-1])).reshape(
             len(positions), values.shape[-1]
@@ -118,7 +120,7 @@ class Splat:
         empty: Cloud,
         offsets: Offsets,
         threads: int,
-        *arrays: Array,
+        *arrays: Plain,
         block_id: tuple[int, ...],
     ) -> Array:
         count, zeros = len(empty.arrays), (0,) * len(self.sides)
@@ -133,7 +135,7 @@ class Splat:
 
 
 def _lined_up(cloud: Cloud, values: Taken) -> tuple[Plain, bool]:
-    """The values with the axes of the points and one of channels, and whether they came with that."""
+    """The values with the axes of the points and one of channels, and whether they had that."""
     array, count = values.array, len(cloud.shape)
     if values.labels is not None and cloud.labels is not None:
         others = [dim for dim in values.labels.dims if dim not in cloud.labels.dims][:1]
@@ -145,6 +147,6 @@ def _lined_up(cloud: Cloud, values: Taken) -> tuple[Plain, bool]:
         own not in (1, side) for own, side in zip(array.shape, cloud.shape, strict=False)
     ):
         raise ValueError(
-            f"values has shape {values.array.shape}; give a number, {cloud.shape}, or that and channels"
+            f"values has shape {values.array.shape}; make it {cloud.shape}, maybe with channels"
         )
     return array, has_channels

@@ -170,7 +170,7 @@ def each_variable(
     names = [name for name, array in numeric.items() if set(axes) <= set(array.dims)]
     if not names:
         raise ValueError(
-            f"no variable of the Dataset has the axes {tuple(axes)}; give some of {tuple(dataset.dims)}"
+            f"no variable has the axes {tuple(axes)}; give some of {tuple(dataset.dims)}"
         )
 
     def own(argument: Any, name: Hashable) -> Any:

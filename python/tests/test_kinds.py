@@ -191,7 +191,7 @@ def test_a_dataset_has_each_variable_filtered_that_has_the_axes(call, is_lazy):
 )
 @pytest.mark.parametrize(("write", "engine"), [("to_netcdf", "netcdf4"), ("to_zarr", "zarr")])
 def test_results_go_to_disk_and_back(call, stored, write, engine, tmp_path):
-    counts = data_array(np.zeros(VALUES.shape, "i2"))
+    counts = data_array(np.zeros(VALUES.shape))
     counts[12, 15] = 20
     counts.to_netcdf(tmp_path / "in.nc", encoding={"sst": stored})
     for name, chunks in [("eager", None), ("lazy", 7)]:

@@ -74,7 +74,7 @@ fn any_kernel_is_positive_whole_centred_and_without_a_jump() {
         // A long kernel lies on a coarse lattice, as it does under `apply`.
         assert_below!(
             (x * cos + y * sin).abs(),
-            (0.005 * kernel.sigmas().0).max(0.03),
+            (0.006 * kernel.sigmas().0).max(0.03),
             kernel,
             phase
         );

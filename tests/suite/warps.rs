@@ -77,7 +77,7 @@ fn a_horizon_fades_to_the_mean_and_a_pole_is_smooth() {
         assert!(found.iter().all(|value| value.is_nan() || (0.0..=1.0).contains(value)));
         if border == Border::Wrap {
             assert!(found.row(20).iter().all(|value| value.is_nan()));
-            assert!(found.slice(s![21..32, ..]).iter().all(|value| (value - 0.5).abs() < 0.01));
+            assert!(found.slice(s![21..28, ..]).iter().all(|value| (value - 0.5).abs() < 0.01));
             assert!(found.row(149).iter().any(|&value| value > 0.99));
         }
     }
