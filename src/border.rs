@@ -1,9 +1,11 @@
 //! What lies beyond the image.
 
+use crate::error::{Error, Result};
+
 /// What a kernel finds beyond the edge of the image, shown for a row `a b c`.
 ///
 /// Where two axes with different borders meet in a corner, `Renormalize` wins over `Constant`,
-/// and of two constants the one above and below the image wins.
+/// and of two constants the one of the earlier axis wins.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Border {
@@ -23,6 +25,12 @@ pub enum Border {
 }
 
 impl Border {
+    pub(crate) fn check(self) -> Result<()> {
+        let Self::Constant(value) = self else { return Ok(()) };
+        let remedy = "finite, or use Border::Renormalize to leave the outside out";
+        Error::check_parameter("the constant border", value, true, remedy)
+    }
+
     /// The pixel that `position` shows on an axis of `len > 0` pixels, if it shows one.
     pub(crate) fn resolve(self, position: isize, len: usize) -> Option<usize> {
         let len = len as isize;

@@ -125,6 +125,36 @@ pub enum Error {
         cause: Box<Error>,
     },
 
+    /// Something is wrong with a voxel of a volume.
+    #[error("in slice {slice}, {cause}")]
+    #[non_exhaustive]
+    InSlice {
+        /// The voxel's first index.
+        slice: usize,
+        /// What is wrong, with the voxel's other two indices as its `pixel`.
+        cause: Box<Error>,
+    },
+
+    /// The kernel of a voxel is no covariance, or does not suit the filter.
+    #[error("{} has the covariance {matrix:?}; {remedy}", kernel_at(pixel))]
+    #[non_exhaustive]
+    InvalidEllipsoid {
+        /// Where in its slice.
+        pixel: Option<(usize, usize)>,
+        /// In the order of the volume's axes.
+        matrix: Box<[[f64; 3]; 3]>,
+        /// What to do, in words.
+        remedy: &'static str,
+    },
+
+    /// A volume has neither three nor four axes.
+    #[error("the volume has shape {shape:?}; give it three axes, or those and one of channels")]
+    #[non_exhaustive]
+    NotAVolume {
+        /// The shape it has.
+        shape: Vec<usize>,
+    },
+
     /// A point to be splatted has a coordinate that is not finite.
     #[error("point {index} has the coordinate {value}; make it finite, or leave the point out")]
     #[non_exhaustive]
@@ -288,11 +318,17 @@ impl Error {
         self
     }
 
+    #[cfg(feature = "volume")]
+    pub(crate) fn in_slice(self, slice: usize) -> Self {
+        Self::InSlice { slice, cause: Box::new(self) }
+    }
+
     /// Takes the `pixel` out of an error about one.
     pub(crate) fn take_pixel(&mut self) -> Option<(usize, usize)> {
         match self {
             Self::InvalidCovariance { pixel, .. }
             | Self::InvalidScales { pixel, .. }
+            | Self::InvalidEllipsoid { pixel, .. }
             | Self::KernelTooLarge { pixel, .. } => pixel.take(),
             _ => None,
         }

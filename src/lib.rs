@@ -30,6 +30,8 @@ mod simd;
 pub mod spline;
 mod task;
 mod tile;
+#[cfg(feature = "volume")]
+pub mod volume;
 
 pub use border::Border;
 pub use convert::Alpha;

@@ -102,6 +102,17 @@ impl Census {
         Self { per_cell: summaries.len(), summaries }
     }
 
+    /// The cells of several, of which there is at least one.
+    #[cfg(feature = "volume")]
+    pub fn joined<'a>(all: impl Iterator<Item = &'a Self>) -> Self {
+        let mut joined = Self { summaries: Vec::new(), per_cell: 1 };
+        for census in all {
+            joined.summaries.extend(&census.summaries);
+            joined.per_cell = census.per_cell;
+        }
+        joined
+    }
+
     pub fn cells(&self) -> impl ExactSizeIterator<Item = &[Summary]> {
         self.summaries.chunks_exact(self.per_cell)
     }

@@ -42,6 +42,7 @@ pub(super) struct Channel {
 }
 
 /// How the pixels of one call become planes.
+#[derive(Clone)]
 pub(super) struct Composer {
     /// The index of the first channel in hand.
     first: usize,

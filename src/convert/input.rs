@@ -49,6 +49,11 @@ impl Options {
         self.skip_nan || self.keep_nan
     }
 
+    /// For points, which have no pixel of their own to keep a NaN from.
+    pub fn off_grid(self) -> Self {
+        Self { skip_nan: self.skips_nan(), keep_nan: false, ..self }
+    }
+
     /// Whether colours are divided by alpha as they are read, and multiplied as they are written.
     pub(super) fn unmultiplies(self) -> bool {
         self.linear_light && self.alpha == Some(Alpha::PremultipliedSrgb)

@@ -1,5 +1,7 @@
 //! Which planes a call needs, and which of them vary within the reach of a tile.
 
+use std::sync::Arc;
+
 use super::atlas::{Atlas, Contents};
 use super::census::{Census, Summary, cell_side};
 use super::compose::Composer;
@@ -24,7 +26,9 @@ pub(crate) struct Recipe<'a, R> {
     outside: [Option<Contents>; 2],
     /// Whether alpha needs no plane of its own, as its w·v is the w of the colours.
     pub(super) alpha_is_coverage: bool,
-    pub(super) pools: ScratchPool<Pools<R>>,
+    /// Of all the pixels, and of all slices if it is one of a volume's.
+    totals: Vec<Summary>,
+    pub(super) pools: Arc<ScratchPool<Pools<R>>>,
 }
 
 /// The planes that are filtered for some pixels. The others are constant there.
@@ -48,8 +52,30 @@ pub(super) enum Slot<R> {
 impl<'a, R: Real> Recipe<'a, R> {
     /// Fails if a weight or an alpha is not valid.
     pub fn new(input: Input<'a>, limits: Limits, output: Format) -> Result<Self> {
-        let pools = ScratchPool::<Pools<R>>::default();
         let (census, composer) = count::<R>(&input, limits, output)?;
+        Ok(Self::alike(vec![(input, census)], &composer)?.swap_remove(0))
+    }
+
+    /// For the slices of a volume, of which there is at least one. They have the same planes.
+    /// An error names a slice by the `index_of` its place among them.
+    #[cfg(feature = "volume")]
+    pub fn of_slices(
+        slices: Vec<Input<'a>>,
+        limits: Limits,
+        index_of: &(dyn Fn(usize) -> usize + Sync),
+    ) -> Result<Vec<Self>> {
+        let counted = parallel::map(slices.into_iter().enumerate().collect(), |(held, input)| {
+            let census = Census::take::<R>(&input)?;
+            census.check(&input).map_err(|error| error.in_slice(index_of(held)))?;
+            Ok((input, census))
+        })?;
+        let census = Census::joined(counted.iter().map(|slice| &slice.1));
+        let composer = Composer::new::<R>(&counted[0].0, &census, limits);
+        Self::alike(counted, &composer)
+    }
+
+    fn alike(counted: Vec<(Input<'a>, Census)>, composer: &Composer) -> Result<Vec<Self>> {
+        let pools = Arc::new(ScratchPool::<Pools<R>>::default());
         let inspect = |input: &Input<'_>, cell: Rect, summaries: &[Summary]| {
             let mut contents = Contents::new(summaries.to_vec());
             if !composer.is_ordinary(input, summaries) {
@@ -59,28 +85,44 @@ impl<'a, R: Real> Recipe<'a, R> {
             }
             Ok(contents)
         };
-        let (pixels, side) = (input.frame.held(), cell_side(&input.pixels));
-        let cells = if composer.is_ordinary(&input, &census.totals()) {
-            census.cells().map(|summaries| Contents::new(summaries.to_vec())).collect()
-        } else {
-            let cells = pixels.pieces(side, side).zip(census.cells()).collect();
-            parallel::map(cells, |(cell, summaries)| inspect(&input, cell, summaries))?
-        };
-        let atlas = Atlas::new(pixels, side, cells);
-
-        let (mut outside, mut all) = ([None, None], atlas.whole().clone());
-        for (contents, value) in outside.iter_mut().zip(input.constants()) {
-            let Some(value) = value else { continue };
-            all.absorb(contents.insert(input.as_constant(value, |pixel| {
-                inspect(pixel, pixel.frame.held(), &Census::take::<f64>(pixel)?.totals())
-            })?));
+        let first = &counted[0].0;
+        let mut inside = Contents::new(vec![Summary::EMPTY; first.channels.len() + 1]);
+        let (mut all, mut found) = (inside.clone(), Vec::new());
+        for (input, census) in &counted {
+            let (pixels, side) = (input.frame.held(), cell_side(&input.pixels));
+            let cells = if composer.is_ordinary(input, &census.totals()) {
+                census.cells().map(|summaries| Contents::new(summaries.to_vec())).collect()
+            } else {
+                let cells = pixels.pieces(side, side).zip(census.cells()).collect();
+                parallel::map(cells, |(cell, summaries)| inspect(input, cell, summaries))?
+            };
+            let (atlas, mut outside) = (Atlas::new(pixels, side, cells), [None, None]);
+            for (contents, value) in outside.iter_mut().zip(input.constants()) {
+                let Some(value) = value else { continue };
+                all.absorb(contents.insert(input.as_constant(value, |pixel| {
+                    inspect(pixel, pixel.frame.held(), &Census::take::<f64>(pixel)?.totals())
+                })?));
+            }
+            inside.absorb(atlas.whole());
+            found.push((atlas, outside));
         }
-        let alpha_is_coverage = input.alpha().is_some_and(|alpha| {
-            let summary = all.summaries[alpha - input.channels.start];
+        all.absorb(&inside);
+        let alpha_is_coverage = first.alpha().is_some_and(|alpha| {
+            let summary = all.summaries[alpha - first.channels.start];
             !all.is_odd && summary.low >= 0.0
         });
-        let terms = terms(&input, &composer, all, alpha_is_coverage);
-        Ok(Self { input, composer, atlas, terms, outside, alpha_is_coverage, pools })
+        let terms = terms(first, composer, all, alpha_is_coverage);
+        let recipes = counted.into_iter().zip(found).map(|((input, _), (atlas, outside))| Self {
+            input,
+            composer: composer.clone(),
+            atlas,
+            terms: terms.clone(),
+            outside,
+            alpha_is_coverage,
+            totals: inside.summaries.clone(),
+            pools: Arc::clone(&pools),
+        });
+        Ok(recipes.collect())
     }
 
     pub fn planes(&self) -> usize {
@@ -89,14 +131,31 @@ impl<'a, R: Real> Recipe<'a, R> {
 
     /// The planes that vary among the positions of `reached`.
     pub fn select(&self, reached: Rect) -> Selection<R> {
-        let (contents, is_cut) = self.contents(reached);
+        self.select_among([self], reached, false)
+    }
+
+    /// The same in some slices of a volume, beyond which there may be some with no weight.
+    pub fn select_among<'b>(
+        &self,
+        slices: impl IntoIterator<Item = &'b Self>,
+        reached: Rect,
+        mut is_cut: bool,
+    ) -> Selection<R>
+    where
+        'a: 'b,
+    {
+        let mut contents = Contents::new(vec![Summary::EMPTY; self.totals.len()]);
+        for (own, has_cut) in slices.into_iter().map(|slice| slice.contents(reached)) {
+            contents.absorb(&own);
+            is_cut |= has_cut;
+        }
         let constants = self.terms.iter().map(|&term| self.constant(term, &contents, is_cut));
         self.selection(constants.collect(), contents.summaries)
     }
 
     /// The planes of a scatter's result that received anything.
     pub fn select_received(&self, constants: Vec<Option<R>>) -> Selection<R> {
-        self.selection(constants, self.atlas.whole().summaries.clone())
+        self.selection(constants, self.totals.clone())
     }
 
     fn selection(&self, constants: Vec<Option<R>>, summaries: Vec<Summary>) -> Selection<R> {

@@ -6,7 +6,7 @@
 //! D may span more than a float can. So the values are spread once for each band b of the weights,
 //! as 2^shift(b)·v/D, and a pixel receives from the planes of its own band.
 
-use super::input::{Direction, Input, Options};
+use super::input::Input;
 use super::recipe::{Recipe, Selection, Slot};
 use super::term::{Limits, Term};
 use super::wide::{Wide, power_of_two};
@@ -16,19 +16,23 @@ use crate::sample::sealed::Readable;
 use crate::simd::{Real, vectorised};
 
 /// A recipe with a plane for each band of the weights.
-pub(crate) struct Weighing<'a, R>(pub Recipe<'a, R>);
+#[derive(Clone, Copy)]
+pub(crate) struct Weighing<'a, R>(pub &'a Recipe<'a, R>);
 
-impl<'a, R: Real> Weighing<'a, R> {
-    pub fn new(input: &Input<'a>, limits: Limits) -> Result<Self> {
-        let weights = Input {
-            channels: 0..0,
-            options: Options::default(),
-            direction: Direction::Gather,
-            ..input.clone()
-        };
-        Recipe::new(weights, limits, <f64 as Readable>::SAMPLE_FORMAT).map(Self)
+impl<'a> Input<'a> {
+    /// For the recipe of a [`Weighing`].
+    pub fn weights_alone(&self) -> Self {
+        Self::of_weights(self.frame.clone(), self.weights.clone(), self.isa)
     }
 
+    /// That recipe, if some positions count for less than others.
+    pub fn recipe_of_weights<R: Real>(&self, limits: Limits) -> Result<Option<Recipe<'a, R>>> {
+        let recipe = || Recipe::new(self.weights_alone(), limits, <f64 as Readable>::SAMPLE_FORMAT);
+        self.is_weighted().then(recipe).transpose()
+    }
+}
+
+impl<R: Real> Weighing<'_, R> {
     /// For each band that the kernels of a tile found: its index, and the shares of the `values`.
     ///
     /// `found` holds the selected planes of the weights, gathered. A value with nowhere to go is
@@ -100,7 +104,7 @@ impl<'a, R: Real> Weighing<'a, R> {
     ) -> Result<()> {
         out.clear();
         for band in 0..self.0.planes() {
-            let weights = pool.load(&self.0, out.rect(), &[band])?;
+            let weights = pool.load(self.0, out.rect(), &[band])?;
             for (plane, from) in planes.iter().enumerate() {
                 let spread = pool.load(canvas, out.rect(), &[band * all + from])?;
                 let (sums, terms) =

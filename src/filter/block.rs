@@ -224,7 +224,7 @@ fn shown_by(frame: &Frame, positions: Rect) -> [Range<usize>; 2] {
 }
 
 /// Pixels that may run on past `len`, as one or two ranges below it.
-fn unwrapped(pixels: Range<usize>, len: usize) -> impl Iterator<Item = Range<usize>> {
+pub(crate) fn unwrapped(pixels: Range<usize>, len: usize) -> impl Iterator<Item = Range<usize>> {
     [pixels.start..pixels.end.min(len), 0..pixels.end.saturating_sub(len)]
         .into_iter()
         .filter(|range| !range.is_empty())

@@ -5,7 +5,6 @@ use super::given::Given;
 use super::method::Method;
 use super::prepared::{Prepared, PreparedForm};
 use super::settings::Filter;
-use crate::border::Border;
 use crate::covariance::Covariance;
 use crate::direct::{self, Direct};
 use crate::error::{Error, Result};
@@ -99,12 +98,7 @@ fn reach(extent: Extent, mesh: Option<Settings>, exact_variance: bool) -> (usize
 
 impl Filter {
     pub(crate) fn check_settings(&self) -> Result<()> {
-        for border in [self.border_x, self.border_y] {
-            if let Border::Constant(value) = border {
-                let remedy = "finite, or use Border::Renormalize to leave the outside out";
-                Error::check_parameter("the constant border", value, true, remedy)?;
-            }
-        }
+        self.border_x.check().and(self.border_y.check())?;
         Error::check_length("the pre-filter's sigma", self.prefilter_sigma.unwrap_or(0.0))
     }
 

@@ -22,6 +22,8 @@ mod settings;
 mod simd_tests;
 
 pub use block::Block;
+#[cfg(feature = "volume")]
+pub(crate) use block::unwrapped;
 pub use calls::blur;
 pub use given::Map;
 pub use job::Job;

@@ -30,6 +30,7 @@ pub struct Filter {
     pub(crate) method: Method,
     pub(crate) border_x: Border,
     pub(crate) border_y: Border,
+    pub(crate) border_z: Border,
     pub(super) clamp_elongation: bool,
     pub(super) prefilter_sigma: Option<f64>,
     pub(crate) exact_variance: bool,
@@ -46,9 +47,9 @@ impl Filter {
         Self { method, ..Self::default() }
     }
 
-    /// Sets the border on all four sides.
+    /// Sets the border on all sides.
     pub const fn border(self, border: Border) -> Self {
-        self.border_x(border).border_y(border)
+        Self { border_z: border, ..self.border_x(border).border_y(border) }
     }
 
     /// Sets the border before the first column and after the last.
@@ -59,6 +60,12 @@ impl Filter {
     /// Sets the border above the first row and below the last.
     pub const fn border_y(self, border: Border) -> Self {
         Self { border_y: border, ..self }
+    }
+
+    /// Sets the border before the first slice of a volume and after the last.
+    #[cfg(feature = "volume")]
+    pub const fn border_z(self, border: Border) -> Self {
+        Self { border_z: border, ..self }
     }
 
     /// Widens the short axis of an ellipse that is past the method's elongation bound, in place of

@@ -145,3 +145,58 @@ fn every_isa_filters_along_an_axis() {
         assert!((forward / backward - 1.0).abs() < 1e-6, "{isa:?}");
     }
 }
+
+#[test]
+fn every_isa_matches_the_oracle_at_points() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let image = Array2::from_shape_simple_fn((40, 50), || random.f32());
+    let (positions, map) =
+        (Array2::from_shape_simple_fn((400, 2), || 40.0 * random.f64()), mixed_map((20, 20)));
+    let kernels = map.flatten().mapv(|kernel| kernel + Covariance::isotropic(0.55));
+    for isa in crate::simd::available() {
+        let filter = Filter { isa: Some(isa), ..Filter::default() };
+        let found = filter.sample(&image, &positions, &kernels).unwrap();
+        for ((at, &kernel), &found) in positions.outer_iter().zip(&kernels).zip(&found) {
+            let expected = oracle::sample(&image, [Border::Reflect; 2], [at[0], at[1]], kernel);
+            assert!((f64::from(found) - expected).abs() < 3e-3, "{isa:?} {kernel:?}");
+        }
+        let spread: Array2<f32> = filter.splat(image.dim(), &positions, 1.0, &kernels).unwrap();
+        assert!(((spread * &image).sum() / found.sum() - 1.0).abs() < 1e-5, "{isa:?}");
+    }
+}
+
+#[cfg(feature = "volume")]
+#[test]
+fn every_isa_matches_the_oracle_in_a_volume() {
+    use crate::volume::Ellipsoid;
+
+    let mut random = fastrand::Rng::with_seed(4);
+    let cube = ndarray::Array3::from_shape_simple_fn((6, 10, 19), || random.f32());
+    let map = ndarray::Array3::from_shape_fn(cube.dim(), |(slice, row, col)| match row / 2 {
+        0 => Ellipsoid::along_axes([0.5 + col as f64 / 5.0; 3]),
+        1 => Ellipsoid::along_axes([(); 3].map(|()| 3.0 * random.f64())),
+        2 => Ellipsoid::new(5.0, 0.6 + slice as f64 / 3.0, [1.0, 0.3, col as f64 / 9.0]),
+        3 => Ellipsoid::new(0.5, 5.0, [0.3, 0.2, 1.0]),
+        _ => Ellipsoid::new(3.0, 0.2, [0.0, 1.0, 1.0]),
+    });
+    for isa in crate::simd::available() {
+        let filter = Filter { isa: Some(isa), ..Filter::default() };
+        let (found, uniform) =
+            (filter.apply_volume(&cube, &map).unwrap(), filter.apply_volume(&cube, 2.5).unwrap());
+        for ((voxel @ (z, y, x), kernel), &found) in map.indexed_iter().zip(&found).step_by(13) {
+            for (found, kernel) in
+                [(found, *kernel), (uniform[voxel], Ellipsoid::along_axes([2.5; 3]))]
+            {
+                let expected = oracle::volume::mean(
+                    &cube,
+                    [Border::Reflect; 3],
+                    kernel.matrix(),
+                    [z, y, x].map(|at| at as f64),
+                );
+                assert!((f64::from(found) - expected).abs() < 3e-3, "{isa:?} {kernel:?}");
+            }
+        }
+        let spread = filter.scatter_volume(&cube, &map).unwrap();
+        assert!(((spread * &cube).sum() / (found * &cube).sum() - 1.0).abs() < 1e-5, "{isa:?}");
+    }
+}

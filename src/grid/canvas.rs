@@ -67,8 +67,20 @@ impl<R: Real> Canvas<R> {
             deposits.iter().any(|(_, [rows, _])| showing(rows, band.rect.rows()).next().is_some())
         };
         parallel::for_each(self.bands.iter_mut().filter(is_reached), |band| {
-            deposits.iter().try_for_each(|(deposit, spans)| band.add(deposit, spans))
+            deposits.iter().try_for_each(|(deposit, spans)| {
+                let mut targets = deposit.targets.iter().enumerate();
+                targets.try_for_each(|(plane, &target)| {
+                    band.add(&deposit.planes, plane, target, spans)
+                })
+            })
         })
+    }
+
+    /// The same for one plane, on this thread.
+    #[cfg(feature = "volume")]
+    pub fn add_plane(&mut self, planes: &Planes<R>, plane: usize, target: usize) -> Result<()> {
+        let spans = self.frame.spans(planes.rect());
+        self.bands.iter_mut().try_for_each(|band| band.add(planes, plane, target, &spans))
     }
 
     /// The bands that these rows show, each with the spans that show it.
@@ -102,14 +114,18 @@ impl<R: Real> Band<R> {
         Ok(&mut self.planes[plane])
     }
 
-    fn add(&mut self, deposit: &Deposit<R>, [rows, cols]: &[Vec<Span>; 2]) -> Result<()> {
-        let (rect, top) = (self.rect, deposit.planes.rect().y0);
-        for (plane, &target) in deposit.targets.iter().enumerate() {
-            for (offset, row) in showing(rows, rect.rows()).flat_map(Span::pairs) {
-                let line = deposit.planes.row(plane, top + offset as isize);
-                let sums = &mut self.plane_mut(target)?[row * rect.width()..];
-                cols.iter().for_each(|span| span.fold(line, sums));
-            }
+    fn add(
+        &mut self,
+        planes: &Planes<R>,
+        plane: usize,
+        target: usize,
+        [rows, cols]: &[Vec<Span>; 2],
+    ) -> Result<()> {
+        let (rect, top) = (self.rect, planes.rect().y0);
+        for (offset, row) in showing(rows, rect.rows()).flat_map(Span::pairs) {
+            let line = planes.row(plane, top + offset as isize);
+            let sums = &mut self.plane_mut(target)?[row * rect.width()..];
+            cols.iter().for_each(|span| span.fold(line, sums));
         }
         Ok(())
     }

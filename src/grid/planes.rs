@@ -155,6 +155,16 @@ impl<T: Copy + Default> Planes<T> {
         }
     }
 
+    /// Runs `work` on some of the planes as if there were no others.
+    #[cfg(feature = "volume")]
+    pub fn with_planes<U>(&mut self, planes: Range<usize>, work: impl FnOnce(&mut Self) -> U) -> U {
+        let whole = (self.start, self.count);
+        (self.start, self.count) = (self.start + planes.start * self.plane_len, planes.len());
+        let result = work(self);
+        (self.start, self.count) = whole;
+        result
+    }
+
     /// Some samples of the first row, as a row of their own.
     pub fn picked(&self, columns: &[u32], pool: &mut Pool<T>) -> Result<Self> {
         let mut picked = pool.take(Rect::of_shape((1, columns.len())), self.count)?;
@@ -163,6 +173,17 @@ impl<T: Copy + Default> Planes<T> {
             to.iter_mut().zip(columns).for_each(|(to, &col)| *to = from[col as usize]);
         }
         Ok(picked)
+    }
+
+    /// The reverse of [`picked`](Self::picked): sets those samples from `row`.
+    pub fn put(&mut self, columns: &[u32], row: &Self) {
+        for plane in 0..self.count {
+            let all = self.flat_mut(plane);
+            columns
+                .iter()
+                .zip(row.flat(plane))
+                .for_each(|(&col, &sample)| all[col as usize] = sample);
+        }
     }
 
     fn combine(

@@ -105,7 +105,7 @@ impl Repeat {
         (match position {
             _ if position < core.start => (position - core.start).rem_euclid(period),
             _ if position >= core.end => {
-                core.len() as isize - period + (position - core.end) % period
+                (core.len() as isize + (position - core.end) % period - period).max(0)
             }
             _ => position - core.start,
         }) as usize

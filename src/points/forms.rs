@@ -59,6 +59,8 @@ pub(crate) mod sealed {
     pub trait Values: Send {
         /// That of a splat on an image.
         type Image: Dimension;
+        /// And in a volume.
+        type Volume: Dimension;
         /// The values of so many points as one row, and their channels if they have any.
         fn row(&self, points: usize) -> Result<(Samples<'_>, Option<usize>)>;
     }
@@ -69,9 +71,7 @@ pub(crate) mod sealed {
         fn fill(&self, row: usize, col: usize, ys: &mut [f64], xs: &mut [f64]);
     }
 
-    pub trait ValueShape: Dimension {
-        type Image: Dimension;
-    }
+    pub trait ValueShape: Dimension {}
 }
 
 macro_rules! point_map {
@@ -98,15 +98,12 @@ fn one_row<K: Kernel>(kernels: ArrayView1<'_, K>) -> Kernels<'_> {
     K::kernels(Field::Stored(kernels.insert_axis(Axis(0))))
 }
 
-impl sealed::ValueShape for Ix1 {
-    type Image = Ix2;
-}
-impl sealed::ValueShape for Ix2 {
-    type Image = Ix3;
-}
+impl sealed::ValueShape for Ix1 {}
+impl sealed::ValueShape for Ix2 {}
 
 impl sealed::Values for f64 {
     type Image = Ix2;
+    type Volume = Ix3;
 
     fn row(&self, points: usize) -> Result<(Samples<'_>, Option<usize>)> {
         Ok((Samples::repeated(self, (1, points, 1)), None))
@@ -116,7 +113,8 @@ impl sealed::Values for f64 {
 macro_rules! values {
     ($([$($generics:tt)*] $type:ty;)*) => {$(
         impl<T: Sample, D: sealed::ValueShape, $($generics)*> sealed::Values for $type {
-            type Image = D::Image;
+            type Image = D::Larger;
+            type Volume = <D::Larger as Dimension>::Larger;
 
             fn row(&self, points: usize) -> Result<(Samples<'_>, Option<usize>)> {
                 row_of(self.view().into_dyn(), points)

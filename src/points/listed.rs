@@ -18,7 +18,7 @@ use crate::pyramid::Spot;
 use crate::simd::{Isa, SEGMENT};
 
 /// The widest kernel of a point. Its reach then fits 31 bits.
-const WIDEST: f64 = 1e8;
+pub(crate) const WIDEST: f64 = 1e8;
 /// The points of one task.
 pub(crate) const BLOCK: usize = 4096;
 

@@ -13,10 +13,10 @@
 //! | `warp` | the kernels of a warp, tile by tile |
 
 mod calls;
-mod forms;
-mod groups;
-mod listed;
-mod place;
+pub(crate) mod forms;
+pub(crate) mod groups;
+pub(crate) mod listed;
+pub(crate) mod place;
 mod sample;
 mod splat;
 mod warp;

@@ -4,7 +4,7 @@ use ndarray::Axis;
 
 use super::groups::{Groups, reached};
 use super::listed::Listed;
-use crate::convert::{Direction, Input, Limits, Options, Patch, Recipe};
+use crate::convert::{Direction, Input, Limits, Patch, Recipe};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::grid::canvas::Canvas;
@@ -63,9 +63,7 @@ impl Filter {
 
 impl<'a, R: Real> Sampler<'a, R> {
     pub fn new(input: Input<'a>, out: &SamplesMut<'_>) -> Result<Self> {
-        // A point has no pixel of its own to keep a NaN from: see `patch_for`.
-        let options =
-            Options { skip_nan: input.options.skips_nan(), keep_nan: false, ..input.options };
+        let options = input.options.off_grid();
         let limits = Limits::of_positive_sums::<R>();
         let recipe = Recipe::new(Input { options, ..input.clone() }, limits, out.format())?;
         let cloud = Cloud::new(input.isa, &input.frame, Extent::NONE, 1);
@@ -108,12 +106,7 @@ impl<'a, R: Real> Sampler<'a, R> {
         self.pools.with(|pool| {
             let mut planes: Planes<R> = pool.take(rect, from.planes.len())?;
             for (members, means) in found {
-                for plane in 0..planes.count() {
-                    let all = planes.flat_mut(plane);
-                    for (&member, &mean) in members.iter().zip(means.flat(plane)) {
-                        all[member as usize] = mean;
-                    }
-                }
+                planes.put(members, &means);
                 pool.give(means);
             }
             self.recipe.store(&selection, &planes, out).map(|()| pool.give(planes))

@@ -5,7 +5,7 @@
 use super::groups::{Groups, reached};
 use super::listed::Listed;
 use crate::border::Border;
-use crate::convert::{Direction, Input, Limits, Options, Recipe, Weighing};
+use crate::convert::{Direction, Input, Limits, Recipe};
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::grid::edges::{Edges, Frame};
@@ -49,11 +49,7 @@ impl Filter {
             weights: None,
             channels: 0..channels,
             frame: Frame { rows, cols },
-            options: Options {
-                skip_nan: self.options.skips_nan(),
-                keep_nan: false,
-                ..self.options
-            },
+            options: self.options.off_grid(),
             direction: Direction::Scatter,
             isa: self.isa(),
         }
@@ -70,28 +66,27 @@ impl Filter {
     ) -> Result<()> {
         let limits = Limits::of_positive_sums::<f64>();
         let grid = Input::of_weights(frame.clone(), weights, self.isa());
-        let weighing = grid.is_weighted().then(|| Weighing::new(&grid, limits)).transpose()?;
+        let weighing = grid.recipe_of_weights(limits)?;
         let cloud = Cloud::new(self.isa(), frame, points.extent, 1);
         let shared_weights = match &weighing {
-            Some(Weighing(weights)) => {
-                cloud.levels.build(weights, weights.planes(), Monitor::default())?
-            }
+            Some(weights) => cloud.levels.build(weights, weights.planes(), Monitor::default())?,
             None => Vec::new(),
         };
         let input = self.input_to_splat(values, weighing.is_some());
         let monitor = monitor.part(input.passes().len());
         let (mut spots, mut groups, mut chunks) = (Vec::new(), Groups::default(), Pool::default());
         for input in input.passes() {
-            let pass = Pass::new(Recipe::new(input, limits, out.format())?, weighing.as_ref());
+            let recipe = Recipe::new(input, limits, out.format())?;
+            let pass = Pass::new(&recipe, weighing.as_ref());
             let mut received = Received::new(frame.clone(), pass.planes());
             let mut canvases = cloud.levels.zeroed(pass.planes());
             for chunk in points.chunks(frame) {
                 let row = Rect::of_ranges(&(0..1), &chunk);
-                let selection = pass.recipe.select(row);
+                let selection = recipe.select(row);
                 if selection.planes.is_empty() {
                     continue;
                 }
-                let values = chunks.load(&pass.recipe, row, &selection.planes)?;
+                let values = chunks.load(&recipe, row, &selection.planes)?;
                 points.read(frame, chunk, &mut spots)?;
                 groups.sort_spots(&spots);
                 pass.add_all(groups.len(), &mut received, &mut canvases, &|group, pool| {

@@ -92,7 +92,8 @@ impl<'a> Branch<'a> {
     }
 }
 
-fn entry<K: PartialEq, V: Default>(entries: &mut Vec<(K, V)>, key: K) -> &mut V {
+/// The value for a key, which is added if it is new.
+pub(crate) fn entry<K: PartialEq, V: Default>(entries: &mut Vec<(K, V)>, key: K) -> &mut V {
     let index = entries.iter().position(|entry| entry.0 == key).unwrap_or_else(|| {
         entries.push((key, V::default()));
         entries.len() - 1

@@ -21,7 +21,7 @@ pub(crate) struct Pyramid<'a, R> {
     plans: Plans<'a>,
     sharing: Sharing,
     levels: Levels,
-    scratches: ScratchPool<(plans::Scratch, Memory<R>)>,
+    scratches: ScratchPool<(plans::PlanScratch, Memory<R>)>,
 }
 
 impl<'a, R: Real> Pyramid<'a, R> {

@@ -15,15 +15,15 @@
 //! | `nodes/` | the pre-filtered images |
 //! | `window/` | the last sum |
 
-mod branch;
+pub(crate) mod branch;
 mod cloud;
 mod engine;
-mod nodes;
-mod pieces;
-mod plan;
+pub(crate) mod nodes;
+pub(crate) mod pieces;
+pub(crate) mod plan;
 mod plans;
 mod tree;
-mod window;
+pub(crate) mod window;
 
 pub(crate) use cloud::{Cloud, Spot};
 pub(crate) use engine::Pyramid;

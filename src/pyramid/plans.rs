@@ -32,14 +32,14 @@ pub(crate) struct StoredPlans {
 
 /// What one thread keeps from plan to plan.
 #[derive(Default)]
-pub(super) struct Scratch {
+pub(super) struct PlanScratch {
     planner: Planner,
     row: RowBuffer,
 }
 
 impl StoredPlans {
     pub fn new(survey: &Survey<'_>) -> Result<Self> {
-        let (plans, scratches) = (Plans::Made(survey), ScratchPool::<Scratch>::default());
+        let (plans, scratches) = (Plans::Made(survey), ScratchPool::<PlanScratch>::default());
         let sharing = plans.sharing();
         let tiles = parallel::map(
             tiles(survey.extents.domain, &|region| plans.tile_size(&sharing, region)),
@@ -75,7 +75,7 @@ impl<'a> Plans<'a> {
         }
     }
 
-    pub(super) fn of<'b>(self, tile: Rect, scratch: &'b mut Scratch) -> Result<Plan<'b>>
+    pub(super) fn of<'b>(self, tile: Rect, scratch: &'b mut PlanScratch) -> Result<Plan<'b>>
     where
         'a: 'b,
     {
@@ -111,7 +111,7 @@ impl<'a> Plans<'a> {
     fn only_node(self) -> Option<Node> {
         let Self::Made(survey) = self else { return None };
         let pixel = survey.extents.domain.pieces(1, 1).next().filter(|_| survey.is_uniform())?;
-        let key = self.of(pixel, &mut Scratch::default()).ok()?.buckets[0].key[0];
+        let key = self.of(pixel, &mut PlanScratch::default()).ok()?.buckets[0].key[0];
         (key != SHARP).then(|| Node::from_key(key))
     }
 }

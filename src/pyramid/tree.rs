@@ -40,7 +40,7 @@ pub(super) struct Tree<'a> {
 pub(super) struct Memory<R> {
     pub pool: Pool<R>,
     replicated: Vec<R>,
-    ellipses: Box<ellipse::Scratch<R>>,
+    ellipses: Box<ellipse::StripScratch<R>>,
 }
 
 impl<'a> Tree<'a> {
@@ -182,7 +182,8 @@ impl<'a> Tree<'a> {
                     &mut memory.replicated,
                 ),
                 (Window::Strips(footprint), _) => {
-                    let node = NodeView { planes, top_up, comb };
+                    let node =
+                        NodeView { planes: planes.stack(0), count: planes.count(), top_up, comb };
                     ellipse::gather(
                         isa,
                         lattice,

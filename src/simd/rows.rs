@@ -19,9 +19,24 @@ impl<R: Real> WeightedRows<'_, R> {
         vectorised!(isa, simd => self.sum_with::<_, ADD>(simd, plane, out));
     }
 
-    /// [`sum`](Self::sum), within vector code.
+    /// [`sum`](Self::sum) for so many `(rows, cols)`, which lie some `steps` apart in `plane` and
+    /// in `out`. Each is written in whole vectors.
+    pub fn sum_rows(
+        self,
+        isa: Isa,
+        plane: &[R],
+        out: &mut [R],
+        steps: [usize; 2],
+        (rows, cols): (usize, usize),
+    ) {
+        vectorised!(isa, simd => for row in 0..rows {
+            let out = &mut out[row * steps[1]..][..cols.next_multiple_of(LANES)];
+            self.sum_with::<_, false>(simd, &plane[row * steps[0]..], out);
+        });
+    }
+
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn sum_with<S: Simd, const ADD: bool>(self, simd: S, plane: &[R], out: &mut [R]) {
+    fn sum_with<S: Simd, const ADD: bool>(self, simd: S, plane: &[R], out: &mut [R]) {
         let mut done = 0;
         while done < out.len() {
             let (plane, out) = (&plane[done..], &mut out[done..]);

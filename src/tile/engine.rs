@@ -68,7 +68,7 @@ pub(crate) trait Engine<R: Real>: Gather<R> {
 }
 
 /// Planes on the pixel grid that are computed piece by piece, and so never held whole.
-pub(crate) trait Pending<R>: Sync {
+pub(crate) trait Pending<R>: Send + Sync {
     /// Beyond this they are zero.
     fn rect(&self) -> Rect;
 

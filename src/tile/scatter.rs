@@ -20,8 +20,8 @@ const TILES_AT_ONCE: usize = 4;
 /// One pass over some channels.
 pub(crate) struct Pass<'a, R> {
     /// Of the values.
-    pub recipe: Recipe<'a, R>,
-    weighing: Option<&'a Weighing<'a, R>>,
+    recipe: &'a Recipe<'a, R>,
+    weighing: Option<Weighing<'a, R>>,
     pools: ScratchPool<Pool<R>>,
     /// For deposits.
     buffers: ScratchPool<Pool<R>>,
@@ -58,17 +58,23 @@ pub(crate) fn scatter<R: Real>(
     monitor: Monitor<'_>,
 ) -> Result<()> {
     let limits = engines[0].limits();
-    let weighing = input.is_weighted().then(|| Weighing::new(input, limits)).transpose()?;
+    let weights = input.recipe_of_weights(limits)?;
+    let share = |engine: &&dyn Engine<R>| match &weights {
+        Some(weights) => engine.share(weights, weights.planes(), Monitor::default()),
+        None => Ok(Vec::new()),
+    };
+    let shared_weights = engines.iter().map(share).collect::<Result<Vec<_>>>()?;
     let monitor = monitor.part(input.passes().len() * engines.len());
     let frame = Frame {
         rows: Edges { held: window.y0 as usize..window.y1 as usize, ..input.frame.rows },
         cols: Edges { held: window.x0 as usize..window.x1 as usize, ..input.frame.cols },
     };
     for input in input.passes() {
-        let pass = Pass::new(Recipe::new(input, limits, out.format())?, weighing.as_ref());
+        let recipe = Recipe::new(input, limits, out.format())?;
+        let pass = Pass::new(&recipe, weights.as_ref());
         let mut received = Received::new(frame.clone(), pass.planes());
-        for &engine in engines {
-            pass.spread(engine, &mut received, monitor)?;
+        for (&engine, shared_weights) in engines.iter().zip(&shared_weights) {
+            pass.spread(engine, shared_weights, &mut received, monitor)?;
         }
         pass.store(&received, window, out.reborrow())?;
     }
@@ -76,7 +82,8 @@ pub(crate) fn scatter<R: Real>(
 }
 
 impl<'a, R: Real> Pass<'a, R> {
-    pub fn new(recipe: Recipe<'a, R>, weighing: Option<&'a Weighing<'a, R>>) -> Self {
+    pub fn new(recipe: &'a Recipe<'a, R>, weights: Option<&'a Recipe<'a, R>>) -> Self {
+        let weighing = weights.map(Weighing);
         Self { recipe, weighing, pools: ScratchPool::default(), buffers: ScratchPool::default() }
     }
 
@@ -88,24 +95,19 @@ impl<'a, R: Real> Pass<'a, R> {
     fn spread(
         &self,
         engine: &dyn Engine<R>,
+        shared_weights: &[Canvas<R>],
         received: &mut Received<R>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let tiles = tiles(engine.domain(), &|region| engine.tile_size(region));
         ensure_memory(engine, &tiles, self.planes())?;
         let mut canvases = engine.canvases(self.planes());
-        let shared_weights = match self.weighing {
-            Some(Weighing(weights)) => {
-                engine.share(weights, weights.planes(), Monitor::default())?
-            }
-            None => Vec::new(),
-        };
         self.add_all(tiles.len(), received, &mut canvases, &|index, pool| {
             let (tile, selection) = (tiles[index], self.recipe.select(tiles[index]));
             let mut deposits = Vec::new();
             if !selection.planes.is_empty() {
-                let values = pool.load(&self.recipe, tile, &selection.planes)?;
-                deposits = self.send(&(engine, tile), &selection, values, &shared_weights, pool)?;
+                let values = pool.load(self.recipe, tile, &selection.planes)?;
+                deposits = self.send(&(engine, tile), &selection, values, shared_weights, pool)?;
             }
             monitor.advance(share_of(tile, engine.domain())).map(|()| deposits)
         })?;
@@ -216,13 +218,13 @@ impl<'a, R: Real> Pass<'a, R> {
 
 /// Gathers the weights under the kernels of a tile, and divides its values by them.
 fn divide<R: Real>(
-    weighing: &Weighing<'_, R>,
+    weighing: Weighing<'_, R>,
     sender: &dyn Sender<R>,
     values: &Planes<R>,
     shared: &[Canvas<R>],
     pool: &mut Pool<R>,
 ) -> Result<Vec<(usize, Planes<R>)>> {
-    let (weights, tile) = (&weighing.0, values.rect());
+    let (weights, tile) = (weighing.0, values.rect());
     let selection = weights.select(sender.reached());
     // Loaded first, because the engine leaves sharp pixels alone.
     let mut found = pool.load(weights, tile, &selection.planes)?;

@@ -80,3 +80,63 @@ fn following_structure_denoises_better_than_any_uniform_blur() {
         StructureTensor::new(&noisy, 0.7, 2.0).unwrap().edge_preserving(4.0, 0.01).unwrap();
     assert_below!(squared_error(blur(&noisy, &ellipses).unwrap()), 0.8 * best_uniform);
 }
+
+/// The least σ, in steps of 1%, at which a direct sum has the target ratio.
+fn least_sigma(
+    signal: &Array2<f64>,
+    variance: &Array2<f64>,
+    pixel: (usize, usize),
+    target: f64,
+    widest: f64,
+) -> f64 {
+    let ratio = |sigma: f64| {
+        let bell = |len: usize, at: usize| {
+            Vec::from_iter(
+                (0..len).map(|index| (-0.5 * (index.abs_diff(at) as f64 / sigma).powi(2)).exp()),
+            )
+        };
+        let (down, along) = (bell(signal.nrows(), pixel.0), bell(signal.ncols(), pixel.1));
+        let known = signal.indexed_iter().zip(variance).filter(|((_, signal), _)| !signal.is_nan());
+        let sums = known.fold([0.0; 2], |sums, (((row, col), signal), variance)| {
+            let weight = down[row] * along[col];
+            [sums[0] + weight * signal, sums[1] + weight * variance]
+        });
+        sums[0] * (2.0 / sums[1]).sqrt()
+    };
+    (0..)
+        .map(|step| 1.01_f64.powi(step))
+        .take_while(|&sigma| sigma < widest)
+        .find(|&sigma| ratio(sigma) >= target)
+        .unwrap_or(widest)
+}
+
+#[test]
+fn the_sigma_for_a_signal_to_noise_is_the_least_that_reaches_it() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut counts = Array2::from_shape_fn((130, 180), |(row, col)| {
+        let rate = 0.004
+            + 3.0 / (1.0 + (row as f64 - 50.0).hypot(col as f64 - 40.0).powi(2) / 50.0).powi(2);
+        (0..40).filter(|_| random.f64() < rate / 40.0).count() as f64
+    });
+    counts.slice_mut(boxspline::ndarray::s![60..80, 30..70]).fill(f64::NAN);
+    let (fluxes, variances) = (&counts * 1e-25, (&counts + 0.01) * 1e-50);
+    for (signal, variance, widest) in [(&counts, &counts, 60.0), (&fluxes, &variances, 45.0)] {
+        let sigmas = boxspline::fields::for_signal_to_noise(signal, variance, 7.0, widest).unwrap();
+        assert_eq!(sigmas.fold(0.0, |most: f32, &sigma| most.max(sigma)), widest as f32);
+        for (pixel, &found) in sigmas.indexed_iter().step_by(389) {
+            let expected = least_sigma(signal, variance, pixel, 7.0, widest);
+            assert!(
+                (f64::from(found.max(1.0)) / expected - 1.0).abs() < 0.05,
+                "{pixel:?}: {found} is not {expected}"
+            );
+        }
+    }
+    counts[[3, 4]] = 50.0;
+    assert_eq!(
+        boxspline::fields::for_signal_to_noise(&counts, &counts, 7.0, 9.0).unwrap()[[3, 4]],
+        0.0
+    );
+    counts[[5, 6]] = -1.0;
+    let error = boxspline::fields::for_signal_to_noise(&counts, &counts, 7.0, 9.0).unwrap_err();
+    assert!(error.to_string().contains("variance at row 5, column 6"), "{error}");
+}

@@ -30,5 +30,9 @@ mod reference_values;
 mod scatter;
 mod small_kernels;
 mod thin;
+#[cfg(feature = "volume")]
+mod volume_kernels;
+#[cfg(feature = "volume")]
+mod volumes;
 mod warps;
 mod windows;

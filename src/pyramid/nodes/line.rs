@@ -10,7 +10,7 @@
 use crate::grid::planes::Planes;
 use crate::grid::rect::{Offset, Rect};
 use crate::grid::repeat::Repeat;
-use crate::simd::{Isa, LANES, Real, WeightedRows, vectorised};
+use crate::simd::{Isa, LANES, Real, WeightedRows};
 
 #[derive(Clone, Copy)]
 pub(super) struct Line {
@@ -48,7 +48,7 @@ impl Line {
         ]
     }
 
-    pub fn taps_as<R: Real>(self) -> Vec<R> {
+    fn taps_as<R: Real>(self) -> Vec<R> {
         self.taps.iter().map(|&tap| R::of(tap)).collect()
     }
 
@@ -65,12 +65,11 @@ impl Line {
         let (weights, step) = (self.taps_as::<R>(), self.first_tap(parent, rect, rect.y0).1);
         let starts = Vec::from_iter((0..weights.len()).map(|tap| tap * step));
         let rows = WeightedRows { starts: &starts, weights: &weights };
+        let first = self.first_tap(parent, rect, rect.y0).0;
+        let steps = [self.thinning as usize * parent.stride(), stride];
         for plane in 0..child.count() {
-            let (source, target) = (parent.plane(plane), child.flat_mut(plane));
-            vectorised!(isa, simd => for (y, row) in rect.rows().zip(target.chunks_exact_mut(stride)) {
-                let source = &source[self.first_tap(parent, rect, y).0..];
-                rows.sum_with::<_, false>(simd, source, &mut row[..rect.width().next_multiple_of(LANES)]);
-            });
+            let (source, target) = (&parent.plane(plane)[first..], child.flat_mut(plane));
+            rows.sum_rows(isa, source, target, steps, (rect.height(), rect.width()));
         }
     }
 

@@ -9,9 +9,9 @@
 //! | `levels` | the round nodes that all tiles share |
 
 pub(super) mod chain;
-pub(super) mod levels;
+pub(crate) mod levels;
 mod line;
 pub(super) mod node;
 mod refine;
-pub(super) mod step;
+pub(crate) mod step;
 mod turn;

@@ -47,10 +47,30 @@ pub(crate) enum Step {
     },
 }
 
-impl Step {
-    /// What [`Turn`](Self::Turn) does first.
-    const DOWN: Self = Self::Halve { shear: 0 };
+/// The filter of [`Step::Halve`].
+fn halving(shear: isize) -> Line {
+    Line { taps: &BINOMIAL, direction: (shear, 1), thinning: 2 }
+}
 
+/// The taps that add so many `units` of [`TOP_UP_VARIANCE`].
+pub(crate) fn top_up(units: usize) -> &'static [f64] {
+    static TOP_UPS: LazyLock<Vec<Vec<f64>>> = LazyLock::new(|| {
+        (0..=MAX_TOP_UPS)
+            .map(|units| if units == 0 { vec![1.0] } else { top_up_taps(units) })
+            .collect()
+    });
+    &TOP_UPS[units]
+}
+
+/// What a step does, with those that are one filter taken together.
+enum Action {
+    Filter(Line),
+    Transpose,
+    Turn,
+    Refine { lanes: usize, shear: isize },
+}
+
+impl Step {
     /// The steps that halve both axes `count` times.
     pub fn round_halvings(count: usize) -> Vec<Self> {
         vec![Self::Turn; 2 * count]
@@ -58,13 +78,13 @@ impl Step {
 
     /// The part of the parent that makes this part of the child.
     pub fn source_of(self, child: Rect) -> Rect {
-        match self {
-            Self::Transpose => child.transposed(),
-            Self::Turn => Self::DOWN.source_of(child.transposed()),
-            Self::Refine { lanes, shear } => {
-                Self::Halve { shear }.source_of(child).coarsened((lanes.ilog2(), 0))
+        match self.action() {
+            Action::Transpose => child.transposed(),
+            Action::Turn => halving(0).source_of(child.transposed()),
+            Action::Refine { lanes, shear } => {
+                halving(shear).source_of(child).coarsened((lanes.ilog2(), 0))
             }
-            _ => self.line().source_of(child),
+            Action::Filter(line) => line.source_of(child),
         }
     }
 
@@ -77,18 +97,19 @@ impl Step {
         pool: &mut Pool<R>,
     ) -> Result<Planes<R>> {
         let mut child = pool.take(rect, parent.count())?;
-        match self {
-            Self::Transpose => child.transpose(isa, parent),
-            Self::Turn if rect.width().min(rect.height()) >= LANES => {
+        match self.action() {
+            Action::Transpose => child.transpose(isa, parent),
+            Action::Turn if rect.width().min(rect.height()) >= LANES => {
                 halve_and_transpose(isa, parent, &mut child)
             }
-            Self::Turn => {
-                let halved = Self::DOWN.apply(isa, parent, rect.transposed(), pool)?;
+            Action::Turn => {
+                let halved =
+                    Self::Halve { shear: 0 }.apply(isa, parent, rect.transposed(), pool)?;
                 child.transpose(isa, &halved);
                 pool.give(halved);
             }
-            Self::Refine { lanes, shear } => refine::apply(isa, lanes, shear, parent, &mut child),
-            _ => self.line().filter(isa, parent, &mut child),
+            Action::Refine { lanes, shear } => refine::apply(isa, lanes, shear, parent, &mut child),
+            Action::Filter(line) => line.filter(isa, parent, &mut child),
         }
         Ok(child)
     }
@@ -101,16 +122,16 @@ impl Step {
         parent: &mut Planes<R>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
-        match self {
-            Self::Transpose => parent.add_transposed(isa, child),
-            Self::Turn => {
+        match self.action() {
+            Action::Transpose => parent.add_transposed(isa, child),
+            Action::Turn => {
                 let mut halved = pool.take_zeroed(child.rect().transposed(), child.count())?;
                 halved.add_transposed(isa, child);
-                Self::DOWN.line().spread(isa, &halved, parent);
+                halving(0).spread(isa, &halved, parent);
                 pool.give(halved);
             }
-            Self::Refine { lanes, shear } => refine::spread(isa, lanes, shear, child, parent),
-            _ => self.line().spread(isa, child, parent),
+            Action::Refine { lanes, shear } => refine::spread(isa, lanes, shear, child, parent),
+            Action::Filter(line) => line.spread(isa, child, parent),
         }
         Ok(())
     }
@@ -118,44 +139,44 @@ impl Step {
     /// The child of a parent whose rows are all one pattern, which repeats from lane 0. Only a
     /// constant one is ever transposed.
     pub fn apply_to_pattern(self, pattern: [f64; COMB]) -> [f64; COMB] {
-        match self {
-            Self::Transpose | Self::Turn => pattern,
-            Self::Refine { lanes, shear } => {
+        match self.action() {
+            Action::Transpose | Action::Turn => pattern,
+            Action::Refine { lanes, shear } => {
                 let fine = |lane| if lane % lanes == 0 { pattern[lane / lanes] } else { 0.0 };
-                Self::Halve { shear }.apply_to_pattern(std::array::from_fn(fine))
+                halving(shear).apply_to_pattern(std::array::from_fn(fine))
             }
-            _ => self.line().apply_to_pattern(pattern),
+            Action::Filter(line) => line.apply_to_pattern(pattern),
         }
     }
 
     /// How the child repeats across and along, given how the parent does.
     pub fn repeats(self, [across, along]: [Repeat; 2]) -> [Repeat; 2] {
-        match self {
-            Self::Transpose => [along, across],
-            Self::Turn => Self::Transpose.repeats(Self::DOWN.repeats([across, along])),
-            Self::Refine { lanes, shear } => {
-                Self::Halve { shear }.repeats([across.refined(lanes), along])
+        match self.action() {
+            Action::Transpose => [along, across],
+            Action::Turn => Self::Transpose.repeats(halving(0).repeats([across, along])),
+            Action::Refine { lanes, shear } => {
+                halving(shear).repeats([across.refined(lanes), along])
             }
-            _ => self.line().repeats([across, along]),
+            Action::Filter(line) => line.repeats([across, along]),
         }
     }
 
     /// The taps of a top-up across, which a window can apply for itself.
     pub fn taps_across<R: Real>(self) -> Option<Vec<R>> {
-        matches!(self, Self::TopUpAcross { .. }).then(|| self.line().taps_as())
+        let Self::TopUpAcross { units } = self else { return None };
+        Some(top_up(units).iter().map(|&tap| R::of(tap)).collect())
     }
 
-    /// The filter of a step that is nothing more.
-    fn line(self) -> Line {
-        static TOP_UPS: LazyLock<Vec<Vec<f64>>> =
-            LazyLock::new(|| (1..=MAX_TOP_UPS).map(top_up_taps).collect());
-        let top_up =
-            |units: usize, direction| Line { taps: &TOP_UPS[units - 1], direction, thinning: 1 };
+    fn action(self) -> Action {
+        let topped =
+            |units, direction| Action::Filter(Line { taps: top_up(units), direction, thinning: 1 });
         match self {
-            Self::TopUpAcross { units } => top_up(units, (1, 0)),
-            Self::TopUpAlong { units } => top_up(units, (0, 1)),
-            Self::Halve { shear } => Line { taps: &BINOMIAL, direction: (shear, 1), thinning: 2 },
-            Self::Transpose | Self::Turn | Self::Refine { .. } => unreachable!("it is more"),
+            Self::TopUpAcross { units } => topped(units, (1, 0)),
+            Self::TopUpAlong { units } => topped(units, (0, 1)),
+            Self::Halve { shear } => Action::Filter(halving(shear)),
+            Self::Transpose => Action::Transpose,
+            Self::Turn => Action::Turn,
+            Self::Refine { lanes, shear } => Action::Refine { lanes, shear },
         }
     }
 }

@@ -17,7 +17,7 @@ pub(crate) const CUT: f32 = 3.3;
 /// 2.4 of its standard deviations on each side. The `accuracy` example shows the loss.
 const WIDEST: f32 = 1.5;
 /// Below this variance across, the weights of a strip could leave the range of `f32`.
-const THINNEST_STRIP: f32 = 0.2;
+pub(crate) const THINNEST_STRIP: f32 = 0.2;
 /// What a key has room for.
 pub(crate) const MAX_STEPS: usize = 15;
 const MAX_STRIPS: f32 = 255.0;

@@ -9,9 +9,9 @@
 //! | `sort` | all of that for the pixels of a tile |
 //! | `sharing` | the levels that a whole map needs |
 
-mod choice;
+pub(crate) mod choice;
 mod descent;
-mod footprint;
+pub(crate) mod footprint;
 mod shape;
 mod sharing;
 mod sort;

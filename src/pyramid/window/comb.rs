@@ -21,9 +21,14 @@ impl<R: Real> Comb<R> {
                 .path(0)
                 .into_iter()
                 .fold([1.0; COMB], |pattern, step| step.apply_to_pattern(pattern));
-            let lane = |index: usize| (first + index as isize).rem_euclid(COMB as isize) as usize;
-            Self(std::array::from_fn(|index| R::of(pattern[lane(index)])))
+            Self::of(pattern, first)
         })
+    }
+
+    /// From the pattern at lane 0.
+    pub fn of(pattern: [f64; COMB], first: isize) -> Self {
+        let lane = |index: usize| (first + index as isize).rem_euclid(COMB as isize) as usize;
+        Self(std::array::from_fn(|index| R::of(pattern[lane(index)])))
     }
 
     /// An index in those planes can be taken modulo [`COMB`], as their rows are whole patterns apart.

@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 use super::comb::Comb;
 use super::horner::{FourStrips, StripSamples};
 use super::lattice::Lattice;
-use super::strips::{Ellipses, StripLayout, Strips, Windows};
+use super::strips::{EllipsePixels, Exponents, StripLayout, Strips};
 use crate::batch::{PACK, Pack, Runs};
 use crate::grid::planes::{GROUP, Planes, Stack};
 use crate::pyramid::plan::{Footprint, MAX_STEPS};
@@ -18,7 +18,8 @@ use crate::simd::{self, HALF, Isa, LANES, Real, vectorised};
 /// A node; or its parent, and the taps of the top-up that would make it.
 #[derive(Clone, Copy)]
 pub(crate) struct NodeView<'a, R> {
-    pub planes: &'a Planes<R>,
+    pub planes: Stack<&'a [R]>,
+    pub count: usize,
     pub top_up: &'a [R],
     /// If its lanes are fine.
     pub comb: Option<&'a Comb<R>>,
@@ -26,14 +27,14 @@ pub(crate) struct NodeView<'a, R> {
 
 /// What one thread keeps from bucket to bucket.
 #[derive(Default)]
-pub(crate) struct Scratch<R> {
+pub(crate) struct StripScratch<R> {
     pack: Pack<f32, 3>,
-    buffers: Buffers<R>,
+    buffers: StripSums<R>,
 }
 
 /// What each stage leaves for the next, for one pack.
 #[derive(Default)]
-struct Buffers<R> {
+pub(crate) struct StripSums<R> {
     strips: [Strips; PACK],
     fours: [[FourStrips; 2]; PACK],
     topped_up: [[[R; LANES]; HALF]; 2 * MAX_STEPS + 1],
@@ -63,21 +64,20 @@ impl<R: Real> Sums<R> {
     }
 }
 
-impl<R: Real> Buffers<R> {
+impl<R: Real> StripSums<R> {
     /// Takes on one strip of each window.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn prepare<S: Simd>(
+    pub fn prepare<S: Simd>(
         &mut self,
         simd: S,
-        pack: &Pack<f32, 3>,
-        lattice: Lattice,
+        windows: impl Iterator<Item = Exponents<S>>,
         layout: StripLayout,
         index: i32,
     ) {
-        for (strips, batch) in self.strips.iter_mut().zip(pack.batches()) {
-            *strips = Strips::new(&Windows::new(simd, lattice, batch), layout, index);
+        let mut batches = 0;
+        for (strips, windows) in self.strips.iter_mut().zip(windows) {
+            (*strips, batches) = (Strips::new(&windows, layout, index), batches + 1);
         }
-        let batches = pack.len().div_ceil(LANES);
         for strips in &mut self.strips[..batches] {
             strips.raise(simd);
         }
@@ -88,7 +88,7 @@ impl<R: Real> Buffers<R> {
 
     /// Adds that strip to the sums of the first so many fours of pixels.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn add<S: Simd>(
+    pub fn add<S: Simd>(
         &mut self,
         simd: S,
         count: usize,
@@ -97,9 +97,9 @@ impl<R: Real> Buffers<R> {
         is_first: bool,
     ) {
         let fours = &self.fours.as_flattened()[..count];
-        let NodeView { planes, top_up, comb } = node;
-        for (plane, sums) in self.sums[..planes.count()].iter_mut().enumerate() {
-            let data = planes.plane(plane);
+        let NodeView { planes, top_up, comb, .. } = node;
+        for (plane, sums) in self.sums[..node.count].iter_mut().enumerate() {
+            let data = &planes.data[plane * planes.plane_len..];
             let step = layout.step;
             if plane == 0 && top_up.is_empty() && comb.is_none() {
                 // The common case gets a loop without choices.
@@ -134,6 +134,12 @@ impl<R: Real> Buffers<R> {
             }
         }
     }
+
+    /// Once all strips are added.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn mean<S: Simd>(&self, simd: S, plane: usize, batch: usize) -> R::Vector<S> {
+        self.sums[plane].of_batch(simd, batch) / self.totals.of_batch(simd, batch)
+    }
 }
 
 /// Sets the pixels in the planes of `out`.
@@ -141,22 +147,22 @@ pub(crate) fn gather<R: Real>(
     isa: Isa,
     lattice: Lattice,
     footprint: Footprint,
-    pixels: Ellipses<'_>,
+    pixels: EllipsePixels<'_>,
     node: NodeView<'_, R>,
     mut out: Stack<&mut [R]>,
-    Scratch { pack, buffers }: &mut Scratch<R>,
+    StripScratch { pack, buffers }: &mut StripScratch<R>,
 ) {
     let layout = StripLayout::new(footprint, lattice.stride);
     vectorised!(wide if R::BITS == 32, isa, simd => {
         pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
             for strip in 0..footprint.strips {
-                buffers.prepare(simd, pack, lattice, layout, strip);
+                let windows = pack.batches().map(#[inline(always)] |batch| Exponents::new(simd, lattice, batch));
+                buffers.prepare(simd, windows, layout, strip);
                 buffers.add(simd, pack.len().div_ceil(HALF), layout, node, strip == 0);
             }
-            for (plane, sums) in buffers.sums[..node.planes.count()].iter().enumerate() {
+            for plane in 0..node.count {
                 for (index, batch) in pack.batches().enumerate() {
-                    let total = buffers.totals.of_batch(simd, index);
-                    batch.write(sums.of_batch(simd, index) / total, &mut out, plane);
+                    batch.write(buffers.mean(simd, plane, index), &mut out, plane);
                 }
             }
         });
@@ -175,18 +181,18 @@ pub(crate) fn scatter<R: Real>(
     isa: Isa,
     lattice: Lattice,
     footprint: Footprint,
-    pixels: Ellipses<'_>,
+    pixels: EllipsePixels<'_>,
     values: Stack<&[R]>,
     comb: Option<&Comb<R>>,
     node: &mut Planes<R>,
 ) {
     vectorised!(isa, simd => {
-        let mut weights = ExplicitWeights::<_, R>::new(simd, footprint, lattice);
+        let mut weights = ExplicitWeights::<_, R>::new(simd, footprint, lattice.stride);
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
             if batch.is_zero(simd, &values, node.count()) {
                 return;
             }
-            let total = weights.set(&Windows::new(simd, lattice, batch), comb);
+            let total = weights.set(&Exponents::new(simd, lattice, batch), comb);
             for plane in 0..node.count() {
                 let shares = batch.read(simd, &values, plane) / total;
                 weights.spread(shares, batch.len, node.plane_mut(plane));
@@ -196,7 +202,7 @@ pub(crate) fn scatter<R: Real>(
 }
 
 /// Every weight of the windows of a batch.
-struct ExplicitWeights<S: Simd, R: Real> {
+pub(crate) struct ExplicitWeights<S: Simd, R: Real> {
     layout: StripLayout,
     fours: [FourStrips; 2],
     /// By strip, then by four: the starts, and each row's weights by pixel.
@@ -206,11 +212,11 @@ struct ExplicitWeights<S: Simd, R: Real> {
 
 impl<S: Simd, R: Real> ExplicitWeights<S, R> {
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn new(simd: S, footprint: Footprint, lattice: Lattice) -> Self {
+    pub fn new(simd: S, footprint: Footprint, stride: i32) -> Self {
         let fours = 2 * footprint.strips as usize;
         let zero = R::Vector::splat(simd, R::zero());
         Self {
-            layout: StripLayout::new(footprint, lattice.stride),
+            layout: StripLayout::new(footprint, stride),
             fours: Default::default(),
             starts: vec![[0; HALF]; fours],
             weights: vec![[zero; HALF]; fours * footprint.rows()],
@@ -219,7 +225,7 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
 
     /// Returns the total of each window.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn set(&mut self, windows: &Windows<S>, comb: Option<&Comb<R>>) -> R::Vector<S> {
+    pub fn set(&mut self, windows: &Exponents<S>, comb: Option<&Comb<R>>) -> R::Vector<S> {
         let simd = windows.slope.token();
         let rows = self.layout.rows;
         let mut totals = [R::Vector::splat(simd, R::zero()); 2];
@@ -243,7 +249,7 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
 
     /// Adds the first `len` windows, times their shares, to a plane.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn spread(&self, shares: R::Vector<S>, len: usize, plane: &mut [R]) {
+    pub fn spread(&self, shares: R::Vector<S>, len: usize, plane: &mut [R]) {
         let StripLayout { rows, step, .. } = self.layout;
         // Pixel by pixel, so that no row is read just after a neighbour has written to it.
         for pixel in 0..len {

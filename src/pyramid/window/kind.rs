@@ -2,7 +2,7 @@
 
 use super::comb::Comb;
 use super::lattice::Lattice;
-use super::strips::Ellipses;
+use super::strips::EllipsePixels;
 use super::{ellipse, round, thin};
 use crate::batch::Bucket;
 use crate::grid::planes::{Planes, Stack};
@@ -27,7 +27,7 @@ impl Window {
     }
 
     /// How far it reaches from the cells of these pixels, in lanes and in rows.
-    pub fn radii(self, isa: Isa, pixels: Ellipses<'_>) -> (usize, usize) {
+    pub fn radii(self, isa: Isa, pixels: EllipsePixels<'_>) -> (usize, usize) {
         match self {
             Self::Round => round::RADII,
             Self::Strips(footprint) => footprint.radii(),
@@ -40,7 +40,7 @@ impl Window {
         self,
         isa: Isa,
         lattice: Lattice,
-        pixels: Ellipses<'_>,
+        pixels: EllipsePixels<'_>,
         values: Stack<&[R]>,
         comb: Option<&Comb<R>>,
         node: &mut Planes<R>,

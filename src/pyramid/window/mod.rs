@@ -14,15 +14,15 @@
 //! | `comb` | what a window on fine lanes divides by |
 
 mod bell;
-pub(super) mod comb;
-pub(super) mod dot;
-pub(super) mod ellipse;
+pub(crate) mod comb;
+pub(crate) mod dot;
+pub(crate) mod ellipse;
 mod horner;
 pub(super) mod kind;
-pub(super) mod lattice;
+pub(crate) mod lattice;
 mod replicate;
 pub(super) mod round;
 pub(super) mod separable;
-mod strips;
-pub(super) mod thin;
+pub(crate) mod strips;
+pub(crate) mod thin;
 pub(super) mod uniform;

@@ -24,15 +24,17 @@ use crate::pyramid::plan::Footprint;
 use crate::simd::{self, HALF, LANES, Real, each};
 
 /// Pixels with their remainders: the variance across, the variance along, and the slope.
-pub(crate) type Ellipses<'a> = Pixels<'a, f32, 3>;
-pub(crate) type Remainders<'a> = Batch<'a, f32, 3>;
+pub(crate) type EllipsePixels<'a> = Pixels<'a, f32, 3>;
+type Remainders<'a> = Batch<'a, f32, 3>;
 
 /// The windows of a batch, as the factors of E. Each vector has one lane for each pixel.
-pub(crate) struct Windows<S: Simd> {
+pub(crate) struct Exponents<S: Simd> {
     pub places: Places<S>,
     pub across: f32x8<S>,
     pub along: f32x8<S>,
     pub slope: f32x8<S>,
+    /// What is added to E: 0, unless the window is one slice of a volume's.
+    pub height: f32x8<S>,
 }
 
 /// Where the slope crosses a row.
@@ -44,7 +46,7 @@ pub(crate) struct Crossing<S: Simd> {
     pub u: f32x8<S>,
 }
 
-impl<S: Simd> Windows<S> {
+impl<S: Simd> Exponents<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, lattice: Lattice, batch: Remainders<'_>) -> Self {
         let [across, along, slope] = batch.parameters;
@@ -54,6 +56,7 @@ impl<S: Simd> Windows<S> {
             across: unit / f32x8::simd_from(simd, *across),
             along: unit / f32x8::simd_from(simd, *along),
             slope: f32x8::simd_from(simd, *slope),
+            height: f32x8::splat(simd, 0.0),
         }
     }
 
@@ -116,8 +119,8 @@ pub(crate) struct Strips {
 
 impl Strips {
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn new<S: Simd>(windows: &Windows<S>, layout: StripLayout, index: i32) -> Self {
-        let Windows { across, along, slope, .. } = *windows;
+    pub fn new<S: Simd>(windows: &Exponents<S>, layout: StripLayout, index: i32) -> Self {
+        let Exponents { across, along, slope, .. } = *windows;
         let StripLayout { steps, strips, .. } = layout;
         let middle = (windows.places.along - 0.5 * strips).floor() + (index + 1) as f32;
         let Crossing { starts, y, u } = windows.crossing(middle, layout.stride);
@@ -135,7 +138,7 @@ impl Strips {
             ratio: *rise.mul_add(-2.0, bend * (2.0 * steps - 1.0)),
             lean: *(step_across * -2.0),
             growth: *(bend * -2.0),
-            middle: *tilt.mul_add(u, along * y * y),
+            middle: *tilt.mul_add(u, (along * y).mul_add(y, windows.height)),
             right: *tilt.mul_add(2.0, across),
             narrowing: *(across + across),
         }

@@ -10,18 +10,18 @@ use fearless_simd::{f32x8, i32x8};
 use super::bell::BEFORE;
 use super::comb::Comb;
 use super::lattice::Lattice;
-use super::strips::{Crossing, Ellipses, Remainders, Windows};
+use super::strips::{Crossing, EllipsePixels, Exponents};
 use crate::grid::planes::{GROUP, Planes, Stack};
 use crate::pyramid::nodes::step::COMB;
 use crate::pyramid::plan::CUT;
 use crate::simd::{self, Isa, LANES, Real, each, exp2_or_zero, vectorised};
 
 /// How far the windows reach from their pixels' cells, in lanes and in rows.
-pub(crate) fn radii(isa: Isa, pixels: Ellipses<'_>) -> (usize, usize) {
+pub(crate) fn radii(isa: Isa, pixels: EllipsePixels<'_>) -> (usize, usize) {
     let (lanes, rows) = vectorised!(isa, simd => {
         let [mut lanes, mut rows] = [f32x8::splat(simd, 0.0); 2];
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
-            let (span, slope) = (span(simd, batch), f32x8::simd_from(simd, *batch.parameters[2]));
+            let (span, slope) = (span(f32x8::simd_from(simd, *batch.parameters[1])), f32x8::simd_from(simd, *batch.parameters[2]));
             (lanes, rows) = (lanes.max(span * slope.abs()), rows.max(span));
         });
         (lanes.reduce_max(), rows.reduce_max())
@@ -29,30 +29,30 @@ pub(crate) fn radii(isa: Isa, pixels: Ellipses<'_>) -> (usize, usize) {
     (lanes as usize + 2 + LANES / 2, rows as usize + 1)
 }
 
-/// The rows on each side of the pixel.
+/// The rows on each side of a pixel, from the variance along.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn span<S: Simd>(simd: S, batch: Remainders<'_>) -> f32x8<S> {
-    f32x8::simd_from(simd, *batch.parameters[1]).sqrt() * CUT + 0.5
+pub(crate) fn span<S: Simd>(along: f32x8<S>) -> f32x8<S> {
+    along.sqrt() * CUT + 0.5
 }
 
 /// Visits each row of the windows, with the index of its first point and the weights of its lanes.
 ///
 /// Where a window has ended before the others, it stays on its last row with weights of 0.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn for_each_row<S: Simd, R: Real>(
-    simd: S,
-    lattice: Lattice,
-    batch: Remainders<'_>,
+pub(crate) fn for_each_row<S: Simd, R: Real>(
+    windows: &Exponents<S>,
+    span: f32x8<S>,
+    stride: i32,
     mut visit: impl FnMut(i32x8<S>, [R::Vector<S>; LANES]),
 ) {
-    let windows = Windows::new(simd, lattice, batch);
-    let span = span(simd, batch);
+    let simd = span.token();
     let (mut row, last) =
         ((windows.places.along - span).ceil(), (windows.places.along + span).floor());
     while row.simd_le(last).any_true() {
-        let Crossing { starts, y, u } = windows.crossing(row.min(last), lattice.stride);
+        let Crossing { starts, y, u } = windows.crossing(row.min(last), stride);
         let nothing = f32x8::splat(simd, f32::NEG_INFINITY);
-        let height = row.simd_le(last).select(windows.along * y * y, nothing);
+        let height =
+            row.simd_le(last).select((windows.along * y).mul_add(y, windows.height), nothing);
         let mut weights = [u; LANES];
         each!(LANES, |lane| {
             let u = u + (lane as f32 - BEFORE as f32);
@@ -64,7 +64,7 @@ fn for_each_row<S: Simd, R: Real>(
 }
 
 #[cfg_attr(not(unoptimised), inline(always))]
-fn row_total<S: Simd, R: Real>(
+pub(crate) fn row_total<S: Simd, R: Real>(
     comb: Option<&Comb<R>>,
     starts: i32x8<S>,
     weights: &[R::Vector<S>; LANES],
@@ -81,7 +81,7 @@ fn row_total<S: Simd, R: Real>(
 pub(crate) fn gather<R: Real>(
     isa: Isa,
     lattice: Lattice,
-    pixels: Ellipses<'_>,
+    pixels: EllipsePixels<'_>,
     comb: Option<&Comb<R>>,
     node: &Planes<R>,
     mut out: Stack<&mut [R]>,
@@ -89,7 +89,8 @@ pub(crate) fn gather<R: Real>(
     vectorised!(isa, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
         let mut total = R::Vector::splat(simd, R::zero());
         let sums = &mut [total; GROUP][..node.count()];
-        for_each_row::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
+        let (windows, span) = (Exponents::new(simd, lattice, batch), span((*batch.parameters[1]).simd_into(simd)));
+        for_each_row::<_, R>(&windows, span, lattice.stride, #[inline(always)] |starts, weights| {
             total += row_total(comb, starts, &weights);
             for (plane, sum) in sums.iter_mut().enumerate() {
                 *sum += simd::dot(&simd::load_transposed(node.plane(plane), starts), &weights);
@@ -105,7 +106,7 @@ pub(crate) fn gather<R: Real>(
 pub(crate) fn scatter<R: Real>(
     isa: Isa,
     lattice: Lattice,
-    pixels: Ellipses<'_>,
+    pixels: EllipsePixels<'_>,
     values: Stack<&[R]>,
     comb: Option<&Comb<R>>,
     node: &mut Planes<R>,
@@ -118,21 +119,32 @@ pub(crate) fn scatter<R: Real>(
             }
             let mut total = R::Vector::splat(simd, R::zero());
             rows.clear();
-            for_each_row::<_, R>(simd, lattice, batch, #[inline(always)] |starts, weights| {
+            let (windows, span) = (Exponents::new(simd, lattice, batch), span((*batch.parameters[1]).simd_into(simd)));
+            for_each_row::<_, R>(&windows, span, lattice.stride, #[inline(always)] |starts, weights| {
                 total += row_total(comb, starts, &weights);
                 rows.push((*starts, R::transpose(weights)));
             });
             for plane in 0..node.count() {
                 let shares = batch.read(simd, &values, plane) / total;
-                let data = node.plane_mut(plane);
-                for pixel in 0..batch.len {
-                    let share = SimdBase::splat(simd, shares[pixel]);
-                    for (starts, weights) in &rows {
-                        let start = starts[pixel] as u32 as usize;
-                        simd::accumulate(weights[pixel], share, data, start);
-                    }
-                }
+                spread::<_, R>(&rows, shares, batch.len, node.plane_mut(plane));
             }
         });
     });
+}
+
+/// Adds the first `len` windows, times their shares, to a plane. Each row has its starts, and its
+/// weights by pixel.
+#[cfg_attr(not(unoptimised), inline(always))]
+pub(crate) fn spread<S: Simd, R: Real>(
+    rows: &[([i32; LANES], [R::Vector<S>; LANES])],
+    shares: R::Vector<S>,
+    len: usize,
+    plane: &mut [R],
+) {
+    for pixel in 0..len {
+        let share = SimdBase::splat(shares.token(), shares[pixel]);
+        for (starts, weights) in rows {
+            simd::accumulate(weights[pixel], share, plane, starts[pixel] as u32 as usize);
+        }
+    }
 }

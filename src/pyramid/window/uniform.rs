@@ -7,7 +7,7 @@
 use super::comb::Comb;
 use super::kind::Window;
 use super::lattice::{Lattice, Sites};
-use super::strips::Ellipses;
+use super::strips::EllipsePixels;
 use crate::error::Result;
 use crate::grid::planes::{Planes, Pool, Stack};
 use crate::grid::rect::Rect;
@@ -25,7 +25,7 @@ pub(crate) struct Uniform<'a> {
     node: Node,
     window: Window,
     /// The first of them.
-    pixel: Ellipses<'a>,
+    pixel: EllipsePixels<'a>,
     /// With the node's lanes along x.
     tile: Rect,
 }
@@ -36,7 +36,7 @@ impl<'a> Uniform<'a> {
         isa: Isa,
         node: Node,
         window: Window,
-        pixels: Ellipses<'a>,
+        pixels: EllipsePixels<'a>,
         sites: Sites<'_>,
     ) -> Option<Self> {
         let Sites::Pixels(tile) = sites else { return None };

@@ -1,0 +1,221 @@
+//! The least blur at which an image stands out from its noise.
+//!
+//! Under a round kernel that averages n pixels, the ratio of the signal to its noise is
+//!
+//! ```text
+//! blur(signal) · √(n / blur(variance)),   n = 1 / Σ k² ≈ 4πσ²
+//! ```
+//!
+//! It is found at steps of √2 in σ, and its logarithm is interpolated at the first step that
+//! reaches the target. The variance goes under the same σ as the signal. Under σ/√2 it would be cut
+//! off sooner, and each stray count would then look certain.
+
+use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2};
+
+use ndarray::{Array2, Array3, ArrayRef2, Axis, Ix2, Ix3};
+
+use crate::border::Border;
+use crate::error::{Error, Result};
+use crate::filter::{Filter, zeros};
+use crate::map::max_sigma;
+use crate::parallel;
+use crate::sample::Sample;
+use crate::simd::{Isa, vectorised};
+
+/// Past this σ, in cells, the steps go on with cells twice as wide. Binning then moves a point
+/// source by under 5% of σ.
+const WIDEST_IN_CELLS: f64 = 22.0;
+/// The σ that stands for a single pixel, below the first step.
+const ONE_PIXEL: f64 = 0.35;
+/// The pixels of one task.
+const CHUNK: usize = 1 << 14;
+
+/// For each pixel, the least σ at which the smoothed `signal` is `target` times its noise: the map
+/// for adaptive smoothing of a sky map.
+///
+/// `variance` is that of each pixel. For Poisson counts, pass the signal again. A pixel that is not
+/// finite in either counts for nothing, and nor does anything beyond the image. Where the target is
+/// out of reach the σ is `widest`. From 1 up it is within 5%, but at the rim of a source's reach,
+/// where the least σ jumps.
+///
+/// # Errors
+///
+/// [`Error::InvalidParameter`], [`Error::ShapeMismatch`], [`Error::InvalidSample`] for a negative
+/// variance, or [`Error::OutOfMemory`].
+///
+/// ```
+/// use boxspline::{fields::for_signal_to_noise, ndarray::Array2};
+///
+/// // A ratio of 10 takes 100 counts, which is 4πσ² pixels of 2 for a σ of 2.
+/// let counts = Array2::from_elem((64, 64), 2_u16);
+/// let sigmas = for_signal_to_noise(&counts, &counts, 10.0, 16.0)?;
+/// assert!((sigmas[[32, 32]] - 2.0).abs() < 0.02);
+/// # Ok::<(), boxspline::Error>(())
+/// ```
+pub fn for_signal_to_noise<T: Sample, V: Sample>(
+    signal: &ArrayRef2<T>,
+    variance: &ArrayRef2<V>,
+    target: f64,
+    widest: f64,
+) -> Result<Array2<f32>> {
+    Error::check_shape("variance", variance.shape(), signal.shape())?;
+    Error::check_parameter("the target", target, target > 0.0, "finite and above 0")?;
+    let fits = (0.0..=max_sigma(signal.dim())).contains(&widest);
+    Error::check_parameter(
+        "the widest sigma",
+        widest,
+        fits,
+        "from 0 to the image's longer side, or to 256",
+    )?;
+    let pairs = || ndarray::Zip::from(signal).and(variance);
+    let known = |signal: &T, variance: &V| {
+        let (signal, variance) = (signal.sample_value(), variance.sample_value());
+        if signal.is_finite() & variance.is_finite() { (signal, variance) } else { (0.0, 0.0) }
+    };
+    let (mut peak, mut is_counts, mut is_negative) = (f64::MIN_POSITIVE, true, false);
+    pairs().for_each(|signal, variance| {
+        let (signal, variance) = known(signal, variance);
+        peak = if variance > peak { variance } else { peak };
+        (is_counts, is_negative) =
+            (is_counts & (signal == variance), is_negative | (variance < 0.0));
+    });
+    let mut faults = variance
+        .indexed_iter()
+        .take_while(|_| is_negative)
+        .map(|(pixel, value)| (pixel, known(&signal[pixel], value).1));
+    if let Some((pixel, value)) = faults.find(|fault| fault.1 < 0.0) {
+        return Err(Error::InvalidSample { array: "variance", pixel, value });
+    }
+    // In a unit in which the variance is at most 1, `f32` holds both. Counts need only one plane.
+    let mut planes: Array3<f32> =
+        zeros(Ix3(2 - usize::from(is_counts), signal.nrows(), signal.ncols()))?;
+    let scales = [peak.recip(), peak.sqrt().recip()];
+    for (index, plane) in planes.outer_iter_mut().enumerate() {
+        pairs().and(plane).for_each(|signal, variance, to| {
+            let (signal, variance) = known(signal, variance);
+            *to = ([variance, signal][index] * scales[index]).clamp(-1e30, 1e30) as f32;
+        });
+    }
+    let target = if is_counts { target * scales[1] } else { target };
+    Ladder { planes, pitch: 1.0, target, widest }.climb(0.0)
+}
+
+struct Ladder {
+    /// The mean in each cell of the variance, and then of the signal if that differs.
+    planes: Array3<f32>,
+    /// The pixels along the side of a cell.
+    pitch: f64,
+    target: f64,
+    widest: f64,
+}
+
+impl Ladder {
+    /// The σ of each cell, from the `first` on.
+    fn climb(&self, first: f64) -> Result<Array2<f32>> {
+        let (_, rows, cols) = self.planes.dim();
+        let (mut sigmas, mut ratios) = (zeros::<f32, _>(Ix2(rows, cols))?, zeros(Ix2(rows, cols))?);
+        sigmas.fill(f32::NAN);
+        let (mut smooth, mut step) = (zeros(self.planes.raw_dim())?, [first; 2]);
+        let filter = Filter::default().border(Border::Constant(0.0)).channel_axis(Axis(0));
+        loop {
+            if step[1] > 0.0 {
+                filter.apply_into(&self.planes, step[1] / self.pitch, &mut smooth)?;
+            }
+            let is_open = self.settle(
+                if step[1] > 0.0 { &smooth } else { &self.planes },
+                step,
+                &mut sigmas,
+                &mut ratios,
+            )?;
+            if !is_open || step[1] >= self.widest {
+                return Ok(sigmas
+                    .mapv_into(|sigma| if sigma.is_nan() { self.widest as f32 } else { sigma }));
+            } else if step[1] > WIDEST_IN_CELLS * self.pitch {
+                break;
+            }
+            step = [step[1].max(ONE_PIXEL), (step[1] * SQRT_2).max(FRAC_1_SQRT_2).min(self.widest)];
+        }
+        drop((smooth, ratios));
+        let coarse = self.binned()?.climb(step[1])?;
+        for ((row, col), sigma) in sigmas.indexed_iter_mut().filter(|cell| cell.1.is_nan()) {
+            *sigma = coarse[[row / 2, col / 2]];
+        }
+        Ok(sigmas)
+    }
+
+    /// Sets the σ of each cell that first reaches the target within a step, and keeps each cell's
+    /// ratio to the target. Returns whether any has yet to.
+    fn settle(
+        &self,
+        smooth: &Array3<f32>,
+        [last, sigma]: [f64; 2],
+        sigmas: &mut Array2<f32>,
+        ratios: &mut Array2<f32>,
+    ) -> Result<bool> {
+        let gain = (pixels_under(sigma).sqrt() / self.target) as f32;
+        let (span, all) = (
+            if sigma > last { (sigma / last).log2() as f32 } else { 0.0 },
+            smooth.as_slice().unwrap_or_default(),
+        );
+        let (variances, signals) =
+            (all[..sigmas.len()].chunks(CHUNK), all[all.len() - sigmas.len()..].chunks(CHUNK));
+        let [sigmas, ratios] = [sigmas, ratios]
+            .map(|array| array.as_slice_mut().unwrap_or_default().chunks_mut(CHUNK));
+        let tasks = sigmas.zip(ratios).zip(signals.zip(variances)).collect();
+        let open = parallel::map(
+            tasks,
+            |((sigmas, ratios), (signals, variances)): (
+                (&mut [f32], &mut [f32]),
+                (&[f32], &[f32]),
+            )| {
+                let (mut is_open, mut found) = (false, [0.0; 64]);
+                vectorised!(Isa::new(), _ => for (first, (sigmas, ratios)) in (0..).step_by(64).zip(sigmas.chunks_mut(64).zip(ratios.chunks_mut(64))) {
+                    let mut arrives = false;
+                    for ((found, own), (signal, variance)) in found.iter_mut().zip(&*sigmas).zip(signals[first..].iter().zip(&variances[first..])) {
+                        *found = gain * signal / variance.sqrt();
+                        let has_reached = *found >= 1.0;
+                        (arrives, is_open) = (arrives | (own.is_nan() & has_reached), is_open | (own.is_nan() & !has_reached));
+                    }
+                    for ((own, &before), &now) in sigmas.iter_mut().zip(&*ratios).zip(&found).take_while(|_| arrives) {
+                        if own.is_nan() && now >= 1.0 {
+                            let back = now.ln() / (now / before).ln();
+                            *own = sigma as f32 * if back > 0.0 { (-span * back).exp2() } else { 1.0 };
+                        }
+                    }
+                    let len = ratios.len();
+                    ratios.copy_from_slice(&found[..len]);
+                });
+                Ok(is_open)
+            },
+        )?;
+        Ok(open.contains(&true))
+    }
+
+    fn binned(&self) -> Result<Self> {
+        let (count, rows, cols) = self.planes.dim();
+        let mut planes: Array3<f32> = zeros(Ix3(count, rows.div_ceil(2), cols.div_ceil(2)))?;
+        for (mut coarse, fine) in planes.outer_iter_mut().zip(self.planes.outer_iter()) {
+            for (row, line) in fine.outer_iter().enumerate() {
+                let pairs = line.as_slice().unwrap_or_default().chunks(2);
+                coarse
+                    .row_mut(row / 2)
+                    .iter_mut()
+                    .zip(pairs)
+                    .for_each(|(mean, pair)| *mean += 0.25 * pair.iter().sum::<f32>());
+            }
+        }
+        Ok(Self { planes, pitch: 2.0 * self.pitch, ..*self })
+    }
+}
+
+/// 1 / Σ k², for the sampled Gaussian.
+fn pixels_under(sigma: f64) -> f64 {
+    if sigma >= 1.0 {
+        return 4.0 * PI * sigma * sigma;
+    }
+    let sum = |power: f64| {
+        1.0 + 2.0
+            * (1..6).map(|tap| (-0.5 * power * (f64::from(tap) / sigma).powi(2)).exp()).sum::<f64>()
+    };
+    (sum(1.0).powi(2) / sum(2.0)).powi(2)
+}

@@ -1,0 +1,363 @@
+//! Building the nodes of one tile and summing their windows, and the transpose of that.
+//!
+//! The nodes are built depth first, each over just the box that is read of it, one plane at a time.
+
+use std::array::from_fn;
+
+use super::brick::{Brick, add, core_in};
+use super::cuboid::Cuboid;
+use super::levels::SharedLevels;
+use super::moves::Move;
+use super::node::{Spacing, UprightNode, VoxelSites};
+use super::plan::{TILTED, VoxelPlan};
+use super::tilted::{StackScratch, Stacks};
+use super::upright::{self, AxisWindow, UprightWindows};
+use crate::batch::{Bucket, Pixels};
+use crate::error::Result;
+use crate::grid::planes::{Pool, Stack};
+use crate::grid::repeat::Repeat;
+use crate::pyramid::branch::entry;
+use crate::pyramid::nodes::step::{COMB, Step};
+use crate::pyramid::plan::footprint::Footprint;
+use crate::pyramid::window::comb::Comb;
+use crate::pyramid::window::ellipse::NodeView;
+use crate::simd::{Isa, LANES, Real};
+
+/// An upright window that holds its own top-ups costs what making so many cells of its node does.
+const CELLS_PER_WINDOW: usize = 400;
+
+pub(crate) struct NodeTree<'a> {
+    isa: Isa,
+    sites: VoxelSites<'a>,
+    exact_variance: bool,
+    /// By the level that they are loaded from.
+    roots: Vec<(usize, Limb<'a>)>,
+}
+
+/// What one thread keeps from tree to tree.
+#[derive(Default)]
+pub(crate) struct Workspace<R> {
+    pub pool: Pool<R>,
+    stacks: Box<StackScratch<R>>,
+}
+
+/// A node and those that are made from it.
+#[derive(Default)]
+struct Limb<'a> {
+    /// What its windows and its children read.
+    cuboid: Cuboid,
+    /// If that is mostly repeats: the part that is computed, and how it goes on.
+    core: Option<(Cuboid, [Repeat; 3])>,
+    readers: Vec<Reader<'a>>,
+    /// An image of ones on it, if its lanes are fine.
+    comb: Option<[f64; COMB]>,
+    children: Vec<(Move, Limb<'a>)>,
+}
+
+/// Some voxels whose windows lie on one node.
+enum Reader<'a> {
+    /// With the top-ups that the node lacks.
+    Upright(Spacing, Pixels<'a, f32, 3>, [usize; 3]),
+    Tilted(Spacing, Stacks<'a>, usize),
+    /// The moves have summed the windows of a whole tile, and the node is the result.
+    Whole,
+}
+
+impl<'a> NodeTree<'a> {
+    pub fn new(
+        isa: Isa,
+        sites: VoxelSites<'a>,
+        plan: VoxelPlan<'a>,
+        levels: &SharedLevels,
+    ) -> Self {
+        let mut tree = Self { isa, sites, exact_variance: plan.exact_variance, roots: Vec::new() };
+        let mut buckets: Vec<_> = plan.sorted.buckets.iter().collect();
+        buckets.sort_unstable_by_key(|bucket| bucket.key);
+        for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
+            if buckets[0].key[0] & TILTED == 0 {
+                tree.add_upright(plan, buckets[0], levels);
+            } else {
+                tree.add_tilted(plan, buckets, levels);
+            }
+        }
+        for (level, root) in &mut tree.roots {
+            root.settle(levels.repeats_at(*level));
+            // A root is loaded, and what it is loaded from repeats by itself.
+            root.core = None;
+        }
+        tree
+    }
+
+    fn add_upright(&mut self, plan: VoxelPlan<'a>, bucket: &Bucket, levels: &SharedLevels) {
+        let (mut node, voxels) =
+            (UprightNode::from_key(bucket.key[0]), plan.sorted.pixels::<3>(bucket));
+        let level = levels.root_of(node.round_halvings());
+        if let (VoxelSites::Voxels(tile), Some(variances)) = (self.sites, voxels.all_common()) {
+            let exact_variance = self.exact_variance;
+            let window = |axis: usize| AxisWindow {
+                level: node.levels[axis],
+                variance: variances[axis],
+                exact_variance,
+            };
+            let [z, y, x] =
+                from_fn(|axis| Move::Window { axis: axis.min(1), window: window(axis) });
+            let transpose = Move::Flat(Step::Transpose);
+            let limb =
+                self.limb(level, [node.path(level), vec![transpose, x, transpose, y, z]].concat());
+            (limb.cuboid, limb.readers) = (tile, vec![Reader::Whole]);
+            return;
+        }
+        let cells = node.lattice().cells(self.sites.bounds(voxels.with_first()));
+        let is_sparse =
+            cells.grown(upright::radii([0; 3])).count() / CELLS_PER_WINDOW > bucket.pixels as usize;
+        let top_ups = if is_sparse { std::mem::take(&mut node.top_ups) } else { [0; 3] };
+        let limb = self.limb(level, node.path(level));
+        limb.cuboid = limb.cuboid.union(cells.grown(upright::radii(top_ups)));
+        limb.readers.push(Reader::Upright(node.lattice(), voxels, top_ups));
+    }
+
+    fn add_tilted(&mut self, plan: VoxelPlan<'a>, buckets: &[&Bucket], levels: &SharedLevels) {
+        let (node, isa, sites) =
+            (plan.nodes[(buckets[0].key[0] ^ TILTED) as usize], self.isa, self.sites);
+        let (level, lattice) = (levels.root_of(node.round_halvings()), node.lattice());
+        let limb = self.limb(level, node.path(level));
+        if lattice.refinements > 0 && limb.comb.is_none() {
+            limb.comb = Some(
+                node.path(0)
+                    .into_iter()
+                    .fold([1.0; COMB], |pattern, each| each.apply_to_pattern(pattern)),
+            );
+        }
+        for bucket in buckets {
+            let (voxels, footprint) =
+                (plan.sorted.pixels(bucket), Footprint::from_key(bucket.key[1]));
+            let stacks = Stacks { voxels, slices: node.slices, footprint };
+            limb.cuboid = limb
+                .cuboid
+                .union(lattice.cells(sites.bounds(voxels.with_first())).grown(stacks.radii(isa)));
+            limb.readers.push(Reader::Tilted(lattice, stacks, bucket.pixels as usize));
+        }
+    }
+
+    fn limb(&mut self, level: usize, path: Vec<Move>) -> &mut Limb<'a> {
+        path.into_iter()
+            .fold(entry(&mut self.roots, level), |limb, each| entry(&mut limb.children, each))
+    }
+
+    /// The positions in the volume that its nodes are made from.
+    pub fn reached(&self) -> Cuboid {
+        let reached = |(level, Limb { cuboid, .. }): &(usize, Limb<'_>)| {
+            let margin = 4 * ((1 << level) - 1);
+            Cuboid::new(|axis| {
+                (cuboid.low[axis] << level) - margin
+                    ..((cuboid.high[axis] - 1) << level) + margin + 1
+            })
+        };
+        self.roots.iter().map(reached).fold(Cuboid::default(), Cuboid::union)
+    }
+
+    /// Filters one plane. `load` fills a brick from a level of that.
+    pub fn gather<R: Real>(
+        &self,
+        load: &dyn Fn(usize, &mut Brick<R>) -> Result<()>,
+        out: &mut Stack<&mut [R]>,
+        workspace: &mut Workspace<R>,
+    ) -> Result<()> {
+        for (level, root) in &self.roots {
+            let mut brick = Brick::take(&mut workspace.pool, root.cuboid)?;
+            load(*level, &mut brick)?;
+            self.descend(root, brick, out, workspace)?;
+        }
+        Ok(())
+    }
+
+    /// The transpose of [`gather`](Self::gather): what the values add to each level.
+    pub fn scatter<R: Real>(
+        &self,
+        values: Stack<&[R]>,
+        pool: &mut Pool<R>,
+    ) -> Result<Vec<(usize, Brick<R>)>> {
+        self.roots
+            .iter()
+            .map(|(level, root)| Ok((*level, self.ascend(root, values, pool)?)))
+            .collect()
+    }
+
+    /// `brick` holds what is computed of the limb.
+    fn descend<R: Real>(
+        &self,
+        limb: &Limb<'_>,
+        mut brick: Brick<R>,
+        out: &mut Stack<&mut [R]>,
+        workspace: &mut Workspace<R>,
+    ) -> Result<()> {
+        if let Some((_, repeats)) = limb.core {
+            let mut whole = Brick::take(&mut workspace.pool, limb.cuboid)?;
+            whole.unfold(repeats, &brick);
+            std::mem::replace(&mut brick, whole).give(&mut workspace.pool);
+        }
+        self.read(limb, &brick, &[], out, workspace);
+        let mut children = Vec::new();
+        for (each, child) in &limb.children {
+            let taps = if let Move::Flat(step) = each { step.taps_across() } else { None };
+            match taps.filter(|_| child.is_sparse()) {
+                Some(taps) => self.read(child, &brick, &taps, out, workspace),
+                None => children.push((each, child)),
+            }
+        }
+        let mut children = children.into_iter().peekable();
+        while let Some((each, child)) = children.next() {
+            let made = each.apply(self.isa, &mut brick, child.computed(), &mut workspace.pool)?;
+            if children.peek().is_none() {
+                // The last child's descendants can have this node's memory.
+                std::mem::take(&mut brick).give(&mut workspace.pool);
+            }
+            self.descend(child, made, out, workspace)?;
+        }
+        brick.give(&mut workspace.pool);
+        Ok(())
+    }
+
+    /// Sums the windows that lie on a limb itself. `brick` lacks the taps of `top_up`.
+    fn read<R: Real>(
+        &self,
+        limb: &Limb<'_>,
+        brick: &Brick<R>,
+        top_up: &[R],
+        out: &mut Stack<&mut [R]>,
+        workspace: &mut Workspace<R>,
+    ) {
+        let comb = limb.comb.map(|pattern| Comb::of(pattern, brick.cuboid().low[2]));
+        for reader in &limb.readers {
+            let out = Stack { data: &mut *out.data, ..*out };
+            match *reader {
+                Reader::Upright(lattice, voxels, top_ups) => {
+                    self.upright(lattice, voxels, top_ups, brick).gather(brick, out)
+                }
+                Reader::Tilted(lattice, stacks, _) => {
+                    let node = NodeView {
+                        planes: brick.slices.stack(0),
+                        count: 1,
+                        top_up,
+                        comb: comb.as_ref(),
+                    };
+                    stacks.gather(
+                        self.isa,
+                        lattice.on(self.sites, brick),
+                        node,
+                        out,
+                        &mut workspace.stacks,
+                    );
+                }
+                Reader::Whole => {
+                    for ([z, y], to) in rows_of(limb.cuboid).zip(out.data.chunks_mut(out.stride)) {
+                        to[..limb.cuboid.sides()[2]].copy_from_slice(brick.row(z, y));
+                    }
+                }
+            }
+        }
+    }
+
+    /// The transpose of [`descend`](Self::descend): what is computed of a limb.
+    fn ascend<R: Real>(
+        &self,
+        limb: &Limb<'_>,
+        values: Stack<&[R]>,
+        pool: &mut Pool<R>,
+    ) -> Result<Brick<R>> {
+        let mut brick = Brick::take_zeroed(pool, limb.cuboid)?;
+        let comb = limb.comb.map(|pattern| Comb::of(pattern, limb.cuboid.low[2]));
+        for reader in &limb.readers {
+            match *reader {
+                Reader::Upright(lattice, voxels, top_ups) => {
+                    self.upright(lattice, voxels, top_ups, &brick).scatter(values, &mut brick)
+                }
+                Reader::Tilted(lattice, stacks, _) => stacks.scatter(
+                    self.isa,
+                    lattice.on(self.sites, &brick),
+                    values,
+                    comb.as_ref(),
+                    &mut brick,
+                ),
+                Reader::Whole => {
+                    for ([z, y], from) in
+                        rows_of(limb.cuboid).zip(values.data.chunks(values.stride))
+                    {
+                        add(brick.row_mut(z, y), from);
+                    }
+                }
+            }
+        }
+        for (each, child) in &limb.children {
+            let spread = self.ascend(child, values, pool)?;
+            each.spread(self.isa, &spread, &mut brick, pool)?;
+            spread.give(pool);
+        }
+        if let Some((cuboid, repeats)) = limb.core {
+            let mut core = Brick::take_zeroed(pool, cuboid)?;
+            brick.fold(repeats, &mut core);
+            std::mem::replace(&mut brick, core).give(pool);
+        }
+        Ok(brick)
+    }
+
+    fn upright<'b, R: Real>(
+        &'b self,
+        lattice: Spacing,
+        voxels: Pixels<'b, f32, 3>,
+        top_ups: [usize; 3],
+        node: &Brick<R>,
+    ) -> UprightWindows<'b> {
+        let addresses = lattice.on(self.sites, node);
+        UprightWindows {
+            isa: self.isa,
+            addresses,
+            voxels,
+            exact_variance: self.exact_variance,
+            top_ups,
+        }
+    }
+}
+
+impl Limb<'_> {
+    /// The part that is computed from the parent.
+    fn computed(&self) -> Cuboid {
+        self.core.map_or(self.cuboid, |core| core.0)
+    }
+
+    /// Whether the windows on a leaf read so little of it that they should top that up themselves.
+    fn is_sparse(&self) -> bool {
+        let samples = self.readers.iter().try_fold(0_usize, |samples, reader| {
+            let Reader::Tilted(_, Stacks { slices, footprint: Some(footprint), .. }, count) =
+                reader
+            else {
+                return None;
+            };
+            Some(
+                samples
+                    + count
+                        * *slices as usize
+                        * footprint.rows()
+                        * footprint.strips as usize
+                        * LANES,
+            )
+        });
+        self.children.is_empty()
+            && self.core.is_none()
+            && samples.is_some_and(|samples| samples < self.cuboid.count())
+    }
+
+    /// Grows each box to hold what the children are made from.
+    fn settle(&mut self, repeats: [Repeat; 3]) {
+        for (each, child) in &mut self.children {
+            child.settle(each.repeats(repeats));
+            self.cuboid = self.cuboid.union(each.source_of(child.computed()));
+        }
+        let core = core_in(repeats, self.cuboid);
+        self.core = (core.count() < self.cuboid.count() / 4 * 3).then_some((core, repeats));
+    }
+}
+
+fn rows_of(cuboid: Cuboid) -> impl Iterator<Item = [isize; 2]> {
+    cuboid.range(0).flat_map(move |z| cuboid.range(1).map(move |y| [z, y]))
+}
