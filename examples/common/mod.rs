@@ -6,6 +6,7 @@ mod balls;
 pub mod files;
 pub mod points;
 pub mod scene;
+pub mod solids;
 
 use std::process::ExitCode;
 

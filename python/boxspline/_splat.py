@@ -32,7 +32,7 @@ class Splat:
         work: Work,
         origin: tuple[int, ...] | None = None,
     ) -> None:
-        """`values` and `out` have channels last. A point that is masked in any way is left out."""
+        """`values` and `out` have channels last. A point with any mask is left out."""
         positions, kernels = cloud.positions(), cloud.flat_kernels()
         masks: list[Any] = [
             np.ma.getmask(axis) for axis in cloud.coordinates if np.ma.is_masked(axis)

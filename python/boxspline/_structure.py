@@ -10,7 +10,7 @@ from . import _core
 from ._arrays import Array, computed, readable, readable_floats
 from ._ellipses import Ellipses
 from ._ellipsoids import Ellipsoids
-from ._forms import Entries, Kernels, Spheroids, each_part
+from ._forms import Entries, Kernels, Matrices, each_part
 from ._kinds import take, take_number
 from ._layout import Layout, count_axes
 from ._settings import Work
@@ -68,10 +68,8 @@ class StructureTensor:
 
         They are `Ellipses` for an image, and `Ellipsoids` for a volume.
         """
-        along, across = _width(along, "along"), _width(across, "across")
-        if isinstance(self._native, _core.VolumeTensor):
-            return self._ellipsoids(along, across, self._native.fibres(self._work.runner()))
-        return self._ellipses(self._native.along_fibres(along, across, self._work.runner()))
+        entries = self._native.along_fibres(*_widths(along, across), self._work.runner())
+        return self._ellipses(entries) if len(entries) == 3 else self._ellipsoids(entries)
 
     def along_layers(self, along: float, across: float) -> Any:
         """Discs of one shape, with `across` in the direction of greatest change.
@@ -80,17 +78,18 @@ class StructureTensor:
         """
         if not isinstance(self._native, _core.VolumeTensor):
             return self.along_fibres(along, across)
-        normals = self._native.normals(self._work.runner())
-        return self._ellipsoids(_width(across, "across"), _width(along, "along"), normals)
+        entries = self._native.along_layers(*_widths(along, across), self._work.runner())
+        return self._ellipsoids(entries)
 
     def _ellipses(self, entries: Sequence[Array]) -> Ellipses:
         return Ellipses._of(
             self._shapes(Entries(*(entry.reshape(self._layout.sides) for entry in entries)))
         )
 
-    def _ellipsoids(self, along: float, across: float, axes: Array) -> Ellipsoids:
-        widths = (np.full((1, 1, 1), width) for width in (along, across))
-        return Ellipsoids._of(self._shapes(Spheroids(*widths, *np.moveaxis(axes, -1, 0))))
+    def _ellipsoids(self, entries: Sequence[Array]) -> Ellipsoids:
+        return Ellipsoids._of(
+            self._shapes(Matrices(*(entry.reshape(self._layout.sides) for entry in entries)))
+        )
 
     def _shapes(self, kernels: Kernels) -> Shapes:
         """With the axes in the order in which the image has them."""
@@ -100,8 +99,5 @@ class StructureTensor:
         return Shapes(each_part(lambda part: part.transpose(np.argsort(axes)), kernels), labels)
 
 
-def _width(sigma: object, name: str) -> float:
-    width = float(take_number(sigma, name))
-    if not 0 <= width < np.inf:
-        raise ValueError(f"the sigma {name} is {width}; make it finite and at least 0")
-    return width
+def _widths(along: object, across: object) -> tuple[float, float]:
+    return take_number(along, "along"), take_number(across, "across")

@@ -1,8 +1,8 @@
-"""Maps made from depth, from the structure of an image, or from a smaller map."""
+"""Maps made from depth, from the noise or the structure of an image, or from a smaller map."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,19 @@ from ._arrays import Array, computed, readable, readable_floats
 from ._ellipses import Ellipses
 from ._forms import Entries, shape_of
 from ._kinds import Taken, give_back, take, take_number
+from ._layout import Layout, count_axes
 from ._settings import Work, sides_of
 from ._shapes import Shapes
 from ._stages import Labelled
 from ._structure import StructureTensor
 
-__all__ = ["StructureTensor", "defocus_from_depth", "defocus_from_disparity", "stretch"]
+__all__ = [
+    "StructureTensor",
+    "defocus_from_depth",
+    "defocus_from_disparity",
+    "for_signal_to_noise",
+    "stretch",
+]
 
 
 @overload
@@ -97,6 +104,60 @@ def defocus_from_depth(
     """
     taken, scale = take(depth, "the depth"), take_number(sigma_at_infinity, "sigma_at_infinity")
     return _defocus(_core.defocus_from_depth, taken, focus, scale, unknown, signed=signed)
+
+
+class _NoiseOptions(TypedDict, total=False):
+    variance: ArrayLike | None
+    max_sigma: float | None
+    axes: Sequence[Hashable] | None
+    threads: int | None
+
+
+@overload
+def for_signal_to_noise(
+    signal: Labelled, target: float, **options: Unpack[_NoiseOptions]
+) -> Labelled: ...
+@overload
+def for_signal_to_noise(
+    signal: ArrayLike, target: float, **options: Unpack[_NoiseOptions]
+) -> Array: ...
+def for_signal_to_noise(
+    signal: object,
+    target: float,
+    *,
+    variance: ArrayLike | None = None,
+    max_sigma: float | None = None,
+    axes: Sequence[Hashable] | None = None,
+    threads: int | None = None,
+) -> Any:
+    """For each pixel, the least sigma at which the smoothed signal is `target` times its noise.
+
+    `variance` is that of each pixel. Without it the signal is Poisson counts. Masked and NaN pixels
+    count for nothing. Where the target is out of reach the sigma is `max_sigma`, by default a
+    quarter of the longer side. Each plane of a cube gets its own map.
+
+    >>> round(float(for_signal_to_noise(np.full((64, 64), 2), 10)[32, 32]), 1)
+    2.0
+    """
+    taken = take(signal, "the signal")
+    layout, work = Layout.of_image(taken, axes, count_axes(axes, (2,))), Work(threads)
+    layout.warn_of_markers()
+    signals = variances = readable_floats(computed(layout.ordered(taken.array)))
+    if variance is not None:
+        noise = take(variance, "variance")
+        if noise.unit is not None and taken.unit is not None:
+            noise = noise.in_unit(taken.unit**2)
+        variances = readable_floats(computed(layout.aligned([noise])[0]))
+    numbers = {
+        "target": take_number(target, "target"),
+        "widest": None if max_sigma is None else take_number(max_sigma, "max_sigma"),
+    }
+    variances, sigmas = np.broadcast_to(variances, signals.shape), np.empty(signals.shape, "f4")
+    for plane in np.ndindex(*signals.shape[:-2]):
+        sigmas[plane] = _core.for_signal_to_noise(
+            signals[plane], work.runner(), variance=variances[plane], **numbers
+        )
+    return give_back(layout.restored(sigmas), taken.as_map())
 
 
 @overload

@@ -8,7 +8,7 @@ create_exception!(boxspline._core, Refusal, PyValueError, "An argument that the 
 create_exception!(boxspline._core, InUse, PyException, "Another call has a part of the output.");
 
 /// Remedies as the crate spells them, and as Python does.
-const SPELLINGS: [(&str, &str); 12] = [
+const SPELLINGS: [(&str, &str); 13] = [
     ("Method::FourDirection", "method=\"four_direction\""),
     ("Method::PrefilteredSectors", "method=\"prefiltered_sectors\""),
     ("Method::Prefiltered", "method=\"prefiltered\""),
@@ -19,6 +19,7 @@ const SPELLINGS: [(&str, &str); 12] = [
     ("Border::Renormalize", "mode=\"renormalize\""),
     ("the constant border", "cval"),
     ("the pre-filter's sigma", "prefilter_sigma"),
+    ("the bound of its block, which must come from this filter", "max_sigma"),
     ("with this filter", "with these arguments"),
     ("filter in windows", "a Dask array"),
 ];

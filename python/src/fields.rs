@@ -1,13 +1,15 @@
 //! The crate's `fields`.
 
 use boxspline::fields;
-use boxspline::ndarray::{Ix2, Ix3};
+use boxspline::ndarray::{Ix2, Ix3, Ix4};
+use boxspline::volume::VolumeStructure;
 use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
 
 use crate::arrays::{Readable, fixed, with_floats, with_view};
 use crate::kernels::{Columns, columns_of, entries_of};
 use crate::runner::Runner;
+use crate::volumes::matrix_of;
 
 macro_rules! defocus {
     ($($name:ident => $call:ident),*) => {$(
@@ -31,6 +33,24 @@ macro_rules! defocus {
     )*};
 }
 defocus!(defocus_from_depth => signed_defocus_from_depth, defocus_from_disparity => signed_defocus_from_disparity);
+
+#[pyfunction]
+#[pyo3(signature = (signal, runner, *, variance, target, widest))]
+pub fn for_signal_to_noise<'py>(
+    py: Python<'py>,
+    signal: Readable<'py>,
+    runner: &Runner,
+    variance: Readable<'py>,
+    target: f64,
+    widest: Option<f64>,
+) -> PyResult<Bound<'py, PyArray2<f32>>> {
+    with_floats!(signal.view(), signal => with_floats!(variance.view(), variance => {
+        let (signal, variance) = (fixed::<_, Ix2>(signal)?, fixed::<_, Ix2>(variance)?);
+        let widest = widest.unwrap_or(signal.nrows().max(signal.ncols()) as f64 / 4.0);
+        let sigmas = runner.run(py, |_| fields::for_signal_to_noise(&signal, &variance, target, widest));
+        Ok(sigmas?.into_pyarray(py))
+    }))
+}
 
 /// Sigmas, or one entry of some covariances.
 #[pyfunction]
@@ -88,5 +108,46 @@ impl StructureTensor {
         runner: &Runner,
     ) -> PyResult<Columns<'py>> {
         columns_of(py, runner.run(py, |_| self.0.along_fibres(along, across))?.iter(), entries_of)
+    }
+}
+
+#[pyclass(frozen)]
+pub struct VolumeTensor(VolumeStructure);
+
+#[pymethods]
+impl VolumeTensor {
+    /// From `(slices, rows, cols, channels)`.
+    #[new]
+    fn new(
+        py: Python<'_>,
+        volume: Readable<'_>,
+        gradient_sigma: f64,
+        window_sigma: f64,
+        runner: &Runner,
+    ) -> PyResult<Self> {
+        with_view!(volume.view(), volume => {
+            let volume = fixed::<_, Ix4>(volume)?;
+            runner.run(py, |_| VolumeStructure::new(&volume, gradient_sigma, window_sigma)).map(Self)
+        })
+    }
+
+    fn along_fibres<'py>(
+        &self,
+        py: Python<'py>,
+        along: f64,
+        across: f64,
+        runner: &Runner,
+    ) -> PyResult<Columns<'py>> {
+        columns_of(py, runner.run(py, |_| self.0.along_fibres(along, across))?.iter(), matrix_of)
+    }
+
+    fn along_layers<'py>(
+        &self,
+        py: Python<'py>,
+        along: f64,
+        across: f64,
+        runner: &Runner,
+    ) -> PyResult<Columns<'py>> {
+        columns_of(py, runner.run(py, |_| self.0.along_layers(along, across))?.iter(), matrix_of)
     }
 }

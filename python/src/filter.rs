@@ -1,6 +1,6 @@
 //! The crate's `Filter`. Images come with their channels first.
 
-use boxspline::ndarray::{ArrayView2, Axis, Ix2, Ix3};
+use boxspline::ndarray::{ArrayView2, Axis, Ix2, Ix3, Ix4};
 use boxspline::{Alpha, Border, Method};
 use pyo3::prelude::*;
 
@@ -9,6 +9,7 @@ use crate::errors::{choose, misfit};
 use crate::kernels::{Kernels, Prepared, with_map};
 use crate::planes::Stack;
 use crate::runner::Runner;
+use crate::volumes::{Covered, with_volume_map};
 use crate::windows::{self, Block, Window};
 
 /// What `boxspline._settings.Settings` holds.
@@ -74,7 +75,8 @@ impl Filter {
             .linear_light(settings.linear_light)
             .exact_variance(settings.exact_variance)
             .clamp_elongation(settings.clamp_elongation);
-        let setters = [boxspline::Filter::border_x, boxspline::Filter::border_y];
+        let setters =
+            [boxspline::Filter::border_x, boxspline::Filter::border_y, boxspline::Filter::border_z];
         for (mode, set) in settings.modes.iter().rev().zip(setters) {
             filter = set(filter, choose("mode", mode, &modes)?);
         }
@@ -120,6 +122,29 @@ impl Filter {
         crate::lines::run(self.0, &operands, out, runner, scatters)
     }
 
+    #[pyo3(signature = (operands, out, runner, *, scatters, block))]
+    fn run_volume(
+        &self,
+        operands: Operands<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+        scatters: bool,
+        block: Option<&Block>,
+    ) -> PyResult<()> {
+        let (kernels, block) = (operands.kernels.view(), block.map(Block::of_volume).transpose()?);
+        with_view!(operands.image.view(), volume => {
+            let volume = fixed::<_, Ix4>(volume)?;
+            let (_, slices, rows, cols) = volume.dim();
+            let grid = [slices, rows, cols];
+            let covered = block.map_or(Covered::all(grid), |block| block.1);
+            let (finish, block) = (Finish { weights: operands.weights.as_ref(), grid: &grid, out, runner }, block.map(|block| block.0));
+            with_volume_map!(kernels.volume(covered)?, map => finish.run(match scatters {
+                true => self.0.scatter_volume_task(&volume, map, block),
+                false => self.0.apply_volume_task(&volume, map, block),
+            }))
+        })
+    }
+
     fn refocus(
         &self,
         operands: Operands<'_>,
@@ -148,6 +173,12 @@ impl Filter {
         with_view!(operands.image.view(), image => with_floats!(positions.view(), positions => {
             let positions = fixed::<_, Ix2>(positions)?;
             let finish = Finish { weights: operands.weights.as_ref(), grid: &image.shape()[1..], out, runner };
+            if positions.ncols() == 3 {
+                let volume = fixed::<_, Ix4>(image.view())?;
+                return with_volume_map!(kernels.volume(Covered::all([1, 1, positions.nrows()]))?, map => {
+                    finish.run(self.0.sample_volume_task(&volume, &positions, map))
+                });
+            }
             let image = fixed::<_, Ix3>(image.view())?;
             with_map!(kernels.plane(0, (1, 1, positions.nrows()))?, |row| row.index_axis_move(Axis(0), 0), map => {
                 finish.run(self.0.sample_task(&image, &positions, map))
@@ -168,6 +199,11 @@ impl Filter {
         let finish = Finish { weights: operands.weights.as_ref(), grid: &shape[1..], out, runner };
         with_view!(operands.image.view(), values => with_floats!(positions.view(), positions => {
             let (positions, values) = (fixed::<_, Ix2>(positions)?, fixed::<_, Ix2>(values)?);
+            if let [_, slices, rows, cols] = shape[..] {
+                return with_volume_map!(kernels.volume(Covered::all([1, 1, positions.nrows()]))?, map => {
+                    finish.run(self.0.splat_volume_task((slices, rows, cols), &positions, values, map))
+                });
+            }
             with_map!(kernels.plane(0, (1, 1, positions.nrows()))?, |row| row.index_axis_move(Axis(0), 0), map => {
                 finish.run(self.0.splat_task((shape[1], shape[2]), &positions, values, map))
             })

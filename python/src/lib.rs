@@ -11,6 +11,7 @@ mod kernels;
 mod lines;
 mod planes;
 mod runner;
+mod volumes;
 mod windows;
 
 // The idle pools of `runner` rely on the GIL to be safe across a fork.
@@ -19,7 +20,10 @@ mod _core {
     #[pymodule_export]
     use super::errors::{InUse, Refusal};
     #[pymodule_export]
-    use super::fields::{StructureTensor, defocus_from_depth, defocus_from_disparity, stretch};
+    use super::fields::{
+        StructureTensor, VolumeTensor, defocus_from_depth, defocus_from_disparity,
+        for_signal_to_noise, stretch,
+    };
     #[pymodule_export]
     use super::filter::Filter;
     #[pymodule_export]
@@ -28,6 +32,8 @@ mod _core {
     use super::lines::round_into;
     #[pymodule_export]
     use super::runner::Runner;
+    #[pymodule_export]
+    use super::volumes::matrices;
     #[pymodule_export]
     use super::windows::Block;
 }

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use boxspline::volume::VolumeBlock;
 use boxspline::{Filter, max_sigma};
 use pyo3::prelude::*;
 
 use crate::errors::{misfit, raised};
+use crate::volumes::Covered;
 
 /// What `boxspline._grids.Window` holds.
 #[derive(FromPyObject)]
@@ -20,6 +22,7 @@ pub struct Block(Held);
 
 enum Held {
     Image(boxspline::Block),
+    Volume(VolumeBlock, Covered),
 }
 
 #[pymethods]
@@ -29,6 +32,7 @@ impl Block {
     fn held(&self) -> Vec<(usize, usize)> {
         let ranges = match &self.0 {
             Held::Image(block) => vec![block.rows(), block.cols()],
+            Held::Volume(block, _) => block.held().into(),
         };
         ranges.into_iter().map(|range| (range.start, range.end)).collect()
     }
@@ -38,6 +42,15 @@ impl Block {
     pub fn of_image(&self) -> PyResult<&boxspline::Block> {
         match &self.0 {
             Held::Image(block) => Ok(block),
+            Held::Volume(..) => Err(misfit()),
+        }
+    }
+
+    /// With the voxels that its map covers.
+    pub fn of_volume(&self) -> PyResult<(&VolumeBlock, Covered)> {
+        match &self.0 {
+            Held::Image(_) => Err(misfit()),
+            Held::Volume(block, covered) => Ok((block, *covered)),
         }
     }
 }
@@ -55,6 +68,22 @@ pub fn block(filter: Filter, window: &Window, scatters: bool) -> PyResult<Block>
                 false => filter.prefilter_sigma(roomy).block(shape, rows, cols, roomy),
             }
             .map(Held::Image)
+        }
+        (&[depth, height, width], [slices, rows, cols]) => {
+            let (whole, spans) = ([depth, height, width], [slices, rows, cols].map(Range::clone));
+            let widest = window.widest.min(max_sigma((depth.max(height), width)));
+            let block = match scatters {
+                true => filter.scatter_volume_block(whole.into(), spans, widest),
+                false => filter.volume_block(whole.into(), spans, widest),
+            };
+            block.map(|block| {
+                let ranges = if scatters { block.held() } else { block.window() };
+                let first = ranges.clone().map(|range| range.start);
+                Held::Volume(
+                    block,
+                    Covered { first, sides: ranges.map(|range| range.len()), whole },
+                )
+            })
         }
         _ => return Err(misfit()),
     };

@@ -227,3 +227,15 @@ def one_bad(shape, index, value):
 def test_errors_name_the_place_in_the_callers_array(call, words):
     with pytest.raises(ValueError, match=re.escape(words)):
         call()
+
+
+def test_the_sigma_for_a_signal_to_noise_honours_units_masks_and_labels():
+    flux, expected = np.full((2, 60, 70), 2.0), np.sqrt(100 * 9 / (4 * np.pi * 4))
+    find = bs.fields.for_signal_to_noise
+    assert_allclose(find(flux * u.Jy, 10, variance=9e6 * u.mJy**2)[:, 30, 35], expected, rtol=0.02)
+    labelled = xr.DataArray(flux, dims=("band", "y", "x"))
+    found = find(labelled.T, 10, variance=xr.DataArray([9, 36], dims="band"), axes=("y", "x"))
+    assert_allclose(found.isel(y=30, x=35), [expected, 2 * expected], rtol=0.02)
+    halved = np.ma.masked_array(flux[0], np.indices((60, 70)).sum(0) % 2)
+    assert_allclose(find(halved, 10, variance=9)[30, 35], np.sqrt(2) * expected, rtol=0.02)
+    assert (find(flux, 1e4, max_sigma=5) == 5).all()

@@ -300,7 +300,8 @@ impl Fragments {
         for (owner, &member) in members.iter().enumerate() {
             let Some((place, kernel)) = points[member as usize] else { continue };
             let mixed = if kernel.is_tilted() {
-                mixed_share(Pivoted::new(&kernel).variances[2] as f32)
+                let [_, middle, across] = Pivoted::new(&kernel).variances;
+                mixed_share(middle.min(across) as f32)
             } else {
                 0.0
             };

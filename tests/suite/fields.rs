@@ -120,7 +120,7 @@ fn the_sigma_for_a_signal_to_noise_is_the_least_that_reaches_it() {
     });
     counts.slice_mut(boxspline::ndarray::s![60..80, 30..70]).fill(f64::NAN);
     let (fluxes, variances) = (&counts * 1e-25, (&counts + 0.01) * 1e-50);
-    for (signal, variance, widest) in [(&counts, &counts, 60.0), (&fluxes, &variances, 45.0)] {
+    for (signal, variance, widest) in [(&counts, &counts, 50.0), (&fluxes, &variances, 45.0)] {
         let sigmas = boxspline::fields::for_signal_to_noise(signal, variance, 7.0, widest).unwrap();
         assert_eq!(sigmas.fold(0.0, |most: f32, &sigma| most.max(sigma)), widest as f32);
         for (pixel, &found) in sigmas.indexed_iter().step_by(389) {

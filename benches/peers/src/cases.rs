@@ -10,6 +10,9 @@ use crate::{common, oracle};
 
 pub const SIDE: usize = 2048;
 
+#[global_allocator]
+static HEAP: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
+
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads").install(work)
 }
@@ -104,4 +107,13 @@ pub fn print_ratios(name: &str, cases: Vec<Case<'_>>) {
     let times = crate::timing::race(cases);
     let ratios: Vec<_> = times[1..].iter().map(|time| format!("{:.2}", time / times[0])).collect();
     println!("| {name} | {} | {:.1} |", ratios.join(", "), times[0]);
+}
+
+/// Prints a row with the peak of the heap in MiB, and the seconds on two threads.
+pub fn print_memory(name: &str, work: impl FnOnce() + Send) {
+    HEAP.reset_peak_usage();
+    let (before, start) = (HEAP.current_usage(), std::time::Instant::now());
+    on_threads(2, work);
+    let (bytes, seconds) = (HEAP.peak_usage() - before, start.elapsed().as_secs_f64());
+    println!("| {name} | {} | {seconds:.1} |", bytes >> 20);
 }

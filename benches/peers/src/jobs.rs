@@ -1,12 +1,12 @@
 //! Real jobs, each over its plain twin.
 
-use boxspline::fields::{StructureTensor, signed_defocus_from_disparity};
+use boxspline::fields::{StructureTensor, for_signal_to_noise, signed_defocus_from_disparity};
 use boxspline::ndarray::{Array, Array2, Array3, Axis, Dimension};
-use boxspline::{Alpha, Border, Covariance, Filter, Map, Sample};
+use boxspline::{Alpha, Border, Covariance, Ellipses, Filter, Map, Sample};
 
-use crate::cases::print_ratios;
+use crate::cases::{SIDE, check, print_ratios, yardstick};
 use crate::timing::Case;
-use crate::{balls, oracle};
+use crate::{balls, common, oracle};
 
 const SHAPE: (usize, usize) = (1500, 2223);
 const PIXELS: usize = SHAPE.0 * SHAPE.1;
@@ -45,10 +45,15 @@ fn decoded(code: f64) -> f64 {
     if code < 0.04045 { code / 12.92 } else { ((code + 0.055) / 1.055).powf(2.4) }
 }
 
-pub fn jobs() {
-    let (floats, disparity) = balls::render(SHAPE);
+/// A photo, and the signed σ of each pixel.
+pub fn scene(shape: (usize, usize)) -> (Array3<f32>, Array2<f32>) {
+    let (photo, disparity) = balls::render(shape);
     let signed = signed_defocus_from_disparity(&disparity, 0.66, 1.0, |_| false).unwrap();
-    let signed = &signed * (WIDEST / signed.fold(0.0, |most: f32, sigma| sigma.abs().max(most)));
+    (photo, &signed * (WIDEST / signed.fold(0.0, |most: f32, sigma| sigma.abs().max(most))))
+}
+
+pub fn jobs() {
+    let (floats, signed) = scene(SHAPE);
     let (plain, sigmas, linear) =
         (Filter::default(), &signed.abs(), Filter::default().linear_light(true));
     let (unit, byte) = (|sample| sample, |sample| sample / 255.0);
@@ -84,10 +89,45 @@ pub fn jobs() {
         "each channel of 96, channels first",
         Case::new(planes.len(), move || first.apply_into(&planes, sigmas, &mut out).unwrap()),
     );
+    row("scatter", scatter(&grey, sigmas));
     row("scatter of one pixel in a thousand", scatter(&points, sigmas));
     let follow =
         || drop(StructureTensor::new(&grey, 0.7, 1.5).unwrap().edge_preserving(4.0, 0.01).unwrap());
     row("`StructureTensor::new` and `edge_preserving`", Case::new(PIXELS, follow));
+}
+
+/// Maps as users have them, and one that the crate makes.
+pub fn maps() {
+    println!("| Map | Y | Y in ns |\n|---|---|---|");
+    let (image, swirl) = (common::noise(SIDE), common::swirl(SIDE));
+    let [along, across, angle] = [
+        |kernel: &Covariance| kernel.sigmas().0,
+        |kernel: &Covariance| kernel.sigmas().1,
+        |kernel: &Covariance| kernel.orientation(),
+    ]
+    .map(|part| swirl.map(|kernel| part(kernel) as f32));
+    let map = Ellipses::new(&along, &across, &angle);
+    let mut out = Filter::default().apply(&image, map).unwrap();
+    check(SIDE, |pixel| out[pixel], 2e-3, |pixel| oracle::Taps::gaussian(swirl[pixel]));
+    let case =
+        Case::new(image.len(), || Filter::default().apply_into(&image, map, &mut out).unwrap());
+    print_ratios("the swirl as `Ellipses` of three `f32` arrays", vec![yardstick(), case]);
+
+    let counts = Array2::from_shape_fn(image.dim(), |(row, col)| {
+        let rate =
+            0.002 + 1.0 / (1.0 + (row as f32 - 900.0).hypot(col as f32 - 1100.0).powi(2) / 4e3);
+        f32::from(image[[row, col]] < rate)
+    });
+    let variance = &counts + 0.001;
+    let [poisson, given] = [&counts, &variance].map(|variance| {
+        Case::new(counts.len(), || {
+            drop(for_signal_to_noise(&counts, variance, 10.0, 256.0).unwrap())
+        })
+    });
+    print_ratios(
+        "`for_signal_to_noise`, σ 3 to 50: of counts, with a variance",
+        vec![yardstick(), poisson, given],
+    );
 }
 
 fn scatter<'a, T: Sample + Into<f64>>(

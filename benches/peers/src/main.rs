@@ -10,20 +10,27 @@ mod jobs;
 mod methods;
 #[path = "../../../tests/oracle/mod.rs"]
 mod oracle;
+mod points;
 mod shapes;
+#[path = "../../../examples/common/solids.rs"]
+mod solids;
 mod timing;
+mod volumes;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).collect();
     if chosen == ["turns"] {
         return cases::on_threads(1, take_turns);
     }
-    let tables: [(&str, fn()); 9] = [
+    let tables: [(&str, fn()); 12] = [
         ("speed", methods::speed),
         ("lines", shapes::lines),
         ("strips", shapes::strips),
         ("axis", shapes::axis),
         ("jobs", jobs::jobs),
+        ("maps", jobs::maps),
+        ("points", points::points),
+        ("volumes", volumes::volumes),
         ("scale", jobs::scale),
         ("ratios", methods::ratios),
         ("peers", methods::peers),

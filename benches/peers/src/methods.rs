@@ -5,12 +5,9 @@ use boxspline::ndarray::{Array2, Array3, s};
 use boxspline::{Covariance, Filter, Map, Method};
 use libblur::ThreadingPolicy;
 
-use crate::cases::{SIDE, Shape, check, gather, libblur_case, on_threads, yardstick};
+use crate::cases::{SIDE, Shape, check, gather, libblur_case, print_memory, yardstick};
 use crate::timing::{Case, race};
 use crate::{common, direct, oracle};
-
-#[global_allocator]
-pub static HEAP: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
 
 pub fn speed() {
     let (round, swirl, needle, rough) =
@@ -214,11 +211,9 @@ pub fn memory() {
         let image = Array2::from_shape_fn((side, side), |(row, col)| (row ^ col) as u8);
         let mut out = image.clone();
         for method in [Pyramid, FourDirection, PrefilteredSectors] {
-            HEAP.reset_peak_usage();
-            let (before, start) = (HEAP.current_usage(), std::time::Instant::now());
-            on_threads(2, || Filter::new(method).apply_into(&image, map, &mut out).unwrap());
-            let (bytes, seconds) = (HEAP.peak_usage() - before, start.elapsed().as_secs_f64());
-            println!("| {job} | `{method:?}` | {} | {seconds:.1} |", bytes >> 20);
+            print_memory(&format!("{job} | `{method:?}`"), || {
+                Filter::new(method).apply_into(&image, map, &mut out).unwrap()
+            });
         }
     };
     row("16384² `u8`, closure, σ 1 to 32", 16384, &|_, col| {
@@ -227,4 +222,11 @@ pub fn memory() {
     row("512² `u8`, σ 512 × 256, turning", 512, &|row, _| {
         Covariance::ellipse(512.0, 256.0, row as f64 / 163.0)
     });
+    let (photo, signed) = crate::jobs::scene((3120, 4160));
+    let photo = photo.mapv(|sample| (255.0 * sample) as u8);
+    let mut out = photo.clone();
+    print_memory("`refocus` of 13 megapixels of RGB `u8` | `Pyramid`", || {
+        Filter::default().refocus_task(&photo, &signed).run_into(&mut out).unwrap()
+    });
+    crate::volumes::memory();
 }
