@@ -347,6 +347,18 @@ impl Error {
         Err(Self::InvalidParameter { name, value, expected })
     }
 
+    /// Fails unless the σ of a pixel is from 0 to a `limit`.
+    pub(crate) fn check_sigma(pixel: (usize, usize), sigma: f64, limit: f64) -> Result<()> {
+        if !(sigma > 0.0 && sigma.is_finite()) {
+            crate::Covariance::isotropic(sigma).validate(Some(pixel))?;
+        }
+        if sigma <= limit {
+            Ok(())
+        } else {
+            Err(Self::KernelTooLarge { pixel: Some(pixel), sigma, limit })
+        }
+    }
+
     /// Fails unless the setting is a usable length.
     pub(crate) fn check_length(name: &'static str, value: f64) -> Result<()> {
         Self::check_parameter(name, value, value >= 0.0, "finite and at least 0")

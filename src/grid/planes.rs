@@ -156,7 +156,6 @@ impl<T: Copy + Default> Planes<T> {
     }
 
     /// Runs `work` on some of the planes as if there were no others.
-    #[cfg(feature = "volume")]
     pub fn with_planes<U>(&mut self, planes: Range<usize>, work: impl FnOnce(&mut Self) -> U) -> U {
         let whole = (self.start, self.count);
         (self.start, self.count) = (self.start + planes.start * self.plane_len, planes.len());

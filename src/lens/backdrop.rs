@@ -1,110 +1,113 @@
 //! What lies behind a layer, guessed from the farther pixels around it.
 //!
-//! It is a gather of the picture so far, weighted by which pixels are farther. It shows only through
-//! the layer's blurred edge, so it is made on a coarse grid.
-
-use std::ops::Range;
+//! It is a gather of the photo, weighted by which pixels are farther. It shows only through the
+//! layer's blurred edge, so it is made on a coarse grid.
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
-use ndarray::{Array3, ArrayView1, ArrayViewMut3, Axis, Ix3};
 
-use super::layers::{Layer, Layers};
+use super::layers::{Layer, label_of};
+use super::scene::{Buffers, Scene, view, view_mut};
 use crate::error::Result;
-use crate::filter::{Filter, zeros};
+use crate::filter::Filter;
+use crate::grid::planes::Planes;
 use crate::grid::rect::Rect;
-use crate::parallel;
 use crate::sample::Sample;
 use crate::simd::{self, Isa, LANES, Real, lane_indices, vectorised};
 
 /// After the colours: the share of farther pixels, and that of nearer ones.
 pub(super) const SHARES: usize = 2;
+/// The side of a piece, in pixels.
+const PIECE: usize = 256;
 
 pub(super) struct Backdrop<R> {
-    /// `(rows, planes, cols)`: the colours times the farther share, and then the [`SHARES`].
-    grid: Array3<R>,
-    region: Rect,
-    /// Pixels along a side of a cell.
-    side: usize,
+    /// The colours times the farther share, and then the [`SHARES`].
+    pub cells: Planes<R>,
+    pub level: u32,
 }
 
-impl<R: Real + Sample> Backdrop<R> {
-    pub fn new(
+/// The level on which a layer's widest σ is about one cell.
+pub(super) fn level_of(layer: Layer) -> u32 {
+    (layer.widest as usize).next_power_of_two().clamp(2, PIECE).ilog2()
+}
+
+impl<R: Real + Sample> Scene<'_, R> {
+    /// That of a layer, from these pixels.
+    pub fn backdrop(
+        &self,
         filter: Filter,
-        layers: &Layers,
         layer: Layer,
-        region: Rect,
-        picture: &Picture<R>,
-    ) -> Result<Self> {
-        let side = (layer.widest as usize).next_power_of_two().max(2);
-        let colours = picture.dim().1 - 1;
-        let mut grid = zeros(Ix3(
-            region.height().div_ceil(side),
-            colours + SHARES,
-            region.width().div_ceil(side),
-        ))?;
-        let (cols, scale) =
-            (region.x0 as usize..region.x1 as usize, R::of(1.0 / (side * side) as f64));
-        parallel::for_each(
-            grid.axis_chunks_iter_mut(Axis(0), 16).enumerate(),
-            |(band, mut grid): (usize, ArrayViewMut3<'_, R>)| {
-                let (mut sums, ones, isa) =
-                    (vec![R::zero(); cols.len()], vec![R::one(); cols.len()], Isa::new());
-                let mut spare = sums.clone();
-                for (row, mut planes) in grid.outer_iter_mut().enumerate() {
-                    let top = region.y0 as usize + (16 * band + row) * side;
-                    for (plane, mut cells) in planes.outer_iter_mut().enumerate() {
-                        sums.fill(R::zero());
-                        for y in top..(top + side).min(region.y1 as usize) {
-                            let labels = &line(layers.labels.row(y))[cols.clone()];
-                            let samples = &line(
-                                picture
-                                    .index_axis(Axis(0), y)
-                                    .index_axis_move(Axis(0), plane.min(colours)),
-                            )[cols.clone()];
-                            let counted = if plane <= colours {
-                                0..layer.label
-                            } else {
-                                layer.label + 1..u8::MAX
-                            };
-                            add_where(
-                                isa,
-                                &mut sums,
-                                if plane < colours { samples } else { &ones },
-                                labels,
-                                counted,
-                            );
-                        }
-                        let (mut halves, mut spare) = (&mut sums[..], &mut spare[..]);
-                        for _ in 0..side.ilog2() {
-                            let len = add_pairs(halves, spare);
-                            (halves, spare) = (&mut spare[..len], halves);
-                        }
-                        cells.iter_mut().zip(&*halves).for_each(|(cell, &sum)| *cell = sum * scale);
-                    }
-                }
-                Ok(())
-            },
-        )?;
-        let sigma = (layer.widest / side as f32).max(0.5);
-        Ok(Self { grid: filter.channel_axis(Axis(1)).apply(&grid, sigma)?, region, side })
+        pixels: Rect,
+        buffers: &mut Buffers<R>,
+    ) -> Result<Backdrop<R>> {
+        let (level, planes) = (level_of(layer), self.colours.len() + SHARES);
+        let (cells, pool) = (pixels.coarsened((level, level)), &mut buffers.planes);
+        let binned = self.in_pieces((cells, planes), PIECE >> level, pool, &|piece, buffers| {
+            self.binned(layer.label, level, piece, buffers).map(Some)
+        })?;
+        let (mut cells, sigma) = (pool.take(cells, planes)?, layer.widest / (1 << level) as f32);
+        filter.apply_into(&view(&binned, planes), sigma.max(0.5), &mut view_mut(&mut cells))?;
+        pool.give(binned);
+        Ok(Backdrop { cells, level })
     }
 
-    /// Sets `values` to each plane at eight neighbours, between the cells around each. `first`
-    /// counts from the region's left edge, and is a multiple of eight.
+    /// The means in some cells.
+    fn binned(
+        &self,
+        label: i32,
+        level: u32,
+        cells: Rect,
+        buffers: &mut Buffers<R>,
+    ) -> Result<Planes<R>> {
+        let Rect { x0, y0, x1, y1 } = cells;
+        let rect = Rect { x0: x0 << level, y0: y0 << level, x1: x1 << level, y1: y1 << level };
+        let sigmas = buffers.sigmas.load(self.sigmas, rect, &[0])?;
+        let (photo, colours) =
+            (buffers.planes.load(self.photo, rect, self.colours)?, self.colours.len());
+        let mut means = buffers.planes.take(cells, colours + SHARES)?;
+        let [ones, mut sums, mut spare] = [(); 3].map(|()| vec![R::one(); rect.width()]);
+        let scale = R::of(0.25_f64.powi(level as i32));
+        vectorised!(Isa::new(), _ => for row in cells.rows() {
+            for plane in 0..colours + SHARES {
+                let (least, most) = if plane <= colours { (i32::MIN, label - 1) } else { (label + 1, i32::MAX) };
+                sums.fill(R::zero());
+                for y in row << level..(row + 1) << level {
+                    let terms = if plane < colours { photo.row(plane, y) } else { &ones };
+                    for ((sum, &sigma), &term) in sums.iter_mut().zip(sigmas.row(0, y)).zip(terms) {
+                        *sum += if (label_of(sigma) >= least) & (label_of(sigma) <= most) { term } else { R::zero() };
+                    }
+                }
+                for halving in 0..level {
+                    let pairs = sums[..rect.width() >> halving].as_chunks::<2>().0;
+                    spare.iter_mut().zip(pairs).for_each(|(sum, pair)| *sum = pair[0] + pair[1]);
+                    std::mem::swap(&mut sums, &mut spare);
+                }
+                means.row_mut(plane, row).iter_mut().zip(&sums).for_each(|(mean, &sum)| *mean = sum * scale);
+            }
+        });
+        buffers.sigmas.give(sigmas);
+        buffers.planes.give(photo);
+        Ok(means)
+    }
+}
+
+impl<R: Real> Backdrop<R> {
+    /// Sets `values` to each plane at eight neighbours, between the cells around each.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn sample<S: Simd>(&self, simd: S, first: usize, y: isize, values: &mut [[R; LANES]]) {
-        let (rows, planes, cols) = self.grid.dim();
-        let per_side = (self.side as f32).recip();
-        let place = |offset: usize| (offset as f32 + 0.5) * per_side - 0.5;
-        let row = place((y - self.region.y0) as usize).max(0.0);
+    pub fn sample<S: Simd>(&self, simd: S, (x, y): (isize, isize), values: &mut [[R; LANES]]) {
+        let (rect, grid) = (self.cells.rect(), self.cells.stack(0));
+        let (rows, cols, per_side) =
+            (rect.height(), rect.width(), ((1 << self.level) as f32).recip());
+        let [first, line] = [x - (rect.x0 << self.level), y - (rect.y0 << self.level)];
+        let place = |offset: isize| (offset as f32 + 0.5) * per_side - 0.5;
+        let row = place(line).max(0.0);
         let (above, down) =
             ((row as usize).min(rows - 1), R::of((row - row as usize as f32).into()));
-        let (grid, below) = (self.grid.as_slice().unwrap_or_default(), (above + 1).min(rows - 1));
+        let [above, below] = [above, (above + 1).min(rows - 1)].map(|row| row * grid.stride);
 
         // Each cell counts for the pixels within a side of its centre.
-        let start = (first >> self.side.ilog2()).saturating_sub(1);
-        let end = (((first + LANES - 1) >> self.side.ilog2()) + 2).min(cols);
+        let start = (place(first) as usize).min(cols - 1);
+        let end = (place(first + LANES as isize - 1) as usize + 2).min(cols);
         let places = ((lane_indices(simd).to_float::<f32x8<S>>() * per_side) + place(first))
             .max(0.0)
             .min((cols - 1) as f32);
@@ -112,40 +115,10 @@ impl<R: Real + Sample> Backdrop<R> {
         for col in start..end {
             let shares = R::widen((-(places - col as f32).abs() + 1.0).max(0.0));
             for (plane, values) in values.iter_mut().enumerate() {
-                let (top, bottom) = (
-                    grid[(above * planes + plane) * cols + col],
-                    grid[(below * planes + plane) * cols + col],
-                );
-                simd::accumulate(
-                    shares,
-                    R::Vector::splat(simd, top + down * (bottom - top)),
-                    values,
-                    0,
-                );
+                let cells = &grid.data[plane * grid.plane_len + col..];
+                let between = cells[above] + down * (cells[below] - cells[above]);
+                simd::accumulate(shares, R::Vector::splat(simd, between), values, 0);
             }
         }
     }
-}
-
-fn add_where<R: Real>(isa: Isa, sums: &mut [R], terms: &[R], labels: &[u8], counted: Range<u8>) {
-    let Range { start, end } = counted;
-    vectorised!(isa, _ => for ((sum, &label), &term) in sums.iter_mut().zip(labels).zip(terms) {
-        *sum += if (label >= start) & (label < end) { term } else { R::zero() };
-    });
-}
-
-/// Returns how many sums there are.
-fn add_pairs<R: Real>(terms: &[R], sums: &mut [R]) -> usize {
-    let (pairs, last) = terms.as_chunks::<2>();
-    sums.iter_mut().zip(pairs).for_each(|(sum, pair)| *sum = pair[0] + pair[1]);
-    sums[pairs.len()..][..last.len()].copy_from_slice(last);
-    terms.len().div_ceil(2)
-}
-
-/// The picture so far, as `(rows, planes, cols)`: the colours, and then how much has covered it.
-pub(super) type Picture<R> = Array3<R>;
-
-/// A row of an array in standard order.
-pub(super) fn line<T>(row: ArrayView1<'_, T>) -> &[T] {
-    row.to_slice().expect("the array is in standard order")
 }

@@ -1,70 +1,82 @@
 //! The pixels by depth. Those with a σ under 1 are one layer, and on either side of the focus each
 //! octave of σ is another.
 
-use ndarray::{Array2, ArrayView2};
-
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
-use crate::filter::zeros;
+use crate::grid::planes::Planes;
 use crate::grid::rect::Rect;
-use crate::map::max_sigma;
+use crate::simd::{Isa, vectorised};
 
-/// The label of the layer in focus. Nearer layers have greater ones.
-const FOCUS: u8 = 128;
+/// A layer reaches so many σ. What lies beyond is 1e-5 of it.
+const REACH: f32 = 4.5;
+/// The pixels of a row that are surveyed together.
+const RUN: usize = 32;
 
-pub(super) struct Layers {
-    /// Without their signs.
-    pub sigmas: Array2<f32>,
-    pub labels: Array2<u8>,
-    /// From far to near.
-    pub list: Vec<Layer>,
-}
-
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(super) struct Layer {
-    pub label: u8,
+    pub label: i32,
     /// Around its pixels.
     pub bounds: Rect,
+    /// It is NaN if any σ is.
     pub widest: f32,
 }
 
-impl Layers {
-    pub fn new(mut sigmas: Array2<f32>) -> Result<Self> {
-        check(sigmas.view())?;
-        let mut labels = zeros(sigmas.raw_dim())?;
-        labels.zip_mut_with(&sigmas, |label, &sigma| {
-            let octave = ((sigma.abs().to_bits() >> 23) as u8).saturating_sub(126);
-            *label = if sigma < 0.0 { FOCUS - octave } else { FOCUS + octave };
-        });
-        sigmas.mapv_inplace(f32::abs);
-        let mut list = vec![Layer::default(); 256];
-        for (y, (labels, sigmas)) in (0..).zip(labels.rows().into_iter().zip(sigmas.rows())) {
-            let (mut sigmas, mut x) = (sigmas.to_slice().unwrap_or_default(), 0);
-            for run in labels.to_slice().unwrap_or_default().chunk_by(u8::eq) {
-                let (label, own) = (run[0], sigmas.split_off(..run.len()).unwrap_or_default());
-                let Layer { bounds, widest, .. } = list[usize::from(label)];
-                let widest =
-                    own.iter().fold(widest.to_bits(), |widest, sigma| widest.max(sigma.to_bits()));
-                let pixels = Rect::of_shape((1, run.len())).moved_to(x, y);
-                list[usize::from(label)] =
-                    Layer { label, bounds: bounds.union(pixels), widest: f32::from_bits(widest) };
-                x = pixels.x1;
-            }
-        }
-        list.retain(|layer| !layer.bounds.is_empty());
-        Ok(Self { sigmas, labels, list })
+impl Layer {
+    pub fn reach(self) -> usize {
+        (REACH * self.widest) as usize + 2
+    }
+
+    pub fn around(self, rect: Rect) -> Rect {
+        rect.grown((self.reach(), self.reach()))
     }
 }
 
-fn check(sigmas: ArrayView2<'_, f32>) -> Result<()> {
-    let limit = max_sigma(sigmas.dim());
-    let is_valid = |sigma: &f32| sigma.abs() <= limit as f32;
-    // The first pass vectorises, and the second stops at the fault.
-    let has_fault = sigmas.fold(false, |found, sigma| found | !is_valid(sigma));
-    let mut faults =
-        sigmas.indexed_iter().take_while(|_| has_fault).filter(|(_, sigma)| !is_valid(sigma));
-    let Some((pixel, sigma)) = faults.next() else { return Ok(()) };
-    let (pixel, sigma) = (Some(pixel), f64::from(sigma.abs()));
-    Covariance::isotropic(sigma).validate(pixel)?;
-    Err(Error::KernelTooLarge { pixel, sigma, limit })
+/// That of the layer in focus is 0, and nearer layers have greater ones.
+#[cfg_attr(not(unoptimised), inline(always))]
+pub(super) fn label_of(sigma: f32) -> i32 {
+    let octave = ((sigma.abs().to_bits() >> 23) as i32 - 126).max(0);
+    if sigma < 0.0 { -octave } else { octave }
+}
+
+/// From far to near.
+#[derive(Default)]
+pub(super) struct Layers(pub Vec<Layer>);
+
+impl Layers {
+    pub fn of(sigmas: &Planes<f32>) -> Self {
+        let (mut layers, rect) = (Self::default(), sigmas.rect());
+        vectorised!(Isa::new(), _ => for y in rect.rows() {
+            for (run, x) in sigmas.row(0, y).chunks(RUN).zip(rect.cols().step_by(RUN)) {
+                let bounds = Rect::of_shape((1, run.len())).moved_to(x, y);
+                let (mut label, mut is_last) = (i32::MIN, false);
+                while !is_last {
+                    // The next label in the run, and then its widest σ. On bits, these vectorise.
+                    let (mut next, mut widest, mut last) = (i32::MAX, 0, i32::MIN);
+                    for own in run.iter().map(|&sigma| label_of(sigma)) {
+                        (next, last) = (next.min(if own > label { own } else { i32::MAX }), last.max(own));
+                    }
+                    for &sigma in run {
+                        widest = widest.max(if label_of(sigma) == next { sigma.abs().to_bits() } else { 0 });
+                    }
+                    (label, is_last) = (next, next == last);
+                    layers.add(Layer { label, bounds, widest: f32::from_bits(widest) });
+                }
+            }
+        });
+        layers
+    }
+
+    #[inline]
+    pub fn add(&mut self, part: Layer) {
+        let index = self.0.partition_point(|layer| layer.label < part.label);
+        match self.0.get_mut(index).filter(|layer| layer.label == part.label) {
+            Some(layer) => {
+                layer.bounds = layer.bounds.union(part.bounds);
+                layer.widest = f32::from_bits(layer.widest.to_bits().max(part.widest.to_bits()));
+            }
+            None => self.0.insert(index, part),
+        }
+    }
+
+    pub fn find(&self, label: i32) -> Option<Layer> {
+        self.0.iter().copied().find(|layer| layer.label == label)
+    }
 }

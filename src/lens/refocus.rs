@@ -1,23 +1,27 @@
-//! The public call. It is linear in the photo, so it runs as an engine.
+//! The public call.
 
-use ndarray::{Array, Array2, ArrayRef, ArrayRef2, Axis, Dimension};
+use std::sync::{Mutex, PoisonError};
 
-use super::backdrop::line;
-use super::composite::Lens;
+use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
+
+use super::engine::Lens;
 use super::layers::Layers;
 use crate::border::Border;
 use crate::convert::{Direction, Input};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, zeros};
+use crate::filter::Filter;
 use crate::grid::canvas::Canvas;
 use crate::grid::edges::{Edges, Frame};
-use crate::grid::planes::{Planes, Source};
-use crate::grid::rect::{Rect, RowPart};
-use crate::progress::Monitor;
+use crate::grid::planes::Planes;
+use crate::map::max_sigma;
+use crate::parallel::ScratchPool;
 use crate::sample::{Sample, Samples, SamplesMut};
-use crate::simd::{Isa, Real};
+use crate::simd::Isa;
 use crate::task::{Arrangement, Extras, Setup, Task, only};
-use crate::tile::{self, Gather, Sources, TileSize};
+use crate::tile;
+
+/// Writes the signed σ of one row.
+type ReadRow<'a> = &'a (dyn Fn(usize, &mut [f32]) + Sync);
 
 impl Filter {
     /// Blurs a photo as a lens would, where near things hide far ones.
@@ -28,8 +32,7 @@ impl Filter {
     /// blurred subject has a soft edge. What that edge uncovers is guessed from around it.
     ///
     /// Use it with [`linear_light`](Self::linear_light), as a lens mixes light. A photo has nothing
-    /// beyond its edge, so every border but `Wrap` reflects. The call holds about five float copies
-    /// of the photo.
+    /// beyond its edge, so every border but `Wrap` reflects.
     ///
     /// # Errors
     ///
@@ -65,11 +68,13 @@ impl Filter {
             Error::check_shape("map", signed_sigmas.shape(), &sides)
                 .map_err(|error| error.with_channel_hint(photo.shape()))?;
             Ok(Setup::new(given, sides, move |extras, out| {
-                let mut sigmas = zeros(signed_sigmas.raw_dim())?;
-                sigmas.zip_mut_with(signed_sigmas, |narrow, sigma| {
-                    *narrow = sigma.sample_value() as f32
-                });
-                filter.run_refocus(pixels, sigmas, extras, only(out))
+                let read = |row: usize, out: &mut [f32]| {
+                    ndarray::aview_mut1(out)
+                        .zip_mut_with(&signed_sigmas.row(row), |narrow, sigma| {
+                            *narrow = sigma.sample_value() as f32
+                        })
+                };
+                filter.run_refocus(pixels, &read, extras, only(out))
             }))
         })
     }
@@ -77,93 +82,74 @@ impl Filter {
     fn run_refocus(
         &self,
         pixels: Samples<'_>,
-        sigmas: Array2<f32>,
+        read: ReadRow<'_>,
         extras: Extras<'_>,
         out: SamplesMut<'_>,
     ) -> Result<()> {
         self.check_settings()?;
-        let borders = [self.border_y, self.border_x]
+        let [border_y, border_x] = [self.border_y, self.border_x]
             .map(|border| if border == Border::Wrap { border } else { Border::Reflect });
         let filter = Filter::new(self.method)
             .exact_variance(self.exact_variance)
-            .border_y(borders[0])
-            .border_x(borders[1]);
-        let (lens, (rows, cols, channels)) =
-            (Lens { filter, borders, layers: Layers::new(sigmas)? }, pixels.dim());
+            .border_y(border_y)
+            .border_x(border_x);
+        let (rows, cols, channels) = pixels.dim();
         if rows.min(cols).min(channels) == 0 {
             return Ok(());
         }
+        let frame = Frame {
+            rows: Edges::whole(border_y, 0..rows as isize),
+            cols: Edges::whole(border_x, 0..cols as isize),
+        };
+        let (sigmas, layers) = surveyed(&frame, read)?;
         let format = pixels.format();
         let input = Input {
             pixels,
             weights: extras.image_weights(),
             channels: 0..channels,
             white: format.full_scale(),
-            frame: lens.frame(),
+            frame: frame.clone(),
             options: self.options,
             direction: Direction::Gather,
             isa: Isa::new(),
         };
-        let gather = if format.fits_f32 { gather::<f32> } else { gather::<f64> };
-        gather(&lens, &input, out)
-    }
-}
-
-fn gather<R: Real + Sample>(lens: &Lens, input: &Input<'_>, out: SamplesMut<'_>) -> Result<()> {
-    tile::gather::<R>(lens, input, out, Monitor::default())
-}
-
-impl Lens {
-    fn frame(&self) -> Frame {
-        let image = Rect::of_shape(self.layers.labels.dim());
-        Frame {
-            rows: Edges::whole(self.borders[0], image.rows()),
-            cols: Edges::whole(self.borders[1], image.cols()),
+        if format.fits_f32 {
+            let lens =
+                Lens::<f32> { filter, frame, sigmas, layers, buffers: ScratchPool::default() };
+            tile::gather(&lens, &input, out, extras.monitor)
+        } else {
+            let lens =
+                Lens::<f64> { filter, frame, sigmas, layers, buffers: ScratchPool::default() };
+            tile::gather(&lens, &input, out, extras.monitor)
         }
     }
 }
 
-/// All the work is shared, and a tile only copies its part.
-impl<R: Real + Sample> Gather<R> for Lens {
-    fn domain(&self) -> Rect {
-        self.frame().held()
-    }
-
-    fn reached(&self, _: Rect) -> Rect {
-        self.frame().held()
-    }
-
-    fn tile_size(&self, region: Rect) -> TileSize {
-        TileSize::of_height(128, region)
-    }
-
-    fn tile_bytes(&self, _: Rect) -> usize {
-        0
-    }
-
-    fn share(
-        &self,
-        image: &dyn Source<R>,
-        planes: usize,
-        _: Monitor<'_>,
-    ) -> Result<Vec<Canvas<R>>> {
-        let mut whole = Planes::zeroed(self.frame().held(), planes)?;
-        image.load(&Vec::from_iter(0..planes), &mut whole)?;
-        let (picture, mut canvas) = (self.composite(&whole)?, Canvas::new(self.frame(), planes));
-        canvas.fill(|rect, band| {
-            for plane in 0..planes {
-                for (row, y) in band.rows_mut(plane, 0..rect.width())?.zip(rect.y0 as usize..) {
-                    row.copy_from_slice(line(
-                        picture.index_axis(Axis(0), y).index_axis_move(Axis(0), plane),
-                    ));
-                }
+/// A copy of the sigmas, and their layers.
+fn surveyed(frame: &Frame, read: ReadRow<'_>) -> Result<(Canvas<f32>, Layers)> {
+    let (mut sigmas, layers) = (Canvas::new(frame.clone(), 1), Mutex::new(Layers::default()));
+    sigmas.fill(|rect, band| {
+        let mut part = Planes::zeroed(rect, 1)?;
+        for (row, y) in band.rows_mut(0, 0..rect.width())?.zip(rect.rows()) {
+            read(y as usize, row);
+            part.row_mut(0, y).copy_from_slice(row);
+        }
+        let (own, mut layers) =
+            (Layers::of(&part), layers.lock().unwrap_or_else(PoisonError::into_inner));
+        own.0.into_iter().for_each(|layer| layers.add(layer));
+        Ok(())
+    })?;
+    let (layers, photo) =
+        (layers.into_inner().unwrap_or_else(PoisonError::into_inner), frame.held());
+    let limit = max_sigma((photo.height(), photo.width()));
+    if !layers.0.iter().all(|layer| layer.widest <= limit as f32) {
+        let mut line = vec![0.0; photo.width()];
+        for row in 0..photo.height() {
+            read(row, &mut line);
+            for (col, sigma) in line.iter().enumerate() {
+                Error::check_sigma((row, col), sigma.abs().into(), limit)?;
             }
-            Ok(())
-        })?;
-        Ok(vec![canvas])
+        }
     }
-
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>> {
-        from.level(1).load(from.planes, out).map(|()| Vec::new())
-    }
+    Ok((sigmas, layers))
 }

@@ -4,7 +4,6 @@ use super::slabs::{Cut, Operand, strides_of};
 use crate::axis::{AxisEngine, Widths};
 use crate::border::Border;
 use crate::convert::{Direction, Input};
-use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::grid::edges::{Edges, Frame};
@@ -75,10 +74,7 @@ impl Filter {
         }
         let limit = max_sigma((1, lines.data.shape()[lines.axis]));
         if let Some((pixel, sigma)) = lines.sigmas.first_outside(limit) {
-            if !(sigma > 0.0 && sigma.is_finite()) {
-                Covariance::isotropic(sigma).validate(Some(pixel))?;
-            }
-            return Err(Error::KernelTooLarge { pixel: Some(pixel), sigma, limit });
+            Error::check_sigma(pixel, sigma, limit)?;
         }
         match lines.weights.and_then(|weights| weights.first_outside(f64::MAX)) {
             Some((pixel, value)) => Err(Error::InvalidSample { array: "weight", pixel, value }),

@@ -11,7 +11,7 @@ use crate::{common, oracle};
 pub const SIDE: usize = 2048;
 
 #[global_allocator]
-static HEAP: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
+pub static HEAP: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
 
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads").install(work)

@@ -5,8 +5,8 @@ use boxspline::fields::StructureTensor;
 use boxspline::ndarray::{Array, Array1, Array2, Axis, Dimension, Ix1, Ix3, s};
 use boxspline::{Border, Covariance, Filter, blur, blur_axis};
 
-use crate::cases::{SIDE, gather, print_ratios, uniform, yardstick};
-use crate::methods::HEAP;
+use crate::cases::{HEAP, SIDE, gather, print_ratios, uniform, yardstick};
+
 use crate::timing::{Case, race};
 use crate::{common, oracle};
 

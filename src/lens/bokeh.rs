@@ -1,0 +1,133 @@
+//! A layer as it is scattered: its colours and then its coverage, each pixel under its own σ.
+//!
+//! A wide layer is halved, scattered on that coarse level, and doubled again. The halvings and the
+//! doublings carry a part of each variance, and a cell takes the mean of what its pixels have left.
+
+use ndarray::Axis;
+
+use super::layers::{Layer, label_of};
+use super::scene::{Buffers, Scene, view, view_mut};
+use crate::error::Result;
+use crate::filter::Filter;
+use crate::grid::halving::HALVING_VARIANCE;
+use crate::grid::planes::{Planes, Pool};
+use crate::grid::rect::Rect;
+use crate::pyramid::nodes::step::Step;
+use crate::sample::Sample;
+use crate::simd::{Isa, Real, vectorised};
+
+/// On coarser levels the margins of the pieces cost more than the scatter saves.
+const COARSEST: u32 = 3;
+/// The side of a piece, in cells.
+const PIECE: usize = 64;
+
+/// The level on which each σ of a layer is at least two cells.
+pub(super) fn level_of(layer: Layer) -> u32 {
+    layer.label.unsigned_abs().saturating_sub(2).min(COARSEST)
+}
+
+impl<R: Real + Sample> Scene<'_, R> {
+    /// The scatter of a layer's pixels within some `cells` of a level.
+    pub fn bokeh(
+        &self,
+        filter: Filter,
+        (label, level): (i32, u32),
+        cells: Rect,
+        buffers: &mut Buffers<R>,
+    ) -> Result<Planes<R>> {
+        let (colours, isa) = (self.colours.len(), Isa::new());
+        let halved = |piece, buffers: &mut Buffers<R>| {
+            let mut rects = vec![piece];
+            (0..2 * level as usize).for_each(|turn| rects.push(Step::Turn.source_of(rects[turn])));
+            let Some(mut alone) = self.alone(label, level, rects[rects.len() - 1], buffers)? else {
+                return Ok(None);
+            };
+            for &rect in rects.iter().rev().skip(1) {
+                let next = Step::Turn.apply(isa, &alone, rect, &mut buffers.planes)?;
+                buffers.planes.give(std::mem::replace(&mut alone, next));
+            }
+            Ok(Some(alone))
+        };
+        let alone = match level {
+            0 => halved(cells, buffers)?,
+            _ => Some(self.in_pieces((cells, colours + 2), PIECE, &mut buffers.planes, &halved)?),
+        };
+        let Some(alone) = alone else { return buffers.planes.take_zeroed(cells, colours + 1) };
+
+        let (mut sigmas, area) = (buffers.sigmas.take(cells, 1)?, 4_f32.powi(level as i32));
+        let carried = 2.0 * HALVING_VARIANCE * (area - 1.0) / 3.0;
+        let sums = alone.flat(colours).iter().zip(alone.flat(colours + 1));
+        vectorised!(isa, _ => for (sigma, (&coverage, &variance)) in sigmas.flat_mut(0).iter_mut().zip(sums) {
+            let rest = (variance / coverage).as_f64() as f32 - carried;
+            *sigma = if rest > 0.0 { (rest / area).sqrt() } else { 0.0 };
+        });
+        let mut spread = buffers.planes.take(cells, colours + 1)?;
+        filter.scatter_into(
+            &view(&alone, colours + 1),
+            view(&sigmas, 1).index_axis_move(Axis(0), 0),
+            &mut view_mut(&mut spread),
+        )?;
+        buffers.sigmas.give(sigmas);
+        buffers.planes.give(alone);
+        Ok(spread)
+    }
+
+    /// A layer's colours, its coverage and its variances, with zeros for the other pixels. All are
+    /// times the area of a cell, as doubling divides by that.
+    fn alone(
+        &self,
+        label: i32,
+        level: u32,
+        rect: Rect,
+        buffers: &mut Buffers<R>,
+    ) -> Result<Option<Planes<R>>> {
+        let (sigmas, colours) = (buffers.sigmas.load(self.sigmas, rect, &[0])?, self.colours.len());
+        let is_own = |sigma: f32| label_of(sigma) == label;
+        let has_any = vectorised!(Isa::new(), _ => rect.rows().any(|y| {
+            sigmas.row(0, y).iter().fold(false, |found, &sigma| found | is_own(sigma))
+        }));
+        let mut alone = has_any.then(|| buffers.planes.take(rect, colours + 2)).transpose()?;
+        if let Some(alone) = &mut alone {
+            alone.with_planes(0..colours, |planes| self.photo.load(self.colours, planes))?;
+            let area = R::of(4_f64.powi(level as i32));
+            vectorised!(Isa::new(), _ => for y in rect.rows() {
+                for plane in 0..colours + 2 {
+                    for (sample, &sigma) in alone.row_mut(plane, y).iter_mut().zip(sigmas.row(0, y)) {
+                        let other = R::of(if plane == colours { 1.0 } else { sigma * sigma }.into());
+                        let own = if plane < colours { *sample } else { other };
+                        *sample = if is_own(sigma) { own * area } else { R::zero() };
+                    }
+                }
+            });
+        }
+        buffers.sigmas.give(sigmas);
+        Ok(alone)
+    }
+}
+
+/// The cells of a level from which some pixels are doubled.
+pub(super) fn cells_under(pixels: Rect, level: u32) -> Rect {
+    let margin = 2 * level.min(2) as usize;
+    pixels.coarsened((level, level)).grown((margin, margin))
+}
+
+/// At least some `pixels` of the planes on a level.
+pub(super) fn doubled<R: Real>(
+    mut planes: Planes<R>,
+    level: u32,
+    pixels: Rect,
+    pool: &mut Pool<R>,
+) -> Result<Planes<R>> {
+    for level in (1..=level).rev() {
+        let mut part = pool.take_zeroed(cells_under(pixels, level), planes.count())?;
+        part.paste(0, &planes);
+        pool.give(std::mem::replace(&mut planes, part));
+        for _ in 0..2 {
+            let mut finer =
+                pool.take_zeroed(Step::Turn.source_of(planes.rect()), planes.count())?;
+            Step::Turn.spread(Isa::new(), &planes, &mut finer, pool)?;
+            pool.give(std::mem::replace(&mut planes, finer));
+        }
+    }
+    Ok(planes)
+}
