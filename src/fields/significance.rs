@@ -170,20 +170,25 @@ impl Ladder {
             )| {
                 let (mut is_open, mut found) = (false, [0.0; 64]);
                 vectorised!(Isa::new(), _ => for (first, (sigmas, ratios)) in (0..).step_by(64).zip(sigmas.chunks_mut(64).zip(ratios.chunks_mut(64))) {
-                    let mut arrives = false;
-                    for ((found, own), (signal, variance)) in found.iter_mut().zip(&*sigmas).zip(signals[first..].iter().zip(&variances[first..])) {
-                        *found = gain * signal / variance.sqrt();
-                        let has_reached = *found >= 1.0;
-                        (arrives, is_open) = (arrives | (own.is_nan() & has_reached), is_open | (own.is_nan() & !has_reached));
+                    if !sigmas.iter().fold(false, |any, own| any | own.is_nan()) {
+                        continue;
                     }
-                    for ((own, &before), &now) in sigmas.iter_mut().zip(&*ratios).zip(&found).take_while(|_| arrives) {
+                    let found = &mut found[..sigmas.len()];
+                    for (found, (signal, variance)) in found.iter_mut().zip(signals[first..].iter().zip(&variances[first..])) {
+                        *found = gain * signal / variance.sqrt();
+                    }
+                    let (mut open, mut arrivals) = (0, 0);
+                    for (own, &found) in sigmas.iter().zip(&*found) {
+                        (open, arrivals) = (open + u32::from(own.is_nan()), arrivals + u32::from(own.is_nan() & (found >= 1.0)));
+                    }
+                    is_open |= open > arrivals;
+                    for ((own, &before), &now) in sigmas.iter_mut().zip(&*ratios).zip(&*found).take_while(|_| arrivals > 0) {
                         if own.is_nan() && now >= 1.0 {
                             let back = now.ln() / (now / before).ln();
                             *own = sigma as f32 * if back > 0.0 { (-span * back).exp2() } else { 1.0 };
                         }
                     }
-                    let len = ratios.len();
-                    ratios.copy_from_slice(&found[..len]);
+                    ratios.copy_from_slice(found);
                 });
                 Ok(is_open)
             },

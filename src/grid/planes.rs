@@ -169,7 +169,10 @@ impl<T: Copy + Default> Planes<T> {
         let mut picked = pool.take(Rect::of_shape((1, columns.len())), self.count)?;
         for plane in 0..self.count {
             let (from, to) = (self.flat(plane), picked.flat_mut(plane));
-            to.iter_mut().zip(columns).for_each(|(to, &col)| *to = from[col as usize]);
+            for (index, (to, &col)) in to.iter_mut().zip(columns).enumerate() {
+                simd::prefetch_ahead(from, columns, index);
+                *to = from[col as usize];
+            }
         }
         Ok(picked)
     }

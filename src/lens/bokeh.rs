@@ -10,7 +10,7 @@ use super::scene::{Buffers, Scene, view, view_mut};
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::grid::halving::HALVING_VARIANCE;
-use crate::grid::planes::{Planes, Pool};
+use crate::grid::planes::{Planes, Pool, Stack};
 use crate::grid::rect::Rect;
 use crate::pyramid::nodes::step::Step;
 use crate::sample::Sample;
@@ -89,14 +89,17 @@ impl<R: Real + Sample> Scene<'_, R> {
         let mut alone = has_any.then(|| buffers.planes.take(rect, colours + 2)).transpose()?;
         if let Some(alone) = &mut alone {
             alone.with_planes(0..colours, |planes| self.photo.load(self.colours, planes))?;
-            let area = R::of(4_f64.powi(level as i32));
-            vectorised!(Isa::new(), _ => for y in rect.rows() {
-                for plane in 0..colours + 2 {
-                    for (sample, &sigma) in alone.row_mut(plane, y).iter_mut().zip(sigmas.row(0, y)) {
-                        let other = R::of(if plane == colours { 1.0 } else { sigma * sigma }.into());
-                        let own = if plane < colours { *sample } else { other };
-                        *sample = if is_own(sigma) { own * area } else { R::zero() };
-                    }
+            let (area, sigmas) = (4_f32.powi(level as i32), sigmas.flat(0));
+            let Stack { data, plane_len, .. } = alone.stack_mut(0);
+            let (colours, rest) = data.split_at_mut(colours * plane_len);
+            let (coverages, variances) = rest.split_at_mut(plane_len);
+            vectorised!(Isa::new(), _ => {
+                for ((coverage, variance), &sigma) in coverages.iter_mut().zip(variances).zip(sigmas) {
+                    let [own, square] = if is_own(sigma) { [area, area * sigma * sigma] } else { [0.0; 2] };
+                    (*coverage, *variance) = (R::of(own.into()), R::of(square.into()));
+                }
+                for plane in colours.chunks_mut(plane_len) {
+                    plane.iter_mut().zip(&coverages[..sigmas.len()]).for_each(|(sample, &own)| *sample = *sample * own);
                 }
             });
         }

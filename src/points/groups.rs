@@ -68,7 +68,18 @@ impl Groups {
     }
 
     pub(super) fn sort_spots(&mut self, spots: &[Spot]) {
-        self.sort(spots.iter().map(key_of), Spot::MOST_IN_GROUP);
+        // Only a kernel that is not round is ever split into pieces.
+        let is_round = spots.iter().all(|spot| spot.is_round());
+        self.sort(spots.iter().map(key_of), if is_round { 1 << 15 } else { Spot::MOST_IN_GROUP });
+    }
+
+    /// For spots that are known to be few and to lie together.
+    pub(super) fn join_spots(&mut self, spots: &[Spot]) {
+        self.members.clear();
+        self.members
+            .extend((0..spots.len() as u32).filter(|&index| !spots[index as usize].is_nowhere()));
+        self.ranges.clear();
+        self.ranges.extend((!self.members.is_empty()).then_some(0..self.members.len()));
     }
 }
 
@@ -77,12 +88,9 @@ impl Groups {
 fn key_of(spot: &Spot) -> Option<u64> {
     let log2 = |variance: f64| (variance.to_bits() >> 52) as i32 - 1023;
     let (xx, xy, yy) = (spot.kernel.xx(), spot.kernel.xy(), spot.kernel.yy());
-    let mut shift = 7;
-    if xx + yy > 16.0 {
-        let along = log2(if xx > yy { xx } else { yy });
-        let across = log2((xx * yy - xy * xy).abs()) - along;
-        shift = ((across + 12).max(along + 8) >> 1).clamp(shift, 31);
-    }
+    let along = log2(xx).max(log2(yy));
+    let across = (log2((xx * yy - xy * xy).abs()) - along).min(along);
+    let shift = ((across + 12).max(along + 8) >> 1).clamp(7, 31);
     let [x, y] = spot.point.pixel.map(|pixel| u64::from(pixel as u32 >> shift));
     (!spot.is_nowhere()).then_some(x | y << 28 | (shift as u64) << 56)
 }

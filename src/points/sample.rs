@@ -16,8 +16,11 @@ use crate::parallel::{self, ScratchPool};
 use crate::progress::Monitor;
 use crate::pyramid::{Cloud, Spot};
 use crate::sample::{Samples, SamplesMut};
-use crate::simd::Real;
+use crate::simd::{Real, vectorised};
 use crate::tile::Sources;
+
+/// So many pixels stay in cache, and are loaded at once.
+const SMALL: usize = 1 << 17;
 
 /// Some channels of an image, ready to be read anywhere.
 pub(super) struct Sampler<'a, R> {
@@ -66,13 +69,13 @@ impl<'a, R: Real> Sampler<'a, R> {
         let options = input.options.off_grid();
         let limits = Limits::of_positive_sums::<R>();
         let recipe = Recipe::new(Input { options, ..input.clone() }, limits, out.format())?;
-        let cloud = Cloud::new(input.isa, &input.frame, Extent::NONE, 1);
+        let cloud = Cloud::new(input.isa, &input.frame, Extent::NONE);
         Ok(Self { input, recipe, cloud, shared: Vec::new(), pools: ScratchPool::default() })
     }
 
-    /// Makes the levels for kernels of this extent once, from level `first` on.
-    pub fn share(&mut self, extent: Extent, first: usize, monitor: Monitor<'_>) -> Result<()> {
-        self.cloud = Cloud::new(self.input.isa, &self.input.frame, extent, first);
+    /// Makes the levels for kernels of this extent once.
+    pub fn share(&mut self, extent: Extent, monitor: Monitor<'_>) -> Result<()> {
+        self.cloud = Cloud::new(self.input.isa, &self.input.frame, extent);
         self.shared = self.cloud.levels.build(&self.recipe, self.recipe.planes(), monitor)?;
         Ok(())
     }
@@ -87,14 +90,19 @@ impl<'a, R: Real> Sampler<'a, R> {
     ) -> Result<()> {
         let (rows, cols, _) = out.dim();
         let rect = Rect::of_shape((rows, cols));
-        let selection = self.recipe.select(reached(&self.input.frame, spots.iter()));
+        let reached = reached(&self.input.frame, spots.iter());
+        let selection = self.recipe.select(reached);
         let from = Sources {
             image: &self.recipe,
             shared: &self.shared,
             planes: &selection.planes,
             roles: &selection.roles,
         };
-        groups.sort_spots(spots);
+        if spots.len() <= Spot::MOST_IN_GROUP && reached.area() <= SMALL {
+            groups.join_spots(spots);
+        } else {
+            groups.sort_spots(spots);
+        }
         let found = parallel::map((0..groups.len()).collect(), |group| {
             let members = groups.members(group);
             let row = Rect::of_shape((1, members.len()));
@@ -118,6 +126,67 @@ impl<'a, R: Real> Sampler<'a, R> {
         }
         self.recipe.patch(patches.into_iter(), out);
         Ok(())
+    }
+
+    /// The same for kernels of no width, if their positions lie together and none needs a
+    /// [`Patch`]. Returns whether they do. `row` gives the y and the x of each row of `out`.
+    pub fn interpolate<'p>(
+        &self,
+        row: impl Fn(usize) -> [&'p [f64]; 2],
+        out: &mut SamplesMut<'_>,
+    ) -> Result<bool> {
+        let (rows, cols, _) = out.dim();
+        let (mut low, mut high, mut is_plain) =
+            ([i32::MAX; 2], [i32::MIN; 2], !self.input.options.keep_nan);
+        let (mut pixels, mut fractions) = (
+            [(); 2].map(|()| vec![0; rows * cols]),
+            [(); 2].map(|()| vec![R::zero(); rows * cols]),
+        );
+        vectorised!(self.input.isa, _ => for y in 0..rows {
+            for (axis, line) in row(y).into_iter().enumerate() {
+                let to = pixels[axis][y * cols..].iter_mut().zip(&mut fractions[axis][y * cols..]);
+                for ((pixel, fraction), &position) in to.zip(line) {
+                    // The low bits of this sum are the whole number.
+                    *pixel = (position.floor() + 1.5 / f64::EPSILON).to_bits() as i32;
+                    *fraction = R::of((position - position.floor()) as f32 as f64);
+                    is_plain &= position.abs() < 1e8;
+                    (low[axis], high[axis]) = (low[axis].min(*pixel), high[axis].max(*pixel));
+                }
+            }
+        });
+        let ([y0, x0], [y1, x1]) = (low.map(|at| at as isize), high.map(|at| at as isize + 2));
+        let (reached, [downs, rights]) = (Rect { x0, y0, x1, y1 }, &fractions);
+        let is_on_pixel =
+            downs.iter().zip(rights).fold(false, |any, (&y, &x)| any | (y + x == R::zero()));
+        if !is_plain || is_on_pixel || reached.area() > SMALL {
+            return Ok(false);
+        }
+        let selection = self.recipe.select(reached);
+        self.pools.with(|pool| {
+            let source = pool.load(&self.recipe, reached, &selection.planes)?;
+            let (mut means, stride) =
+                (pool.take(Rect::of_shape((rows, cols)), source.count())?, source.stride());
+            for (plane, y) in
+                (0..source.count()).flat_map(|plane| (0..rows).map(move |y| (plane, y)))
+            {
+                let (samples, first) = (source.plane(plane), y * cols);
+                let places = pixels[0][first..]
+                    .iter()
+                    .zip(&pixels[1][first..])
+                    .zip(downs[first..].iter().zip(&rights[first..]));
+                for (mean, ((&y, &x), (&down, &right))) in
+                    means.row_mut(plane, y as isize).iter_mut().zip(places)
+                {
+                    let near =
+                        &samples[source.index(x as isize, y as isize) as usize..][..stride + 2];
+                    let across = |at: usize| (R::one() - right) * near[at] + right * near[at + 1];
+                    *mean = (R::one() - down) * across(0) + down * across(stride);
+                }
+            }
+            self.recipe.store(&selection, &means, out)?;
+            [source, means].into_iter().for_each(|planes| pool.give(planes));
+            Ok(true)
+        })
     }
 
     /// A point keeps the NaNs of the nearest pixel.
@@ -149,7 +218,7 @@ pub(super) fn sample<R: Real>(
     let (frame, monitor) = (&input.frame, monitor.part(input.passes().len()));
     for input in input.passes() {
         let mut sampler = Sampler::<R>::new(input, &out)?;
-        sampler.share(points.extent, 1, monitor)?;
+        sampler.share(points.extent, monitor)?;
         let (mut rest, chunks) = (out.reborrow(), points.chunks(frame));
         let monitor = monitor.part(chunks.len());
         for chunk in chunks {

@@ -67,7 +67,7 @@ impl Filter {
         let limits = Limits::of_positive_sums::<f64>();
         let grid = Input::of_weights(frame.clone(), weights, self.isa());
         let weighing = grid.recipe_of_weights(limits)?;
-        let cloud = Cloud::new(self.isa(), frame, points.extent, 1);
+        let cloud = Cloud::new(self.isa(), frame, points.extent);
         let shared_weights = match &weighing {
             Some(weights) => cloud.levels.build(weights, weights.planes(), Monitor::default())?,
             None => Vec::new(),

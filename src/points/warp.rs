@@ -9,6 +9,9 @@
 //! So a warp is bilinear wherever it does not shrink. Each column of J is the shorter of the two
 //! one-sided differences, so a seam or the edge of a region of NaNs leaves no streak.
 
+use fearless_simd::f32x8;
+use fearless_simd::prelude::*;
+
 use super::forms::sealed::Positions;
 use super::groups::Groups;
 use super::place::spot;
@@ -16,6 +19,7 @@ use super::sample::Sampler;
 use crate::convert::Input;
 use crate::covariance::Covariance;
 use crate::error::Result;
+use crate::grid::halving::IDENTITY_BELOW;
 use crate::grid::planes::stride_of;
 use crate::grid::rect::Rect;
 use crate::map::{Extent, max_sigma};
@@ -23,16 +27,14 @@ use crate::parallel::{self, ScratchPool};
 use crate::progress::Monitor;
 use crate::pyramid::Spot;
 use crate::sample::SamplesMut;
-use crate::simd::{Real, vectorised};
+use crate::simd::{self, LANES, Real, each, vectorised};
 use crate::tile::{TileSize, tiles_of};
 
-/// Tiles make the levels below this for themselves, as their margins are narrow.
-const FIRST_SHARED: usize = 2;
-/// No kernel with less variance across uses that level.
-const LEAST_SHARED: f64 = 16.0;
+/// No kernel with less variance across uses a level that tiles share.
+const LEAST_SHARED: f64 = 4.0;
 /// Eigenvalues of JJᵀ that are this close, or this close to 1, differ by the rounding of `f32`
 /// positions. A round kernel is cheaper.
-const ROUNDING: f64 = 2e-3;
+const ROUNDING: f32 = 2e-3;
 
 pub(super) struct Warp<'a> {
     pub positions: &'a dyn Positions,
@@ -44,7 +46,10 @@ pub(super) struct Warp<'a> {
 struct TileBuffers {
     /// The rows and the columns of the input, over the tile and one pixel more on each side.
     positions: [Vec<f64>; 2],
-    kernels: Vec<Covariance>,
+    /// Along both of those, the step to the right and the step down.
+    steps: [[Vec<f32>; 2]; 2],
+    /// The variances along and across, and the sine and the cosine of the long axis.
+    kernels: [Vec<f32>; 4],
     spots: Vec<Spot>,
     groups: Groups,
 }
@@ -62,27 +67,36 @@ impl Warp<'_> {
         for input in input.passes() {
             let mut sampler = Sampler::<R>::new(input.clone(), &out)?;
             // Returns the extent of a tile's kernels, if it must wait for the shared levels.
-            let fill = |sampler: &Sampler<'_, R>,
-                        tile: Rect,
-                        out: &mut SamplesMut<'_>,
-                        may_wait| {
-                buffers.with(|buffers| {
-                    let widest = self.find_spots(&input, whole, tile, buffers);
-                    if may_wait && widest.across.1 > LEAST_SHARED {
-                        return Ok(Some(widest));
-                    }
-                    sampler.fill(&buffers.spots, &mut buffers.groups, out, Monitor::default())?;
-                    monitor.advance(Monitor::TILES * tile.area() as f64 / whole.area() as f64)?;
-                    Ok(None)
-                })
-            };
+            let fill =
+                |sampler: &Sampler<'_, R>, tile: Rect, out: &mut SamplesMut<'_>, may_wait| {
+                    buffers.with(|buffers| {
+                        let widest = self.find_kernels(&input, whole, tile, buffers);
+                        if may_wait && widest.across.1 > LEAST_SHARED {
+                            return Ok(Some(widest));
+                        }
+                        if !(widest.xx < IDENTITY_BELOW.into()
+                            && sampler.interpolate(|row| buffers.row(tile, row), out)?)
+                        {
+                            buffers.find_spots(&input, tile);
+                            sampler.fill(
+                                &buffers.spots,
+                                &mut buffers.groups,
+                                out,
+                                Monitor::default(),
+                            )?;
+                        }
+                        monitor
+                            .advance(Monitor::TILES * tile.area() as f64 / whole.area() as f64)?;
+                        Ok(None)
+                    })
+                };
             let tiles = tiles_of(whole, &|region| TileSize::new(64, 64, region), out.reborrow());
             let waiting = parallel::map(tiles, |(tile, mut out)| {
                 Ok(fill(&sampler, tile, &mut out, true)?.map(|extent| (tile, out, extent)))
             })?;
             let extent =
                 waiting.iter().flatten().map(|tile| tile.2).fold(Extent::NONE, Extent::union);
-            sampler.share(extent, FIRST_SHARED, monitor)?;
+            sampler.share(extent, monitor)?;
             parallel::for_each(waiting.into_iter().flatten(), |(tile, mut out, _)| {
                 fill(&sampler, tile, &mut out, false).map(drop)
             })?;
@@ -90,16 +104,16 @@ impl Warp<'_> {
         Ok(())
     }
 
-    /// Returns a bound on their kernels.
-    fn find_spots(
+    /// Returns a bound on them.
+    fn find_kernels(
         &self,
         input: &Input<'_>,
         whole: Rect,
         tile: Rect,
         buffers: &mut TileBuffers,
     ) -> Extent {
-        let TileBuffers { positions: [ys, xs], kernels, spots, .. } = buffers;
-        let (around, width) = (tile.grown((1, 1)), tile.width());
+        let TileBuffers { positions: [ys, xs], steps, kernels, .. } = buffers;
+        let around = tile.grown((1, 1));
         let (known, stride) = (around.intersection(whole), around.width());
         for positions in [&mut *ys, &mut *xs] {
             positions.resize(around.area(), 0.0);
@@ -117,30 +131,26 @@ impl Warp<'_> {
                 &mut xs[span],
             );
         }
-        kernels.resize(width, Covariance::default());
-        spots.resize(stride_of(tile) * tile.height(), Spot::NOWHERE);
-        let most = max_sigma((input.frame.rows.len, input.frame.cols.len)).powi(2);
-        let (scale, mut widest, mut longest) = (self.softness * self.softness, 0, 0);
-        for (row, spots) in spots.chunks_mut(stride_of(tile)).enumerate() {
-            let middle = (row + 1) * stride + 1;
-            let [here, left, right, above, below] =
-                [middle, middle - 1, middle + 1, middle - stride, middle + stride]
-                    .map(|start| [&ys[start..][..width], &xs[start..][..width]]);
-            vectorised!(input.isa, _ => for (col, kernel) in kernels[..width].iter_mut().enumerate() {
-                let at = { #[inline(always)] |line: [&[f64]; 2]| [line[0][col], line[1][col]] };
-                let steps = [shorter(at(left), at(here), at(right)), shorter(at(above), at(here), at(below))];
-                let (along, across);
-                (*kernel, along, across) = kernel_of(steps, scale, most);
-                // The bits of a float that is not negative are in its order.
-                (longest, widest) = (longest.max((along as f32).to_bits()), widest.max((across as f32).to_bits()));
-            });
-            for (col, (to, &kernel)) in spots.iter_mut().zip(&*kernels).enumerate() {
-                *to = spot(&input.frame, [here[0][col], here[1][col]], kernel);
+        let most = max_sigma((input.frame.rows.len, input.frame.cols.len)).powi(2) as f32;
+        let (scale, padded) = ((self.softness * self.softness).min(1e30) as f32, stride_of(tile));
+        steps.iter_mut().flatten().for_each(|steps| steps.resize(around.area() + LANES, 0.0));
+        kernels.iter_mut().for_each(|kernels| kernels.resize(padded * tile.height(), 0.0));
+        let [longest, widest] = vectorised!(input.isa, simd => {
+            for (steps, apart) in steps.iter_mut().zip([1, stride]) {
+                for (steps, line) in steps.iter_mut().zip([&*ys, &*xs]) {
+                    steps.iter_mut().zip(line.iter().zip(&line[apart..])).for_each(|(step, (from, to))| *step = (to - from) as f32);
+                }
             }
-            spots[width..].fill(Spot::NOWHERE);
-        }
-        let [longest, widest] =
-            [longest, widest].map(|bits| f64::from(f32::from_bits(bits)) * 1.001);
+            let mut most_found = [f32x8::splat(simd, 0.0); 2];
+            for (row, col) in (0..tile.height()).flat_map(|row| (0..tile.width()).step_by(LANES).map(move |col| (row, col))) {
+                let (at, [right, down]) = ((row + 1) * stride + 1 + col, &*steps);
+                let kernel = kernel_of(shorter(simd, right, at - 1, at), shorter(simd, down, at - stride, at), scale, most);
+                let is_own = simd::lane_indices(simd).to_float::<f32x8<_>>().simd_lt((tile.width() - col) as f32);
+                each!(2, |k| most_found[k] = is_own.select(most_found[k].max(kernel[k]), most_found[k]));
+                each!(4, |k| simd::store(kernel[k], &mut kernels[k], row * padded + col));
+            }
+            [most_found[0].reduce_max(), most_found[1].reduce_max()]
+        }).map(|variance| f64::from(variance) * 1.001);
         Extent {
             xx: longest,
             yy: longest,
@@ -150,48 +160,72 @@ impl Warp<'_> {
     }
 }
 
-/// The shorter of the steps from a position to its two neighbours, or none if neither is known.
-#[cfg_attr(not(unoptimised), inline(always))]
-fn shorter(before: [f64; 2], here: [f64; 2], after: [f64; 2]) -> [f64; 2] {
-    /// The square of a step that is as good as endless, and whose own square is still finite.
-    const LONGEST: f64 = 1e60;
-    let (back, on) =
-        ([here[0] - before[0], here[1] - before[1]], [after[0] - here[0], after[1] - here[1]]);
-    let (back_square, on_square) =
-        (back[0] * back[0] + back[1] * back[1], on[0] * on[0] + on[1] * on[1]);
-    let (step, least) =
-        if back_square < LONGEST { (back, back_square) } else { ([0.0; 2], LONGEST) };
-    if on_square < least { on } else { step }
+impl TileBuffers {
+    /// The y and the x of one row of a tile.
+    fn row(&self, tile: Rect, row: usize) -> [&[f64]; 2] {
+        self.positions
+            .each_ref()
+            .map(|all| &all[(row + 1) * (tile.width() + 2) + 1..][..tile.width()])
+    }
+
+    fn find_spots(&mut self, input: &Input<'_>, tile: Rect) {
+        let (mut spots, stride) = (std::mem::take(&mut self.spots), stride_of(tile));
+        spots.resize(stride * tile.height(), Spot::NOWHERE);
+        for (row, spots) in spots.chunks_mut(stride).enumerate() {
+            let [along, across, sin, cos] =
+                self.kernels.each_ref().map(|all| &all[row * stride..][..tile.width()]);
+            let [ys, xs] = self.row(tile, row);
+            for (col, to) in spots[..tile.width()].iter_mut().enumerate() {
+                let kernel = Covariance::from_axis(
+                    along[col].into(),
+                    across[col].into(),
+                    (sin[col].into(), cos[col].into()),
+                );
+                *to = spot(&input.frame, [ys[col], xs[col]], kernel);
+            }
+            spots[tile.width()..].fill(Spot::NOWHERE);
+        }
+        self.spots = spots;
+    }
 }
 
-/// From the columns of J, as `[dy, dx]`: the kernel, and its variances along and across.
+/// The shorter of two of the `steps`, or none if neither is known.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn kernel_of([a, b]: [[f64; 2]; 2], scale: f64, most: f64) -> (Covariance, f64, f64) {
+fn shorter<S: Simd>(simd: S, [ys, xs]: &[Vec<f32>; 2], back: usize, on: usize) -> [f32x8<S>; 2] {
+    /// The square of a step that is as good as endless, and whose own square is still finite.
+    const LONGEST: f32 = 1e18;
+    let (back, on): ([f32x8<S>; 2], [f32x8<S>; 2]) = (
+        [simd::load(simd, ys, back), simd::load(simd, xs, back)],
+        [simd::load(simd, ys, on), simd::load(simd, xs, on)],
+    );
+    let (back_square, on_square) = (back[0] * back[0] + back[1] * back[1], on[0] * on[0] + on[1] * on[1]);
+    let (is_known, mut step) = (back_square.simd_lt(LONGEST), [f32x8::splat(simd, 0.0); 2]);
+    let is_shorter = on_square.simd_lt(is_known.select(back_square, step[0] + LONGEST));
+    each!(2, |axis| step[axis] = is_shorter.select(on[axis], is_known.select(back[axis], step[axis])));
+    step
+}
+
+/// From the columns of J, as `[dy, dx]`: the numbers of [`TileBuffers::kernels`].
+#[cfg_attr(not(unoptimised), inline(always))]
+fn kernel_of<S: Simd>(a: [f32x8<S>; 2], b: [f32x8<S>; 2], scale: f32, most: f32) -> [f32x8<S>; 4] {
     let (yy, xy, xx) =
         (a[0] * a[0] + b[0] * b[0], a[0] * a[1] + b[0] * b[1], a[1] * a[1] + b[1] * b[1]);
-    let (mean, half) = (0.5 * (xx + yy), 0.5 * (xx - yy));
-    let spread = (half * half + xy * xy).sqrt();
-    let is_round = spread <= ROUNDING * mean;
-    let variance = {
-        #[inline(always)]
-        |eigenvalue: f64| {
-            let variance = scale * (eigenvalue - 1.0);
-            if eigenvalue < 1.0 + ROUNDING {
-                0.0
-            } else if variance < most {
-                variance
-            } else {
-                most
-            }
-        }
-    };
-    let apart = if is_round { 0.0 } else { spread };
-    let (along, across) = (variance(mean + apart), variance(mean - apart));
-    let excess = if is_round { 0.0 } else { 0.5 * (along - across) / spread };
-    let kernel = Covariance::new(
-        across + excess * (spread + half),
-        excess * xy,
-        across + excess * (spread - half),
-    );
-    (kernel, along, across)
+    let (mean, half, area) = ((xx + yy) * 0.5, (xx - yy) * 0.5, a[0] * b[1] - a[1] * b[0]);
+    let (spread, zero) = ((half * half + xy * xy).sqrt(), f32x8::splat(xx.token(), 0.0));
+    let is_round = spread.simd_le(mean * ROUNDING);
+    // The lesser eigenvalue comes from their product, as a difference would cancel.
+    let mut variances = [mean + spread, area * area / (mean + spread)];
+    each!(2, |k| {
+        let eigenvalue = is_round.select(mean, variances[k]);
+        variances[k] =
+            eigenvalue.simd_lt(1.0 + ROUNDING).select(zero, ((eigenvalue - 1.0) * scale).min(most));
+    });
+    let (greater, is_level) = (spread + half.abs(), half.simd_ge(0.0));
+    let scale = is_round.select(zero, (zero + 1.0) / (spread * greater * 2.0).sqrt());
+    [
+        variances[0],
+        variances[1],
+        is_level.select(xy, greater) * scale,
+        is_level.select(greater, xy) * scale,
+    ]
 }

@@ -39,6 +39,10 @@ impl Spot {
         self.point.pixel[0] == i32::MIN
     }
 
+    pub fn is_round(&self) -> bool {
+        (self.kernel.xy() == 0.0) & (self.kernel.xx() == self.kernel.yy())
+    }
+
     /// Whether it reads just its own pixel.
     pub fn is_pixel(&self) -> bool {
         self.point.fraction == [0.0; 2] && is_identity(self.kernel)
@@ -53,13 +57,13 @@ pub(crate) struct Cloud<R> {
 
 impl<R: Real> Cloud<R> {
     /// For points within their own reach of a frame. The levels that kernels of the `shared`
-    /// extent need are made once for all groups, from level `first` on.
-    pub fn new(isa: Isa, frame: &Frame, shared: Extent, first: usize) -> Self {
+    /// extent need are made once for all groups.
+    pub fn new(isa: Isa, frame: &Frame, shared: Extent) -> Self {
         let (x, y) = reach(shared);
         let reached = frame.held().grown((2 * x + 4, 2 * y + 4));
         let levels =
             (0..=coarsest_level(shared) as u32).map(|level| reached.coarsened((level, level)));
-        let levels = Levels::new(isa, first, levels.collect(), Repeat::of_frame(frame));
+        let levels = Levels::new(isa, 1, levels.collect(), Repeat::of_frame(frame));
         Self { isa, levels, scratches: ScratchPool::default() }
     }
 

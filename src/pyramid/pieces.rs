@@ -11,7 +11,7 @@ use crate::covariance::Covariance;
 use crate::grid::halving::{IDENTITY_BELOW, MIXED_BELOW, SAMPLED_FROM};
 use crate::grid::planes::Planes;
 use crate::grid::rect::Point;
-use crate::simd::Real;
+use crate::simd::{Real, prefetch_ahead};
 
 #[derive(Default)]
 pub(super) struct Pieces {
@@ -34,10 +34,11 @@ impl Pieces {
         self.kernels.clear();
         self.owners.clear();
         for (owner, &member) in (0..).zip(members) {
-            let Spot { point, kernel } = spots[member as usize];
+            prefetch_ahead(spots, members, owner as usize);
+            let spot @ Spot { point, kernel } = spots[member as usize];
             if is_identity(kernel) {
                 self.sharp.push((owner, point));
-            } else if kernel.xy() == 0.0 && kernel.xx() == kernel.yy() {
+            } else if spot.is_round() {
                 // Its window does the mixing.
                 self.push(point, kernel, owner, 1.0);
             } else {

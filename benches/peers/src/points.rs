@@ -33,12 +33,12 @@ pub fn points() {
         [2048.0 - 400.0 * 512.0 / below, 1024.0 + 512.0 * (col as f64 - 512.0) / below]
     };
     print_ratios(
-        "`warp` of 2048² to 1024²: a turn, one that shrinks by 2, a floor to the horizon",
+        "`warp` of 2048² to 1024²: a turn, one that shrinks by 2, a floor to the horizon, that tiled",
         vec![
             yardstick(),
             warp(turn(1.0), ZEROS),
             warp(turn(2.0), ZEROS),
-            warp(floor, Border::Wrap),
+            warp(floor, ZEROS), warp(floor, Border::Wrap),
         ],
     );
 }

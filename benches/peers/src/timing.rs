@@ -35,7 +35,8 @@ impl<'a> Case<'a> {
 pub fn race(mut cases: Vec<Case<'_>>) -> Vec<f64> {
     let mut best = vec![f64::INFINITY; cases.len()];
     let rounds = if cases.iter().any(|case| case.pixels > 1 << 24) { 3 } else { ROUNDS };
-    for _ in 0..rounds {
+    let start = Instant::now();
+    for _ in (0..rounds).take_while(|&round| round < 3 || start.elapsed().as_secs() < 20) {
         for (best, case) in best.iter_mut().zip(&mut cases) {
             *best = best.min(case.turn());
         }

@@ -8,13 +8,13 @@ use std::f32::consts::LOG2_E;
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
-use super::bell::BEFORE;
+use super::bell::{BEFORE, bell};
 use super::lattice::Lattice;
 use super::round::RoundWindows;
 use crate::batch::{Batch, Pixels};
 use crate::grid::halving::{MIXED_BELOW, SAMPLED_FROM};
 use crate::grid::planes::{Planes, Stack};
-use crate::simd::{self, Isa, LANES, Real, each, exp2_or_zero, rows_of, vectorised};
+use crate::simd::{self, Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised};
 
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(super) fn serves(lattice: Lattice<'_>) -> bool {
@@ -26,18 +26,16 @@ pub(super) fn serves(lattice: Lattice<'_>) -> bool {
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn weights<S: Simd>(variance: f32x8<S>, phase: f32x8<S>) -> [f32x8<S>; LANES] {
     let (zero, one) = (f32x8::splat(phase.token(), 0.0), f32x8::splat(phase.token(), 1.0));
-    let sharpness = one * (-0.5 * LOG2_E) / variance;
-    let (nearest, mut weights) = (phase.min(one - phase), [zero; LANES]);
-    each!(LANES, |tap| {
-        let distance = phase + (BEFORE as f32 - tap as f32);
-        weights[tap] = exp2_or_zero(sharpness * (distance * distance - nearest * nearest));
-    });
+    let narrowing = one * -LOG2_E / variance.max(MIXED_BELOW);
+    let [narrowing, right] = exp2_each([narrowing, narrowing * (-phase + 0.5)]);
+    let mut weights = bell(one, right, narrowing);
     // At phase 0 the last pixel has no partner on the left, and would pull the centroid.
     weights[LANES - 1] = phase.simd_gt(0.0).select(weights[LANES - 1], zero);
     let mixed = ((-variance + SAMPLED_FROM) / (SAMPLED_FROM - MIXED_BELOW)).max(0.0).min(1.0);
     let scale = (one - mixed) / simd::sum(&weights);
     each!(LANES, |tap| weights[tap] *= scale);
     if mixed.simd_gt(0.0).any_true() {
+        let sharpness = one * (-0.5 * LOG2_E) / variance;
         let (a, b) = (exp2_or_zero(sharpness), exp2_or_zero(sharpness * 4.0));
         let c = exp2_or_zero(sharpness * 9.0);
         let (centred, scale) =
@@ -74,9 +72,8 @@ pub(super) fn gather<R: Real>(
     mut out: Stack<&mut [R]>,
 ) {
     let Stack { data, stride, plane_len } = node.stack(0);
-    let rows = rows_of(data, stride);
     vectorised!(isa, simd => points.for_each_batch(simd, #[inline(always)] |batch| {
-        let windows = windows::<_, R>(simd, lattice, batch);
+        let (windows, rows) = (windows::<_, R>(simd, lattice, batch), rows_of(data, stride));
         for plane in 0..node.count() {
             let columns = windows.apart(&rows, (plane * plane_len) as u32);
             batch.write(windows.mean(columns), &mut out, plane);

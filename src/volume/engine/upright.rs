@@ -98,7 +98,7 @@ impl UprightWindows<'_> {
     /// Sets the voxels in `out`.
     pub fn gather<R: Real>(&self, node: &Brick<R>, mut out: Stack<&mut [R]>) {
         let (samples, [depth, stride, _]) = (node.samples(), node.strides());
-        let (rows, mut windows) = (rows_of::<R, LANES>(samples, stride), Weighted::<R>::new());
+        let mut windows = Weighted::<R>::new();
         vectorised!(wide if R::BITS == 32, self.isa, simd => self.voxels.for_each_batch(simd, #[inline(always)] |batch| {
             self.weigh(simd, batch, &mut windows);
             let [slices, along, across] = &windows.weights;
@@ -107,7 +107,7 @@ impl UprightWindows<'_> {
                 let means = self.gather_wide(&windows, batch.len, node);
                 return batch.write(R::Vector::from_slice(simd, &means), &mut out, 0);
             }
-            let mut sums = [zero; LANES];
+            let (mut sums, rows) = ([zero; LANES], rows_of::<R, LANES>(samples, stride));
             for (voxel, sum) in sums.iter_mut().enumerate() {
                 let (mut at, mut by_row) = (windows.starts[voxel] as u32 as usize, [zero; LANES]);
                 for weights in slices {
