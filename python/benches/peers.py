@@ -1,48 +1,32 @@
 """Times the package beside other blurs on one thread, and checks that the results agree.
 
-Needs `pip install astropy diplib opencv-python-headless ppxf scipy`, and cargo for the Rust call.
+It draws the chart of docs/performance.md. `pip install --group bench` gives what it needs, but for
+cargo. Arguments choose among its parts by name.
 """
 
 import subprocess
-import time
-from collections.abc import Callable
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import cv2
+import dask.array as da
 import diplib as dip
+import matplotlib.pyplot as plt
 import numpy as np
+import points
+import volumes
 from astropy.convolution import Gaussian2DKernel, convolve
 from ppxf.ppxf_util import varsmooth
 from scipy import ndimage
+from timing import CHARTED, compare, nanoseconds
 
 import boxspline as bs
 
+ROOT = Path(__file__).parents[2]
 SIDE = 2048
 NOISE = np.random.default_rng(1).random((SIDE, SIDE), dtype=np.float32)
-Call = Callable[[], Any]
-
-
-def nanoseconds(call: Call, samples: int) -> float:
-    """The best of as many runs as fill a moment."""
-    times: list[float] = []
-    while not times or sum(times) < 0.1:
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times) * 1e9 / samples
-
-
-def compare(peer: str, job: str, theirs: Call, ours: Call, tolerance: float = 3e-3) -> None:
-    expected, found = np.asarray(theirs()), ours()
-    # Not all of them have the same border.
-    inside = tuple(slice(side // 4, -side // 4) for side in found.shape)
-    difference = np.abs(found - expected)[inside].max()
-    if not difference < tolerance:
-        raise SystemExit(f"{peer} is {difference} away on {job}")
-    turns = [[nanoseconds(call, found.size) for call in (theirs, ours)] for _ in range(3)]
-    their_time, our_time = np.min(turns, axis=0)
-    print(f"| {peer} | {job} | {their_time:,.1f} | {our_time:.1f} | {difference:.0e} |")
 
 
 def tangents(side: int) -> Any:
@@ -55,20 +39,24 @@ def one_sigma(sigma: float) -> None:
         return bs.blur(NOISE, sigma, threads=1)
 
     job = f"σ {sigma:g}"
-    compare("scipy `gaussian_filter`", job, lambda: ndimage.gaussian_filter(NOISE, sigma), ours)
-    compare("OpenCV `GaussianBlur`", job, lambda: cv2.GaussianBlur(NOISE, (0, 0), sigma), ours)
+    for peer, theirs in [
+        ("scipy `gaussian_filter`", partial(ndimage.gaussian_filter, NOISE, sigma)),
+        ("OpenCV `GaussianBlur`", partial(cv2.GaussianBlur, NOISE, (0, 0), sigma)),
+    ]:
+        compare(peer, job, theirs, ours, chart=f"one σ of {sigma:g}" if sigma < 32 else "")
 
 
 def adaptive(along: float, across: float) -> None:
     image, angles = NOISE[:256, :256].copy(), tangents(256)
-    ellipses, directions = bs.Ellipses(along, across, angles), dip.Image(angles.astype("f4"))
+    directions = dip.Image(angles.astype("f4"))
     compare(
         "DIPlib `AdaptiveGauss`",
         f"256², σ {along:g} × {across:g}, turning",
         # Its first sigma lies across its angle image, and it interpolates between pixels.
         lambda: dip.AdaptiveGauss(dip.Image(image), [directions], [across, along], truncation=3.0),
-        lambda: bs.blur(image, ellipses, threads=1),
+        lambda: bs.blur(image, bs.Ellipses(along, across, angles), threads=1),
         tolerance=0.03,
+        chart="an ellipse for each pixel" if across > 2 else "",
     )
 
 
@@ -80,6 +68,7 @@ def holes() -> None:
         "512², σ 4 × 2, 5% NaN",
         lambda: convolve(image, kernel),
         lambda: bs.blur(image, bs.Ellipses(4, 2, 0.5), nan="fill", threads=1),
+        chart="one ellipse, with NaNs",
     )
 
 
@@ -94,49 +83,110 @@ def spectrum() -> None:
         "100,000 samples, σ 2 to 20",
         lambda: varsmooth(x, flux, sigma),
         lambda: bs.blur_axis(flux, sigma, threads=1),
+        chart="spectrum, a σ for each sample",
     )
 
 
-def beside_rust() -> None:
-    """The crate's own benchmark times each map on request, so that the two take turns."""
-    manifest = Path(__file__).parents[2] / "benches" / "peers" / "Cargo.toml"
-    command = ["cargo", "run", "-q", "--release", "--manifest-path", str(manifest), "--", "turns"]
-    across = np.linspace(2, 8, SIDE)
-    maps = {
-        "uniform": 8.0,
-        "round": np.tile(np.geomspace(1, 32, SIDE, dtype="f4"), (SIDE, 1)),
-        "swirl": bs.Ellipses(2.2 * across, across, tangents(SIDE)),
-    }
-    out = np.empty_like(NOISE)
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as rust:
-        assert rust.stdin and rust.stdout
-        for name, sigma in maps.items():
-            turns = []
-            for _ in range(20):
-                print(name, file=rust.stdin, flush=True)
-                theirs = float(rust.stdout.readline())
-                ours = nanoseconds(
-                    lambda sigma=sigma: bs.blur(NOISE, sigma, out=out, threads=1), out.size
-                )
-                turns.append([theirs, ours])
-            theirs, ours = np.min(turns, axis=0)
-            print(f"| the Rust call | {name} | {theirs:.1f} | {ours:.1f} | |")
-        rust.communicate()
+def small_planes() -> None:
+    planes, sigmas = np.random.default_rng(1).random((20_000, 16, 16)), np.linspace(0.5, 3, 20_000)
+    compare(
+        "scipy `gaussian_filter`",
+        "20,000 of 16², a σ for each; scipy has one σ",
+        lambda: ndimage.gaussian_filter(planes, (0, 1.75, 1.75)),
+        lambda: bs.blur(planes, sigmas[:, None, None], threads=1),
+        tolerance=0.2,
+    )
 
 
-def main() -> None:
-    cv2.setNumThreads(1)
-    dip.SetNumberOfThreads(1)
-    print("| Peer | Job | Its ns a sample | `boxspline` | Difference |\n|---|---|---|---|---|")
-    beside_rust()
+def images() -> None:
     for sigma in (1, 8, 32):
         one_sigma(sigma)
     adaptive(11, 5)
     adaptive(15, 1.5)
     holes()
     spectrum()
+    small_planes()
+
+
+def whole_lines() -> None:
+    """The crate's own benchmark times Y on request, so that the two take turns."""
+    manifest = ROOT / "benches" / "peers" / "Cargo.toml"
+    command = ["cargo", "run", "-q", "--release", "--manifest-path", str(manifest), "--", "turns"]
+    across = np.tile(np.linspace(2, 8, SIDE), (SIDE, 1))
+    wide = [NOISE.astype(float), 2.2 * across, across, tangents(SIDE)]
+    narrow, blur = [array.astype("f4") for array in wide], partial(bs.blur, threads=1)
+    lines = {
+        "`blur(a, 8)`, `float32`": lambda: blur(NOISE, 8),
+        "`blur(a, sigmas)`, `float32`": lambda: blur(NOISE, narrow[2]),
+        "`blur(a, (rows, cols))`, `float32`": lambda: blur(NOISE, (narrow[1], narrow[2])),
+        "`blur(a, Ellipses(along, across, angle))`, `float32`": lambda: blur(
+            NOISE, bs.Ellipses(*narrow[1:])
+        ),
+        "the same in `float64`": lambda: blur(wide[0], bs.Ellipses(*wide[1:])),
+    }
+    print("| Line | Y | Y in ns |\n|---|---|---|")
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as rust:
+        assert rust.stdin and rust.stdout
+        for name, line in lines.items():
+            turns = []
+            for _ in range(10):
+                print(file=rust.stdin, flush=True)
+                turns.append([float(rust.stdout.readline()), nanoseconds(line, NOISE.size)])
+            yardstick, ours = np.min(turns, axis=0)
+            print(f"| {name} | {ours / yardstick:.2f} | {yardstick:.1f} |")
+        rust.communicate()
+
+
+def graphs() -> None:
+    for days in (14_610, 146_100):
+        archive = da.zeros((days, 180, 360), chunks=(1, -1, -1))
+        seconds = nanoseconds(lambda archive=archive: dict(bs.blur(archive, 3).dask), 10**9)
+        print(f"The graph of {days:,} chunks takes {seconds:.2f} s.")
+
+
+def draw() -> None:
+    best = {job: min(peers.items(), key=lambda peer: peer[1][0]) for job, peers in CHARTED.items()}
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "peers", "font.size": 9})
+    figure, axes = plt.subplots(figsize=(7.5, 3.2), layout="constrained")
+    for job, (peer, (theirs, ours)) in reversed(best.items()):
+        axes.plot([theirs, ours], [job, job], color="0.8")
+        for name, time, other, colour in [
+            (peer, theirs, ours, "0.35"),
+            (f"{ours:.2g}" if ours < 10 else f"{ours:.0f}", ours, theirs, "#1765ad"),
+        ]:
+            side, align = (6, "left") if time > other else (-6, "right")
+            axes.plot(time, job, "o", color=colour)
+            axes.annotate(
+                name,
+                (time, job),
+                (side, 0),
+                textcoords="offset points",
+                ha=align,
+                va="center",
+                color=colour,
+            )
+    axes.set(xscale="log", xlim=(0.2, 1e6), xlabel="ns for each sample or point, on one thread")
+    axes.set_title("boxspline, in blue, beside the fastest peer that does the job")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(ROOT / "docs" / "images" / "peers.svg", metadata={"Date": None, "Creator": None})
+
+
+def peers() -> None:
+    print("| Peer | Job | Its ns a sample | `boxspline` | Difference |\n|---|---|---|---|---|")
+    images()
+    points.run(NOISE)
+    volumes.run()
+    draw()
+
+
+def main() -> None:
+    cv2.setNumThreads(1)
+    dip.SetNumberOfThreads(1)
+    parts = {"lines": whole_lines, "peers": peers, "graphs": graphs}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

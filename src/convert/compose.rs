@@ -12,10 +12,10 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::atlas::Contents;
-use super::census::{Census, Summary};
 use super::input::{Direction, Input, Pools};
+use super::regions::Contents;
 use super::srgb;
+use super::statistics::{Statistics, Summary};
 use super::term::{Bands, Limits, NonFinite, Term, Weighting};
 use super::wide::{Wide, power_of_two};
 use crate::covariance::is_length;
@@ -63,18 +63,18 @@ struct Pixel<'a> {
 }
 
 impl Composer {
-    pub fn new<R: Real>(input: &Input<'_>, census: &Census, limits: Limits) -> Self {
+    pub fn new<R: Real>(input: &Input<'_>, statistics: &Statistics, limits: Limits) -> Self {
         let (options, count) = (input.options, input.channels.len());
         let channel = |(index, channel): (usize, usize)| {
             let is_colour = options.alpha.is_none() || index + 1 < count;
-            let has = census.total(index).has;
+            let has = statistics.total(index).has;
             let skips = options.skips_nan() && has[NonFinite::Nan as usize];
             let by_alpha = is_colour && input.alpha().is_some();
             let is_ratio = by_alpha
                 || (input.direction == Direction::Gather && (skips || input.is_weighted()));
             let is_srgb = options.linear_light && is_colour;
             let greatest = Wide::from(R::max_value().as_f64()).exponent - 1;
-            let typical = Wide::from(census.typical(index)).exponent.clamp(-greatest, greatest);
+            let typical = Wide::from(statistics.typical(index)).exponent.clamp(-greatest, greatest);
             let unit = if is_srgb || typical.abs() <= NEAR_ONE { 0 } else { typical };
             let is_only_added = !is_ratio && !input.is_weighted();
             let bands = if is_only_added { limits.values.for_sums(unit) } else { limits.values };
@@ -86,8 +86,8 @@ impl Composer {
             first: input.channels.start,
             channels: input.channels.clone().enumerate().map(channel).collect(),
             limits,
-            weight_unit: census.typical(count),
-            alpha_unit: input.alpha().map_or(1.0, |_| census.typical(count - 1)),
+            weight_unit: statistics.typical(count),
+            alpha_unit: input.alpha().map_or(1.0, |_| statistics.typical(count - 1)),
         }
     }
 

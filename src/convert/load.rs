@@ -1,8 +1,8 @@
-//! The planes of a recipe over any positions, borders included.
+//! The planes of a conversion over any positions, borders included.
 
+use super::conversion::Conversion;
 use super::input::Pools;
 use super::line::{Order, SampleLine};
-use super::recipe::Recipe;
 use super::term::Term;
 use super::transfer::Layout;
 use crate::border::Border;
@@ -15,7 +15,7 @@ use crate::simd::Real;
 /// With more spans in a row, the same pixels show many times over.
 const MOST_SPANS: usize = 5;
 
-impl<R: Real> Source<R> for Recipe<'_, R> {
+impl<R: Real> Source<R> for Conversion<'_, R> {
     fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {
         let terms: Vec<_> = planes.iter().map(|&plane| self.terms[plane]).collect();
         let mut spans = self.input.frame.spans(out.rect());
@@ -36,7 +36,7 @@ impl<R: Real> Source<R> for Recipe<'_, R> {
     }
 }
 
-impl<R: Real> Recipe<'_, R> {
+impl<R: Real> Conversion<'_, R> {
     /// Converts each pixel once, however often it shows.
     fn load_inside(
         &self,
@@ -48,7 +48,7 @@ impl<R: Real> Recipe<'_, R> {
         let (layout, top) = (Layout::of(&self.input.pixels), out.rect().y0);
         let plain: Option<Vec<_>> = terms.iter().map(|&term| self.composer.as_read(term)).collect();
         if let Some(channels) = plain
-            && !(layout.is_transposed || layout.interleaved > 1 || self.atlas.whole().is_odd)
+            && !(layout.is_transposed || layout.interleaved > 1 || self.regions.whole().is_odd)
             && cols.len() <= MOST_SPANS
         {
             self.load_plain(&channels, rows, cols, out);
@@ -59,7 +59,7 @@ impl<R: Real> Recipe<'_, R> {
             .iter()
             .flat_map(|rows| col_ranges.iter().map(|cols| Rect::of_ranges(rows, cols)));
         for chunk in parts.flat_map(|part| layout.chunks(part)) {
-            let is_odd = self.atlas.whole().is_odd && self.atlas.over(chunk).is_odd;
+            let is_odd = self.regions.whole().is_odd && self.regions.over(chunk).is_odd;
             let composed = self.composer.compose(&self.input, chunk, terms, is_odd, pools)?;
             let cols: Vec<_> = showing(cols, chunk.cols()).collect();
             for (offset, row) in showing(rows, chunk.rows()).flat_map(Span::pairs) {

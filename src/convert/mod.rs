@@ -4,41 +4,41 @@
 //! here, once. An engine sees only planes, and is linear in them.
 //!
 //! ```text
-//! image ─ census ─▶ recipe ─ load ─▶ planes ─ engine ─▶ planes ─ store ─▶ output
+//! image ─ statistics ─▶ conversion ─ load ─▶ planes ─ engine ─▶ planes ─ store ─▶ output
 //! ```
 //!
-//! The census is kept cell by cell, and a tile filters only the planes that vary within its reach.
+//! The statistics are kept cell by cell, and a tile filters only the planes that vary within its reach.
 //! So an odd pixel costs time and precision only near itself.
 //!
 //! | File | Job |
 //! |---|---|
 //! | `line`, `transfer` | a line of any pixel type; a rectangle in any memory order |
 //! | `input` | the caller's image and what was said about it |
-//! | `census`, `atlas` | what each cell of it holds; what a region of cells does |
-//! | `term`, `recipe` | what a plane can hold; which planes a call and a tile need |
+//! | `statistics`, `regions` | what each cell of it holds; what a region of cells does |
+//! | `term`, `conversion` | what a plane can hold; which planes a call and a tile need |
 //! | `compose`, `load` | the planes over some pixels; and over any positions, borders included |
 //! | `restore`, `store` | the samples that filtered planes stand for; writing them |
 //! | `weighing` | the weights of a scatter |
 //! | `srgb`, `wide` | the transfer curve; numbers of any magnitude |
 
-mod atlas;
-mod census;
 mod compose;
+mod conversion;
 mod input;
 mod line;
 mod load;
-mod recipe;
+mod regions;
 mod restore;
 mod srgb;
+mod statistics;
 mod store;
 mod term;
 mod transfer;
 mod weighing;
 mod wide;
 
+pub(crate) use conversion::{Conversion, Selection};
 pub use input::{Alpha, Direction};
 pub(crate) use input::{Input, Options};
-pub(crate) use recipe::{Recipe, Selection};
 pub(crate) use store::Patch;
 pub(crate) use term::{Limits, Role};
 pub(crate) use transfer::read;

@@ -7,8 +7,8 @@
 //! Each Σ is over bands. With one band that takes a few vector operations, and with more it takes
 //! [`Wide`] numbers.
 
+use super::conversion::{Conversion, Selection, Slot};
 use super::input::Direction;
-use super::recipe::{Recipe, Selection, Slot};
 use super::srgb;
 use super::term::{NonFinite, Term, Weighting};
 use super::wide::{Wide, power_of_two};
@@ -65,16 +65,16 @@ impl<'a, R: Real> Filtered<'a, R> {
 
 impl<R: Real> Restorer<R> {
     pub fn new(
-        recipe: &Recipe<'_, R>,
+        conversion: &Conversion<'_, R>,
         selection: &Selection<R>,
         own: usize,
         output: Format,
     ) -> Self {
-        let Recipe { input, composer, .. } = recipe;
+        let Conversion { input, composer, .. } = conversion;
         let (how, weights) = (composer.channel(own), composer.limits.weights);
-        let is_coverage = recipe.alpha_is_coverage && input.alpha() == Some(own);
+        let is_coverage = conversion.alpha_is_coverage && input.alpha() == Some(own);
         let (mut sums, mut totals, mut markers) = (Vec::new(), Vec::new(), Vec::new());
-        for (&term, &slot) in recipe.terms.iter().zip(&selection.slots) {
+        for (&term, &slot) in conversion.terms.iter().zip(&selection.slots) {
             match (term, slot) {
                 _ if slot == Slot::Constant(R::zero()) => {}
                 (Term::Values { channel, weight_band, value_band }, _) if channel == own => {

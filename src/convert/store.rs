@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 use ndarray::ArrayViewMut3;
 
+use super::conversion::{Conversion, Selection};
 use super::input::{Direction, Input};
-use super::recipe::{Recipe, Selection};
 use super::restore::{Filtered, Restorer};
 use super::term::NonFinite;
 use super::transfer::{self, Layout};
@@ -14,7 +14,7 @@ use crate::grid::rect::{Rect, RowPart};
 use crate::sample::{Sample, SamplesMut, with_view_mut};
 use crate::simd::{LANES, Real, vectorised};
 
-impl<R: Real> Recipe<'_, R> {
+impl<R: Real> Conversion<'_, R> {
     /// Writes the channels in hand to `out`, which has the size of the filtered `planes`.
     pub fn store(
         &self,
@@ -94,11 +94,11 @@ impl<R: Real> Recipe<'_, R> {
         pool: &mut Pool<R>,
     ) -> Result<()> {
         let (input, pixels) = (&self.input, self.input.frame.indices_of(positions));
-        // The census passes over samples that have no weight.
+        // The statistics pass over samples that have no weight.
         let is_gated = input.weights.is_some() || input.alpha().is_some();
         if is_gated
             || self
-                .atlas
+                .regions
                 .over(pixels)
                 .summaries
                 .iter()

@@ -6,8 +6,8 @@
 //! D may span more than a float can. So the values are spread once for each band b of the weights,
 //! as 2^shift(b)·v/D, and a pixel receives from the planes of its own band.
 
+use super::conversion::{Conversion, Selection, Slot};
 use super::input::Input;
-use super::recipe::{Recipe, Selection, Slot};
 use super::term::{Limits, Term};
 use super::wide::{Wide, power_of_two};
 use crate::error::Result;
@@ -15,20 +15,24 @@ use crate::grid::planes::{Planes, Pool, Source};
 use crate::sample::sealed::Readable;
 use crate::simd::{Real, vectorised};
 
-/// A recipe with a plane for each band of the weights.
+/// A conversion with a plane for each band of the weights.
 #[derive(Clone, Copy)]
-pub(crate) struct Weighing<'a, R>(pub &'a Recipe<'a, R>);
+pub(crate) struct Weighing<'a, R>(pub &'a Conversion<'a, R>);
 
 impl<'a> Input<'a> {
-    /// For the recipe of a [`Weighing`].
+    /// For the conversion of a [`Weighing`].
     pub fn weights_alone(&self) -> Self {
         Self::of_weights(self.frame.clone(), self.weights.clone(), self.isa)
     }
 
-    /// That recipe, if some positions count for less than others.
-    pub fn recipe_of_weights<R: Real>(&self, limits: Limits) -> Result<Option<Recipe<'a, R>>> {
-        let recipe = || Recipe::new(self.weights_alone(), limits, <f64 as Readable>::SAMPLE_FORMAT);
-        self.is_weighted().then(recipe).transpose()
+    /// That conversion, if some positions count for less than others.
+    pub fn conversion_of_weights<R: Real>(
+        &self,
+        limits: Limits,
+    ) -> Result<Option<Conversion<'a, R>>> {
+        let conversion =
+            || Conversion::new(self.weights_alone(), limits, <f64 as Readable>::SAMPLE_FORMAT);
+        self.is_weighted().then(conversion).transpose()
     }
 }
 
@@ -92,7 +96,7 @@ impl<R: Real> Weighing<'_, R> {
         Ok(divided)
     }
 
-    /// Sets `out` to what its pixels receive on some `planes` of a recipe that has so many in
+    /// Sets `out` to what its pixels receive on some `planes` of a conversion that has so many in
     /// `all`. The `canvas` has those for one band after another.
     pub fn receive(
         &self,

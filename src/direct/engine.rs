@@ -13,7 +13,7 @@ use crate::map::{Extent, RowBuffer, Survey};
 use crate::parallel::ScratchPool;
 use crate::progress::Monitor;
 use crate::simd::{Real, vectorised};
-use crate::tile::{Engine, Gather, Pending, Sources, Spread, TileSize};
+use crate::tile::{Deferred, Engine, Gather, Sources, Spread, TileSize};
 
 pub(crate) struct Direct<'a, R> {
     survey: &'a Survey<'a>,
@@ -191,7 +191,7 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
         &self,
         canvases: Vec<Canvas<R>>,
         monitor: Monitor<'_>,
-    ) -> Result<Option<Box<dyn Pending<R>>>> {
+    ) -> Result<Option<Box<dyn Deferred<R>>>> {
         self.wide.collapse(canvases, monitor)
     }
 }

@@ -27,6 +27,8 @@ use crate::simd::{Isa, vectorised};
 const WIDEST_IN_CELLS: f64 = 22.0;
 /// The σ that stands for a single pixel, below the first step.
 const ONE_PIXEL: f64 = 0.35;
+/// The pixels that are tested together.
+const RUN: usize = 64;
 /// The pixels of one task.
 const CHUNK: usize = 1 << 14;
 
@@ -152,47 +154,24 @@ impl Ladder {
         sigmas: &mut Array2<f32>,
         ratios: &mut Array2<f32>,
     ) -> Result<bool> {
-        let gain = (pixels_under(sigma).sqrt() / self.target) as f32;
-        let (span, all) = (
-            if sigma > last { (sigma / last).log2() as f32 } else { 0.0 },
-            smooth.as_slice().unwrap_or_default(),
-        );
+        let rung = Rung {
+            sigma: sigma as f32,
+            gain: (pixels_under(sigma).sqrt() / self.target) as f32,
+            octaves: if sigma > last { (sigma / last).log2() as f32 } else { 0.0 },
+        };
+        let all = smooth.as_slice().unwrap_or_default();
         let (variances, signals) =
             (all[..sigmas.len()].chunks(CHUNK), all[all.len() - sigmas.len()..].chunks(CHUNK));
         let [sigmas, ratios] = [sigmas, ratios]
             .map(|array| array.as_slice_mut().unwrap_or_default().chunks_mut(CHUNK));
-        let tasks = sigmas.zip(ratios).zip(signals.zip(variances)).collect();
-        let open = parallel::map(
-            tasks,
-            |((sigmas, ratios), (signals, variances)): (
-                (&mut [f32], &mut [f32]),
-                (&[f32], &[f32]),
-            )| {
-                let (mut is_open, mut found) = (false, [0.0; 64]);
-                vectorised!(Isa::new(), _ => for (first, (sigmas, ratios)) in (0..).step_by(64).zip(sigmas.chunks_mut(64).zip(ratios.chunks_mut(64))) {
-                    if !sigmas.iter().fold(false, |any, own| any | own.is_nan()) {
-                        continue;
-                    }
-                    let found = &mut found[..sigmas.len()];
-                    for (found, (signal, variance)) in found.iter_mut().zip(signals[first..].iter().zip(&variances[first..])) {
-                        *found = gain * signal / variance.sqrt();
-                    }
-                    let (mut open, mut arrivals) = (0, 0);
-                    for (own, &found) in sigmas.iter().zip(&*found) {
-                        (open, arrivals) = (open + u32::from(own.is_nan()), arrivals + u32::from(own.is_nan() & (found >= 1.0)));
-                    }
-                    is_open |= open > arrivals;
-                    for ((own, &before), &now) in sigmas.iter_mut().zip(&*ratios).zip(&*found).take_while(|_| arrivals > 0) {
-                        if own.is_nan() && now >= 1.0 {
-                            let back = now.ln() / (now / before).ln();
-                            *own = sigma as f32 * if back > 0.0 { (-span * back).exp2() } else { 1.0 };
-                        }
-                    }
-                    ratios.copy_from_slice(found);
-                });
-                Ok(is_open)
-            },
-        )?;
+        let tasks = Vec::from_iter(sigmas.zip(ratios).zip(signals.zip(variances)));
+        let open = parallel::map(tasks, |((sigmas, ratios), (signals, variances))| {
+            let mut is_open = false;
+            vectorised!(Isa::new(), _ => for (run, (sigmas, ratios)) in sigmas.chunks_mut(RUN).zip(ratios.chunks_mut(RUN)).enumerate() {
+                is_open |= rung.settle(&signals[run * RUN..], &variances[run * RUN..], sigmas, ratios);
+            });
+            Ok(is_open)
+        })?;
         Ok(open.contains(&true))
     }
 
@@ -210,6 +189,49 @@ impl Ladder {
             }
         }
         Ok(Self { planes, pitch: 2.0 * self.pitch, ..*self })
+    }
+}
+
+/// One step of the [`Ladder`].
+struct Rung {
+    sigma: f32,
+    /// From a mean over the root of its variance, to its ratio over the target.
+    gain: f32,
+    /// Since the last step.
+    octaves: f32,
+}
+
+impl Rung {
+    /// [`Ladder::settle`] for one run.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn settle(
+        &self,
+        signals: &[f32],
+        variances: &[f32],
+        sigmas: &mut [f32],
+        ratios: &mut [f32],
+    ) -> bool {
+        let open: u32 = sigmas.iter().map(|own| u32::from(own.is_nan())).sum();
+        if open == 0 {
+            return false;
+        }
+        let (found, mut arrivals) = (&mut [0.0; RUN][..sigmas.len()], 0);
+        for (found, (signal, variance)) in found.iter_mut().zip(signals.iter().zip(variances)) {
+            *found = self.gain * signal / variance.sqrt();
+        }
+        for (own, &found) in sigmas.iter().zip(&*found) {
+            arrivals += u32::from(own.is_nan() & (found >= 1.0));
+        }
+        for ((own, &before), &now) in
+            sigmas.iter_mut().zip(&*ratios).zip(&*found).take_while(|_| arrivals > 0)
+        {
+            if own.is_nan() && now >= 1.0 {
+                let back = now.ln() / (now / before).ln();
+                *own = self.sigma * if back > 0.0 { (-self.octaves * back).exp2() } else { 1.0 };
+            }
+        }
+        ratios.copy_from_slice(found);
+        open > arrivals
     }
 }
 

@@ -30,6 +30,7 @@ pub struct Filter {
     pub(crate) method: Method,
     pub(crate) border_x: Border,
     pub(crate) border_y: Border,
+    #[cfg_attr(not(feature = "volume"), expect(dead_code, reason = "only volumes have it"))]
     pub(crate) border_z: Border,
     pub(super) clamp_elongation: bool,
     pub(super) prefilter_sigma: Option<f64>,

@@ -99,7 +99,7 @@ impl<R: Real + Sample> Scene<'_, R> {
                     (*coverage, *variance) = (R::of(own.into()), R::of(square.into()));
                 }
                 for plane in colours.chunks_mut(plane_len) {
-                    plane.iter_mut().zip(&coverages[..sigmas.len()]).for_each(|(sample, &own)| *sample = *sample * own);
+                    plane.iter_mut().zip(&coverages[..sigmas.len()]).for_each(|(sample, &own)| *sample *= own);
                 }
             });
         }

@@ -28,7 +28,7 @@ const TOGETHER: usize = 4;
 
 /// One weight for two points on opposite sides of a pixel.
 #[derive(Clone, Copy)]
-struct Tap {
+struct MirroredTap {
     points: [Offset; 2],
     weight: Double,
 }
@@ -36,7 +36,7 @@ struct Tap {
 pub(super) struct Prefilter {
     isa: Isa,
     radius: f64,
-    taps: Vec<Tap>,
+    taps: Vec<MirroredTap>,
     /// What normalises the stencil, if the taps are on running sums.
     per_total: Option<f64>,
     cluster_side: usize,
@@ -151,7 +151,7 @@ fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<
 }
 
 /// The normalised samples of the spline.
-fn sampled(counts: [f64; 4], radius: isize) -> Vec<Tap> {
+fn sampled(counts: [f64; 4], radius: isize) -> Vec<MirroredTap> {
     let lengths = Prefilter::DIRECTIONS.step_lengths();
     let spline =
         BoxSpline::new(Prefilter::DIRECTIONS, std::array::from_fn(|k| counts[k] * lengths[k]));
@@ -165,12 +165,12 @@ fn sampled(counts: [f64; 4], radius: isize) -> Vec<Tap> {
         .filter(|sample| sample.1 > 0.0)
         .collect();
     let total = 2.0 * samples.iter().map(|sample| sample.1).sum::<f64>();
-    let tap = |(points, weight): (_, f64)| Tap { points, weight: (weight / total).into() };
+    let tap = |(points, weight): (_, f64)| MirroredTap { points, weight: (weight / total).into() };
     samples.into_iter().map(tap).collect()
 }
 
 /// The stencil's taps, and what normalises them.
-fn of_stencil<S: Simd>(simd: S, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
+fn of_stencil<S: Simd>(simd: S, counts: [f64; 4]) -> (Vec<MirroredTap>, Option<f64>) {
     let (cells, mut weights) = (Prefilter::DIRECTIONS.cells(), BTreeMap::new());
     let (mut stencil, counts) =
         (AxisDiagonal::empty(simd), counts.map(|count| f64x4::splat(simd, count)));
@@ -188,7 +188,7 @@ fn of_stencil<S: Simd>(simd: S, counts: [f64; 4]) -> (Vec<Tap>, Option<f64>) {
     let (corner, last) =
         ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 2);
     let taps = weights.into_iter().filter(|&(_, weight)| f64::from(weight) != 0.0);
-    let taps = taps.map(|((x, y), weight)| Tap {
+    let taps = taps.map(|((x, y), weight)| MirroredTap {
         points: [(corner.0 + x, corner.1 + y), (corner.0 + last - x, corner.1 + last - y)],
         weight,
     });

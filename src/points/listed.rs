@@ -76,9 +76,9 @@ pub(crate) fn ranges(
     whole.step_by(size).map(move |first| first..end.min(first + size))
 }
 
-/// The points to take at once. Each chunk makes its own nodes, so it is as large as the grid.
+/// The points to take at once. Each chunk makes its own nodes, so it grows with the grid.
 pub(crate) fn chunk_size(cells: usize) -> usize {
-    cells.clamp(1 << 18, 1 << 30).next_multiple_of(BLOCK)
+    (cells / 4).clamp(1 << 18, 1 << 30).next_multiple_of(BLOCK)
 }
 
 impl Filter {

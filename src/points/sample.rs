@@ -4,7 +4,7 @@ use ndarray::Axis;
 
 use super::groups::{Groups, reached};
 use super::listed::Listed;
-use crate::convert::{Direction, Input, Limits, Patch, Recipe};
+use crate::convert::{Conversion, Direction, Input, Limits, Patch};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::grid::canvas::Canvas;
@@ -25,7 +25,7 @@ const SMALL: usize = 1 << 17;
 /// Some channels of an image, ready to be read anywhere.
 pub(super) struct Sampler<'a, R> {
     input: Input<'a>,
-    recipe: Recipe<'a, R>,
+    conversion: Conversion<'a, R>,
     cloud: Cloud<R>,
     shared: Vec<Canvas<R>>,
     pools: ScratchPool<Pool<R>>,
@@ -68,15 +68,16 @@ impl<'a, R: Real> Sampler<'a, R> {
     pub fn new(input: Input<'a>, out: &SamplesMut<'_>) -> Result<Self> {
         let options = input.options.off_grid();
         let limits = Limits::of_positive_sums::<R>();
-        let recipe = Recipe::new(Input { options, ..input.clone() }, limits, out.format())?;
+        let conversion = Conversion::new(Input { options, ..input.clone() }, limits, out.format())?;
         let cloud = Cloud::new(input.isa, &input.frame, Extent::NONE);
-        Ok(Self { input, recipe, cloud, shared: Vec::new(), pools: ScratchPool::default() })
+        Ok(Self { input, conversion, cloud, shared: Vec::new(), pools: ScratchPool::default() })
     }
 
     /// Makes the levels for kernels of this extent once.
     pub fn share(&mut self, extent: Extent, monitor: Monitor<'_>) -> Result<()> {
         self.cloud = Cloud::new(self.input.isa, &self.input.frame, extent);
-        self.shared = self.cloud.levels.build(&self.recipe, self.recipe.planes(), monitor)?;
+        self.shared =
+            self.cloud.levels.build(&self.conversion, self.conversion.planes(), monitor)?;
         Ok(())
     }
 
@@ -91,9 +92,9 @@ impl<'a, R: Real> Sampler<'a, R> {
         let (rows, cols, _) = out.dim();
         let rect = Rect::of_shape((rows, cols));
         let reached = reached(&self.input.frame, spots.iter());
-        let selection = self.recipe.select(reached);
+        let selection = self.conversion.select(reached);
         let from = Sources {
-            image: &self.recipe,
+            image: &self.conversion,
             shared: &self.shared,
             planes: &selection.planes,
             roles: &selection.roles,
@@ -117,14 +118,14 @@ impl<'a, R: Real> Sampler<'a, R> {
                 planes.put(members, &means);
                 pool.give(means);
             }
-            self.recipe.store(&selection, &planes, out).map(|()| pool.give(planes))
+            self.conversion.store(&selection, &planes, out).map(|()| pool.give(planes))
         })?;
         let mut patches = Vec::new();
         for (y, spots) in spots.chunks(stride_of(rect)).enumerate() {
             let found = spots[..cols].iter().enumerate();
             patches.extend(found.filter_map(|(x, spot)| Some(((y, x), self.patch_for(spot)?))));
         }
-        self.recipe.patch(patches.into_iter(), out);
+        self.conversion.patch(patches.into_iter(), out);
         Ok(())
     }
 
@@ -136,8 +137,7 @@ impl<'a, R: Real> Sampler<'a, R> {
         out: &mut SamplesMut<'_>,
     ) -> Result<bool> {
         let (rows, cols, _) = out.dim();
-        let (mut low, mut high, mut is_plain) =
-            ([i32::MAX; 2], [i32::MIN; 2], !self.input.options.keep_nan);
+        let mut is_plain = !self.input.options.keep_nan;
         let (mut pixels, mut fractions) = (
             [(); 2].map(|()| vec![0; rows * cols]),
             [(); 2].map(|()| vec![R::zero(); rows * cols]),
@@ -145,25 +145,29 @@ impl<'a, R: Real> Sampler<'a, R> {
         vectorised!(self.input.isa, _ => for y in 0..rows {
             for (axis, line) in row(y).into_iter().enumerate() {
                 let to = pixels[axis][y * cols..].iter_mut().zip(&mut fractions[axis][y * cols..]);
+                let mut furthest = 0;
                 for ((pixel, fraction), &position) in to.zip(line) {
                     // The low bits of this sum are the whole number.
                     *pixel = (position.floor() + 1.5 / f64::EPSILON).to_bits() as i32;
                     *fraction = R::of((position - position.floor()) as f32 as f64);
-                    is_plain &= position.abs() < 1e8;
-                    (low[axis], high[axis]) = (low[axis].min(*pixel), high[axis].max(*pixel));
+                    furthest = furthest.max((position as f32).abs().to_bits());
                 }
+                is_plain &= f32::from_bits(furthest) < 1e8;
             }
         });
-        let ([y0, x0], [y1, x1]) = (low.map(|at| at as isize), high.map(|at| at as isize + 2));
+        let [(y0, y1), (x0, x1)] = pixels.each_ref().map(|pixels| vectorised!(self.input.isa, _ => {
+            let (low, high) = pixels.iter().fold((i32::MAX, i32::MIN), |(low, high), &at| (low.min(at), high.max(at)));
+            (low as isize, high as isize + 2)
+        }));
         let (reached, [downs, rights]) = (Rect { x0, y0, x1, y1 }, &fractions);
         let is_on_pixel =
             downs.iter().zip(rights).fold(false, |any, (&y, &x)| any | (y + x == R::zero()));
         if !is_plain || is_on_pixel || reached.area() > SMALL {
             return Ok(false);
         }
-        let selection = self.recipe.select(reached);
+        let selection = self.conversion.select(reached);
         self.pools.with(|pool| {
-            let source = pool.load(&self.recipe, reached, &selection.planes)?;
+            let source = pool.load(&self.conversion, reached, &selection.planes)?;
             let (mut means, stride) =
                 (pool.take(Rect::of_shape((rows, cols)), source.count())?, source.stride());
             for (plane, y) in
@@ -183,7 +187,7 @@ impl<'a, R: Real> Sampler<'a, R> {
                     *mean = (R::one() - down) * across(0) + down * across(stride);
                 }
             }
-            self.recipe.store(&selection, &means, out)?;
+            self.conversion.store(&selection, &means, out)?;
             [source, means].into_iter().for_each(|planes| pool.give(planes));
             Ok(true)
         })

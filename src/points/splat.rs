@@ -5,7 +5,7 @@
 use super::groups::{Groups, reached};
 use super::listed::Listed;
 use crate::border::Border;
-use crate::convert::{Direction, Input, Limits, Recipe};
+use crate::convert::{Conversion, Direction, Input, Limits};
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::grid::edges::{Edges, Frame};
@@ -66,7 +66,7 @@ impl Filter {
     ) -> Result<()> {
         let limits = Limits::of_positive_sums::<f64>();
         let grid = Input::of_weights(frame.clone(), weights, self.isa());
-        let weighing = grid.recipe_of_weights(limits)?;
+        let weighing = grid.conversion_of_weights(limits)?;
         let cloud = Cloud::new(self.isa(), frame, points.extent);
         let shared_weights = match &weighing {
             Some(weights) => cloud.levels.build(weights, weights.planes(), Monitor::default())?,
@@ -76,17 +76,17 @@ impl Filter {
         let monitor = monitor.part(input.passes().len());
         let (mut spots, mut groups, mut chunks) = (Vec::new(), Groups::default(), Pool::default());
         for input in input.passes() {
-            let recipe = Recipe::new(input, limits, out.format())?;
-            let pass = Pass::new(&recipe, weighing.as_ref());
+            let conversion = Conversion::new(input, limits, out.format())?;
+            let pass = Pass::new(&conversion, weighing.as_ref());
             let mut received = Received::new(frame.clone(), pass.planes());
             let mut canvases = cloud.levels.zeroed(pass.planes());
             for chunk in points.chunks(frame) {
                 let row = Rect::of_ranges(&(0..1), &chunk);
-                let selection = recipe.select(row);
+                let selection = conversion.select(row);
                 if selection.planes.is_empty() {
                     continue;
                 }
-                let values = chunks.load(&recipe, row, &selection.planes)?;
+                let values = chunks.load(&conversion, row, &selection.planes)?;
                 points.read(frame, chunk, &mut spots)?;
                 groups.sort_spots(&spots);
                 pass.add_all(groups.len(), &mut received, &mut canvases, &|group, pool| {
@@ -99,8 +99,8 @@ impl Filter {
                 })?;
                 chunks.give(values);
             }
-            if let Some(pending) = cloud.levels.collapse(canvases, monitor)? {
-                received.add(pending);
+            if let Some(deferred) = cloud.levels.collapse(canvases, monitor)? {
+                received.add(deferred);
             }
             pass.store(&received, frame.held(), out.reborrow())?;
         }

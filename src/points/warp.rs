@@ -32,7 +32,7 @@ use crate::tile::{TileSize, tiles_of};
 
 /// No kernel with less variance across uses a level that tiles share.
 const LEAST_SHARED: f64 = 4.0;
-/// Eigenvalues of JJᵀ that are this close, or this close to 1, differ by the rounding of `f32`
+/// Eigenvalues of `JJᵀ` that are this close, or this close to 1, differ by the rounding of `f32`
 /// positions. A round kernel is cheaper.
 const ROUNDING: f32 = 2e-3;
 
@@ -198,10 +198,12 @@ fn shorter<S: Simd>(simd: S, [ys, xs]: &[Vec<f32>; 2], back: usize, on: usize) -
         [simd::load(simd, ys, back), simd::load(simd, xs, back)],
         [simd::load(simd, ys, on), simd::load(simd, xs, on)],
     );
-    let (back_square, on_square) = (back[0] * back[0] + back[1] * back[1], on[0] * on[0] + on[1] * on[1]);
+    let (back_square, on_square) =
+        (back[0] * back[0] + back[1] * back[1], on[0] * on[0] + on[1] * on[1]);
     let (is_known, mut step) = (back_square.simd_lt(LONGEST), [f32x8::splat(simd, 0.0); 2]);
     let is_shorter = on_square.simd_lt(is_known.select(back_square, step[0] + LONGEST));
-    each!(2, |axis| step[axis] = is_shorter.select(on[axis], is_known.select(back[axis], step[axis])));
+    each!(2, |axis| step[axis] =
+        is_shorter.select(on[axis], is_known.select(back[axis], step[axis])));
     step
 }
 

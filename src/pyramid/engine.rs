@@ -15,7 +15,7 @@ use crate::grid::repeat::{Repeat, core_of};
 use crate::parallel::ScratchPool;
 use crate::progress::Monitor;
 use crate::simd::Real;
-use crate::tile::{Engine, Gather, Pending, Sources, Spread, TileSize};
+use crate::tile::{Deferred, Engine, Gather, Sources, Spread, TileSize};
 
 pub(crate) struct Pyramid<'a, R> {
     plans: Plans<'a>,
@@ -95,7 +95,7 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
         &self,
         canvases: Vec<Canvas<R>>,
         monitor: Monitor<'_>,
-    ) -> Result<Option<Box<dyn Pending<R>>>> {
+    ) -> Result<Option<Box<dyn Deferred<R>>>> {
         self.levels.collapse(canvases, monitor)
     }
 }

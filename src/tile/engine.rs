@@ -62,13 +62,13 @@ pub(crate) trait Engine<R: Real>: Gather<R> {
         &self,
         _canvases: Vec<Canvas<R>>,
         _monitor: Monitor<'_>,
-    ) -> Result<Option<Box<dyn Pending<R>>>> {
+    ) -> Result<Option<Box<dyn Deferred<R>>>> {
         Ok(None)
     }
 }
 
 /// Planes on the pixel grid that are computed piece by piece, and so never held whole.
-pub(crate) trait Pending<R>: Send + Sync {
+pub(crate) trait Deferred<R>: Send + Sync {
     /// Beyond this they are zero.
     fn rect(&self) -> Rect;
 

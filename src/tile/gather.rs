@@ -2,7 +2,7 @@
 
 use super::engine::{Gather, Sources, ensure_memory, share_of};
 use super::layout::tiles_of;
-use crate::convert::{Input, Recipe};
+use crate::convert::{Conversion, Input};
 use crate::error::Result;
 use crate::grid::planes::Pool;
 use crate::parallel::{self, ScratchPool};
@@ -20,23 +20,27 @@ pub(crate) fn gather<R: Real>(
     let (domain, pools) = (engine.domain(), ScratchPool::<Pool<R>>::default());
     let monitor = monitor.part(input.passes().len());
     for input in input.passes() {
-        let recipe = Recipe::new(input, engine.limits(), out.format())?;
+        let conversion = Conversion::new(input, engine.limits(), out.format())?;
         let tiles = tiles_of(domain, &|region| engine.tile_size(region), out.reborrow());
-        ensure_memory(engine, &Vec::from_iter(tiles.iter().map(|tile| tile.0)), recipe.planes())?;
-        let shared = engine.share(&recipe, recipe.planes(), monitor)?;
+        ensure_memory(
+            engine,
+            &Vec::from_iter(tiles.iter().map(|tile| tile.0)),
+            conversion.planes(),
+        )?;
+        let shared = engine.share(&conversion, conversion.planes(), monitor)?;
         parallel::for_each(tiles.into_iter(), |(tile, mut out)| {
             pools.with(|pool| {
-                let selection = recipe.select(engine.reached(tile));
+                let selection = conversion.select(engine.reached(tile));
                 let mut planes = pool.take(tile, selection.planes.len())?;
                 let from = Sources {
-                    image: &recipe,
+                    image: &conversion,
                     shared: &shared,
                     planes: &selection.planes,
                     roles: &selection.roles,
                 };
                 let sharp = engine.gather(from, &mut planes)?;
-                recipe.store(&selection, &planes, &mut out)?;
-                recipe.copy_sharp(tile, &sharp, &mut out);
+                conversion.store(&selection, &planes, &mut out)?;
+                conversion.copy_sharp(tile, &sharp, &mut out);
                 pool.give(planes);
                 Ok(())
             })?;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::engine::Pending;
+use super::engine::Deferred;
 use crate::error::Result;
 use crate::grid::canvas::Canvas;
 use crate::grid::edges::{Frame, Span, showing};
@@ -17,12 +17,12 @@ const NARROWEST_GAP: usize = 64;
 /// Of some rows and of some columns.
 type Spans = [Vec<Span>; 2];
 
-/// The image's own canvas, and what is pending for it. It can be loaded within the image.
+/// The image's own canvas, and what is deferred for it. It can be loaded within the image.
 pub(crate) struct Received<R> {
     pub image: Canvas<R>,
     frame: Frame,
     /// Each with the rows and the columns of its rectangle.
-    pending: Vec<(Box<dyn Pending<R>>, Spans)>,
+    deferred: Vec<(Box<dyn Deferred<R>>, Spans)>,
     pools: ScratchPool<Pool<R>>,
 }
 
@@ -35,29 +35,29 @@ struct Stretch {
 impl<R: Real> Received<R> {
     pub fn new(frame: Frame, planes: usize) -> Self {
         let image = Canvas::new(frame.clone(), planes);
-        Self { image, frame, pending: Vec::new(), pools: ScratchPool::default() }
+        Self { image, frame, deferred: Vec::new(), pools: ScratchPool::default() }
     }
 
-    pub fn add(&mut self, pending: Box<dyn Pending<R>>) {
-        let spans = self.frame.spans(pending.rect());
-        self.pending.push((pending, spans));
+    pub fn add(&mut self, deferred: Box<dyn Deferred<R>>) {
+        let spans = self.frame.spans(deferred.rect());
+        self.deferred.push((deferred, spans));
     }
 
     /// The least height of a part whose margins cost little.
     pub fn part_height(&self) -> usize {
-        self.pending.iter().map(|pending| pending.0.part_height()).fold(64, usize::max)
+        self.deferred.iter().map(|deferred| deferred.0.part_height()).fold(64, usize::max)
     }
 
-    /// Each rectangle of what is pending that shows any of `part`, with its rows and columns.
-    fn showing(&self, part: Rect) -> Vec<(&dyn Pending<R>, Rect, Spans)> {
+    /// Each rectangle of what is deferred that shows any of `part`, with its rows and columns.
+    fn showing(&self, part: Rect) -> Vec<(&dyn Deferred<R>, Rect, Spans)> {
         let (indices, mut found) = (self.frame.indices_of(part), Vec::new());
-        for (pending, [rows, cols]) in &self.pending {
-            let cols = stretches(cols, pending.rect().x0, indices.cols());
-            for rows in stretches(rows, pending.rect().y0, indices.rows()) {
+        for (deferred, [rows, cols]) in &self.deferred {
+            let cols = stretches(cols, deferred.rect().x0, indices.cols());
+            for rows in stretches(rows, deferred.rect().y0, indices.rows()) {
                 for cols in &cols {
                     let (x, y) = (&cols.positions, &rows.positions);
                     let rect = Rect { x0: x.start, y0: y.start, x1: x.end, y1: y.end };
-                    found.push((&**pending as _, rect, [rows.spans.clone(), cols.spans.clone()]));
+                    found.push((&**deferred as _, rect, [rows.spans.clone(), cols.spans.clone()]));
                 }
             }
         }
@@ -89,9 +89,9 @@ impl<R: Real> Source<R> for Received<R> {
         self.image.load(planes, out)?;
         let part = out.rect();
         self.pools.with(|pool| {
-            for (pending, rect, [rows, cols]) in self.showing(part) {
+            for (deferred, rect, [rows, cols]) in self.showing(part) {
                 for (plane, &from) in planes.iter().enumerate() {
-                    let Some(spread) = pending.spread(from, rect, pool)? else { continue };
+                    let Some(spread) = deferred.spread(from, rect, pool)? else { continue };
                     let skipped = (rect.x0 - spread.rect().x0) as usize;
                     for (offset, row) in rows.iter().copied().flat_map(Span::pairs) {
                         let line = &spread.row(0, rect.y0 + offset as isize)[skipped..];
@@ -107,9 +107,9 @@ impl<R: Real> Source<R> for Received<R> {
 
     fn constants(&self, planes: &[usize], part: Rect) -> Vec<Option<R>> {
         let mut zeros = self.image.constants(planes, part);
-        for (pending, rect, _) in self.showing(part) {
+        for (deferred, rect, _) in self.showing(part) {
             for (zero, &plane) in zeros.iter_mut().zip(planes) {
-                *zero = zero.filter(|_| pending.is_zero(plane, rect));
+                *zero = zero.filter(|_| deferred.is_zero(plane, rect));
             }
         }
         zeros

@@ -3,7 +3,7 @@
 use super::engine::{Engine, Sources, Spread, ensure_memory, share_of};
 use super::layout::{TileSize, tiles, tiles_of};
 use super::received::Received;
-use crate::convert::{Input, Recipe, Selection, Weighing};
+use crate::convert::{Conversion, Input, Selection, Weighing};
 use crate::error::Result;
 use crate::grid::canvas::{Canvas, Deposit};
 use crate::grid::edges::{Edges, Frame};
@@ -20,7 +20,7 @@ const TILES_AT_ONCE: usize = 4;
 /// One pass over some channels.
 pub(crate) struct Pass<'a, R> {
     /// Of the values.
-    recipe: &'a Recipe<'a, R>,
+    conversion: &'a Conversion<'a, R>,
     weighing: Option<Weighing<'a, R>>,
     pools: ScratchPool<Pool<R>>,
     /// For deposits.
@@ -58,7 +58,7 @@ pub(crate) fn scatter<R: Real>(
     monitor: Monitor<'_>,
 ) -> Result<()> {
     let limits = engines[0].limits();
-    let weights = input.recipe_of_weights(limits)?;
+    let weights = input.conversion_of_weights(limits)?;
     let share = |engine: &&dyn Engine<R>| match &weights {
         Some(weights) => engine.share(weights, weights.planes(), Monitor::default()),
         None => Ok(Vec::new()),
@@ -70,8 +70,8 @@ pub(crate) fn scatter<R: Real>(
         cols: Edges { held: window.x0 as usize..window.x1 as usize, ..input.frame.cols },
     };
     for input in input.passes() {
-        let recipe = Recipe::new(input, limits, out.format())?;
-        let pass = Pass::new(&recipe, weights.as_ref());
+        let conversion = Conversion::new(input, limits, out.format())?;
+        let pass = Pass::new(&conversion, weights.as_ref());
         let mut received = Received::new(frame.clone(), pass.planes());
         for (&engine, shared_weights) in engines.iter().zip(&shared_weights) {
             pass.spread(engine, shared_weights, &mut received, monitor)?;
@@ -82,14 +82,19 @@ pub(crate) fn scatter<R: Real>(
 }
 
 impl<'a, R: Real> Pass<'a, R> {
-    pub fn new(recipe: &'a Recipe<'a, R>, weights: Option<&'a Recipe<'a, R>>) -> Self {
+    pub fn new(conversion: &'a Conversion<'a, R>, weights: Option<&'a Conversion<'a, R>>) -> Self {
         let weighing = weights.map(Weighing);
-        Self { recipe, weighing, pools: ScratchPool::default(), buffers: ScratchPool::default() }
+        Self {
+            conversion,
+            weighing,
+            pools: ScratchPool::default(),
+            buffers: ScratchPool::default(),
+        }
     }
 
-    /// Those of the recipe, for each band of the weights.
+    /// Those of the conversion, for each band of the weights.
     pub fn planes(&self) -> usize {
-        self.recipe.planes() * self.weighing.map_or(1, |weighing| weighing.0.planes())
+        self.conversion.planes() * self.weighing.map_or(1, |weighing| weighing.0.planes())
     }
 
     fn spread(
@@ -103,16 +108,16 @@ impl<'a, R: Real> Pass<'a, R> {
         ensure_memory(engine, &tiles, self.planes())?;
         let mut canvases = engine.canvases(self.planes());
         self.add_all(tiles.len(), received, &mut canvases, &|index, pool| {
-            let (tile, selection) = (tiles[index], self.recipe.select(tiles[index]));
+            let (tile, selection) = (tiles[index], self.conversion.select(tiles[index]));
             let mut deposits = Vec::new();
             if !selection.planes.is_empty() {
-                let values = pool.load(self.recipe, tile, &selection.planes)?;
+                let values = pool.load(self.conversion, tile, &selection.planes)?;
                 deposits = self.send(&(engine, tile), &selection, values, shared_weights, pool)?;
             }
             monitor.advance(share_of(tile, engine.domain())).map(|()| deposits)
         })?;
-        if let Some(pending) = engine.collapse(canvases, monitor)? {
-            received.add(pending);
+        if let Some(deferred) = engine.collapse(canvases, monitor)? {
+            received.add(deferred);
         }
         Ok(())
     }
@@ -123,7 +128,7 @@ impl<'a, R: Real> Pass<'a, R> {
         count: usize,
         received: &mut Received<R>,
         canvases: &mut [Canvas<R>],
-        deposits_of: &(dyn Fn(usize, &mut Pool<R>) -> Result<Vec<Deposit<R>>> + Sync),
+        deposits_of: DepositsOf<'_, R>,
     ) -> Result<()> {
         let threads = if count > 1 { parallel::threads() } else { 1 };
         let at_once = if threads == 1 { 1 } else { TILES_AT_ONCE * threads };
@@ -161,8 +166,11 @@ impl<'a, R: Real> Pass<'a, R> {
             None => vec![(0, values)],
         };
         for (band, values) in bands {
-            let planes: Vec<_> =
-                selection.planes.iter().map(|plane| band * self.recipe.planes() + plane).collect();
+            let planes: Vec<_> = selection
+                .planes
+                .iter()
+                .map(|plane| band * self.conversion.planes() + plane)
+                .collect();
             let mut to = Spread {
                 planes: &planes,
                 roles: &selection.roles,
@@ -199,18 +207,18 @@ impl<'a, R: Real> Pass<'a, R> {
         out: &mut SamplesMut<'_>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
-        let all = self.recipe.planes();
+        let all = self.conversion.planes();
         let zeros = image.constants(&Vec::from_iter(0..self.planes()), part);
         let is_zero = |plane| zeros.iter().skip(plane).step_by(all).all(Option::is_some);
         let selection = self
-            .recipe
+            .conversion
             .select_received((0..all).map(|plane| is_zero(plane).then(R::zero)).collect());
         let mut planes = pool.take(part, selection.planes.len())?;
         match self.weighing {
             Some(weighing) => weighing.receive(image, &selection.planes, all, &mut planes, pool)?,
             None => image.load(&selection.planes, &mut planes)?,
         }
-        self.recipe.store(&selection, &planes, out)?;
+        self.conversion.store(&selection, &planes, out)?;
         pool.give(planes);
         Ok(())
     }
@@ -238,3 +246,6 @@ fn divide<R: Real>(
     pool.give(found);
     bands
 }
+
+/// What the sender with some index spreads.
+type DepositsOf<'a, R> = &'a (dyn Fn(usize, &mut Pool<R>) -> Result<Vec<Deposit<R>>> + Sync);

@@ -99,14 +99,31 @@ impl Ellipsoid {
         [[zz, zy, zx], [zy, yy, yx], [zx, yx, xx]]
     }
 
+    /// The variance across its thinnest cut: the last pivot of `LDLᵀ`.
+    #[inline]
+    pub(super) fn across(&self) -> f64 {
+        let ([zz, yy, xx], (minors, determinant)) = (self.variances, self.minors());
+        let greater = |a: f64, b: f64| if a > b { a } else { b };
+        if !self.is_tilted() {
+            return -greater(-zz, greater(-yy, -xx));
+        }
+        let widest = if (zz >= yy) & (zz >= xx) { 0 } else { 1 + usize::from(yy < xx) };
+        determinant / greater(greater(minors[(widest + 1) % 3], minors[(widest + 2) % 3]), 1e-3)
+    }
+
+    /// The minor without each axis, and the determinant.
+    #[inline]
+    fn minors(&self) -> ([f64; 3], f64) {
+        let ([zz, yy, xx], [yx, zx, zy]) = (self.variances, self.covariances);
+        let minors = [yy * xx - yx * yx, zz * xx - zx * zx, zz * yy - zy * zy];
+        (minors, zz * minors[0] - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx))
+    }
+
     /// Whether the matrix is finite and, up to rounding, positive semi-definite.
     #[inline]
     #[must_use]
     pub fn is_valid(&self) -> bool {
-        let ([zz, yy, xx], [yx, zx, zy]) = (self.variances, self.covariances);
-        let (size, minors) =
-            (zz + yy + xx, [yy * xx - yx * yx, zz * xx - zx * zx, zz * yy - zy * zy]);
-        let determinant = zz * minors[0] - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx);
+        let (size, (minors, determinant)) = (self.variances.iter().sum::<f64>(), self.minors());
         let least = -DETERMINANT_SLACK * size * size;
         let has_lengths = if self.is_tilted() {
             is_length(size)

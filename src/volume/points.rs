@@ -14,7 +14,7 @@ use super::map::{KernelRow, Origin};
 use super::receiver::{Receiver, send};
 use super::slices::{Axes, Slices, passes};
 use super::survey::{Bounds, Demands, reach};
-use crate::convert::{Input, Limits, Patch, Recipe};
+use crate::convert::{Conversion, Input, Limits, Patch};
 use crate::error::{Error, Result};
 use crate::grid::halving::IDENTITY_BELOW;
 use crate::grid::planes::{Planes, Pool, probe};
@@ -194,10 +194,11 @@ impl<'a> Swarm<'a> {
                 let mut planes =
                     Planes::zeroed(Rect::of_shape((1, points.len())), selection.planes.len())?;
                 found.iter().for_each(|(members, sums)| planes.put(members, sums));
-                slices.recipes[0].store(&selection, &planes, &mut part)?;
+                slices.conversions[0].store(&selection, &planes, &mut part)?;
                 for (index, point) in points.iter().enumerate() {
                     if let Some((slice, patch)) = self.patch_for(point, keeps_nan) {
-                        slices.recipes[slice].patch([((0, index), patch)].into_iter(), &mut part);
+                        slices.conversions[slice]
+                            .patch([((0, index), patch)].into_iter(), &mut part);
                     }
                 }
             }
@@ -234,17 +235,17 @@ impl<'a> Swarm<'a> {
         let (scratches, monitor, mut pool) =
             (ScratchPool::default(), monitor.part(values.passes().len()), Pool::default());
         for input in values.passes() {
-            let recipe =
-                Recipe::<f64>::new(input, Limits::of_positive_sums::<f64>(), out[0].format())?;
-            let mut receiver = Receiver::new(self.axes, whole, recipe.planes(), weights);
+            let conversion =
+                Conversion::<f64>::new(input, Limits::of_positive_sums::<f64>(), out[0].format())?;
+            let mut receiver = Receiver::new(self.axes, whole, conversion.planes(), weights);
             for chunk in self.chunks() {
                 let row = Rect::of_ranges(&(0..1), &chunk);
-                let selection = recipe.select(row);
+                let selection = conversion.select(row);
                 if selection.planes.is_empty() {
                     continue;
                 }
                 let (values, (points, groups)) =
-                    (pool.load(&recipe, row, &selection.planes)?, self.read(chunk)?);
+                    (pool.load(&conversion, row, &selection.planes)?, self.read(chunk)?);
                 receiver.add_all(
                     &self.levels,
                     groups.len(),
@@ -268,7 +269,7 @@ impl<'a> Swarm<'a> {
                         }
                         send(
                             &tree,
-                            (&selection, shares, recipe.planes()),
+                            (&selection, shares, conversion.planes()),
                             halved.as_ref(),
                             workspace,
                         )
@@ -276,7 +277,7 @@ impl<'a> Swarm<'a> {
                 )?;
                 pool.give(values);
             }
-            receiver.store(&|_| &recipe, weights, out)?;
+            receiver.store(&|_| &conversion, weights, out)?;
         }
         Ok(())
     }

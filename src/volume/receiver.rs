@@ -2,7 +2,7 @@
 
 use super::engine::{Brick, Cuboid, NodeTree, SharedLevels, Workspace};
 use super::slices::{Axes, Halved, Slices};
-use crate::convert::{Recipe, Selection, Weighing};
+use crate::convert::{Conversion, Selection, Weighing};
 use crate::error::Result;
 use crate::grid::edges::{Edges, Frame};
 use crate::grid::planes::Planes;
@@ -42,7 +42,7 @@ pub(super) fn send<R: Real>(
         Some(weights) => {
             let selection = weights.slices.select(tree.reached());
             let found = weights.gather(tree, &selection, values.rect(), workspace)?;
-            let bands = Weighing(&weights.slices.recipes[0]).divide(
+            let bands = Weighing(&weights.slices.conversions[0]).divide(
                 &values,
                 &selection,
                 &found,
@@ -76,7 +76,7 @@ impl<'a, R: Real> Receiver<'a, R> {
         planes: usize,
         weights: Option<&Slices<'_, R>>,
     ) -> Self {
-        let planes = planes * weights.map_or(1, |weights| weights.recipes[0].planes());
+        let planes = planes * weights.map_or(1, |weights| weights.conversions[0].planes());
         let edges = |axis: usize| Edges {
             held: window.low[axis] as usize..window.high[axis] as usize,
             ..*axes.edges()[axis]
@@ -143,19 +143,19 @@ impl<'a, R: Real> Receiver<'a, R> {
         )
     }
 
-    /// Fills the slices of the output. `values` gives the recipe for one, by its index.
+    /// Fills the slices of the output. `values` gives the conversion for one, by its index.
     pub fn store<'r>(
         self,
-        values: &(dyn Fn(isize) -> &'r Recipe<'r, R> + Sync),
+        values: &(dyn Fn(isize) -> &'r Conversion<'r, R> + Sync),
         weights: Option<&Slices<'_, R>>,
         out: &mut [SamplesMut<'_>],
     ) -> Result<()> {
         let slices = self.slices.into_iter().zip(self.window.range(0)).zip(out);
         parallel::for_each(slices, |((mut received, slice), out)| {
             for (levels, bricks) in &self.coarse {
-                let pending =
+                let deferred =
                     levels.collapse(bricks, self.axes.depth.locate(slice).unwrap_or(0))?;
-                pending.into_iter().for_each(|pending| received.add(pending));
+                deferred.into_iter().for_each(|deferred| received.add(deferred));
             }
             Pass::new(values(slice), weights.map(|weights| weights.at(slice))).store(
                 &received,

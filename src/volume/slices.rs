@@ -1,11 +1,11 @@
 //! A volume as planes to gather from.
 //!
-//! Each slice is an image with a recipe of its own, and all the recipes have the same planes. So
+//! Each slice is an image with a conversion of its own, and all the conversions have the same planes. So
 //! pixel types, NaNs, weights and magnitudes are handled by the code of two dimensions.
 
 use super::engine::{Brick, Cuboid, NodeTree, SharedLevels, Workspace};
 use crate::border::Border;
-use crate::convert::{Direction, Input, Limits, Recipe, Selection};
+use crate::convert::{Conversion, Direction, Input, Limits, Selection};
 use crate::error::Result;
 use crate::grid::edges::{Edges, Frame};
 use crate::grid::planes::{Planes, Source};
@@ -69,7 +69,7 @@ pub(super) fn passes<'a>(slices: &[Input<'a>]) -> impl ExactSizeIterator<Item = 
 pub(super) struct Slices<'a, R> {
     pub axes: &'a Axes,
     /// For each slice that is held, and then for a constant border if that plays a part.
-    pub recipes: Vec<Recipe<'a, R>>,
+    pub conversions: Vec<Conversion<'a, R>>,
 }
 
 impl<'a, R: Real> Slices<'a, R> {
@@ -94,13 +94,13 @@ impl<'a, R: Real> Slices<'a, R> {
         let index_of = |held: usize| (axes.depth.held.start + held) % axes.depth.len;
         Ok(Self {
             axes,
-            recipes: Recipe::of_slices(slices, Limits::of_positive_sums::<R>(), &index_of)?,
+            conversions: Conversion::of_slices(slices, Limits::of_positive_sums::<R>(), &index_of)?,
         })
     }
 
-    /// The recipe of a slice of the volume that is held.
-    pub fn at(&self, slice: isize) -> &Recipe<'a, R> {
-        &self.recipes[self.axes.depth.locate(slice).unwrap_or(0)]
+    /// The conversion of a slice of the volume that is held.
+    pub fn at(&self, slice: isize) -> &Conversion<'a, R> {
+        &self.conversions[self.axes.depth.locate(slice).unwrap_or(0)]
     }
 
     /// The planes that vary among these positions.
@@ -115,21 +115,21 @@ impl<'a, R: Real> Slices<'a, R> {
         shown.sort_unstable();
         shown.dedup();
         let is_cut = shown[0].is_none() && self.axes.depth.border == Border::Renormalize;
-        let slices = shown.into_iter().flatten().filter_map(|index| self.recipes.get(index));
-        self.recipes[0].select_among(slices, near.rect(), is_cut)
+        let slices = shown.into_iter().flatten().filter_map(|index| self.conversions.get(index));
+        self.conversions[0].select_among(slices, near.rect(), is_cut)
     }
 
     /// Fills a brick from one plane.
     pub fn load(&self, plane: usize, brick: &mut Brick<R>) -> Result<()> {
         for (index, position) in brick.cuboid().range(0).enumerate() {
             brick.slices.with_planes(index..index + 1, |slice| {
-                let Some(recipe) =
-                    self.axes.slice_at(position).and_then(|index| self.recipes.get(index))
+                let Some(conversion) =
+                    self.axes.slice_at(position).and_then(|index| self.conversions.get(index))
                 else {
                     slice.flat_mut(0).fill(R::zero());
                     return Ok(());
                 };
-                recipe.load(&[plane], slice)
+                conversion.load(&[plane], slice)
             })?;
         }
         Ok(())
@@ -144,7 +144,7 @@ impl<'a, R: Real> Slices<'a, R> {
         Ok(Halved {
             slices: self,
             levels,
-            bricks: levels.build(&self.recipes, self.recipes[0].planes(), monitor)?,
+            bricks: levels.build(&self.conversions, self.conversions[0].planes(), monitor)?,
         })
     }
 }

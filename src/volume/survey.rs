@@ -2,7 +2,8 @@
 
 use std::array::from_fn;
 
-use super::engine::{Cuboid, Pivoted};
+use super::Ellipsoid;
+use super::engine::Cuboid;
 use super::map::KernelRow;
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
@@ -113,19 +114,21 @@ impl Demands {
                 }
                 (bounds, true)
             }),
-            KernelRow::Ellipsoids(_) => {
-                (0..row.len()).fold((Bounds::NONE, true), |(bounds, is_sound), index| {
-                    let (own, fault) = self.measure(row, index);
-                    (bounds.union(own), is_sound && fault.is_none())
-                })
-            }
+            KernelRow::Ellipsoids(kernels) => vectorised!(self.isa, _ => {
+                let (mut bounds, mut is_sound) = (Bounds::NONE, true);
+                for kernel in kernels {
+                    let (own, fault) = self.measure(kernel);
+                    (bounds, is_sound) = (bounds.union(own), is_sound & fault.is_none());
+                }
+                (bounds, is_sound)
+            }),
         };
         if is_sound && self.excess(bounds).is_none() {
             return Ok(bounds);
         }
         for index in 0..row.len() {
             let (pixel, kernel, (own, fault)) =
-                (Some((line, first + index)), row.get(index), self.measure(row, index));
+                (Some((line, first + index)), row.get(index), self.measure(&row.get(index)));
             if !kernel.is_tilted() {
                 kernel.variances().into_iter().try_for_each(|variance| {
                     Covariance::new(variance, 0.0, variance).validate(pixel)
@@ -149,12 +152,9 @@ impl Demands {
     }
 
     /// The bounds of one kernel, and the remedy if its shape is at fault.
-    #[inline]
-    fn measure(self, row: &KernelRow, index: usize) -> (Bounds, Option<&'static str>) {
-        let kernel = row.get(index);
-        let [z, y, x] = kernel.variances();
-        let across =
-            if kernel.is_tilted() { Pivoted::new(&kernel).variances[2] } else { z.min(y).min(x) };
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn measure(self, kernel: &Ellipsoid) -> (Bounds, Option<&'static str>) {
+        let ([z, y, x], across) = (kernel.variances(), kernel.across());
         let fault = match () {
             () if !kernel.is_valid() => Some(
                 "make it finite, symmetric and positive semi-definite, and its direction not zero",

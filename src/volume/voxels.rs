@@ -175,11 +175,11 @@ pub(super) fn gather<R: Real>(
                             &filtered.flat(plane)[index * rows.len()..][..rows.len()],
                         );
                     }
-                    let recipe = slices.at(tile.low[0] + index as isize);
-                    recipe.store(&selection, &slice, &mut out)?;
+                    let conversion = slices.at(tile.low[0] + index as isize);
+                    conversion.store(&selection, &slice, &mut out)?;
                     let own = std::iter::from_fn(|| sharp.next_if(|part| part.0 / height == index));
                     let own: Vec<RowPart> = own.map(|(row, cols)| (row % height, cols)).collect();
-                    recipe.copy_sharp(tile.rect(), &own, &mut out);
+                    conversion.copy_sharp(tile.rect(), &own, &mut out);
                 }
                 [filtered, slice].into_iter().for_each(|planes| workspace.pool.give(planes));
                 Ok(())
@@ -205,7 +205,7 @@ pub(super) fn scatter<R: Real>(
         (ScratchPool::default(), monitor.part(passes(inputs).len() * domains.len()));
     for inputs in passes(inputs) {
         let slices = Slices::<R>::new(axes, inputs)?;
-        let all = slices.recipes[0].planes();
+        let all = slices.conversions[0].planes();
         let mut receiver = Receiver::new(axes, window, all, weights.as_ref());
         for (domain, levels) in domains.iter().zip(&levels) {
             let halved = weights

@@ -1,5 +1,7 @@
 //! Depth of field, and the maps that it takes.
 
+use std::ops::ControlFlow;
+
 use boxspline::fields::{
     defocus_from_depth, signed_defocus_from_depth, signed_defocus_from_disparity, stretch,
 };
@@ -66,6 +68,59 @@ fn a_receding_floor_has_no_seams() {
     let error = error.slice(s![40..560, 20]);
     assert_below!(error.fold(0.0, |most: f64, error| error.abs().max(most)), 0.015);
     assert_below!(distance(&error.slice(s![1..]), &error.slice(s![..-1])), 0.5 / 255.0);
+}
+
+#[test]
+fn a_wrapped_photo_may_start_anywhere_so_tiles_leave_no_seams() {
+    let (shape, by) = ((500, 640), (203, 317));
+    let scene = |by: (usize, usize)| {
+        let wave = |(row, col): (usize, usize), turns: f64| {
+            let [y, x] = [(row + by.0) as f64 / 500.0, (col + by.1) as f64 / 640.0];
+            (turns * std::f64::consts::TAU * y).sin() * (turns * std::f64::consts::TAU * x).cos()
+        };
+        let photo = Array2::from_shape_fn(shape, |pixel| 0.5 + 0.4 * wave(pixel, 9.0) as f32);
+        let depth =
+            |pixel| 14.0 * wave(pixel, 1.0) + if wave(pixel, 3.0) > 0.6 { 9.0 } else { 0.1 };
+        let filter = Filter::default().border(Border::Wrap);
+        filter.refocus(&photo, &Array2::from_shape_fn(shape, depth)).unwrap()
+    };
+    let (still, moved) = (scene((0, 0)), scene(by));
+    let back =
+        Array2::from_shape_fn(shape, |(row, col)| still[[(row + by.0) % 500, (col + by.1) % 640]]);
+    // The guess at what is hidden depends a little on where its cells lie.
+    assert_below!(distance(&back, &moved), 0.03);
+    assert_below!((back - moved).abs().mean().unwrap(), 5e-4);
+}
+
+#[test]
+fn one_depth_is_a_plain_blur_at_any_width() {
+    for (shape, sigma) in
+        [(SHAPE, 3.0), (SHAPE, -5.0), (SHAPE, 20.0), (SHAPE, 200.0), ((3, 900), 9.0), ((2, 2), 7.0)]
+    {
+        let photo = noise(shape, 3);
+        let found = Filter::default().refocus(&photo, &Array2::from_elem(shape, sigma)).unwrap();
+        assert_below!(
+            distance(&found, &blur(&photo, f64::abs(sigma)).unwrap()),
+            2e-3,
+            shape,
+            sigma
+        );
+    }
+}
+
+#[test]
+fn refocus_reports_progress_and_stops() {
+    let photo = noise((800, 600), 4);
+    let (sigmas, mut reports) =
+        (Array2::from_shape_fn(photo.dim(), |(row, _)| row as f32 / 50.0), Vec::new());
+    let task = || Filter::default().refocus_task(&photo, &sigmas);
+    let record = |done| {
+        reports.push(done);
+        ControlFlow::Continue(())
+    };
+    task().progress(record).run().unwrap();
+    assert!(reports.len() > 5 && reports.is_sorted() && reports.ends_with(&[1.0]), "{reports:?}");
+    assert_eq!(task().progress(|_| ControlFlow::Break(())).run(), Err(Error::Cancelled));
 }
 
 #[test]

@@ -52,19 +52,8 @@ fn main() {
     }
 }
 
-/// Times the map that each line of the input names, for the Python package's benchmark.
+/// Times Y for each line of the input, for the Python package's benchmark.
 fn take_turns() {
-    let (round, swirl, pyramid) =
-        (common::round(cases::SIDE), common::swirl(cases::SIDE), boxspline::Method::Pyramid);
-    let mut maps = [
-        ("uniform", cases::uniform(8.0_f32)),
-        ("round", cases::gather(pyramid, &round).0),
-        ("swirl", cases::gather(pyramid, &swirl).0),
-    ];
-    for name in std::io::stdin().lines().map_while(Result::ok) {
-        println!(
-            "{}",
-            maps.iter_mut().find(|map| map.0 == name).map_or(f64::NAN, |map| map.1.turn())
-        );
-    }
+    let mut yardstick = cases::yardstick();
+    std::io::stdin().lines().for_each(|_| println!("{}", yardstick.turn()));
 }

@@ -14,9 +14,9 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `tape` | the steps that make the sums, and their transpose |
+//! | `operations` | the steps that make the sums, and their transpose |
 //! | `ridge` | one ridge, with its polynomial |
-//! | `sheet` | bands and ridges that cover a rectangle; summing and filtering them |
+//! | `ridge_sums` | bands and ridges that cover a rectangle; summing and filtering them |
 //! | `layout` | which rows stand for all the others |
 //! | `program` | from those rows to the sums, and back |
 //! | `patches` | the samples under a stencil |
@@ -24,10 +24,10 @@
 
 mod cluster;
 mod layout;
+mod operations;
 mod patches;
 mod program;
 mod ridge;
-mod sheet;
-mod tape;
+mod ridge_sums;
 
 pub(super) use cluster::{Compact, held_area};

@@ -1,4 +1,4 @@
-//! The samples of a sheet under the stencil of each pixel, in either direction.
+//! The ridge sums under the stencil of each pixel, in either direction.
 
 use std::ops::Range;
 
@@ -6,7 +6,7 @@ use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use super::ridge::RowTerm;
-use super::sheet::RidgeSheet;
+use super::ridge_sums::RidgeSums;
 use crate::grid::rect::{Offset, Rect};
 use crate::mesh::axis_diagonal::AxisDiagonal;
 use crate::mesh::cursor::Counts;
@@ -16,7 +16,7 @@ use crate::mesh::stencil::{CellOffsets, Chunks, PAIRS, Stencil};
 use crate::simd::{self, HALF, each};
 use crate::spline::Directions;
 
-/// The terms of every row of a sheet.
+/// The terms of every row of some ridge sums.
 pub(super) struct TermsByRow {
     top: isize,
     /// Where those of each row begin, and where the last end.
@@ -25,13 +25,13 @@ pub(super) struct TermsByRow {
 }
 
 impl TermsByRow {
-    pub fn new(sheet: &RidgeSheet) -> Self {
+    pub fn new(ridge_sums: &RidgeSums) -> Self {
         let (mut firsts, mut terms) = (vec![0], Vec::new());
-        for y in sheet.rect.rows() {
-            sheet.terms(y).for_each(|term| terms.push(term));
+        for y in ridge_sums.rect.rows() {
+            ridge_sums.terms(y).for_each(|term| terms.push(term));
             firsts.push(terms.len());
         }
-        Self { top: sheet.rect.y0, firsts, terms }
+        Self { top: ridge_sums.rect.y0, firsts, terms }
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
@@ -167,7 +167,7 @@ impl<S: Simd, T: Sum> Patches<S, T> {
             && self.offsets[pair].iter().all(|offsets| offsets.simd_eq(offsets[0]).all_true())
     }
 
-    /// The finite differences, on the sheet whose `rows` lie in `buffer`.
+    /// The finite differences, on the sums whose `rows` lie in `buffer`.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn apply(&self, rows: &TermsByRow, buffer: &[T]) -> f64x4<S> {
         let (simd, zero) = (self.simd, T::Lanes::constant(self.simd, 0.0));

@@ -1,9 +1,9 @@
 //! From the core of an image to its compact sums, and back.
 
 use super::layout::CoreLayout;
+use super::operations::Operations;
 use super::patches::TermsByRow;
-use super::sheet::RidgeSheet;
-use super::tape::Tape;
+use super::ridge_sums::RidgeSums;
 use crate::error::Result;
 use crate::grid::planes::{Planes, zeros};
 use crate::mesh::precision::Sum;
@@ -15,17 +15,17 @@ pub(super) struct Program<'a> {
     layout: CoreLayout,
     /// What the meshes read, in the layout's frame.
     region: Region,
-    tape: Tape,
+    operations: Operations,
     /// Where the core lies in a buffer.
     start: usize,
-    sums: RidgeSheet,
+    sums: RidgeSums,
     first_stage: Option<FirstStage<'a>>,
 }
 
 /// A pre-filter on ridges.
 struct FirstStage<'a> {
     prefilter: &'a Prefilter,
-    sums: RidgeSheet,
+    sums: RidgeSums,
     /// What normalises its stencil.
     per_total: f64,
 }
@@ -41,19 +41,19 @@ pub(super) struct Summed<T> {
 impl<'a> Program<'a> {
     pub fn new(layout: CoreLayout, region: Region, prefilter: Option<&'a Prefilter>) -> Self {
         let region = if layout.is_transposed { region.transposed() } else { region };
-        let mut tape = Tape::new();
-        let start = tape.reserve(layout.core.area());
-        let mut sums = RidgeSheet::new(layout.rect, layout.core, layout.repeat, start);
+        let mut operations = Operations::new();
+        let start = operations.reserve(layout.core.area());
+        let mut sums = RidgeSums::new(layout.rect, layout.core, layout.repeat, start);
         // The pre-filter is round, so it serves the transposed image too.
         let first_stage = prefilter.and_then(|prefilter| {
             let (mut taps, per_total) = prefilter.stencil()?;
             taps.iter_mut().for_each(|tap| tap.1 = tap.1 * per_total.into());
-            sums.integrate(Prefilter::DIRECTIONS, &mut tape);
-            let filtered = sums.filtered(region.rect, &taps, &mut tape);
+            sums.integrate(Prefilter::DIRECTIONS, &mut operations);
+            let filtered = sums.filtered(region.rect, &taps, &mut operations);
             Some(FirstStage { prefilter, sums: std::mem::replace(&mut sums, filtered), per_total })
         });
-        sums.integrate(region.directions, &mut tape);
-        Self { layout, region, tape, start, sums, first_stage }
+        sums.integrate(region.directions, &mut operations);
+        Self { layout, region, operations, start, sums, first_stage }
     }
 
     /// Where the sums lie in a buffer.
@@ -62,7 +62,7 @@ impl<'a> Program<'a> {
     }
 
     pub fn zeroed<T: Sum>(&self) -> Result<Vec<T>> {
-        zeros(self.tape.buffer_len())
+        zeros(self.operations.buffer_len())
     }
 
     pub fn forward<T: Sum>(&self, source: &Planes<f64>, plane: usize) -> Result<Summed<T>> {
@@ -78,7 +78,7 @@ impl<'a> Program<'a> {
         for (to, sample) in buffer[self.start..].iter_mut().zip(layout.core.rows().flat_map(row)) {
             *to = T::from(sample) - mean.into();
         }
-        self.tape.run(region.isa, Sense::Forward, &mut buffer);
+        self.operations.run(region.isa, Sense::Forward, &mut buffer);
 
         let error = region.error::<T>(self.sums.peak(&buffer));
         let inherited = self.first_stage.as_ref().map_or(0.0, |stage| {
@@ -98,7 +98,7 @@ impl<'a> Program<'a> {
         plane: usize,
     ) {
         let Self { layout, region, .. } = *self;
-        self.tape.run(region.isa, Sense::Backward, &mut buffer);
+        self.operations.run(region.isa, Sense::Backward, &mut buffer);
         let growth = self
             .first_stage
             .as_ref()

@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use super::tape::{Link, Tape};
+use super::operations::{Link, Operations};
 use crate::grid::rect::{Offset, Rect};
 use crate::spline::double::Double;
 
@@ -39,11 +39,11 @@ impl Ridge {
     }
 
     /// Zero over `rect`.
-    pub fn zero(step: Offset, rect: Rect, tape: &mut Tape) -> Self {
+    pub fn zero(step: Offset, rect: Rect, operations: &mut Operations) -> Self {
         let drift = step.0 * (rect.y1 - 1 - rect.y0).div_euclid(step.1);
         let cols = rect.x0 - drift.max(0)..rect.x1 - drift.min(0);
         let mut ridge = Self { step, origin: rect.y0, cols, tables: Vec::new() };
-        ridge.extend_to(0, tape);
+        ridge.extend_to(0, operations);
         ridge
     }
 
@@ -52,9 +52,9 @@ impl Ridge {
     }
 
     /// Gives it zeros up to this degree.
-    pub fn extend_to(&mut self, degree: usize, tape: &mut Tape) {
+    pub fn extend_to(&mut self, degree: usize, operations: &mut Operations) {
         while self.tables.len() <= degree {
-            self.tables.push(tape.reserve(self.cols.len() * self.step.1 as usize));
+            self.tables.push(operations.reserve(self.cols.len() * self.step.1 as usize));
         }
     }
 
@@ -84,10 +84,16 @@ impl Ridge {
 
     /// Adds `factor` times `other`, as it is at this offset from each point. Both have one step.
     /// Any degrees that this lacks are left out.
-    pub fn add_shifted(&self, other: &Self, offset: Offset, factor: Double, tape: &mut Tape) {
+    pub fn add_shifted(
+        &self,
+        other: &Self,
+        offset: Offset,
+        factor: Double,
+        operations: &mut Operations,
+    ) {
         for m in 0..self.tables.len() {
             for from in m..other.tables.len() {
-                self.add_table(m, other, from, offset, factor, tape);
+                self.add_table(m, other, from, offset, factor, operations);
             }
         }
     }
@@ -100,7 +106,7 @@ impl Ridge {
         from: usize,
         (dx, dy): Offset,
         factor: Double,
-        tape: &mut Tape,
+        operations: &mut Operations,
     ) {
         for y in self.period() {
             let (n, start) = other.locate(y + dy, from);
@@ -108,19 +114,24 @@ impl Ridge {
             let cols = self.cols.start.max(other.cols.start + shift)
                 ..self.cols.end.min(other.cols.end + shift);
             let (to, start) = (self.locate(y, m).1 + cols.start, start + dx + cols.start);
-            tape.add(to as usize, start as usize, cols.len(), factor * rising(n, from - m).into());
+            operations.add(
+                to as usize,
+                start as usize,
+                cols.len(),
+                factor * rising(n, from - m).into(),
+            );
         }
     }
 
     /// Replaces it by a function whose difference along `direction` it is.
-    pub fn integrate(&mut self, (dx, dy): Offset, tape: &mut Tape) {
+    pub fn integrate(&mut self, (dx, dy): Offset, operations: &mut Operations) {
         if dx * self.step.1 == dy * self.step.0 {
-            return self.integrate_along_step(tape);
+            return self.integrate_along_step(operations);
         }
         // g = f + g one step back, where each table also finds some of those above it.
         for m in (0..self.tables.len()).rev() {
             for from in m + 1..self.tables.len() {
-                self.add_table(m, self, from, (-dx, -dy), 1.0.into(), tape);
+                self.add_table(m, self, from, (-dx, -dy), 1.0.into(), operations);
             }
             let link = |y: isize| {
                 let (n, start) = self.locate(y - dy, m);
@@ -128,21 +139,21 @@ impl Ridge {
                 let drift = self.step.0 * n;
                 Link { to: first(self.locate(y, m).1), from: first(start + drift), lag: dx + drift }
             };
-            tape.march(self.period().map(link).collect(), self.cols.len());
+            operations.march(self.period().map(link).collect(), self.cols.len());
         }
     }
 
     /// The direction is the step itself, or else (0, 1) on a periodic image, whose degree is 0.
-    fn integrate_along_step(&mut self, tape: &mut Tape) {
-        self.extend_to(self.degree() + 1, tape);
+    fn integrate_along_step(&mut self, operations: &mut Operations) {
+        self.extend_to(self.degree() + 1, operations);
         let (width, period) = (self.cols.len(), self.step.1 as usize);
         if period == 1 {
             return self.tables.rotate_right(1);
         }
         // The sum within a period, and n times that of a whole one.
         let row = |m: usize, r: usize| self.tables[m] + r * width;
-        (1..period).for_each(|r| tape.add(row(0, r), row(0, r - 1), width, 1.0.into()));
-        (0..period).for_each(|r| tape.add(row(1, r), row(0, period - 1), width, 1.0.into()));
+        (1..period).for_each(|r| operations.add(row(0, r), row(0, r - 1), width, 1.0.into()));
+        (0..period).for_each(|r| operations.add(row(1, r), row(0, period - 1), width, 1.0.into()));
     }
 }
 

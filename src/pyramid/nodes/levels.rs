@@ -14,7 +14,7 @@ use crate::grid::repeat::{Repeat, core_of};
 use crate::parallel::{self, ScratchPool};
 use crate::progress::Monitor;
 use crate::simd::{Isa, Real};
-use crate::tile::Pending;
+use crate::tile::Deferred;
 
 pub(crate) struct Levels {
     isa: Isa,
@@ -142,12 +142,12 @@ impl Levels {
         Ok(levels)
     }
 
-    /// The transpose of [`build`](Self::build). Its last reduction is left pending.
+    /// The transpose of [`build`](Self::build). Its last reduction is left deferred.
     pub fn collapse<R: Real>(
         &self,
         mut canvases: Vec<Canvas<R>>,
         monitor: Monitor<'_>,
-    ) -> Result<Option<Box<dyn Pending<R>>>> {
+    ) -> Result<Option<Box<dyn Deferred<R>>>> {
         let pools = ScratchPool::<Pool<R>>::default();
         for reduction in self.reductions().rev() {
             let (coarse, rect) =
@@ -215,7 +215,7 @@ impl<R: Real> FirstLevel<R> {
     }
 }
 
-impl<R: Real> Pending<R> for FirstLevel<R> {
+impl<R: Real> Deferred<R> for FirstLevel<R> {
     fn rect(&self) -> Rect {
         self.reduction.chain.source_of(self.rect)
     }

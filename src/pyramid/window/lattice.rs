@@ -7,7 +7,7 @@ use crate::batch::Batch;
 use crate::grid::planes::Planes;
 use crate::grid::rect::{Point, Rect};
 use crate::pyramid::nodes::node::Node;
-use crate::simd::LANES;
+use crate::simd::{LANES, each};
 
 /// Where the windows of a tile lie.
 #[derive(Clone, Copy)]
@@ -92,22 +92,36 @@ impl<'a> Lattice<'a> {
     fn places_of_points(&self, indices: [i32; LANES]) -> ([i32; LANES], [[f32; LANES]; 2]) {
         /// A window's rows follow from its phase by rounding, which a phase of 1 would upset.
         const LAST_PHASE: f32 = 0.9999;
-        let (mut cells, mut phases) = ([0; LANES], [[0.0; LANES]; 2]);
-        let (across, along) = (usize::from(self.is_transposed), usize::from(!self.is_transposed));
-        let phase = |pixel: i32, fraction: f32, shift: u32| {
-            let pixels = (pixel & ((1 << shift) - 1)) as f32 + fraction;
-            (pixels * f32::from_bits((127 - shift) << 23)).min(LAST_PHASE)
-        };
+        let (mut pixels, mut fractions) = ([[0; LANES]; 2], [[0.0; LANES]; 2]);
         for (slot, index) in indices.into_iter().enumerate() {
             let Point { pixel, fraction } = self.points[index as usize];
-            let lanes = fraction[across].min(LAST_PHASE) * (1 << self.refinements) as f32;
-            let lane = (pixel[across] << self.refinements) + lanes as i32;
-            let row = (pixel[along] >> self.shifts.1).wrapping_mul(self.stride);
-            cells[slot] = row.wrapping_add(lane >> self.shifts.0).wrapping_add(self.origin);
-            phases[0][slot] = phase(lane, lanes - (lanes as i32) as f32, self.shifts.0);
-            phases[1][slot] = phase(pixel[along], fraction[along], self.shifts.1);
+            each!(2, |axis| (pixels[axis][slot], fractions[axis][slot]) =
+                (pixel[axis], fraction[axis]));
         }
-        (cells, phases)
+        if self.is_transposed {
+            (pixels, fractions) = ([pixels[1], pixels[0]], [fractions[1], fractions[0]]);
+        }
+        for (lane, fraction) in
+            pixels[0].iter_mut().zip(&mut fractions[0]).filter(|_| self.refinements > 0)
+        {
+            let lanes = fraction.min(LAST_PHASE) * (1 << self.refinements) as f32;
+            (*lane, *fraction) =
+                ((*lane << self.refinements) + lanes as i32, lanes - (lanes as i32) as f32);
+        }
+        let mut cells = [self.origin; LANES];
+        for (axis, (shift, stride)) in
+            [(self.shifts.0, 1), (self.shifts.1, self.stride)].into_iter().enumerate()
+        {
+            for ((cell, phase), pixel) in
+                cells.iter_mut().zip(&mut fractions[axis]).zip(pixels[axis])
+            {
+                *cell = cell.wrapping_add((pixel >> shift).wrapping_mul(stride));
+                let exact = ((pixel & ((1 << shift) - 1)) as f32 + *phase)
+                    * f32::from_bits((127 - shift) << 23);
+                *phase = if exact < LAST_PHASE { exact } else { LAST_PHASE };
+            }
+        }
+        (cells, fractions)
     }
 
     /// From columns and rows within the tile.

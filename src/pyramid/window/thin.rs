@@ -136,7 +136,7 @@ pub(crate) fn scatter<R: Real>(
 /// weights by pixel.
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn spread<S: Simd, R: Real>(
-    rows: &[([i32; LANES], [R::Vector<S>; LANES])],
+    rows: &[WeightedRow<R::Vector<S>>],
     shares: R::Vector<S>,
     len: usize,
     plane: &mut [R],
@@ -148,3 +148,6 @@ pub(crate) fn spread<S: Simd, R: Real>(
         }
     }
 }
+
+/// One row of each of eight windows: where it starts, and its weights.
+type WeightedRow<V> = ([i32; LANES], [V; LANES]);

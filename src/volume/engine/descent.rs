@@ -239,7 +239,7 @@ impl<S: Simd> Walk<S> {
     }
 }
 
-/// The pivots of LDLᵀ, and the entries yz, xz and xy of L.
+/// The pivots of `LDLᵀ`, and the entries yz, xz and xy of L.
 #[cfg_attr(not(unoptimised), inline(always))]
 fn factor<S: Simd>([zz, zy, zx, yy, yx, xx]: Symmetric<S>) -> ([f32x16<S>; 3], [f32x16<S>; 3]) {
     const TINY: f32 = 1e-9;

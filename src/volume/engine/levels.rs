@@ -18,7 +18,7 @@ use crate::progress::Monitor;
 use crate::pyramid::nodes::levels::Levels;
 use crate::pyramid::nodes::step::Step;
 use crate::simd::{Isa, Real, WeightedRows};
-use crate::tile::Pending;
+use crate::tile::Deferred;
 
 /// The slices that are halved between two additions to the levels.
 const SLICES_AT_ONCE: usize = 16;
@@ -171,7 +171,7 @@ impl SharedLevels {
         &self,
         bricks: &[Brick<R>],
         slice: usize,
-    ) -> Result<Option<Box<dyn Pending<R>>>> {
+    ) -> Result<Option<Box<dyn Deferred<R>>>> {
         let Some(planes) = bricks.len().checked_div(self.shared.len()) else { return Ok(None) };
         let mut canvases = self.flat.zeroed(planes);
         for shared in &self.shared {

@@ -6,7 +6,7 @@
 //! y = a·z + y′,   x = b·z + c·y′ + x′
 //! ```
 //!
-//! That is C = LDLᵀ with pivoting, so no slope is over 1 and the variances fall from z to x′.
+//! That is C = `LDLᵀ` with pivoting, so no slope is over 1 and the variances fall from z to x′.
 
 use crate::volume::Ellipsoid;
 

@@ -192,6 +192,7 @@ impl Stacks<'_> {
         let span = thin::span(parameters(simd, batch)[1]);
         for slice in 0..self.slices {
             let ellipses = windows.slice(slice, addresses.strides);
+            #[expect(clippy::redundant_closure, reason = "a call through `&mut` is not inlined")]
             thin::for_each_row::<S, R>(
                 &ellipses,
                 span,

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::atlas::{Atlas, Contents};
-use super::census::{Census, Summary, cell_side};
 use super::compose::Composer;
 use super::input::{Direction, Input, Pools};
+use super::regions::{Contents, Regions};
+use super::statistics::{Statistics, Summary, cell_side};
 use super::term::{Limits, NonFinite, Role, Term, Weighting};
 use crate::border::Border;
 use crate::error::Result;
@@ -16,10 +16,10 @@ use crate::sample::Format;
 use crate::simd::Real;
 
 /// The planes of an input. They are made on demand, by `load`.
-pub(crate) struct Recipe<'a, R> {
+pub(crate) struct Conversion<'a, R> {
     pub(super) input: Input<'a>,
     pub(super) composer: Composer,
-    pub(super) atlas: Atlas,
+    pub(super) regions: Regions,
     /// What each plane holds, in order.
     pub(super) terms: Vec<Term>,
     /// What a constant border holds: above and below, then left and right.
@@ -35,7 +35,7 @@ pub(crate) struct Recipe<'a, R> {
 pub(crate) struct Selection<R> {
     pub planes: Vec<usize>,
     pub roles: Vec<Role>,
-    /// For each plane of the recipe.
+    /// For each plane of the conversion.
     pub(super) slots: Vec<Slot<R>>,
     /// Of all that the pixels reach.
     pub(super) summaries: Vec<Summary>,
@@ -49,11 +49,11 @@ pub(super) enum Slot<R> {
     Constant(R),
 }
 
-impl<'a, R: Real> Recipe<'a, R> {
+impl<'a, R: Real> Conversion<'a, R> {
     /// Fails if a weight or an alpha is not valid.
     pub fn new(input: Input<'a>, limits: Limits, output: Format) -> Result<Self> {
-        let (census, composer) = count::<R>(&input, limits, output)?;
-        Ok(Self::alike(vec![(input, census)], &composer)?.swap_remove(0))
+        let (statistics, composer) = count::<R>(&input, limits, output)?;
+        Ok(Self::alike(vec![(input, statistics)], &composer)?.swap_remove(0))
     }
 
     /// For the slices of a volume, of which there is at least one. They have the same planes.
@@ -65,16 +65,16 @@ impl<'a, R: Real> Recipe<'a, R> {
         index_of: &(dyn Fn(usize) -> usize + Sync),
     ) -> Result<Vec<Self>> {
         let counted = parallel::map(slices.into_iter().enumerate().collect(), |(held, input)| {
-            let census = Census::take::<R>(&input)?;
-            census.check(&input).map_err(|error| error.in_slice(index_of(held)))?;
-            Ok((input, census))
+            let statistics = Statistics::take::<R>(&input)?;
+            statistics.check(&input).map_err(|error| error.in_slice(index_of(held)))?;
+            Ok((input, statistics))
         })?;
-        let census = Census::joined(counted.iter().map(|slice| &slice.1));
-        let composer = Composer::new::<R>(&counted[0].0, &census, limits);
+        let statistics = Statistics::joined(counted.iter().map(|slice| &slice.1));
+        let composer = Composer::new::<R>(&counted[0].0, &statistics, limits);
         Self::alike(counted, &composer)
     }
 
-    fn alike(counted: Vec<(Input<'a>, Census)>, composer: &Composer) -> Result<Vec<Self>> {
+    fn alike(counted: Vec<(Input<'a>, Statistics)>, composer: &Composer) -> Result<Vec<Self>> {
         let pools = Arc::new(ScratchPool::<Pools<R>>::default());
         let inspect = |input: &Input<'_>, cell: Rect, summaries: &[Summary]| {
             let mut contents = Contents::new(summaries.to_vec());
@@ -88,23 +88,23 @@ impl<'a, R: Real> Recipe<'a, R> {
         let first = &counted[0].0;
         let mut inside = Contents::new(vec![Summary::EMPTY; first.channels.len() + 1]);
         let (mut all, mut found) = (inside.clone(), Vec::new());
-        for (input, census) in &counted {
+        for (input, statistics) in &counted {
             let (pixels, side) = (input.frame.held(), cell_side(&input.pixels));
-            let cells = if composer.is_ordinary(input, &census.totals()) {
-                census.cells().map(|summaries| Contents::new(summaries.to_vec())).collect()
+            let cells = if composer.is_ordinary(input, &statistics.totals()) {
+                statistics.cells().map(|summaries| Contents::new(summaries.to_vec())).collect()
             } else {
-                let cells = pixels.pieces(side, side).zip(census.cells()).collect();
+                let cells = pixels.pieces(side, side).zip(statistics.cells()).collect();
                 parallel::map(cells, |(cell, summaries)| inspect(input, cell, summaries))?
             };
-            let (atlas, mut outside) = (Atlas::new(pixels, side, cells), [None, None]);
+            let (regions, mut outside) = (Regions::new(pixels, side, cells), [None, None]);
             for (contents, value) in outside.iter_mut().zip(input.constants()) {
                 let Some(value) = value else { continue };
                 all.absorb(contents.insert(input.as_constant(value, |pixel| {
-                    inspect(pixel, pixel.frame.held(), &Census::take::<f64>(pixel)?.totals())
+                    inspect(pixel, pixel.frame.held(), &Statistics::take::<f64>(pixel)?.totals())
                 })?));
             }
-            inside.absorb(atlas.whole());
-            found.push((atlas, outside));
+            inside.absorb(regions.whole());
+            found.push((regions, outside));
         }
         all.absorb(&inside);
         let alpha_is_coverage = first.alpha().is_some_and(|alpha| {
@@ -112,17 +112,18 @@ impl<'a, R: Real> Recipe<'a, R> {
             !all.is_odd && summary.low >= 0.0
         });
         let terms = terms(first, composer, all, alpha_is_coverage);
-        let recipes = counted.into_iter().zip(found).map(|((input, _), (atlas, outside))| Self {
-            input,
-            composer: composer.clone(),
-            atlas,
-            terms: terms.clone(),
-            outside,
-            alpha_is_coverage,
-            totals: inside.summaries.clone(),
-            pools: Arc::clone(&pools),
-        });
-        Ok(recipes.collect())
+        let conversions =
+            counted.into_iter().zip(found).map(|((input, _), (regions, outside))| Self {
+                input,
+                composer: composer.clone(),
+                regions,
+                terms: terms.clone(),
+                outside,
+                alpha_is_coverage,
+                totals: inside.summaries.clone(),
+                pools: Arc::clone(&pools),
+            });
+        Ok(conversions.collect())
     }
 
     pub fn planes(&self) -> usize {
@@ -179,7 +180,7 @@ impl<'a, R: Real> Recipe<'a, R> {
         let mut contents = Contents::new(vec![Summary::EMPTY; self.input.channels.len() + 1]);
         for rows in held_ranges(&spans[0]) {
             for cols in held_ranges(&spans[1]) {
-                contents.absorb(&self.atlas.over(Rect::of_ranges(&rows, &cols)));
+                contents.absorb(&self.regions.over(Rect::of_ranges(&rows, &cols)));
             }
         }
         let mut is_cut = false;
@@ -225,8 +226,12 @@ impl<'a, R: Real> Recipe<'a, R> {
     }
 }
 
-/// Takes the census, unless the pixel type says all that it would.
-fn count<R: Real>(input: &Input<'_>, limits: Limits, output: Format) -> Result<(Census, Composer)> {
+/// Finds the statistics, unless the pixel type says all that they would.
+fn count<R: Real>(
+    input: &Input<'_>,
+    limits: Limits,
+    output: Format,
+) -> Result<(Statistics, Composer)> {
     // Rounding to integers hides what a clamp to the true range would. A scatter wants to know
     // where it has nothing to do.
     if input.pixels.format().least == 0.0
@@ -235,16 +240,16 @@ fn count<R: Real>(input: &Input<'_>, limits: Limits, output: Format) -> Result<(
         && input.direction == Direction::Gather
         && !input.options.unmultiplies()
     {
-        let census = Census::of_type(input);
-        let composer = Composer::new::<R>(input, &census, limits);
-        if composer.is_ordinary(input, &census.totals()) {
-            return Ok((census, composer));
+        let statistics = Statistics::of_type(input);
+        let composer = Composer::new::<R>(input, &statistics, limits);
+        if composer.is_ordinary(input, &statistics.totals()) {
+            return Ok((statistics, composer));
         }
     }
-    let census = Census::take::<R>(input)?;
-    census.check(input)?;
-    let composer = Composer::new::<R>(input, &census, limits);
-    Ok((census, composer))
+    let statistics = Statistics::take::<R>(input)?;
+    statistics.check(input)?;
+    let composer = Composer::new::<R>(input, &statistics, limits);
+    Ok((statistics, composer))
 }
 
 fn terms(

@@ -56,13 +56,13 @@ impl Summary {
 }
 
 /// The summaries of the cells of an array, in reading order.
-pub(super) struct Census {
+pub(super) struct Statistics {
     /// For each cell, those of the channels in hand and then that of the weights.
     summaries: Vec<Summary>,
     per_cell: usize,
 }
 
-impl Census {
+impl Statistics {
     pub fn take<R: Real>(input: &Input<'_>) -> Result<Self> {
         let side = cell_side(&input.pixels);
         Ok(if Layout::of(&input.pixels).is_transposed {
@@ -106,9 +106,9 @@ impl Census {
     #[cfg(feature = "volume")]
     pub fn joined<'a>(all: impl Iterator<Item = &'a Self>) -> Self {
         let mut joined = Self { summaries: Vec::new(), per_cell: 1 };
-        for census in all {
-            joined.summaries.extend(&census.summaries);
-            joined.per_cell = census.per_cell;
+        for statistics in all {
+            joined.summaries.extend(&statistics.summaries);
+            joined.per_cell = statistics.per_cell;
         }
         joined
     }

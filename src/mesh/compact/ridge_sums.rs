@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::operations::Operations;
 use super::ridge::{Ridge, RowTerm};
-use super::tape::Tape;
 use crate::grid::rect::{Offset, Rect, merged};
 use crate::grid::repeat::Repeat;
 use crate::mesh::precision::Sum;
@@ -15,7 +15,7 @@ const LONGEST_STEP: isize = 2;
 /// Ridges between two bands cost about as much as this many rows of a band.
 const NARROWEST_GAP: isize = 8;
 
-pub(super) struct RidgeSheet {
+pub(super) struct RidgeSums {
     pub rect: Rect,
     /// From top to bottom.
     zones: Vec<Zone>,
@@ -29,7 +29,7 @@ struct Zone {
     is_band: bool,
 }
 
-impl RidgeSheet {
+impl RidgeSums {
     /// An image whose `core` is in the buffer from `start` on, and whose rows so repeat.
     pub fn new(rect: Rect, core: Rect, repeat: Repeat, start: usize) -> Self {
         let zone = |rows: Range<isize>, y0: isize, y1: isize, is_band: bool| {
@@ -58,53 +58,59 @@ impl RidgeSheet {
     }
 
     /// Replaces the function by its four running sums.
-    pub fn integrate(&mut self, directions: Directions, tape: &mut Tape) {
+    pub fn integrate(&mut self, directions: Directions, operations: &mut Operations) {
         let mut steps = directions.steps().map(|(dx, dy)| (dx as isize, dy as isize));
         // The sum down the columns doubles the tables, so it goes last.
         steps.sort_by_key(|step| step.0 == 0);
         for step in steps {
-            (0..self.zones.len()).for_each(|index| self.integrate_zone(index, step, tape));
+            (0..self.zones.len()).for_each(|index| self.integrate_zone(index, step, operations));
         }
     }
 
     /// The zones above it are done.
-    fn integrate_zone(&mut self, index: usize, (dx, dy): Offset, tape: &mut Tape) {
+    fn integrate_zone(&mut self, index: usize, (dx, dy): Offset, operations: &mut Operations) {
         let (rect, zone) = (self.rect, &mut self.zones[index]);
         if zone.is_band && dy > 0 {
             let (band, cols) = (&self.zones[index], rect.x0 + dx.max(0)..rect.x1 + dx.min(0));
             for y in band.rows.start.max(rect.y0 + dy)..band.rows.end {
                 let row = BufferRow { start: band.ridges[0].start_of(y), cols: cols.clone() };
-                row.add(self.terms(y - dy), -dx, 1.0.into(), tape);
+                row.add(self.terms(y - dy), -dx, 1.0.into(), operations);
             }
             return;
         }
-        zone.ridges.iter_mut().for_each(|ridge| ridge.integrate((dx, dy), tape));
+        zone.ridges.iter_mut().for_each(|ridge| ridge.integrate((dx, dy), operations));
         if index == 0 || dy == 0 {
             return;
         }
         // A ridge along the step changes no difference, so it can join the zone to the rows above.
-        let (first, joint) = (zone.rows.start, zone.ridge_along((dx, dy), rect, tape).clone());
+        let (first, joint) =
+            (zone.rows.start, zone.ridge_along((dx, dy), rect, operations).clone());
         for y in (first - dy).max(rect.y0)..first {
             let row = BufferRow { start: joint.start_of(y), cols: rect.cols() };
             let others = self.zones[index].terms(y).filter(|term| term.start != row.start);
-            row.add(self.terms(y), 0, 1.0.into(), tape);
-            row.add(others, 0, (-1.0).into(), tape);
+            row.add(self.terms(y), 0, 1.0.into(), operations);
+            row.add(others, 0, (-1.0).into(), operations);
         }
     }
 
-    /// An image under a box spline on Θ, over `rect`. This sheet is the image's running sums on Θ,
+    /// An image under a box spline on Θ, over `rect`. These are the image's running sums on Θ,
     /// and the `taps` are the spline's stencil.
-    pub fn filtered(&self, rect: Rect, taps: &[(Offset, Double)], tape: &mut Tape) -> Self {
+    pub fn filtered(
+        &self,
+        rect: Rect,
+        taps: &[(Offset, Double)],
+        operations: &mut Operations,
+    ) -> Self {
         let (mut zones, mut top) = (Vec::new(), rect.y0);
         for rows in
             self.bands_under(rect, taps).into_iter().chain(std::iter::once(rect.y1..rect.y1))
         {
             if top < rows.start {
-                zones.push(self.filtered_gap(top..rows.start, rect, taps, tape));
+                zones.push(self.filtered_gap(top..rows.start, rect, taps, operations));
             }
             top = rows.end;
             if !rows.is_empty() {
-                zones.push(self.filtered_band(rows, rect, taps, tape));
+                zones.push(self.filtered_band(rows, rect, taps, operations));
             }
         }
         Self { rect, zones }
@@ -127,14 +133,14 @@ impl RidgeSheet {
         rows: Range<isize>,
         rect: Rect,
         taps: &[(Offset, Double)],
-        tape: &mut Tape,
+        operations: &mut Operations,
     ) -> Zone {
         let rect = Rect { y0: rows.start, y1: rows.end, ..rect };
-        let band = Ridge::of_rows(rect, tape.reserve(rect.area()));
+        let band = Ridge::of_rows(rect, operations.reserve(rect.area()));
         for y in rect.rows() {
             let row = BufferRow { start: band.start_of(y), cols: rect.cols() };
             for &((dx, dy), weight) in taps {
-                row.add(self.terms(y + dy), dx, weight, tape);
+                row.add(self.terms(y + dy), dx, weight, operations);
             }
         }
         Zone { rows, ridges: vec![band], is_band: true }
@@ -146,7 +152,7 @@ impl RidgeSheet {
         rows: Range<isize>,
         rect: Rect,
         taps: &[(Offset, Double)],
-        tape: &mut Tape,
+        operations: &mut Operations,
     ) -> Zone {
         let under = |tap: &(Offset, Double)| self.zone_at(rows.start + tap.0.1);
         // A whole stencil undoes the sums, and leaves a ridge like the image's own.
@@ -154,9 +160,9 @@ impl RidgeSheet {
         let mut gap = Zone { rows: rows.clone(), ridges: Vec::new(), is_band: false };
         for tap in taps {
             for ridge in under(tap).ridges.iter().filter(|ridge| !is_whole || ridge.step.0 == 0) {
-                let sum = gap.ridge_along(ridge.step, rect, tape);
-                sum.extend_to(if is_whole { 0 } else { ridge.degree() }, tape);
-                sum.add_shifted(ridge, tap.0, tap.1, tape);
+                let sum = gap.ridge_along(ridge.step, rect, operations);
+                sum.extend_to(if is_whole { 0 } else { ridge.degree() }, operations);
+                sum.add_shifted(ridge, tap.0, tap.1, operations);
             }
         }
         gap
@@ -181,11 +187,11 @@ impl Zone {
     }
 
     /// Its ridge with this step, or a new one that is zero over the columns of `rect`.
-    fn ridge_along(&mut self, step: Offset, rect: Rect, tape: &mut Tape) -> &mut Ridge {
+    fn ridge_along(&mut self, step: Offset, rect: Rect, operations: &mut Operations) -> &mut Ridge {
         let index = self.ridges.iter().position(|ridge| ridge.step == step).unwrap_or_else(|| {
             // The next sum joins the zone to the rows above it.
             let rect = Rect { y0: self.rows.start - LONGEST_STEP, y1: self.rows.end, ..rect };
-            self.ridges.push(Ridge::zero(step, rect, tape));
+            self.ridges.push(Ridge::zero(step, rect, operations));
             self.ridges.len() - 1
         });
         &mut self.ridges[index]
@@ -205,12 +211,12 @@ impl BufferRow {
         terms: impl Iterator<Item = RowTerm>,
         dx: isize,
         factor: Double,
-        tape: &mut Tape,
+        operations: &mut Operations,
     ) {
         let first = |start: isize| (start + self.cols.start) as usize;
         for term in terms {
             let factor = factor * term.factor.into();
-            tape.add(first(self.start), first(term.start + dx), self.cols.len(), factor);
+            operations.add(first(self.start), first(term.start + dx), self.cols.len(), factor);
         }
     }
 }

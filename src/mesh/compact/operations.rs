@@ -8,7 +8,7 @@ use crate::spline::running_sums::Sense;
 /// Around the samples of a buffer, as a whole vector is read from any of them.
 const PADDING: usize = HALF;
 
-pub(super) struct Tape {
+pub(super) struct Operations {
     steps: Vec<Operation>,
     end: usize,
 }
@@ -28,7 +28,7 @@ pub(super) struct Link {
     pub lag: isize,
 }
 
-impl Tape {
+impl Operations {
     pub fn new() -> Self {
         Self { steps: Vec::new(), end: PADDING }
     }

@@ -1,10 +1,10 @@
 //! What any region of the image holds, from a few of its cells.
 
-use super::census::Summary;
+use super::statistics::Summary;
 use super::term::Term;
 use crate::grid::rect::Rect;
 
-/// A region is looked up on the finest sheet on which it spans at most so many cells. It then takes
+/// A region is looked up on the finest grid on which it spans at most so many cells. It then takes
 /// in at most a quarter more than its own side.
 const MOST_CELLS: usize = 256;
 
@@ -39,10 +39,10 @@ impl Contents {
     }
 }
 
-/// Sheets of cells, each with cells twice as wide as the last, down to a single one.
-pub(super) struct Atlas(Vec<Sheet>);
+/// Grids of cells, each with cells twice as wide as the last, down to a single one.
+pub(super) struct Regions(Vec<CellGrid>);
 
-struct Sheet {
+struct CellGrid {
     /// log₂ of the side of a cell.
     shift: u32,
     /// Its cells, as a rectangle.
@@ -50,20 +50,20 @@ struct Sheet {
     cells: Vec<Contents>,
 }
 
-impl Atlas {
+impl Regions {
     /// From cells of this `side` in reading order, or from one cell for all the `pixels`.
     pub fn new(pixels: Rect, side: usize, cells: Vec<Contents>) -> Self {
         let shift = if cells.len() == 1 { isize::BITS - 1 } else { side.ilog2() };
-        let mut sheets = vec![Sheet { shift, grid: pixels.coarsened((shift, shift)), cells }];
-        while let Some(finer) = sheets.last().filter(|sheet| sheet.cells.len() > 1) {
+        let mut grids = vec![CellGrid { shift, grid: pixels.coarsened((shift, shift)), cells }];
+        while let Some(finer) = grids.last().filter(|grid| grid.cells.len() > 1) {
             let cells = finer.grid.pieces(2, 2).map(|cells| finer.union(cells)).collect();
-            sheets.push(Sheet {
+            grids.push(CellGrid {
                 shift: finer.shift + 1,
                 grid: finer.grid.coarsened((1, 1)),
                 cells,
             });
         }
-        Self(sheets)
+        Self(grids)
     }
 
     pub fn whole(&self) -> &Contents {
@@ -72,13 +72,13 @@ impl Atlas {
 
     /// What these pixels hold, or some more around them.
     pub fn over(&self, pixels: Rect) -> Contents {
-        let cells = |sheet: &Sheet| pixels.coarsened((sheet.shift, sheet.shift));
-        let sheet = self.0.iter().find(|sheet| cells(sheet).area() <= MOST_CELLS);
-        sheet.map_or_else(|| self.whole().clone(), |sheet| sheet.union(cells(sheet)))
+        let cells = |grid: &CellGrid| pixels.coarsened((grid.shift, grid.shift));
+        let grid = self.0.iter().find(|grid| cells(grid).area() <= MOST_CELLS);
+        grid.map_or_else(|| self.whole().clone(), |grid| grid.union(cells(grid)))
     }
 }
 
-impl Sheet {
+impl CellGrid {
     fn union(&self, cells: Rect) -> Contents {
         let at = |x: isize, y: isize| &self.cells[(y * self.grid.x1 + x) as usize];
         let mut union = at(cells.x0, cells.y0).clone();
