@@ -16,9 +16,20 @@ def test_docstrings():
     assert sum(result.attempted for result in results) > 30
 
 
+def run(name):
+    page = (Path(__file__).parents[2] / "docs" / name).read_text(encoding="utf-8")
+    made = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), made)
+    return made
+
+
 def test_the_page(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    run("python.md")
     for name in ("python.png", "smooth.nc", "matched.fits"):
         assert (tmp_path / name).stat().st_size > 1000
+
+
+def test_the_page_on_volumes():
+    made = run("volumes.md")
+    assert made["layers"].std() < made["cube"].std() / 4

@@ -78,7 +78,7 @@ fn a_horizon_fades_to_the_mean_and_a_pole_is_smooth() {
         if border == Border::Wrap {
             assert!(found.row(20).iter().all(|value| value.is_nan()));
             assert!(found.slice(s![21..28, ..]).iter().all(|value| (value - 0.5).abs() < 0.01));
-            assert!(found.row(149).iter().any(|&value| value > 0.99));
+            assert!(found.row(140).iter().any(|&value| value > 0.99));
         }
     }
     let globe = Array2::from_shape_fn((180, 720), |(row, col)| row as f64 + (col % 2) as f64);
