@@ -142,8 +142,9 @@ def whole_lines() -> None:
 def graphs() -> None:
     for days in (14_610, 146_100):
         archive = da.zeros((days, 180, 360), chunks=(1, -1, -1))
-        seconds = nanoseconds(lambda archive=archive: dict(bs.blur(archive, 3).dask), 10**9)
-        print(f"The graph of {days:,} chunks takes {seconds:.2f} s.")
+        call = partial(bs.blur, archive, 3)
+        built, listed = nanoseconds(call, 10**9), nanoseconds(lambda c=call: dict(c().dask), 10**9)
+        print(f"{days:,} chunks: {built:.2f} s for the graph, and {listed:.1f} s to list its tasks")
 
 
 def draw() -> None:

@@ -57,7 +57,7 @@ def needles() -> None:
     compare(
         "DIPlib `AdaptiveGauss`",
         "40³, σ 3.3 × 1.5, turning",
-        lambda: dip.AdaptiveGauss(dip.Image(volume), angles, [3.3, 1.5, 1.5], truncation=3.0),
+        lambda: dip.AdaptiveGauss(dip.Image(volume), angles, [1.5, 1.5, 3.3], truncation=3.0),
         ours,
         tolerance=0.03,
         chart="volume, an ellipsoid for each",
