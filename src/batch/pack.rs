@@ -73,8 +73,8 @@ impl<T: Copy + Default, const N: usize> Default for Pack<T, N> {
 }
 
 impl<T: Copy, const N: usize> Pack<T, N> {
-    /// Returns how many they are. One copy serves every kernel.
-    #[inline(never)]
+    /// Returns how many they are.
+    #[cfg_attr(not(unoptimised), inline(always))]
     fn take(&mut self, records: &[Record<T>]) -> usize {
         for (index, record) in records.iter().enumerate().take(PACK * LANES) {
             self.positions.as_flattened_mut()[index] = record.position.0;
@@ -168,58 +168,80 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         pack: &mut Pack<T, N>,
         mut visit: impl FnMut(&Pack<T, N>),
     ) {
-        let planes = rows_of::<T, N>(self.parameters.data, self.parameters.plane_len);
-        let (mut runs, mut rest) = (self.runs.iter(), Run::default());
-        let is_listed = const { N <= LISTED } && which != Runs::Long;
-        let mut records = if is_listed { self.records } else { &[] }.chunks(PACK * LANES);
-        loop {
-            let mut len = records.next().map_or(
-                0,
-                #[inline(always)]
-                |records| pack.take(records),
-            );
-            while len < PACK * LANES {
-                if rest.len == 0 {
-                    let Some(run) = runs.find_map(|&run| which.part_of(run)) else { break };
-                    rest = run;
-                }
-                let mut count = rest.len.min(LANES.min(PACK * LANES - len) as u32);
-                if which == Runs::Long {
-                    let overlap = LANES as u32 - count;
-                    (rest.start.0, rest.len) = (rest.start.0 - overlap, rest.len + overlap);
-                    count = LANES as u32;
-                }
-                let index = rest.start.index(self.parameters.stride) as u32 as usize;
-                if rest.len == 1 {
-                    // A vector would often take a second cache line from each plane.
-                    each!(N, |k| pack.parameters[k].as_flattened_mut()[len] = planes[k][index]);
-                    pack.positions.as_flattened_mut()[len] = rest.start.0;
-                    (rest.len, len) = (0, len + 1);
-                    continue;
-                }
-                // Whole vectors are copied, and the next run overwrites what was too much.
-                each!(N, |k| lanes_at(&mut pack.parameters[k], len)
-                    .copy_from_slice(&planes[k][index..index + LANES]));
-                if count == LANES as u32 {
-                    // A bucket mostly goes on straight below.
-                    let below = index + ROWS_AHEAD * self.parameters.stride;
-                    each!(N, |k| prefetch_index(planes[k], below));
-                }
-                *lanes_at(&mut pack.positions, len) =
-                    *(lane_indices(simd).cast_unsigned() + rest.start.0);
-                (rest.start.0, rest.len) = (rest.start.0 + count, rest.len - count);
-                len += count as usize;
-            }
-            if len == 0 {
-                return;
-            }
-            if len < PACK * LANES {
-                pack.parameters.iter_mut().for_each(|packed| repeat_last(packed, len));
-                repeat_last(&mut pack.positions, len);
-            }
-            pack.len = len;
+        let records = if which == Runs::Long { &[] } else { self.records };
+        let (mut left, mut rest) = (Self { records, ..self }, Run::default());
+        while left.refill(simd, which, &mut rest, pack) {
             visit(pack);
         }
+    }
+
+    /// Moves the `rest` of a run and the next pixels to a pack, and says whether there were any.
+    /// One copy serves every kernel.
+    #[inline(never)]
+    fn refill<S: Simd>(
+        &mut self,
+        simd: S,
+        which: Runs,
+        rest: &mut Run,
+        pack: &mut Pack<T, N>,
+    ) -> bool {
+        simd.vectorize(
+            #[inline(always)]
+            || pack.len = self.fill(simd, which, rest, pack),
+        );
+        pack.len > 0
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn fill<S: Simd>(
+        &mut self,
+        simd: S,
+        which: Runs,
+        kept: &mut Run,
+        pack: &mut Pack<T, N>,
+    ) -> usize {
+        let planes = rows_of::<T, N>(self.parameters.data, self.parameters.plane_len);
+        let (mut runs, mut rest) = (self.runs.iter(), *kept);
+        let (records, later) = self.records.split_at(self.records.len().min(PACK * LANES));
+        let mut len = pack.take(records);
+        while len < PACK * LANES {
+            if rest.len == 0 {
+                let Some(run) = runs.find_map(|&run| which.part_of(run)) else { break };
+                rest = run;
+            }
+            let mut count = rest.len.min(LANES.min(PACK * LANES - len) as u32);
+            if which == Runs::Long {
+                let overlap = LANES as u32 - count;
+                (rest.start.0, rest.len) = (rest.start.0 - overlap, rest.len + overlap);
+                count = LANES as u32;
+            }
+            let index = rest.start.index(self.parameters.stride) as u32 as usize;
+            if rest.len == 1 {
+                // A vector would often take a second cache line from each plane.
+                each!(N, |k| pack.parameters[k].as_flattened_mut()[len] = planes[k][index]);
+                pack.positions.as_flattened_mut()[len] = rest.start.0;
+                (rest.len, len) = (0, len + 1);
+                continue;
+            }
+            // Whole vectors are copied, and the next run overwrites what was too much.
+            each!(N, |k| lanes_at(&mut pack.parameters[k], len)
+                .copy_from_slice(&planes[k][index..index + LANES]));
+            if count == LANES as u32 {
+                // A bucket mostly goes on straight below.
+                let below = index + ROWS_AHEAD * self.parameters.stride;
+                each!(N, |k| prefetch_index(planes[k], below));
+            }
+            *lanes_at(&mut pack.positions, len) =
+                *(lane_indices(simd).cast_unsigned() + rest.start.0);
+            (rest.start.0, rest.len) = (rest.start.0 + count, rest.len - count);
+            len += count as usize;
+        }
+        if (1..PACK * LANES).contains(&len) {
+            pack.parameters.iter_mut().for_each(|packed| repeat_last(packed, len));
+            repeat_last(&mut pack.positions, len);
+        }
+        (self.runs, self.records, *kept) = (runs.as_slice(), later, rest);
+        len
     }
 }
 
