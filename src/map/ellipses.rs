@@ -175,6 +175,9 @@ impl Part<'_> {
     }
 }
 
+/// Allows for the rounding of a width to `f32`.
+const ABOVE: f64 = 1.000_001;
+
 impl Fill<Covariance> for Ellipses<'_> {
     fn fill(&self, row: usize, col: usize, line: &mut [Covariance]) {
         let mut numbers = [[0.0; SEGMENT]; 3];
@@ -195,6 +198,31 @@ impl Fill<Covariance> for Ellipses<'_> {
                 },
             }
         });
+    }
+
+    /// They need no sines.
+    fn bounds(&self, row: usize, col: usize, len: usize) -> Option<[f64; 4]> {
+        let mut numbers = (self.form == Form::Widths).then_some([[0.0; SEGMENT]; 3])?;
+        vectorised!(Isa::new(), _ => {
+            for (part, numbers) in self.parts.iter().zip(&mut numbers) {
+                part.read(row, col, &mut numbers[..len]);
+            }
+            let ([a, b, c], mut is_valid, mut is_upright) = (&numbers, true, true);
+            // The bits of a float that is not negative are in its order.
+            let ([mut along, mut across, mut widest], mut thinnest) = ([0; 3], u32::MAX);
+            for ((&a, &b), &c) in a[..len].iter().zip(b).zip(c) {
+                (is_valid, is_upright) = (is_valid & is_plain(a, b, c), is_upright & (c == 0.0));
+                let (a, b) = ((a as f32).abs().to_bits(), (b as f32).abs().to_bits());
+                (along, across) = (along.max(a), across.max(b));
+                (thinnest, widest) = (thinnest.min(a.min(b)), widest.max(a.min(b)));
+            }
+            let square = |bits: u32, slack: f64| f64::from(f32::from_bits(bits)).powi(2) * slack;
+            let (longest, least, most) = (square(along.max(across), ABOVE), square(thinnest, 1.0 / ABOVE), square(widest, ABOVE));
+            is_valid.then(|| match is_upright {
+                true => [square(along, ABOVE), square(across, ABOVE), least, most],
+                false => [longest, longest, least, longest.min(2.0 * most)],
+            })
+        })
     }
 
     fn may_change(&self) -> bool {

@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 use ndarray::Axis;
 
 use super::forms::{Field, Kernels};
+use super::rules::Extent;
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::grid::rect::Rect;
@@ -84,6 +85,14 @@ impl<'a> MapReader<'a> {
             }
             Kernels::Splines(_) => Row::Splines(&[]),
         }
+    }
+
+    /// Cheap bounds on at most a segment of valid kernels, if the map has any.
+    pub fn bounds(&self, y: isize, x: isize, len: usize) -> Option<Extent> {
+        let Kernels::Ellipses(Field::Computed(source)) = self.kernels else { return None };
+        let [xx, yy, least, most] =
+            source.bounds((y - self.origin.0) as usize, (x - self.origin.1) as usize, len)?;
+        Some(Extent { xx, yy, across: (least, most), ..Extent::NONE })
     }
 
     /// The kernels of row `y` within the columns of `rect`.

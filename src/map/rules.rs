@@ -110,6 +110,11 @@ impl Rules {
         })
     }
 
+    /// Whether all valid kernels with at most these variances along their axes pass.
+    pub fn admits(self, bounds: Extent) -> bool {
+        self.sets.is_empty() && bounds.xx.max(bounds.yy) <= self.max_variance()
+    }
+
     fn max_variance(self) -> f64 {
         self.max_sigma * self.max_sigma * Directions::SLACK
     }

@@ -33,6 +33,16 @@ impl<'a> Survey<'a> {
             let mut cells = vec![Extent::NONE; band.width().div_ceil(CELL)];
             let mut buffer = RowBuffer::default();
             for y in band.y0..band.y1 {
+                let is_bounded = |(cell, x): (&mut Extent, isize)| {
+                    let bounds = survey.map.bounds(y, x, CELL.min((band.x1 - x) as usize));
+                    bounds
+                        .filter(|&bounds| rules.admits(bounds))
+                        .map(|bounds| *cell = cell.union(bounds))
+                        .is_some()
+                };
+                if cells.iter_mut().zip(band.cols().step_by(CELL)).all(is_bounded) {
+                    continue;
+                }
                 let row = survey.map.row(y, band, &mut buffer);
                 rules.inspect(
                     isa,
