@@ -51,7 +51,9 @@ def plummer() -> None:
 
 def places(name: str, rows: Any, cols: Any) -> Any:
     if name == "a floor":
-        return np.array([2048 - 400 * 512 / (rows + 0.5), 1024 + 512 * (cols - 512) / (rows + 0.5)])
+        # Higher up is beyond the image, where reproject's kernels take minutes.
+        below = np.where(rows < 90, np.nan, rows + 0.5)
+        return np.array([2048 - 400 * 512 / below, 1024 + 512 * (cols - 512) / below])
     sin, cos = np.array([np.sin(0.3), np.cos(0.3)]) * (1 if name == "a turn" else 2)
     y, x = rows - 512, cols - 512
     return np.array([1024 + cos * y + sin * x, 1024 + cos * x - sin * y])

@@ -26,7 +26,10 @@ def race(
     peer: str, job: str, calls: tuple[Call, Call], samples: int, error: str, *, chart: str = ""
 ) -> None:
     """Prints a row with the time of the peer's call, and of ours."""
-    theirs, ours = np.min([[nanoseconds(call, samples) for call in calls] for _ in range(3)], 0)
+    turns: list[list[float]] = []
+    while len(turns) < 5 and np.sum(turns) * samples < 3e9:
+        turns.append([nanoseconds(call, samples) for call in calls])
+    theirs, ours = np.min(turns, axis=0)
     print(f"| {peer} | {job} | {theirs:,.1f} | {ours:.1f} | {error} |", flush=True)
     if chart:
         CHARTED.setdefault(chart, {})[peer.split()[0]] = (theirs, ours)

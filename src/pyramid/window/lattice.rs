@@ -89,7 +89,7 @@ impl<'a> Lattice<'a> {
 
     /// One copy serves every kernel.
     #[inline(never)]
-    fn places_of_points(&self, indices: [i32; LANES]) -> ([i32; LANES], [[f32; LANES]; 2]) {
+    fn places_of_points(self, indices: [i32; LANES]) -> ([i32; LANES], [[f32; LANES]; 2]) {
         /// A window's rows follow from its phase by rounding, which a phase of 1 would upset.
         const LAST_PHASE: f32 = 0.9999;
         let (mut pixels, mut fractions) = ([[0; LANES]; 2], [[0.0; LANES]; 2]);

@@ -49,7 +49,7 @@ impl<S: Simd> Factors<S> {
         Self { starts: i32x8::splat(simd, 0), powers: [zero; 3], phases: [zero; 2] }
     }
 
-    /// The starts are for a node that is [`replicated`] so many `times`.
+    /// The starts are for a node that is [`replicated`] so many `times`, or 0 if it is not.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn new(
         simd: S,
@@ -59,7 +59,10 @@ impl<S: Simd> Factors<S> {
         batch: Batch<'_, f32, 1>,
     ) -> Self {
         let variances = f32x8::simd_from(simd, *batch.parameters[0]);
-        Self::at(lattice, lattice.places(simd, batch), is_finest, times, variances)
+        // Points never lie in runs, and the test for them would slow those.
+        let (x, y) = batch.coordinates(simd);
+        let places = if times > 0 { lattice.places_of(x, y) } else { lattice.places(simd, batch) };
+        Self::at(lattice, places, is_finest, times, variances)
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
@@ -286,7 +289,7 @@ pub(crate) fn scatter<R: Real>(
         let windows: RoundWindows<_, R> = if dot::serves(lattice) {
             dot::windows(simd, lattice, batch)
         } else {
-            RoundWindows::new(&Factors::new(simd, lattice, is_finest, 1, batch), is_finest)
+            RoundWindows::new(&Factors::new(simd, lattice, is_finest, 0, batch), is_finest)
         };
         for plane in 0..node.count() {
             let values = batch.read(simd, &values, plane);
