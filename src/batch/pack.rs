@@ -7,7 +7,7 @@ use prefetch_index::prefetch_index;
 use super::vector::Batch;
 use crate::grid::planes::Stack;
 use crate::grid::rect::{Position, RowPart};
-use crate::simd::{LANES, each, lane_indices, rows_of};
+use crate::simd::{LANES, each, lane_indices, rows_of, writes_loops_out};
 
 /// The most batches in a [`Pack`].
 ///
@@ -73,8 +73,8 @@ impl<T: Copy + Default, const N: usize> Default for Pack<T, N> {
 }
 
 impl<T: Copy, const N: usize> Pack<T, N> {
-    /// Returns how many they are.
-    #[cfg_attr(not(unoptimised), inline(always))]
+    /// Returns how many they are. One copy serves every kernel.
+    #[inline(never)]
     fn take(&mut self, records: &[Record<T>]) -> usize {
         for (index, record) in records.iter().enumerate().take(PACK * LANES) {
             self.positions.as_flattened_mut()[index] = record.position.0;
@@ -168,30 +168,34 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         pack: &mut Pack<T, N>,
         mut visit: impl FnMut(&Pack<T, N>),
     ) {
-        let records = if which == Runs::Long { &[] } else { self.records };
+        let records = if const { N <= LISTED } && which != Runs::Long { self.records } else { &[] };
         let (mut left, mut rest) = (Self { records, ..self }, Run::default());
-        while left.refill(simd, which, &mut rest, pack) {
+        loop {
+            pack.len = if const { writes_loops_out::<S>() } {
+                left.fill(simd, which, &mut rest, pack)
+            } else {
+                left.fill_apart(simd, which, &mut rest, pack)
+            };
+            if pack.len == 0 {
+                return;
+            }
             visit(pack);
         }
     }
 
-    /// Moves the `rest` of a run and the next pixels to a pack, and says whether there were any.
-    /// One copy serves every kernel.
+    /// One copy serves every kernel, which shortens a build and slows a call by 7%.
     #[inline(never)]
-    fn refill<S: Simd>(
+    fn fill_apart<S: Simd>(
         &mut self,
         simd: S,
         which: Runs,
         rest: &mut Run,
         pack: &mut Pack<T, N>,
-    ) -> bool {
-        simd.vectorize(
-            #[inline(always)]
-            || pack.len = self.fill(simd, which, rest, pack),
-        );
-        pack.len > 0
+    ) -> usize {
+        self.fill(simd, which, rest, pack)
     }
 
+    /// Moves what was `kept` of a run and the next pixels to a pack. Returns how many they are.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn fill<S: Simd>(
         &mut self,
@@ -203,7 +207,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         let planes = rows_of::<T, N>(self.parameters.data, self.parameters.plane_len);
         let (mut runs, mut rest) = (self.runs.iter(), *kept);
         let (records, later) = self.records.split_at(self.records.len().min(PACK * LANES));
-        let mut len = pack.take(records);
+        let mut len = if records.is_empty() { 0 } else { pack.take(records) };
         while len < PACK * LANES {
             if rest.len == 0 {
                 let Some(run) = runs.find_map(|&run| which.part_of(run)) else { break };
