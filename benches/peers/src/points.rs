@@ -38,7 +38,8 @@ pub fn points() {
             yardstick(),
             warp(turn(1.0), ZEROS),
             warp(turn(2.0), ZEROS),
-            warp(floor, ZEROS), warp(floor, Border::Wrap),
+            warp(floor, ZEROS),
+            warp(floor, Border::Wrap),
         ],
     );
 }
