@@ -32,7 +32,7 @@ def race(
     theirs, ours = np.min(turns, axis=0)
     print(f"| {peer} | {job} | {theirs:,.1f} | {ours:.1f} | {error} |", flush=True)
     if chart:
-        CHARTED.setdefault(chart, {})[peer.split()[0]] = (theirs, ours)
+        CHARTED.setdefault(chart, {})[peer.split()[0].rstrip(",")] = (theirs, ours)
 
 
 def compare(
