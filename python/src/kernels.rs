@@ -64,6 +64,9 @@ pub enum PlaneMap<'a> {
 impl KernelViews<'_> {
     /// The first number of each part, if none has more on any plane.
     pub fn uniform(&self, plane: usize, space: usize) -> PyResult<Option<Vec<f64>>> {
+        fn widened(number: impl Into<f64>) -> f64 {
+            number.into()
+        }
         let mut numbers = Vec::new();
         for part in &self.parts {
             numbers.push(with_floats!(part, part => {
@@ -71,7 +74,7 @@ impl KernelViews<'_> {
                     return Ok(None);
                 }
                 let own = part.index_axis(Axis(0), plane.min(part.len().saturating_sub(1)));
-                (*own.first().ok_or_else(misfit)?).into()
+                own.first().copied().map(widened).ok_or_else(misfit)?
             }));
         }
         Ok(Some(numbers))
