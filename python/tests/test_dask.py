@@ -157,5 +157,7 @@ def test_a_map_in_a_file_or_broadcast_is_never_whole_in_memory(is_mapped, tmp_pa
 def test_query_planning_is_refused_by_name():
     script = "import dask.array as da, boxspline as bs; bs.blur(da.ones((9, 9)), 1).compute()"
     env = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
-    result = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-P", "-c", script], env=env, capture_output=True, text=True
+    )
     assert "array.query-planning" in result.stderr.splitlines()[-1]

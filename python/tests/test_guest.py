@@ -100,7 +100,7 @@ def test_an_exception_from_progress_keeps_its_class_in_a_batch():
 
 def run_python(script):
     return subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
+        [sys.executable, "-P", "-c", script], capture_output=True, text=True, timeout=60
     )
 
 
