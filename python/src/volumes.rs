@@ -33,11 +33,11 @@ impl Covered {
 
 /// Arrays with one number of each kernel.
 pub struct Parts<'a> {
-    arrays: Vec<Part<'a>>,
+    arrays: Vec<FloatView<'a>>,
     covered: Covered,
 }
 
-enum Part<'a> {
+enum FloatView<'a> {
     Narrow(ArrayView3<'a, f32>),
     Wide(ArrayView3<'a, f64>),
 }
@@ -50,8 +50,8 @@ impl Parts<'_> {
             voxel[axis] + if voxel[axis] < first[axis] { whole[axis] } else { 0 } - first[axis]
         });
         std::array::from_fn(|part| match self.arrays.get(part) {
-            Some(Part::Narrow(array)) => array[index].into(),
-            Some(Part::Wide(array)) => array[index],
+            Some(FloatView::Narrow(array)) => array[index].into(),
+            Some(FloatView::Wide(array)) => array[index],
             None => 0.0,
         })
     }
@@ -79,14 +79,14 @@ impl KernelViews<'_> {
             return Ok(VoxelMap::Uniform(kernel(&numbers)));
         }
         let arrays = self.parts.iter().map(|part| match part {
-            AnyView::F32(part) => spread(part, covered).map(Part::Narrow),
-            AnyView::F64(part) => spread(part, covered).map(Part::Wide),
+            AnyView::F32(part) => spread(part, covered).map(FloatView::Narrow),
+            AnyView::F64(part) => spread(part, covered).map(FloatView::Wide),
             _ => Err(misfit()),
         });
         let parts = Parts { arrays: arrays.collect::<PyResult<_>>()?, covered };
         Ok(match (self.form, &parts.arrays[..]) {
-            (Form::Sigmas, &[Part::Narrow(sigmas)]) => VoxelMap::Narrow(sigmas),
-            (Form::Sigmas, &[Part::Wide(sigmas)]) => VoxelMap::Wide(sigmas),
+            (Form::Sigmas, &[FloatView::Narrow(sigmas)]) => VoxelMap::Narrow(sigmas),
+            (Form::Sigmas, &[FloatView::Wide(sigmas)]) => VoxelMap::Wide(sigmas),
             (Form::AlongAxes, _) => VoxelMap::AlongAxes(parts),
             _ => VoxelMap::Ellipsoids(parts, kernel),
         })

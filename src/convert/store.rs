@@ -122,7 +122,7 @@ impl<R: Real> Conversion<'_, R> {
         let pixels = self.input.frame.indices_of(tile);
         let patches = sharp.iter().flat_map(|(y, cols)| {
             let (row, col) = (pixels.y0 as usize + y, pixels.x0 as usize);
-            cols.clone().map(move |x| ((*y, x), Patch::Copy(row, col + x)))
+            cols.clone().map(move |x| ((*y, x), Override::Copy(row, col + x)))
         });
         self.patch(patches, out);
     }
@@ -130,7 +130,7 @@ impl<R: Real> Conversion<'_, R> {
     /// Changes some pixels of `out`, by their rows and columns.
     pub fn patch(
         &self,
-        patches: impl Iterator<Item = ((usize, usize), Patch)>,
+        patches: impl Iterator<Item = ((usize, usize), Override)>,
         out: &mut SamplesMut<'_>,
     ) {
         with_view_mut!(out, view => patch(&self.input, patches, view));
@@ -140,7 +140,7 @@ impl<R: Real> Conversion<'_, R> {
 /// What becomes of a pixel of the output, whatever was filtered for it. Rows and columns are those
 /// of the input's array.
 #[derive(Clone, Copy)]
-pub(crate) enum Patch {
+pub(crate) enum Override {
     /// It gets the bits of this pixel, unless that has no weight.
     Copy(usize, usize),
     /// It gets the NaNs of this pixel.
@@ -150,7 +150,7 @@ pub(crate) enum Patch {
 
 fn patch<T: Sample>(
     input: &Input<'_>,
-    patches: impl Iterator<Item = ((usize, usize), Patch)>,
+    patches: impl Iterator<Item = ((usize, usize), Override)>,
     out: &mut ArrayViewMut3<'_, T>,
 ) {
     let alike = T::same_samples(&input.pixels);
@@ -159,13 +159,13 @@ fn patch<T: Sample>(
     patches.for_each(|((y, x), patch)| {
         for channel in input.channels.clone() {
             out[[y, x, channel]] = match (patch, &alike) {
-                (Patch::Copy(row, col), Some(alike)) if counts(row, col) => {
+                (Override::Copy(row, col), Some(alike)) if counts(row, col) => {
                     alike[[row, col, channel]]
                 }
-                (Patch::Copy(row, col), None) if counts(row, col) => T::sample_from_f64(
+                (Override::Copy(row, col), None) if counts(row, col) => T::sample_from_f64(
                     T::SAMPLE_FORMAT.saturate(input.pixels.get(row, col, channel)),
                 ),
-                (Patch::Nans(row, col), _) if !input.pixels.get(row, col, channel).is_nan() => {
+                (Override::Nans(row, col), _) if !input.pixels.get(row, col, channel).is_nan() => {
                     continue;
                 }
                 _ => T::sample_from_f64(f64::NAN),

@@ -27,7 +27,7 @@ use crate::simd::{Isa, SEGMENT, prefetch, vectorised};
 #[derive(Clone, Copy)]
 pub struct Ellipses<'a> {
     form: Form,
-    parts: [Part<'a>; 3],
+    parts: [NumberSource<'a>; 3],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,21 +44,21 @@ impl<'a, N: sealed::Numbers<'a>> Numbers<'a> for N {}
 
 #[derive(Clone, Copy)]
 #[expect(missing_debug_implementations, reason = "not nameable outside the crate")]
-pub enum Part<'a> {
+pub enum NumberSource<'a> {
     One(f64),
     Narrow(View<'a, f32, Ix2>),
     Wide(View<'a, f64, Ix2>),
 }
 
 pub(crate) mod sealed {
-    use super::{Dimension, Ix2, Part, View};
+    use super::{Dimension, Ix2, NumberSource, View};
 
     pub trait Numbers<'a> {
-        fn part(self) -> Part<'a>;
+        fn part(self) -> NumberSource<'a>;
     }
 
     pub trait Float: Sized {
-        fn part(view: View<'_, Self, Ix2>) -> Part<'_>;
+        fn part(view: View<'_, Self, Ix2>) -> NumberSource<'_>;
     }
 
     pub trait Flat: Dimension {
@@ -69,13 +69,13 @@ pub(crate) mod sealed {
 macro_rules! float {
     ($($type:ty => $variant:ident),*) => {$(
         impl sealed::Float for $type {
-            fn part(view: View<'_, Self, Ix2>) -> Part<'_> {
-                Part::$variant(view)
+            fn part(view: View<'_, Self, Ix2>) -> NumberSource<'_> {
+                NumberSource::$variant(view)
             }
         }
         impl<'a> sealed::Numbers<'a> for $type {
-            fn part(self) -> Part<'a> {
-                Part::One(self.into())
+            fn part(self) -> NumberSource<'a> {
+                NumberSource::One(self.into())
             }
         }
     )*};
@@ -95,13 +95,13 @@ impl sealed::Flat for Ix2 {
 }
 
 impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for ArrayView<'a, T, D> {
-    fn part(self) -> Part<'a> {
+    fn part(self) -> NumberSource<'a> {
         T::part(D::rows(self))
     }
 }
 
 impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for &'a ArrayRef<T, D> {
-    fn part(self) -> Part<'a> {
+    fn part(self) -> NumberSource<'a> {
         self.view().part()
     }
 }
@@ -109,7 +109,7 @@ impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for &'a ArrayRef
 impl<'a, T: sealed::Float, S: Data<Elem = T>, D: sealed::Flat> sealed::Numbers<'a>
     for &'a ArrayBase<S, D, T>
 {
-    fn part(self) -> Part<'a> {
+    fn part(self) -> NumberSource<'a> {
         self.view().part()
     }
 }
@@ -146,7 +146,7 @@ impl fmt::Debug for Ellipses<'_> {
     }
 }
 
-impl Part<'_> {
+impl NumberSource<'_> {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub(crate) fn read(&self, row: usize, col: usize, out: &mut [f64]) {
         #[cfg_attr(not(unoptimised), inline(always))]
@@ -230,10 +230,10 @@ impl Fill<Covariance> for Ellipses<'_> {
     }
 
     fn shapes(&self) -> Vec<(usize, usize)> {
-        let shape = |part: &Part<'_>| match part {
-            Part::One(_) => None,
-            Part::Narrow(array) => Some(array.dim()),
-            Part::Wide(array) => Some(array.dim()),
+        let shape = |part: &NumberSource<'_>| match part {
+            NumberSource::One(_) => None,
+            NumberSource::Narrow(array) => Some(array.dim()),
+            NumberSource::Wide(array) => Some(array.dim()),
         };
         self.parts.iter().filter_map(shape).collect()
     }

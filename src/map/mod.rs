@@ -8,7 +8,7 @@ mod row;
 mod rules;
 mod survey;
 
-pub(crate) use ellipses::Part;
+pub(crate) use ellipses::NumberSource;
 pub(crate) use ellipses::sealed::Float;
 pub use ellipses::{Ellipses, Numbers};
 pub(crate) use extents::Extents;

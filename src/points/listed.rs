@@ -11,7 +11,7 @@ use crate::filter::Filter;
 use crate::grid::edges::{Edges, Frame};
 use crate::grid::planes::probe;
 use crate::grid::rect::Rect;
-use crate::map::{Extent, Kernels, MapReader, Part, RowBuffer, Rules, max_sigma};
+use crate::map::{Extent, Kernels, MapReader, NumberSource, RowBuffer, Rules, max_sigma};
 use crate::parallel;
 use crate::progress::Monitor;
 use crate::pyramid::Spot;
@@ -25,7 +25,7 @@ pub(crate) const BLOCK: usize = 4096;
 /// The caller's positions, with a row for each axis.
 #[derive(Clone, Copy)]
 pub(crate) struct Coordinates<'a> {
-    pub axes: Part<'a>,
+    pub axes: NumberSource<'a>,
     pub len: usize,
 }
 

@@ -4,7 +4,7 @@ use ndarray::Axis;
 
 use super::groups::{Groups, reached};
 use super::listed::Listed;
-use crate::convert::{Conversion, Direction, Input, Limits, Patch};
+use crate::convert::{Conversion, Direction, Input, Limits, Override};
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::grid::canvas::Canvas;
@@ -130,7 +130,7 @@ impl<'a, R: Real> Sampler<'a, R> {
     }
 
     /// The same for kernels of no width, if their positions lie together and none needs a
-    /// [`Patch`]. Returns whether they do. `row` gives the y and the x of each row of `out`.
+    /// [`Override`]. Returns whether they do. `row` gives the y and the x of each row of `out`.
     pub fn interpolate<'p>(
         &self,
         row: impl Fn(usize) -> [&'p [f64]; 2],
@@ -195,10 +195,10 @@ impl<'a, R: Real> Sampler<'a, R> {
 
     /// A point keeps the NaNs of the nearest pixel.
     #[inline]
-    fn patch_for(&self, spot: &Spot) -> Option<Patch> {
+    fn patch_for(&self, spot: &Spot) -> Option<Override> {
         let is_pixel = spot.is_pixel();
         if spot.is_nowhere() {
-            return Some(Patch::Missing);
+            return Some(Override::Missing);
         } else if !(is_pixel || self.input.options.keep_nan) {
             return None;
         }
@@ -207,7 +207,7 @@ impl<'a, R: Real> Sampler<'a, R> {
         };
         let Frame { rows, cols } = &self.input.frame;
         let (row, col) = (rows.locate(nearest(1))?, cols.locate(nearest(0))?);
-        Some(if is_pixel { Patch::Copy(row, col) } else { Patch::Nans(row, col) })
+        Some(if is_pixel { Override::Copy(row, col) } else { Override::Nans(row, col) })
     }
 }
 

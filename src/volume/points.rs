@@ -14,7 +14,7 @@ use super::map::{KernelRow, Origin};
 use super::receiver::{Receiver, send};
 use super::slices::{Axes, Slices, passes};
 use super::survey::{Bounds, Demands, reach};
-use crate::convert::{Conversion, Input, Limits, Patch};
+use crate::convert::{Conversion, Input, Limits, Override};
 use crate::error::{Error, Result};
 use crate::grid::halving::IDENTITY_BELOW;
 use crate::grid::planes::{Planes, Pool, probe};
@@ -207,9 +207,9 @@ impl<'a> Swarm<'a> {
     }
 
     /// With the slice that it concerns. A point keeps the NaNs of the nearest voxel.
-    fn patch_for(&self, point: &Located, keeps_nan: bool) -> Option<(usize, Patch)> {
+    fn patch_for(&self, point: &Located, keeps_nan: bool) -> Option<(usize, Override)> {
         let Some((Place { voxel, fraction }, kernel)) = point else {
-            return Some((0, Patch::Missing));
+            return Some((0, Override::Missing));
         };
         let is_voxel = *fraction == [0.0; 3]
             && kernel.variances().iter().all(|&variance| variance < IDENTITY_BELOW.into());
@@ -217,7 +217,7 @@ impl<'a> Swarm<'a> {
             self.axes.edges()[axis]
                 .locate(voxel[axis] as isize + isize::from(fraction[axis] >= 0.5))
         };
-        let patch = if is_voxel { Patch::Copy } else { keeps_nan.then_some(Patch::Nans)? };
+        let patch = if is_voxel { Override::Copy } else { keeps_nan.then_some(Override::Nans)? };
         Some((nearest(0)?, patch(nearest(1)?, nearest(2)?)))
     }
 
