@@ -37,6 +37,9 @@ class Filter:
         block: Block | None,
         prefilters: Sequence[float] | None,
     ) -> None: ...
+    def run_slices(
+        self, operands: Operands, sigmas: _Array, out: _Array, runner: Runner
+    ) -> None: ...
     def run_lines(
         self, operands: Operands, out: _Array, runner: Runner, *, scatters: bool
     ) -> None: ...

@@ -12,12 +12,15 @@ import numpy as np
 from . import _core
 from ._arrays import Array
 from ._compute import Operands, Operation, Span, entry_at
-from ._forms import Kernels, each_part, shape_of
+from ._forms import Kernels, Sigmas, each_part, shape_of
 from ._places import replacing, spelled
 from ._settings import Work
 
 # The crate plans a map again for each so many channels.
 _CHANNELS_IN_A_PASS = 8
+# The crate shares the set-up of planes up to this side, which shows in a call of so many.
+_SMALL_SIDE = 64
+_MANY_PLANES = 64
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,11 @@ class Planes(OnGrid):
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
         """The crate runs through the last axis of the batch, and this through any others."""
         operands, out = self.batches(operands, out, self.space)
+        # A refusal is made again below, where its plane is named.
+        with contextlib.suppress(_core.Refusal):
+            if self._shares_set_up(operands, out):
+                self._fill_small(operands, out, work)
+                return
         batch, plan = out.shape[:-3], self.plan
         block = None if self.window is None else self.block(self.window)
         is_reused = math.prod(batch) > 1 or out.shape[-3] > _CHANNELS_IN_A_PASS
@@ -90,9 +98,7 @@ class Planes(OnGrid):
         ):
             kernels = each_part(lambda part: part.reshape(1, *part.shape[-2:]), operands.kernels)
             plan = self.settings.native().prepare(out.shape[-2:], kernels, work.runner())
-        for part, index in enumerate(np.ndindex(*batch[:-1])):
-            arrays = [entry_at(array, index) if batch else array[None] for array in operands]
-            stack = operands.refilled(arrays[0], *(array[:, 0] for array in arrays[1:]))
+        for index, stack, target, runner in _stacks(operands, out, work):
             prefilters = (
                 None
                 if self.prefilters is None
@@ -101,13 +107,41 @@ class Planes(OnGrid):
             with self.naming_plane(batch, index):
                 self.settings.native().run_planes(
                     stack,
-                    out[index] if batch else out[None],
-                    work.part(part, math.prod(batch[:-1])).runner(),
+                    target,
+                    runner,
                     scatters=self.scatters,
                     plan=plan,
                     block=block,
                     prefilters=prefilters,
                 )
+
+    def _shares_set_up(self, operands: Operands, out: Array) -> bool:
+        return (
+            not self.scatters
+            and self.plan is None
+            and self.window is None
+            and isinstance(operands.kernels, Sigmas)
+            and shape_of(operands.kernels)[-2:] == (1, 1)
+            and max(out.shape[-2:]) <= _SMALL_SIDE
+            and math.prod(out.shape[-4:-2]) >= _MANY_PLANES
+        )
+
+    def _fill_small(self, operands: Operands, out: Array, work: Work) -> None:
+        for _, stack, target, runner in _stacks(operands, out, work):
+            sigmas = np.broadcast_to(stack.kernels[0].astype(float).ravel(), len(target))
+            self.settings.native().run_slices(stack, sigmas, target, runner)
+
+
+def _stacks(
+    operands: Operands, out: Array, work: Work
+) -> Iterator[tuple[tuple[int, ...], Operands, Array, _core.Runner]]:
+    """Each stack of planes with channels: its index, its operands, its result and its runner."""
+    batch = out.shape[:-3]
+    for part, index in enumerate(np.ndindex(*batch[:-1])):
+        arrays = [entry_at(array, index) if batch else array[None] for array in operands]
+        stack = operands.refilled(arrays[0], *(array[:, 0] for array in arrays[1:]))
+        runner = work.part(part, math.prod(batch[:-1])).runner()
+        yield index, stack, out[index] if batch else out[None], runner
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{AnyView, Finish, Operands, Readable, fixed, with_floats, with_view};
 use crate::errors::{choose, misfit};
-use crate::kernels::{Kernels, Prepared, with_map};
+use crate::kernels::{Column, Kernels, Prepared, with_map};
 use crate::planes::Stack;
 use crate::runner::Runner;
 use crate::volumes::{Covered, with_volume_map};
@@ -109,6 +109,23 @@ impl Filter {
             prefilters: prefilters.as_deref().unwrap_or_default(),
         };
         with_view!(operands.image.view(), images => stack.run(fixed(images)?, out, runner))
+    }
+
+    /// A gather of the same operands, where each plane has one sigma.
+    fn run_slices(
+        &self,
+        operands: Operands<'_>,
+        sigmas: Column<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+    ) -> PyResult<()> {
+        let (filter, sigmas) = (self.0.channel_axis(Axis(1)), sigmas.as_array());
+        with_view!(operands.image.view(), images => {
+            let images = fixed::<_, Ix4>(images)?;
+            let (planes, _, rows, cols) = images.dim();
+            let finish = Finish { weights: operands.weights.as_ref(), grid: &[planes, rows, cols], out, runner };
+            finish.run(filter.apply_slices_task(&images, &sigmas))
+        })
     }
 
     #[pyo3(signature = (operands, out, runner, *, scatters))]

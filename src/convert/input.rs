@@ -119,6 +119,15 @@ impl<'a> Input<'a> {
             .map(move |first| Self { channels: first..end.min(first + at_once), ..self.clone() })
     }
 
+    /// Fails if a weight or an alpha is not valid, as making its planes would.
+    #[cfg(feature = "volume")]
+    pub fn check(&self) -> Result<()> {
+        if self.weights.is_none() && self.alpha().is_none() {
+            return Ok(());
+        }
+        super::statistics::Statistics::take::<f64>(self)?.check(self)
+    }
+
     /// Whether some positions count for less than others, in every channel.
     pub fn is_weighted(&self) -> bool {
         self.weights.is_some() || self.borders().contains(&Border::Renormalize)

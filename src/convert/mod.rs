@@ -18,6 +18,7 @@
 //! | `term`, `conversion` | what a plane can hold; which planes a call and a tile need |
 //! | `compose`, `load` | the planes over some pixels; and over any positions, borders included |
 //! | `restore`, `store` | the samples that filtered planes stand for; writing them |
+//! | `plain` | all of that in short, for a small image with nothing odd in it |
 //! | `weighing` | the weights of a scatter |
 //! | `srgb`, `wide` | the transfer curve; numbers of any magnitude |
 
@@ -26,6 +27,8 @@ mod conversion;
 mod input;
 mod line;
 mod load;
+#[cfg(feature = "volume")]
+mod plain;
 mod regions;
 mod restore;
 mod srgb;

@@ -10,7 +10,7 @@ use crate::grid::planes::Planes;
 use crate::grid::rect::Rect;
 use crate::parallel::{self, ScratchPool};
 use crate::sample::Samples;
-use crate::simd::{self, LANES, Real, vectorised};
+use crate::simd::{self, Isa, LANES, Real, vectorised};
 
 /// The side of a cell: 64, or for a thin image what gives about as many pixels.
 pub(super) fn cell_side(samples: &Samples<'_>) -> usize {
@@ -34,6 +34,23 @@ impl Summary {
     pub const EMPTY: Self =
         Self { low: f64::INFINITY, high: f64::NEG_INFINITY, least: f64::INFINITY, has: [false; 3] };
     pub const ONES: Self = Self { low: 1.0, high: 1.0, least: 1.0, ..Self::EMPTY };
+
+    /// Of the samples in a `part` of a plane, where the `gate` is above zero.
+    pub fn of<R: Real>(
+        isa: Isa,
+        planes: &Planes<R>,
+        plane: usize,
+        gate: Option<&Planes<R>>,
+        part: Rect,
+    ) -> Self {
+        vectorised!(isa, simd => {
+            let is_simple = gate.is_none() && part.width().is_multiple_of(2 * LANES);
+            match if is_simple { summarise_finite(simd, planes, plane, part) } else { None } {
+                Some(summary) => summary,
+                None => summarise_any(simd, planes, plane, gate, part),
+            }
+        })
+    }
 
     pub fn union(self, other: Self) -> Self {
         Self {
@@ -225,14 +242,7 @@ fn summarise<'a, R: Real>(
 ) {
     let (rect, side) = (planes.rect(), cell_side(&input.pixels));
     for (cell, part) in cells.zip(rect.pieces(side, side)) {
-        let found = vectorised!(input.isa, simd => {
-            let is_simple = gate.is_none() && part.width().is_multiple_of(2 * LANES);
-            match if is_simple { summarise_finite(simd, planes, plane, part) } else { None } {
-                Some(summary) => summary,
-                None => summarise_any(simd, planes, plane, gate, part),
-            }
-        });
-        *cell = cell.union(found);
+        *cell = cell.union(Summary::of(input.isa, planes, plane, gate, part));
     }
 }
 

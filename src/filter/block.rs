@@ -76,7 +76,7 @@ impl Block {
         self.window[1].clone()
     }
 
-    pub(super) fn whole(image_shape: (usize, usize)) -> Self {
+    pub(crate) fn whole(image_shape: (usize, usize)) -> Self {
         let all = [0..image_shape.0, 0..image_shape.1];
         Self { image_shape, window: all.clone(), held: all, reach: 0 }
     }
@@ -148,7 +148,7 @@ impl Block {
 }
 
 impl Filter {
-    pub(super) fn frame(&self, block: &Block) -> Frame {
+    pub(crate) fn frame(&self, block: &Block) -> Frame {
         let (height, width) = block.image_shape;
         Frame {
             rows: Edges { border: self.border_y, origin: 0, len: height, held: block.rows() },

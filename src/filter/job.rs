@@ -12,7 +12,7 @@ use super::settings::Filter;
 use crate::convert::Direction;
 use crate::error::{Error, Result};
 use crate::grid::planes::probe;
-use crate::progress::ProgressCallback;
+use crate::progress::{Monitor, ProgressCallback};
 use crate::sample::{Sample, Samples, Weight};
 
 /// A filter, an image and a map, with room for what only some calls need. See [`Filter::job`].
@@ -236,7 +236,8 @@ impl<'a, T: Sample, D: Dimension, M: Map> Job<'a, T, D, M> {
             block,
             out: U::samples_mut(with_channels(out.view_mut(), channel_axis)?),
         };
-        self.filter.run(call, self.progress).map_err(|error| error.with_channel_hint(shape))
+        Monitor::watch(self.progress, |monitor| self.filter.run(call, monitor))
+            .map_err(|error| error.with_channel_hint(shape))
     }
 
     /// The image's shape with other rows and columns.

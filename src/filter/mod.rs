@@ -22,8 +22,6 @@ mod settings;
 mod simd_tests;
 
 pub use block::Block;
-#[cfg(feature = "volume")]
-pub(crate) use block::unwrapped;
 pub use calls::blur;
 pub use given::Map;
 pub use job::Job;
@@ -31,3 +29,5 @@ pub(crate) use job::{with_channels, zeros};
 pub use method::Method;
 pub use prepared::Prepared;
 pub use settings::Filter;
+#[cfg(feature = "volume")]
+pub(crate) use {block::unwrapped, given::Given, run::Call};

@@ -9,6 +9,7 @@
 //! |---|---|
 //! | `engine` | one tile, in either direction |
 //! | `cloud`, `pieces` | the same for some points; what a narrow kernel between the pixels is made of |
+//! | `matrix` | the same for a small image under one round kernel |
 //! | `plan/` | which node and which window each pixel gets |
 //! | `plans` | that for a tile, made now or stored |
 //! | `branch`, `tree` | the nodes that a tile needs; building them and summing their windows |
@@ -18,6 +19,8 @@
 pub(crate) mod branch;
 mod cloud;
 mod engine;
+#[cfg(feature = "volume")]
+pub(crate) mod matrix;
 pub(crate) mod nodes;
 pub(crate) mod pieces;
 pub(crate) mod plan;

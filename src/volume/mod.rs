@@ -17,6 +17,7 @@
 // | File | Job |
 // |---|---|
 // | `calls`, `block` | the public calls; a window of a large volume |
+// | `each_slice` | a stack of images, each with its own σ |
 // | `ellipsoid`, `map`, `survey` | one kernel; the forms of a map; whether it is valid |
 // | `structure` | kernels that follow layers and fibres |
 // | `voxels`, `points` | one call on the grid, tile by tile; one at any positions |
@@ -25,6 +26,7 @@
 
 mod block;
 mod calls;
+mod each_slice;
 mod ellipsoid;
 mod engine;
 mod map;

@@ -190,7 +190,7 @@ pub(crate) fn scatter<R: Real>(
 }
 
 /// The normalised weights of each of the eight rows of the image from `y` on.
-fn weights_of_rows<R: Real>(
+pub(crate) fn weights_of_rows<R: Real>(
     isa: Isa,
     lattice: Lattice,
     variance: f32,
