@@ -95,16 +95,16 @@ impl<T: Copy, const N: usize> Pack<T, N> {
     pub fn batches(&self) -> impl Iterator<Item = Batch<'_, T, N>> {
         (0..self.len().div_ceil(LANES)).map(
             #[inline(always)]
-            |index| {
-                let mut parameters = [&self.parameters[0][index]; N];
-                each!(N, |k| parameters[k] = &self.parameters[k][index]);
-                Batch {
-                    parameters,
-                    positions: &self.positions[index],
-                    len: (self.len - index * LANES).min(LANES),
-                }
-            },
+            |index| self.batch(index),
         )
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn batch(&self, index: usize) -> Batch<'_, T, N> {
+        let mut parameters = [&self.parameters[0][index]; N];
+        each!(N, |k| parameters[k] = &self.parameters[k][index]);
+        let len = (self.len - index * LANES).min(LANES);
+        Batch { parameters, positions: &self.positions[index], len }
     }
 }
 

@@ -30,9 +30,8 @@ pub(crate) mod sealed {
         fn may_change(&self) -> bool {
             true
         }
-        /// For at most a segment of kernels that are certainly valid, bounds that cost less than
-        /// they do: on xx and on yy, and the least and the greatest variance of a cut across.
-        fn bounds(&self, _row: usize, _col: usize, _len: usize) -> Option<[f64; 4]> {
+        /// Itself, if it can be read without making a `K` for each pixel.
+        fn as_ellipses(&self) -> Option<&crate::Ellipses<'_>> {
             None
         }
         /// Those of the arrays that it reads.

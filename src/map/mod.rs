@@ -1,5 +1,13 @@
 //! Which kernel each pixel gets.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `forms`, `owned` | the kinds of kernel and of map; a map that is kept |
+//! | `ellipses`, `ellipse_row` | arrays of widths and angles; their covariances, in vectors |
+//! | `row` | any map, a row at a time |
+//! | `rules`, `survey`, `extents` | what is valid; one pass that checks it; bounds for each cell |
 
+mod ellipse_row;
 mod ellipses;
 mod extents;
 mod forms;
@@ -8,6 +16,7 @@ mod row;
 mod rules;
 mod survey;
 
+pub(crate) use ellipse_row::EllipseRow;
 pub(crate) use ellipses::NumberSource;
 pub(crate) use ellipses::sealed::Float;
 pub use ellipses::{Ellipses, Numbers};

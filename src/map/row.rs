@@ -4,8 +4,8 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 use ndarray::Axis;
 
+use super::ellipse_row::EllipseRow;
 use super::forms::{Field, Kernels};
-use super::rules::Extent;
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::grid::rect::Rect;
@@ -87,12 +87,11 @@ impl<'a> MapReader<'a> {
         }
     }
 
-    /// Cheap bounds on at most a segment of valid kernels, if the map has any.
-    pub fn bounds(&self, y: isize, x: isize, len: usize) -> Option<Extent> {
+    /// Row `y` within the columns of `rect`, if the map is [`Ellipses`](crate::Ellipses).
+    pub fn ellipse_row(&self, y: isize, rect: Rect) -> Option<EllipseRow<'a>> {
         let Kernels::Ellipses(Field::Computed(source)) = self.kernels else { return None };
-        let [xx, yy, least, most] =
-            source.bounds((y - self.origin.0) as usize, (x - self.origin.1) as usize, len)?;
-        Some(Extent { xx, yy, across: (least, most), ..Extent::NONE })
+        let (row, col) = ((y - self.origin.0) as usize, (rect.x0 - self.origin.1) as usize);
+        Some(EllipseRow { map: source.as_ellipses()?, row, col, len: rect.width() })
     }
 
     /// The kernels of row `y` within the columns of `rect`.

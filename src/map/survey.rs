@@ -1,5 +1,6 @@
 //! One pass over a map, before any output is written: is it valid, and how large are its kernels?
 
+use super::ellipse_row::EllipseRow;
 use super::extents::{CELL, Extents};
 use super::row::{MapReader, Row, RowBuffer};
 use super::rules::{Extent, Rules};
@@ -33,14 +34,10 @@ impl<'a> Survey<'a> {
             let mut cells = vec![Extent::NONE; band.width().div_ceil(CELL)];
             let mut buffer = RowBuffer::default();
             for y in band.y0..band.y1 {
-                let is_bounded = |(cell, x): (&mut Extent, isize)| {
-                    let bounds = survey.map.bounds(y, x, CELL.min((band.x1 - x) as usize));
-                    bounds
-                        .filter(|&bounds| rules.admits(bounds))
-                        .map(|bounds| *cell = cell.union(bounds))
-                        .is_some()
-                };
-                if cells.iter_mut().zip(band.cols().step_by(CELL)).all(is_bounded) {
+                let ellipses = survey.map.ellipse_row(y, band);
+                if ellipses
+                    .is_some_and(|row| row.bound(isa, &mut cells, |bounds| rules.admits(bounds)))
+                {
                     continue;
                 }
                 let row = survey.map.row(y, band, &mut buffer);
@@ -86,6 +83,11 @@ impl<'a> Survey<'a> {
             }
         }
         Ok(row)
+    }
+
+    /// See [`MapReader::ellipse_row`].
+    pub fn ellipse_row(&self, y: isize, rect: Rect) -> Option<EllipseRow<'a>> {
+        self.map.ellipse_row(y, rect)
     }
 
     /// See [`MapReader::upcoming`].

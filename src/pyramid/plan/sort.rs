@@ -1,7 +1,7 @@
 //! Sorting the pixels of a tile by node and by the footprint of their windows.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f32x16};
+use fearless_simd::{f32x8, f32x16, f64x8};
 
 use super::choice::{Choice, Remainder};
 use super::descent::{Descent, Entries};
@@ -10,7 +10,7 @@ use crate::batch::{SlotRow, Slots, Sorted, Sorter};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::grid::rect::Rect;
-use crate::map::{Row, RowBuffer, Survey, entries};
+use crate::map::{EllipseRow, Row, RowBuffer, Survey, entries};
 use crate::pyramid::nodes::node::{MAX_DEPTH, MOST_REFINEMENTS};
 use crate::simd::{Isa, LANES, SEGMENT, Segment, narrow, vectorised};
 
@@ -22,6 +22,16 @@ pub(crate) type Planner = Sorter<f32, 3>;
 /// Pixels that are planned at once.
 const WIDE: usize = 2 * LANES;
 
+#[derive(Clone, Copy)]
+enum RowToPlan<'a> {
+    /// The `next` is prefetched meanwhile.
+    Kernels {
+        row: Row<'a>,
+        next: Row<'a>,
+    },
+    Arrays(EllipseRow<'a>),
+}
+
 pub(crate) fn plan_tile<'a>(
     survey: &Survey<'_>,
     tile: Rect,
@@ -30,7 +40,14 @@ pub(crate) fn plan_tile<'a>(
 ) -> Result<Plan<'a>> {
     planner.sort(survey.isa, tile, survey.is_uniform(), |row, slots| {
         let y = tile.y0 + row as isize;
-        plan_row(survey.isa, survey.row(y, tile, buffer)?, survey.upcoming(y + 1, tile), slots);
+        let kernels = match survey.ellipse_row(y, tile) {
+            Some(ellipses) => RowToPlan::Arrays(ellipses),
+            None => RowToPlan::Kernels {
+                row: survey.row(y, tile, buffer)?,
+                next: survey.upcoming(y + 1, tile),
+            },
+        };
+        plan_row(survey.isa, kernels, slots);
         Ok(())
     })
 }
@@ -42,16 +59,21 @@ pub(crate) fn plan_list<'a>(
     planner: &'a mut Planner,
 ) -> Result<Plan<'a>> {
     planner.sort(isa, Rect::of_shape((1, kernels.len())), false, |_, slots| {
-        plan_row(isa, Row::Ellipses(kernels), Row::Ellipses(&[]), slots);
+        plan_row(
+            isa,
+            RowToPlan::Kernels { row: Row::Ellipses(kernels), next: Row::Ellipses(&[]) },
+            slots,
+        );
         Ok(())
     })
 }
 
-fn plan_row(isa: Isa, kernels: Row<'_>, next: Row<'_>, slots: SlotRow<'_, f32, 3>) {
-    if kernels.is_round() {
-        vectorised!(wide, isa, simd => plan_sigmas(simd, kernels, next, slots));
-    } else {
-        vectorised!(wide, isa, simd => plan_ellipses(simd, kernels, next, slots));
+fn plan_row(isa: Isa, kernels: RowToPlan<'_>, slots: SlotRow<'_, f32, 3>) {
+    match kernels {
+        RowToPlan::Kernels { row, next } if row.is_round() => {
+            vectorised!(wide, isa, simd => plan_sigmas(simd, row, next, slots))
+        }
+        _ => vectorised!(wide, isa, simd => plan_ellipses(simd, isa, kernels, slots)),
     }
 }
 
@@ -75,14 +97,32 @@ fn plan_sigmas<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotR
 
 /// Each stage is a short loop of its own, so that the processor can overlap its vectors.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotRow<'_, f32, 3>) {
-    let mut spare = Segment::default();
+fn plan_ellipses<S: Simd>(simd: S, isa: Isa, kernels: RowToPlan<'_>, mut row: SlotRow<'_, f32, 3>) {
+    let (mut spare, mut arrays) = Default::default();
     let mut descents = [Descent::nowhere(simd); SEGMENT / WIDE];
     let mut narrowed = [[f32x8::splat(simd, 0.0); 4]; SEGMENT / LANES];
     for index in row.segments() {
-        next.prefetch(index);
-        for (narrowed, ellipses) in narrowed.iter_mut().zip(kernels.ellipses(index, &mut spare)) {
-            *narrowed = with_determinants(simd, ellipses);
+        match kernels {
+            RowToPlan::Kernels { row, next } => {
+                next.prefetch(index);
+                for (narrowed, ellipses) in narrowed.iter_mut().zip(row.ellipses(index, &mut spare))
+                {
+                    *narrowed = with_determinants(entries(simd, ellipses));
+                }
+            }
+            RowToPlan::Arrays(ellipses) => {
+                ellipses.entries(isa, index, &mut arrays);
+                let [xx, xy, yy] = &arrays;
+                for (narrowed, ((&xx, &xy), &yy)) in
+                    narrowed.iter_mut().zip(xx.iter().zip(xy).zip(yy))
+                {
+                    *narrowed = with_determinants([
+                        xx.simd_into(simd),
+                        xy.simd_into(simd),
+                        yy.simd_into(simd),
+                    ]);
+                }
+            }
         }
         let mut is_all_round = true;
         for (descent, &[[a, b, c, d], [e, f, g, h]]) in
@@ -146,8 +186,7 @@ fn plan_ellipses<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: Slo
 
 /// The determinant of a thin ellipse is all that needs `f64`.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn with_determinants<S: Simd>(simd: S, ellipses: &[Covariance; LANES]) -> [f32x8<S>; 4] {
-    let [xx, xy, yy] = entries(simd, ellipses);
+fn with_determinants<S: Simd>([xx, xy, yy]: [f64x8<S>; 3]) -> [f32x8<S>; 4] {
     [narrow(xx), narrow(xy), narrow(yy), narrow(xx * yy - xy * xy)]
 }
 

@@ -118,6 +118,7 @@ impl<S: Simd> Factors<S> {
 }
 
 /// The windows of a batch. Each vector has one lane for each pixel.
+#[derive(Clone, Copy)]
 pub(super) struct RoundWindows<S: Simd, R: Real> {
     starts: i32x8<S>,
     columns: [R::Vector<S>; LANES],
@@ -126,6 +127,17 @@ pub(super) struct RoundWindows<S: Simd, R: Real> {
 }
 
 impl<S: Simd, R: Real> RoundWindows<S, R> {
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn none(simd: S) -> Self {
+        let zero = R::Vector::splat(simd, R::zero());
+        Self {
+            starts: i32x8::splat(simd, 0),
+            columns: [zero; LANES],
+            rows: [zero; LANES],
+            total: zero,
+        }
+    }
+
     #[cfg_attr(not(unoptimised), inline(always))]
     fn new(factors: &Factors<S>, is_finest: bool) -> Self {
         Self::weighted(factors.starts, factors.weights(is_finest, 0), factors.weights(is_finest, 1))
@@ -194,13 +206,20 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
         let simd = values.token();
         let shares = values / self.total;
         let profiles = R::transpose(self.columns);
-        for pixel in 0..len {
-            let start = self.starts[pixel] as u32 as usize;
-            let profile = profiles[pixel] * shares[pixel];
-            let window = &mut plane[start..start + (LANES - 1) * stride + LANES];
+        // Neighbours in one cell add up in registers, as each would wait for the last one's stores.
+        let mut pixel = 0;
+        while pixel < len.min(LANES) {
+            let (start, mut sums) =
+                (self.starts[pixel], [R::Vector::splat(simd, R::zero()); LANES]);
+            while pixel < len.min(LANES) && self.starts[pixel] == start {
+                let profile = profiles[pixel] * shares[pixel];
+                each!(LANES, |row| sums[row] = profile.mul_add(self.rows[row][pixel], sums[row]));
+                pixel += 1;
+            }
+            let window = &mut plane[start as u32 as usize..][..(LANES - 1) * stride + LANES];
             each!(LANES, |row| {
-                let weight = R::Vector::splat(simd, self.rows[row][pixel]);
-                simd::accumulate(weight, profile, window, row * stride);
+                let sum = sums[row] + simd::load::<S, R::Vector<S>>(simd, window, row * stride);
+                simd::store(sum, window, row * stride);
             });
         }
     }
@@ -281,19 +300,33 @@ pub(crate) fn scatter<R: Real>(
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
-    let is_finest = lattice.shifts.0 == 0;
-    vectorised!(isa, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
-        if batch.is_zero(simd, &values, node.count()) {
-            return;
-        }
-        let windows: RoundWindows<_, R> = if dot::serves(lattice) {
-            dot::windows(simd, lattice, batch)
-        } else {
-            RoundWindows::new(&Factors::new(simd, lattice, is_finest, 0, batch), is_finest)
-        };
-        for plane in 0..node.count() {
-            let values = batch.read(simd, &values, plane);
-            windows.spread(values, batch.len, node.plane_mut(plane), lattice.stride as u32 as usize);
-        }
-    }));
+    let (is_finest, is_dot) = (lattice.shifts.0 == 0, dot::serves(lattice));
+    vectorised!(isa, simd => {
+        let mut factors = [Factors::none(simd); PACK];
+        let mut windows = [RoundWindows::<_, R>::none(simd); PACK];
+        pixels.for_each_pack(simd, Runs::All, &mut Pack::default(), #[inline(always)] |pack| {
+            let (mut senders, mut count) = ([0; PACK], 0);
+            for index in 0..pack.len().div_ceil(LANES) {
+                senders[count] = index;
+                count += usize::from(!pack.batch(index).is_zero(simd, &values, node.count()));
+            }
+            let senders = &senders[..count];
+            for (factors, &index) in factors.iter_mut().zip(senders).filter(|_| !is_dot) {
+                *factors = Factors::new(simd, lattice, is_finest, 0, pack.batch(index));
+            }
+            for ((windows, factors), &index) in windows.iter_mut().zip(&factors).zip(senders) {
+                *windows = match is_dot {
+                    true => dot::windows(simd, lattice, pack.batch(index)),
+                    false => RoundWindows::new(factors, is_finest),
+                };
+            }
+            for (windows, &index) in windows.iter().zip(senders) {
+                let batch = pack.batch(index);
+                for plane in 0..node.count() {
+                    let values = batch.read(simd, &values, plane);
+                    windows.spread(values, batch.len, node.plane_mut(plane), lattice.stride as u32 as usize);
+                }
+            }
+        });
+    });
 }
