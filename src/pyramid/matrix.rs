@@ -16,13 +16,14 @@ use super::nodes::chain::Chain;
 use super::nodes::node::{Node, SHARP};
 use super::nodes::step::Step;
 use super::plan::choice::Choice;
+use super::window::bell::BEFORE;
 use super::window::lattice::{Lattice, Sites};
 use super::window::{round, separable};
 use crate::border::Border;
 use crate::error::Result;
-use crate::grid::planes::{Planes, Pool, Source};
+use crate::grid::planes::{IN_ORDER, Planes, Pool, Source};
 use crate::grid::rect::Rect;
-use crate::simd::{self, HALF, Isa, LANES, each, vectorised};
+use crate::simd::{self, HALF, Isa, LANES, WeightedRows, each, vectorised};
 
 /// Beyond this the products cost more than the set-up that they spare.
 const LONGEST_SIDE: usize = 64;
@@ -79,16 +80,19 @@ impl Matrices {
             return Ok(());
         }
         let down = self.of(isa, key, remainder, sides[0])?;
-        let along =
+        let own =
             (sides[1] != sides[0]).then(|| self.of(isa, key, remainder, sides[1])).transpose()?;
-        for matrix in [&down, along.as_ref().unwrap_or(&down)] {
-            let product = product(isa, matrix, planes, &mut self.pool)?;
-            let turned = self.pool.take(product.rect().transposed(), product.count())?;
-            self.pool.give(std::mem::replace(planes, turned));
-            planes.transpose(isa, &product);
-            self.pool.give(product);
+        let (pool, along) = (&mut self.pool, own.as_ref().unwrap_or(&down));
+        let mut turned = pool.take(along.rect(), 1)?;
+        turned.transpose(isa, along);
+        let mut half = pool.take(planes.rect(), 1)?;
+        for plane in 0..planes.count() {
+            planes.with_planes(plane..plane + 1, |plane| {
+                multiply(isa, &down, plane, &mut half);
+                multiply(isa, &half, &turned, plane);
+            });
         }
-        along.into_iter().chain([down]).for_each(|matrix| self.pool.give(matrix));
+        own.into_iter().chain([down, turned, half]).for_each(|planes| pool.give(planes));
         Ok(())
     }
 
@@ -107,18 +111,21 @@ impl Matrices {
         let samples = &self.nodes[known.unwrap_or(self.nodes.len() - 1)].1;
 
         let lattice = Lattice::new(node, Sites::Pixels(pixels), samples);
-        let mut windows =
-            self.pool.take_zeroed(Rect::of_shape((side.len, samples.rect().height())), 1)?;
+        let mut matrix = self.pool.take(pixels, 1)?;
+        let mut weights = [[0.0; LANES]; LANES];
         for top in pixels.rows().step_by(LANES) {
-            let eight = separable::weights_of_rows::<f64>(isa, lattice, remainder, top);
-            for (y, weights) in (top..pixels.y1).zip(eight) {
-                // The node starts one row before the first window does.
-                let first = (y as usize >> node.halvings()) + 1;
-                windows.row_mut(0, y)[first..first + LANES].copy_from_slice(&weights);
+            // On a fine lattice, each eight rows have the same phases.
+            if top == 0 || 1 << node.halvings() > LANES {
+                weights = separable::weights_of_rows(isa, lattice, remainder, top);
+            }
+            for (y, weights) in (top..pixels.y1).zip(&weights) {
+                let first = samples.index(0, (y >> node.halvings()) - BEFORE as isize) as usize;
+                let (starts, stride) =
+                    (IN_ORDER.map(|point| first + point * samples.stride()), matrix.stride());
+                let row = &mut matrix.flat_mut(0)[y as usize * stride..][..stride];
+                WeightedRows { starts: &starts, weights }.sum::<false>(isa, samples.plane(0), row);
             }
         }
-        let mut matrix = product(isa, &windows, samples, &mut self.pool)?;
-        self.pool.give(windows);
         for y in pixels.rows().filter(|_| side.border == Border::Renormalize) {
             let row = matrix.row_mut(0, y);
             let scale = row.iter().sum::<f64>().recip();
@@ -128,29 +135,20 @@ impl Matrices {
     }
 }
 
-/// A matrix times each of some planes.
-fn product(
-    isa: Isa,
-    matrix: &Planes<f64>,
-    planes: &Planes<f64>,
-    pool: &mut Pool<f64>,
-) -> Result<Planes<f64>> {
-    let (rows, inner, cols) =
-        (matrix.rect().height(), matrix.rect().width(), planes.rect().width());
-    let mut result = pool.take(Rect::of_shape((rows, cols)), planes.count())?;
-    vectorised!(isa, simd => for plane in 0..planes.count() {
-        let (samples, out, stride) = (planes.plane(plane), result.plane_mut(plane), planes.stride());
-        for top in (0..rows).step_by(HALF) {
-            let weights: [_; HALF] = std::array::from_fn(|row| &matrix.plane(0)[(top + row) * matrix.stride()..][..inner]);
-            for col in (0..cols).step_by(LANES) {
-                let mut sums = [f64x8::splat(simd, 0.0); HALF];
-                for (index, line) in (0..inner).zip(samples[col..].chunks_exact(stride)) {
-                    let line: f64x8<_> = simd::load(simd, line, 0);
-                    each!(HALF, |row| sums[row] = line.mul_add(weights[row][index], sums[row]));
-                }
-                each!(HALF, |row| simd::store(sums[row], out, (top + row) * stride + col));
+/// Sets `product` to that of two matrices.
+fn multiply(isa: Isa, left: &Planes<f64>, right: &Planes<f64>, product: &mut Planes<f64>) {
+    let (rows, inner, stride) = (left.rect().height(), left.rect().width(), right.stride());
+    let (samples, out) = (right.plane(0), product.plane_mut(0));
+    vectorised!(isa, simd => for top in (0..rows).step_by(HALF) {
+        let mut weights = [&[][..]; HALF];
+        each!(HALF, |row| weights[row] = &left.plane(0)[(top + row) * left.stride()..][..inner]);
+        for col in (0..stride).step_by(LANES) {
+            let mut sums = [f64x8::splat(simd, 0.0); HALF];
+            for index in 0..inner {
+                let line: f64x8<_> = simd::load(simd, samples, index * stride + col);
+                each!(HALF, |row| sums[row] = line.mul_add(weights[row][index], sums[row]));
             }
+            each!(HALF, |row| simd::store(sums[row], out, (top + row) * stride + col));
         }
     });
-    Ok(result)
 }

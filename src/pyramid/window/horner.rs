@@ -109,18 +109,23 @@ impl FourStrips {
             strips[pixel] = &plane[start..start + length as usize + LANES];
             sums[pixel] = simd::load(simd, strips[pixel], 0);
         });
-        let mut at = step;
-        while at <= length {
-            each!(HALF, |pixel| {
-                let samples: R::Vector<S> = simd::load(simd, strips[pixel], at as usize);
-                sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
-                if TOTAL {
-                    totals[pixel] = totals[pixel].mul_add(ratios[pixel], one);
-                }
-                ratios[pixel] *= growth[pixel];
-            });
-            at += step;
-        }
+        // The registers hold only two pixels of `f64`.
+        let at_once = HALF * 4 / size_of::<R>();
+        each!(size_of::<R>() / 4, |part| {
+            let mut at = step;
+            while at <= length {
+                each!(HALF * 4 / size_of::<R>(), |pixel| {
+                    let pixel = part * at_once + pixel;
+                    let samples: R::Vector<S> = simd::load(simd, strips[pixel], at as usize);
+                    sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
+                    if TOTAL {
+                        totals[pixel] = totals[pixel].mul_add(ratios[pixel], one);
+                    }
+                    ratios[pixel] *= growth[pixel];
+                });
+                at += step;
+            }
+        });
         let last_weights = R::widen_all(simd::vectors(simd, &self.last_weights));
         let sum = simd::dot(&R::transpose_halves(sums), &last_weights);
         [sum, simd::dot(&R::transpose_halves(totals), &last_weights)]

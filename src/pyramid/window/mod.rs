@@ -13,7 +13,7 @@
 //! | `uniform` | either of those where a whole tile has one kernel |
 //! | `comb` | what a window on fine lanes divides by |
 
-mod bell;
+pub(super) mod bell;
 pub(crate) mod comb;
 pub(crate) mod dot;
 pub(crate) mod ellipse;
