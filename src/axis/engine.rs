@@ -63,11 +63,15 @@ impl<'a> Widths<'a> {
             widest,
         })
     }
+
+    pub fn are_shared(&self) -> bool {
+        matches!(self.sigmas, Sigmas::Shared(_))
+    }
 }
 
 pub(crate) struct AxisEngine<'a, R> {
     isa: Isa,
-    widths: Widths<'a>,
+    widths: &'a Widths<'a>,
     exact_variance: bool,
     domain: Rect,
     /// Those of a line.
@@ -76,10 +80,8 @@ pub(crate) struct AxisEngine<'a, R> {
 }
 
 impl<'a, R: Real> AxisEngine<'a, R> {
-    pub fn new(isa: Isa, widths: Widths<'a>, exact_variance: bool, frame: &Frame) -> Self {
-        let edges =
-            if matches!(widths.sigmas, Sigmas::Shared(_)) { &frame.rows } else { &frame.cols }
-                .clone();
+    pub fn new(isa: Isa, widths: &'a Widths<'a>, exact_variance: bool, frame: &Frame) -> Self {
+        let edges = if widths.are_shared() { &frame.rows } else { &frame.cols }.clone();
         Self {
             isa,
             widths,
@@ -92,7 +94,7 @@ impl<'a, R: Real> AxisEngine<'a, R> {
 
     /// A rectangle with the lines as its rows, or the reverse of that.
     fn lying(&self, rect: Rect) -> Rect {
-        if matches!(self.widths.sigmas, Sigmas::Shared(_)) { rect.transposed() } else { rect }
+        if self.widths.are_shared() { rect.transposed() } else { rect }
     }
 
     fn widest(&self, tile: Rect) -> f32 {
@@ -111,18 +113,10 @@ impl<'a, R: Real> AxisEngine<'a, R> {
         Level::stack(level_of(self.widest(tile)), self.lying(tile).cols(), Repeat::of(&self.edges))
     }
 
-    fn shared(&self, tile: Rect, sigmas: &[f32]) -> (Shared<R>, Vec<RowPart>) {
-        let sigmas = &sigmas[tile.y0 as usize..tile.y1 as usize];
-        let sharp = (0..sigmas.len()).filter(|&row| is_sharp(sigmas[row], self.exact_variance));
-        let lines = Shared::new(
-            self.isa,
-            tile,
-            &self.levels(tile),
-            &self.edges,
-            sigmas,
-            self.exact_variance,
-        );
-        (lines, sharp.map(|row| (row, 0..tile.width())).collect())
+    /// With the σ of each of the tile's rows.
+    fn shared<'s>(&self, tile: Rect, sigmas: &'s [f32]) -> (Shared<R>, &'s [f32]) {
+        let (levels, sigmas) = (self.levels(tile), &sigmas[tile.y0 as usize..tile.y1 as usize]);
+        (Shared::new(self.isa, tile, &levels, &self.edges, sigmas, self.exact_variance), sigmas)
     }
 
     /// With the core of level 0.
@@ -179,13 +173,15 @@ impl<R: Real> Gather<R> for AxisEngine<'_, R> {
         let tile = out.rect();
         self.pools.with(|(pool, sigma_pool)| match &self.widths.sigmas {
             Sigmas::Shared(sigmas) => {
-                let (lines, sharp) = self.shared(tile, sigmas);
+                let (lines, sigmas) = self.shared(tile, sigmas);
                 for (plane, &which) in from.planes.iter().enumerate() {
                     let image = pool.load(from.image, lines.image_rect(), &[which])?;
                     lines.gather(image.plane(0), out, plane, pool)?;
                     pool.give(image);
                 }
-                Ok(sharp)
+                let sharp =
+                    (0..sigmas.len()).filter(|&row| is_sharp(sigmas[row], self.exact_variance));
+                Ok(sharp.map(|row| (row, 0..tile.width())).collect())
             }
             Sigmas::Own(sigmas) => {
                 let ((lines, core), sigmas) =

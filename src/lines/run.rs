@@ -27,7 +27,6 @@ type Output<'a, 'out> = Box<dyn FnOnce(&Cut) -> Vec<SamplesMut<'out>> + 'a>;
 /// One slab of each array, as `(lines, positions, 1)`.
 struct Slab<'a, 'out> {
     pixels: Samples<'a>,
-    sigmas: Samples<'a>,
     weights: Option<Samples<'a>>,
     out: SamplesMut<'out>,
 }
@@ -52,17 +51,27 @@ impl Filter {
             return Monitor::watch(progress, |_| Ok(()));
         }
         let cut = Cut::new(shape, axis, &strides);
+        let (sigmas, shares) = (sigmas.slabs(shape, &cut), cut.shares(&strides[1]));
+        let widths_of = |sigmas| Widths::new(self.isa(), sigmas, shares);
+        let is_common = (0..shape.len())
+            .all(|other| other == axis || shape[other] == 1 || strides[1][other] == 0);
+        let common = is_common.then(|| widths_of(sigmas[0].clone())).transpose()?;
         let mut weights = weights.into_iter().flat_map(|weights| weights.slabs(shape, &cut));
-        let arrays =
-            data.slabs(shape, &cut).into_iter().zip(sigmas.slabs(shape, &cut)).zip(out(&cut));
-        let slabs: Vec<_> = arrays
-            .map(|((pixels, sigmas), out)| Slab { pixels, sigmas, weights: weights.next(), out })
-            .collect();
+        let arrays = data.slabs(shape, &cut).into_iter().zip(out(&cut));
+        let slabs = Vec::from_iter(arrays.map(|(pixels, out)| Slab {
+            pixels,
+            weights: weights.next(),
+            out,
+        }));
         let border = if axis + 1 == shape.len() { self.border_x } else { self.border_y };
-        let (count, shares) = (slabs.len(), cut.shares(&strides[1]));
+        let count = slabs.len();
         Monitor::watch(progress, |monitor| {
-            parallel::for_each(slabs.into_iter(), |slab| {
-                self.run_slab(slab, direction, border, shares, monitor.part(count))
+            parallel::for_each(slabs.into_iter().zip(sigmas), |(slab, sigmas)| {
+                let widths = match &common {
+                    Some(common) => common,
+                    None => &widths_of(sigmas)?,
+                };
+                self.run_slab(slab, widths, direction, border, monitor.part(count))
             })
         })
     }
@@ -85,23 +94,22 @@ impl Filter {
     fn run_slab(
         &self,
         slab: Slab<'_, '_>,
+        widths: &Widths<'_>,
         direction: Direction,
         border: Border,
-        shares: bool,
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let Slab { mut pixels, sigmas, mut weights, mut out } = slab;
+        let Slab { mut pixels, mut weights, mut out } = slab;
         let ((lines, len, _), isa) = (pixels.dim(), self.isa());
         let mut frame = Frame {
             rows: Edges::whole(Border::Nearest, 0..lines as isize),
             cols: Edges::whole(border, 0..len as isize),
         };
-        if shares {
+        if widths.are_shared() {
             (pixels, weights, out) =
                 (pixels.transposed(), weights.as_ref().map(Samples::transposed), out.transposed());
             frame = Frame { rows: frame.cols, cols: frame.rows };
         }
-        let widths = Widths::new(isa, sigmas, shares)?;
         let (format, window) = (pixels.format(), frame.held());
         let input = Input {
             pixels,
