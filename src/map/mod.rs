@@ -24,7 +24,7 @@ pub(crate) use extents::Extents;
 pub use forms::Kernel;
 pub(crate) use forms::{Field, Kernels};
 pub(crate) use owned::OwnedKernels;
-pub(crate) use row::{MapReader, Row, RowBuffer, entries, segment};
+pub(crate) use row::{MapReader, Row, RowBuffer, SigmaRow, entries, segment};
 pub use rules::max_sigma;
 pub(crate) use rules::{Extent, Rules};
 pub(crate) use survey::Survey;

@@ -28,6 +28,13 @@ pub(crate) enum Row<'a> {
     Splines(&'a [BoxSpline]),
 }
 
+/// A [`Row`] of round kernels.
+#[derive(Clone, Copy)]
+pub(crate) enum SigmaRow<'a> {
+    Narrow(&'a [f32]),
+    Wide(&'a [f64]),
+}
+
 /// Room for a row that cannot be borrowed from the caller's array.
 #[derive(Default)]
 pub(crate) struct RowBuffer(Vec<f32>, Vec<f64>, Vec<Covariance>, Vec<BoxSpline>);
@@ -142,10 +149,14 @@ impl<K: Copy + Default> Field<'_, K> {
 }
 
 impl<'a> Row<'a> {
-    /// Whether every kernel is round by its very type.
+    /// Its sigmas, if every kernel is round by its very type.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn is_round(self) -> bool {
-        matches!(self, Self::Sigmas32(_) | Self::Sigmas64(_))
+    pub fn round(self) -> Option<SigmaRow<'a>> {
+        match self {
+            Self::Sigmas32(sigmas) => Some(SigmaRow::Narrow(sigmas)),
+            Self::Sigmas64(sigmas) => Some(SigmaRow::Wide(sigmas)),
+            Self::Ellipses(_) | Self::Splines(_) => None,
+        }
     }
 
     pub fn len(self) -> usize {
@@ -183,16 +194,6 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// A segment of a [round](Self::is_round) row.
-    #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn sigmas(self, index: usize, spare: &'a mut Segment<f32>) -> &'a Segment<f32> {
-        match self {
-            Self::Sigmas32(sigmas) => segment(sigmas, index, spare),
-            Self::Sigmas64(sigmas) => converted(sigmas, index, spare, |sigma| sigma as f32),
-            Self::Ellipses(_) | Self::Splines(_) => unreachable!("the row is round"),
-        }
-    }
-
     /// A segment of any row. A faulty spline comes out as a negative variance.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn ellipses(
@@ -211,6 +212,16 @@ impl<'a> Row<'a> {
                     .validate(None)
                     .map_or(Covariance::isotropic(-1.0), |()| spline.as_packed().covariance())
             }),
+        }
+    }
+}
+
+impl<'a> SigmaRow<'a> {
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn segment(self, index: usize, spare: &'a mut Segment<f32>) -> &'a Segment<f32> {
+        match self {
+            Self::Narrow(sigmas) => segment(sigmas, index, spare),
+            Self::Wide(sigmas) => converted(sigmas, index, spare, |sigma| sigma as f32),
         }
     }
 }

@@ -19,22 +19,22 @@ pub(super) const UNIT: f64 = 4.0;
 /// By the bits of a pair that bear on them.
 #[derive(Clone, Copy)]
 pub(super) struct AxisDiagonal<S: Simd, L> {
-    xs: [Coordinate<S, L>; 4],
-    ys: [Coordinate<S, L>; 4],
+    xs: [AxisOffset<S, L>; 4],
+    ys: [AxisOffset<S, L>; 4],
     /// ¾Y, for the centre Y of each y's cell.
     levers: [L; 4],
 }
 
 /// One coordinate of a mesh point.
 #[derive(Clone, Copy)]
-struct Coordinate<S: Simd, L> {
+struct AxisOffset<S: Simd, L> {
     /// From the centre of the cell, within ±½.
     offset: f64x4<S>,
     /// 2(½ − offset)², 1 − 2·offset² and 2(½ + offset)².
     quadratics: [L; 3],
 }
 
-impl<S: Simd, L: Lanes<S>> Coordinate<S, L> {
+impl<S: Simd, L: Lanes<S>> AxisOffset<S, L> {
     /// Also returns the cell.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn new(coordinate: f64x4<S>) -> (Self, f64x4<S>) {
@@ -59,7 +59,7 @@ impl<S: Simd, L: Lanes<S>> AxisDiagonal<S, L> {
         width: f64x4<S>,
         offsets: &mut impl CellSink<S>,
     ) -> L {
-        let (y, row) = Coordinate::new(y);
+        let (y, row) = AxisOffset::new(y);
         offsets.set(pair, cols[0], row);
         offsets.set(pair + 1, cols[1], row);
 
@@ -81,7 +81,7 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn empty(simd: S) -> Self {
         let zero = f64x4::splat(simd, 0.0);
-        let coordinates = [Coordinate::new(zero).0; 4];
+        let coordinates = [AxisOffset::new(zero).0; 4];
         Self { xs: coordinates, ys: coordinates, levers: [L::of(zero); 4] }
     }
 
@@ -92,8 +92,8 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
         each!(2, |rectangle| {
             let falling = counts[1] * if rectangle == 0 { 0.5 } else { -0.5 };
             let (x, y, mut cols) = (falling - rising, falling + rising, [rising; 2]);
-            (self.xs[2 * rectangle], cols[0]) = Coordinate::new(counts[0].mul_add(0.5, x));
-            (self.xs[2 * rectangle + 1], cols[1]) = Coordinate::new(counts[0].mul_add(-0.5, x));
+            (self.xs[2 * rectangle], cols[0]) = AxisOffset::new(counts[0].mul_add(0.5, x));
+            (self.xs[2 * rectangle + 1], cols[1]) = AxisOffset::new(counts[0].mul_add(-0.5, x));
             each!(2, |side| {
                 let pair = rectangle << 1 | side << 2;
                 let y = counts[2].mul_add(if side == 0 { 0.5 } else { -0.5 }, y);

@@ -8,7 +8,7 @@ use super::cursor::{Counts, Cursor};
 use super::noise::{Noise, silence};
 use super::one_two::OneTwo;
 use super::plan::{Class, radii};
-use super::precision::{Lanes, Sum};
+use super::precision::{Lanes, Precise, Sum};
 use super::stencil::Stencil;
 use super::sums::{Correction, Region};
 use crate::batch::{Pack, Pixels, Runs};
@@ -18,7 +18,6 @@ use crate::grid::planes::{GROUP, Planes, Pool, Stack};
 use crate::grid::rect::Rect;
 use crate::simd::{HALF, Isa, each, rows_of, vectorised};
 use crate::spline::Directions;
-use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;
 
 /// A wide cluster is taken so many columns at a time, so that one row finds the sums of the last
@@ -32,8 +31,6 @@ pub(super) struct Cluster<'a> {
     /// All that their meshes read.
     pub region: Region,
     pub pixels: Pixels<'a, f64, 4>,
-    /// Those that the pixels span, within the tile.
-    columns: (u32, u32),
 }
 
 /// Evaluates `$body` with `$cursor` bound to a cursor for the cluster's direction set, on `$sums`.
@@ -82,13 +79,7 @@ pub(super) trait Reader {
 }
 
 impl<'a> Cluster<'a> {
-    pub fn new(
-        isa: Isa,
-        class: Class,
-        pixels: Pixels<'a, f64, 4>,
-        bounds: Rect,
-        tile: Rect,
-    ) -> Self {
+    pub fn new(isa: Isa, class: Class, pixels: Pixels<'a, f64, 4>, bounds: Rect) -> Self {
         let directions = class.directions();
         let radii = vectorised!(isa, simd => {
             let mut most = [f64x8::splat(simd, 0.0); 2];
@@ -101,14 +92,14 @@ impl<'a> Cluster<'a> {
             [most[0].reduce_max(), most[1].reduce_max()]
         });
         let region = Region::around(isa, directions, bounds, radii);
-        let columns = ((bounds.x0 - tile.x0) as u32, (bounds.x1 - tile.x0) as u32);
-        Self { needs_double: class.needs_double(), region, pixels, columns }
+        Self { needs_double: class.needs_double(), region, pixels }
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn for_each_batch<S: Simd>(&self, simd: S, mut visit: impl FnMut(Counts<'_>)) {
+    fn for_each_batch<S: Simd>(&self, simd: S, tile: Rect, mut visit: impl FnMut(Counts<'_>)) {
         let mut pack = Pack::default();
-        for left in (self.columns.0..self.columns.1).step_by(COLUMNS_AT_ONCE as usize) {
+        for x in self.region.pixels.cols().step_by(COLUMNS_AT_ONCE as usize) {
+            let left = (x - tile.x0) as u32;
             self.pixels.for_each_pack(
                 simd,
                 Runs::Between(left, left + COLUMNS_AT_ONCE),
@@ -123,26 +114,6 @@ impl<'a> Cluster<'a> {
         }
     }
 
-    fn gather_in<T: Sum>(
-        &self,
-        source: Planes<f64>,
-        out: &mut Planes<f64>,
-        first: usize,
-        noise: &Noise,
-        pool: &mut Pool<f64>,
-    ) -> Result<()> {
-        let mut sums = T::from_planes(source, pool)?;
-        let corrections: Vec<Correction> = (0..sums.count())
-            .map(|plane| self.region.sum(&mut sums, plane, noise.inherited[plane].is_some()))
-            .collect();
-
-        with_cursor!(self, &sums, out.rect(), cursor => {
-            self.read(cursor, sums.stack(0), &corrections, noise, out.stack_mut(first));
-        });
-        T::release(sums, pool);
-        Ok(())
-    }
-
     /// Sets the pixels in the planes of `out`, from the planes of `sums`.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn read<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>>(
@@ -151,8 +122,10 @@ impl<'a> Cluster<'a> {
         sums: Stack<&[T]>,
         corrections: &[Correction],
         noise: &Noise,
-        mut out: Stack<&mut [f64]>,
+        out: &mut Planes<f64>,
+        first: usize,
     ) {
+        let (tile, mut out) = (out.rect(), out.stack_mut(first));
         let (simd, rows, count) =
             (cursor.simd, rows_of(sums.data, sums.stride), corrections.len().min(GROUP));
         let mut cursors = [cursor; 2];
@@ -160,6 +133,7 @@ impl<'a> Cluster<'a> {
         let mut differences = [[T::Lanes::constant(simd, 0.0); GROUP]; 2];
         self.for_each_batch(
             simd,
+            tile,
             #[inline(always)]
             |batch| {
                 let cursors = &mut cursors[..batch.len.div_ceil(HALF)];
@@ -187,14 +161,17 @@ impl<'a> Cluster<'a> {
     fn write<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>>(
         &self,
         mut cursor: Cursor<S, T, M>,
-        values: Stack<&[f64]>,
+        values: &Planes<f64>,
+        first: usize,
         count: usize,
         sums: &mut Planes<T>,
     ) -> [f64; GROUP] {
         let (simd, mut energies) = (cursor.simd, [0.0; GROUP]);
+        let (tile, values) = (values.rect(), values.stack(first));
         let mut chunks = [[[[T::Lanes::constant(simd, 0.0); _]; _]; _]; _];
         self.for_each_batch(
             simd,
+            tile,
             #[inline(always)]
             |batch| {
                 for half in 0..batch.len.div_ceil(HALF) {
@@ -211,35 +188,12 @@ impl<'a> Cluster<'a> {
         );
         energies
     }
-
-    fn scatter_in<T: Sum>(
-        &self,
-        values: &Planes<f64>,
-        first: usize,
-        roles: &[Role],
-        canvas: &mut Planes<f64>,
-        pool: &mut Pool<f64>,
-    ) -> Result<()> {
-        let mut sums = T::from_planes(pool.take_zeroed(self.region.rect, roles.len())?, pool)?;
-        let energies = with_cursor!(self, &sums, values.rect(), cursor => {
-            self.write(cursor, values.stack(first), roles.len(), &mut sums)
-        });
-        (0..roles.len()).for_each(|plane| self.region.integrate(Sense::Backward, &mut sums, plane));
-
-        let mut spread = T::into_planes(sums, pool)?;
-        for plane in (0..roles.len()).filter(|&plane| roles[plane] == Role::Coverage) {
-            silence(&mut spread, plane, self.region.spread_error::<T>(energies[plane]));
-        }
-        canvas.add(0, &spread);
-        pool.give(spread);
-        Ok(())
-    }
 }
 
 /// On sums over the whole of its region.
-impl Reader for Cluster<'_> {
+impl<T: Sum> Reader for Precise<Cluster<'_>, T> {
     fn source(&self) -> Rect {
-        self.region.rect
+        self.0.region.rect
     }
 
     fn gather(
@@ -250,9 +204,17 @@ impl Reader for Cluster<'_> {
         noise: &Noise,
         pool: &mut Pool<f64>,
     ) -> Result<()> {
-        let gather =
-            if self.needs_double { Self::gather_in::<Double> } else { Self::gather_in::<f64> };
-        gather(self, source, out, first, noise, pool)
+        let cluster = &self.0;
+        let mut sums = T::from_planes(source, pool)?;
+        let corrections: Vec<Correction> = (0..sums.count())
+            .map(|plane| cluster.region.sum(&mut sums, plane, noise.inherited[plane].is_some()))
+            .collect();
+
+        with_cursor!(cluster, &sums, out.rect(), cursor => {
+            cluster.read(cursor, sums.stack(0), &corrections, noise, out, first);
+        });
+        T::release(sums, pool);
+        Ok(())
     }
 
     fn scatter(
@@ -263,8 +225,20 @@ impl Reader for Cluster<'_> {
         canvas: &mut Planes<f64>,
         pool: &mut Pool<f64>,
     ) -> Result<()> {
-        let scatter =
-            if self.needs_double { Self::scatter_in::<Double> } else { Self::scatter_in::<f64> };
-        scatter(self, values, first, roles, canvas, pool)
+        let cluster = &self.0;
+        let mut sums = T::from_planes(pool.take_zeroed(cluster.region.rect, roles.len())?, pool)?;
+        let energies = with_cursor!(cluster, &sums, values.rect(), cursor => {
+            cluster.write(cursor, values, first, roles.len(), &mut sums)
+        });
+        (0..roles.len())
+            .for_each(|plane| cluster.region.integrate(Sense::Backward, &mut sums, plane));
+
+        let mut spread = T::into_planes(sums, pool)?;
+        for plane in (0..roles.len()).filter(|&plane| roles[plane] == Role::Coverage) {
+            silence(&mut spread, plane, cluster.region.spread_error::<T>(energies[plane]));
+        }
+        canvas.add(0, &spread);
+        pool.give(spread);
+        Ok(())
     }
 }

@@ -76,7 +76,9 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     ) -> f64x4<S> {
         let zero = T::Lanes::constant(self.simd, 0.0);
         let (mut total, mut difference) = (self.total, zero);
-        let Some((first, others)) = differences.split_first_mut() else { unreachable!("no plane") };
+        let Some((first, others)) = differences.split_first_mut() else {
+            return f64x4::splat(self.simd, 0.0);
+        };
         if const { M::IS_SHORT && T::IS_COMMON && simd::writes_loops_out::<S>() }
             && others.is_empty()
         {

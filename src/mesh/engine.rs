@@ -1,11 +1,13 @@
 //! The mesh at work on one tile, in either direction.
 
+use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::cluster::{Cluster, Reader};
 use super::compact::{Compact, held_area};
 use super::noise::Noise;
 use super::plan::{self, Class, Planner, Settings};
+use super::precision::Precise;
 use super::prefilter::Prefilter;
 use crate::convert::Limits;
 use crate::error::Result;
@@ -15,6 +17,7 @@ use crate::grid::rect::{Position, Rect, RowPart};
 use crate::grid::repeat::Repeat;
 use crate::map::{RowBuffer, Survey};
 use crate::parallel::ScratchPool;
+use crate::spline::double::Double;
 use crate::tile::{Engine, Gather, Sources, Spread, TileSize};
 
 pub(crate) struct MeshEngine<'a> {
@@ -73,19 +76,15 @@ impl<'a> MeshEngine<'a> {
                 readers.rect = readers.rect.union(tile);
                 continue;
             }
-            let cluster = Cluster::new(
-                self.survey.isa,
-                class,
-                plan.pixels(bucket),
-                bucket.bounds(tile),
-                tile,
-            );
-            let (reader, is_late): (Box<dyn Reader>, _) =
-                match Compact::new(cluster, self.repeats, prefilter) {
-                    Some(compact) if compact.includes_prefilter() => (Box::new(compact), false),
-                    Some(compact) => (Box::new(compact), prefilter.is_some()),
-                    None => (Box::new(cluster), prefilter.is_some()),
-                };
+            let cluster =
+                Cluster::new(self.survey.isa, class, plan.pixels(bucket), bucket.bounds(tile));
+            let compact = Compact::new(cluster, self.repeats, prefilter);
+            let is_late = prefilter.is_some()
+                && !compact.as_ref().is_some_and(|compact| compact.includes_prefilter);
+            let reader = match compact {
+                Some(compact) => reader(compact.cluster.needs_double, compact),
+                None => reader(cluster.needs_double, cluster),
+            };
             let readers = &mut readers[usize::from(is_late)];
             readers.rect = readers.rect.union(reader.source());
             readers.clusters.push(reader);
@@ -180,6 +179,19 @@ impl<'a> MeshEngine<'a> {
             pool.give(prefiltered);
         }
         Ok(direct.points)
+    }
+}
+
+/// In the arithmetic that it needs.
+fn reader<'a, C: 'a>(needs_double: bool, cluster: C) -> Box<dyn Reader + 'a>
+where
+    Precise<C, f64>: Reader,
+    Precise<C, Double>: Reader,
+{
+    if needs_double {
+        Box::new(Precise::<_, Double>(cluster, PhantomData))
+    } else {
+        Box::new(Precise::<_, f64>(cluster, PhantomData))
     }
 }
 

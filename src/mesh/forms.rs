@@ -15,7 +15,7 @@ pub(super) const FIRST_EVEN_KNOT: usize = 4;
 pub(super) const FIRST_ODD_KNOT: usize = 10;
 
 /// The coefficient of each term.
-pub(super) type Form = [i32; TERMS];
+pub(super) type Coefficients = [i32; TERMS];
 
 const DIRECTIONS: Directions = Directions::OneTwo;
 const CELLS: &Cells = DIRECTIONS.cells();
@@ -25,10 +25,10 @@ pub(super) struct Forms {
     /// For each direction, `[c, a, b]` where r = a·u + b·v.
     pub knots: [[i32; 3]; 4],
     /// By row and column, over [`denominator`](Self::denominator).
-    pub weights: [[Form; MAX_SIDE]; MAX_SIDE],
+    pub weights: [[Coefficients; MAX_SIDE]; MAX_SIDE],
     pub denominator: i32,
     /// Σ weight·(2y)⁴ over a cell whose centre is at y = Y/2, by the powers of Y.
-    pub fourth_power: [Form; 5],
+    pub fourth_power: [Coefficients; 5],
 }
 
 impl Forms {
@@ -78,7 +78,7 @@ impl Forms {
         margins
     }
 
-    const fn regroup(&mut self, row: usize, col: usize) -> Form {
+    const fn regroup(&mut self, row: usize, col: usize) -> Coefficients {
         let given = &CELLS.coefficients[row][col];
         let [one, u, v, uu, uv, vv, ..] = *given;
         let mut form = [2 * one, 2 * uu, 2 * uv, 2 * vv, 0, 0, 0, 0, 2 * u, 2 * v, 0, 0, 0, 0];
@@ -111,7 +111,7 @@ impl Forms {
 }
 
 /// How many terms a form has.
-const fn count(form: &Form) -> usize {
+const fn count(form: &Coefficients) -> usize {
     let (mut count, mut term) = (0, 0);
     while term < TERMS {
         count += (form[term] != 0) as usize;

@@ -143,7 +143,7 @@ fn plan_row<S: Simd>(
                 (balances[vector], splines[vector].is_one_two, splines[vector].is_prefiltered) =
                     share_out(settings, entries(simd, ellipses));
             }
-            solve(&balances, kernels.is_round(), &mut cubics, &mut splines);
+            solve(&balances, kernels.round().is_some(), &mut cubics, &mut splines);
         }
         let Slots { keys: [classes, clusters], mut parameters } = slots.segment(index);
         for (vector, &splines) in splines.iter().enumerate() {

@@ -1,6 +1,7 @@
 //! The two arithmetics of the mesh: `f64` vectors, and double-double for the rare kernel that is
 //! both very long and very thin.
 
+use std::marker::PhantomData;
 use std::ops::{Add, Mul, Sub};
 
 use fearless_simd::f64x4;
@@ -32,6 +33,9 @@ pub(super) trait Sum:
     fn into_planes(planes: Planes<Self>, pool: &mut Pool<f64>) -> Result<Planes<f64>>;
     fn release(planes: Planes<Self>, pool: &mut Pool<f64>);
 }
+
+/// A cluster, and what its sums are held in.
+pub(super) struct Precise<C, T>(pub C, pub PhantomData<T>);
 
 /// One value for each of four pixels.
 pub(super) trait Lanes<S: Simd>: Copy {

@@ -13,11 +13,10 @@ use crate::grid::rect::Rect;
 use crate::grid::repeat::Repeat;
 use crate::mesh::cluster::{Cluster, Reader};
 use crate::mesh::noise::Noise;
-use crate::mesh::precision::Sum;
+use crate::mesh::precision::{Precise, Sum};
 use crate::mesh::prefilter::Prefilter;
 use crate::mesh::sums::Region;
 use crate::simd::{HALF, vectorised};
-use crate::spline::double::Double;
 
 /// Reading a row of pixels from ridges costs about as much as this many more rows of plain sums.
 const ROWS_PER_READ: usize = 24;
@@ -30,11 +29,12 @@ const DOUBLE_COST: usize = 16;
 const SIDE_PER_RADIUS: f64 = 40.0;
 
 /// A cluster on compact sums.
-pub(crate) struct Compact<'a> {
-    cluster: Cluster<'a>,
+pub(in crate::mesh) struct Compact<'a> {
+    pub cluster: Cluster<'a>,
     layout: CoreLayout,
-    /// If it is applied on the ridges too.
-    prefilter: Option<&'a Prefilter>,
+    program: Program<'a>,
+    /// Whether the pre-filter is applied on the ridges too.
+    pub includes_prefilter: bool,
 }
 
 /// Roughly the most samples that the sums over a rectangle take.
@@ -62,7 +62,7 @@ impl<'a> Compact<'a> {
         );
         let reads = (layout.turned(cluster.region.pixels).height() + 1) * ROWS_PER_READ;
         let pays = layout.rect.height() > 2 * layout.core.height() + reads;
-        pays.then_some(Self { cluster, layout, prefilter: None })
+        pays.then(|| Self::laid_out(cluster, layout, None))
     }
 
     /// With the pre-filter on the ridges, if that pays.
@@ -81,30 +81,44 @@ impl<'a> Compact<'a> {
         }
         cluster.needs_double |= layout.side_over(prefilter.radius()) > SIDE_PER_RADIUS;
         let pays = !cluster.needs_double || prefilter.radius() >= DOUBLE_COST * least_radius;
-        pays.then_some(Self { cluster, layout, prefilter: Some(prefilter) })
+        pays.then(|| Self::laid_out(cluster, layout, Some(prefilter)))
     }
 
-    pub fn includes_prefilter(&self) -> bool {
-        self.prefilter.is_some()
+    fn laid_out(
+        cluster: Cluster<'a>,
+        layout: CoreLayout,
+        prefilter: Option<&'a Prefilter>,
+    ) -> Self {
+        let program = Program::new(layout, cluster.region, prefilter);
+        Self { cluster, layout, program, includes_prefilter: prefilter.is_some() }
+    }
+}
+
+impl<T: Sum> Reader for Precise<Compact<'_>, T> {
+    fn source(&self) -> Rect {
+        self.0.layout.turned(self.0.layout.core)
     }
 
-    fn gather_in<T: Sum>(
+    fn gather(
         &self,
-        source: &Planes<f64>,
+        source: Planes<f64>,
         out: &mut Planes<f64>,
         first: usize,
-        mut noise: Noise,
+        noise: &Noise,
+        pool: &mut Pool<f64>,
     ) -> Result<()> {
-        let program = Program::new(self.layout, self.cluster.region, self.prefilter);
-        let planes = (0..source.count()).map(|plane| program.forward::<T>(source, plane));
+        let Compact { cluster, layout, program, .. } = &self.0;
+        let planes = (0..source.count()).map(|plane| program.forward::<T>(&source, plane));
         let planes = planes.collect::<Result<Vec<_>>>()?;
+        pool.give(source);
+        let mut noise = *noise;
         (0..planes.len()).for_each(|plane| noise.inherit(plane, planes[plane].inherited));
 
         let (rows, tile, mut out) = (program.rows(), out.rect(), out.stack_mut(first));
-        let (region, is_transposed) = (self.cluster.region, self.layout.is_transposed);
+        let (region, is_transposed) = (cluster.region, layout.is_transposed);
         vectorised!(if T::IS_COMMON, region.isa, simd => {
             let mut patches = Patches::<_, T>::new(simd, region.directions, tile, is_transposed);
-            self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 let zero = f64x4::splat(simd, 0.0);
                 let (mut per_totals, mut differences) = ([zero; 2], [[zero; 2]; GROUP]);
                 for (half, per_total) in per_totals.iter_mut().enumerate() {
@@ -125,23 +139,24 @@ impl<'a> Compact<'a> {
         Ok(())
     }
 
-    fn scatter_in<T: Sum>(
+    fn scatter(
         &self,
         values: &Planes<f64>,
         first: usize,
         roles: &[Role],
-        spread: &mut Planes<f64>,
+        canvas: &mut Planes<f64>,
+        pool: &mut Pool<f64>,
     ) -> Result<()> {
-        let program = Program::new(self.layout, self.cluster.region, self.prefilter);
+        let Compact { cluster, layout, program, .. } = &self.0;
         // Each with its sum of squared shares.
         let planes = roles.iter().map(|_| Ok((0.0, program.zeroed::<T>()?)));
         let mut planes = planes.collect::<Result<Vec<_>>>()?;
 
         let (rows, tile, values) = (program.rows(), values.rect(), values.stack(first));
-        let (region, is_transposed) = (self.cluster.region, self.layout.is_transposed);
+        let (region, is_transposed) = (cluster.region, layout.is_transposed);
         vectorised!(if T::IS_COMMON, region.isa, simd => {
             let mut patches = Patches::<_, T>::new(simd, region.directions, tile, is_transposed);
-            self.cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
+            cluster.pixels.for_each_batch(simd, #[inline(always)] |batch| {
                 for half in 0..batch.len.div_ceil(HALF) {
                     let per_total = patches.set(batch, half);
                     for (plane, (energy, buffer)) in planes.iter_mut().enumerate() {
@@ -154,52 +169,11 @@ impl<'a> Compact<'a> {
             });
         });
 
+        let mut spread = pool.take(self.source(), roles.len())?;
         for (plane, (energy, buffer)) in planes.into_iter().enumerate() {
             let energy = (roles[plane] == Role::Coverage).then_some(energy);
-            program.backward(buffer, energy, spread, plane);
+            program.backward(buffer, energy, &mut spread, plane);
         }
-        Ok(())
-    }
-}
-
-impl Reader for Compact<'_> {
-    fn source(&self) -> Rect {
-        self.layout.turned(self.layout.core)
-    }
-
-    fn gather(
-        &self,
-        source: Planes<f64>,
-        out: &mut Planes<f64>,
-        first: usize,
-        noise: &Noise,
-        pool: &mut Pool<f64>,
-    ) -> Result<()> {
-        let gather = if self.cluster.needs_double {
-            Self::gather_in::<Double>
-        } else {
-            Self::gather_in::<f64>
-        };
-        gather(self, &source, out, first, *noise)?;
-        pool.give(source);
-        Ok(())
-    }
-
-    fn scatter(
-        &self,
-        values: &Planes<f64>,
-        first: usize,
-        roles: &[Role],
-        canvas: &mut Planes<f64>,
-        pool: &mut Pool<f64>,
-    ) -> Result<()> {
-        let scatter = if self.cluster.needs_double {
-            Self::scatter_in::<Double>
-        } else {
-            Self::scatter_in::<f64>
-        };
-        let mut spread = pool.take(self.source(), roles.len())?;
-        scatter(self, values, first, roles, &mut spread)?;
         canvas.add(0, &spread);
         pool.give(spread);
         Ok(())

@@ -10,7 +10,7 @@ use crate::batch::{SlotRow, Slots, Sorted, Sorter};
 use crate::covariance::Covariance;
 use crate::error::Result;
 use crate::grid::rect::Rect;
-use crate::map::{EllipseRow, Row, RowBuffer, Survey, entries};
+use crate::map::{EllipseRow, Row, RowBuffer, SigmaRow, Survey, entries};
 use crate::pyramid::nodes::node::{MAX_DEPTH, MOST_REFINEMENTS};
 use crate::simd::{Isa, LANES, SEGMENT, Segment, narrow, vectorised};
 
@@ -69,23 +69,29 @@ pub(crate) fn plan_list<'a>(
 }
 
 fn plan_row(isa: Isa, kernels: RowToPlan<'_>, slots: SlotRow<'_, f32, 3>) {
-    match kernels {
-        RowToPlan::Kernels { row, next } if row.is_round() => {
-            vectorised!(wide, isa, simd => plan_sigmas(simd, row, next, slots))
-        }
-        _ => vectorised!(wide, isa, simd => plan_ellipses(simd, isa, kernels, slots)),
+    if let RowToPlan::Kernels { row, next } = kernels
+        && let Some(sigmas) = row.round()
+    {
+        vectorised!(wide, isa, simd => plan_sigmas(simd, sigmas, next, slots));
+    } else {
+        vectorised!(wide, isa, simd => plan_ellipses(simd, isa, kernels, slots));
     }
 }
 
 #[cfg_attr(not(unoptimised), inline(always))]
-fn plan_sigmas<S: Simd>(simd: S, kernels: Row<'_>, next: Row<'_>, mut row: SlotRow<'_, f32, 3>) {
+fn plan_sigmas<S: Simd>(
+    simd: S,
+    kernels: SigmaRow<'_>,
+    next: Row<'_>,
+    mut row: SlotRow<'_, f32, 3>,
+) {
     let mut spare = Segment::default();
     for index in row.segments() {
         next.prefetch(index);
         let Slots { keys: [nodes, footprints], parameters: [variances, ..] } = row.segment(index);
         let (nodes, variances) = (wide_mut(nodes), wide_mut(variances));
         for (part, &sigmas) in
-            kernels.sigmas(index, &mut spare).as_flattened().as_chunks().0.iter().enumerate()
+            kernels.segment(index, &mut spare).as_flattened().as_chunks().0.iter().enumerate()
         {
             let sigmas = f32x16::simd_from(simd, sigmas);
             let choice = Choice::round(sigmas * sigmas);
