@@ -239,11 +239,16 @@ impl<'a> Tree<'a> {
         if let Some((lattice, comb)) = self.lattice(branch, canvas) {
             for bucket in &branch.buckets {
                 let (isa, pixels) = (self.isa, self.plan.pixels(bucket));
-                match (Window::of(bucket), pixels.common()) {
+                let (node, window) = (Node::from_key(bucket.key[0]), Window::of(bucket));
+                if let Some(uniform) = Uniform::new(isa, node, window, pixels, self.sites) {
+                    uniform.scatter(values, first, canvas, pool)?;
+                    continue;
+                }
+                match (window, pixels.common()) {
                     (Window::Round, Some(variance)) => {
                         separable::scatter(isa, lattice, variance, values, first, canvas, pool)?;
                     }
-                    (window, _) => window.scatter(
+                    _ => window.scatter(
                         isa,
                         lattice,
                         pixels,

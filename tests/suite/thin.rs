@@ -143,13 +143,13 @@ fn a_uniform_ellipse_gives_its_stored_map_to_rounding() {
         shapes.into_iter().flat_map(|shape| [0.0, 0.4, 0.75, 1.2, 2.0].map(|angle| (shape, angle)))
     {
         let ellipse = Covariance::ellipse(along, across, angle);
-        let stored = blur(&image, &Array2::from_elem((150, 301), ellipse)).unwrap();
-        assert_below!(
-            distance(&blur(&image, ellipse).unwrap(), &stored),
-            2e-6,
-            along,
-            across,
-            angle
+        let (stored, filter) = (Array2::from_elem((150, 301), ellipse), Filter::default());
+        let gathered = distance(&blur(&image, ellipse).unwrap(), &blur(&image, &stored).unwrap());
+        assert_below!(gathered, 2e-6, along, across, angle);
+        let spread = distance(
+            &filter.scatter(&image, ellipse).unwrap(),
+            &filter.scatter(&image, &stored).unwrap(),
         );
+        assert_below!(spread, 1e-5, along, across, angle);
     }
 }
