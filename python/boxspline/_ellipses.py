@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from . import _core, _units
 from ._arrays import Array
-from ._forms import Entries, Widths, shape_of
+from ._forms import Entries, Widths
 from ._kinds import Taken, take, together
-from ._shapes import Shapes, elementwise
+from ._shapes import Shaped, Shapes, elementwise
 from ._warn import warn
 
 _SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 
 
-class Ellipses:
+class Ellipses(Shaped):
     """Elliptical Gaussians: a sigma `along` the direction `angle`, and one `across` it.
 
     Each is a number or an array of any kind, and they broadcast together, by label if they have
@@ -29,8 +29,6 @@ class Ellipses:
     >>> float(streak.xx), float(streak.xy), float(streak.yy)
     (9.0, 0.0, 1.0)
     """
-
-    _shapes: Shapes
 
     def __init__(self, along: ArrayLike, across: ArrayLike, angle: ArrayLike = 0.0) -> None:
         self._shapes = _of_widths(along, across, angle).frozen()
@@ -110,26 +108,6 @@ class Ellipses:
     @yy.setter
     def yy(self, value: ArrayLike) -> None:
         self._set_entry(2, value)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return shape_of(self._shapes.kernels)
-
-    def __repr__(self) -> str:
-        unit = "" if self._shapes.unit is None else f", in {self._shapes.unit}"
-        return f"<Ellipses of shape {self.shape}{unit}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self._shapes.stored()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._shapes = Shapes.restored(state)
-
-    @classmethod
-    def _of(cls, shapes: Shapes) -> Self:
-        ellipses = cls.__new__(cls)
-        ellipses._shapes = shapes
-        return ellipses
 
     @cached_property
     def _entries(self) -> Shapes:

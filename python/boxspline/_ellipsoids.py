@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arrays import Array, computed, readable
 from ._ellipses import common_unit, in_one_unit, in_square_unit
-from ._forms import Matrices, Spheroids, shape_of
+from ._forms import Matrices, Spheroids
 from ._kinds import Taken, take
-from ._shapes import Shapes, elementwise
+from ._shapes import Shaped, Shapes, elementwise
 
 # The row and the column of each field of `Matrices`.
 _UPPER = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 
-class Ellipsoids:
+class Ellipsoids(Shaped):
     """Gaussians for a volume: a sigma `along` a `direction`, and one all round, `across` it.
 
     That is a needle, or a disc if `along` is the smaller. `direction` is (..., 3), in the order of
@@ -27,8 +27,6 @@ class Ellipsoids:
     >>> bs.Ellipsoids(along=3, across=1, direction=[0, 0, 2]).covariance.diagonal().tolist()
     [1.0, 1.0, 9.0]
     """
-
-    _shapes: Shapes
 
     def __init__(self, along: ArrayLike, across: ArrayLike, direction: ArrayLike) -> None:
         widths, unit = in_one_unit([take(along, "along"), take(across, "across")])
@@ -68,26 +66,6 @@ class Ellipsoids:
         return np.stack(
             [np.stack(row, -1) for row in [[zz, zy, zx], [zy, yy, yx], [zx, yx, xx]]], -2
         )
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return shape_of(self._shapes.kernels)
-
-    def __repr__(self) -> str:
-        unit = "" if self._shapes.unit is None else f", in {self._shapes.unit}"
-        return f"<Ellipsoids of shape {self.shape}{unit}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self._shapes.stored()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._shapes = Shapes.restored(state)
-
-    @classmethod
-    def _of(cls, shapes: Shapes) -> Self:
-        ellipsoids = cls.__new__(cls)
-        ellipsoids._shapes = shapes
-        return ellipsoids
 
     def _matrices(self) -> Matrices:
         kernels = self._shapes.kernels

@@ -66,6 +66,32 @@ class Shapes:
         return replace(self.labels.only(varying), dims=self.labels.dims)
 
 
+class Shaped:
+    """The public face of some `Shapes`."""
+
+    _shapes: Shapes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return shape_of(self._shapes.kernels)
+
+    def __repr__(self) -> str:
+        unit = "" if self._shapes.unit is None else f", in {self._shapes.unit}"
+        return f"<{type(self).__name__} of shape {self.shape}{unit}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._shapes.stored()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._shapes = Shapes.restored(state)
+
+    @classmethod
+    def _of(cls, shapes: Shapes) -> Self:
+        shaped = cls.__new__(cls)
+        shaped._shapes = shapes
+        return shaped
+
+
 def elementwise(
     function: Callable[..., Sequence[Array]], arrays: Sequence[Plain], count: int
 ) -> list[Plain]:
