@@ -112,3 +112,25 @@ def test_fields_make_maps_that_blur_takes():
     assert (smooth - fibres).std() < 0.5 * (noisy - fibres).std()
     grid = bs.fields.stretch(bs.Ellipses([[1, 3]], 1), (2, 4))
     assert grid.xx[1].tolist() == [1, 3, 7, 9]
+
+
+@pytest.mark.parametrize("shape", [(80,), (2, 70), (30, 3)])
+@pytest.mark.parametrize(
+    "options", [{}, {"mode": "renormalize"}, {"mode": "constant", "cval": 2}, {"nan": "fill"}]
+)
+def test_many_small_planes_get_what_each_gets_alone(shape, options):
+    planes = np.random.default_rng(1).random((*shape, 12, 17))
+    planes[5 % shape[0], ..., 3, 4] = np.nan
+    sigmas = np.linspace(0, 9, shape[0])
+    for sigma in [sigmas.reshape(-1, *[1] * (planes.ndim - 1)), 1.5]:
+        own = np.broadcast_to(sigma, (*shape, 1, 1))
+        expected = [bs.blur(planes[at], own[at].item(), **options) for at in np.ndindex(shape)]
+        found = bs.blur(planes, sigma, **options)
+        assert_allclose(found, np.reshape(expected, planes.shape), atol=1e-12)
+
+
+def test_a_bad_sigma_among_many_small_planes_is_named():
+    sigmas = np.ones((100, 1, 1))
+    sigmas[70] = -1
+    with pytest.raises(ValueError, match=r"plane \(70,\)"):
+        bs.blur(np.ones((100, 8, 8)), sigmas)

@@ -196,6 +196,14 @@ fn every_isa_matches_the_oracle_in_a_volume() {
                 assert!((f64::from(found) - expected).abs() < 3e-3, "{isa:?} {kernel:?}");
             }
         }
+        let sigmas = ndarray::Array1::linspace(0.6, 7.0, 6);
+        let slices = filter.apply_slices_task(&cube, &sigmas).run().unwrap();
+        for ((slice, row, col), &found) in slices.indexed_iter().step_by(13) {
+            let taps = oracle::Taps::gaussian(Covariance::isotropic(sigmas[slice]));
+            let image = cube.index_axis(ndarray::Axis(0), slice);
+            let expected = taps.mean(&image, [Border::Reflect; 2], (row, col));
+            assert!((f64::from(found) - expected).abs() < 3e-3, "{isa:?} {slice}");
+        }
         let spread = filter.scatter_volume(&cube, &map).unwrap();
         assert!(((spread * &cube).sum() / (found * &cube).sum() - 1.0).abs() < 1e-5, "{isa:?}");
     }

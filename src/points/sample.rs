@@ -14,6 +14,7 @@ use crate::grid::rect::Rect;
 use crate::map::Extent;
 use crate::parallel::{self, ScratchPool};
 use crate::progress::Monitor;
+use crate::pyramid::pieces::bilinear;
 use crate::pyramid::{Cloud, Spot};
 use crate::sample::{Samples, SamplesMut};
 use crate::simd::{Real, vectorised};
@@ -181,10 +182,8 @@ impl<'a, R: Real> Sampler<'a, R> {
                 for (mean, ((&y, &x), (&down, &right))) in
                     means.row_mut(plane, y as isize).iter_mut().zip(places)
                 {
-                    let near =
-                        &samples[source.index(x as isize, y as isize) as usize..][..stride + 2];
-                    let across = |at: usize| (R::one() - right) * near[at] + right * near[at + 1];
-                    *mean = (R::one() - down) * across(0) + down * across(stride);
+                    let first = source.index(x as isize, y as isize) as usize;
+                    *mean = bilinear(&samples[first..], stride, [right, down]);
                 }
             }
             self.conversion.store(&selection, &means, out)?;

@@ -144,8 +144,8 @@ fn multiply(isa: Isa, left: &Planes<f64>, right: &Planes<f64>, product: &mut Pla
         each!(HALF, |row| weights[row] = &left.plane(0)[(top + row) * left.stride()..][..inner]);
         for col in (0..stride).step_by(LANES) {
             let mut sums = [f64x8::splat(simd, 0.0); HALF];
-            for index in 0..inner {
-                let line: f64x8<_> = simd::load(simd, samples, index * stride + col);
+            for (index, line) in (0..inner).zip(samples[col..].chunks(stride)) {
+                let line: f64x8<_> = simd::load(simd, line, 0);
                 each!(HALF, |row| sums[row] = line.mul_add(weights[row][index], sums[row]));
             }
             each!(HALF, |row| simd::store(sums[row], out, (top + row) * stride + col));

@@ -88,10 +88,9 @@ impl Pieces {
         for plane in 0..pixels.count() {
             let (samples, out) = (pixels.plane(plane), out.plane_mut(first + plane));
             for &(owner, point) in &self.sharp {
-                let [(_, a), (_, b), (_, c), (_, d)] = corners::<R>(point);
-                let near = &samples[index_of(pixels, point)..][..stride + 2];
+                let fraction = point.fraction.map(|fraction| R::of(fraction.into()));
                 out[owner as usize] =
-                    (a * near[0] + b * near[1]) + (c * near[stride] + d * near[stride + 1]);
+                    bilinear(&samples[index_of(pixels, point)..], stride, fraction);
             }
         }
     }
@@ -112,6 +111,14 @@ impl Pieces {
             }
         }
     }
+}
+
+/// At a fraction of a pixel to the right of and below the first of some `samples`.
+#[inline]
+pub(crate) fn bilinear<R: Real>(samples: &[R], stride: usize, [right, down]: [R; 2]) -> R {
+    let near = &samples[..stride + 2];
+    let across = |at: usize| (R::one() - right) * near[at] + right * near[at + 1];
+    (R::one() - down) * across(0) + down * across(stride)
 }
 
 /// As the plan of a pixel decides it.

@@ -8,6 +8,8 @@ mod support;
 
 mod axis;
 mod colour;
+#[cfg(feature = "volume")]
+mod each_slice;
 mod ellipses;
 mod errors;
 mod example_files;

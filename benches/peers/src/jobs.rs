@@ -2,9 +2,9 @@
 
 use boxspline::fields::{StructureTensor, for_signal_to_noise, signed_defocus_from_disparity};
 use boxspline::ndarray::{Array, Array2, Array3, Axis, Dimension};
-use boxspline::{Alpha, Border, Covariance, Ellipses, Filter, Map, Sample};
+use boxspline::{Alpha, Border, Covariance, Ellipses, Filter, Map, Method, Sample};
 
-use crate::cases::{SIDE, check, print_ratios, yardstick};
+use crate::cases::{self, SIDE, check, print_ratios, yardstick};
 use crate::timing::Case;
 use crate::{balls, common, oracle};
 
@@ -111,7 +111,10 @@ pub fn maps() {
     check(SIDE, |pixel| out[pixel], 2e-3, |pixel| oracle::Taps::gaussian(swirl[pixel]));
     let case =
         Case::new(image.len(), || Filter::default().apply_into(&image, map, &mut out).unwrap());
-    print_ratios("the swirl as `Ellipses` of three `f32` arrays", vec![yardstick(), case]);
+    print_ratios(
+        "the swirl as `Ellipses` of three `f32` arrays; as a stored map",
+        vec![yardstick(), case, cases::gather(Method::Pyramid, &swirl).0],
+    );
 
     let counts = Array2::from_shape_fn(image.dim(), |(row, col)| {
         let rate =
@@ -130,7 +133,7 @@ pub fn maps() {
     );
 }
 
-fn scatter<'a, T: Sample + Into<f64>>(
+pub fn scatter<'a, T: Sample + Into<f64>>(
     image: &'a Array2<T>,
     map: impl Map + Copy + Send + 'a,
 ) -> Case<'a> {

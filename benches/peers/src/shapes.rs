@@ -6,7 +6,7 @@ use boxspline::ndarray::{Array, Array1, Array2, Axis, Dimension, Ix1, Ix3, s};
 use boxspline::{Border, Covariance, Filter, blur, blur_axis};
 
 use crate::cases::{HEAP, SIDE, gather, print_ratios, uniform, yardstick};
-
+use crate::jobs::scatter;
 use crate::timing::{Case, race};
 use crate::{common, oracle};
 
@@ -29,6 +29,9 @@ pub fn lines() {
         [1.0, 6.0, 40.0].map(|across| uniform(Covariance::ellipse(2.0 * across, across, 0.4)));
     in_yardsticks("one ellipse, σ 2 × 1, 12 × 6, 80 × 40", cases);
     let image = common::noise(SIDE);
+    let cases = [(2.0, 1.0), (12.0, 6.0), (80.0, 40.0), (30.0, 0.5)]
+        .map(|(along, across)| scatter(&image, Covariance::ellipse(along, across, 0.4)));
+    in_yardsticks("a scatter of those, and of σ 30 × 0.5", cases);
     let structure = StructureTensor::new(&blur(&image, 1.0).unwrap(), 0.7, 1.5).unwrap();
     let fibres = [10.0, 40.0].map(|along| structure.along_fibres(along, 0.5).unwrap());
     in_yardsticks(

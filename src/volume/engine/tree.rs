@@ -48,14 +48,14 @@ struct Limb<'a> {
     cuboid: Cuboid,
     /// If that is mostly repeats: the part that is computed, and how it goes on.
     core: Option<(Cuboid, [Repeat; 3])>,
-    readers: Vec<Reader<'a>>,
+    readers: Vec<NodeWindows<'a>>,
     /// An image of ones on it, if its lanes are fine.
     comb: Option<[f64; COMB]>,
     children: Vec<(Move, Limb<'a>)>,
 }
 
 /// Some voxels whose windows lie on one node.
-enum Reader<'a> {
+enum NodeWindows<'a> {
     /// With the top-ups that the node lacks.
     Upright(Spacing, Pixels<'a, f32, 3>, [usize; 3]),
     Tilted(Spacing, Stacks<'a>, usize),
@@ -104,7 +104,7 @@ impl<'a> NodeTree<'a> {
             let transpose = Move::Flat(Step::Transpose);
             let limb =
                 self.limb(level, [node.path(level), vec![transpose, x, transpose, y, z]].concat());
-            (limb.cuboid, limb.readers) = (tile, vec![Reader::Whole]);
+            (limb.cuboid, limb.readers) = (tile, vec![NodeWindows::Whole]);
             return;
         }
         let cells = node.lattice().cells(self.sites.bounds(voxels.with_first()));
@@ -113,7 +113,7 @@ impl<'a> NodeTree<'a> {
         let top_ups = if is_sparse { std::mem::take(&mut node.top_ups) } else { [0; 3] };
         let limb = self.limb(level, node.path(level));
         limb.cuboid = limb.cuboid.union(cells.grown(upright::radii(top_ups)));
-        limb.readers.push(Reader::Upright(node.lattice(), voxels, top_ups));
+        limb.readers.push(NodeWindows::Upright(node.lattice(), voxels, top_ups));
     }
 
     fn add_tilted(&mut self, plan: VoxelPlan<'a>, buckets: &[&Bucket], levels: &SharedLevels) {
@@ -135,7 +135,7 @@ impl<'a> NodeTree<'a> {
             limb.cuboid = limb
                 .cuboid
                 .union(lattice.cells(sites.bounds(voxels.with_first())).grown(stacks.radii(isa)));
-            limb.readers.push(Reader::Tilted(lattice, stacks, bucket.pixels as usize));
+            limb.readers.push(NodeWindows::Tilted(lattice, stacks, bucket.pixels as usize));
         }
     }
 
@@ -231,10 +231,10 @@ impl<'a> NodeTree<'a> {
         for reader in &limb.readers {
             let out = Stack { data: &mut *out.data, ..*out };
             match *reader {
-                Reader::Upright(lattice, voxels, top_ups) => {
+                NodeWindows::Upright(lattice, voxels, top_ups) => {
                     self.upright(lattice, voxels, top_ups, brick).gather(brick, out)
                 }
-                Reader::Tilted(lattice, stacks, _) => {
+                NodeWindows::Tilted(lattice, stacks, _) => {
                     let node = NodeView {
                         planes: brick.slices.stack(0),
                         count: 1,
@@ -249,7 +249,7 @@ impl<'a> NodeTree<'a> {
                         &mut workspace.stacks,
                     );
                 }
-                Reader::Whole => {
+                NodeWindows::Whole => {
                     for ([z, y], to) in rows_of(limb.cuboid).zip(out.data.chunks_mut(out.stride)) {
                         to[..limb.cuboid.sides()[2]].copy_from_slice(brick.row(z, y));
                     }
@@ -269,17 +269,17 @@ impl<'a> NodeTree<'a> {
         let comb = limb.comb.map(|pattern| Comb::of(pattern, limb.cuboid.low[2]));
         for reader in &limb.readers {
             match *reader {
-                Reader::Upright(lattice, voxels, top_ups) => {
+                NodeWindows::Upright(lattice, voxels, top_ups) => {
                     self.upright(lattice, voxels, top_ups, &brick).scatter(values, &mut brick)
                 }
-                Reader::Tilted(lattice, stacks, _) => stacks.scatter(
+                NodeWindows::Tilted(lattice, stacks, _) => stacks.scatter(
                     self.isa,
                     lattice.on(self.sites, &brick),
                     values,
                     comb.as_ref(),
                     &mut brick,
                 ),
-                Reader::Whole => {
+                NodeWindows::Whole => {
                     for ([z, y], from) in
                         rows_of(limb.cuboid).zip(values.data.chunks(values.stride))
                     {
@@ -328,7 +328,7 @@ impl Limb<'_> {
     /// Whether the windows on a leaf read so little of it that they should top that up themselves.
     fn is_sparse(&self) -> bool {
         let samples = self.readers.iter().try_fold(0_usize, |samples, reader| {
-            let Reader::Tilted(_, Stacks { slices, footprint: Some(footprint), .. }, count) =
+            let NodeWindows::Tilted(_, Stacks { slices, footprint: Some(footprint), .. }, count) =
                 reader
             else {
                 return None;
