@@ -154,9 +154,13 @@ pub(crate) fn gather<R: Real>(
 ) {
     let layout = StripLayout::new(footprint, lattice.stride);
     vectorised!(wide if R::BITS == 32, isa, simd => {
+        let mut windows = [Exponents::none(simd); PACK];
         pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
+            for (windows, batch) in windows.iter_mut().zip(pack.batches()) {
+                *windows = Exponents::new(simd, lattice, batch);
+            }
             for strip in 0..footprint.strips {
-                let windows = pack.batches().map(#[inline(always)] |batch| Exponents::new(simd, lattice, batch));
+                let windows = windows[..pack.len().div_ceil(LANES)].iter().copied();
                 buffers.prepare(simd, windows, layout, strip);
                 buffers.add(simd, pack.len().div_ceil(HALF), layout, node, strip == 0);
             }

@@ -35,6 +35,7 @@ pub(crate) struct Lattice<'a> {
 }
 
 /// Eight pixels on a [`Lattice`].
+#[derive(Clone, Copy)]
 pub(crate) struct Places<S: Simd> {
     /// The index of the lattice point at or before each pixel.
     pub cell: i32x8<S>,

@@ -28,6 +28,7 @@ pub(crate) type EllipsePixels<'a> = Pixels<'a, f32, 3>;
 type Remainders<'a> = Batch<'a, f32, 3>;
 
 /// The windows of a batch, as the factors of E. Each vector has one lane for each pixel.
+#[derive(Clone, Copy)]
 pub(crate) struct Exponents<S: Simd> {
     pub places: Places<S>,
     pub across: f32x8<S>,
@@ -47,6 +48,13 @@ pub(crate) struct Crossing<S: Simd> {
 }
 
 impl<S: Simd> Exponents<S> {
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn none(simd: S) -> Self {
+        let (zero, first) = (f32x8::splat(simd, 0.0), i32x8::splat(simd, 0));
+        let places = Places { cell: first, across: zero, along: zero, pixels_across: first };
+        Self { places, across: zero, along: zero, slope: zero, height: zero }
+    }
+
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, lattice: Lattice, batch: Remainders<'_>) -> Self {
         let [across, along, slope] = batch.parameters;
