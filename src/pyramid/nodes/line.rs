@@ -73,52 +73,57 @@ impl Line {
         }
     }
 
+    /// The transpose of [`filter`](Self::filter): adds to `parent`.
+    ///
     /// Along an axis each row of the parent gathers its share, and so is written only once.
     pub fn spread<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
+        if self.direction == (0, 1) {
+            return self.spread_down(isa, child, parent);
+        }
         let (rect, taps, radius) = (child.rect(), self.taps_as::<R>(), self.taps.len() / 2);
-        let (mut starts, mut weights) = (Vec::new(), Vec::new());
+        let step = self.first_tap(parent, rect, rect.y0).1;
+        let starts = Vec::from_iter((0..taps.len()).map(|tap| tap * step));
+        let rows = WeightedRows { starts: &starts, weights: &taps };
+        let mut padded = vec![R::zero(); rect.width() + 4 * radius + LANES];
         for plane in 0..child.count() {
-            if self.direction == (0, 1) {
-                for y in rect.y0 * self.thinning - radius as isize
-                    ..=(rect.y1 - 1) * self.thinning + radius as isize
-                {
-                    starts.clear();
-                    weights.clear();
-                    let halvings = self.thinning - 1;
-                    for row in ((y - radius as isize + halvings) >> halvings).max(rect.y0)
-                        ..(((y + radius as isize) >> halvings) + 1).min(rect.y1)
-                    {
-                        starts.push(child.index(rect.x0, row) as usize);
-                        weights.push(taps[(y - row * self.thinning + radius as isize) as usize]);
-                    }
-                    let start = parent.index(rect.x0, y) as usize;
-                    let sums = &mut parent.plane_mut(plane)[start..]
-                        [..rect.width().next_multiple_of(LANES)];
-                    WeightedRows { starts: &starts, weights: &weights }.sum::<true>(
-                        isa,
-                        child.plane(plane),
-                        sums,
-                    );
-                }
-                continue;
-            }
-            let mut padded = vec![R::zero(); rect.width() + 4 * radius + LANES];
             for y in rect.rows() {
-                let (first, step) = self.first_tap(parent, rect, y);
+                let first = self.first_tap(parent, rect, y).0;
                 let sums = &mut parent.plane_mut(plane)[first..];
-                starts.clear();
-                starts.extend((0..taps.len()).map(|tap| tap * step));
-                let rows = WeightedRows { starts: &starts, weights: &taps };
                 if self.direction == (1, 0) {
                     padded[2 * radius..][..rect.width()].copy_from_slice(child.row(plane, y));
-                    rows.sum::<true>(
-                        isa,
-                        &padded,
-                        &mut sums[..(rect.width() + 2 * radius).next_multiple_of(LANES)],
-                    );
+                    let len = (rect.width() + 2 * radius).next_multiple_of(LANES);
+                    rows.sum::<true>(isa, &padded, &mut sums[..len]);
                 } else {
                     rows.spread(isa, child.row(plane, y), sums);
                 }
+            }
+        }
+    }
+
+    fn spread_down<R: Real>(self, isa: Isa, child: &Planes<R>, parent: &mut Planes<R>) {
+        let (rect, radius) = (child.rect(), (self.taps.len() / 2) as isize);
+        let halvings = self.thinning - 1;
+        let starts = Vec::from_iter((0..self.taps.len()).map(|row| row * child.stride()));
+        // After a halving, a row of the parent meets only the even taps or only the odd ones.
+        let phases = [0, 1].map(|phase| {
+            let taps = self.taps.iter().skip(phase).step_by(self.thinning as usize);
+            Vec::from_iter(taps.map(|&tap| R::of(tap)))
+        });
+        for plane in 0..child.count() {
+            for y in self.source_of(rect).rows() {
+                let first = ((y - radius + halvings) >> halvings).max(rect.y0);
+                let end = (((y + radius) >> halvings) + 1).min(rect.y1);
+                let tap = (first << halvings) - y + radius;
+                let rows = WeightedRows {
+                    starts: &starts[..(end - first) as usize],
+                    weights: &phases[(tap & halvings) as usize][(tap >> halvings) as usize..],
+                };
+                let start = parent.index(rect.x0, y) as usize;
+                rows.sum::<true>(
+                    isa,
+                    &child.plane(plane)[child.index(rect.x0, first) as usize..],
+                    &mut parent.plane_mut(plane)[start..][..rect.width().next_multiple_of(LANES)],
+                );
             }
         }
     }

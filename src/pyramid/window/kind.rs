@@ -3,7 +3,7 @@
 use super::comb::Comb;
 use super::lattice::Lattice;
 use super::strips::EllipsePixels;
-use super::{ellipse, round, thin};
+use super::{ellipse, round, stamps, thin};
 use crate::batch::Bucket;
 use crate::grid::planes::{Planes, Stack};
 use crate::pyramid::nodes::node::Node;
@@ -46,7 +46,7 @@ impl Window {
         node: &mut Planes<R>,
     ) {
         match self {
-            Self::Round => round::scatter(isa, lattice, pixels.with_first(), values, node),
+            Self::Round => stamps::scatter(isa, lattice, pixels.with_first(), values, node),
             Self::Strips(footprint) => {
                 ellipse::scatter(isa, lattice, footprint, pixels, values, comb, node);
             }

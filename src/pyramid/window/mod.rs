@@ -6,8 +6,9 @@
 //! | `lattice` | where a pixel falls on a node |
 //! | `bell` | the weights across one row |
 //! | `round`, `replicate` | the window of a round remainder, and its node laid out for neighbours |
-//! | `dot` | the same for a point between the pixels of the image itself |
-//! | `separable` | the same where a whole tile has one kernel |
+//! | `stamps` | its scatter |
+//! | `dot` | the round window of a point between the pixels of the image itself |
+//! | `separable` | the round window where a whole tile has one kernel |
 //! | `ellipse`, `strips`, `horner` | the window of any other remainder, its weights, and its sums |
 //! | `thin` | the window of a remainder that strips cannot cover |
 //! | `uniform` | either of those where a whole tile has one kernel |
@@ -23,6 +24,7 @@ pub(crate) mod lattice;
 mod replicate;
 pub(super) mod round;
 pub(super) mod separable;
+mod stamps;
 pub(crate) mod strips;
 pub(crate) mod thin;
 pub(super) mod uniform;

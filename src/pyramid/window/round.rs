@@ -29,7 +29,7 @@ pub(crate) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
 pub(super) const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
 
 /// Pixels with the variance of their remainders.
-type Circles<'a> = Pixels<'a, f32, 1>;
+pub(super) type Circles<'a> = Pixels<'a, f32, 1>;
 
 /// What the windows of a batch follow from. Each vector has one lane for each pixel.
 #[derive(Clone, Copy)]
@@ -44,14 +44,14 @@ pub(super) struct Factors<S: Simd> {
 
 impl<S: Simd> Factors<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn none(simd: S) -> Self {
+    pub fn none(simd: S) -> Self {
         let zero = f32x8::splat(simd, 0.0);
         Self { starts: i32x8::splat(simd, 0), powers: [zero; 3], phases: [zero; 2] }
     }
 
     /// The starts are for a node that is [`replicated`] so many `times`, or 0 if it is not.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn new(
+    pub fn new(
         simd: S,
         lattice: Lattice,
         is_finest: bool,
@@ -118,28 +118,16 @@ impl<S: Simd> Factors<S> {
 }
 
 /// The windows of a batch. Each vector has one lane for each pixel.
-#[derive(Clone, Copy)]
 pub(super) struct RoundWindows<S: Simd, R: Real> {
-    starts: i32x8<S>,
-    columns: [R::Vector<S>; LANES],
-    rows: [R::Vector<S>; LANES],
+    pub starts: i32x8<S>,
+    pub columns: [R::Vector<S>; LANES],
+    pub rows: [R::Vector<S>; LANES],
     total: R::Vector<S>,
 }
 
 impl<S: Simd, R: Real> RoundWindows<S, R> {
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn none(simd: S) -> Self {
-        let zero = R::Vector::splat(simd, R::zero());
-        Self {
-            starts: i32x8::splat(simd, 0),
-            columns: [zero; LANES],
-            rows: [zero; LANES],
-            total: zero,
-        }
-    }
-
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn new(factors: &Factors<S>, is_finest: bool) -> Self {
+    pub fn new(factors: &Factors<S>, is_finest: bool) -> Self {
         Self::weighted(factors.starts, factors.weights(is_finest, 0), factors.weights(is_finest, 1))
     }
 
@@ -198,30 +186,6 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
             });
         }
         R::transpose(sums)
-    }
-
-    /// Adds the first `len` windows, normalised and times their values, to a plane.
-    #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn spread(&self, values: R::Vector<S>, len: usize, plane: &mut [R], stride: usize) {
-        let simd = values.token();
-        let shares = values / self.total;
-        let profiles = R::transpose(self.columns);
-        // Neighbours in one cell add up in registers, as each would wait for the last one's stores.
-        let mut pixel = 0;
-        while pixel < len.min(LANES) {
-            let (start, mut sums) =
-                (self.starts[pixel], [R::Vector::splat(simd, R::zero()); LANES]);
-            while pixel < len.min(LANES) && self.starts[pixel] == start {
-                let profile = profiles[pixel] * shares[pixel];
-                each!(LANES, |row| sums[row] = profile.mul_add(self.rows[row][pixel], sums[row]));
-                pixel += 1;
-            }
-            let window = &mut plane[start as u32 as usize..][..(LANES - 1) * stride + LANES];
-            each!(LANES, |row| {
-                let sum = sums[row] + simd::load::<S, R::Vector<S>>(simd, window, row * stride);
-                simd::store(sum, window, row * stride);
-            });
-        }
     }
 }
 
@@ -286,45 +250,6 @@ fn gather_runs<R: Real, const TIMES: usize>(
                     } else {
                         batch.write(windows.mean(windows.apart(&rows, offset)), &mut out, plane);
                     }
-                }
-            }
-        });
-    });
-}
-
-/// The transpose of [`gather`]: adds the pixels' values to `node`.
-pub(crate) fn scatter<R: Real>(
-    isa: Isa,
-    lattice: Lattice,
-    pixels: Circles<'_>,
-    values: Stack<&[R]>,
-    node: &mut Planes<R>,
-) {
-    let (is_finest, is_dot) = (lattice.shifts.0 == 0, dot::serves(lattice));
-    vectorised!(isa, simd => {
-        let mut factors = [Factors::none(simd); PACK];
-        let mut windows = [RoundWindows::<_, R>::none(simd); PACK];
-        pixels.for_each_pack(simd, Runs::All, &mut Pack::default(), #[inline(always)] |pack| {
-            let (mut senders, mut count) = ([0; PACK], 0);
-            for index in 0..pack.len().div_ceil(LANES) {
-                senders[count] = index;
-                count += usize::from(!pack.batch(index).is_zero(simd, &values, node.count()));
-            }
-            let senders = &senders[..count];
-            for (factors, &index) in factors.iter_mut().zip(senders).filter(|_| !is_dot) {
-                *factors = Factors::new(simd, lattice, is_finest, 0, pack.batch(index));
-            }
-            for ((windows, factors), &index) in windows.iter_mut().zip(&factors).zip(senders) {
-                *windows = match is_dot {
-                    true => dot::windows(simd, lattice, pack.batch(index)),
-                    false => RoundWindows::new(factors, is_finest),
-                };
-            }
-            for (windows, &index) in windows.iter().zip(senders) {
-                let batch = pack.batch(index);
-                for plane in 0..node.count() {
-                    let values = batch.read(simd, &values, plane);
-                    windows.spread(values, batch.len, node.plane_mut(plane), lattice.stride as u32 as usize);
                 }
             }
         });
