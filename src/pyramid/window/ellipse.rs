@@ -154,13 +154,14 @@ pub(crate) fn gather<R: Real>(
 ) {
     let layout = StripLayout::new(footprint, lattice.stride);
     vectorised!(wide if R::BITS == 32, isa, simd => {
-        let mut windows = [Exponents::none(simd); PACK];
+        // Zeros would cost a small bucket more than its sums.
+        let mut windows = [None; PACK];
         pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
             for (windows, batch) in windows.iter_mut().zip(pack.batches()) {
-                *windows = Exponents::new(simd, lattice, batch);
+                *windows = Some(Exponents::new(simd, lattice, batch));
             }
             for strip in 0..footprint.strips {
-                let windows = windows[..pack.len().div_ceil(LANES)].iter().copied();
+                let windows = windows[..pack.len().div_ceil(LANES)].iter().map_while(|&windows| windows);
                 buffers.prepare(simd, windows, layout, strip);
                 buffers.add(simd, pack.len().div_ceil(HALF), layout, node, strip == 0);
             }

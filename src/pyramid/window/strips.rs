@@ -49,13 +49,6 @@ pub(crate) struct Crossing<S: Simd> {
 
 impl<S: Simd> Exponents<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn none(simd: S) -> Self {
-        let (zero, first) = (f32x8::splat(simd, 0.0), i32x8::splat(simd, 0));
-        let places = Places { cell: first, across: zero, along: zero, pixels_across: first };
-        Self { places, across: zero, along: zero, slope: zero, height: zero }
-    }
-
-    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, lattice: Lattice, batch: Remainders<'_>) -> Self {
         let [across, along, slope] = batch.parameters;
         let unit = f32x8::splat(simd, -0.5 * LOG2_E);
