@@ -95,6 +95,7 @@ def small_planes() -> None:
         lambda: ndimage.gaussian_filter(planes, (0, 1.75, 1.75)),
         lambda: bs.blur(planes, sigmas[:, None, None], threads=1),
         tolerance=0.2,
+        chart="small planes, a σ for each",
     )
 
 
