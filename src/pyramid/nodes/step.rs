@@ -125,8 +125,12 @@ impl Step {
         match self.action() {
             Action::Transpose => parent.add_transposed(isa, child),
             Action::Turn => {
-                let mut halved = pool.take_zeroed(child.rect().transposed(), child.count())?;
-                halved.add_transposed(isa, child);
+                let mut halved = pool.take(child.rect().transposed(), child.count())?;
+                // Its padding must be zero, and a single line is transposed without the child's.
+                if child.rect().width() == 1 || child.rect().height() == 1 {
+                    halved.clear();
+                }
+                halved.transpose(isa, child);
                 halving(0).spread(isa, &halved, parent);
                 pool.give(halved);
             }

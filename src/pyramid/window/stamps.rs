@@ -39,27 +39,35 @@ impl<S: Simd, R: Real> Stamps<S, R> {
         };
         Self { starts, profiles: R::transpose(columns), rows, total: sum(columns) * sum(rows) }
     }
+}
 
-    /// Adds the first `len` windows, times their shares, to a plane.
+/// The sum of the stamps of neighbours in one cell. It stays in registers, as on the plane each
+/// stamp would wait for the last one's stores.
+struct Cell<S: Simd, R: Real> {
+    start: i32,
+    rows: [R::Vector<S>; LANES],
+}
+
+impl<S: Simd, R: Real> Cell<S, R> {
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn spread(&self, shares: R::Vector<S>, len: usize, plane: &mut [R], stride: usize) {
-        let simd = shares.token();
-        // Neighbours in one cell add up in registers, as each would wait for the last one's stores.
-        let mut pixel = 0;
-        while pixel < len.min(LANES) {
-            let (start, mut sums) =
-                (self.starts[pixel], [R::Vector::splat(simd, R::zero()); LANES]);
-            while pixel < len.min(LANES) && self.starts[pixel] == start {
-                let profile = self.profiles[pixel] * shares[pixel];
-                each!(LANES, |row| sums[row] = profile.mul_add(self.rows[row][pixel], sums[row]));
-                pixel += 1;
-            }
-            let window = &mut plane[start as u32 as usize..][..(LANES - 1) * stride + LANES];
-            each!(LANES, |row| {
-                let sum = sums[row] + simd::load::<S, R::Vector<S>>(simd, window, row * stride);
-                simd::store(sum, window, row * stride);
-            });
-        }
+    fn empty(simd: S, start: i32) -> Self {
+        Self { start, rows: [R::Vector::splat(simd, R::zero()); LANES] }
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn stamp(&mut self, stamps: &Stamps<S, R>, pixel: usize, share: R) {
+        let profile = stamps.profiles[pixel] * share;
+        each!(LANES, |row| self.rows[row] =
+            profile.mul_add(stamps.rows[row][pixel], self.rows[row]));
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn add_to(&self, plane: &mut [R], stride: usize) {
+        let window = &mut plane[self.start as u32 as usize..][..(LANES - 1) * stride + LANES];
+        each!(LANES, |row| {
+            let held: R::Vector<S> = simd::load(self.rows[0].token(), window, row * stride);
+            simd::store(self.rows[row] + held, window, row * stride);
+        });
     }
 }
 
@@ -83,7 +91,7 @@ pub(super) fn scatter<R: Real>(
                 senders[count] = index;
                 count += usize::from(!pack.batch(index).is_zero(simd, &values, node.count()));
             }
-            let senders = &senders[..count];
+            let senders @ [_, ..] = &senders[..count] else { return };
             for (factors, &index) in factors.iter_mut().zip(senders).filter(|_| !is_dot) {
                 *factors = Factors::new(simd, lattice, is_finest, 0, pack.batch(index));
             }
@@ -97,9 +105,17 @@ pub(super) fn scatter<R: Real>(
                 for ((shares, stamps), &index) in shares.iter_mut().zip(&stamps).zip(senders) {
                     *shares = pack.batch(index).read(simd, &values, plane) / stamps.total;
                 }
-                for ((&shares, stamps), &index) in shares.iter().zip(&stamps).zip(senders) {
-                    stamps.spread(shares, pack.batch(index).len, node.plane_mut(plane), stride);
+                let (plane, mut cell) = (node.plane_mut(plane), Cell::empty(simd, stamps[0].starts[0]));
+                for ((shares, stamps), &index) in shares.iter().zip(&stamps).zip(senders) {
+                    for pixel in 0..pack.batch(index).len.min(LANES) {
+                        if stamps.starts[pixel] != cell.start {
+                            cell.add_to(plane, stride);
+                            cell = Cell::empty(simd, stamps.starts[pixel]);
+                        }
+                        cell.stamp(stamps, pixel, shares[pixel]);
+                    }
                 }
+                cell.add_to(plane, stride);
             }
         });
     });
