@@ -298,4 +298,21 @@ mod tests {
             assert!((variance / units as f64 - f64::from(TOP_UP_VARIANCE)).abs() < 1e-4, "{units}");
         }
     }
+
+    #[test]
+    fn a_turn_spreads_nothing_that_its_pool_last_held() -> Result<()> {
+        for shape in [(1, 5), (5, 1), (3, 9)] {
+            let mut child = Planes::<f32>::zeroed(Rect::of_shape(shape), 1)?;
+            child.row_mut(0, 0)[0] = 1.0;
+            let mut pool = Pool::default();
+            let mut stale = pool.take(Rect::of_shape((64, 64)), 1)?;
+            stale.plane_mut(0).fill(f32::NAN);
+            pool.give(stale);
+            let mut parent = Planes::zeroed(Step::Turn.source_of(child.rect()), 1)?;
+            Step::Turn.spread(Isa::new(), &child, &mut parent, &mut pool)?;
+            let total: f32 = parent.flat(0).iter().sum();
+            assert!((total - 1.0).abs() < 1e-6, "{shape:?} spreads {total}");
+        }
+        Ok(())
+    }
 }

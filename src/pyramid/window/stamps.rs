@@ -43,12 +43,12 @@ impl<S: Simd, R: Real> Stamps<S, R> {
 
 /// The sum of the stamps of neighbours in one cell. It stays in registers, as on the plane each
 /// stamp would wait for the last one's stores.
-struct Cell<S: Simd, R: Real> {
+struct CellSum<S: Simd, R: Real> {
     start: i32,
     rows: [R::Vector<S>; LANES],
 }
 
-impl<S: Simd, R: Real> Cell<S, R> {
+impl<S: Simd, R: Real> CellSum<S, R> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn empty(simd: S, start: i32) -> Self {
         Self { start, rows: [R::Vector::splat(simd, R::zero()); LANES] }
@@ -105,12 +105,12 @@ pub(super) fn scatter<R: Real>(
                 for ((shares, stamps), &index) in shares.iter_mut().zip(&stamps).zip(senders) {
                     *shares = pack.batch(index).read(simd, &values, plane) / stamps.total;
                 }
-                let (plane, mut cell) = (node.plane_mut(plane), Cell::empty(simd, stamps[0].starts[0]));
+                let (plane, mut cell) = (node.plane_mut(plane), CellSum::empty(simd, stamps[0].starts[0]));
                 for ((shares, stamps), &index) in shares.iter().zip(&stamps).zip(senders) {
                     for pixel in 0..pack.batch(index).len.min(LANES) {
                         if stamps.starts[pixel] != cell.start {
                             cell.add_to(plane, stride);
-                            cell = Cell::empty(simd, stamps.starts[pixel]);
+                            cell = CellSum::empty(simd, stamps.starts[pixel]);
                         }
                         cell.stamp(stamps, pixel, shares[pixel]);
                     }
