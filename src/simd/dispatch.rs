@@ -87,6 +87,14 @@ pub(crate) const fn writes_loops_out<S: fearless_simd::Simd>() -> bool {
     !(cfg!(unoptimised) || cfg!(target_arch = "x86_64") && size_of::<S::f32s>() == 16)
 }
 
+/// [`writes_loops_out`] for the copy of a kernel that `isa` runs.
+pub(crate) fn writes_loops_out_on(isa: Isa) -> bool {
+    fn on<S: fearless_simd::Simd>(_: S) -> bool {
+        writes_loops_out::<S>()
+    }
+    vectorised!(isa, simd => on(simd))
+}
+
 /// Keeps the baseline's copy out of its caller, and has it compiled for size.
 #[cfg(target_arch = "x86_64")]
 #[cold]

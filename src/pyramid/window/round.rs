@@ -202,7 +202,8 @@ pub(crate) fn gather<R: Real>(
         return dot::gather(isa, lattice, pixels, node, out);
     }
     let mut apart = Runs::All;
-    if !lattice.has_points()
+    if simd::writes_loops_out_on(isa)
+        && !lattice.has_points()
         && let Some((times, copy)) = replicated(isa, lattice, node, pixels.in_long_runs(), buffer)
     {
         let gather = match times {
@@ -228,7 +229,7 @@ fn gather_runs<R: Real, const TIMES: usize>(
     out: &mut Stack<&mut [R]>,
 ) {
     let times = TIMES.max(1);
-    vectorised!(wide if R::BITS == 32, isa, simd => {
+    vectorised!(wide if R::BITS == 32, isa, simd => if_compiled::<_, TIMES>(simd, #[inline(always)] || {
         let count = node.count();
         let plane_len = node.stack(0).plane_len * times;
         let rows = rows_of(data, node.stride() * times);
@@ -253,5 +254,13 @@ fn gather_runs<R: Real, const TIMES: usize>(
                 }
             }
         });
-    });
+    }));
+}
+
+/// The kernels for runs are only faster, so a build that does not write loops out is spared them.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn if_compiled<S: Simd, const TIMES: usize>(_: S, kernel: impl FnOnce()) {
+    if const { TIMES == 0 || simd::writes_loops_out::<S>() } {
+        kernel();
+    }
 }
