@@ -11,6 +11,8 @@ pub(super) const CELL: usize = SEGMENT;
 #[derive(Clone)]
 pub(crate) struct Extents {
     pub domain: Rect,
+    /// Whether the map can hold only round kernels.
+    pub is_round: bool,
     /// In reading order; a single one if the map is uniform.
     pub(super) cells: Vec<Extent>,
 }

@@ -72,6 +72,10 @@ impl<'a> MapReader<'a> {
         with_field!(&self.kernels, field => matches!(field, Field::Computed(source) if source.may_change()))
     }
 
+    pub fn holds_sigmas(&self) -> bool {
+        matches!(self.kernels, Kernels::Sigmas32(_) | Kernels::Sigmas64(_))
+    }
+
     pub fn holds_splines(&self) -> bool {
         matches!(self.kernels, Kernels::Splines(_))
     }

@@ -26,7 +26,8 @@ impl<'a> Survey<'a> {
         isa: Isa,
         monitor: Monitor<'_>,
     ) -> Result<Self> {
-        let mut survey = Self { map, rules, isa, extents: Extents { domain, cells: Vec::new() } };
+        let extents = Extents { domain, is_round: map.holds_sigmas(), cells: Vec::new() };
+        let mut survey = Self { map, rules, isa, extents };
         let first_pixel = Rect { x1: domain.x0 + 1, y1: domain.y0 + 1, ..domain };
         let region = if survey.map.is_uniform() { first_pixel } else { domain };
         let bands = region.pieces(region.width().max(1), CELL).collect();

@@ -89,9 +89,17 @@ impl<'a> Plans<'a> {
     pub(super) fn tile_size(self, sharing: &Sharing, region: Rect) -> TileSize {
         let extent = self.extents().over(region);
         let (x, y) = reach(extent);
-        let side = 3 * (x.max(y) >> sharing.finest_read(extent)) / 2;
-        let height = side.clamp(SMALLEST_TILE.0, LARGEST_TILE.0);
-        TileSize::new(height, side.clamp(SMALLEST_TILE.1, LARGEST_TILE.1), region)
+        let (mut margin, mut least) = (x.max(y) >> sharing.finest_read(extent), SMALLEST_TILE);
+        if self.extents().is_round {
+            margin = margin.min(sharing.round_reach());
+            // At the edges of a depth map, a node is made for much that lies between its pixels.
+            if margin < least.0 && extent.across.1 > 16.0 * extent.across.0 {
+                least.1 /= 2;
+            }
+        }
+        let side = 3 * margin / 2;
+        let height = side.clamp(least.0, LARGEST_TILE.0);
+        TileSize::new(height, side.clamp(least.1, LARGEST_TILE.1), region)
     }
 
     pub(super) fn sharing(self) -> Sharing {

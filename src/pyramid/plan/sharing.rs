@@ -54,7 +54,8 @@ impl Sharing {
             let (reach, coarsest) = (reach(extent), coarsest_level(extent));
             let reached = cell.grown(reach);
             // Tiles make level 1 for less than it costs to share, unless its margins are wide.
-            if finest_level(extent) <= 1 && reach.0.max(reach.1) > SMALLEST_TILE.0 {
+            let is_long = !extents.is_round && reach.0.max(reach.1) > SMALLEST_TILE.0;
+            if finest_level(extent) <= 1 && is_long {
                 first = 1;
             }
             rects.resize(rects.len().max(coarsest + 1), Rect::default());
@@ -70,6 +71,11 @@ impl Sharing {
             first = rects.len();
         }
         Self { first, reached: rects }
+    }
+
+    /// No round kernel reaches further into the image. A wider one reads a shared level.
+    pub fn round_reach(&self) -> usize {
+        reach_along(f64::from(LEAST_ROUND) * 4_f64.powi(self.first as i32))
     }
 
     /// No tile with such kernels reads a finer level.
