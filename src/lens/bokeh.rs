@@ -59,7 +59,7 @@ impl<R: Real + Sample> Scene<'_, R> {
         let sums = alone.flat(colours).iter().zip(alone.flat(colours + 1));
         vectorised!(isa, _ => for (sigma, (&coverage, &variance)) in sigmas.flat_mut(0).iter_mut().zip(sums) {
             let rest = (variance / coverage).as_f64() as f32 - carried;
-            *sigma = if rest > 0.0 { (rest / area).sqrt() } else { 0.0 };
+            *sigma = (rest.max(0.0) / area).sqrt();
         });
         let mut spread = buffers.planes.take(cells, colours + 1)?;
         filter.scatter_into(
@@ -82,21 +82,22 @@ impl<R: Real + Sample> Scene<'_, R> {
         buffers: &mut Buffers<R>,
     ) -> Result<Option<Planes<R>>> {
         let (sigmas, colours) = (buffers.sigmas.load(self.sigmas, rect, &[0])?, self.colours.len());
-        let is_own = |sigma: f32| label_of(sigma) == label;
         let has_any = vectorised!(Isa::new(), _ => rect.rows().any(|y| {
-            sigmas.row(0, y).iter().fold(false, |found, &sigma| found | is_own(sigma))
+            sigmas.row(0, y).iter().fold(false, |found, &sigma| found | (label_of(sigma) == label))
         }));
         let mut alone = has_any.then(|| buffers.planes.take(rect, colours + 2)).transpose()?;
         if let Some(alone) = &mut alone {
             alone.with_planes(0..colours, |planes| self.photo.load(self.colours, planes))?;
-            let (area, sigmas) = (4_f32.powi(level as i32), sigmas.flat(0));
+            let sigmas = sigmas.flat(0);
             let Stack { data, plane_len, .. } = alone.stack_mut(0);
             let (colours, rest) = data.split_at_mut(colours * plane_len);
             let (coverages, variances) = rest.split_at_mut(plane_len);
             vectorised!(Isa::new(), _ => {
+                // Read through the closure's references, these would keep the loop from vectorising.
+                let (label, area) = (label, 4_f32.powi(level as i32));
                 for ((coverage, variance), &sigma) in coverages.iter_mut().zip(variances).zip(sigmas) {
-                    let [own, square] = if is_own(sigma) { [area, area * sigma * sigma] } else { [0.0; 2] };
-                    (*coverage, *variance) = (R::of(own.into()), R::of(square.into()));
+                    let own = if label_of(sigma) == label { area } else { 0.0 };
+                    (*coverage, *variance) = (R::of(own.into()), R::of((own * sigma * sigma).into()));
                 }
                 for plane in colours.chunks_mut(plane_len) {
                     plane.iter_mut().zip(&coverages[..sigmas.len()]).for_each(|(sample, &own)| *sample *= own);
