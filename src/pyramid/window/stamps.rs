@@ -91,7 +91,8 @@ pub(super) fn scatter<R: Real>(
     let stride = lattice.stride as u32;
     // In wider cells, summing each stamp twice costs more than the stores that it saves.
     let span = if lattice.shifts.0 < 2 { LANES as u32 } else { 0 };
-    vectorised!(wide if R::BITS == 32, isa, simd => {
+    // An unoptimised build is spared a second copy.
+    vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), isa, simd => {
         let mut factors = [Factors::none(simd); PACK];
         let mut stamps = Stamps::<_, R>::none(simd);
         let mut shares = [[R::zero(); LANES]; PACK];
