@@ -25,7 +25,7 @@ const NARROWEST_PREFILTERED: f64 = 0.75 * 0.75;
 /// A valid map over one domain.
 pub(super) enum CheckedMap<'a> {
     Surveyed {
-        survey: Survey<'a>,
+        survey: Box<Survey<'a>>,
         /// `None` for the pyramid.
         mesh: Option<Settings>,
         exact_variance: bool,
@@ -147,7 +147,7 @@ impl Filter {
             },
         };
         Ok(CheckedMap::Surveyed {
-            survey,
+            survey: Box::new(survey),
             mesh: is_mesh.then_some(Settings { sets, clamp, prefilter }),
             exact_variance,
         })
