@@ -66,7 +66,7 @@ impl Sharing {
         while first < COARSEST_FIRST && rects.get(first).is_some_and(|rect| rect.area() > BUDGET) {
             first += 1;
         }
-        // A lone tile makes all of its levels itself, and so only as far out as its windows read.
+        // So small a domain shares nothing, and makes its levels only as far out as windows read.
         if domain.height() <= SMALLEST_TILE.0 && domain.width() <= SMALLEST_TILE.1 {
             first = rects.len();
         }

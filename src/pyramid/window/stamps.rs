@@ -102,7 +102,7 @@ pub(super) fn scatter<R: Real>(
                 senders[count] = index;
                 count += usize::from(!pack.batch(index).is_zero(simd, &values, node.count()));
             }
-            let senders @ [_, ..] = &senders[..count] else { return };
+            let senders = &senders[..count];
             for (factors, &index) in factors.iter_mut().zip(senders).filter(|_| !is_dot) {
                 *factors = Factors::new(simd, lattice, is_finest, 0, pack.batch(index));
             }
