@@ -94,7 +94,7 @@ fn run(arguments: Arguments) -> common::Result {
         .linear_light(arguments.linear_light);
     let start = Instant::now();
     let blurred =
-        picture.suit(filter).job(&picture.samples, &map).progress(progress_bar()).apply()?;
+        picture.suit(filter).apply_task(&picture.samples, &map).progress(progress_bar()).run()?;
     println!("{:?} filtered {cols} × {rows} pixels in {:.1?}", arguments.method, start.elapsed());
     picture.with(blurred).save(&arguments.output)
 }

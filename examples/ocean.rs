@@ -61,7 +61,7 @@ fn run(arguments: Arguments) -> common::Result {
         kernel.in_pixels(circle / cols as f64, PI * EARTH_RADIUS_KM / rows as f64)
     };
     let filter = Filter::default().border_x(Border::Wrap).border_y(Border::Renormalize);
-    let smooth = filter.job(&field, map).weights(&is_sea).apply()?;
+    let smooth = filter.apply_task(&field, map).weights(&is_sea).run()?;
 
     // The filter also fills the land near each coast. Hide that again.
     let shown = |field| {

@@ -250,3 +250,15 @@ pub(crate) fn is_length(value: f64) -> bool {
 pub(crate) const fn signed_square(sigma: f64) -> f64 {
     if sigma < 0.0 { -(sigma * sigma) - f64::MIN_POSITIVE } else { sigma * sigma }
 }
+
+/// Fails unless the σ of a pixel is from 0 to a `limit`.
+pub(crate) fn check_sigma(pixel: (usize, usize), sigma: f64, limit: f64) -> Result<()> {
+    if !(sigma > 0.0 && sigma.is_finite()) {
+        Covariance::isotropic(sigma).validate(Some(pixel))?;
+    }
+    if sigma <= limit {
+        Ok(())
+    } else {
+        Err(Error::KernelTooLarge { pixel: Some(pixel), sigma, limit })
+    }
+}

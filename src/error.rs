@@ -287,7 +287,7 @@ pub enum Error {
         bytes: usize,
     },
 
-    /// The [progress callback](crate::Job::progress) asked to stop.
+    /// The [progress callback](crate::Task::progress) asked to stop.
     #[error("the progress callback cancelled the run; the output is incomplete")]
     Cancelled,
 }
@@ -345,18 +345,6 @@ impl Error {
             return Ok(());
         }
         Err(Self::InvalidParameter { name, value, expected })
-    }
-
-    /// Fails unless the σ of a pixel is from 0 to a `limit`.
-    pub(crate) fn check_sigma(pixel: (usize, usize), sigma: f64, limit: f64) -> Result<()> {
-        if !(sigma > 0.0 && sigma.is_finite()) {
-            crate::Covariance::isotropic(sigma).validate(Some(pixel))?;
-        }
-        if sigma <= limit {
-            Ok(())
-        } else {
-            Err(Self::KernelTooLarge { pixel: Some(pixel), sigma, limit })
-        }
     }
 
     /// Fails unless the setting is a usable length.

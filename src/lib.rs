@@ -1,53 +1,53 @@
-#![doc = include_str!("../README.md")]
+#![cfg_attr(any(doc, doctest), doc = include_str!(concat!(env!("OUT_DIR"), "/front.md")))]
+#![cfg_attr(not(any(doc, doctest)), doc = "A different Gaussian at every pixel.")]
 #![forbid(unsafe_code)]
 
 // The oracles name this crate as its users do.
 #[cfg(test)]
 extern crate self as boxspline;
 
-mod axis;
-mod batch;
+// By layer, from the lowest. No import runs upward: see `.ci/layers.py`.
 mod border;
-mod convert;
 mod covariance;
-mod direct;
+#[cfg(feature = "volume")]
+mod ellipsoid;
 mod error;
-pub mod fields;
-mod filter;
-mod grid;
-#[cfg(feature = "image")]
-mod interop;
-mod lens;
-mod lines;
-mod map;
-mod mesh;
-mod parallel;
-mod points;
-mod progress;
-mod pyramid;
-mod sample;
-mod simd;
+mod pixel;
+
+mod base;
+
 pub mod spline;
-mod task;
-mod tile;
+
+mod pipeline;
+
+mod engines;
+
+mod calls;
+
+pub mod fields;
+
 #[cfg(feature = "volume")]
 pub mod volume;
 
+#[cfg(any(doc, doctest))]
+pub mod guide;
+
 pub use border::Border;
-pub use convert::Alpha;
+pub use calls::axis::{AxisMap, blur_axis};
+pub use calls::block::{AnyBlock, Block};
+#[expect(deprecated, reason = "released programs name them")]
+pub use calls::deprecated::{AxisJob, Job};
+pub use calls::filter::Filter;
+pub use calls::image::{Map, Prepared, blur};
+#[cfg(feature = "image")]
+pub use calls::interop::{Image, blur_image, warp_image};
+pub use calls::method::Method;
+pub use calls::points::{Coordinate, PointMap, Positions, Values, sample, splat, warp};
+pub use calls::task::Task;
 pub use covariance::Covariance;
 pub use error::{Error, Result};
-pub use filter::{Block, Filter, Job, Map, Method, Prepared, blur};
-#[cfg(feature = "image")]
-pub use interop::{Image, blur_image, warp_image};
-pub use lines::{AxisJob, AxisMap, blur_axis};
-pub use map::{Ellipses, Kernel, Numbers, max_sigma};
 /// The version of `ndarray` that this crate's arrays come from.
 pub use ndarray;
-pub use points::{Coordinate, PointMap, Positions, Values, sample, splat, warp};
-pub use sample::{Sample, Weight};
-pub use task::Task;
-
-#[cfg(doctest)]
-#[doc = include_str!("../docs/guide.md")]
-struct Guide;
+pub use pipeline::convert::Alpha;
+pub use pipeline::map::{Ellipses, Kernel, Numbers, max_sigma};
+pub use pixel::{Sample, Weight};

@@ -110,16 +110,19 @@ def result_dtype(given: DType, dtype: DTypeLike | None, out: Array | None) -> DT
 
 
 def write(
-    out: Array, inputs: Sequence[Array], fill: Callable[[Array], None], runner: _core.Runner
+    out: Array,
+    own: DType,
+    inputs: Sequence[Array],
+    fill: Callable[[Array], None],
+    runner: _core.Runner,
 ) -> None:
     """Has `fill` write to `out`, or to a copy where the crate cannot or must not write to that.
 
-    The crate writes the type of the first of the `inputs`, or a float.
+    The crate writes its `own` type, or a float.
     """
     native = out.dtype.newbyteorder("=")
-    dtype = native if native == inputs[0].dtype else float_dtype(native)
-    overlaps = _overlaps_itself(out) or any(_may_overlap(out, array) for array in inputs)
-    if out.dtype == dtype and out.flags.aligned and not overlaps:
+    dtype = native if native == own else float_dtype(native)
+    if out.dtype == dtype and out.flags.aligned and not overlaps(out, inputs):
         # Another thread may be writing to another part of the same array.
         with contextlib.suppress(_core.InUse):
             return fill(out)
@@ -133,9 +136,13 @@ def write(
     out[...] = result
 
 
-def _may_overlap(out: Array, array: Array) -> bool:
+def overlaps(out: Array, inputs: Sequence[Array]) -> bool:
+    """Whether writing to `out` may change another part of it, or one of the `inputs`."""
     file = mapped_file(out)
-    return np.may_share_memory(out, array) or (file is not None and file == mapped_file(array))
+    return _overlaps_itself(out) or any(
+        np.may_share_memory(out, array) or (file is not None and file == mapped_file(array))
+        for array in inputs
+    )
 
 
 def _overlaps_itself(array: Array) -> bool:

@@ -1,31 +1,45 @@
 """The calls along one axis."""
 
+# With annotations as text, `help` shows the names of the types and not their unions.
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike, DTypeLike
 
+from ._arguments import Arguments
 from ._arrays import Array
+from ._driver import run
 from ._grids import Lines
-from ._options import AxisOptions
+from ._options import AxisOptions, Eager, Labelled, Quantity
 from ._settings import Mode, Nan, Progress, Settings, Work
-from ._stages import Arguments, Labelled, filtered
 
 
 @overload
 def blur_axis(
-    array: Array, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
-) -> Array: ...
-@overload
-def blur_axis(
-    array: Labelled, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+    array: Labelled,
+    sigma: ArrayLike,
+    axis: Hashable = -1,
+    **options: Unpack[AxisOptions[ArrayLike]],
 ) -> Labelled: ...
 @overload
 def blur_axis(
-    array: ArrayLike, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+    array: Quantity, sigma: Eager, axis: Hashable = -1, **options: Unpack[AxisOptions[Eager]]
+) -> Quantity: ...
+@overload
+def blur_axis(
+    array: Array, sigma: Eager, axis: Hashable = -1, **options: Unpack[AxisOptions[Eager]]
+) -> Array: ...
+@overload
+def blur_axis(
+    array: ArrayLike,
+    sigma: ArrayLike,
+    axis: Hashable = -1,
+    **options: Unpack[AxisOptions[ArrayLike]],
 ) -> Any: ...
 def blur_axis(
-    array: ArrayLike | Labelled,
+    array: Any,
     sigma: ArrayLike,
     axis: Hashable = -1,
     *,
@@ -67,23 +81,33 @@ def blur_axis(
         out=out,
         work=Work(threads, progress),
     )
-    return filtered(Lines(settings=settings, scatters=False), given)
+    return run(Lines(settings=settings, scatters=False), given)
 
 
 @overload
 def scatter_axis(
-    array: Array, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
-) -> Array: ...
-@overload
-def scatter_axis(
-    array: Labelled, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+    array: Labelled,
+    sigma: ArrayLike,
+    axis: Hashable = -1,
+    **options: Unpack[AxisOptions[ArrayLike]],
 ) -> Labelled: ...
 @overload
 def scatter_axis(
-    array: ArrayLike, sigma: ArrayLike, axis: Hashable = -1, **options: Unpack[AxisOptions]
+    array: Quantity, sigma: Eager, axis: Hashable = -1, **options: Unpack[AxisOptions[Eager]]
+) -> Quantity: ...
+@overload
+def scatter_axis(
+    array: Array, sigma: Eager, axis: Hashable = -1, **options: Unpack[AxisOptions[Eager]]
+) -> Array: ...
+@overload
+def scatter_axis(
+    array: ArrayLike,
+    sigma: ArrayLike,
+    axis: Hashable = -1,
+    **options: Unpack[AxisOptions[ArrayLike]],
 ) -> Any: ...
 def scatter_axis(
-    array: ArrayLike | Labelled,
+    array: Any,
     sigma: ArrayLike,
     axis: Hashable = -1,
     *,
@@ -117,4 +141,4 @@ def scatter_axis(
         out=out,
         work=Work(threads, progress),
     )
-    return filtered(Lines(settings=settings, scatters=True), given)
+    return run(Lines(settings=settings, scatters=True), given)

@@ -11,7 +11,7 @@ from . import _units
 from ._arrays import Array, Plain, computed, float_dtype, readable, readable_floats
 from ._ellipses import Ellipses
 from ._ellipsoids import Ellipsoids
-from ._forms import Kernels, each_part, refilled
+from ._forms import Kernels, Sigmas, each_part, refilled
 from ._kinds import Taken, give_back, take, together
 from ._labels import Labels
 from ._sigma import is_one_for_each_axis, taken_sigma
@@ -78,6 +78,9 @@ class Cloud:
             return (part if part.size == 1 else np.broadcast_to(part, self.shape)).reshape(-1)
 
         return each_part(flat, self.kernels)
+
+
+NO_POINTS = Cloud((), Sigmas(()))
 
 
 def take_coordinates(coordinates: object, allowed: Sequence[int]) -> list[Taken]:

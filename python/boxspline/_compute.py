@@ -1,14 +1,17 @@
 """The middle stage of every call: plain arrays in memory, made ready for the crate."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import partial
+from typing import ClassVar, Self
 
 import numpy as np
 
-from ._arrays import Array, Plain, readable, readable_floats, write
+from ._arguments import Arguments
+from ._arrays import Array, DType, Plain, overlaps, readable, readable_floats, write
 from ._forms import Kernels, each_part, refilled
+from ._kinds import Taken, take_number
 from ._settings import Settings, Work
 
 Span = tuple[int, int]
@@ -33,6 +36,26 @@ class Operands:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Call:
+    """An operation with its operands, and what its result is to be."""
+
+    operation: "Operation"
+    operands: Operands
+    like: Taken
+    """The kind of the result."""
+    shape: tuple[int, ...]
+    order: Sequence[int]
+    """The axes of the result, in the order in which the operation has them."""
+    dtype: DType
+    """What the type of the result follows from."""
+
+    def empty(self, dtype: DType) -> Array:
+        if self.operation.keeps_grid:
+            return np.empty_like(self.like.array, dtype, subok=False)
+        return np.empty(self.shape, dtype)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Operation(ABC):
     """What a call does to the last few axes of its operands. It can be pickled."""
 
@@ -40,30 +63,62 @@ class Operation(ABC):
     imaginary_cval: float = 0.0
     origin: tuple[int, ...] | None = None
     """Where the result starts in the caller's, if it is a chunk of that. It is ordered."""
+    keeps_grid: ClassVar[bool] = False
+    takes_datasets: ClassVar[bool] = True
 
     @property
     def space(self) -> int:
         """How many axes are filtered."""
         return len(self.settings.modes)
 
+    @abstractmethod
+    def take(self, given: Arguments) -> Call: ...
+
+    @abstractmethod
+    def compute(self, operands: Operands, out: Array, work: Work) -> Array:
+        """Fills `out`, which is ordered, and returns it with the result's mask if that has one."""
+
+    @abstractmethod
+    def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
+        """The ordered result, where at least one of its arrays is lazy."""
+
+    def arrays(self, operands: Operands) -> list[Plain]:
+        """All that it reads."""
+        return list(operands)
+
+    def with_cval(self, given: Arguments, image: Taken) -> Self:
+        cval = take_number(given.cval, "cval", image.unit)
+        real, imaginary = (cval.real, cval.imag) if image.array.dtype.kind == "c" else (cval, 0.0)
+        return replace(self, settings=replace(self.settings, cval=real), imaginary_cval=imaginary)
+
     def write(self, operands: Operands, out: Array, work: Work) -> None:
-        image, weights = np.ma.filled(operands.image, 0), self._weights(operands)
+        image, weights = np.ma.filled(operands.image, 0), self.ready_weights(operands)
         kernels = self.ready_kernels(operands)
-        if image.dtype.kind != "c":
-            parts = [(self, image, out)]
-        elif self.settings.alpha is None and not self.settings.linear_light:
-            imaginary = replace(self, settings=replace(self.settings, cval=self.imaginary_cval))
-            parts = [(self, image.real, out.real), (imaginary, image.imag, out.imag)]
-        else:
+        is_complex = image.dtype.kind == "c"
+        if is_complex and (self.settings.alpha is not None or self.settings.linear_light):
             raise TypeError("a complex image has no colours; leave alpha and linear_light out")
+        read = self.arrays(Operands(image, kernels, weights))
+        # The second part reads what the first may have written over.
+        result = np.empty_like(out) if is_complex and overlaps(out, read) else out
+        parts = [(self, image, result)]
+        if is_complex:
+            imaginary = replace(self, settings=replace(self.settings, cval=self.imaginary_cval))
+            parts = [(self, image.real, result.real), (imaginary, image.imag, result.imag)]
         for index, (operation, part, target) in enumerate(parts):
             operation._write_real(
                 Operands(readable(part), kernels, weights), target, work.part(index, len(parts))
             )
+        if result is not out:
+            out[...] = result
 
     @abstractmethod
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
         """The crate can read all of these arrays, and write `out`."""
+
+    def written_dtype(self, operands: Operands) -> DType:
+        """The type that the crate writes, besides the floats."""
+        dtype: DType = operands.image.dtype
+        return dtype
 
     def ready_kernels(self, operands: Operands) -> Kernels:
         return each_part(
@@ -104,7 +159,8 @@ class Operation(ABC):
         return any(array.shape[-self.space - 1] != 1 for array in list(operands)[1:])
 
     def _write_real(self, operands: Operands, out: Array, work: Work) -> None:
-        write(out, list(operands), lambda target: self.fill(operands, target, work), work.runner())
+        fill = partial(self.fill, operands, work=work)
+        write(out, self.written_dtype(operands), self.arrays(operands), fill, work.runner())
         work.report(1.0)
 
     def _mask(self, image: Array) -> Array:
@@ -113,7 +169,7 @@ class Operation(ABC):
         has_channels = self.settings.alpha is not None and image.ndim > self.space
         return np.asarray(mask.any(axis=-self.space - 1, keepdims=True)) if has_channels else mask
 
-    def _weights(self, operands: Operands) -> Array | None:
+    def ready_weights(self, operands: Operands) -> Array | None:
         """Zero where they or the image are masked."""
         image, weights = operands.image, operands.weights
         if weights is not None:

@@ -1,5 +1,7 @@
 """Elliptical kernels."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -63,7 +65,7 @@ class Ellipses(Shaped):
         arrays, labels = together(parts)
         return self._of(Shapes(Entries(*elementwise(_in_pixels, arrays, 3)), labels))
 
-    def kernel_to(self, target: "Ellipses") -> Self:
+    def kernel_to(self, target: Ellipses) -> Self:
         """The kernels that take these beams to a `target` that is nowhere narrower.
 
         Between close beams they are under a pixel wide: blur with `exact_variance=True`.

@@ -1,5 +1,7 @@
 """Ellipsoidal kernels."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, Self
 

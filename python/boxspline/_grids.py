@@ -5,16 +5,21 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from . import _core
-from ._arrays import Array
-from ._compute import Operands, Operation, Span, entry_at
+from ._arguments import Arguments
+from ._arrays import Array, DType, Plain, is_lazy, masked_like
+from ._compute import Call, Operands, Operation, Span, entry_at
 from ._forms import Kernels, Sigmas, each_part, shape_of
+from ._kinds import take_number
+from ._layout import Layout
 from ._places import replacing, spelled
+from ._prepared import Prepared
 from ._settings import Work
+from ._sigma import kernels_for
 
 # The crate plans a map again for each so many channels.
 _CHANNELS_IN_A_PASS = 8
@@ -39,7 +44,44 @@ class OnGrid(Operation):
     scatters: bool = False
     window: Window | None = None
     """If there is one, the image holds just what that needs: its `block`."""
+    max_sigma: object = None
     has_windows: ClassVar[bool] = False
+    keeps_grid: ClassVar[bool] = True
+
+    def take(self, given: Arguments) -> Call:
+        layout = given.layout(self.space)
+        image = layout.taken.array
+        operation, kernels = self.with_cval(given, layout.taken).with_sigma(given.sigma, layout)
+        operands = Operands(layout.ordered(image), kernels, given.weights_for(layout))
+        if isinstance(given.sigma, Prepared) and any(map(is_lazy, operands)):
+            raise TypeError("a prepared map serves whole images in memory; pass the sigma itself")
+        return Call(
+            operation=operation,
+            operands=operands,
+            like=layout.taken,
+            shape=image.shape,
+            order=layout.order,
+            dtype=image.dtype,
+        )
+
+    def with_sigma(self, sigma: object, layout: Layout) -> tuple[Self, Kernels]:
+        if isinstance(sigma, Prepared):
+            raise TypeError(
+                "a prepared map serves blur and scatter on two axes; pass the sigma itself"
+            )
+        return self, kernels_for(sigma, layout)
+
+    def compute(self, operands: Operands, out: Array, work: Work) -> Array:
+        self.write(operands, out, work)
+        return masked_like(out, self.inside(operands.image))
+
+    def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
+        from ._lazy import filter_lazily
+
+        bound = None if self.max_sigma is None else take_number(self.max_sigma, "max_sigma")
+        if bound is not None and not 0 <= bound < np.inf:
+            raise ValueError(f"max_sigma is {self.max_sigma}; make it finite and at least 0")
+        return filter_lazily(replace(self, max_sigma=None), operands, dtype, threads, bound)
 
     def block(self, window: Window) -> _core.Block:
         return self.settings.native().block(window, scatters=self.scatters)
@@ -78,6 +120,12 @@ class Planes(OnGrid):
     prefilters: Array | None = None
     """The sigma of each plane's pre-filter, where a window must not choose its own."""
     has_windows: ClassVar[bool] = True
+
+    def with_sigma(self, sigma: object, layout: Layout) -> tuple[Self, Kernels]:
+        if not isinstance(sigma, Prepared):
+            return super().with_sigma(sigma, layout)
+        kernels, plan = sigma._for(layout)
+        return replace(self, plan=plan), kernels
 
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
         """The crate runs through the last axis of the batch, and this through any others."""
@@ -183,6 +231,9 @@ class Volumes(OneByOne):
 class Lines(OnGrid):
     order: tuple[int, ...] = ()
     """The caller's axis for each that is ordered."""
+
+    def with_sigma(self, sigma: object, layout: Layout) -> tuple[Self, Kernels]:
+        return replace(self, order=tuple(layout.order)), super().with_sigma(sigma, layout)[1]
 
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
         def place(shape: tuple[int, ...], row: int, col: int) -> str:

@@ -1,29 +1,41 @@
 """The calls on images and volumes."""
 
+# With annotations as text, `help` shows the names of the types and not their unions.
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike, DTypeLike
 
+from ._arguments import Arguments
 from ._arrays import Array
+from ._driver import run
 from ._grids import Lens, OnGrid, Planes, Volumes
 from ._kinds import take, take_number
 from ._layout import count_axes
-from ._options import BlurOptions, RefocusOptions
+from ._options import BlurOptions, Eager, Labelled, Quantity, RefocusOptions
 from ._prepared import Prepared
 from ._settings import Alpha, Method, Mode, Nan, Progress, Settings, Work, modes_for
 from ._sigma import Sigma
-from ._stages import Arguments, Labelled, filtered
 
 
 @overload
-def blur(image: Array, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Array: ...
-@overload
-def blur(image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Labelled: ...
-@overload
-def blur(image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Any: ...
 def blur(
-    image: ArrayLike | Labelled,
+    image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
+) -> Labelled: ...
+@overload
+def blur(
+    image: Quantity, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]
+) -> Quantity: ...
+@overload
+def blur(image: Array, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]) -> Array: ...
+@overload
+def blur(
+    image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
+) -> Any: ...
+def blur(
+    image: Any,
     sigma: Sigma | Prepared,
     *,
     axes: Sequence[Hashable] | None = None,
@@ -123,19 +135,27 @@ def blur(
         out=out,
         work=Work(threads, progress),
     )
-    return filtered(_operation(settings, scatters=False), given, max_sigma)
+    return run(_operation(settings, max_sigma, scatters=False), given)
 
 
-@overload
-def scatter(image: Array, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Array: ...
 @overload
 def scatter(
-    image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]
+    image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
 ) -> Labelled: ...
 @overload
-def scatter(image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions]) -> Any: ...
 def scatter(
-    image: ArrayLike | Labelled,
+    image: Quantity, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]
+) -> Quantity: ...
+@overload
+def scatter(
+    image: Array, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]
+) -> Array: ...
+@overload
+def scatter(
+    image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
+) -> Any: ...
+def scatter(
+    image: Any,
     sigma: Sigma | Prepared,
     *,
     axes: Sequence[Hashable] | None = None,
@@ -187,21 +207,27 @@ def scatter(
         out=out,
         work=Work(threads, progress),
     )
-    return filtered(_operation(settings, scatters=True), given, max_sigma)
+    return run(_operation(settings, max_sigma, scatters=True), given)
 
 
-@overload
-def refocus(image: Array, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions]) -> Array: ...
 @overload
 def refocus(
-    image: Labelled, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions]
+    image: Labelled, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions[ArrayLike]]
 ) -> Labelled: ...
 @overload
 def refocus(
-    image: ArrayLike, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions]
+    image: Quantity, signed_sigma: Eager, **options: Unpack[RefocusOptions[Eager]]
+) -> Quantity: ...
+@overload
+def refocus(
+    image: Array, signed_sigma: Eager, **options: Unpack[RefocusOptions[Eager]]
+) -> Array: ...
+@overload
+def refocus(
+    image: ArrayLike, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions[ArrayLike]]
 ) -> Any: ...
 def refocus(
-    image: ArrayLike | Labelled,
+    image: Any,
     signed_sigma: ArrayLike,
     *,
     axes: Sequence[Hashable] | None = None,
@@ -251,11 +277,13 @@ def refocus(
         out=out,
         work=Work(threads, progress),
     )
-    return filtered(Lens(settings=settings), given)
+    return run(Lens(settings=settings), given)
 
 
-def _operation(settings: Settings, *, scatters: bool) -> OnGrid:
-    return (Planes if len(settings.modes) == 2 else Volumes)(settings=settings, scatters=scatters)
+def _operation(settings: Settings, max_sigma: object, *, scatters: bool) -> OnGrid:
+    return (Planes if len(settings.modes) == 2 else Volumes)(
+        settings=settings, scatters=scatters, max_sigma=max_sigma
+    )
 
 
 def _in_pixels(prefilter_sigma: float | None) -> float | None:

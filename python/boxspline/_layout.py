@@ -52,6 +52,15 @@ class Layout:
         is_as_given = self.order == sorted(self.order)
         return ordered if is_as_given else ordered.transpose(np.argsort(self.order).tolist())
 
+    def replaced(self, sides: Sequence[int]) -> tuple[tuple[int, ...], list[int]]:
+        """The shape with these sides in place of the axes that are filtered, and its `order`."""
+        places = (
+            sorted(self.axes) if len(sides) == len(self.axes) else [min(self.axes)] * len(sides)
+        )
+        ordered = [*(self.taken.array.shape[axis] for axis in self.others), *sides]
+        ranks = np.argsort([*self.others, *places], kind="stable")
+        return tuple(ordered[axis] for axis in ranks), np.argsort(ranks).tolist()
+
     def aligned(self, parts: Sequence[Taken]) -> list[Plain]:
         """The parts of an argument, ordered, and of length 1 wherever they are constant.
 

@@ -146,8 +146,7 @@ class _Task:
         if isinstance(operation, Planes) and len(arrays) > count:
             operation = replace(operation, prefilters=arrays[-1])
         out = np.empty(np.subtract(ends, starts), self.dtype)
-        operation.write(operands, out, Work(self.threads))
-        return masked_like(out, operation.inside(operands.image))
+        return operation.compute(operands, out, Work(self.threads))
 
     def _held(self, operation: OnGrid, operands: Operands) -> Operands:
         """From chunks with their margins to just what the crate needs of them."""

@@ -1,38 +1,52 @@
 """The calls with kernels at any position."""
 
+# With annotations as text, `help` shows the names of the types and not their unions.
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeAlias, Unpack, overload
 
 from numpy.typing import ArrayLike, DTypeLike
 
+from ._arguments import Arguments
 from ._arrays import Array
 from ._cloud import Cloud, take_coordinates
-from ._kinds import Taken, take_number
+from ._driver import run
+from ._kinds import take_number
 from ._layout import count_axes
-from ._options import SampleOptions, WarpOptions
-from ._resample import Resampling, resampled
+from ._options import Eager, Labelled, Quantity, SampleOptions, SplatOptions, WarpOptions
+from ._resample import Resampling
 from ._settings import Alpha, Method, Mode, Nan, Progress, Settings, Work, modes_for, sides_of
 from ._sigma import Sigma
 from ._splat import Splat
-from ._stages import Arguments, Labelled, each_variable, is_dataset
 
 Coordinates: TypeAlias = ArrayLike | Sequence[ArrayLike]
 
 
 @overload
 def sample(
-    image: Array, coordinates: Coordinates, sigma: Sigma = 0, **options: Unpack[SampleOptions]
-) -> Array: ...
-@overload
-def sample(
-    image: Labelled, coordinates: Coordinates, sigma: Sigma = 0, **options: Unpack[SampleOptions]
+    image: Labelled,
+    coordinates: Coordinates,
+    sigma: Sigma = 0,
+    **options: Unpack[SampleOptions[ArrayLike]],
 ) -> Labelled: ...
 @overload
 def sample(
-    image: ArrayLike, coordinates: Coordinates, sigma: Sigma = 0, **options: Unpack[SampleOptions]
+    image: Quantity, coordinates: Eager, sigma: Eager = 0, **options: Unpack[SampleOptions[Eager]]
+) -> Quantity: ...
+@overload
+def sample(
+    image: Array, coordinates: Eager, sigma: Eager = 0, **options: Unpack[SampleOptions[Eager]]
+) -> Array: ...
+@overload
+def sample(
+    image: ArrayLike,
+    coordinates: Coordinates,
+    sigma: Sigma = 0,
+    **options: Unpack[SampleOptions[ArrayLike]],
 ) -> Any: ...
 def sample(
-    image: ArrayLike | Labelled,
+    image: Any,
     coordinates: Coordinates,
     sigma: Sigma = 0,
     *,
@@ -91,15 +105,42 @@ def sample(
         out=out,
         work=Work(threads, progress),
     )
-    return _resample(settings, given, points, extent, warps=False)
+    return run(Resampling(settings=settings, warps=False, given_points=(points, extent)), given)
 
 
+@overload
+def splat(
+    shape: Sequence[int],
+    coordinates: Eager,
+    sigma: Eager = 0,
+    *,
+    values: Quantity,
+    **options: Unpack[SplatOptions],
+) -> Quantity: ...
+@overload
+def splat(
+    shape: Sequence[int],
+    coordinates: Eager,
+    sigma: Eager = 0,
+    *,
+    values: Eager = 1,
+    **options: Unpack[SplatOptions],
+) -> Array: ...
+@overload
 def splat(
     shape: Sequence[int],
     coordinates: Coordinates,
     sigma: Sigma = 0,
     *,
     values: ArrayLike = 1,
+    **options: Unpack[SplatOptions],
+) -> Any: ...
+def splat(
+    shape: Sequence[int],
+    coordinates: Coordinates,
+    sigma: Sigma = 0,
+    *,
+    values: Any = 1,
     extent: ArrayLike | None = None,
     mode: Mode | Sequence[Mode] = "constant",
     method: Method = "pyramid",
@@ -111,7 +152,7 @@ def splat(
     out: Array | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> Array:
+) -> Any:
     """Spreads points over a grid, each under its own Gaussian: the exact transpose of `sample`.
 
     It gives the mass in each cell, as floats in the unit of the `values`. Those are a number, one
@@ -136,18 +177,25 @@ def splat(
     given = Arguments(
         image=values, axes=None, weights=weights, dtype=dtype, out=out, work=Work(threads, progress)
     )
-    result: Array = Splat(settings, sides).result(cloud, given)
-    return result
+    return run(Splat(settings=settings, sides=sides, cloud=cloud), given)
 
 
 @overload
-def warp(image: Array, coordinates: Coordinates, **options: Unpack[WarpOptions]) -> Array: ...
-@overload
-def warp(image: Labelled, coordinates: Coordinates, **options: Unpack[WarpOptions]) -> Labelled: ...
-@overload
-def warp(image: ArrayLike, coordinates: Coordinates, **options: Unpack[WarpOptions]) -> Any: ...
 def warp(
-    image: ArrayLike | Labelled,
+    image: Labelled, coordinates: Coordinates, **options: Unpack[WarpOptions[ArrayLike]]
+) -> Labelled: ...
+@overload
+def warp(
+    image: Quantity, coordinates: Eager, **options: Unpack[WarpOptions[Eager]]
+) -> Quantity: ...
+@overload
+def warp(image: Array, coordinates: Eager, **options: Unpack[WarpOptions[Eager]]) -> Array: ...
+@overload
+def warp(
+    image: ArrayLike, coordinates: Coordinates, **options: Unpack[WarpOptions[ArrayLike]]
+) -> Any: ...
+def warp(
+    image: Any,
     coordinates: Coordinates,
     *,
     softness: float = 0.5,
@@ -194,23 +242,5 @@ def warp(
         out=out,
         work=Work(threads, progress),
     )
-    return _resample(settings, given, take_coordinates(coordinates, (2,)), None, warps=True)
-
-
-def _resample(
-    settings: Settings, given: Arguments, points: list[Taken], extent: object, *, warps: bool
-) -> Any:
-    if is_dataset(given.image):
-        return each_variable(
-            given,
-            len(points),
-            lambda one: _resample(settings, one, points, extent, warps=warps),
-            keeps_grid=False,
-        )
-    layout = given.layout(len(points))
-    cloud = Cloud.of(points, given.sigma, extent, layout.sides)
-    if warps and len(cloud.shape) != 2:
-        raise ValueError(
-            f"the coordinates have shape {cloud.shape}; give (rows, cols), or use sample"
-        )
-    return resampled(Resampling(settings=settings, warps=warps, cloud=cloud), given, layout)
+    points = take_coordinates(coordinates, (2,))
+    return run(Resampling(settings=settings, warps=True, given_points=(points, None)), given)

@@ -1,5 +1,7 @@
 """A map that is checked and planned once."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -64,7 +66,7 @@ class Prepared:
 
 def prepare(
     shape: Sequence[int],
-    sigma: "Sigma | Prepared",
+    sigma: Sigma | Prepared,
     *,
     method: Method = "pyramid",
     exact_variance: bool = False,

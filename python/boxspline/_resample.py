@@ -4,20 +4,19 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, DType, Plain, is_lazy, masked_like
-from ._cloud import Cloud
-from ._compute import Operands, Operation, entry_at
+from ._arguments import Arguments
+from ._arrays import Array, DType, Plain, masked_like
+from ._cloud import NO_POINTS, Cloud
+from ._compute import Call, Operands, Operation, entry_at
 from ._forms import Kernels, Sigmas, each_part
-from ._kinds import give_back
+from ._kinds import Taken
 from ._labels import Labels
 from ._layout import Layout
 from ._places import Offsets, placing_points
 from ._settings import Settings, Work
-from ._stages import Arguments
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,23 +24,55 @@ class Resampling(Operation):
     """Its result is the batch of the image, and then the shape of the points."""
 
     warps: bool
-    cloud: Cloud
+    given_points: tuple[list[Taken], object] | None = None
+    """The coordinates and the extent, until they are taken as a `cloud`."""
+    cloud: Cloud = NO_POINTS
 
-    def resample(self, image: Array, weights: Array | None, out: Array, work: Work) -> Array:
-        """Returns `out`, which is masked where the nearest pixels are if the image is masked."""
-        # The kernels are those of the points, and not of the pixels.
-        self.write(Operands(image, Sigmas(np.zeros((1,) * image.ndim)), weights), out, work)
+    def take(self, given: Arguments) -> Call:
+        """The axes of the points take the place of those that are read."""
+        assert self.given_points is not None
+        layout, (points, extent) = given.layout(self.space), self.given_points
+        cloud, image = Cloud.of(points, given.sigma, extent, layout.sides), layout.taken.array
+        if self.warps and len(cloud.shape) != 2:
+            raise ValueError(
+                f"the coordinates have shape {cloud.shape}; give (rows, cols), or use sample"
+            )
+        shape, order = layout.replaced(cloud.shape)
+        return Call(
+            operation=replace(self.with_cval(given, layout.taken), cloud=cloud, given_points=None),
+            operands=_operands(layout.ordered(image), given.weights_for(layout)),
+            like=replace(layout.taken, labels=labels_at(layout, cloud.labels, order), holder=None),
+            shape=shape,
+            order=order,
+            dtype=image.dtype,
+        )
+
+    def arrays(self, operands: Operands) -> list[Plain]:
+        return [*operands, *self.cloud.arrays]
+
+    def compute(self, operands: Operands, out: Array, work: Work) -> Array:
+        """The result is masked where the nearest pixels are, if the image is masked."""
+        # `out` may be one of the coordinates.
+        mask = self._mask_of(operands.image, out.shape, work)
+        self.write(operands, out, work)
+        return masked_like(out, operands.image, mask)
+
+    def _mask_of(self, image: Array, shape: tuple[int, ...], work: Work) -> Array | None:
         if not np.ma.isMaskedArray(image):
-            return out
+            return None
         modes = tuple("nearest" if mode == "renormalize" else mode for mode in self.settings.modes)
         bilinear = Resampling(
             settings=Settings(modes=modes),
             warps=False,
             cloud=replace(self.cloud, kernels=Sigmas(np.zeros((1,) * len(self.cloud.shape)))),
         )
-        shares = np.empty(out.shape, "f4")
-        bilinear.resample(np.ma.getmaskarray(image).view("u1"), None, shares, Work(work.threads))
-        return masked_like(out, image, ~(shares < 0.5))
+        shares = np.empty(shape, "f4")
+        bilinear.write(_operands(np.ma.getmaskarray(image).view("u1")), shares, Work(work.threads))
+        return ~(shares < 0.5)
+
+    def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
+        grids = [operands.image] + ([] if operands.weights is None else [operands.weights])
+        return _lazily(self, grids, dtype, threads)
 
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
         shape, ndim = self.cloud.shape, operands.image.ndim
@@ -76,34 +107,14 @@ class Resampling(Operation):
         return each_part(excused, self.cloud.flat_kernels())
 
 
-def resampled(operation: Resampling, given: Arguments, layout: Layout) -> Any:
-    """The axes of the points take the place of those that are read."""
-    like, cloud, batch = layout.taken, operation.cloud, len(layout.others)
-    operation = given.with_cval(operation, like)
-    image, weights = layout.ordered(like.array), given.weights_for(layout)
-    count = len(cloud.shape)
-    places = sorted(layout.axes) if count == len(layout.axes) else [min(layout.axes)] * count
-    order = np.argsort([*layout.others, *places], kind="stable").tolist()
-    ordered_shape = (*image.shape[:batch], *cloud.shape)
-    shape = tuple(ordered_shape[axis] for axis in order)
-    dtype = given.result_dtype(image.dtype, shape, like)
-    like = replace(like, labels=_labels(layout, operation, order), holder=None)
-
-    if not any(map(is_lazy, [image, weights, *cloud.arrays])):
-        result = given.target(lambda: np.empty(shape, dtype))
-        found = operation.resample(image, weights, result.transpose(np.argsort(order)), given.work)
-        return given.given_back(
-            found.transpose(order) if np.ma.isMaskedArray(found) else result, like
-        )
-    given.check_may_be_lazy()
-    lazy = _lazily(
-        operation, [image] if weights is None else [image, weights], dtype, given.work.threads or 1
-    )
-    return give_back(lazy.transpose(order), like)
+def _operands(image: Plain, weights: Plain = None) -> Operands:
+    # The kernels are those of the points, and not of the pixels.
+    return Operands(image, Sigmas(np.zeros((1,) * image.ndim)), weights)
 
 
-def _labels(layout: Layout, operation: Resampling, order: list[int]) -> Labels | None:
-    own, points, count = layout.taken.labels, operation.cloud.labels, len(operation.cloud.shape)
+def labels_at(layout: Layout, points: Labels | None, order: list[int]) -> Labels | None:
+    """Those of a result that has the batch of an array, and then some points, in this order."""
+    own, count = layout.taken.labels, len(order) - len(layout.others)
     if own is None:
         return None if layout.others else points
     if points is None:
@@ -115,7 +126,7 @@ def _labels(layout: Layout, operation: Resampling, order: list[int]) -> Labels |
     if shared := set(kept.dims) & set(points.dims):
         raise ValueError(f"coordinates has the dimension {shared.pop()!r} of the batch; rename it")
     both = kept.joined(points)
-    return replace(both, dims=tuple(both.dims[axis] for axis in order), encoding={})
+    return replace(both, dims=tuple(both.dims[axis] for axis in np.argsort(order)), encoding={})
 
 
 def _lazily(operation: Resampling, grids: list[Plain], dtype: DType, threads: int) -> Plain:
@@ -156,7 +167,7 @@ def _chunk(
     cloud = operation.cloud.refilled(*(array[..., *(0,) * space] for array in arrays[grids:]))
     origin = offsets.of(block_id[len(block_id) - space - count :])
     out = np.empty((*image.shape[:-space], *cloud.shape), dtype)
-    found = replace(operation, cloud=cloud, origin=origin).resample(
-        image, weights[0] if weights else None, out, Work(threads)
+    found = replace(operation, cloud=cloud, origin=origin).compute(
+        _operands(image, *weights), out, Work(threads)
     )
     return found[..., *(None,) * space]

@@ -1,137 +1,125 @@
 """Spreading points over a grid, in memory or lazily."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
-from . import _core
-from ._arrays import Array, Plain, computed, float_dtype, is_lazy, readable, write
+from ._arguments import Arguments
+from ._arrays import Array, DType, Plain, computed, float_dtype, is_lazy, readable, readable_floats
 from ._cloud import Cloud
-from ._compute import Operands
-from ._forms import each_part
-from ._kinds import Taken, give_back, take
+from ._compute import Call, Operands, Operation
+from ._forms import Kernels, Sigmas
+from ._kinds import Taken, take
 from ._layout import Layout
 from ._places import Offsets, placing_points
-from ._settings import Settings, Work
-from ._stages import Arguments
+from ._settings import Work
 
 
-@dataclass(frozen=True)
-class Splat:
-    settings: Settings
+@dataclass(frozen=True, kw_only=True)
+class Splat(Operation):
+    """Its image is the values, with the axes of the points and then one of channels."""
+
     sides: tuple[int, ...]
+    cloud: Cloud
+    has_channels: bool = True
+    takes_datasets: ClassVar[bool] = False
 
-    def write(
-        self,
-        cloud: Cloud,
-        values: Array,
-        weights: Array | None,
-        out: Array,
-        work: Work,
-        origin: tuple[int, ...] | None = None,
-    ) -> None:
-        """`values` and `out` have channels last. A point with any mask is left out."""
-        positions, kernels = cloud.positions(), cloud.flat_kernels()
-        masks: list[Any] = [
+    def take(self, given: Arguments) -> Call:
+        like = take(given.image, "values", may_be_complex=True)
+        values, has_channels = _lined_up(self.cloud, like)
+        grid = Layout(
+            Taken(np.broadcast_to(np.uint8(0), self.sides), "the grid"), range(self.space)
+        )
+        weights = given.weights_for(grid)
+        if not any(map(is_lazy, [values, *self.cloud.arrays])):
+            weights = computed(weights)
+        shape = (*self.sides, values.shape[-1]) if has_channels else self.sides
+        return Call(
+            operation=replace(self, has_channels=has_channels),
+            operands=_operands(values, weights),
+            like=Taken(None, "values", like.unit),
+            shape=shape,
+            order=range(len(shape)),
+            dtype=float_dtype(values.dtype),
+        )
+
+    def arrays(self, operands: Operands) -> list[Plain]:
+        return [*operands, *self.cloud.arrays]
+
+    def compute(self, operands: Operands, out: Array, work: Work) -> Array:
+        """A point with any mask is left out."""
+        cloud, values = self.cloud, operands.image
+        masks: list[Plain] = [
             np.ma.getmask(axis) for axis in cloud.coordinates if np.ma.is_masked(axis)
         ]
         masks += [np.ma.getmaskarray(values).all(axis=-1)] if np.ma.is_masked(values) else []
-        flat = np.broadcast_to(readable(values), (*cloud.shape, values.shape[-1])).reshape(
-            len(positions), values.shape[-1]
-        )
         if masks:
-            is_out = np.broadcast_to(
-                np.logical_or.reduce(np.broadcast_arrays(*masks)), cloud.shape
-            ).ravel()
-            positions, flat = (np.where(is_out[:, None], 0, array) for array in (positions, flat))
-            kernels = each_part(lambda part: np.where(is_out, 0, part), kernels)
-        if weights is not None:
-            weights = np.broadcast_to(readable(weights), self.sides)
-        pairs = (
-            [(flat.real, out.real), (flat.imag, out.imag)]
-            if flat.dtype.kind == "c"
-            else [(flat, out)]
-        )
-        for index, (part, target) in enumerate(pairs):
-            runner = work.part(index, len(pairs)).runner()
-
-            def fill(result: Array, part: Array = part, runner: _core.Runner = runner) -> None:
-                self.settings.native().splat(
-                    Operands(part, kernels, weights), positions, np.moveaxis(result, -1, 0), runner
-                )
-
-            with placing_points(cloud.shape, origin):
-                write(
-                    target,
-                    [np.empty(0), part, *kernels, *([] if weights is None else [weights])],
-                    fill,
-                    runner,
-                )
-        work.report(1.0)
-
-    def result(self, cloud: Cloud, given: Arguments) -> Any:
-        """The `image` among the arguments is the values."""
-        like = take(given.image, "values", may_be_complex=True)
-        values, has_channels = _lined_up(cloud, like)
-        grid = Layout(
-            Taken(np.broadcast_to(np.uint8(0), self.sides), "the grid"), range(len(self.sides))
-        )
-        weights, channels = given.weights_for(grid), values.shape[-1]
-        shape = (*self.sides, channels) if has_channels else self.sides
-        dtype = given.result_dtype(float_dtype(values.dtype), shape, like)
-        like = Taken(None, "values", like.unit)
-        if not any(map(is_lazy, [values, *cloud.arrays])):
-            result = given.target(lambda: np.empty(shape, dtype))
-            self.write(
-                cloud,
-                values,
-                None if weights is None else computed(weights),
-                result if has_channels else result[..., None],
-                given.work,
+            is_out = np.logical_or.reduce(np.broadcast_arrays(*masks))
+            cloud = cloud.refilled(
+                *(np.where(is_out, 0, readable_floats(array)) for array in cloud.arrays)
             )
-            return given.given_back(result, like)
-        given.check_may_be_lazy()
-        if dtype.kind not in "fc":
-            raise TypeError(f"a lazy splat cannot have dtype {dtype}; use a float, and round that")
-        total = self._lazily(cloud, values, weights, given.work.threads or 1).astype(dtype)
-        return give_back(total if has_channels else total[..., 0], like)
+            values = np.where(is_out[..., None], 0, np.ma.filled(values, 0))
+        target = out if self.has_channels else out[..., None]
+        replace(self, cloud=cloud).write(replace(operands, image=values), target, work)
+        return out
 
-    def _lazily(self, cloud: Cloud, values: Plain, weights: Plain | None, threads: int) -> Plain:
+    def written_dtype(self, operands: Operands) -> DType:
+        return np.dtype("f8")
+
+    def ready_kernels(self, operands: Operands) -> Kernels:
+        return self.cloud.flat_kernels()
+
+    def ready_weights(self, operands: Operands) -> Array | None:
+        return None if operands.weights is None else readable(operands.weights)
+
+    def fill(self, operands: Operands, out: Array, work: Work) -> None:
+        positions, channels = self.cloud.positions(), operands.image.shape[-1]
+        values = np.broadcast_to(operands.image, (*self.cloud.shape, channels))
+        flat = replace(operands, image=values.reshape(len(positions), channels))
+        with placing_points(self.cloud.shape, self.origin):
+            self.settings.native().splat(flat, positions, np.moveaxis(out, -1, 0), work.runner())
+
+    def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
         """Each chunk of the points makes a whole grid, and Dask adds those up."""
         from ._lazy import chunked, chunks_of, map_chunks
 
-        count, space = len(cloud.shape), len(self.sides)
+        if dtype.kind not in "fc":
+            raise TypeError(f"a lazy splat cannot have dtype {dtype}; use a float, and round that")
+        cloud, values, weights = self.cloud, operands.image, operands.weights
         points = chunks_of(cloud.shape, [*cloud.arrays, values[..., 0]])
         grid = tuple((side,) for side in (*self.sides, values.shape[-1]))
-        arrays = [chunked(array, points)[..., *(None,) * (space + 1)] for array in cloud.arrays]
-        arrays.append(chunked(values, (*points, grid[-1]))[..., *(None,) * space, :])
+        arrays = [
+            chunked(array, points)[..., *(None,) * (self.space + 1)] for array in cloud.arrays
+        ]
+        arrays.append(chunked(values, (*points, grid[-1]))[..., *(None,) * self.space, :])
         arrays += [] if weights is None else [chunked(weights, grid[:-1])[..., None]]
-        task = partial(
-            self._chunk, cloud.refilled(*[()] * len(cloud.arrays)), Offsets(points), threads
-        )
+        empty = replace(self, cloud=cloud.refilled(*[()] * len(cloud.arrays)), has_channels=True)
+        task = partial(empty._chunk, Offsets(points), threads)
         ones = tuple((1,) * len(sizes) for sizes in points)
         each = map_chunks(task, arrays, (*ones, *grid), np.result_type(values.dtype, "f8"))
-        return each.sum(axis=tuple(range(count)), split_every=4)
+        total = each.sum(axis=tuple(range(len(cloud.shape))), split_every=4).astype(dtype)
+        return total if self.has_channels else total[..., 0]
 
     def _chunk(
-        self,
-        empty: Cloud,
-        offsets: Offsets,
-        threads: int,
-        *arrays: Plain,
-        block_id: tuple[int, ...],
+        self, offsets: Offsets, threads: int, *arrays: Plain, block_id: tuple[int, ...]
     ) -> Array:
-        count, zeros = len(empty.arrays), (0,) * len(self.sides)
-        cloud = empty.refilled(*(array[..., *zeros, 0] for array in arrays[:count]))
+        count, zeros = len(self.cloud.arrays), (0,) * self.space
+        cloud = self.cloud.refilled(*(array[..., *zeros, 0] for array in arrays[:count]))
         values, weights = (
             arrays[count][..., *zeros, :],
-            arrays[-1][..., 0] if len(arrays) > count + 1 else None,
+            [array[..., 0] for array in arrays[count + 1 :]],
         )
         out = np.empty((*self.sides, values.shape[-1]), np.result_type(values.dtype, "f8"))
-        self.write(cloud, values, weights, out, Work(threads), offsets.of(block_id))
-        return out[(None,) * len(cloud.shape)]
+        operation = replace(self, cloud=cloud, origin=offsets.of(block_id))
+        return operation.compute(_operands(values, *weights), out, Work(threads))[
+            (None,) * len(cloud.shape)
+        ]
+
+
+def _operands(values: Plain, weights: Plain = None) -> Operands:
+    return Operands(values, Sigmas(np.zeros(())), weights)
 
 
 def _lined_up(cloud: Cloud, values: Taken) -> tuple[Plain, bool]:

@@ -1,5 +1,7 @@
 """Kernels that follow edges, fibres and layers."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any
 

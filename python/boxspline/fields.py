@@ -1,5 +1,7 @@
 """Maps made from depth, from the noise or the structure of an image, or from a smaller map."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
@@ -13,9 +15,9 @@ from ._ellipses import Ellipses
 from ._forms import Entries, shape_of
 from ._kinds import Taken, give_back, take, take_number
 from ._layout import Layout, count_axes
+from ._options import Labelled, Quantity
 from ._settings import Work, sides_of
 from ._shapes import Shapes
-from ._stages import Labelled
 from ._structure import StructureTensor
 
 __all__ = [
@@ -164,6 +166,8 @@ def for_signal_to_noise(
 def stretch(kernels: Ellipses, shape: Sequence[int]) -> Ellipses: ...
 @overload
 def stretch(kernels: Labelled, shape: Sequence[int]) -> Labelled: ...
+@overload
+def stretch(kernels: Quantity, shape: Sequence[int]) -> Quantity: ...
 @overload
 def stretch(kernels: ArrayLike, shape: Sequence[int]) -> Array: ...
 def stretch(kernels: object, shape: Sequence[int]) -> Any:

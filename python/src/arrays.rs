@@ -35,6 +35,12 @@ macro_rules! pixel_types {
         }
 
         impl Readable<'_> {
+            pub fn shape(&self) -> Vec<usize> {
+                match self {
+                    $(Self::$variant(array) => array.as_array().shape().to_vec(),)*
+                }
+            }
+
             pub fn view(&self) -> AnyView<'_> {
                 match self {
                     $(Self::$variant(array) => AnyView::$variant(array.as_array()),)*

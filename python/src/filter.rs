@@ -136,7 +136,16 @@ impl Filter {
         runner: &Runner,
         scatters: bool,
     ) -> PyResult<()> {
-        crate::lines::run(self.0, &operands, out, runner, scatters)
+        let sigmas = operands.kernels.view().parts.swap_remove(0);
+        let grid = operands.weights.as_ref().map_or(Vec::new(), Readable::shape);
+        let finish = Finish { weights: operands.weights.as_ref(), grid: &grid, out, runner };
+        with_view!(operands.image.view(), data => with_floats!(sigmas, sigmas => {
+            let axis = Axis(data.ndim() - 1);
+            finish.run(match scatters {
+                true => self.0.scatter_axis_task(&data, axis, sigmas),
+                false => self.0.apply_axis_task(&data, axis, sigmas),
+            })
+        }))
     }
 
     #[pyo3(signature = (operands, out, runner, *, scatters, block))]

@@ -8,8 +8,8 @@ mod errors;
 mod fields;
 mod filter;
 mod kernels;
-mod lines;
 mod planes;
+mod rounding;
 mod runner;
 mod volumes;
 mod windows;
@@ -29,7 +29,7 @@ mod _core {
     #[pymodule_export]
     use super::kernels::{Prepared, entries, kernel_to};
     #[pymodule_export]
-    use super::lines::round_into;
+    use super::rounding::round_into;
     #[pymodule_export]
     use super::runner::Runner;
     #[pymodule_export]

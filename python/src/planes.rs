@@ -2,13 +2,13 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use boxspline::ndarray::{ArrayView3, ArrayView4, ArrayViewMut3, Axis, Ix3, Ix4};
-use boxspline::{Block, Error, Filter, Job, Map, Prepared, Sample};
+use boxspline::ndarray::{ArrayRef3, ArrayView3, ArrayView4, ArrayViewMut3, Axis, Ix3, Ix4};
+use boxspline::{Block, Error, Filter, Map, Prepared, Sample, Task};
 use numpy::Element;
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
-use crate::arrays::{AnyView, with_out, with_view, writable};
+use crate::arrays::{AnyView, with_out, with_view};
 use crate::errors::{misfit, raised};
 use crate::kernels::{KernelViews, with_map};
 use crate::runner::{Progress, Runner};
@@ -27,49 +27,6 @@ pub struct Stack<'a> {
     pub prefilters: &'a [f64],
 }
 
-/// Writes a result in the type of the job, or in another.
-trait Output<T> {
-    fn write<M: Map>(
-        &mut self,
-        job: Job<'_, T, Ix3, M>,
-        stack: &Stack<'_>,
-    ) -> boxspline::Result<()>;
-}
-
-struct Alike<'a, T>(ArrayViewMut3<'a, T>);
-struct Floats<'a, U>(ArrayViewMut3<'a, U>);
-
-impl<T: Sample> Output<T> for Alike<'_, T> {
-    fn write<M: Map>(
-        &mut self,
-        job: Job<'_, T, Ix3, M>,
-        stack: &Stack<'_>,
-    ) -> boxspline::Result<()> {
-        match (stack.scatters, stack.block) {
-            (false, None) => job.apply_into(&mut self.0),
-            (true, None) => job.scatter_into(&mut self.0),
-            (false, Some(block)) => job.apply_window_into(block, &mut self.0),
-            (true, Some(block)) => job.scatter_window_into(block, &mut self.0),
-        }
-    }
-}
-
-impl<T: Sample, U: Sample> Output<T> for Floats<'_, U> {
-    fn write<M: Map>(
-        &mut self,
-        job: Job<'_, T, Ix3, M>,
-        stack: &Stack<'_>,
-    ) -> boxspline::Result<()> {
-        let result = match (stack.scatters, stack.block) {
-            (false, None) => job.apply_as::<U>(),
-            (true, None) => job.scatter_as(),
-            (false, Some(block)) => job.apply_window_as(block),
-            (true, Some(block)) => job.scatter_window_as(block),
-        };
-        result.map(|result| self.0.assign(&result))
-    }
-}
-
 impl Stack<'_> {
     /// The error of a plane has its index as the attribute `plane`.
     pub fn run<T: Sample + Element>(
@@ -79,24 +36,19 @@ impl Stack<'_> {
         runner: &Runner,
     ) -> PyResult<()> {
         let py = out.py();
-        let outcome = if let Some(mut out) = writable::<T, Ix4>(out)? {
-            let outs = Vec::from_iter(out.as_array_mut().into_outer_iter_mut().map(Alike));
+        let outcome = with_out!(out, Ix4, [T], out => {
+            let outs = Vec::from_iter(out.outer_iter_mut());
             runner.run(py, |progress| Ok(self.each_plane(images, outs, progress)))
-        } else {
-            with_out!(out, Ix4, [], out => {
-                let outs = Vec::from_iter(out.outer_iter_mut().map(Floats));
-                runner.run(py, |progress| Ok(self.each_plane(images, outs, progress)))
-            })
-        };
+        });
         let Some((plane, error)) = outcome? else { return Ok(()) };
         error.value(py).setattr("plane", plane).and(Err(error))
     }
 
     /// Returns the first plane that fails.
-    fn each_plane<T: Sample>(
+    fn each_plane<T: Sample, U: Sample>(
         &self,
         images: ArrayView4<'_, T>,
-        outs: Vec<impl Output<T> + Send>,
+        outs: Vec<ArrayViewMut3<'_, U>>,
         progress: Progress<'_>,
     ) -> Option<(usize, PyErr)> {
         let (count, done) = (outs.len(), AtomicUsize::new(0));
@@ -123,58 +75,51 @@ impl Stack<'_> {
         }
     }
 
-    fn plane<T: Sample>(
+    fn plane<T: Sample, U: Sample>(
         &self,
         index: usize,
         count: usize,
         image: ArrayView3<'_, T>,
-        out: &mut impl Output<T>,
+        out: &mut ArrayViewMut3<'_, U>,
         progress: Option<Progress<'_>>,
     ) -> PyResult<()> {
         let (_, rows, cols) = image.dim();
-        let prefilter = self.prefilters.get(index).or(self.prefilters.first());
-        let filter = prefilter.map_or(self.filter, |&sigma| self.filter.prefilter_sigma(sigma));
-        let one = Plane { stack: self, index, shape: (count, rows, cols), progress };
         let covered = match self.block {
             Some(block) if !self.scatters => {
                 (count, block.window_rows().len(), block.window_cols().len())
             }
-            _ => one.shape,
+            _ => (count, rows, cols),
         };
-        match self.plan {
-            Some(plan) => one.run(filter.job(&image, plan), out),
+        let mut task = match self.plan {
+            Some(plan) => self.task(index, &image, plan),
             None => {
-                with_map!(self.kernels.plane(index, covered)?, map => one.run(filter.job(&image, map), out))
+                with_map!(self.kernels.plane(index, covered)?, map => self.task(index, &image, map))
             }
-        }
-    }
-}
-
-struct Plane<'a, 'b> {
-    stack: &'a Stack<'b>,
-    index: usize,
-    /// That of the stack, without channels.
-    shape: (usize, usize, usize),
-    progress: Option<Progress<'a>>,
-}
-
-impl Plane<'_, '_> {
-    fn run<T: Sample, M: Map>(
-        &self,
-        job: Job<'_, T, Ix3, M>,
-        out: &mut impl Output<T>,
-    ) -> PyResult<()> {
-        let mut finish = |job: Job<'_, T, Ix3, M>| match self.progress {
-            Some(progress) => out.write(job.progress(progress), self.stack),
-            None => out.write(job, self.stack),
         };
-        let outcome = match &self.stack.weights {
+        if let Some(block) = self.block {
+            task = task.window(block);
+        }
+        if let Some(progress) = progress {
+            task = task.progress(progress);
+        }
+        let outcome = match &self.weights {
             Some(all) => with_view!(all, all => {
-                let all = all.broadcast(self.shape).ok_or_else(misfit)?;
-                finish(job.weights(&all.index_axis(Axis(0), self.index)))
+                let all = all.broadcast((count, rows, cols)).ok_or_else(misfit)?;
+                task.weights(&all.index_axis(Axis(0), index)).run_into(out)
             }),
-            None => finish(job),
+            None => task.run_into(out),
         };
         outcome.map_err(raised)
+    }
+
+    fn task<'a, T: Sample>(
+        &self,
+        index: usize,
+        image: &'a ArrayRef3<T>,
+        map: impl Map + Send + 'a,
+    ) -> Task<'a, T, Ix3> {
+        let prefilter = self.prefilters.get(index).or(self.prefilters.first());
+        let filter = prefilter.map_or(self.filter, |&sigma| self.filter.prefilter_sigma(sigma));
+        if self.scatters { filter.scatter_task(image, map) } else { filter.apply_task(image, map) }
     }
 }

@@ -1,5 +1,6 @@
 """Arrays as they come, and errors."""
 
+import inspect
 import re
 import tracemalloc
 
@@ -161,3 +162,33 @@ def test_mypy_knows_what_comes_back(tmp_path):
     assert re.search(
         r'2: note: Revealed type is "numpy.ndarray.*3: note.*DataArray.*4: error', report, re.DOTALL
     )
+
+
+def test_mypy_is_not_told_that_a_lazy_result_or_a_quantity_is_a_plain_array(tmp_path):
+    calls = {
+        "bs.blur(plain, lazy)": "Any",
+        "bs.blur(plain, 2, weights=lazy)": "Any",
+        "bs.sample(plain, lazy)": "Any",
+        "bs.splat((9, 9), lazy)": "Any",
+        "bs.splat((9, 9), plain, values=lazy)": "Any",
+        "bs.splat((9, 9), plain)": "numpy.ndarray",
+        "bs.splat((9, 9), plain, values=Metres())": "script.Metres",
+        "bs.warp(Metres(), plain)": "script.Metres",
+        "bs.blur_axis(Metres(), plain)": "script.Metres",
+    }
+    (tmp_path / "script.py").write_text(
+        "import typing, numpy as np, dask.array as da, boxspline as bs\n"
+        "class Metres(np.ndarray[tuple[int, int], np.dtype[np.float64]]):\n"
+        "    def to_value(self, unit: str) -> float: return 1\n"
+        "plain = np.zeros((9, 9))\n"
+        "lazy: da.Array\n" + "".join(f"reveal_type({call})\n" for call in calls)
+    )
+    report = mypy.api.run(["--cache-dir", str(tmp_path), str(tmp_path / "script.py")])[0]
+    assert re.findall(r'Revealed type is "([\w.]+)', report) == list(calls.values())
+    assert "error" not in report
+
+
+def test_help_opens_with_a_signature_that_one_can_read():
+    for module in (bs, bs.fields):
+        for name in set(module.__all__) - {"fields"}:
+            assert len(name + str(inspect.signature(getattr(module, name)))) < 800, name

@@ -2,9 +2,9 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayViewMut1};
 
+use crate::base::grid::planes::probe;
 use crate::error::{Error, Result};
-use crate::grid::planes::probe;
-use crate::sample::Sample;
+use crate::pixel::Sample;
 
 /// The sigma of each pixel when a lens is focused at the disparity `focus`:
 /// `sigma_per_unit · |disparity − focus|`.

@@ -3,7 +3,7 @@
 mod defocus;
 mod significance;
 mod stretch;
-mod structure;
+pub(crate) mod structure;
 
 pub use defocus::{
     defocus_from_depth, defocus_from_disparity, signed_defocus_from_depth,

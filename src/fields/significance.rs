@@ -14,13 +14,14 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2};
 
 use ndarray::{Array2, Array3, ArrayRef2, Axis, Ix2, Ix3};
 
+use crate::base::grid::planes::zeroed_array;
+use crate::base::parallel;
+use crate::base::simd::{Isa, vectorised};
 use crate::border::Border;
+use crate::calls::filter::Filter;
 use crate::error::{Error, Result};
-use crate::filter::{Filter, zeros};
-use crate::map::max_sigma;
-use crate::parallel;
-use crate::sample::Sample;
-use crate::simd::{Isa, vectorised};
+use crate::pipeline::map::max_sigma;
+use crate::pixel::Sample;
 
 /// Past this σ, in cells, the steps go on with cells twice as wide. Binning then moves a point
 /// source by under 5% of σ.
@@ -90,7 +91,7 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
     }
     // In a unit in which the variance is at most 1, `f32` holds both. Counts need only one plane.
     let mut planes: Array3<f32> =
-        zeros(Ix3(2 - usize::from(is_counts), signal.nrows(), signal.ncols()))?;
+        zeroed_array(Ix3(2 - usize::from(is_counts), signal.nrows(), signal.ncols()))?;
     let scales = [peak.recip(), peak.sqrt().recip()];
     for (index, plane) in planes.outer_iter_mut().enumerate() {
         pairs().and(plane).for_each(|signal, variance, to| {
@@ -115,9 +116,10 @@ impl Ladder {
     /// The σ of each cell, from the `first` on.
     fn climb(&self, first: f64) -> Result<Array2<f32>> {
         let (_, rows, cols) = self.planes.dim();
-        let (mut sigmas, mut ratios) = (zeros::<f32, _>(Ix2(rows, cols))?, zeros(Ix2(rows, cols))?);
+        let (mut sigmas, mut ratios) =
+            (zeroed_array::<f32, _>(Ix2(rows, cols))?, zeroed_array(Ix2(rows, cols))?);
         sigmas.fill(f32::NAN);
-        let (mut smooth, mut step) = (zeros(self.planes.raw_dim())?, [first; 2]);
+        let (mut smooth, mut step) = (zeroed_array(self.planes.raw_dim())?, [first; 2]);
         let filter = Filter::default().border(Border::Constant(0.0)).channel_axis(Axis(0));
         loop {
             if step[1] > 0.0 {
@@ -177,7 +179,7 @@ impl Ladder {
 
     fn binned(&self) -> Result<Self> {
         let (count, rows, cols) = self.planes.dim();
-        let mut planes: Array3<f32> = zeros(Ix3(count, rows.div_ceil(2), cols.div_ceil(2)))?;
+        let mut planes: Array3<f32> = zeroed_array(Ix3(count, rows.div_ceil(2), cols.div_ceil(2)))?;
         for (mut coarse, fine) in planes.outer_iter_mut().zip(self.planes.outer_iter()) {
             for (row, line) in fine.outer_iter().enumerate() {
                 let pairs = line.as_slice().unwrap_or_default().chunks(2);

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::directions::Directions;
-use crate::simd::each;
+use crate::base::simd::each;
 
 /// A covariance as seen by one direction set: all that the solver needs, in units of variance.
 #[derive(Clone, Copy)]

@@ -106,12 +106,12 @@ fn weights_nans_and_types_are_those_of_an_image() {
     let (mut data, weights) =
         (noise((200, 12), 6), noise((200, 12), 7).mapv(|weight| weight * f64::from(weight > 0.3)));
     let weighted =
-        Filter::default().axis_job(&data, Axis(0), 3.0).weights(&weights).apply().unwrap();
+        Filter::default().apply_axis_task(&data, Axis(0), 3.0).weights(&weights).run().unwrap();
     let ratio = blur_axis(&(&data * &weights), Axis(0), 3.0).unwrap()
         / blur_axis(&weights, Axis(0), 3.0).unwrap();
     assert_below!(distance(&weighted, &ratio), 1e-12);
     let spread =
-        Filter::default().axis_job(&data, Axis(0), 3.0).weights(&weights).scatter().unwrap();
+        Filter::default().scatter_axis_task(&data, Axis(0), 3.0).weights(&weights).run().unwrap();
     assert_below!(distance(&spread.sum_axis(Axis(0)), &data.sum_axis(Axis(0))), 1e-9);
 
     data[[100, 4]] = f64::NAN;
@@ -136,7 +136,7 @@ fn weights_nans_and_types_are_those_of_an_image() {
     }
     let counts = Array1::from_shape_fn(99, |index| 20 * u8::from(index == 50));
     let density: Array1<f32> =
-        Filter::default().axis_job(&counts, Axis(0), 9.0).scatter_as().unwrap();
+        Filter::default().scatter_axis_task(&counts, Axis(0), 9.0).run_as().unwrap();
     assert_below!((density.sum() - 20.0).abs(), 1e-4);
 }
 
@@ -162,7 +162,7 @@ fn bad_input_is_named_and_leaves_the_output() {
     let (data, filter) = (noise((4, 6), 8), Filter::default());
     let (mut out, mut sigmas) = (data.clone(), Array1::<f64>::ones(6));
     let mut attempt = |filter: Filter, axis, sigmas: &Array1<f64>| {
-        filter.axis_job(&data, Axis(axis), sigmas).apply_into(&mut out).unwrap_err()
+        filter.apply_axis_task(&data, Axis(axis), sigmas).run_into(&mut out).unwrap_err()
     };
     assert!(matches!(attempt(filter, 2, &sigmas), Error::InvalidParameter { .. }));
     assert!(matches!(attempt(filter, 0, &sigmas), Error::ShapeMismatch { .. }));
@@ -181,7 +181,7 @@ fn bad_input_is_named_and_leaves_the_output() {
     }
     assert_eq!(out, data);
     assert!(matches!(
-        filter.axis_job(&data, Axis(1), 1.0).weights(&sigmas).apply(),
+        filter.apply_axis_task(&data, Axis(1), 1.0).weights(&sigmas).run(),
         Err(Error::InvalidSample { .. })
     ));
     assert!(matches!(blur_axis(&data, Axis(1), &data.t()), Err(Error::ShapeMismatch { .. })));

@@ -80,11 +80,11 @@ fn channels_weights_and_other_types_work() {
         let (bytes, floats) = (task().run().unwrap(), task().run_as::<f64>().unwrap());
         let weighted = task().weights(&weights).run().unwrap();
         for (slice, image) in stack.outer_iter().enumerate() {
-            let (job, at) = (|| filter.job(&image, sigmas[slice]), s![slice, .., .., ..]);
-            assert_below!(distance(&bytes.slice(at), &job().apply().unwrap()), 1.5);
-            assert_below!(distance(&floats.slice(at), &job().apply_as::<f64>().unwrap()), 1e-9);
+            let (one, at) = (|| filter.apply_task(&image, sigmas[slice]), s![slice, .., .., ..]);
+            assert_below!(distance(&bytes.slice(at), &one().run().unwrap()), 1.5);
+            assert_below!(distance(&floats.slice(at), &one().run_as::<f64>().unwrap()), 1e-9);
             let weights = weights.index_axis(Axis(0), slice);
-            assert_eq!(weighted.slice(at), job().weights(&weights).apply().unwrap());
+            assert_eq!(weighted.slice(at), one().weights(&weights).run().unwrap());
         }
     }
     let floats = Filter::default().apply_slices_task(&stack, &sigmas).run_as::<f64>().unwrap();

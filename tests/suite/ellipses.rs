@@ -44,7 +44,7 @@ fn they_may_cover_just_a_window() {
     let part = Ellipses::new(along.slice(s![10..30, 70..140]), 1.0, 0.5);
     let block = filter.block(SHAPE, 10..30, 70..140, part).unwrap();
     let window =
-        filter.job(&image.slice(s![block.rows(), block.cols()]), part).apply_window(&block);
+        filter.apply_task(&image.slice(s![block.rows(), block.cols()]), part).window(&block).run();
     let whole = blur(&image, Ellipses::new(&along, 1.0, 0.5)).unwrap();
     assert_below!(distance(&window.unwrap(), &whole.slice(s![10..30, 70..140])), 1e-9);
 }

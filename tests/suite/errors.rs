@@ -103,7 +103,7 @@ fn arrays_of_the_wrong_shape_are_named_with_both_shapes() {
     );
     let weights = Array2::<f32>::ones((5, 4));
     assert!(matches!(
-        filter.job(&image, 1.0).weights(&weights).apply(),
+        filter.apply_task(&image, 1.0).weights(&weights).run(),
         Err(Error::ShapeMismatch { .. })
     ));
     assert!(matches!(blur(&Array1::<f32>::zeros(9), 1.0), Err(Error::NotAnImage { .. })));
@@ -119,9 +119,9 @@ fn bad_settings_and_weights_are_named() {
     refusal(Filter::new(Method::Prefiltered).prefilter_sigma(-1.0), 1.0, &["pre-filter", "-1"]);
     for bad in [-1.0, f64::NAN, f64::INFINITY] {
         let result = Filter::default()
-            .job(&noise((70, 90), 3), 1.0)
+            .apply_task(&noise((70, 90), 3), 1.0)
             .weights(&at_one_pixel(1.0, bad))
-            .apply();
+            .run();
         assert!(matches!(result, Err(Error::InvalidSample { pixel: (66, 83), .. })), "{bad}");
     }
 }

@@ -77,14 +77,8 @@ fn finite_input_gives_finite_output<T: Float>() {
         }
         let (map, weights, is_weighted) =
             (rough_map(shape, (0.5, 4.0), 1), wild::<T>(shape, random), random.bool());
-        let job = || {
-            if is_weighted {
-                filter.job(&image, &map).weights(&weights)
-            } else {
-                filter.job(&image, &map)
-            }
-        };
-        for result in [job().apply().unwrap(), job().scatter().unwrap()] {
+        for task in [filter.apply_task(&image, &map), filter.scatter_task(&image, &map)] {
+            let result = if is_weighted { task.weights(&weights) } else { task }.run().unwrap();
             assert!(
                 result.iter().all(|&sample| sample.into().is_finite()),
                 "{method:?} {filter:?} {is_weighted}"
@@ -100,14 +94,8 @@ fn a_sample_changes_nothing_beyond_its_reach<T: Float>() {
         let mut weights = noise((12, 200), 3).mapv(|sample| T::of(weight * (1.0 + 0.99 * sample)));
         let is_weighted = random.bool();
         let both = |image: &Array2<T>, weights: &Array2<T>, filter: Filter| {
-            let job = || {
-                if is_weighted {
-                    filter.job(image, 2.0).weights(weights)
-                } else {
-                    filter.job(image, 2.0)
-                }
-            };
-            [job().apply(), job().scatter()].map(|result| {
+            [filter.apply_task(image, 2.0), filter.scatter_task(image, 2.0)].map(|task| {
+                let result = if is_weighted { task.weights(weights) } else { task }.run();
                 result.unwrap().slice(s![.., 90..120]).mapv(|sample| sample.into() / scale)
             })
         };
@@ -130,8 +118,9 @@ fn scaling_all_weights_changes_nothing<T: Float>() {
         let results = [1.0, magnitude::<T>(random).max(2.0 * f64::from(T::EXPONENTS.0).exp2())]
             .map(|scale| {
                 let weights = weights.mapv(|weight| T::of(weight * scale));
-                let job = || filter.border(Border::Renormalize).job(&image, &map).weights(&weights);
-                [job().apply().unwrap(), job().scatter().unwrap()]
+                let filter = filter.border(Border::Renormalize);
+                [filter.apply_task(&image, &map), filter.scatter_task(&image, &map)]
+                    .map(|task| task.weights(&weights).run().unwrap())
             });
         for (one, other) in results[0].iter().zip(&results[1]) {
             assert_below!(distance(one, other), T::ROUNDING, method);
@@ -145,8 +134,8 @@ fn a_weighted_scatter_keeps_the_total_and_is_the_transpose<T: Float>() {
             ((20, 90), filter.border([Border::Reflect, Border::Renormalize][random.usize(..2)]));
         let (image, other) = (noise(shape, 7).mapv(T::of), noise(shape, 8).mapv(T::of));
         let (map, weights) = (rough_map(shape, (0.8, 3.0), 9), wild::<T>(shape, random));
-        let gathered = filter.job(&image, &map).weights(&weights).apply().unwrap();
-        let spread = filter.job(&other, &map).weights(&weights).scatter().unwrap();
+        let gathered = filter.apply_task(&image, &map).weights(&weights).run().unwrap();
+        let spread = filter.scatter_task(&other, &map).weights(&weights).run().unwrap();
         let dot = |a: &Array2<T>, b: &Array2<T>| {
             a.iter().zip(b).map(|(&a, &b)| a.into() * b.into()).sum::<f64>()
         };
@@ -209,7 +198,7 @@ fn one_heavy_weight_loses_no_mass() {
     let (image, mut weights) = (Array2::<f32>::ones((64, 64)), Array2::<f32>::ones((64, 64)));
     weights[[20, 20]] = 1e10;
     for (method, filter) in filters() {
-        let total = filter.job(&image, 1.0).weights(&weights).scatter().unwrap().sum();
+        let total = filter.scatter_task(&image, 1.0).weights(&weights).run().unwrap().sum();
         assert_below!((total - 4096.0).abs(), 0.1, method);
     }
 }
@@ -220,7 +209,7 @@ fn weights_far_apart_give_the_weighted_mean() {
     let weights = Array2::from_shape_fn(image.dim(), |(_, col)| if col < 100 { 1e-9 } else { 1.0 });
     let (products, kernel) = (&image * &weights, boxspline::Covariance::isotropic(5.0));
     for method in MESH_METHODS {
-        let found = Filter::new(method).job(&image, kernel).weights(&weights).apply().unwrap();
+        let found = Filter::new(method).apply_task(&image, kernel).weights(&weights).run().unwrap();
         assert!(found.iter().all(|mean| (0.0..1.0).contains(mean)), "{method:?}");
         let taps = Taps::of(method, kernel, crate::oracle::prefilter_variance(method, [kernel]));
         for pixel in (0..70).chain(90..200).map(|col| (17, col)) {

@@ -176,7 +176,7 @@ fn narrow_and_wide_prefilters_equal_brute_force() {
         assert_below!(((&found * &other).sum() - (&image * &spread).sum()).abs(), 1e-6, sigma);
 
         let is_valid = Array2::from_shape_fn(image.dim(), |(_, col)| col < 30);
-        let masked = filter.job(&image, ellipse).weights(&is_valid).apply().unwrap();
+        let masked = filter.apply_task(&image, ellipse).weights(&is_valid).run().unwrap();
         for ((row, col), sample) in masked.indexed_iter() {
             assert!(col >= 35 || (0.0..1.0).contains(sample), "{sigma} {row} {col}: {sample}");
             assert!(col < 60 || sample.is_nan(), "{sigma} {row} {col}: {sample}");

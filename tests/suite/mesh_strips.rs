@@ -82,7 +82,7 @@ fn a_wide_prefilter_gives_what_it_does_on_the_padded_image() {
         let (rows, cols) = (MARGIN..MARGIN + shape.0, MARGIN..MARGIN + shape.1);
         let block = filter.block(padded.dim(), rows, cols, map).unwrap();
         let padded = padded.slice(s![block.rows(), block.cols()]);
-        let expected = filter.skip_nan(true).job(&padded, map).apply_window(&block).unwrap();
+        let expected = filter.skip_nan(true).apply_task(&padded, map).window(&block).run().unwrap();
 
         let filter = filter.border_x(x).border_y(y);
         let found = filter.apply(&image, map).unwrap();
@@ -107,7 +107,7 @@ fn holes_and_nans_stay_within_reach() {
             }
         }
         if !matches!(border, Border::Constant(_)) {
-            let masked = filter.job(&image, 70.0).weights(&is_valid).apply().unwrap();
+            let masked = filter.apply_task(&image, 70.0).weights(&is_valid).run().unwrap();
             for (col, sample) in masked.iter().enumerate() {
                 let distance = col.abs_diff(1750).saturating_sub(250);
                 assert!(

@@ -15,7 +15,7 @@ fn weights_give_the_normalised_convolution() {
             |plane: &Array2<f64>| oracle::filter(method, [Border::Reflect; 2], plane, &map);
         let expected = brute_force(&(&image * &weights)) / brute_force(&weights);
         for scale in [1.0, 1e-200, 1e200] {
-            let found = filter.job(&image, &map).weights(&(&weights * scale)).apply().unwrap();
+            let found = filter.apply_task(&image, &map).weights(&(&weights * scale)).run().unwrap();
             assert_below!(distance(&found, &expected), 2.0 * tolerance(method), method, scale);
         }
     }
@@ -29,7 +29,7 @@ fn skipping_nan_equals_masking_it() {
         Array2::from_shape_fn(image.dim(), |pixel| if valid[pixel] { image[pixel] } else { odd })
     };
     for (method, filter) in filters() {
-        let expected = filter.job(&image, &map).weights(&valid).apply().unwrap();
+        let expected = filter.apply_task(&image, &map).weights(&valid).run().unwrap();
         assert_below!(
             distance(&filter.skip_nan(true).apply(&with(f64::NAN), &map).unwrap(), &expected),
             1e-9,
@@ -37,7 +37,7 @@ fn skipping_nan_equals_masking_it() {
         );
         for odd in [f64::NAN, f64::INFINITY, -9e33] {
             assert_eq!(
-                filter.job(&with(odd), &map).weights(&valid).apply().unwrap(),
+                filter.apply_task(&with(odd), &map).weights(&valid).run().unwrap(),
                 expected,
                 "{method:?}"
             );
@@ -73,12 +73,13 @@ fn nothing_in_reach_gives_nan_to_floats_and_zero_to_integers() {
     let nothing = Array2::from_elem((20, 20), false);
     for (method, filter) in filters() {
         for sigma in [0.0, 2.0] {
-            let floats = filter.job(&noise((20, 20), 6), sigma).weights(&nothing).apply().unwrap();
+            let floats =
+                filter.apply_task(&noise((20, 20), 6), sigma).weights(&nothing).run().unwrap();
             assert!(floats.iter().all(|sample| sample.is_nan()), "{method:?}");
             let integers = filter
-                .job(&Array2::from_elem((20, 20), 9_u8), sigma)
+                .apply_task(&Array2::from_elem((20, 20), 9_u8), sigma)
                 .weights(&nothing)
-                .apply()
+                .run()
                 .unwrap();
             assert_eq!(integers, Array2::<u8>::zeros((20, 20)), "{method:?}");
         }

@@ -33,7 +33,7 @@ fn channels_may_lie_along_any_axis_and_be_many() {
         let held = image.slice(s![block.rows(), block.cols(), ..]).permuted_axes(order);
         let whole = Filter::default().skip_nan(true).apply(&image, 1.0).unwrap();
         assert_eq!(
-            filter.job(&held, 1.0).apply_window(&block).unwrap(),
+            filter.apply_task(&held, 1.0).window(&block).run().unwrap(),
             whole.slice(s![5..9, 30..41, ..]).permuted_axes(order)
         );
     }
@@ -42,7 +42,7 @@ fn channels_may_lie_along_any_axis_and_be_many() {
 #[test]
 fn a_misplaced_channel_axis_is_named() {
     let (image, map) = (Array3::<f32>::zeros((3, 64, 64)), Array2::<f32>::ones((64, 64)));
-    let weighted = Filter::default().job(&image, 1.0).weights(&map).apply();
+    let weighted = Filter::default().apply_task(&image, 1.0).weights(&map).run();
     for error in [blur(&image, &map).unwrap_err(), weighted.unwrap_err()] {
         assert!(error.to_string().contains("channel_axis(Axis(0))"), "{error}");
     }
@@ -57,8 +57,9 @@ fn kept_nans_are_skipped_and_stay_where_they_were() {
     let weights = Array2::from_shape_fn((37, 70), |(row, _)| row != 12);
     for (method, filter) in filters() {
         let run = |filter: Filter| {
-            let job = || filter.job(&image, 3.0);
-            [job().apply(), job().scatter(), job().weights(&weights).apply()].map(Result::unwrap)
+            let gather = || filter.apply_task(&image, 3.0);
+            [gather(), filter.scatter_task(&image, 3.0), gather().weights(&weights)]
+                .map(|task| task.run().unwrap())
         };
         for (kept, mut filled) in
             run(filter.keep_nan(true)).into_iter().zip(run(filter.skip_nan(true)))
@@ -75,24 +76,24 @@ fn the_output_may_have_another_type() {
     let counts = Array2::from_shape_fn((40, 40), |pixel| if pixel == (20, 20) { 20_u8 } else { 0 });
     let sigma = |row: usize, _| if row == 3 { 0.0 } else { 3.0 };
     for (method, filter) in filters() {
-        let density: Array2<f32> = filter.job(&counts, sigma).scatter_as().unwrap();
+        let density: Array2<f32> = filter.scatter_task(&counts, sigma).run_as().unwrap();
         assert_below!((density.sum() - 20.0).abs(), 1e-3, method);
-        let gathered: Array2<f64> = filter.job(&counts, sigma).apply_as().unwrap();
+        let gathered: Array2<f64> = filter.apply_task(&counts, sigma).run_as().unwrap();
         assert_eq!(gathered, filter.apply(&counts.mapv(f64::from), sigma).unwrap());
 
         let huge = Array2::from_elem((8, 8), -1e300);
         assert!(
             filter
-                .job(&huge, sigma)
-                .apply_as::<f32>()
+                .apply_task(&huge, sigma)
+                .run_as::<f32>()
                 .unwrap()
                 .iter()
                 .all(|&sample| sample == f32::MIN)
         );
         assert!(
             filter
-                .job(&huge, sigma)
-                .apply_as::<i16>()
+                .apply_task(&huge, sigma)
+                .run_as::<i16>()
                 .unwrap()
                 .iter()
                 .all(|&sample| sample == i16::MIN)
@@ -154,7 +155,9 @@ fn a_callback_may_wait_on_another_pool() {
         assert!(done >= std::mem::replace(&mut last, done));
         ControlFlow::Continue(())
     };
-    let job = Filter::default().border(Border::Wrap).job(&image, |row: usize, _| row as f64 / 50.0);
-    pool(3).install(|| job.progress(callback).apply()).unwrap();
+    let task = Filter::default()
+        .border(Border::Wrap)
+        .apply_task(&image, |row: usize, _| row as f64 / 50.0);
+    pool(3).install(|| task.progress(callback).run()).unwrap();
     assert_eq!(last, 1.0);
 }

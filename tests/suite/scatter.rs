@@ -88,9 +88,9 @@ fn masked_pixels_receive_nothing_and_the_total_is_kept() {
         ([6, 7].map(|seed| noise((30, 40), seed)), rough_map((30, 40), (1.5, 3.0), 8));
     let weights = noise(a.dim(), 9).mapv(|sample| (sample - 0.2).max(0.0));
     for (method, filter) in filters() {
-        let spread = filter.job(&b, &map).weights(&weights).scatter().unwrap();
+        let spread = filter.scatter_task(&b, &map).weights(&weights).run().unwrap();
         assert_adjoint(
-            &filter.job(&a, &map).weights(&weights).apply().unwrap(),
+            &filter.apply_task(&a, &map).weights(&weights).run().unwrap(),
             &b,
             &a,
             &spread,

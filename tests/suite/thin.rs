@@ -126,8 +126,9 @@ fn a_uniform_sigma_gives_the_bits_of_its_stored_map() {
         assert_eq!(blur(&image, sigma).unwrap(), stored, "{sigma}");
         let block = Filter::default().block(image.dim(), 3..140, 77..500, sigma).unwrap();
         let window = Filter::default()
-            .job(&image.slice(s![block.rows(), block.cols()]), sigma)
-            .apply_window(&block);
+            .apply_task(&image.slice(s![block.rows(), block.cols()]), sigma)
+            .window(&block)
+            .run();
         assert_eq!(window.unwrap(), stored.slice(s![3..140, 77..500]), "{sigma}");
     }
 }

@@ -1,6 +1,6 @@
 //! The weights of single kernels in a volume.
 
-use boxspline::ndarray::{Array2, Array3, Axis, array, aview1};
+use boxspline::ndarray::{Array2, Array3, Axis, array, aview1, s};
 use boxspline::volume::{self, Ellipsoid, VolumeStructure};
 use boxspline::{Border, Filter};
 
@@ -175,9 +175,25 @@ fn the_structure_tensor_finds_layers_and_fibres() {
     ] {
         let found = found.unwrap();
         assert!(found.iter().all(Ellipsoid::is_valid));
-        let [found, expected] =
-            [found[[15, 15, 15]], expected].map(|kernel| Array2::from(kernel.matrix().to_vec()));
-        assert_below!(distance(&found, &expected), 0.6, found);
+        let matrix = |kernel: &Ellipsoid| Array2::from(kernel.matrix().to_vec());
+        // Of entries up to 25, so within about a degree. The borders mirror the pattern.
+        for (voxel, kernel) in found.slice(s![11..19, 11..19, 11..19]).indexed_iter() {
+            assert_below!(distance(&matrix(kernel), &matrix(&expected)), 0.6, voxel, kernel);
+        }
+    }
+    // Shells: the direction differs at every voxel.
+    let outward = |voxel: (usize, usize, usize)| {
+        [voxel.0 as f64 + 20.0, voxel.1 as f64 - 14.5, voxel.2 as f64 + 9.0]
+    };
+    let radius = |voxel| outward(voxel).iter().map(|part| part * part).sum::<f64>().sqrt();
+    let shells = Array3::from_shape_fn((26, 30, 34), |voxel| (0.3 * radius(voxel)).sin() as f32);
+    let found = VolumeStructure::new(&shells, 0.7, 1.0).unwrap().along_layers(1.0, 0.0).unwrap();
+    for (voxel, kernel) in found.indexed_iter() {
+        let normal = aview1(&outward(voxel)).mapv(|part| part / radius(voxel));
+        let is_inside =
+            (4..22).contains(&voxel.0) && (4..26).contains(&voxel.1) && (4..30).contains(&voxel.2);
+        let lean = normal.dot(&Array2::from(kernel.matrix().to_vec()).dot(&normal)).sqrt();
+        assert!(!is_inside || lean < 0.03, "{voxel:?} leans by {lean}");
     }
     for flat in [Array3::zeros((4, 4, 4)), layers] {
         assert!(

@@ -17,6 +17,17 @@ fn noise(shape: Shape, seed: u64) -> Array3<f64> {
     crate::support::noise((shape.0 * shape.1, shape.2), seed).into_shape_with_order(shape).unwrap()
 }
 
+/// Noise and waves, so that a kernel of any width leaves some of it, and a wrong width shows.
+fn textured(shape: Shape, seed: u64) -> Array3<f64> {
+    let waves = Array3::from_shape_fn(shape, |(slice, row, col)| {
+        let wave = |rate: f64| {
+            [slice, row, col].map(|at| (rate * at as f64 + 1.0).sin()).iter().sum::<f64>()
+        };
+        0.07 * (wave(0.17) + wave(0.5))
+    });
+    0.5 * noise(shape, seed) + waves + 0.3
+}
+
 /// Slabs of smooth round kernels, of three smooth sigmas, of needles that turn, of thin discs, and
 /// of independent kernels of every kind.
 fn mixed_map(shape: Shape) -> Array3<Ellipsoid> {
@@ -71,7 +82,7 @@ fn assert_is_direct_sum(
 #[test]
 fn any_map_is_the_direct_sum_and_has_its_transpose_under_every_border() {
     let shape = (35, 25, 70);
-    let (cube, other, map) = (noise(shape, 1), noise(shape, 2), mixed_map(shape));
+    let (cube, other, map) = (textured(shape, 1), noise(shape, 2), mixed_map(shape));
     for borders in all_borders() {
         let filter = with_borders(borders);
         let found = filter.apply_volume(&cube, &map).unwrap();
@@ -94,7 +105,7 @@ fn one_kernel_is_that_kernel_at_each_voxel_in_a_volume_of_any_shape() {
     for (index, (borders, shape)) in
         all_borders().flat_map(|borders| shapes.map(|shape| (borders, shape))).enumerate()
     {
-        let (filter, cube) = (with_borders(borders), noise(shape, 1));
+        let (filter, cube) = (with_borders(borders), textured(shape, 1));
         let kernel = if index % 7 == 0 {
             Ellipsoid::new(6.0, 1.5, [1.0, -2.0, 1.5])
         } else {
@@ -258,7 +269,7 @@ fn stitched_windows_are_the_whole() {
 #[test]
 fn points_are_the_direct_sum_and_have_their_transpose() {
     let (shape, mut random) = ((30, 40, 50), fastrand::Rng::with_seed(1));
-    let (cube, values) = (noise(shape, 1), noise((1, 1, 300), 2).into_flat());
+    let (cube, values) = (textured(shape, 1), noise((1, 1, 300), 2).into_flat());
     let mut positions = Array2::from_shape_simple_fn((300, 3), || 90.0 * random.f64() - 20.0);
     positions.slice_mut(s![..150, ..]).mapv_inplace(|at| at.rem_euclid(29.0));
     let kernels = Array1::from_shape_fn(300, |index| {
@@ -266,9 +277,7 @@ fn points_are_the_direct_sum_and_have_their_transpose() {
     });
     for borders in all_borders() {
         let filter = with_borders(borders);
-        let sample = |cube: &Array3<f64>| {
-            filter.sample_volume_task(cube, &positions, &kernels).run().unwrap()
-        };
+        let sample = |cube: &Array3<f64>| filter.sample_volume(cube, &positions, &kernels).unwrap();
         let (found, checked) =
             (sample(&cube), if borders.contains(&Border::Renormalize) { 150 } else { 300 });
         for (index, at) in positions.outer_iter().enumerate().take(checked).step_by(3) {
@@ -305,6 +314,27 @@ fn points_are_the_direct_sum_and_have_their_transpose() {
         (wide[[2, 2, 2]] * std::f64::consts::TAU.powf(1.5) * 1e15 * 0.5_f64.exp() - 1.0).abs(),
         0.01
     );
+}
+
+#[test]
+fn weighted_points_are_a_ratio_of_direct_sums() {
+    let (shape, mut random) = ((14, 16, 18), fastrand::Rng::with_seed(1));
+    let (cube, weights) =
+        (textured(shape, 1), noise(shape, 2).mapv(|chance| (chance - 0.3).max(0.0)));
+    let positions = Array2::from_shape_simple_fn((60, 3), || 13.0 * random.f64());
+    let kernels = Array1::from_shape_simple_fn(60, || random_kernel(&mut random, 0.8, 3.0));
+    let (filter, products) = (Filter::default(), &cube * &weights);
+    let found =
+        filter.sample_volume_task(&cube, &positions, &kernels).weights(&weights).run().unwrap();
+    for ((at, kernel), found) in positions.outer_iter().zip(&kernels).zip(&found) {
+        let [sum, total] = [&products, &weights]
+            .map(|array| mean(array, [Border::Reflect; 3], kernel.matrix(), [at[0], at[1], at[2]]));
+        assert_below!((found - sum / total).abs(), 3e-3, at, kernel);
+    }
+    let values = Array1::from_shape_simple_fn(60, || random.f64() - 0.5);
+    let spread =
+        filter.splat_volume_task(shape, &positions, &values, &kernels).weights(&weights).run();
+    assert_below!((found.dot(&values) - (spread.unwrap() * &cube).sum()).abs(), 1e-5);
 }
 
 #[test]

@@ -93,3 +93,18 @@ fn a_horizon_fades_to_the_mean_and_a_pole_is_smooth() {
         assert_below!((value - radius - 0.5).abs(), if radius < 4.0 { 1.0 } else { 0.1 }, row, col);
     }
 }
+
+#[test]
+fn weights_make_it_a_ratio_of_direct_sums() {
+    let (image, weights) =
+        (noise((90, 120), 1), noise((90, 120), 2).mapv(|chance| (chance - 0.3).max(0.0)));
+    let spoilt = &image + weights.mapv(|weight| if weight > 0.0 { 0.0 } else { f64::NAN });
+    let position = |row: usize, col: usize| [2.0 * row as f64 + 0.3, 3.0 * col as f64 + 0.6];
+    let found = Filter::default().warp_task(&spoilt, (45, 40), position).weights(&weights).run();
+    let (kernel, products) = (Covariance::new(2.0, 0.0, 0.75), &image * &weights);
+    for ((row, col), found) in found.unwrap().indexed_iter().step_by(7) {
+        let [sum, total] = [&products, &weights]
+            .map(|plane| oracle::sample(plane, [Border::Reflect; 2], position(row, col), kernel));
+        assert_below!((found - sum / total).abs(), 3e-3, row, col);
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use boxspline::ndarray::{Array2, s};
+use boxspline::ndarray::{Array2, Axis, s};
 use boxspline::{Block, Error, Filter, Method};
 
 use crate::support::*;
@@ -23,7 +23,7 @@ fn stitched_windows_equal_the_whole() {
     for (method, filter) in filters() {
         for border in BORDERS {
             let filter = filter.border(border).prefilter_sigma(0.6).skip_nan(true);
-            let mut stitched = Array2::zeros(image.dim());
+            let mut stitched = Array2::<f64>::zeros(image.dim());
             for (rows, cols) in [0..37, 37..141, 141..210]
                 .into_iter()
                 .flat_map(|rows| [0..1, 1..203, 203..330].map(|cols| (rows.clone(), cols)))
@@ -33,8 +33,9 @@ fn stitched_windows_equal_the_whole() {
                 assert!(block.rows().len() * block.cols().len() < image.len());
                 let mut out = stitched.slice_mut(s![rows, cols]);
                 filter
-                    .job(&fetch(&image, &block), own_kernels)
-                    .apply_window_into(&block, &mut out)
+                    .apply_task(&fetch(&image, &block), own_kernels)
+                    .window(&block)
+                    .run_into(&mut out)
                     .unwrap();
             }
             let rounding = if method == Method::Pyramid { 1e-14 } else { tolerance(method) };
@@ -62,7 +63,7 @@ fn a_window_of_a_vast_image_needs_only_its_block() {
             cols.start - corner..cols.end - corner
         ]);
         let (window, whole) = (
-            filter.job(&held, 5.0).apply_window(&block).unwrap(),
+            filter.apply_task(&held, 5.0).window(&block).run().unwrap(),
             filter.apply(&near, 5.0).unwrap(),
         );
         assert_below!(distance(&window, &whole.slice(s![200..240, 250..300])), 1e-7, method);
@@ -78,11 +79,11 @@ fn a_wrong_window_or_block_is_refused() {
     ));
     let block = filter.block((300, 300), 100..120, 100..120, 1.0).unwrap();
     assert!(matches!(
-        filter.job(&fetch(&image, &block), 9.0).apply_window(&block),
+        filter.apply_task(&fetch(&image, &block), 9.0).window(&block).run(),
         Err(Error::BlockTooSmall { .. })
     ));
     assert!(matches!(
-        filter.job(&image, 1.0).apply_window(&block),
+        filter.apply_task(&image, 1.0).window(&block).run(),
         Err(Error::ShapeMismatch { .. })
     ));
 }
@@ -94,12 +95,16 @@ fn progress_rises_to_one_and_a_break_cancels() {
         for scatters in [false, true] {
             let run = |stop_at: f64| {
                 let mut seen = Vec::new();
-                let job = filter.job(&image, 3.0).progress(|done| {
+                let task = if scatters {
+                    filter.scatter_task(&image, 3.0)
+                } else {
+                    filter.apply_task(&image, 3.0)
+                };
+                let task = task.progress(|done| {
                     seen.push(done);
                     if done < stop_at { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
                 });
-                let result = if scatters { job.scatter() } else { job.apply() };
-                (result.map(|_| ()), seen)
+                (task.run().map(|_| ()), seen)
             };
             let (result, seen) = run(2.0);
             assert!(
@@ -126,7 +131,7 @@ fn stitched_windows_of_a_scatter_equal_the_whole() {
             let filter =
                 filter.border_x(border).border_y(BORDERS[(index + 3 * (index % 2 + 1)) % 6]);
             let filter = filter.prefilter_sigma(0.6).exact_variance(index == 0);
-            let whole = filter.job(&image, &map).weights(&weights).scatter().unwrap();
+            let whole = filter.scatter_task(&image, &map).weights(&weights).run().unwrap();
             for (rows, cols) in [(0..9, 0..30), (70..75, 120..200), (140..150, 255..260)] {
                 let block = filter.scatter_block(shape, rows.clone(), cols.clone(), 2.9).unwrap();
                 let held = (block.rows().len(), block.cols().len());
@@ -137,8 +142,12 @@ fn stitched_windows_of_a_scatter_equal_the_whole() {
                     .map(|array| Array2::from_shape_fn(held, |index| array[place(index)]));
                 let part = Array2::from_shape_fn(held, |index| map[place(index)]);
                 for map in [&map, &part] {
-                    let window =
-                        filter.job(&image, map).weights(&weights).scatter_window(&block).unwrap();
+                    let window = filter
+                        .scatter_task(&image, map)
+                        .weights(&weights)
+                        .window(&block)
+                        .run()
+                        .unwrap();
                     assert_below!(
                         distance(&window, &whole.slice(s![rows.clone(), cols.clone()])),
                         1e-6,
@@ -162,8 +171,22 @@ fn a_scatter_refuses_a_block_made_for_less() {
         let block = block.unwrap();
         let held = noise((block.rows().len(), block.cols().len()), 14);
         assert!(matches!(
-            filter.job(&held, 5.0).scatter_window(&block),
+            filter.scatter_task(&held, 5.0).window(&block).run(),
             Err(Error::BlockTooSmall { .. })
         ));
+    }
+}
+
+#[test]
+fn a_verb_with_no_windows_refuses_one() {
+    let (filter, image) = (Filter::default(), noise((20, 20), 1));
+    let block = filter.block(image.dim(), 0..20, 0..20, 1.0).unwrap();
+    for task in [
+        filter.apply_axis_task(&image, Axis(0), 1.0),
+        filter.refocus_task(&image, &image),
+        filter.warp_task(&image, (20, 20), |row, col| [row as f64, col as f64]),
+    ] {
+        let error = task.window(&block).run().unwrap_err();
+        assert!(error.to_string().contains("cannot take a window"), "{error}");
     }
 }

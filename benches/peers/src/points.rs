@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use boxspline::ndarray::{Array1, Array2};
+use boxspline::ndarray::Array2;
 use boxspline::{Border, Covariance, Filter};
 
 use crate::cases::{SIDE, print_ratios, yardstick};
@@ -21,13 +21,7 @@ pub fn points() {
         "`splat` of a Plummer sphere: a million on 1024², ten times the points, ten times the cells",
         [yardstick()].into_iter().chain(splats).collect(),
     );
-    let turn = |scale: f64| {
-        let (sin, cos) = 0.3_f64.sin_cos();
-        move |row: usize, col: usize| {
-            let [y, x] = [row, col].map(|at| scale * (at as f64 - 512.0));
-            [1024.0 + cos * y + sin * x, 1024.0 + cos * x - sin * y]
-        }
-    };
+    let turn = |scale| common::turn(SIDE, scale);
     let floor = |row: usize, col: usize| {
         let below = row as f64 + 0.5;
         [2048.0 - 400.0 * 512.0 / below, 1024.0 + 512.0 * (col as f64 - 512.0) / below]
@@ -44,18 +38,8 @@ pub fn points() {
     );
 }
 
-/// The grid spans 8 scale radii. A σ is a third of the mean distance to the 32nd neighbour in space.
 fn splat(count: usize, side: usize) -> Case<'static> {
-    let (mut random, scale) = (fastrand::Rng::with_seed(4), side as f64 / 8.0);
-    let (mut positions, mut sigmas) = (Array2::zeros((count, 2)), Array1::zeros(count));
-    for (mut position, sigma) in positions.outer_iter_mut().zip(&mut sigmas) {
-        let radius = ((0.999 * random.f64()).powf(-2.0 / 3.0) - 1.0).powf(-0.5);
-        let (seen, angle) = (radius * (1.0 - random.f64().powi(2)).sqrt(), TAU * random.f64());
-        position[0] = (scale * (4.0 + seen * angle.sin())) as f32;
-        position[1] = (scale * (4.0 + seen * angle.cos())) as f32;
-        let distance = (32.0 * (1.0 + radius * radius).powf(2.5) / count as f64).cbrt();
-        *sigma = (scale * distance / 3.0) as f32;
-    }
+    let (positions, sigmas) = common::plummer(count, &[side; 2]);
     let found: Array2<f32> = boxspline::splat((side, side), &positions, 1.0, &sigmas).unwrap();
     for cell in (1..8).map(|step| (side * step / 8, side / 2 + 9 * step)) {
         let term = |(position, &sigma): (boxspline::ndarray::ArrayView1<f32>, &f32)| {

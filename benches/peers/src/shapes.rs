@@ -120,7 +120,10 @@ pub fn axis() {
             );
         }
         Case::new(data.len(), move || {
-            Filter::default().axis_job(&data, Axis(axis), &sigmas).apply_into(&mut out).unwrap()
+            Filter::default()
+                .apply_axis_task(&data, Axis(axis), &sigmas)
+                .run_into(&mut out)
+                .unwrap()
         })
     }
     let (rising, wild) = (|position, _| 1000_f32.powf(position), |_, noise| 1000_f32.powf(noise));

@@ -1,0 +1,76 @@
+"""The arguments of a call that concern its arrays."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ._arrays import Array, DType, result_dtype
+from ._kinds import Taken, give_back, take
+from ._layout import Layout
+from ._settings import Work
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arguments:
+    """As the caller gave them."""
+
+    image: object
+    axes: Sequence[Hashable] | None
+    sigma: object = 0
+    weights: object = None
+    cval: object = 0.0
+    dtype: DTypeLike | None = None
+    out: Array | None = None
+    work: Work
+
+    def layout(self, space: int) -> Layout:
+        taken = take(self.image, "the array" if space == 1 else "the image", may_be_complex=True)
+        layout = (
+            Layout(taken, self.axes or ())
+            if space == 1
+            else Layout.of_image(taken, self.axes, space)
+        )
+        if self.weights is None:
+            layout.warn_of_markers()
+        return layout
+
+    def weights_for(self, layout: Layout) -> Any:
+        """Only their ratios matter, so their unit does not."""
+        return None if self.weights is None else layout.aligned([take(self.weights, "weights")])[0]
+
+    def result_dtype(self, given: DType, shape: tuple[int, ...], like: Taken) -> DType:
+        """Checks `dtype` and `out`."""
+        out = self.out
+        if out is not None:
+            if not isinstance(out, np.ndarray):
+                raise TypeError(f"out is a {type(out).__name__}; give a numpy array")
+            if out.shape != shape or not out.flags.writeable:
+                raise ValueError(f"out has shape {out.shape}; give a writable array of {shape}")
+            unit = getattr(out, "unit", None)
+            if unit is not None and like.unit is not None and unit != like.unit:
+                raise ValueError(f"out is in {unit}; give an array in {like.unit}")
+        return result_dtype(given, self.dtype, out)
+
+    def target(self, new: Callable[[], Array]) -> Array:
+        """The plain memory of `out`, or a new array."""
+        if self.out is None:
+            return new()
+        return np.asarray(np.ma.getdata(take(self.out, "out", may_be_complex=True).array))
+
+    def given_back(self, result: Array, like: Taken) -> Any:
+        """`result` is the `target`, with a mask if it has one."""
+        out: Any = self.out
+        if hasattr(out, "mask"):
+            out.mask = np.ma.getmask(result)
+        if hasattr(out, "mask") or hasattr(out, "unit"):
+            return out
+        return give_back(result if out is None or np.ma.isMaskedArray(result) else out, like)
+
+    def check_may_be_lazy(self) -> None:
+        if self.out is not None:
+            raise TypeError("out cannot take a lazy result; use dask.array.store")
+        if self.work.progress is not None:
+            raise TypeError("progress cannot follow a lazy result; use Dask's own progress bar")

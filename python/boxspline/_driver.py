@@ -1,0 +1,90 @@
+"""The three stages of every call on an array: take, compute, give back."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Arguments
+from ._arrays import is_instance, is_lazy
+from ._compute import Operation
+from ._kinds import give_back
+
+
+def run(operation: Operation, given: Arguments) -> Any:
+    if is_dataset(given.image) and operation.takes_datasets:
+        return each_variable(
+            given, operation.space, lambda one: run(operation, one), keeps_grid=operation.keeps_grid
+        )
+    call = operation.take(given)
+    operation, operands, back = call.operation, call.operands, np.argsort(call.order).tolist()
+    dtype = given.result_dtype(call.dtype, call.shape, call.like)
+    if any(map(is_lazy, operation.arrays(operands))):
+        given.check_may_be_lazy()
+        lazy = operation.lazily(operands, dtype, given.work.threads or 1)
+        return give_back(lazy if back == sorted(back) else lazy.transpose(back), call.like)
+    result = given.target(lambda: call.empty(dtype))
+    found = operation.compute(operands, result.transpose(call.order), given.work)
+    return given.given_back(
+        found.transpose(back) if np.ma.isMaskedArray(found) else result, call.like
+    )
+
+
+def is_dataset(value: object) -> bool:
+    return is_instance(value, "xarray", "Dataset")
+
+
+def each_variable(
+    given: Arguments, space: int, call: Callable[[Arguments], Any], *, keeps_grid: bool
+) -> Any:
+    """A Dataset in which each variable that has the axes went through a call.
+
+    The others are kept, unless they lie on a part of a grid that is gone.
+    """
+    dataset: Any = given.image
+    if given.out is not None:
+        raise TypeError("out cannot take a Dataset; leave it out, or pass one variable")
+    notes = [
+        note
+        for variable in dataset.variables.values()
+        for note in (variable.attrs, variable.encoding)
+    ]
+    bounds = {note["bounds"] for note in notes if "bounds" in note}
+    numeric = {
+        name: array
+        for name, array in dataset.items()
+        if array.dtype.kind in "biufc" and name not in bounds
+    }
+    # An axis that has no name counts in the variable with the most dimensions.
+    dims = max((array.dims for array in numeric.values()), key=len, default=())
+    axes = [
+        dims[axis]
+        if isinstance(axis, int) and axis not in dataset.dims and -len(dims) <= axis < len(dims)
+        else axis
+        for axis in given.axes or range(-space, 0)
+    ]
+    names = [name for name, array in numeric.items() if set(axes) <= set(array.dims)]
+    if not names:
+        raise ValueError(
+            f"no variable has the axes {tuple(axes)}; give some of {tuple(dataset.dims)}"
+        )
+
+    def own(argument: Any, name: Hashable) -> Any:
+        if is_dataset(argument) and name not in argument:
+            raise ValueError(
+                f"a Dataset of sigmas or weights lacks {name!r}; give one for each variable"
+            )
+        return argument[name] if is_dataset(argument) else argument
+
+    results = {}
+    for index, name in enumerate(names):
+        arrays = {
+            "image": dataset[name],
+            "sigma": own(given.sigma, name),
+            "weights": own(given.weights, name),
+        }
+        results[name] = call(
+            replace(given, **arrays, axes=axes, work=given.work.part(index, len(names)))
+        )
+    return (dataset if keeps_grid else dataset.drop_dims(axes)).assign(results)

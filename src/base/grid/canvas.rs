@@ -1,0 +1,164 @@
+//! Planes as large as an image, which many tiles read or add to.
+
+use std::ops::Range;
+
+use crate::base::grid::edges::{Frame, Span, held_ranges, showing};
+use crate::base::grid::planes::{Planes, Source, zeros};
+use crate::base::grid::rect::Rect;
+use crate::base::parallel;
+use crate::base::simd::Real;
+use crate::error::Result;
+
+/// The rows of a band. A tile spans several, so that threads can add to them side by side.
+pub(crate) const BAND: usize = 32;
+
+/// Planes over what a [`Frame`] holds, which go on beyond it as the frame says, or as zero.
+///
+/// A band of a plane takes no memory until it is written, so a rare plane costs little.
+pub(crate) struct Canvas<R> {
+    frame: Frame,
+    bands: Vec<Band<R>>,
+}
+
+/// Some rows of every plane of a [`Canvas`].
+pub(crate) struct Band<R> {
+    /// In the indices of the canvas.
+    rect: Rect,
+    /// Empty where a plane is still zero.
+    planes: Vec<Vec<R>>,
+}
+
+/// Planes to be added to a canvas.
+pub(crate) struct Deposit<R> {
+    /// Which canvas: 0 is the image, and the others are an engine's own.
+    pub level: usize,
+    /// The plane of the canvas that each of `planes` belongs to.
+    pub targets: Vec<usize>,
+    pub planes: Planes<R>,
+}
+
+impl<R: Real> Canvas<R> {
+    pub fn new(frame: Frame, planes: usize) -> Self {
+        let held = frame.held();
+        let band = |rect| Band { rect, planes: vec![Vec::new(); planes] };
+        Self { frame, bands: held.pieces(held.width().max(1), BAND).map(band).collect() }
+    }
+
+    pub fn planes(&self) -> usize {
+        self.bands.first().map_or(0, |band| band.planes.len())
+    }
+
+    /// Runs `work` on all bands in parallel, each with the positions that it holds.
+    pub fn fill(&mut self, work: impl Fn(Rect, &mut Band<R>) -> Result<()> + Sync) -> Result<()> {
+        let (x, y) = (self.frame.cols.origin, self.frame.rows.origin);
+        let fill = |band: &mut Band<R>| work(band.rect.moved_to(x, y + band.rect.y0), band);
+        parallel::for_each(self.bands.iter_mut(), fill)
+    }
+
+    /// Adds each sample of the deposits on `level` to the pixel that its position shows: the
+    /// transpose of [`load`](Source::load). Each sum takes them in order, on any number of threads.
+    pub fn add(&mut self, level: usize, deposits: &[Deposit<R>]) -> Result<()> {
+        let deposits: Vec<_> = deposits
+            .iter()
+            .filter(|deposit| deposit.level == level)
+            .map(|deposit| (deposit, self.frame.spans(deposit.planes.rect())))
+            .collect();
+        let is_reached = |band: &&mut Band<R>| {
+            deposits.iter().any(|(_, [rows, _])| showing(rows, band.rect.rows()).next().is_some())
+        };
+        parallel::for_each(self.bands.iter_mut().filter(is_reached), |band| {
+            deposits.iter().try_for_each(|(deposit, spans)| {
+                let mut targets = deposit.targets.iter().enumerate();
+                targets.try_for_each(|(plane, &target)| {
+                    band.add(&deposit.planes, plane, target, spans)
+                })
+            })
+        })
+    }
+
+    /// The same for one plane, on this thread.
+    #[cfg(feature = "volume")]
+    pub fn add_plane(&mut self, planes: &Planes<R>, plane: usize, target: usize) -> Result<()> {
+        let spans = self.frame.spans(planes.rect());
+        self.bands.iter_mut().try_for_each(|band| band.add(planes, plane, target, &spans))
+    }
+
+    /// The bands that these rows show, each with the spans that show it.
+    fn bands_shown<'a>(&'a self, rows: &'a [Span]) -> impl Iterator<Item = (&'a Band<R>, Span)> {
+        let indices = held_ranges(rows);
+        let mut bands: Vec<_> =
+            indices.iter().flat_map(|rows| rows.start / BAND..rows.end.div_ceil(BAND)).collect();
+        bands.dedup();
+        bands.into_iter().flat_map(move |index| {
+            let band = &self.bands[index];
+            showing(rows, band.rect.rows()).map(move |span| (band, span))
+        })
+    }
+}
+
+impl<R: Real> Band<R> {
+    /// These columns of each row of a plane.
+    pub fn rows_mut(
+        &mut self,
+        plane: usize,
+        cols: Range<usize>,
+    ) -> Result<impl Iterator<Item = &mut [R]>> {
+        let width = self.rect.width();
+        Ok(self.plane_mut(plane)?.chunks_exact_mut(width).map(move |row| &mut row[cols.clone()]))
+    }
+
+    fn plane_mut(&mut self, plane: usize) -> Result<&mut [R]> {
+        if self.planes[plane].is_empty() {
+            self.planes[plane] = zeros(self.rect.area())?;
+        }
+        Ok(&mut self.planes[plane])
+    }
+
+    fn add(
+        &mut self,
+        planes: &Planes<R>,
+        plane: usize,
+        target: usize,
+        [rows, cols]: &[Vec<Span>; 2],
+    ) -> Result<()> {
+        let (rect, top) = (self.rect, planes.rect().y0);
+        for (offset, row) in showing(rows, rect.rows()).flat_map(Span::pairs) {
+            let line = planes.row(plane, top + offset as isize);
+            let sums = &mut self.plane_mut(target)?[row * rect.width()..];
+            cols.iter().for_each(|span| span.fold(line, sums));
+        }
+        Ok(())
+    }
+}
+
+impl<R: Real> Source<R> for Canvas<R> {
+    fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {
+        let top = out.rect().y0;
+        let [rows, cols] = self.frame.spans(out.rect());
+        if rows.iter().chain(&cols).any(|span| span.pairs().next().is_none()) {
+            out.clear();
+        }
+        for (band, span) in self.bands_shown(&rows) {
+            for (plane, &from) in planes.iter().enumerate() {
+                for (offset, row) in span.pairs() {
+                    let line = out.row_mut(plane, top + offset as isize);
+                    match &band.planes[from][..] {
+                        [] => line.fill(R::zero()),
+                        held => {
+                            let held = &held[row * band.rect.width()..];
+                            cols.iter().for_each(|span| span.show(held, line));
+                        }
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn constants(&self, planes: &[usize], rect: Rect) -> Vec<Option<R>> {
+        let rows = self.frame.rows.spans(rect.rows());
+        let is_zero =
+            |plane: usize| self.bands_shown(&rows).all(|(band, _)| band.planes[plane].is_empty());
+        planes.iter().map(|&plane| is_zero(plane).then(R::zero)).collect()
+    }
+}

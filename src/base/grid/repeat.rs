@@ -1,0 +1,150 @@
+//! How a filtered image goes on beyond the image, so that only its *core* has to be computed.
+//!
+//! Every border makes the image repeat: as a whole, or as its last value. Filters and halvings
+//! keep that. So it costs what the image's size says, however far the kernels reach.
+
+use std::ops::Range;
+
+use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::planes::Planes;
+use crate::base::grid::rect::Rect;
+use crate::base::simd::Real;
+use crate::border::Border;
+
+/// How one axis repeats.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Repeat {
+    /// It may, but the array holds too little of it to say.
+    Never,
+    /// With this period.
+    Always(isize),
+    /// With this period below `start`, and again from `end` on.
+    Beyond { start: isize, end: isize, period: isize },
+}
+
+impl Repeat {
+    pub fn of(edges: &Edges) -> Self {
+        let len = edges.len as isize;
+        match edges.border {
+            _ if edges.held.len() < edges.len => Self::Never,
+            Border::Reflect | Border::Mirror | Border::Wrap if len == 1 => Self::Always(1),
+            Border::Reflect => Self::Always(2 * len),
+            Border::Mirror => Self::Always(2 * len - 2),
+            Border::Wrap => Self::Always(len),
+            Border::Nearest | Border::Constant(_) | Border::Renormalize => {
+                Self::Beyond { start: 0, end: len, period: 1 }
+            }
+        }
+    }
+
+    /// Along x and along y.
+    pub fn of_frame(frame: &Frame) -> [Self; 2] {
+        [Self::of(&frame.cols), Self::of(&frame.rows)]
+    }
+
+    pub fn filtered(self, radius: isize) -> Self {
+        match self {
+            Self::Beyond { start, end, period } => {
+                Self::Beyond { start: start - radius, end: end + radius, period }
+            }
+            _ => self,
+        }
+    }
+
+    /// With the even samples kept.
+    pub fn halved(self) -> Self {
+        let half = |period: isize| if period % 2 == 0 { period / 2 } else { period };
+        match self {
+            Self::Never => self,
+            Self::Always(period) => Self::Always(half(period)),
+            Self::Beyond { start, end, period } => {
+                Self::Beyond { start: start >> 1, end: (end + 1) >> 1, period: half(period) }
+            }
+        }
+    }
+
+    pub fn refined(self, lanes: usize) -> Self {
+        let lanes = lanes as isize;
+        match self {
+            Self::Never => self,
+            Self::Always(period) => Self::Always(period * lanes),
+            Self::Beyond { start, end, period } => {
+                Self::Beyond { start: start * lanes, end: end * lanes, period: period * lanes }
+            }
+        }
+    }
+
+    /// The positions, out of those that are `needed`, that the others repeat.
+    pub fn core(self, needed: Range<isize>) -> Range<isize> {
+        let len = needed.len() as isize;
+        match self {
+            Self::Always(period) if period < len => {
+                let start = needed.start + (len - period) / 2;
+                start..start + period
+            }
+            Self::Beyond { start, end, period } if period < len => {
+                (start - period).clamp(needed.start, needed.end - period)
+                    ..(end + period).clamp(needed.start + period, needed.end)
+            }
+            _ => needed,
+        }
+    }
+
+    /// The border that continues a core whose lanes are not fine.
+    pub fn border(self) -> Border {
+        if matches!(self, Self::Always(_)) { Border::Wrap } else { Border::Nearest }
+    }
+
+    /// The index in `core` of the sample that `position` repeats.
+    #[inline]
+    pub fn index(self, core: &Range<isize>, position: isize) -> usize {
+        let period = match self {
+            Self::Never => 1,
+            Self::Always(period) | Self::Beyond { period, .. } => period,
+        };
+        (match position {
+            _ if position < core.start => (position - core.start).rem_euclid(period),
+            _ if position >= core.end => {
+                (core.len() as isize + (position - core.end) % period - period).max(0)
+            }
+            _ => position - core.start,
+        }) as usize
+    }
+
+    fn indices(self, core: Range<isize>, positions: Range<isize>) -> Vec<usize> {
+        positions.map(|position| self.index(&core, position)).collect()
+    }
+}
+
+/// The core of a rectangle.
+pub(crate) fn core_of([across, along]: [Repeat; 2], needed: Rect) -> Rect {
+    let (cols, rows) = (across.core(needed.cols()), along.core(needed.rows()));
+    Rect { x0: cols.start, y0: rows.start, x1: cols.end, y1: rows.end }
+}
+
+/// For each column and each row of `whole`, the one of `core` that it repeats.
+fn indices_in_core([across, along]: [Repeat; 2], core: Rect, whole: Rect) -> [Vec<usize>; 2] {
+    [across.indices(core.cols(), whole.cols()), along.indices(core.rows(), whole.rows())]
+}
+
+/// Fills `whole` from its core.
+pub(crate) fn unfold<R: Real>(repeats: [Repeat; 2], core: &Planes<R>, whole: &mut Planes<R>) {
+    let [cols, rows] = indices_in_core(repeats, core.rect(), whole.rect());
+    for (row, y) in rows.into_iter().zip(whole.rect().rows()) {
+        for plane in 0..core.count() {
+            let from = core.row(plane, core.rect().y0 + row as isize);
+            whole.row_mut(plane, y).iter_mut().zip(&cols).for_each(|(to, &col)| *to = from[col]);
+        }
+    }
+}
+
+/// The transpose of [`unfold`]: adds to `core`.
+pub(crate) fn fold<R: Real>(repeats: [Repeat; 2], whole: &Planes<R>, core: &mut Planes<R>) {
+    let [cols, rows] = indices_in_core(repeats, core.rect(), whole.rect());
+    for (row, y) in rows.into_iter().zip(whole.rect().rows()) {
+        for plane in 0..core.count() {
+            let sums = core.row_mut(plane, core.rect().y0 + row as isize);
+            whole.row(plane, y).iter().zip(&cols).for_each(|(&term, &col)| sums[col] += term);
+        }
+    }
+}

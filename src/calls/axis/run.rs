@@ -1,0 +1,121 @@
+//! One call along an axis, with the caller's types erased.
+
+use crate::base::grid::edges::{Edges, Frame};
+use crate::base::parallel;
+use crate::base::progress::Monitor;
+use crate::border::Border;
+use crate::calls::filter::Filter;
+use crate::calls::operand::{Cut, Operand, Target, strides_of};
+use crate::covariance::check_sigma;
+use crate::engines::axis::{AxisEngine, Widths};
+use crate::error::{Error, Result};
+use crate::pipeline::convert::Direction;
+use crate::pipeline::map::max_sigma;
+use crate::pipeline::tile::drive;
+use crate::pixel::{Samples, SamplesMut};
+
+pub(super) struct Lines<'a> {
+    pub direction: Direction,
+    pub axis: usize,
+    pub data: &'a dyn Operand,
+    pub sigmas: &'a dyn Operand,
+    pub weights: Option<&'a dyn Operand>,
+}
+
+/// One slab of each array, as `(lines, positions, 1)`.
+struct Slab<'a, 'out> {
+    pixels: Samples<'a>,
+    weights: Option<Samples<'a>>,
+    out: SamplesMut<'out>,
+}
+
+impl Filter {
+    /// `out` has the data's shape.
+    pub(super) fn run_lines(
+        &self,
+        lines: Lines<'_>,
+        out: &mut dyn Target,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let Lines { direction, axis, data, sigmas, weights } = lines;
+        let shape = data.shape();
+        let mut strides = vec![
+            strides_of("array", data, shape)?,
+            strides_of("map", sigmas, shape)?,
+            out.strides().to_vec(),
+        ];
+        strides
+            .extend(weights.map(|weights| strides_of("weight array", weights, shape)).transpose()?);
+        self.check_lines(&lines)?;
+        if shape.contains(&0) {
+            return Ok(());
+        }
+        let cut = Cut::of_lines(shape, axis, &strides);
+        let (sigmas, shares) = (sigmas.slabs(shape, &cut)?, cut.shares(&strides[1]));
+        let widths_of = |sigmas| Widths::new(self.isa(), sigmas, shares);
+        let is_common = (0..shape.len())
+            .all(|other| other == axis || shape[other] == 1 || strides[1][other] == 0);
+        let common = is_common.then(|| widths_of(sigmas[0].clone())).transpose()?;
+        let mut weights =
+            weights.map_or(Ok(Vec::new()), |weights| weights.slabs(shape, &cut))?.into_iter();
+        let arrays = data.slabs(shape, &cut)?.into_iter().zip(out.slabs(&cut)?);
+        let slabs = Vec::from_iter(arrays.map(|(pixels, out)| Slab {
+            pixels,
+            weights: weights.next(),
+            out,
+        }));
+        let border = if axis + 1 == shape.len() { self.border_x } else { self.border_y };
+        let count = slabs.len();
+        parallel::for_each(slabs.into_iter().zip(sigmas), |(slab, sigmas)| {
+            let widths = match &common {
+                Some(common) => common,
+                None => &widths_of(sigmas)?,
+            };
+            self.run_slab(slab, widths, direction, border, monitor.part(count))
+        })
+    }
+
+    fn check_lines(&self, lines: &Lines<'_>) -> Result<()> {
+        self.check_settings()?;
+        if self.options.alpha.is_some() {
+            return Err(Error::AlphaAlongAxis);
+        }
+        let limit = max_sigma((1, lines.data.shape()[lines.axis]));
+        if let Some((pixel, sigma)) = lines.sigmas.first_outside(limit) {
+            check_sigma(pixel, sigma, limit)?;
+        }
+        match lines.weights.and_then(|weights| weights.first_outside(f64::MAX)) {
+            Some((pixel, value)) => Err(Error::InvalidSample { array: "weight", pixel, value }),
+            None => Ok(()),
+        }
+    }
+
+    fn run_slab(
+        &self,
+        slab: Slab<'_, '_>,
+        widths: &Widths<'_>,
+        direction: Direction,
+        border: Border,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let Slab { mut pixels, mut weights, mut out } = slab;
+        let ((lines, len, _), isa) = (pixels.dim(), self.isa());
+        let mut frame = Frame {
+            rows: Edges::whole(Border::Nearest, 0..lines as isize),
+            cols: Edges::whole(border, 0..len as isize),
+        };
+        if widths.are_shared() {
+            (pixels, weights, out) =
+                (pixels.transposed(), weights.as_ref().map(Samples::transposed), out.transposed());
+            frame = Frame { rows: frame.cols, cols: frame.rows };
+        }
+        let (input, window) = (self.input(direction, &frame, (pixels, weights)), frame.held());
+        if input.pixels.suits_f32(&out) {
+            let engine = AxisEngine::new(isa, widths, self.exact_variance, &frame);
+            drive::<f32>(vec![Box::new(engine)], &input, window, out, monitor)
+        } else {
+            let engine = AxisEngine::new(isa, widths, self.exact_variance, &frame);
+            drive::<f64>(vec![Box::new(engine)], &input, window, out, monitor)
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The image or the volume of a call, slice by slice, and how it becomes an engine's input.
+
+use super::arrangement::Arrangement;
+use super::block::Region;
+use super::filter::Filter;
+use super::operand::Operand;
+use super::task::Extras;
+use crate::base::grid::edges::Frame;
+use crate::error::Result;
+use crate::pipeline::convert::{Direction, Input};
+use crate::pixel::Samples;
+
+/// An image is one slice. A volume with no samples has none.
+pub(crate) struct Grid<'a> {
+    pub slices: Vec<Samples<'a>>,
+    pub weights: Option<Vec<Samples<'a>>>,
+    /// Where those lie in the whole.
+    pub region: Region,
+}
+
+impl<'a> Grid<'a> {
+    pub fn new(array: &'a dyn Operand, given: &Arrangement, extras: Extras<'a>) -> Result<Self> {
+        Ok(Self {
+            slices: given.slices("image", array)?,
+            ..Self::of_weights(&given.sides, extras)?
+        })
+    }
+
+    /// With no samples of its own.
+    pub fn of_weights(sides: &[usize], extras: Extras<'a>) -> Result<Self> {
+        let slices = |weights| Arrangement::without_channels(sides).slices("weight array", weights);
+        Ok(Self {
+            slices: Vec::new(),
+            weights: extras.weights.map(slices).transpose()?,
+            region: extras.window.cloned().unwrap_or_else(|| Region::whole(sides)),
+        })
+    }
+
+    /// The samples of one slice, and their weights.
+    pub fn slice(&self, index: usize) -> (Samples<'a>, Option<Samples<'a>>) {
+        (self.slices[index].clone(), self.weights.as_ref().map(|weights| weights[index].clone()))
+    }
+}
+
+impl Filter {
+    /// All channels of some samples, under this filter's options.
+    pub(crate) fn input<'a>(
+        &self,
+        direction: Direction,
+        frame: &Frame,
+        (pixels, weights): (Samples<'a>, Option<Samples<'a>>),
+    ) -> Input<'a> {
+        Input {
+            channels: 0..pixels.dim().2,
+            white: pixels.format().full_scale(),
+            pixels,
+            weights,
+            frame: frame.clone(),
+            options: self.options,
+            direction,
+            isa: self.isa(),
+        }
+    }
+}

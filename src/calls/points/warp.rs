@@ -1,0 +1,233 @@
+//! The kernels of a warp, tile by tile.
+//!
+//! With J the Jacobian, in pixels of the input for each pixel of the output, a kernel is
+//!
+//! ```text
+//! C = softness² · (JJᵀ − I),   with no eigenvalue below 0
+//! ```
+//!
+//! So a warp is bilinear wherever it does not shrink. Each column of J is the shorter of the two
+//! one-sided differences, so a seam or the edge of a region of NaNs leaves no streak.
+
+use fearless_simd::f32x8;
+use fearless_simd::prelude::*;
+
+use super::forms::sealed::Positions;
+use super::groups::Groups;
+use super::place::spot;
+use super::sample::Sampler;
+use crate::base::grid::halving::IDENTITY_BELOW;
+use crate::base::grid::planes::stride_of;
+use crate::base::grid::rect::Rect;
+use crate::base::parallel::{self, ScratchPool};
+use crate::base::progress::Monitor;
+use crate::base::simd::{self, LANES, Real, each, vectorised};
+use crate::covariance::Covariance;
+use crate::engines::pyramid::Spot;
+use crate::error::Result;
+use crate::pipeline::convert::Input;
+use crate::pipeline::map::{Extent, max_sigma};
+use crate::pipeline::tile::{TileSize, tiles_of};
+use crate::pixel::SamplesMut;
+
+/// No kernel with less variance across uses a level that tiles share.
+const LEAST_SHARED: f64 = 4.0;
+/// Eigenvalues of `JJᵀ` that are this close, or this close to 1, differ by the rounding of `f32`
+/// positions. A round kernel is cheaper.
+const ROUNDING: f32 = 2e-3;
+
+pub(super) struct Warp<'a> {
+    pub positions: &'a dyn Positions,
+    pub softness: f64,
+}
+
+/// What one thread keeps from tile to tile.
+#[derive(Default)]
+struct TileBuffers {
+    /// The rows and the columns of the input, over the tile and one pixel more on each side.
+    positions: [Vec<f64>; 2],
+    /// Along both of those, the step to the right and the step down.
+    steps: [[Vec<f32>; 2]; 2],
+    /// The variances along and across, and the sine and the cosine of the long axis.
+    kernels: [Vec<f32>; 4],
+    spots: Vec<Spot>,
+    groups: Groups,
+}
+
+impl Warp<'_> {
+    pub fn run<R: Real>(
+        &self,
+        input: &Input<'_>,
+        mut out: SamplesMut<'_>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let whole = Rect::of_shape((out.dim().0, out.dim().1));
+        let (buffers, monitor) =
+            (ScratchPool::<TileBuffers>::default(), monitor.part(input.passes().len()));
+        for input in input.passes() {
+            let mut sampler = Sampler::<R>::new(input.clone(), &out)?;
+            // Returns the extent of a tile's kernels, if it must wait for the shared levels.
+            let fill =
+                |sampler: &Sampler<'_, R>, tile: Rect, out: &mut SamplesMut<'_>, may_wait| {
+                    buffers.with(|buffers| {
+                        let widest = self.find_kernels(&input, whole, tile, buffers);
+                        if may_wait && widest.across.1 > LEAST_SHARED {
+                            return Ok(Some(widest));
+                        }
+                        if !(widest.xx < IDENTITY_BELOW.into()
+                            && sampler.interpolate(|row| buffers.row(tile, row), out)?)
+                        {
+                            buffers.find_spots(&input, tile);
+                            sampler.fill(
+                                &buffers.spots,
+                                &mut buffers.groups,
+                                out,
+                                Monitor::default(),
+                            )?;
+                        }
+                        monitor
+                            .advance(Monitor::TILES * tile.area() as f64 / whole.area() as f64)?;
+                        Ok(None)
+                    })
+                };
+            let tiles = tiles_of(whole, &|region| TileSize::new(64, 64, region), out.reborrow());
+            let waiting = parallel::map(tiles, |(tile, mut out)| {
+                Ok(fill(&sampler, tile, &mut out, true)?.map(|extent| (tile, out, extent)))
+            })?;
+            let extent =
+                waiting.iter().flatten().map(|tile| tile.2).fold(Extent::NONE, Extent::union);
+            sampler.share(extent, monitor)?;
+            parallel::for_each(waiting.into_iter().flatten(), |(tile, mut out, _)| {
+                fill(&sampler, tile, &mut out, false).map(drop)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Returns a bound on them.
+    fn find_kernels(
+        &self,
+        input: &Input<'_>,
+        whole: Rect,
+        tile: Rect,
+        buffers: &mut TileBuffers,
+    ) -> Extent {
+        let TileBuffers { positions: [ys, xs], steps, kernels, .. } = buffers;
+        let around = tile.grown((1, 1));
+        let (known, stride) = (around.intersection(whole), around.width());
+        for positions in [&mut *ys, &mut *xs] {
+            positions.resize(around.area(), 0.0);
+            if known != around {
+                positions.fill(f64::NAN);
+            }
+        }
+        for y in known.rows() {
+            let start = (y - around.y0) as usize * stride + (known.x0 - around.x0) as usize;
+            let span = start..start + known.width();
+            self.positions.fill(
+                y as usize,
+                known.x0 as usize,
+                &mut ys[span.clone()],
+                &mut xs[span],
+            );
+        }
+        let most = max_sigma((input.frame.rows.len, input.frame.cols.len)).powi(2) as f32;
+        let (scale, padded) = ((self.softness * self.softness).min(1e30) as f32, stride_of(tile));
+        steps.iter_mut().flatten().for_each(|steps| steps.resize(around.area() + LANES, 0.0));
+        kernels.iter_mut().for_each(|kernels| kernels.resize(padded * tile.height(), 0.0));
+        let [longest, widest] = vectorised!(input.isa, simd => {
+            for (steps, apart) in steps.iter_mut().zip([1, stride]) {
+                for (steps, line) in steps.iter_mut().zip([&*ys, &*xs]) {
+                    steps.iter_mut().zip(line.iter().zip(&line[apart..])).for_each(|(step, (from, to))| *step = (to - from) as f32);
+                }
+            }
+            let mut most_found = [f32x8::splat(simd, 0.0); 2];
+            for (row, col) in (0..tile.height()).flat_map(|row| (0..tile.width()).step_by(LANES).map(move |col| (row, col))) {
+                let (at, [right, down]) = ((row + 1) * stride + 1 + col, &*steps);
+                let kernel = kernel_of(shorter(simd, right, at - 1, at), shorter(simd, down, at - stride, at), scale, most);
+                let is_own = simd::lane_indices(simd).to_float::<f32x8<_>>().simd_lt((tile.width() - col) as f32);
+                each!(2, |k| most_found[k] = is_own.select(most_found[k].max(kernel[k]), most_found[k]));
+                each!(4, |k| simd::store(kernel[k], &mut kernels[k], row * padded + col));
+            }
+            [most_found[0].reduce_max(), most_found[1].reduce_max()]
+        }).map(|variance| f64::from(variance) * 1.001);
+        Extent {
+            xx: longest,
+            yy: longest,
+            across: (0.0, longest.min(2.0 * widest)),
+            ..Extent::NONE
+        }
+    }
+}
+
+impl TileBuffers {
+    /// The y and the x of one row of a tile.
+    fn row(&self, tile: Rect, row: usize) -> [&[f64]; 2] {
+        self.positions
+            .each_ref()
+            .map(|all| &all[(row + 1) * (tile.width() + 2) + 1..][..tile.width()])
+    }
+
+    fn find_spots(&mut self, input: &Input<'_>, tile: Rect) {
+        let (mut spots, stride) = (std::mem::take(&mut self.spots), stride_of(tile));
+        spots.resize(stride * tile.height(), Spot::NOWHERE);
+        for (row, spots) in spots.chunks_mut(stride).enumerate() {
+            let [along, across, sin, cos] =
+                self.kernels.each_ref().map(|all| &all[row * stride..][..tile.width()]);
+            let [ys, xs] = self.row(tile, row);
+            for (col, to) in spots[..tile.width()].iter_mut().enumerate() {
+                let kernel = Covariance::from_axis(
+                    along[col].into(),
+                    across[col].into(),
+                    (sin[col].into(), cos[col].into()),
+                );
+                *to = spot(&input.frame, [ys[col], xs[col]], kernel);
+            }
+            spots[tile.width()..].fill(Spot::NOWHERE);
+        }
+        self.spots = spots;
+    }
+}
+
+/// The shorter of two of the `steps`, or none if neither is known.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn shorter<S: Simd>(simd: S, [ys, xs]: &[Vec<f32>; 2], back: usize, on: usize) -> [f32x8<S>; 2] {
+    /// The square of a step that is as good as endless, and whose own square is still finite.
+    const LONGEST: f32 = 1e18;
+    let (back, on): ([f32x8<S>; 2], [f32x8<S>; 2]) = (
+        [simd::load(simd, ys, back), simd::load(simd, xs, back)],
+        [simd::load(simd, ys, on), simd::load(simd, xs, on)],
+    );
+    let (back_square, on_square) =
+        (back[0] * back[0] + back[1] * back[1], on[0] * on[0] + on[1] * on[1]);
+    let (is_known, mut step) = (back_square.simd_lt(LONGEST), [f32x8::splat(simd, 0.0); 2]);
+    let is_shorter = on_square.simd_lt(is_known.select(back_square, step[0] + LONGEST));
+    each!(2, |axis| step[axis] =
+        is_shorter.select(on[axis], is_known.select(back[axis], step[axis])));
+    step
+}
+
+/// From the columns of J, as `[dy, dx]`: the numbers of [`TileBuffers::kernels`].
+#[cfg_attr(not(unoptimised), inline(always))]
+fn kernel_of<S: Simd>(a: [f32x8<S>; 2], b: [f32x8<S>; 2], scale: f32, most: f32) -> [f32x8<S>; 4] {
+    let (yy, xy, xx) =
+        (a[0] * a[0] + b[0] * b[0], a[0] * a[1] + b[0] * b[1], a[1] * a[1] + b[1] * b[1]);
+    let (mean, half, area) = ((xx + yy) * 0.5, (xx - yy) * 0.5, a[0] * b[1] - a[1] * b[0]);
+    let (spread, zero) = ((half * half + xy * xy).sqrt(), f32x8::splat(xx.token(), 0.0));
+    let is_round = spread.simd_le(mean * ROUNDING);
+    // The lesser eigenvalue comes from their product, as a difference would cancel.
+    let mut variances = [mean + spread, area * area / (mean + spread)];
+    each!(2, |k| {
+        let eigenvalue = is_round.select(mean, variances[k]);
+        variances[k] =
+            eigenvalue.simd_lt(1.0 + ROUNDING).select(zero, ((eigenvalue - 1.0) * scale).min(most));
+    });
+    let (greater, is_level) = (spread + half.abs(), half.simd_ge(0.0));
+    let scale = is_round.select(zero, (zero + 1.0) / (spread * greater * 2.0).sqrt());
+    [
+        variances[0],
+        variances[1],
+        is_level.select(xy, greater) * scale,
+        is_level.select(greater, xy) * scale,
+    ]
+}

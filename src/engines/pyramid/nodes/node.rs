@@ -1,0 +1,119 @@
+//! The name of a pre-filtered image, and the lattice that it is kept on.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{i32x16, u32x16};
+
+use super::step::Step;
+use crate::base::grid::rect::Rect;
+
+/// The image after some round halvings, some sheared ones, and a top-up.
+///
+/// A node's *rows* follow one another along the kernel's longer marginal, and its *lanes* run
+/// across. So the node of a kernel that is wider than tall is held transposed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Node<T = i32> {
+    /// Round halvings: of both axes. Below zero there are none, and the lanes are 2^−level times
+    /// as fine as the pixels. Only a long kernel has such lanes, and its depth is never 0.
+    pub level: T,
+    /// Sheared halvings: of the rows alone.
+    pub depth: T,
+    /// ⌊slope · 2^depth⌋, which settles the direction of every sheared halving.
+    pub slope_code: T,
+    /// Units of blur that the node adds across, without thinning the lattice.
+    pub top_ups: T,
+    pub flags: T,
+}
+
+pub(crate) const TRANSPOSED: i32 = 1;
+/// The top-up is on both axes, and the remainder is round.
+pub(crate) const ROUND: i32 = 2;
+
+const FLAGS_SHIFT: u32 = 14;
+
+/// The key of the pixels that need no node. No node has it, as a round one has no slope.
+pub(crate) const SHARP: u32 = (ROUND as u32) << FLAGS_SHIFT | 1 << 16;
+/// The most sheared halvings: the slope code then fills its 16 bits of a key.
+pub(crate) const MAX_DEPTH: i32 = 14;
+/// log₂ of the most lanes in a pixel. Each doubling of the lanes takes a bit from the depth.
+pub(crate) const MOST_REFINEMENTS: i32 = 2;
+
+impl<S: Simd> Node<i32x16<S>> {
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn keys(self) -> u32x16<S> {
+        (self.top_ups
+            | (self.level + MOST_REFINEMENTS) << 5
+            | self.depth << 10
+            | self.flags << FLAGS_SHIFT
+            | self.slope_code << 16)
+            .cast_unsigned()
+    }
+}
+
+impl Node {
+    pub fn from_key(key: u32) -> Self {
+        let key = key as i32;
+        Self {
+            top_ups: key & 31,
+            level: (key >> 5 & 31) - MOST_REFINEMENTS,
+            depth: key >> 10 & 15,
+            flags: key >> FLAGS_SHIFT & 3,
+            slope_code: key >> 16,
+        }
+    }
+
+    pub fn is_round(self) -> bool {
+        self.flags & ROUND != 0
+    }
+
+    pub fn is_transposed(self) -> bool {
+        self.flags & TRANSPOSED != 0
+    }
+
+    /// Its round halvings.
+    pub fn halvings(self) -> usize {
+        self.level.max(0) as usize
+    }
+
+    /// log₂ of its lanes in a pixel.
+    pub fn refinements(self) -> u32 {
+        (-self.level).max(0) as u32
+    }
+
+    /// The steps that make this node from the round node of level `from`.
+    pub fn path(self, from: usize) -> Vec<Step> {
+        let mut path = Step::round_halvings(self.halvings() - from);
+        path.extend(self.is_transposed().then_some(Step::Transpose));
+        // Halving e runs along round(slope · 2ᵉ), each rounded from the true slope.
+        let shear = |e: i32| ((self.slope_code >> (self.depth - e - 1)) + 1) >> 1;
+        path.extend((0..self.depth).map(|e| match (e, shear(e) as isize) {
+            (0, shear) if self.level < 0 => Step::Refine { lanes: 1 << self.refinements(), shear },
+            (_, shear) => Step::Halve { shear },
+        }));
+        if self.top_ups > 0 {
+            let units = self.top_ups as usize;
+            path.extend(self.is_round().then_some(Step::TopUpAlong { units }));
+            path.push(Step::TopUpAcross { units });
+        }
+        path
+    }
+
+    /// From columns and rows to its lanes and rows, or back.
+    pub fn turned(self, rect: Rect) -> Rect {
+        if self.is_transposed() { rect.transposed() } else { rect }
+    }
+
+    /// The cells of the node's lattice that hold these pixels.
+    pub fn cells(self, pixels: Rect) -> Rect {
+        let cells = self.turned(pixels).coarsened(self.shifts());
+        Rect {
+            x0: cells.x0 << self.refinements(),
+            x1: ((cells.x1 - 1) << self.refinements()) + 1,
+            ..cells
+        }
+    }
+
+    /// log₂ of the lattice spacing, across and along, where that is a pixel or more.
+    pub fn shifts(self) -> (u32, u32) {
+        (self.halvings() as u32, self.halvings() as u32 + self.depth as u32)
+    }
+}

@@ -1,0 +1,345 @@
+//! One pass over the image: the range of each channel in each cell, and whether it is all finite.
+
+use fearless_simd::prelude::*;
+
+use super::input::{Direction, Input, Pools};
+use super::transfer::Layout;
+use crate::base::grid::planes::Planes;
+use crate::base::grid::rect::Rect;
+use crate::base::parallel::{self, ScratchPool};
+use crate::base::simd::{self, Isa, LANES, Real, vectorised};
+use crate::covariance::is_length;
+use crate::error::{Error, Result};
+use crate::pixel::Samples;
+
+/// The side of a cell: 64, or for a thin image what gives about as many pixels.
+pub(super) fn cell_side(samples: &Samples<'_>) -> usize {
+    let (rows, cols, _) = samples.dim();
+    (4096 / rows.min(cols).next_power_of_two()).max(64)
+}
+
+/// What one channel holds, among the samples that count.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Summary {
+    /// The range of the finite samples; `low > high` if there are none.
+    pub low: f64,
+    pub high: f64,
+    /// The least magnitude above zero; infinite if there is none.
+    pub least: f64,
+    /// Whether there is a NaN, a +∞ and a −∞.
+    pub has: [bool; 3],
+}
+
+impl Summary {
+    pub const EMPTY: Self =
+        Self { low: f64::INFINITY, high: f64::NEG_INFINITY, least: f64::INFINITY, has: [false; 3] };
+    pub const ONES: Self = Self { low: 1.0, high: 1.0, least: 1.0, ..Self::EMPTY };
+
+    /// Of the samples in a `part` of a plane, where the `gate` is above zero.
+    pub fn of<R: Real>(
+        isa: Isa,
+        planes: &Planes<R>,
+        plane: usize,
+        gate: Option<&Planes<R>>,
+        part: Rect,
+    ) -> Self {
+        vectorised!(isa, simd => {
+            let is_simple = gate.is_none() && part.width().is_multiple_of(2 * LANES);
+            match if is_simple { summarise_finite(simd, planes, plane, part) } else { None } {
+                Some(summary) => summary,
+                None => summarise_any(simd, planes, plane, gate, part),
+            }
+        })
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+            least: self.least.min(other.least),
+            has: [0, 1, 2].map(|kind| self.has[kind] || other.has[kind]),
+        }
+    }
+
+    /// The least and the greatest magnitude above zero, if there are any.
+    pub fn magnitudes(self) -> Option<[f64; 2]> {
+        self.least.is_finite().then(|| [self.least, self.high.max(-self.low)])
+    }
+
+    /// Whether every sample is `value`.
+    pub fn is_all(self, value: f64) -> bool {
+        self.low == value && self.high == value && self.has == [false; 3]
+    }
+}
+
+/// The summaries of the cells of an array, in reading order.
+pub(super) struct Statistics {
+    /// For each cell, those of the channels in hand and then that of the weights.
+    summaries: Vec<Summary>,
+    per_cell: usize,
+}
+
+impl Statistics {
+    pub fn take<R: Real>(input: &Input<'_>) -> Result<Self> {
+        let side = cell_side(&input.pixels);
+        Ok(if Layout::of(&input.pixels).is_transposed {
+            let weights = input.weights.as_ref().map(Samples::transposed);
+            let (rows, cols, _) = input.pixels.dim();
+            Self::in_reading_order::<R>(&Input {
+                pixels: input.pixels.transposed(),
+                weights,
+                ..input.clone()
+            })?
+            .transposed(cols.div_ceil(side), rows.div_ceil(side))
+        } else {
+            Self::in_reading_order::<R>(input)?
+        })
+    }
+
+    /// Fails if a weight or an alpha is not valid.
+    pub fn check(&self, input: &Input<'_>) -> Result<()> {
+        let weights = self.total(self.per_cell - 1);
+        if let Some(array) = &input.weights
+            && (weights.low < 0.0 || weights.has != [false; 3])
+        {
+            refuse_first("weight", array, 0, |weight| !is_length(weight))?;
+        }
+        if let Some(alpha) = input.alpha()
+            && self.total(self.per_cell - 2).low < 0.0
+        {
+            refuse_first("alpha", &input.pixels, alpha, |alpha| alpha < 0.0)?;
+        }
+        Ok(())
+    }
+
+    /// One cell that holds what a type of whole numbers from 0 to `white` can.
+    pub fn of_type(input: &Input<'_>) -> Self {
+        let any = Summary { low: 0.0, high: input.white, ..Summary::ONES };
+        let summaries = [vec![any; input.channels.len()], vec![Summary::ONES]].concat();
+        Self { per_cell: summaries.len(), summaries }
+    }
+
+    /// The cells of several, of which there is at least one.
+    #[cfg(feature = "volume")]
+    pub fn joined<'a>(all: impl Iterator<Item = &'a Self>) -> Self {
+        let mut joined = Self { summaries: Vec::new(), per_cell: 1 };
+        for statistics in all {
+            joined.summaries.extend(&statistics.summaries);
+            joined.per_cell = statistics.per_cell;
+        }
+        joined
+    }
+
+    pub fn cells(&self) -> impl ExactSizeIterator<Item = &[Summary]> {
+        self.summaries.chunks_exact(self.per_cell)
+    }
+
+    /// The union over all cells of the summary with this index.
+    pub fn total(&self, index: usize) -> Summary {
+        self.cells().map(|cell| cell[index]).fold(Summary::EMPTY, Summary::union)
+    }
+
+    pub fn totals(&self) -> Vec<Summary> {
+        (0..self.per_cell).map(|index| self.total(index)).collect()
+    }
+
+    /// The median of the cells' greatest magnitudes. A few odd pixels do not move it.
+    pub fn typical(&self, index: usize) -> f64 {
+        let mut peaks: Vec<_> =
+            self.cells().filter_map(|cell| Some(cell[index].magnitudes()?[1])).collect();
+        let Some(last) = peaks.len().checked_sub(1) else { return 1.0 };
+        *peaks.select_nth_unstable_by(last / 2, f64::total_cmp).1
+    }
+
+    fn in_reading_order<R: Real>(input: &Input<'_>) -> Result<Self> {
+        /// The least columns of a task, and the rows of a chunk.
+        const COLUMNS: usize = 1024;
+        const ROWS: usize = 8;
+        let side = cell_side(&input.pixels);
+        let (rows, cols, _) = input.pixels.dim();
+        let per_cell = input.channels.len() + 1;
+        let pools = ScratchPool::<Pools<R>>::default();
+        let tasks = Rect::of_shape((rows, cols)).pieces(COLUMNS.max(side), side).collect();
+        let parts = parallel::map(tasks, |task: Rect| {
+            let mut summaries = vec![Summary::EMPTY; task.width().div_ceil(side) * per_cell];
+            pools.with(|pools| {
+                let mut chunks = task.pieces(task.width(), ROWS);
+                chunks.try_for_each(|chunk| count(input, chunk, &mut summaries, pools))
+            })?;
+            Ok(summaries)
+        })?;
+        Ok(Self { summaries: parts.concat(), per_cell })
+    }
+
+    fn transposed(self, rows: usize, cols: usize) -> Self {
+        let cells: Vec<_> = self.cells().collect();
+        let order = ndarray::indices((cols, rows)).into_iter();
+        Self {
+            summaries: order.flat_map(|(col, row)| cells[row * cols + col]).copied().collect(),
+            ..self
+        }
+    }
+}
+
+/// Adds a chunk to the summaries of its cells. A sample of no weight does not count.
+fn count<R: Real>(
+    input: &Input<'_>,
+    chunk: Rect,
+    summaries: &mut [Summary],
+    pools: &mut Pools<R>,
+) -> Result<()> {
+    let samples = input.read(chunk, input.channels.clone(), &mut pools.real)?;
+    let weights = input.read_weights(chunk, &mut pools.double)?;
+    let channels = samples.count();
+    // Above zero where a sample counts.
+    let mut gate = None;
+    match &weights {
+        Some(weights) => {
+            summarise(
+                input,
+                weights,
+                0,
+                None,
+                summaries[channels..].iter_mut().step_by(channels + 1),
+            );
+            if input.direction == Direction::Gather {
+                let gate = gate.insert(pools.real.take(chunk, 1)?).flat_mut(0);
+                vectorised!(input.isa, _ => for (gate, &weight) in gate.iter_mut().zip(weights.flat(0)) {
+                    *gate = if weight > 0.0 { R::one() } else { R::zero() };
+                });
+            }
+        }
+        None => summaries[channels..]
+            .iter_mut()
+            .step_by(channels + 1)
+            .for_each(|cell| *cell = Summary::ONES),
+    }
+    for plane in (0..channels).rev() {
+        let cells = summaries[plane..].iter_mut().step_by(channels + 1);
+        summarise(input, &samples, plane, gate.as_ref(), cells);
+        if input.alpha().is_some() && plane + 1 == channels {
+            match &mut gate {
+                Some(gate) => gate
+                    .flat_mut(0)
+                    .iter_mut()
+                    .zip(samples.flat(plane))
+                    .for_each(|(gate, &alpha)| *gate *= alpha),
+                None => gate = Some(pools.real.load(&samples, chunk, &[plane])?),
+            }
+        }
+    }
+    gate.into_iter().chain([samples]).for_each(|planes| pools.real.give(planes));
+    weights.into_iter().for_each(|planes| pools.double.give(planes));
+    Ok(())
+}
+
+fn summarise<'a, R: Real>(
+    input: &Input<'_>,
+    planes: &Planes<R>,
+    plane: usize,
+    gate: Option<&Planes<R>>,
+    cells: impl Iterator<Item = &'a mut Summary>,
+) {
+    let (rect, side) = (planes.rect(), cell_side(&input.pixels));
+    for (cell, part) in cells.zip(rect.pieces(side, side)) {
+        *cell = cell.union(Summary::of(input.isa, planes, plane, gate, part));
+    }
+}
+
+/// The common case, whole vectors with no gate. `None` if a sample is not finite.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn summarise_finite<S: Simd, R: Real>(
+    simd: S,
+    planes: &Planes<R>,
+    plane: usize,
+    part: Rect,
+) -> Option<Summary> {
+    let infinity = R::Vector::<S>::splat(simd, R::infinity());
+    let zero = R::Vector::<S>::splat(simd, R::zero());
+    let (mut low, mut high, mut least) = (infinity, -infinity, infinity);
+    // Zero times a sample is NaN unless the sample is finite.
+    let mut zeros = [zero; 2];
+    for y in part.rows() {
+        let line = &planes.plane(plane)[planes.index(part.x0, y) as usize..][..part.width()];
+        for line in line.as_chunks::<{ 2 * LANES }>().0 {
+            let [a, b]: [R::Vector<S>; 2] =
+                [simd::load(simd, line, 0), simd::load(simd, line, LANES)];
+            (low, high) = (low.min(a.min(b)), high.max(a.max(b)));
+            zeros = [zeros[0] * a, zeros[1] * b];
+            let (a, b) = (
+                a.simd_eq(zero).select(infinity, a.abs()),
+                b.simd_eq(zero).select(infinity, b.abs()),
+            );
+            least = least.min(a.min(b));
+        }
+    }
+    (zeros[0] + zeros[1]).simd_eq(zero).all_true().then_some(reduced::<S, R>(low, high, least))
+}
+
+#[cfg_attr(not(unoptimised), inline(always))]
+fn summarise_any<S: Simd, R: Real>(
+    simd: S,
+    planes: &Planes<R>,
+    plane: usize,
+    gate: Option<&Planes<R>>,
+    part: Rect,
+) -> Summary {
+    let infinity = R::Vector::<S>::splat(simd, R::infinity());
+    let lanes =
+        R::Vector::<S>::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7].map(<R as From<u8>>::from));
+    let (mut low, mut high, mut least) = (infinity, -infinity, infinity);
+    let [mut nan, mut above, mut below] = [infinity.is_nan(); 3];
+    for y in part.rows() {
+        for x in part.cols().step_by(LANES) {
+            let at = planes.index(x, y) as usize;
+            let values: R::Vector<S> = simd::load(simd, planes.plane(plane), at);
+            let mut counts = lanes.simd_lt(R::of((part.x1 - x) as f64));
+            if let Some(gate) = gate {
+                counts &= simd::load::<S, R::Vector<S>>(simd, gate.plane(0), at).simd_gt(R::zero());
+            }
+            let is_finite = counts & values.abs().simd_lt(infinity);
+            low = low.min(is_finite.select(values, infinity));
+            high = high.max(is_finite.select(values, -infinity));
+            least = least
+                .min((is_finite & values.abs().simd_gt(R::zero())).select(values.abs(), infinity));
+            nan |= counts & values.is_nan();
+            above |= counts & values.simd_eq(infinity);
+            below |= counts & values.simd_eq(-infinity);
+        }
+    }
+    Summary {
+        has: [nan.any_true(), above.any_true(), below.any_true()],
+        ..reduced::<S, R>(low, high, least)
+    }
+}
+
+#[cfg_attr(not(unoptimised), inline(always))]
+fn reduced<S: Simd, R: Real>(
+    low: R::Vector<S>,
+    high: R::Vector<S>,
+    least: R::Vector<S>,
+) -> Summary {
+    Summary {
+        low: low.reduce_min().as_f64(),
+        high: high.reduce_max().as_f64(),
+        least: least.reduce_min().as_f64(),
+        has: [false; 3],
+    }
+}
+
+/// The error for the first sample of a channel that `is_bad`.
+fn refuse_first(
+    array: &'static str,
+    samples: &Samples<'_>,
+    channel: usize,
+    is_bad: impl Fn(f64) -> bool,
+) -> Result<()> {
+    let (height, width, _) = samples.dim();
+    for pixel in ndarray::indices((height, width)) {
+        let value = samples.get(pixel.0, pixel.1, channel);
+        if is_bad(value) {
+            return Err(Error::InvalidSample { array, pixel, value });
+        }
+    }
+    Ok(())
+}

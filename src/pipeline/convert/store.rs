@@ -1,0 +1,175 @@
+//! From filtered planes to the caller's output.
+
+use fearless_simd::prelude::*;
+use ndarray::ArrayViewMut3;
+
+use super::conversion::{Conversion, Selection};
+use super::input::{Direction, Input};
+use super::restore::{Filtered, Restorer};
+use super::term::NonFinite;
+use super::transfer::{self, Layout};
+use crate::base::grid::planes::{Planes, Pool};
+use crate::base::grid::rect::{Rect, RowPart};
+use crate::base::simd::{LANES, Real, vectorised};
+use crate::error::Result;
+use crate::pixel::{Sample, SamplesMut, with_view_mut};
+
+impl<R: Real> Conversion<'_, R> {
+    /// Writes the channels in hand to `out`, which has the size of the filtered `planes`.
+    pub fn store(
+        &self,
+        selection: &Selection<R>,
+        planes: &Planes<R>,
+        out: &mut SamplesMut<'_>,
+    ) -> Result<()> {
+        let (input, rect, format) = (&self.input, planes.rect(), out.format());
+        let restorers: Vec<_> = input
+            .channels
+            .clone()
+            .map(|channel| Restorer::new(self, selection, channel, format))
+            .collect();
+        let chunks = Layout::new(out.dim(), out.strides()).chunks(rect.moved_to(0, 0));
+        self.pools.with(|pools| {
+            for chunk in chunks {
+                let filtered = Filtered { planes, x: rect.x0 + chunk.x0, y: rect.y0 + chunk.y0 };
+                let mut samples = pools.real.take(chunk, restorers.len())?;
+                for (plane, restorer) in restorers.iter().enumerate() {
+                    restorer.restore(filtered, &mut samples, plane);
+                }
+                if input.alpha().is_some() {
+                    self.apply_alpha(&mut samples, format.greatest, &mut pools.real)?;
+                }
+                for (plane, restorer) in restorers.iter().enumerate() {
+                    restorer.mark(filtered, &mut samples, plane);
+                }
+                if input.options.keep_nan {
+                    self.keep_nans(
+                        chunk.moved_to(filtered.x, filtered.y),
+                        &mut samples,
+                        &mut pools.real,
+                    )?;
+                }
+                transfer::write(input.isa, &samples, input.channels.start, out, &mut pools.real)?;
+                pools.real.give(samples);
+            }
+            Ok(())
+        })
+    }
+
+    /// Where all in reach is transparent the colour is black. Only missing data is NaN.
+    fn apply_alpha(
+        &self,
+        samples: &mut Planes<R>,
+        greatest: f64,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let (input, last) = (&self.input, samples.count() - 1);
+        let alphas = pool.load(samples, samples.rect(), &[last])?;
+        let (white, greatest) = (R::of(input.white), R::of(greatest).min(R::max_value()));
+        let gathers = input.direction == Direction::Gather;
+        for plane in 0..last {
+            let skips =
+                self.composer.channel(input.channels.start + plane).weighting.skipping.is_some();
+            let (line, multiplies) = (samples.flat_mut(plane), input.options.unmultiplies());
+            vectorised!(input.isa, simd => for (colours, alphas) in line.as_chunks_mut::<LANES>().0.iter_mut().zip(alphas.flat(0).as_chunks::<LANES>().0) {
+                let (colour, alpha) = (R::Vector::from_slice(simd, colours), R::Vector::from_slice(simd, alphas));
+                let is_missing = if skips { !alpha.simd_le(R::zero()) } else { alpha.is_nan() };
+                let is_black = if gathers { colour.is_nan() & !is_missing } else { colour.is_nan() };
+                let colour = is_black.select(R::Vector::splat(simd, R::zero()), colour);
+                colour.store_slice(colours);
+                if multiplies {
+                    let (product, most) = (colour / white * alpha, R::Vector::splat(simd, greatest));
+                    product.abs().simd_gt(most).select(most.copysign(product), product).store_slice(colours);
+                }
+            });
+        }
+        pool.give(alphas);
+        Ok(())
+    }
+
+    fn keep_nans(
+        &self,
+        positions: Rect,
+        samples: &mut Planes<R>,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let (input, pixels) = (&self.input, self.input.frame.indices_of(positions));
+        // The statistics pass over samples that have no weight.
+        let is_gated = input.weights.is_some() || input.alpha().is_some();
+        if is_gated
+            || self
+                .regions
+                .over(pixels)
+                .summaries
+                .iter()
+                .any(|summary| summary.has[NonFinite::Nan as usize])
+        {
+            let given =
+                transfer::read(input.isa, &input.pixels, pixels, input.channels.clone(), pool)?;
+            for plane in 0..given.count() {
+                for (sample, &given) in samples.flat_mut(plane).iter_mut().zip(given.flat(plane)) {
+                    *sample = if given.is_nan() { given } else { *sample };
+                }
+            }
+            pool.give(given);
+        }
+        Ok(())
+    }
+
+    /// Copies the pixels of a tile whose kernel is the identity. Under a weight of zero they find
+    /// nothing valid.
+    pub fn copy_sharp(&self, tile: Rect, sharp: &[RowPart], out: &mut SamplesMut<'_>) {
+        let pixels = self.input.frame.indices_of(tile);
+        let patches = sharp.iter().flat_map(|(y, cols)| {
+            let (row, col) = (pixels.y0 as usize + y, pixels.x0 as usize);
+            cols.clone().map(move |x| ((*y, x), Override::Copy(row, col + x)))
+        });
+        self.patch(patches, out);
+    }
+
+    /// Changes some pixels of `out`, by their rows and columns.
+    pub fn patch(
+        &self,
+        patches: impl Iterator<Item = ((usize, usize), Override)>,
+        out: &mut SamplesMut<'_>,
+    ) {
+        with_view_mut!(out, view => patch(&self.input, patches, view));
+    }
+}
+
+/// What becomes of a pixel of the output, whatever was filtered for it. Rows and columns are those
+/// of the input's array.
+#[derive(Clone, Copy)]
+pub(crate) enum Override {
+    /// It gets the bits of this pixel, unless that has no weight.
+    Copy(usize, usize),
+    /// It gets the NaNs of this pixel.
+    Nans(usize, usize),
+    Missing,
+}
+
+fn patch<T: Sample>(
+    input: &Input<'_>,
+    patches: impl Iterator<Item = ((usize, usize), Override)>,
+    out: &mut ArrayViewMut3<'_, T>,
+) {
+    let alike = T::same_samples(&input.pixels);
+    let counts =
+        |row, col| input.weights.as_ref().is_none_or(|weights| weights.get(row, col, 0) > 0.0);
+    patches.for_each(|((y, x), patch)| {
+        for channel in input.channels.clone() {
+            out[[y, x, channel]] = match (patch, &alike) {
+                (Override::Copy(row, col), Some(alike)) if counts(row, col) => {
+                    alike[[row, col, channel]]
+                }
+                (Override::Copy(row, col), None) if counts(row, col) => T::sample_from_f64(
+                    T::SAMPLE_FORMAT.saturate(input.pixels.get(row, col, channel)),
+                ),
+                (Override::Nans(row, col), _) if !input.pixels.get(row, col, channel).is_nan() => {
+                    continue;
+                }
+                _ => T::sample_from_f64(f64::NAN),
+            };
+        }
+    });
+}

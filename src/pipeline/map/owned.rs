@@ -1,0 +1,98 @@
+//! A map that is kept, with no borrow of the caller's.
+
+use ndarray::Array2;
+
+use super::forms::sealed::Fill;
+use super::forms::{Field, Kernels};
+use crate::base::grid::planes::probe;
+use crate::base::parallel;
+use crate::covariance::Covariance;
+use crate::error::{Error, Result};
+use crate::spline::BoxSpline;
+use crate::spline::packed::PackedSpline;
+
+#[derive(Clone)]
+pub(crate) enum OwnedKernels {
+    Sigmas32(Owned<f32>),
+    Sigmas64(Owned<f64>),
+    Ellipses(Owned<Covariance>),
+    Splines(Owned<BoxSpline>),
+    PackedSplines(PackedSplines),
+}
+
+#[derive(Clone)]
+pub(crate) struct PackedSplines(Array2<PackedSpline>);
+
+#[derive(Clone)]
+pub(crate) enum Owned<K> {
+    Uniform(K),
+    Stored(Array2<K>),
+}
+
+impl OwnedKernels {
+    /// Copies a map for an image of `shape`. A closure is called once for each pixel.
+    pub fn new(kernels: Kernels<'_>, shape: (usize, usize)) -> Result<Self> {
+        Ok(match kernels {
+            Kernels::Sigmas32(field) => Self::Sigmas32(Owned::new(field, shape)?),
+            Kernels::Sigmas64(field) => Self::Sigmas64(Owned::new(field, shape)?),
+            Kernels::Ellipses(field) => Self::Ellipses(Owned::new(field, shape)?),
+            Kernels::Splines(field) => Self::Splines(Owned::new(field, shape)?),
+        })
+    }
+
+    /// In at most 24 bytes a pixel. The map must be valid.
+    pub fn packed(self) -> Result<Self> {
+        let Self::Splines(Owned::Stored(splines)) = &self else { return Ok(self) };
+        probe::<PackedSpline>(splines.len())?;
+        Ok(Self::PackedSplines(PackedSplines(splines.mapv(PackedSpline::new))))
+    }
+
+    pub fn borrowed(&self) -> Kernels<'_> {
+        match self {
+            Self::Sigmas32(owned) => Kernels::Sigmas32(owned.borrowed()),
+            Self::Sigmas64(owned) => Kernels::Sigmas64(owned.borrowed()),
+            Self::Ellipses(owned) => Kernels::Ellipses(owned.borrowed()),
+            Self::Splines(owned) => Kernels::Splines(owned.borrowed()),
+            Self::PackedSplines(packed) => Kernels::Splines(Field::Computed(packed)),
+        }
+    }
+}
+
+impl<K: Copy + Default + Send + Sync> Owned<K> {
+    fn new(field: Field<'_, K>, (rows, cols): (usize, usize)) -> Result<Self> {
+        if let Field::Uniform(kernel) = field {
+            return Ok(Self::Uniform(kernel));
+        }
+        for shape in field.shapes() {
+            Error::check_shape("map", &[shape.0, shape.1], &[rows, cols])?;
+        }
+        probe::<K>(rows.saturating_mul(cols))?;
+        let mut kernels = vec![K::default(); rows * cols];
+        parallel::for_each(kernels.chunks_mut(cols.max(1)).enumerate(), |(row, line)| {
+            line.copy_from_slice(field.line(row, 0, cols, &mut Vec::new()));
+            Ok(())
+        })?;
+        Ok(Self::Stored(
+            Array2::from_shape_vec((rows, cols), kernels).expect("a kernel for each pixel"),
+        ))
+    }
+
+    fn borrowed(&self) -> Field<'_, K> {
+        match self {
+            Self::Uniform(kernel) => Field::Uniform(*kernel),
+            Self::Stored(array) => Field::Stored(array.view()),
+        }
+    }
+}
+
+impl Fill<BoxSpline> for PackedSplines {
+    fn fill(&self, row: usize, col: usize, line: &mut [BoxSpline]) {
+        for (spline, col) in line.iter_mut().zip(col..) {
+            *spline = self.0[[row, col]].unpacked();
+        }
+    }
+
+    fn may_change(&self) -> bool {
+        false
+    }
+}

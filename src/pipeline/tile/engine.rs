@@ -1,0 +1,147 @@
+//! What an engine must do.
+
+use std::ops::Range;
+
+use super::layout::TileSize;
+use crate::base::grid::canvas::{Canvas, Deposit};
+use crate::base::grid::planes::{Planes, Pool, Source, probe};
+use crate::base::grid::rect::{Rect, RowPart};
+use crate::base::parallel::{self, ScratchPool};
+use crate::base::progress::Monitor;
+use crate::base::simd::Real;
+use crate::error::Result;
+use crate::pipeline::convert::{Limits, Role};
+
+/// A way to gather under the kernels of a map, from finite planes. It is linear in them.
+///
+/// A pixel whose kernel is the identity is *sharp*. Both directions leave those out and return
+/// their positions, so that the caller's own bits can be copied.
+pub(crate) trait Gather<R: Real>: Sync {
+    /// The pixels that have kernels.
+    fn domain(&self) -> Rect;
+
+    fn limits(&self) -> Limits {
+        Limits::of_positive_sums::<R>()
+    }
+
+    /// The positions that the kernels of a tile reach.
+    fn reached(&self, tile: Rect) -> Rect;
+
+    /// The largest tile worth making for the kernels of a region.
+    fn tile_size(&self, region: Rect) -> TileSize;
+
+    /// Roughly the most memory that one tile takes.
+    fn tile_bytes(&self, tile: Rect) -> usize;
+
+    /// The coarse copies of `image` that all tiles share, from level 1 on.
+    fn share(
+        &self,
+        _image: &dyn Source<R>,
+        _planes: usize,
+        _monitor: Monitor<'_>,
+    ) -> Result<Vec<Canvas<R>>> {
+        Ok(Vec::new())
+    }
+
+    /// Filters the tile that `out` covers.
+    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>>;
+}
+
+/// The same with its transpose.
+pub(crate) trait Engine<R: Real>: Gather<R> {
+    /// Zeroed canvases for the copies that all tiles [share](Gather::share).
+    fn canvases(&self, _planes: usize) -> Vec<Canvas<R>> {
+        Vec::new()
+    }
+
+    /// The transpose of [`gather`](Gather::gather), for the tile that `values` covers.
+    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>>;
+
+    /// The transpose of [`share`](Gather::share): all that the canvases hold for the image.
+    fn collapse(
+        &self,
+        _canvases: Vec<Canvas<R>>,
+        _monitor: Monitor<'_>,
+    ) -> Result<Option<Box<dyn Deferred<R>>>> {
+        Ok(None)
+    }
+}
+
+/// Planes on the pixel grid that are computed piece by piece, and so never held whole.
+pub(crate) trait Deferred<R>: Send + Sync {
+    /// Beyond this they are zero.
+    fn rect(&self) -> Rect;
+
+    /// The least height of a piece whose margins cost little.
+    fn part_height(&self) -> usize;
+
+    fn is_zero(&self, plane: usize, piece: Rect) -> bool;
+
+    /// One plane over at least a `piece` of that rectangle, unless it is zero there.
+    fn spread(&self, plane: usize, piece: Rect, pool: &mut Pool<R>) -> Result<Option<Planes<R>>>;
+}
+
+/// What a tile gathers from.
+#[derive(Clone, Copy)]
+pub(crate) struct Sources<'a, R> {
+    pub image: &'a dyn Source<R>,
+    pub shared: &'a [Canvas<R>],
+    /// Which of their planes, and what each of those is.
+    pub planes: &'a [usize],
+    pub roles: &'a [Role],
+}
+
+impl<'a, R: Real> Sources<'a, R> {
+    pub fn level(self, level: usize) -> &'a dyn Source<R> {
+        if level == 0 { self.image } else { &self.shared[level - 1] }
+    }
+}
+
+/// What a tile scatters to.
+pub(crate) struct Spread<'a, R> {
+    /// The plane of the canvases for each plane of the values, and what it is.
+    pub(super) planes: &'a [usize],
+    pub roles: &'a [Role],
+    pub(super) buffers: &'a ScratchPool<Pool<R>>,
+    pub(super) deposits: &'a mut Vec<Deposit<R>>,
+}
+
+impl<R: Real> Spread<'_, R> {
+    /// Zeroed planes that will be added to a level, for a `group` of the planes of the values.
+    pub fn deposit(
+        &mut self,
+        level: usize,
+        rect: Rect,
+        group: Range<usize>,
+    ) -> Result<&mut Planes<R>> {
+        let mut planes = self.buffers.with(|pool| pool.take(rect, group.len()))?;
+        planes.clear();
+        let index = self.deposits.len();
+        self.deposits.push(Deposit { level, targets: self.planes[group].to_vec(), planes });
+        Ok(&mut self.deposits[index].planes)
+    }
+}
+
+/// Asks for the memory of the hungriest tiles now, so that a refusal comes before any output.
+pub(super) fn ensure_memory<R: Real>(
+    engine: &dyn Gather<R>,
+    tiles: &[Rect],
+    planes: usize,
+) -> Result<()> {
+    /// Asking for less costs more than the call, and an allocator that lacks it ends the process.
+    const TRIFLE: usize = 16 << 20;
+    let result_bytes = |tile: Rect| tile.area().saturating_mul(planes * size_of::<R>());
+    let mut needs: Vec<_> = tiles
+        .iter()
+        .map(|&tile| engine.tile_bytes(tile).saturating_add(result_bytes(tile)))
+        .collect();
+    needs.sort_unstable();
+    let at_once = if needs.len() > 1 { parallel::threads() } else { 1 };
+    let bytes = needs.into_iter().rev().take(at_once).fold(0, usize::saturating_add);
+    if bytes > TRIFLE { probe::<u8>(bytes) } else { Ok(()) }
+}
+
+/// A tile's share of the progress of a call.
+pub(super) fn share_of(tile: Rect, domain: Rect) -> f64 {
+    Monitor::TILES * tile.area() as f64 / domain.area() as f64
+}
