@@ -10,6 +10,7 @@ use boxspline::ndarray::{Array3, ArrayD, ArrayView2, Axis};
 use boxspline::volume::{Ellipsoid, VolumeStructure};
 use clap::{Parser, ValueEnum};
 use common::files::Picture;
+use ndarray_npy::npy::header::Header;
 use ndarray_npy::{ReadNpyError, read_npy, write_npy};
 
 /// Smooths a volume. The picture has its three middle slices above, and the result's below.
@@ -79,6 +80,15 @@ fn run(arguments: Arguments) -> common::Result {
 }
 
 fn open(path: &Path) -> common::Result<Array3<f32>> {
+    let mut file = std::fs::File::open(path)?;
+    let Header { type_descriptor, shape, .. } = Header::from_reader(&mut file)?;
+    let (samples, bytes) =
+        (shape.iter().map(|&side| side as f64).product::<f64>(), file.metadata()?.len());
+    if samples > bytes as f64 {
+        return Err(
+            format!("it is cut short: its {bytes} bytes cannot hold the shape {shape:?}").into()
+        );
+    }
     macro_rules! as_any_of {
         ($($type:ty),*) => {$(match read_npy::<_, ArrayD<$type>>(path) {
             Err(ReadNpyError::WrongDescriptor(_)) => {}
@@ -86,7 +96,8 @@ fn open(path: &Path) -> common::Result<Array3<f32>> {
         })*};
     }
     as_any_of!(f32, f64, u8, i8, u16, i16, u32, i32, u64, i64);
-    Err("its type is no real number; save it after astype('float32')".into())
+    Err(format!("its type {type_descriptor} cannot be read; save it after astype('float32')")
+        .into())
 }
 
 fn with_three_axes(array: ArrayD<f32>) -> common::Result<Array3<f32>> {

@@ -141,9 +141,12 @@ impl Ellipsoid {
         self.variances
     }
 
+    /// The rounding of an affine that was stored in `f32` is no tilt.
     #[inline]
     pub(crate) fn is_tilted(&self) -> bool {
-        self.covariances != [0.0; 3]
+        let ([zz, yy, xx], [yx, zx, zy]) = (self.variances, self.covariances);
+        let tilt = yx.abs() + zx.abs() + zy.abs();
+        !tilt.is_finite() | (tilt > 1e-5 * (zz + yy + xx).abs())
     }
 }
 

@@ -41,98 +41,104 @@ fn decode(bytes: &[u8]) -> String {
 struct Row {
     line: usize,
     cells: Vec<String>,
+    is_comment: bool,
+    /// Whether a quote that is not closed took in the lines after it.
+    is_open: bool,
 }
 
 impl Row {
     /// The columns of x and y, if it names them.
     fn heading(&self) -> Option<[usize; 2]> {
-        let cells = || self.cells.iter().map(|cell| cell.trim_start_matches(['#', ' ']));
-        let skipped = usize::from(self.cells[0] == "#" && self.cells.len() > 2);
-        let [x, y] = ["x", "y"].map(|name| cells().position(|cell| names(cell, name)));
-        Some([x? - skipped, y? - skipped])
-    }
-
-    /// A spreadsheet's error, such as #N/A, is none.
-    fn is_comment(&self) -> bool {
-        self.cells[0].strip_prefix('#').is_some_and(|rest| !rest.starts_with(char::is_uppercase))
+        let [x, y] = ["x", "y"].map(|name| self.cells.iter().position(|cell| names(cell, name)));
+        Some([x?, y?])
     }
 
     fn is_total(&self) -> bool {
-        let is_total = |cell: &String| TOTALS.contains(&cell.to_lowercase().trim_end_matches(':'));
-        self.cells.iter().any(is_total)
+        self.cells.iter().any(|cell| TOTALS.contains(&cell.to_lowercase().trim_end_matches(':')))
     }
 
-    fn at(&self, columns: [usize; 2]) -> [&str; 2] {
-        columns.map(|column| self.cells.get(column).map_or("", String::as_str))
+    fn numbers(&self, columns: [usize; 2]) -> [Option<f64>; 2] {
+        columns.map(|column| number_in(self.cells.get(column)?))
     }
 }
 
 /// Passes over titles and comments. A heading may name the columns x and y; otherwise they are the
-/// first two. The heading, or else the first point, says what the separator is.
+/// first two. The heading, or else the first point, says what the separator is and how many cells
+/// each row has.
 pub fn parse(text: &str) -> std::result::Result<Table, String> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    let declared =
-        text.trim_start_matches('"').strip_prefix("sep=").and_then(|rest| rest.bytes().next());
-    let separators = declared.map_or(SEPARATORS.to_vec(), |separator| vec![separator]);
-    let readings: Vec<_> = separators.into_iter().map(|separator| rows(&text, separator)).collect();
+    let readings = SEPARATORS.map(|separator| rows(&text, separator));
     let first = |is_wanted: fn(&Row) -> bool| {
         let found =
             readings.iter().filter_map(|rows| Some((rows, rows.iter().position(is_wanted)?)));
         found.min_by_key(|(rows, index)| rows[*index].line)
     };
-    let (rows, columns) = match first(|row| row.heading().is_some()) {
-        Some((rows, index)) => (&rows[index + 1..], rows[index].heading().unwrap_or([0, 1])),
-        None => {
-            let (rows, index) =
-                first(|row| row.at([0, 1]).into_iter().all(|cell| number_in(cell).is_some()))
-                    .ok_or("holds no points; give it columns named x and y, or put those first")?;
-            // A row like the first point, with one number, is a spoilt point and not a title.
-            let is_point = |row: &Row| {
-                row.cells.len() == rows[index].cells.len()
-                    && row.at([0, 1]).into_iter().any(|cell| number_in(cell).is_some())
-            };
-            (&rows[rows.iter().position(is_point).unwrap_or(index)..], [0, 1])
-        }
-    };
-    let mut rows: Vec<_> = rows.iter().filter(|row| !row.is_comment()).collect();
-    let points = rows.iter().rposition(|row| !row.is_total()).map_or(0, |last| last + 1);
+    let (rows, first) = first(|row| row.heading().is_some())
+        .or_else(|| first(|row| !row.is_comment && !row.numbers([0, 1]).contains(&None)))
+        .ok_or("holds no points; give it columns named x and y, or put those first")?;
+    let (heading, width) = (rows[first].heading(), rows[first].cells.len());
+    // A row like the first point, with one number, is a spoilt point and not a title.
+    let is_point = |row: &Row| row.cells.len() == width && row.numbers([0, 1]) != [None; 2];
+    let first =
+        rows[..first].iter().position(is_point).filter(|_| heading.is_none()).unwrap_or(first);
+    let (columns, is_data) =
+        (heading.unwrap_or([0, 1]), |row: &&Row| !row.is_comment && row.heading().is_none());
+    let mut rows = Vec::from_iter(rows[first..].iter().filter(is_data));
+    let points =
+        rows.iter().rposition(|row| !row.is_total() || row.is_open).map_or(0, |last| last + 1);
     let totals = rows.drain(points..).map(|row| row.line).collect();
     let mut table = Table { points: Vec::new(), skipped: 0, totals };
-    for row in rows.into_iter().filter(|row| row.heading() != Some(columns)) {
-        let cells = row.at(columns);
-        match cells.map(number_in) {
+    for row @ Row { line, cells, .. } in rows {
+        let (count, [x, y]) =
+            (cells.len(), columns.map(|column| cells.get(column).map_or("", String::as_str)));
+        match row.numbers(columns) {
+            _ if row.is_open => Err(format!("has a quote on line {line}; close it"))?,
+            _ if count < width || !cells[width..].concat().is_empty() => Err(format!(
+                "has {count} cells on line {line}; give each line {width}, as its first has"
+            ))?,
             [Some(x), Some(y)] => table.points.push([x, y]),
-            _ if row.cells.len() > 1
-                && cells.iter().all(|cell| cell.is_empty() || number_in(cell).is_some()) =>
-            {
+            _ if [x, y].iter().all(|cell| cell.is_empty() || number_in(cell).is_some()) => {
                 table.skipped += 1
             }
-            _ => {
-                let (line, [x, y]) = (row.line, cells);
-                return Err(format!(
-                    "has x = {x:?} and y = {y:?} on line {line}; give each line a finite x and y"
-                ));
-            }
+            _ => Err(format!(
+                "has x = {x:?} and y = {y:?} on line {line}; give each line a finite x and y"
+            ))?,
         }
     }
     if table.points.is_empty() { Err("holds no points".to_owned()) } else { Ok(table) }
 }
 
 fn rows(text: &str, separator: u8) -> Vec<Row> {
+    // A spreadsheet's error, such as #N/A, is no comment.
+    let comment = |line: &'_ str| {
+        line.strip_prefix('#')
+            .filter(|rest| !rest.starts_with(char::is_uppercase))
+            .map(|rest| rest.trim_start().replace('"', ""))
+    };
+    let (mut comments, mut bare) = (Vec::new(), String::new());
+    for line in text.lines() {
+        let own = comment(line.trim_start());
+        comments.push(own.is_some());
+        bare += &(own.unwrap_or_else(|| line.to_owned()) + "\n");
+    }
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)
         .flexible(true)
-        .from_reader(text.as_bytes());
+        .from_reader(bare.as_bytes());
     // Spreadsheets that put semicolons or tabs between numbers may put commas inside them.
     let point = if b", ".contains(&separator) { "," } else { "." };
     let rows = reader.records().flatten().map(|record| {
         let (line, byte) = record.position().map_or((1, 0), |start| (start.line(), start.byte()));
         // Its position lies before any empty lines.
-        let blanks = text[byte as usize..].bytes().take_while(|&byte| byte == b'\n').count();
+        let rest = &bare[byte as usize..];
+        let line = line as usize + rest.bytes().take_while(|&byte| byte == b'\n').count();
+        let is_open = |cell: &str| {
+            cell.contains('\n') && !rest.contains(&format!("\"{}\"", cell.replace('"', "\"\"")))
+        };
         let cells = record.iter().map(|cell| cell.trim().trim_matches('"').replace(',', point));
-        let cells = cells.filter(|cell| separator != b' ' || !cell.is_empty());
-        Row { line: line as usize + blanks, cells: cells.collect() }
+        let cells = cells.filter(|cell| separator != b' ' || !cell.is_empty()).collect();
+        Row { line, cells, is_comment: comments[line - 1], is_open: record.iter().any(is_open) }
     });
     rows.filter(|row| row.cells.iter().any(|cell| cell.contains(char::is_alphanumeric))).collect()
 }

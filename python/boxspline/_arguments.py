@@ -11,6 +11,7 @@ from ._arrays import Array, DType, result_dtype
 from ._kinds import Taken, give_back, take
 from ._layout import Layout
 from ._settings import Work
+from ._warn import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,11 @@ class Arguments:
             if space == 1
             else Layout.of_image(taken, self.axes, space)
         )
+        if taken.table is not None and taken.array.ndim == 2 and self.axes == [-1]:
+            warn(
+                "the array is a DataFrame, and is filtered from column to column; say axis=0 to "
+                "filter each column, or axis=1"
+            )
         if self.weights is None:
             layout.warn_of_markers()
         return layout

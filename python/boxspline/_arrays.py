@@ -50,7 +50,7 @@ def mapped_file(array: object) -> str | None:
 def snapshot(array: Plain) -> Plain:
     """Safe from later changes to the caller's array, unless that is lazy or a read-only file."""
     if is_lazy(array) or (mapped_file(array) and not array.flags.writeable):
-        return array
+        return unmasked(array) if is_lazy(array) else array
     copy = readable_floats(compact(array))
     return np.broadcast_to(
         copy.copy("K") if np.may_share_memory(copy, array) else copy, array.shape
@@ -82,6 +82,15 @@ def readable(array: Array, dtype: DTypeLike | None = None, masked_as: float = 0)
 def readable_floats(array: Array) -> Array:
     """A masked entry becomes NaN."""
     return readable(array, float_dtype(array.dtype), np.nan)
+
+
+def unmasked(array: Plain) -> Plain:
+    """With NaN for what is masked. Broadcasting would drop the mask."""
+    if not np.ma.isMaskedArray(getattr(array, "_meta", array)):
+        return array
+    if is_lazy(array):
+        return array.map_blocks(readable_floats, meta=readable_floats(array._meta))
+    return readable_floats(array)
 
 
 def masked_like(result: Array, image: Plain, mask: Array | None = None) -> Array:

@@ -15,6 +15,7 @@ from ._forms import Kernels, Sigmas, each_part, refilled
 from ._kinds import Taken, give_back, take, together
 from ._labels import Labels
 from ._sigma import is_one_for_each_axis, taken_sigma
+from ._warn import warn
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,25 @@ class Cloud:
     coordinates: tuple[Plain, ...]
     kernels: Kernels
     labels: Labels | None = None
+    table: Taken | None = None
+    """The first of its arrays that came from pandas, whose order it has."""
 
     @classmethod
     def of(
         cls, coordinates: list[Taken], sigma: object, extent: object, sides: Sequence[int]
     ) -> Self:
+        wanted = np.broadcast_shapes(*(axis.shape for axis in together(coordinates)[0]))
+        if (
+            isinstance(sigma, list)
+            and is_one_for_each_axis(sigma, len(sides))
+            and wanted[-1:] == (len(sides),)
+        ):
+            warn(
+                f"sigma is a list of {len(sides)}, which is read as one for each axis and not for "
+                "each point; give a tuple to keep this, or a numpy array"
+            )
         if extent is None:
-            coordinates = [axis.in_unit(None) for axis in coordinates]
+            coordinates = [axis.values_in(None) for axis in coordinates]
         else:
             rulers = _rulers(extent, sides)
             coordinates = [
@@ -39,8 +52,8 @@ class Cloud:
             sigma = _in_pixels(sigma, rulers)
         form, parts = taken_sigma(sigma, len(sides))
         arrays, labels = together([*coordinates, *parts])
-        cloud = cls(tuple(arrays[: len(sides)]), form(*arrays[len(sides) :]), labels)
-        wanted = np.broadcast_shapes(*(axis.shape for axis in together(coordinates)[0]))
+        table = next((part for part in [*coordinates, *parts] if part.table is not None), None)
+        cloud = cls(tuple(arrays[: len(sides)]), form(*arrays[len(sides) :]), labels, table)
         if math.prod(cloud.shape) != math.prod(wanted) and math.prod(wanted) != 1:
             raise ValueError(
                 f"sigma has shape {parts[0].array.shape}; make it broadcast to {wanted}"
@@ -95,6 +108,8 @@ def take_coordinates(coordinates: object, allowed: Sequence[int]) -> list[Taken]
             remedy = "transpose it, so that there is one array for each axis"
         raise ValueError(f"coordinates has shape {shape}; {remedy}")
     labels = None if labels is None else labels.grid().only(labels.dims[1:])
+    if taken.table is not None and len(shape) == 2:
+        return [take(taken.table.iloc[axis], "coordinates") for axis in range(shape[0])]
     return [
         Taken(taken.array[axis, ...], "coordinates", taken.unit, labels) for axis in range(shape[0])
     ]
@@ -109,7 +124,7 @@ class _Ruler:
     unit: _units.Unit
 
     def in_pixels(self, coordinate: Taken) -> Taken:
-        array = coordinate.in_unit(self._unit_for(coordinate)).array[None].astype("f8")
+        array = coordinate.values_in(self._unit_for(coordinate)).array[None].astype("f8")
         array -= self.edge + 0.5 * self.step
         array /= self.step
         return replace(coordinate, array=array[0, ...], unit=None)
@@ -119,7 +134,9 @@ class _Ruler:
         return replace(sigma, array=array, unit=None)
 
     def spacing(self) -> Any:
-        return give_back(np.array(self.step), Taken(None, "extent", self.unit))
+        return give_back(
+            np.array(self.step), Taken(None, "extent", _units.of_differences(self.unit))
+        )
 
     def _unit_for(self, length: Taken) -> _units.Unit:
         if self.unit is None and _units.first_length([length.unit]) is not None:

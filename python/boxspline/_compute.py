@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ._arguments import Arguments
-from ._arrays import Array, DType, Plain, overlaps, readable, readable_floats, write
+from ._arrays import Array, DType, Plain, masked_like, overlaps, readable, readable_floats, write
 from ._forms import Kernels, each_part, refilled
 from ._kinds import Taken, take_number
 from ._settings import Settings, Work
@@ -90,6 +90,18 @@ class Operation(ABC):
         cval = take_number(given.cval, "cval", image.unit)
         real, imaginary = (cval.real, cval.imag) if image.array.dtype.kind == "c" else (cval, 0.0)
         return replace(self, settings=replace(self.settings, cval=real), imaginary_cval=imaginary)
+
+    def write_masked(
+        self, operands: Operands, out: Array, work: Work, mask: Any, *, may_lack_data: bool
+    ) -> Array:
+        """With this mask if the image has one, and masked too where no data was in reach."""
+        floats = out if out.dtype.kind in "fc" else np.empty(out.shape, "f4")
+        may_lack_data &= mask is not None
+        if may_lack_data and floats is not out:
+            # An integer cannot say so.
+            self.write(operands, floats, Work(work.threads))
+        self.write(operands, out, work)
+        return masked_like(out, operands.image, mask | np.isnan(floats) if may_lack_data else mask)
 
     def write(self, operands: Operands, out: Array, work: Work) -> None:
         image, weights = np.ma.filled(operands.image, 0), self.ready_weights(operands)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ._arguments import Arguments
-from ._arrays import is_instance, is_lazy
+from ._arrays import Array, is_instance, is_lazy
 from ._compute import Operation
 from ._kinds import give_back
+from ._labels import without_grid
+from ._warn import warn
 
 
 def run(operation: Operation, given: Arguments) -> Any:
@@ -26,9 +28,22 @@ def run(operation: Operation, given: Arguments) -> Any:
         return give_back(lazy if back == sorted(back) else lazy.transpose(back), call.like)
     result = given.target(lambda: call.empty(dtype))
     found = operation.compute(operands, result.transpose(call.order), given.work)
+    if operation.keeps_grid and given.dtype is None and given.out is None and given.weights is None:
+        _warn_of_rounding(call.like.array, found)
     return given.given_back(
         found.transpose(back) if np.ma.isMaskedArray(found) else result, call.like
     )
+
+
+def _warn_of_rounding(counts: Array, result: Array) -> None:
+    if result.dtype.kind not in "iu" or np.count_nonzero(result) > 0.5 * result.size:
+        return
+    before, after = (float(np.ma.filled(array, 0).sum(dtype=float)) for array in (counts, result))
+    if 0 <= after < 0.5 * before < 0.5 * counts.size:
+        warn(
+            f"the result is rounded to {result.dtype}, which leaves {after:g} of a total of "
+            f"{before:g}; pass dtype=float, or dtype={str(result.dtype)!r} to keep this"
+        )
 
 
 def is_dataset(value: object) -> bool:
@@ -70,6 +85,15 @@ def each_variable(
             f"no variable has the axes {tuple(axes)}; give some of {tuple(dataset.dims)}"
         )
 
+    ancillary = {
+        word for note in notes for word in str(note.get("ancillary_variables", "")).split()
+    }
+    if found := [name for name in names if name in ancillary]:
+        warn(
+            f"{found} describe other variables, and are filtered as data; leave them out, and pass "
+            "the square of an error as variance= with its own variable"
+        )
+
     def own(argument: Any, name: Hashable) -> Any:
         if is_dataset(argument) and name not in argument:
             raise ValueError(
@@ -87,4 +111,4 @@ def each_variable(
         results[name] = call(
             replace(given, **arrays, axes=axes, work=given.work.part(index, len(names)))
         )
-    return (dataset if keeps_grid else dataset.drop_dims(axes)).assign(results)
+    return (dataset if keeps_grid else without_grid(dataset.drop_dims(axes))).assign(results)

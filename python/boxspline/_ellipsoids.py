@@ -23,7 +23,8 @@ class Ellipsoids(Shaped):
     """Gaussians for a volume: a sigma `along` a `direction`, and one all round, `across` it.
 
     That is a needle, or a disc if `along` is the smaller. `direction` is (..., 3), in the order of
-    `axes`, and may have any length. The arguments broadcast together, as those of `Ellipses` do.
+    `axes`, or in the world's axes if `in_voxels` is to get an affine. It may have any length.
+    The arguments broadcast together, as those of `Ellipses` do.
 
     >>> import boxspline as bs
     >>> bs.Ellipsoids(along=3, across=1, direction=[0, 0, 2]).covariance.diagonal().tolist()

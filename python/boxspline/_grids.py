@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _core
 from ._arguments import Arguments
-from ._arrays import Array, DType, Plain, is_lazy, masked_like
+from ._arrays import Array, DType, Plain, is_lazy
 from ._compute import Call, Operands, Operation, Span, entry_at
 from ._forms import Kernels, Sigmas, each_part, shape_of
 from ._kinds import take_number
@@ -72,8 +72,9 @@ class OnGrid(Operation):
         return self, kernels_for(sigma, layout)
 
     def compute(self, operands: Operands, out: Array, work: Work) -> Array:
-        self.write(operands, out, work)
-        return masked_like(out, self.inside(operands.image))
+        image, may_lack = operands.image, operands.weights is not None and not self.scatters
+        mask = np.ma.getmask(self.inside(image)).copy() if np.ma.isMaskedArray(image) else None
+        return self.write_masked(operands, out, work, mask, may_lack_data=may_lack)
 
     def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
         from ._lazy import filter_lazily

@@ -1,6 +1,9 @@
 """The first and last stages of every call: taking an argument apart, and giving back its kind."""
 
+import base64
+import contextlib
 import numbers
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -8,13 +11,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import _units
+from . import _pandas, _units
 from ._arrays import Array, Plain, computed, is_instance, is_lazy
 from ._labels import Labels
 from ._warn import warn
 
 # What the native module can view.
 _MOST_AXES = 30
+# What each kind of uncertainty is raised to, to be a variance.
+_POWERS = {"std": 2, "var": 1, "ivar": -1}
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,24 @@ class Taken:
     holder: Any = None
     """The NDData or the Column of astropy that it came in."""
     has_astropy_mask: bool = False
+    table: Any = None
+    """The Series or the DataFrame that it came in."""
+
+    @property
+    def indexes(self) -> list[Any]:
+        """The index of pandas or xarray along each axis, or None."""
+        if self.table is not None:
+            return list(self.table.axes)
+        if self.labels is None or self.labels.coords is None:
+            return [None] * self.array.ndim
+        return [self.labels.coords.indexes.get(dim) for dim in self.labels.dims]
+
+    def in_order_of(self, other: "Taken", axes: Sequence[int]) -> Self:
+        """Lined up with an array along whose `axes` it lies, if either is of pandas."""
+        if self.table is None and other.table is None:
+            return self
+        wanted = [other.indexes[axis] if axis >= 0 else None for axis in axes]
+        return replace(self, array=_pandas.in_order(self.array, self.indexes, wanted, self.name))
 
     def as_map(self) -> "Taken":
         """The kind of a map that is made from it: in pixels, and on the same grid."""
@@ -39,10 +62,18 @@ class Taken:
         array = _units.in_unit(self.array, self.unit, target, self.name)
         return replace(self, array=array, unit=None)
 
+    def values_in(self, target: _units.Unit) -> Self:
+        """The same for values or places, where `in_unit` is for their differences."""
+        array = _units.values_in(self.array, self.unit, target, self.name)
+        return replace(self, array=array, unit=None)
+
 
 def take(given: object, name: str, *, may_be_complex: bool = False) -> Taken:
     taken = _peel(given, name)
     array = taken.array
+    if array.dtype == object and not array.ndim:
+        kind = type(array.item()).__name__
+        raise TypeError(f"{name} is a {kind}, and no array; give its data, such as get_fdata()")
     if array.dtype.kind not in ("biufc" if may_be_complex else "biuf"):
         raise TypeError(f"{name} has dtype {array.dtype}; give real numbers")
     if array.ndim > _MOST_AXES:
@@ -52,23 +83,24 @@ def take(given: object, name: str, *, may_be_complex: bool = False) -> Taken:
     return taken
 
 
-def take_number(given: object, name: str, unit: _units.Unit = None) -> Any:
+def take_number(
+    given: object, name: str, unit: _units.Unit = None, *, is_difference: bool = False
+) -> Any:
     """A setting in this unit. Without one it is a ratio or in pixels. A bare number is as it is."""
     if isinstance(given, numbers.Number):
         return given
     taken = _peel(given, name)
     if taken.array.ndim or taken.array.dtype.kind not in "biufc" or np.ma.is_masked(taken.array):
         raise TypeError(f"{name} is {given!r}; give a number")
-    if unit is None or taken.unit is None:
-        return computed(taken.in_unit(None).array).item()
-    number = _units.convert(computed(taken.array).item(), taken.unit, unit)
-    if number is None:
-        raise ValueError(f"{name} is in {taken.unit}; give it in {unit}")
-    return number
+    unit = None if taken.unit is None else unit
+    return computed((taken.in_unit(unit) if is_difference else taken.values_in(unit)).array).item()
 
 
 def together(parts: Sequence[Taken]) -> tuple[list[Plain], Labels | None]:
     """Arrays that broadcast against each other, by their labels if they have any."""
+    if (first := next((part for part in parts if part.table is not None), None)) is not None:
+        ndim = first.array.ndim
+        parts = [part.in_order_of(first, range(ndim - part.array.ndim, ndim)) for part in parts]
     labels = None
     for own in (part.labels.grid() for part in parts if part.labels is not None):
         labels = own if labels is None else labels.joined(own)
@@ -81,8 +113,8 @@ def together(parts: Sequence[Taken]) -> tuple[list[Plain], Labels | None]:
     try:
         ndim = len(np.broadcast_shapes(*(array.shape for array in arrays)))
     except ValueError:
-        ndim = None
-    if ndim is None or (labels is not None and ndim > len(labels.dims)):
+        ndim = -1
+    if ndim < 0 or (labels is not None and ndim > len(labels.dims)):
         shapes = ", ".join(f"{part.name} {part.array.shape}" for part in parts)
         raise ValueError(f"the shapes are {shapes}; make them broadcast together")
     return [array[(None,) * (ndim - array.ndim) + (...,)] for array in arrays], labels
@@ -126,6 +158,8 @@ def _peel(given: Any, name: str) -> Taken:
         return replace(inner, array=_with_mask(inner.array, given.mask), has_astropy_mask=True)
     if is_instance(given, "astropy.units", "Quantity"):
         return Taken(given.view(np.ndarray), name, given.unit)
+    if _pandas.is_table(given):
+        return Taken(_pandas.numbers_of(given), name, attrs=given.attrs, table=given)
     if is_lazy(given):
         return _peel_chunks(given, name)
     if isinstance(given, list | tuple) and _holds_more_than_numbers(given):
@@ -137,20 +171,51 @@ def _peel(given: Any, name: str) -> Taken:
         return replace(
             inner, array=np.ma.MaskedArray(inner.array, array.mask, fill_value=fill_value)
         )
-    # The arrays of Zarr and h5py have attributes too.
-    return Taken(np.asarray(array), name, attrs=getattr(given, "attrs", {}))
+    unit = getattr(given, "units", getattr(given, "unit", None))
+    # A string on the variable of a file is an attribute like any other.
+    is_attribute = isinstance(unit, str) and not isinstance(given, np.ndarray)
+    if not is_attribute and str(unit) not in ("None", "", "1", "dimensionless", "NoUnit()"):
+        warn(
+            f"{name} is a {type(given).__name__} in {unit}, and is read as bare numbers; convert "
+            "it and pass np.asarray of it, or use a Quantity of astropy or pint"
+        )
+    return Taken(np.asarray(array), name, attrs=_attributes(given))
+
+
+def _attributes(stored: Any) -> dict[Any, Any]:
+    """Those of an array of Zarr or h5py, with the fill value that xarray has put into a Zarr."""
+    attrs = dict(getattr(stored, "attrs", {}))
+    if is_instance(stored, "zarr", "Array") and isinstance(attrs.get("_FillValue"), str):
+        with contextlib.suppress(ValueError):
+            attrs["_FillValue"] = np.frombuffer(base64.b64decode(attrs["_FillValue"]), "<f8")[0]
+    if "_ARRAY_DIMENSIONS" in attrs:
+        attrs.setdefault("_FillValue", getattr(stored, "fill_value", None))
+    return attrs
 
 
 def _peel_chunks(array: Any, name: str) -> Taken:
     """A Dask array may have astropy's kinds as its chunks."""
     inner = _peel(array._meta, name)
     if inner.unit is not None or inner.has_astropy_mask:
-        array = array.map_blocks(_plain, meta=inner.array)
+        array = array.map_blocks(partial(_plain, inner.has_astropy_mask), meta=inner.array)
     return replace(inner, array=array)
 
 
-def _plain(chunk: object) -> Plain:
-    return _peel(chunk, "a chunk").array
+def _plain(has_astropy_mask: bool, chunk: object) -> Plain:
+    taken = _peel(chunk, "a chunk")
+    if has_astropy_mask and not taken.has_astropy_mask:
+        raise TypeError("a chunk lost astropy's mask between workers; use dask.array.ma for it")
+    return taken.array
+
+
+def _keep_whole_between_workers(kind: type) -> None:
+    """Left to itself, `distributed` sends a subclass of numpy's array as a bare one."""
+    from distributed.protocol.serialize import dask_serialize
+
+    def leave_to_pickle(*_: object, **__: object) -> None:
+        raise NotImplementedError
+
+    dask_serialize.register(kind, leave_to_pickle)
 
 
 def _holds_more_than_numbers(items: Sequence[object]) -> bool:
@@ -166,8 +231,8 @@ def _holds_more_than_numbers(items: Sequence[object]) -> bool:
 
 def _stack(items: list[Taken]) -> Taken:
     first, unit = items[0], next((item.unit for item in items if item.unit is not None), None)
-    items = items if unit is None else [item.in_unit(unit) for item in items]
-    is_labelled = all(item.labels is not None for item in items)
+    items = items if unit is None else [item.values_in(unit) for item in items]
+    is_labelled = all(item.labels is not None or item.table is not None for item in items)
     plain = together(items)[0] if is_labelled else [item.array for item in items]
     arrays = [computed(array) for array in plain]
     masked = [array for array in arrays if np.ma.isMaskedArray(array)]
@@ -197,7 +262,9 @@ def _as_astropy(unit: _units.Unit, has_mask: bool, array: Array) -> Any:
     if unit is not None:
         values = Quantity(values, unit, dtype=values.dtype, copy=False, subok=True)
     if has_mask or np.ma.isMaskedArray(array):
-        return Masked(values, np.ma.getmaskarray(array))
+        values = Masked(values, np.ma.getmaskarray(array))
+    if "distributed" in sys.modules and type(values) is not np.ndarray:
+        _keep_whole_between_workers(type(values))
     return values
 
 
@@ -214,6 +281,30 @@ def _in_holder(result: Plain, holder: Any) -> Any:
             warn(f"the {stale} of the {kind} is stale after a blur, and is dropped; set it to None")
     mask = np.ma.getmaskarray(result) if np.ma.isMaskedArray(result) else None
     meta = holder.meta.copy()
-    return type(holder)(
-        np.ma.getdata(result), mask=mask, unit=holder.unit, wcs=holder.wcs, meta=meta
-    )
+    try:
+        return type(holder)(
+            np.ma.getdata(result), mask=mask, unit=holder.unit, wcs=holder.wcs, meta=meta
+        )
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"a {kind} cannot be made again from its data; pass that, such as its flux, or give "
+            "smooth the flux and the spectral axis"
+        ) from error
+
+
+def variance_of(taken: Taken) -> Taken | None:
+    """That which the uncertainty of an NDData stands for, in the square of its unit."""
+    uncertainty = getattr(taken.holder, "uncertainty", None)
+    power = _POWERS.get(getattr(uncertainty, "uncertainty_type", ""))
+    if uncertainty is None or power is None or uncertainty.array is None:
+        return None
+    with np.errstate(divide="ignore"):
+        array = np.asarray(uncertainty.array, float) ** power
+    unit = None if uncertainty.unit is None else uncertainty.unit**power
+    return in_square_of(Taken(array, "the uncertainty", unit), taken)
+
+
+def in_square_of(variance: Taken, values: Taken) -> Taken:
+    if variance.unit is None or values.unit is None:
+        return variance
+    return variance.in_unit(_units.of_differences(values.unit) ** 2)

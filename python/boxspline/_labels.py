@@ -1,5 +1,6 @@
 """The named dimensions and the coordinates of xarray, and lining arrays up by them."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -10,6 +11,12 @@ from ._arrays import Array, Plain
 
 # Any other encoding says how the old values were stored, and would spoil the new ones on disk.
 _LASTING_ENCODINGS = ("grid_mapping",)
+# The attributes with which rasterio, netCDF and FITS place a grid.
+_OF_GRID = re.compile(
+    r"(geo_?)?transform|affine|res|bounds|crs|spatial_ref|grid_mapping|cell_measures|geospatial_.*"
+    r"|(crpix|crval|cdelt|ctype|crota|naxis)\d|(cd|pc)\d_\d",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -67,30 +74,61 @@ class Labels:
                 step = (float(old[-1]) - float(old[0])) / (len(old) - 1)
                 if np.allclose(np.diff(old.astype("f8")), step, rtol=1e-3, atol=0):
                     coords[dim] = old[0] + step * ((np.arange(side) + 0.5) * len(old) / side - 0.5)
-        return replace(self, coords=None if self.coords is None else xr.Dataset(coords=coords))
+        return replace(
+            self.off_grid(), coords=None if self.coords is None else xr.Dataset(coords=coords)
+        )
 
     def along(self, dim: Hashable) -> Array | None:
-        has_index = self.coords is not None and dim in self.coords.xindexes
-        return np.asarray(self.coords[dim]) if has_index else None
+        indexes = self._indexes(dim)
+        return np.asarray(self.coords[indexes[0]]) if indexes else None
+
+    def _indexes(self, dim: Hashable) -> list[Hashable]:
+        """The coordinates that index a dimension, from the one that is named after it."""
+        names = [] if self.coords is None else self.coords.xindexes
+        return sorted(
+            (name for name in names if self.coords[name].dims == (dim,)),
+            key=lambda name: name != dim,
+        )
+
+    def off_grid(self) -> Self:
+        """Without what says where the pixels of a raster lie."""
+        attrs = {key: value for key, value in self.attrs.items() if not describes_grid(key)}
+        coords = None if self.coords is None else without_grid(self.coords)
+        return replace(self, coords=coords, attrs=attrs, encoding={})
 
     def line_up(self, array: Plain, own: "Labels", name: str) -> Plain:
         """An array with its `own` labels, in the order of these, and of length 1 elsewhere."""
         if not set(own.dims) <= set(self.dims):
             raise ValueError(f"{name} has the dimensions {own.dims}; give some of {self.dims}")
         for axis, dim in enumerate(own.dims):
-            found, wanted = own.along(dim), self.along(dim)
-            if found is None or wanted is None or (len(found) == 1 and len(wanted) != 1):
+            shared = [index for index in self._indexes(dim) if index in own._indexes(dim)]
+            if not shared:
                 continue
-            places = _places(found, wanted)
+            places = _places(*(np.asarray(labels.coords[shared[0]]) for labels in (own, self)))
             if places is None:
                 raise ValueError(
-                    f"{name} lacks some labels of the dimension {dim!r}; interpolate it to them, "
-                    f"or go by position with .drop_vars({dim!r})"
+                    f"{name} lacks some labels of the dimension {dim!r}, or has some twice; "
+                    f"interpolate it to them, or go by position with .drop_vars({shared[0]!r})"
                 )
             array = array[(slice(None),) * axis + (places,)]
         order = [own.dims.index(dim) for dim in self.dims if dim in own.dims]
         cuts = tuple(slice(None) if dim in own.dims else None for dim in self.dims)
         return array.transpose(order)[..., *cuts]
+
+
+def describes_grid(key: object) -> bool:
+    return _OF_GRID.fullmatch(str(key)) is not None
+
+
+def without_grid(dataset: Any) -> Any:
+    """Without the variables and the attributes that place its raster."""
+    marks = {"GeoTransform", "grid_mapping_name", "crs_wkt", "spatial_ref"}
+    names = [
+        name for name, own in dataset.variables.items() if not own.ndim and marks & set(own.attrs)
+    ]
+    dataset = dataset.drop_vars(names)
+    dataset.attrs = {key: value for key, value in dataset.attrs.items() if not describes_grid(key)}
+    return dataset
 
 
 def _places(found: Array, wanted: Array) -> slice | Array | None:
@@ -111,11 +149,12 @@ def _places(found: Array, wanted: Array) -> slice | Array | None:
             return False
         return bool(np.all(np.abs(labels - wanted) <= tolerance if tolerance else labels == wanted))
 
-    for cut in (slice(None), slice(None, None, -1)):
-        if is_same(found[cut]):
-            return cut
-    if not found.size:
+    if is_same(found):
+        return slice(None)
+    if not found.size or len(set(found.tolist())) < found.size:
         return None
+    if is_same(found[::-1]):
+        return slice(None, None, -1)
     order = np.argsort(found, kind="stable")
     least = wanted.astype("f8") - tolerance if tolerance else wanted
     places: Array = order[np.searchsorted(found[order], least).clip(max=len(found) - 1)]

@@ -92,6 +92,10 @@ class Layout:
     def _laid(self, part: Taken, order: Sequence[int]) -> Plain:
         if part.labels is not None and self.taken.labels is not None:
             return self.ordered(self.taken.labels.line_up(part.array, part.labels, part.name))
+        axes = [self.order[list(order).index(axis)] for axis in range(len(order))]
+        axes = axes[len(order) - part.array.ndim :]
+        if part.array.shape == tuple(self.taken.array.shape[axis] for axis in axes):
+            part = part.in_order_of(self.taken, axes)
         return part.array[(None,) * (len(order) - part.array.ndim) + (...,)].transpose(order)
 
     def warn_of_markers(self) -> None:

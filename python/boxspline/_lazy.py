@@ -108,7 +108,7 @@ def map_chunks(
     """The task gets a chunk of each array, and `block_id`. Its result is masked if `like` is."""
     meta = np.empty((0,) * len(chunks), dtype)
     meta = masked_like(meta, getattr(like, "_meta", like), np.zeros(meta.shape, bool))
-    return da.map_blocks(task, *arrays, chunks=chunks, meta=meta, token="boxspline")
+    return da.map_blocks(task, *arrays, chunks=chunks, meta=meta)
 
 
 class _Uncopied:

@@ -155,7 +155,12 @@ def splat(
 ) -> Any:
     """Spreads points over a grid, each under its own Gaussian: the exact transpose of `sample`.
 
-    It gives the mass in each cell, as floats in the unit of the `values`. Those are a number, one
+    Each cell gets the Gaussian at its centre, scaled to keep the point's total. Under a sigma of
+    about a cell that is more peaked than the integral over the cell. At a sigma of 0 a point is
+    shared among the centres around it, so within half a cell of the edge a part leaves the grid,
+    unless `mode` is "reflect".
+
+    The result is floats in the unit of the `values`. Those are a number, one
     for each point, or one for each point and channel; the channels come last in the result. A
     masked point is left out, and one at NaN is an error. `weights` are those of the grid's cells.
     The other arguments are those of `sample`. Lazy points are spread a chunk at a time, and each

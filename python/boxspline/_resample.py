@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ._arguments import Arguments
-from ._arrays import Array, DType, Plain, masked_like
+from ._arrays import Array, DType, Plain
 from ._cloud import NO_POINTS, Cloud
 from ._compute import Call, Operands, Operation, entry_at
 from ._forms import Kernels, Sigmas, each_part
@@ -54,8 +54,8 @@ class Resampling(Operation):
         """The result is masked where the nearest pixels are, if the image is masked."""
         # `out` may be one of the coordinates.
         mask = self._mask_of(operands.image, out.shape, work)
-        self.write(operands, out, work)
-        return masked_like(out, operands.image, mask)
+        may_lack = operands.weights is not None or "renormalize" in self.settings.modes
+        return self.write_masked(operands, out, work, mask, may_lack_data=may_lack)
 
     def _mask_of(self, image: Array, shape: tuple[int, ...], work: Work) -> Array | None:
         if not np.ma.isMaskedArray(image):
@@ -122,11 +122,11 @@ def labels_at(layout: Layout, points: Labels | None, order: list[int]) -> Labels
         if count != len(dims):
             dims = ["points"] if count == 1 else [f"points_{axis}" for axis in range(count)]
         points = Labels(tuple(dims))
-    kept = own.only([own.dims[axis] for axis in layout.others])
+    kept = own.only([own.dims[axis] for axis in layout.others]).off_grid()
     if shared := set(kept.dims) & set(points.dims):
         raise ValueError(f"coordinates has the dimension {shared.pop()!r} of the batch; rename it")
     both = kept.joined(points)
-    return replace(both, dims=tuple(both.dims[axis] for axis in np.argsort(order)), encoding={})
+    return replace(both, dims=tuple(both.dims[axis] for axis in np.argsort(order)))
 
 
 def _lazily(operation: Resampling, grids: list[Plain], dtype: DType, threads: int) -> Plain:

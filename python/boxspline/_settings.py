@@ -11,11 +11,22 @@ from . import _core
 Method: TypeAlias = Literal[
     "pyramid", "four_direction", "prefiltered", "sector_switching", "prefiltered_sectors"
 ]
-Mode: TypeAlias = Literal["reflect", "constant", "nearest", "mirror", "wrap", "renormalize"]
+Mode: TypeAlias = Literal[
+    "reflect",
+    "constant",
+    "nearest",
+    "mirror",
+    "wrap",
+    "renormalize",
+    "grid-mirror",
+    "grid-constant",
+    "grid-wrap",
+]
 Nan: TypeAlias = Literal["spread", "fill", "keep"]
 Alpha: TypeAlias = Literal["straight", "premultiplied", "premultiplied_srgb"]
 Progress: TypeAlias = Callable[[float], object]
 
+_SCIPY_MODES = {"grid-mirror": "reflect", "grid-constant": "constant", "grid-wrap": "wrap"}
 _MOST_THREADS = 1024
 # Shares of the work are multiples of one over this, so that they add up to exactly 1.
 _STEPS = 1024
@@ -42,6 +53,9 @@ class Settings:
         for argument, name in [*names.items(), *(("mode", mode) for mode in self.modes)]:
             if not isinstance(name, str):
                 raise TypeError(f"{argument} is {name!r}; give its name as a string")
+        object.__setattr__(
+            self, "modes", tuple(_SCIPY_MODES.get(mode, mode) for mode in self.modes)
+        )
         for argument in ("cval", "prefilter_sigma", "softness"):
             if not isinstance(getattr(self, argument) or 0, numbers.Real):
                 raise TypeError(f"{argument} is {getattr(self, argument)!r}; give a real number")

@@ -8,7 +8,7 @@ from typing import Any, Self, get_args
 import numpy as np
 
 from . import _units
-from ._arrays import Array, Plain, compact, is_lazy, readable, snapshot
+from ._arrays import Array, Plain, compact, is_lazy, readable, snapshot, unmasked
 from ._forms import Kernels, each_part, shape_of
 from ._kinds import Taken, give_back, take, together
 from ._labels import Labels
@@ -102,7 +102,7 @@ def elementwise(
         return [np.broadcast_to(result, shape) for result in results]
     import dask.array as da
 
-    arrays = da.broadcast_arrays(*arrays)
+    arrays = da.broadcast_arrays(*map(unmasked, arrays))
     chunks = ((count,), *arrays[0].chunks)
     on_chunks = partial(_on_chunks, function, Offsets(arrays[0].chunks))
     stacked = da.map_blocks(

@@ -32,7 +32,8 @@ def taken_sigma(
         kind, needed = type(sigma).__name__, 2 if isinstance(sigma, Ellipses) else 3
         if space != needed:
             raise TypeError(
-                f"{name} is {kind}, which need {needed} axes; give a number or an array"
+                f"{name} is {kind}, which need {needed} axes; name those with axes= in blur or "
+                "scatter, or give a number or an array"
             )
         if sigma._shapes.unit is not None:
             remedy = "in_pixels" if needed == 2 else "in_voxels"
@@ -61,7 +62,21 @@ def kernels_for(sigma: object, layout: Layout) -> Kernels:
             f"sigma is the list {sigma}, which is read as an array, and not as one for each "
             "axis as in scipy; give a tuple with one for each of axes, or a numpy array"
         )
-    if layout.taken.labels is None and len(parts) > 1:
+    space, first = len(layout.axes), parts[0]
+    if (
+        form is Sigmas
+        and first.array.shape == (space,)
+        and space > 1
+        and first.labels is None
+        and first.table is None
+        and shape[max(layout.axes)] == space
+    ):
+        warn(
+            f"sigma is an array of {space}, which is read as one for each of the {space} samples "
+            f"along axis {max(layout.axes)}; give a tuple for one along each axis, or say "
+            "sigma[None] to keep this"
+        )
+    if layout.taken.labels is None and len(parts) > 1 and all(part.table is None for part in parts):
         # The image has no labels, so the parts can only line up with each other.
         parts = Shapes.of(form, parts).parts("sigma")
     return form(*layout.aligned(parts))

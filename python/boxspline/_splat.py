@@ -15,6 +15,7 @@ from ._kinds import Taken, take
 from ._layout import Layout
 from ._places import Offsets, placing_points
 from ._settings import Work
+from ._warn import warn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class Splat(Operation):
         grid = Layout(
             Taken(np.broadcast_to(np.uint8(0), self.sides), "the grid"), range(self.space)
         )
-        weights = given.weights_for(grid)
+        weights = _weights_of(grid, given, self.cloud)
         if not any(map(is_lazy, [values, *self.cloud.arrays])):
             weights = computed(weights)
         shape = (*self.sides, values.shape[-1]) if has_channels else self.sides
@@ -118,12 +119,29 @@ class Splat(Operation):
         ]
 
 
+def _weights_of(grid: Layout, given: Arguments, cloud: Cloud) -> Plain:
+    if given.weights is None:
+        return None
+    taken = take(given.weights, "weights")
+    remedy = "weights are those of the grid's cells, and the points take theirs as values="
+    try:
+        weights = grid.aligned([taken])[0]
+    except ValueError as error:
+        raise ValueError(f"{error}; {remedy}") from None
+    if taken.array.shape == cloud.shape and len(cloud.shape) == 1 and cloud.shape[0] > 1:
+        warn(f"weights is as long as the points, but {remedy}; say weights[None] to keep this")
+    return weights
+
+
 def _operands(values: Plain, weights: Plain = None) -> Operands:
     return Operands(values, Sigmas(np.zeros(())), weights)
 
 
 def _lined_up(cloud: Cloud, values: Taken) -> tuple[Plain, bool]:
     """The values with the axes of the points and one of channels, and whether they had that."""
+    if cloud.table is not None and values.array.ndim >= cloud.table.array.ndim:
+        axes = [*range(cloud.table.array.ndim), *[-1] * values.array.ndim]
+        values = values.in_order_of(cloud.table, axes[: values.array.ndim])
     array, count = values.array, len(cloud.shape)
     if values.labels is not None and cloud.labels is not None:
         others = [dim for dim in values.labels.dims if dim not in cloud.labels.dims][:1]

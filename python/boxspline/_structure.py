@@ -61,7 +61,7 @@ class StructureTensor:
             raise ValueError("edge_preserving is for two axes; use along_layers or along_fibres")
         numbers = (
             take_number(sigma, "sigma"),
-            take_number(contrast, "contrast", self._layout.taken.unit),
+            take_number(contrast, "contrast", self._layout.taken.unit, is_difference=True),
         )
         return self._ellipses(self._native.edge_preserving(*numbers, self._work.runner()))
 

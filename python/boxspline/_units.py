@@ -1,11 +1,13 @@
 """The units of astropy and of pint. Each function takes a plain array and its unit, or None."""
 
+import math
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from ._arrays import Plain, is_instance
+from ._arrays import Plain, is_instance, is_lazy, masked_like
 from ._warn import warn
 
 Unit: TypeAlias = Any
@@ -17,26 +19,46 @@ def is_pint(unit: Unit) -> bool:
     return is_instance(unit, "pint", "Unit")
 
 
-def convert(number: complex, source: Unit, target: Unit) -> Any:
-    """None if the two units measure different things."""
+def convert(value: Any, source: Unit, target: Unit) -> Any:
+    """By the units' own library. None if they measure different things."""
     try:
         if not is_pint(source):
-            return None if is_pint(target) else source.to(target, number)
-        quantity = source._REGISTRY.Quantity(number, source)
-        return quantity.m_as(target) if isinstance(target, str) or is_pint(target) else None
-    except (TypeError, ValueError):
+            return None if is_pint(target) else source.to(target, value)
+        if not (isinstance(target, str) or is_pint(target)):
+            return None
+        quantity = source._REGISTRY.Quantity(value, source)
+        # To pint an angle has no dimension, though it has a unit.
+        return (
+            None
+            if _radians_in(source, source) != _radians_in(target, source)
+            else quantity.m_as(target)
+        )
+    except (AttributeError, TypeError, ValueError):
         return None
+
+
+def _radians_in(unit: Unit, like: Unit) -> float:
+    roots = like._REGISTRY.Quantity(1.0, unit).to_root_units().to_tuple()[1]
+    return float(dict(roots).get("radian", 0))
+
+
+def factor_of(source: Unit, target: Unit) -> float | None:
+    """None unless a product converts them, as it does not for temperatures or magnitudes."""
+    one, two = (convert(number, source, target) for number in (1.0, 2.0))
+    return float(one) if one is not None and math.isclose(two, 2 * one) else None
+
+
+def of_differences(unit: Unit) -> Unit:
+    """That of the difference of two values: delta_degC for degC, and mag for ABmag."""
+    if is_pint(unit):
+        zero = unit._REGISTRY.Quantity(0.0, unit)
+        return (zero - zero).units
+    return getattr(unit, "function_unit", unit)
 
 
 def pixels_in(unit: Unit) -> float | None:
     """What 1 of a unit is, if it is a ratio of like things, or pixels."""
-    if is_pint(unit):
-        # To pint an angle has no dimension, though it has a unit.
-        is_ratio = unit._REGISTRY.Quantity(1.0, unit).to_root_units().unitless
-        factor = convert(1.0, unit, "" if is_ratio else "pixel")
-    else:
-        factor = convert(1.0, unit, "") or convert(1.0, unit, "pixel")
-    return None if factor is None else float(factor)
+    return factor_of(unit, "") or factor_of(unit, "pixel")
 
 
 def in_pixels(array: Plain, unit: Unit, name: str) -> Plain:
@@ -44,16 +66,21 @@ def in_pixels(array: Plain, unit: Unit, name: str) -> Plain:
     if factor is None:
         raise ValueError(
             f"{name} is in {unit}, and not in pixels; divide it by the size of a pixel, or use "
-            "in_pixels of Ellipses, in_voxels of Ellipsoids, or an extent with units"
+            "in_pixels of Ellipses, in_voxels of Ellipsoids, or an extent with units; "
+            "along one axis, smooth takes the places of the samples"
         )
     return scaled(array, factor)
 
 
 def in_radians(array: Plain, unit: Unit, name: str) -> Plain:
-    factor = 1.0 if unit is None else convert(1.0, unit, "radian") or convert(1.0, unit, "")
+    factor = 1.0 if unit is None else factor_of(unit, "radian") or factor_of(unit, "")
     if factor is None:
         raise ValueError(f"{name} is in {unit}; give an angle")
     return scaled(array, factor)
+
+
+def counts_things(unit: Unit) -> bool:
+    return any(factor_of(unit, name) == 1 for name in ("", "count", "photon", "electron"))
 
 
 def first_length(units: Iterable[Unit]) -> Unit:
@@ -62,18 +89,40 @@ def first_length(units: Iterable[Unit]) -> Unit:
 
 
 def in_unit(array: Plain, unit: Unit, target: Unit, name: str) -> Plain:
-    """A length in the `target` unit, or in pixels if that is None. It may be one for each pixel."""
+    """A length or another difference, in the `target` unit or in pixels if that is None.
+
+    It may be one for each pixel.
+    """
+    if unit is None or target is None:
+        return values_in(array, unit, target, name)
+    own, wanted = of_differences(unit), of_differences(target)
+    factor = factor_of(own, wanted) or factor_of(own * _pixel(unit), wanted)
+    return scaled(array, factor) if factor else _refuse(unit, target, name)
+
+
+def values_in(array: Plain, unit: Unit, target: Unit, name: str) -> Plain:
+    """Values or places, in the `target` unit or in pixels if that is None."""
     if target is None:
         return in_pixels(array, unit, name)
     if unit is None:
         warn(f"{name} has no unit, and is taken to be in {target}; give it one")
         return array
-    factor = convert(1.0, unit, target) or convert(1.0, unit * _pixel(unit), target)
-    if factor is None:
-        raise ValueError(
-            f"{name} is in {unit}, which does not convert to {target}; give it in that"
-        )
-    return scaled(array, factor)
+    if factor := factor_of(unit, target):
+        return scaled(array, factor)
+    if convert(1.0, unit, target) is None:
+        _refuse(unit, target, name)
+    each = partial(_converted, unit, target)
+    return array.map_blocks(each, meta=each(array._meta)) if is_lazy(array) else each(array)
+
+
+def _converted(unit: Unit, target: Unit, array: Plain) -> Plain:
+    with np.errstate(all="ignore"):
+        values = np.asarray(convert(np.ma.getdata(array).astype(float), unit, target))
+    return masked_like(values, array)
+
+
+def _refuse(unit: Unit, target: Unit, name: str) -> NoReturn:
+    raise ValueError(f"{name} is in {unit}, which does not convert to {target}; give it in that")
 
 
 def _pixel(like: Unit) -> Unit:

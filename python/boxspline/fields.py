@@ -9,16 +9,17 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
+from . import _core, _units
 from ._arrays import Array, computed, readable, readable_floats
 from ._ellipses import Ellipses
 from ._forms import Entries, shape_of
-from ._kinds import Taken, give_back, take, take_number
+from ._kinds import Taken, give_back, in_square_of, take, take_number, variance_of
 from ._layout import Layout, count_axes
 from ._options import Labelled, Quantity
 from ._settings import Work, sides_of
 from ._shapes import Shapes
 from ._structure import StructureTensor
+from ._warn import warn
 
 __all__ = [
     "StructureTensor",
@@ -65,7 +66,7 @@ def defocus_from_disparity(
     """
     taken, slope = take(disparity, "the disparity"), take(sigma_per_unit, "sigma_per_unit")
     if slope.unit is not None and taken.unit is not None:
-        slope = replace(slope, unit=slope.unit * taken.unit)
+        slope = replace(slope, unit=slope.unit * _units.of_differences(taken.unit))
     scale = take_number(slope, "sigma_per_unit")
     return _defocus(_core.defocus_from_disparity, taken, focus, scale, unknown, signed=signed)
 
@@ -134,8 +135,9 @@ def for_signal_to_noise(
 ) -> Any:
     """For each pixel, the least sigma at which the smoothed signal is `target` times its noise.
 
-    `variance` is that of each pixel. Without it the signal is Poisson counts. Masked and NaN pixels
-    count for nothing. Where the target is out of reach the sigma is `max_sigma`, by default a
+    `variance` is that of each pixel. Without it the signal is Poisson counts, unless it is an
+    `NDData` with an uncertainty. Masked and NaN pixels count for nothing.
+    Where the target is out of reach the sigma is `max_sigma`, by default a
     quarter of the longer side. Each plane of a cube gets its own map.
 
     >>> round(float(for_signal_to_noise(np.full((64, 64), 2), 10)[32, 32]), 1)
@@ -145,11 +147,17 @@ def for_signal_to_noise(
     layout, work = Layout.of_image(taken, axes, count_axes(axes, (2,))), Work(threads)
     layout.warn_of_markers()
     signals = variances = readable_floats(computed(layout.ordered(taken.array)))
-    if variance is not None:
-        noise = take(variance, "variance")
-        if noise.unit is not None and taken.unit is not None:
-            noise = noise.in_unit(taken.unit**2)
+    noise = (
+        variance_of(taken) if variance is None else in_square_of(take(variance, "variance"), taken)
+    )
+    if noise is not None:
         variances = readable_floats(computed(layout.aligned([noise])[0]))
+    elif (np.isfinite(signals) & (signals < 0)).any():
+        raise ValueError(
+            "the signal is below 0 in places, and so is not counts; give its variance="
+        )
+    elif taken.unit is not None and not _units.counts_things(taken.unit):
+        warn(f"the signal is in {taken.unit}, but is taken as Poisson counts; give its variance=")
     numbers = {
         "target": take_number(target, "target"),
         "widest": None if max_sigma is None else take_number(max_sigma, "max_sigma"),
@@ -211,7 +219,7 @@ def _defocus(
     plane = _plane(taken)
     plane = readable_floats(plane) if np.ma.is_masked(plane) else readable(plane)
     given = take([] if unknown is None else unknown, "unknown")
-    markers = (given if given.unit is None else given.in_unit(taken.unit)).array.ravel()
+    markers = (given if given.unit is None else given.values_in(taken.unit)).array.ravel()
     # A float32 map holds its markers rounded.
     markers = markers.astype(plane.dtype if plane.dtype.kind == "f" else float).tolist()
     sigmas = call(

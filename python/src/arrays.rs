@@ -3,7 +3,7 @@
 use boxspline::ndarray::{ArrayView, ArrayViewD, Dimension};
 use boxspline::{Sample, Task};
 use numpy::{Element, PyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArray};
-use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
 use crate::errors::{InUse, misfit};
@@ -28,7 +28,9 @@ macro_rules! pixel_types {
 
             fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
                 $(if let Ok(array) = object.cast::<PyArrayDyn<$type>>() {
-                    return array.try_readonly().map(Self::$variant).map_err(|_| being_written());
+                    // Another call may be writing to another part of the same array.
+                    let copy = |_| array.call_method0("copy")?.extract();
+                    return array.try_readonly().map(Self::$variant).or_else(copy);
                 })*
                 Err(PyTypeError::new_err("the array has a type that cannot be read"))
             }
@@ -80,7 +82,7 @@ pub struct Operands<'py> {
     pub weights: Option<Readable<'py>>,
 }
 
-// A derived one would hide the error of an array that is in use.
+// A derived one would hide a `MemoryError`.
 impl<'py> FromPyObject<'_, 'py> for Operands<'py> {
     type Error = PyErr;
 
@@ -146,10 +148,4 @@ impl Finish<'_, '_> {
             self.runner.run(self.out.py(), |progress| task.progress(progress).run_into(out))
         })
     }
-}
-
-fn being_written() -> PyErr {
-    PyValueError::new_err(
-        "another call is writing to one of these arrays; wait for it, or copy the array",
-    )
 }

@@ -172,16 +172,16 @@ def test_mypy_is_not_told_that_a_lazy_result_or_a_quantity_is_a_plain_array(tmp_
         "bs.splat((9, 9), lazy)": "Any",
         "bs.splat((9, 9), plain, values=lazy)": "Any",
         "bs.splat((9, 9), plain)": "numpy.ndarray",
-        "bs.splat((9, 9), plain, values=Metres())": "script.Metres",
-        "bs.warp(Metres(), plain)": "script.Metres",
-        "bs.blur_axis(Metres(), plain)": "script.Metres",
+        "bs.splat((9, 9), plain, values=metres)": "script.Metres",
+        "bs.warp(metres, plain)": "script.Metres",
+        "bs.blur_axis(metres, plain)": "script.Metres",
     }
     (tmp_path / "script.py").write_text(
         "import typing, numpy as np, dask.array as da, boxspline as bs\n"
         "class Metres(np.ndarray[tuple[int, int], np.dtype[np.float64]]):\n"
         "    def to_value(self, unit: str) -> float: return 1\n"
         "plain = np.zeros((9, 9))\n"
-        "lazy: da.Array\n" + "".join(f"reveal_type({call})\n" for call in calls)
+        "lazy: da.Array\nmetres: Metres\n" + "".join(f"reveal_type({call})\n" for call in calls)
     )
     report = mypy.api.run(["--cache-dir", str(tmp_path), str(tmp_path / "script.py")])[0]
     assert re.findall(r'Revealed type is "([\w.]+)', report) == list(calls.values())

@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayViewMut1};
 
-use crate::base::grid::planes::probe;
+use crate::base::grid::planes::zeroed_array;
 use crate::error::{Error, Result};
 use crate::pixel::Sample;
 
@@ -128,12 +128,22 @@ fn unsigned(sigmas: Array2<f32>) -> Array2<f32> {
 }
 
 /// `mapv`, with an error where that would abort.
-fn converted<A: Copy, B>(array: &ArrayRef2<A>, convert: impl Fn(A) -> B) -> Result<Array2<B>> {
-    probe::<B>(array.len()).map(|()| array.mapv(convert))
+fn converted<A: Copy, B: Copy + Default>(
+    array: &ArrayRef2<A>,
+    convert: impl Fn(A) -> B,
+) -> Result<Array2<B>> {
+    let mut all = zeroed_array(array.raw_dim())?;
+    if !all.is_empty() {
+        all.zip_mut_with(array, |to, &from| *to = convert(from));
+    }
+    Ok(all)
 }
 
 /// NaN stands for unknown.
 fn defocus(mut disparity: Array2<f64>, focus: f64, sigma_per_unit: f64) -> Result<Array2<f32>> {
+    if disparity.is_empty() {
+        return Ok(Array2::zeros(disparity.dim()));
+    }
     disparity.rows_mut().into_iter().for_each(fill_from_behind);
     if disparity.iter().any(|value| value.is_nan()) {
         disparity.columns_mut().into_iter().for_each(fill_from_behind);

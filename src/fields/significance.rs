@@ -3,20 +3,20 @@
 //! Under a round kernel that averages n pixels, the ratio of the signal to its noise is
 //!
 //! ```text
-//! blur(signal) · √(n / blur(variance)),   n = 1 / Σ k² ≈ 4πσ²
+//! blur(signal, σ) · √(n / blur(variance, σ/√2)),   n = 1 / Σ k² ≈ 4πσ²
 //! ```
 //!
 //! It is found at steps of √2 in σ, and its logarithm is interpolated at the first step that
-//! reaches the target. The variance goes under the same σ as the signal. Under σ/√2 it would be cut
-//! off sooner, and each stray count would then look certain.
+//! reaches the target. The variance's blur at σ itself is taken where that is greater. The other is
+//! cut off sooner, and each stray count would then look certain.
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2};
 
 use ndarray::{Array2, Array3, ArrayRef2, Axis, Ix2, Ix3};
 
-use crate::base::grid::planes::zeroed_array;
+use crate::base::grid::planes::{probe, zeroed_array};
 use crate::base::parallel;
-use crate::base::simd::{Isa, vectorised};
+use crate::base::simd::{Isa, Real, vectorised};
 use crate::border::Border;
 use crate::calls::filter::Filter;
 use crate::error::{Error, Result};
@@ -38,7 +38,8 @@ const CHUNK: usize = 1 << 14;
 ///
 /// `variance` is that of each pixel. For Poisson counts, pass the signal again. A pixel that is not
 /// finite in either counts for nothing, and nor does anything beyond the image. Where the target is
-/// out of reach the σ is `widest`. From 1 up it is within 5%, but at the rim of a source's reach,
+/// out of reach the σ is `widest`. The ratio is never overstated, so on the flank of a source the
+/// σ errs on the wide side. From 1 up it is within 5%, but at the rim of a source's reach,
 /// where the least σ jumps.
 ///
 /// # Errors
@@ -70,14 +71,20 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
         fits,
         "from 0 to the image's longer side, or to 256",
     )?;
+    if signal.is_empty() {
+        return zeroed_array(signal.raw_dim());
+    }
+    probe::<f32>(signal.len())?;
     let pairs = || ndarray::Zip::from(signal).and(variance);
     let known = |signal: &T, variance: &V| {
         let (signal, variance) = (signal.sample_value(), variance.sample_value());
         if signal.is_finite() & variance.is_finite() { (signal, variance) } else { (0.0, 0.0) }
     };
-    let (mut peak, mut is_counts, mut is_negative) = (f64::MIN_POSITIVE, true, false);
+    let (mut least, mut peak) = (f64::MAX, f64::MIN_POSITIVE);
+    let (mut is_counts, mut is_negative) = (true, false);
     pairs().for_each(|signal, variance| {
         let (signal, variance) = known(signal, variance);
+        least = if (variance > 0.0) & (variance < least) { variance } else { least };
         peak = if variance > peak { variance } else { peak };
         (is_counts, is_negative) =
             (is_counts & (signal == variance), is_negative | (variance < 0.0));
@@ -89,10 +96,19 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
     if let Some((pixel, value)) = faults.find(|fault| fault.1 < 0.0) {
         return Err(Error::InvalidSample { array: "variance", pixel, value });
     }
-    // In a unit in which the variance is at most 1, `f32` holds both. Counts need only one plane.
-    let mut planes: Array3<f32> =
-        zeroed_array(Ix3(2 - usize::from(is_counts), signal.nrows(), signal.ncols()))?;
-    let scales = [peak.recip(), peak.sqrt().recip()];
+    // Counts need only one plane.
+    let shape = Ix3(2 - usize::from(is_counts), signal.nrows(), signal.ncols());
+    if least < 1e-25 * peak {
+        let mut planes: Array3<f64> = zeroed_array(shape)?;
+        for (index, plane) in planes.outer_iter_mut().enumerate() {
+            pairs().and(plane).for_each(|signal, variance, to| {
+                *to = <[f64; 2]>::from(known(signal, variance))[1 - index];
+            });
+        }
+        return Ladder { planes, pitch: 1.0, target, widest }.climb(0.0);
+    }
+    // In a unit in which the variance is at most 1, `f32` holds both.
+    let (mut planes, scales) = (zeroed_array(shape)?, [peak.recip(), peak.sqrt().recip()]);
     for (index, plane) in planes.outer_iter_mut().enumerate() {
         pairs().and(plane).for_each(|signal, variance, to| {
             let (signal, variance) = known(signal, variance);
@@ -103,34 +119,40 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
     Ladder { planes, pitch: 1.0, target, widest }.climb(0.0)
 }
 
-struct Ladder {
+struct Ladder<R> {
     /// The mean in each cell of the variance, and then of the signal if that differs.
-    planes: Array3<f32>,
+    planes: Array3<R>,
     /// The pixels along the side of a cell.
     pitch: f64,
     target: f64,
     widest: f64,
 }
 
-impl Ladder {
+impl<R: Real + Sample> Ladder<R> {
     /// The σ of each cell, from the `first` on.
     fn climb(&self, first: f64) -> Result<Array2<f32>> {
         let (_, rows, cols) = self.planes.dim();
         let (mut sigmas, mut ratios) =
             (zeroed_array::<f32, _>(Ix2(rows, cols))?, zeroed_array(Ix2(rows, cols))?);
         sigmas.fill(f32::NAN);
-        let (mut smooth, mut step) = (zeroed_array(self.planes.raw_dim())?, [first; 2]);
+        let (mut smooth, mut narrower) =
+            (zeroed_array(self.planes.raw_dim())?, zeroed_array(self.planes.raw_dim())?);
         let filter = Filter::default().border(Border::Constant(0.0)).channel_axis(Axis(0));
+        let mut step = [first; 2];
         loop {
+            std::mem::swap(&mut smooth, &mut narrower);
             if step[1] > 0.0 {
                 filter.apply_into(&self.planes, step[1] / self.pitch, &mut smooth)?;
             }
-            let is_open = self.settle(
-                if step[1] > 0.0 { &smooth } else { &self.planes },
-                step,
-                &mut sigmas,
-                &mut ratios,
-            )?;
+            // Mostly the last step has made it.
+            if step[1] != step[0] * SQRT_2 {
+                let variances = self.planes.view().split_at(Axis(0), 1).0;
+                let (sigma, mut out) =
+                    (step[1] / SQRT_2 / self.pitch, narrower.view_mut().split_at(Axis(0), 1).0);
+                filter.apply_into(&variances, sigma, &mut out)?;
+            }
+            let blurs = if step[1] > 0.0 { [&smooth, &narrower] } else { [&self.planes; 2] };
+            let is_open = self.settle(blurs, step, &mut sigmas, &mut ratios)?;
             if !is_open || step[1] >= self.widest {
                 return Ok(sigmas
                     .mapv_into(|sigma| if sigma.is_nan() { self.widest as f32 } else { sigma }));
@@ -139,7 +161,7 @@ impl Ladder {
             }
             step = [step[1].max(ONE_PIXEL), (step[1] * SQRT_2).max(FRAC_1_SQRT_2).min(self.widest)];
         }
-        drop((smooth, ratios));
+        drop((smooth, narrower, ratios));
         let coarse = self.binned()?.climb(step[1])?;
         for ((row, col), sigma) in sigmas.indexed_iter_mut().filter(|cell| cell.1.is_nan()) {
             *sigma = coarse[[row / 2, col / 2]];
@@ -151,14 +173,14 @@ impl Ladder {
     /// ratio to the target. Returns whether any has yet to.
     fn settle(
         &self,
-        smooth: &Array3<f32>,
+        [smooth, narrower]: [&Array3<R>; 2],
         [last, sigma]: [f64; 2],
         sigmas: &mut Array2<f32>,
         ratios: &mut Array2<f32>,
     ) -> Result<bool> {
         let rung = Rung {
             sigma: sigma as f32,
-            gain: (pixels_under(sigma).sqrt() / self.target) as f32,
+            gain: R::of(pixels_under(sigma).sqrt() / self.target),
             octaves: if sigma > last { (sigma / last).log2() as f32 } else { 0.0 },
         };
         let all = smooth.as_slice().unwrap_or_default();
@@ -166,11 +188,12 @@ impl Ladder {
             (all[..sigmas.len()].chunks(CHUNK), all[all.len() - sigmas.len()..].chunks(CHUNK));
         let [sigmas, ratios] = [sigmas, ratios]
             .map(|array| array.as_slice_mut().unwrap_or_default().chunks_mut(CHUNK));
+        let variances = variances.zip(narrower.as_slice().unwrap_or_default().chunks(CHUNK));
         let tasks = Vec::from_iter(sigmas.zip(ratios).zip(signals.zip(variances)));
-        let open = parallel::map(tasks, |((sigmas, ratios), (signals, variances))| {
+        let open = parallel::map(tasks, |((sigmas, ratios), (signals, (wide, narrow)))| {
             let mut is_open = false;
             vectorised!(Isa::new(), _ => for (run, (sigmas, ratios)) in sigmas.chunks_mut(RUN).zip(ratios.chunks_mut(RUN)).enumerate() {
-                is_open |= rung.settle(&signals[run * RUN..], &variances[run * RUN..], sigmas, ratios);
+                is_open |= rung.settle(&signals[run * RUN..], [&wide[run * RUN..], &narrow[run * RUN..]], sigmas, ratios);
             });
             Ok(is_open)
         })?;
@@ -179,15 +202,13 @@ impl Ladder {
 
     fn binned(&self) -> Result<Self> {
         let (count, rows, cols) = self.planes.dim();
-        let mut planes: Array3<f32> = zeroed_array(Ix3(count, rows.div_ceil(2), cols.div_ceil(2)))?;
+        let mut planes: Array3<R> = zeroed_array(Ix3(count, rows.div_ceil(2), cols.div_ceil(2)))?;
         for (mut coarse, fine) in planes.outer_iter_mut().zip(self.planes.outer_iter()) {
             for (row, line) in fine.outer_iter().enumerate() {
                 let pairs = line.as_slice().unwrap_or_default().chunks(2);
-                coarse
-                    .row_mut(row / 2)
-                    .iter_mut()
-                    .zip(pairs)
-                    .for_each(|(mean, pair)| *mean += 0.25 * pair.iter().sum::<f32>());
+                coarse.row_mut(row / 2).iter_mut().zip(pairs).for_each(|(mean, pair)| {
+                    pair.iter().for_each(|&fine| *mean += R::of(0.25) * fine)
+                });
             }
         }
         Ok(Self { planes, pitch: 2.0 * self.pitch, ..*self })
@@ -195,21 +216,21 @@ impl Ladder {
 }
 
 /// One step of the [`Ladder`].
-struct Rung {
+struct Rung<R> {
     sigma: f32,
     /// From a mean over the root of its variance, to its ratio over the target.
-    gain: f32,
+    gain: R,
     /// Since the last step.
     octaves: f32,
 }
 
-impl Rung {
+impl<R: Real> Rung<R> {
     /// [`Ladder::settle`] for one run.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn settle(
         &self,
-        signals: &[f32],
-        variances: &[f32],
+        signals: &[R],
+        [wide, narrow]: [&[R]; 2],
         sigmas: &mut [f32],
         ratios: &mut [f32],
     ) -> bool {
@@ -218,8 +239,11 @@ impl Rung {
             return false;
         }
         let (found, mut arrivals) = (&mut [0.0; RUN][..sigmas.len()], 0);
-        for (found, (signal, variance)) in found.iter_mut().zip(signals.iter().zip(variances)) {
-            *found = self.gain * signal / variance.sqrt();
+        for ((found, &signal), (&wide, &narrow)) in
+            found.iter_mut().zip(signals).zip(wide.iter().zip(narrow))
+        {
+            let variance = if wide > narrow { wide } else { narrow };
+            *found = (self.gain * signal / variance.sqrt()).as_f64() as f32;
         }
         for (own, &found) in sigmas.iter().zip(&*found) {
             arrivals += u32::from(own.is_nan() & (found >= 1.0));

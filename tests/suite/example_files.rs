@@ -120,3 +120,19 @@ fn no_point_is_dropped_or_made_up_in_silence() {
     let table = points::parse("name,x,y\na,1.5,2.5\nTotal,312.4,1494.7\n").unwrap();
     assert_eq!((table.points, table.totals), (vec![[1.5, 2.5]], vec![3]));
 }
+
+#[test]
+fn a_row_that_does_not_match_its_heading_is_an_error_with_its_line() {
+    for (text, line) in [
+        ("x,y,note\n1,2,\"tall oak\n3,4,ok", 2),
+        ("x,y,note\n1,2,\"tall oak\n3,4,\"ok\n5,6,ash", 2),
+        ("id, name, x, y\n1, \"Oak, 12\", 1.5, 2.5", 2),
+        ("x y\n1 1.5 2.5\n2 3 4", 2),
+        ("id x y z\n1 2 3 4\n2   3 4", 3),
+        ("1 2 7\n  4 7", 2),
+    ] {
+        assert!(points::parse(text).err().unwrap().contains(&format!("line {line};")), "{text}");
+    }
+    let table = points::parse("x,y\n1,2\n# about 5,\"\n3,4,\n").unwrap();
+    assert_eq!(table.points, [[1.0, 2.0], [3.0, 4.0]]);
+}

@@ -97,11 +97,15 @@ fn least_sigma(
         };
         let (down, along) = (bell(signal.nrows(), pixel.0), bell(signal.ncols(), pixel.1));
         let known = signal.indexed_iter().zip(variance).filter(|((_, signal), _)| !signal.is_nan());
-        let sums = known.fold([0.0; 2], |sums, (((row, col), signal), variance)| {
+        let sums = known.fold([0.0; 3], |sums, (((row, col), signal), variance)| {
             let weight = down[row] * along[col];
-            [sums[0] + weight * signal, sums[1] + weight * variance]
+            [
+                sums[0] + weight * signal,
+                sums[1] + weight * variance,
+                sums[2] + weight * weight * variance,
+            ]
         });
-        sums[0] * (2.0 / sums[1]).sqrt()
+        sums[0] / (0.5 * sums[1]).max(sums[2]).sqrt()
     };
     (0..)
         .map(|step| 1.01_f64.powi(step))
@@ -139,4 +143,35 @@ fn the_sigma_for_a_signal_to_noise_is_the_least_that_reaches_it() {
     counts[[5, 6]] = -1.0;
     let error = boxspline::fields::for_signal_to_noise(&counts, &counts, 7.0, 9.0).unwrap_err();
     assert!(error.to_string().contains("variance at row 5, column 6"), "{error}");
+}
+
+#[test]
+fn a_lone_source_cannot_pass_the_root_of_its_counts() {
+    let counts = impulse((64, 64), (30, 30)) * 15.0;
+    let find =
+        |target| boxspline::fields::for_signal_to_noise(&counts, &counts, target, 16.0).unwrap();
+    assert!(find(3.95).iter().all(|&sigma| sigma == 16.0));
+    assert_eq!(find(3.8)[[30, 30]], 0.0);
+}
+
+#[test]
+fn a_fill_value_changes_no_map_beyond_its_reach() {
+    for (unit, fill) in [(1e-18, 1e10), (1.0, 1e300), (1e-100, 9e33), (1e100, 1e-300)] {
+        let (signal, mut variance) =
+            (Array2::from_elem((80, 80), unit), Array2::from_elem((80, 80), unit * unit));
+        variance.slice_mut(boxspline::ndarray::s![..3, ..]).fill(fill);
+        let sigmas = boxspline::fields::for_signal_to_noise(&signal, &variance, 5.0, 9.0).unwrap();
+        assert_below!((sigmas[[50, 40]] - 1.41).abs(), 0.02, unit, fill);
+
+        let mut stripes =
+            Array2::from_shape_fn((80, 80), |(row, _)| unit * unit * (0.4 * row as f64).sin());
+        stripes[[0, 0]] = -fill;
+        let tensor = StructureTensor::new(&stripes, 0.7, 1.5).unwrap();
+        assert_below!(
+            (tensor.along_fibres(3.0, 1.0).unwrap()[[50, 40]].xx() - 9.0).abs(),
+            1e-3,
+            unit,
+            fill
+        );
+    }
 }

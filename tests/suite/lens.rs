@@ -202,3 +202,11 @@ fn a_stretched_map_is_linear_between_its_cells() {
     }
     assert!(stretch(&Array2::<f32>::zeros((0, 3)), (2, 2)).is_err());
 }
+
+#[test]
+fn a_wide_output_is_summed_in_f64() {
+    let photo = noise((40, 50), 1).mapv(|sample| sample as f32);
+    let (filter, sigmas) = (Filter::default(), Array2::from_elem((40, 50), 2.5));
+    let found: Array2<f64> = filter.refocus_task(&photo, &sigmas).run_as().unwrap();
+    assert_eq!(found, filter.refocus(&photo.mapv(f64::from), &sigmas).unwrap());
+}

@@ -14,6 +14,7 @@ mod each_slice;
 mod ellipses;
 mod errors;
 mod example_files;
+mod extreme_shapes;
 mod fields;
 #[cfg(feature = "image")]
 mod interop;
@@ -33,6 +34,7 @@ mod reference_values;
 mod scatter;
 mod small_kernels;
 mod thin;
+mod transposes;
 #[cfg(feature = "volume")]
 mod volume_kernels;
 #[cfg(feature = "volume")]

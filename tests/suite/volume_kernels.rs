@@ -206,3 +206,26 @@ fn the_structure_tensor_finds_layers_and_fibres() {
         );
     }
 }
+
+#[test]
+fn a_fill_value_changes_no_direction_beyond_its_reach() {
+    let mut beds = Array3::from_shape_fn((30, 30, 40), |(_, _, col)| (0.4 * col as f32).sin());
+    beds[[0, 0, 0]] = f32::MIN;
+    let discs = VolumeStructure::new(&beds, 0.7, 1.5).unwrap().along_layers(4.0, 1.0).unwrap();
+    assert!(
+        discs.slice(s![20.., .., ..]).iter().all(|disc| (disc.matrix()[2][2] - 1.0).abs() < 1e-3)
+    );
+}
+
+#[test]
+fn the_rounding_of_an_affine_is_no_tilt() {
+    let (sin, cos) = 0.3_f32.sin_cos();
+    let affine = [[2.0, 0.0, 0.0], [0.0, 2.0 * cos, -2.2 * sin], [0.0, 2.0 * sin, 2.2 * cos]];
+    let kernel =
+        Ellipsoid::along_axes([1.0; 3]).in_oblique_voxels(affine.map(|row| row.map(f64::from)));
+    assert_ne!(kernel.matrix()[1][2], 0.0);
+    let point = Array3::from_shape_fn((9, 9, 9), |voxel| f64::from(voxel == (4, 4, 4)));
+    let found =
+        moments(&Filter::default().exact_variance(true).apply_volume(&point, kernel).unwrap());
+    assert_below!((found.1[2][2] * 2.2 * 2.2 - 1.0).abs(), 0.01);
+}

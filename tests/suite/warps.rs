@@ -108,3 +108,32 @@ fn weights_make_it_a_ratio_of_direct_sums() {
         assert_below!((found - sum / total).abs(), 3e-3, row, col);
     }
 }
+
+#[test]
+fn a_pixel_with_no_smooth_neighbour_gets_no_kernel() {
+    let (image, filter) = (noise((60, 360), 1), Filter::default().border(Border::Wrap));
+    for (down, right) in [(0, 359), (0, 1), (59, 0), (1, 2)] {
+        let from = |row: usize, col: usize| [(row + down) % 60, (col + right) % 360];
+        let rolled = filter.warp(&image, (60, 360), |row, col| from(row, col).map(|at| at as f64));
+        assert_eq!(
+            rolled.unwrap(),
+            Array2::from_shape_fn((60, 360), |(row, col)| image[from(row, col)])
+        );
+    }
+    let flat = Array2::from_elem((200, 200), 200_u8);
+    for (lone, step) in [((20, 30), 1.0), ((0, 0), 4.0), ((3, 3), 1.0), ((39, 17), 4.0)] {
+        let position = |row, col| {
+            if (row, col) == lone {
+                [-1.0; 2]
+            } else {
+                [row, col].map(|at| 20.0 + step * at as f64)
+            }
+        };
+        let expected = Array2::from_shape_fn((40, 40), |pixel| if pixel == lone { 0 } else { 200 });
+        assert_eq!(warp(&flat, (40, 40), position).unwrap(), expected);
+    }
+    // One step is all that two pixels have.
+    let halves =
+        warp(&image, (2, 2), |row, col| [20.0 + 20.0 * row as f64, 99.0 + 20.0 * col as f64]);
+    assert!(halves.unwrap().iter().all(|mean| (mean - 0.49).abs() < 0.04));
+}

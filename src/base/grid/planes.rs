@@ -383,6 +383,9 @@ pub(crate) fn zeros<T: Clone + Default>(len: usize) -> Result<Vec<T>> {
 
 /// The same where `Array::zeros` would abort.
 pub(crate) fn zeroed_array<T: Clone + Default, D: Dimension>(shape: D) -> Result<Array<T, D>> {
-    probe::<T>(shape.size_checked().unwrap_or(usize::MAX))?;
+    // Even in an empty array, the other sides must have a product that fits.
+    let spanned =
+        shape.slice().iter().fold(1, |count: usize, &side| count.saturating_mul(side.max(1)));
+    probe::<T>(if spanned > isize::MAX as usize { spanned } else { shape.size() })?;
     Ok(Array::from_elem(shape, T::default()))
 }

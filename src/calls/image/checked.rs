@@ -119,6 +119,10 @@ impl Filter {
     ) -> Result<CheckedMap<'a>> {
         self.check_settings()?;
         let Placement { shape, domain, part } = placement;
+        // Positions are signed and reach beyond the image, so its sides must leave them room.
+        let longer = shape.0.max(shape.1);
+        let has_room = longer < usize::MAX / 64 || shape.0.min(shape.1) == 0;
+        Error::check_parameter("the longer side", longer as f64, has_room, "under 2⁵⁸")?;
         let kernels = match given {
             Given::Kernels(kernels) => kernels,
             Given::Prepared(prepared) => {

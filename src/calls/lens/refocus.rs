@@ -105,7 +105,7 @@ impl Filter {
         let frame = filter.axes_of(&grid.region).frame;
         let (sigmas, layers) = surveyed(self.isa(), &frame, read)?;
         let input = self.input(Direction::Gather, &frame, grid.slice(0));
-        if input.pixels.format().fits_f32 {
+        if input.pixels.suits_f32(&out) {
             let lens =
                 Lens::<f32> { filter, frame, sigmas, layers, buffers: ScratchPool::default() };
             tile::gather(&lens, &input, out, monitor)

@@ -95,7 +95,7 @@ pub fn warp<T: Sample, D: Dimension>(
 }
 
 impl Filter {
-    /// [`sample`], with this filter's borders and options.
+    /// [`sample`], with this filter's options and borders, which by default reflect.
     ///
     /// From a σ of 0.6 across, a kernel is the Gaussian within 1%. A narrower one fades into a mix
     /// of the kernels of the pixels around, so that it keeps its centre, and a σ of 0 is bilinear.
@@ -123,7 +123,7 @@ impl Filter {
         self.sample_task(image, positions, kernels).run()
     }
 
-    /// [`splat`], with this filter's borders and options: the exact transpose of
+    /// [`splat`], with this filter's options and borders, which by default reflect: the exact transpose of
     /// [`sample`](Self::sample). It keeps the total as [`scatter`](Self::scatter) does, and sums
     /// in `f64`.
     ///
@@ -141,7 +141,7 @@ impl Filter {
         self.splat_task(shape, positions, values, kernels).run_as()
     }
 
-    /// [`warp`], with this filter's borders and options.
+    /// [`warp`], with this filter's options and borders, which by default reflect.
     ///
     /// This is [`sample`](Self::sample) under kernels that follow from how far apart the positions
     /// of neighbours lie: see [`softness`](Self::softness). It is bilinear wherever it does not

@@ -7,10 +7,11 @@
 //! ```
 //!
 //! So a warp is bilinear wherever it does not shrink. Each column of J is the shorter of the two
-//! one-sided differences, so a seam or the edge of a region of NaNs leaves no streak.
+//! one-sided differences, so a seam or the edge of a region of NaNs leaves no streak. It is zero
+//! where neither of them goes on as it came, as at a lone position or a seam on the edge.
 
-use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, mask32x8};
 
 use super::forms::sealed::Positions;
 use super::groups::Groups;
@@ -36,6 +37,9 @@ const LEAST_SHARED: f64 = 4.0;
 /// positions. A round kernel is cheaper.
 const ROUNDING: f32 = 2e-3;
 
+/// The neighbours on each side that a kernel follows from.
+const MARGIN: usize = 2;
+
 pub(super) struct Warp<'a> {
     pub positions: &'a dyn Positions,
     pub softness: f64,
@@ -44,7 +48,7 @@ pub(super) struct Warp<'a> {
 /// What one thread keeps from tile to tile.
 #[derive(Default)]
 struct TileBuffers {
-    /// The rows and the columns of the input, over the tile and one pixel more on each side.
+    /// The rows and the columns of the input, over the tile and [`MARGIN`] more on each side.
     positions: [Vec<f64>; 2],
     /// Along both of those, the step to the right and the step down.
     steps: [[Vec<f32>; 2]; 2],
@@ -113,7 +117,7 @@ impl Warp<'_> {
         buffers: &mut TileBuffers,
     ) -> Extent {
         let TileBuffers { positions: [ys, xs], steps, kernels, .. } = buffers;
-        let around = tile.grown((1, 1));
+        let around = tile.grown((MARGIN, MARGIN));
         let (known, stride) = (around.intersection(whole), around.width());
         for positions in [&mut *ys, &mut *xs] {
             positions.resize(around.area(), 0.0);
@@ -143,8 +147,8 @@ impl Warp<'_> {
             }
             let mut most_found = [f32x8::splat(simd, 0.0); 2];
             for (row, col) in (0..tile.height()).flat_map(|row| (0..tile.width()).step_by(LANES).map(move |col| (row, col))) {
-                let (at, [right, down]) = ((row + 1) * stride + 1 + col, &*steps);
-                let kernel = kernel_of(shorter(simd, right, at - 1, at), shorter(simd, down, at - stride, at), scale, most);
+                let (at, [right, down]) = ((row + MARGIN) * stride + MARGIN + col, &*steps);
+                let kernel = kernel_of(shorter(simd, right, at, 1), shorter(simd, down, at, stride), scale, most);
                 let is_own = simd::lane_indices(simd).to_float::<f32x8<_>>().simd_lt((tile.width() - col) as f32);
                 each!(2, |k| most_found[k] = is_own.select(most_found[k].max(kernel[k]), most_found[k]));
                 each!(4, |k| simd::store(kernel[k], &mut kernels[k], row * padded + col));
@@ -163,9 +167,9 @@ impl Warp<'_> {
 impl TileBuffers {
     /// The y and the x of one row of a tile.
     fn row(&self, tile: Rect, row: usize) -> [&[f64]; 2] {
-        self.positions
-            .each_ref()
-            .map(|all| &all[(row + 1) * (tile.width() + 2) + 1..][..tile.width()])
+        self.positions.each_ref().map(|all| {
+            &all[(row + MARGIN) * (tile.width() + 2 * MARGIN) + MARGIN..][..tile.width()]
+        })
     }
 
     fn find_spots(&mut self, input: &Input<'_>, tile: Rect) {
@@ -189,21 +193,40 @@ impl TileBuffers {
     }
 }
 
-/// The shorter of two of the `steps`, or none if neither is known.
+/// The square of a step that is as good as endless, and whose own square is still finite.
+const LONGEST: f32 = 1e18;
+
+/// A step as `[dy, dx]`, and then its square.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn shorter<S: Simd>(simd: S, [ys, xs]: &[Vec<f32>; 2], back: usize, on: usize) -> [f32x8<S>; 2] {
-    /// The square of a step that is as good as endless, and whose own square is still finite.
-    const LONGEST: f32 = 1e18;
-    let (back, on): ([f32x8<S>; 2], [f32x8<S>; 2]) = (
-        [simd::load(simd, ys, back), simd::load(simd, xs, back)],
-        [simd::load(simd, ys, on), simd::load(simd, xs, on)],
-    );
-    let (back_square, on_square) =
-        (back[0] * back[0] + back[1] * back[1], on[0] * on[0] + on[1] * on[1]);
-    let (is_known, mut step) = (back_square.simd_lt(LONGEST), [f32x8::splat(simd, 0.0); 2]);
-    let is_shorter = on_square.simd_lt(is_known.select(back_square, step[0] + LONGEST));
+fn step_at<S: Simd>(simd: S, [ys, xs]: &[Vec<f32>; 2], at: usize) -> [f32x8<S>; 3] {
+    let (y, x): (f32x8<S>, f32x8<S>) = (simd::load(simd, ys, at), simd::load(simd, xs, at));
+    [y, x, y * y + x * x]
+}
+
+/// Whether two steps are known, and within about 50° and a factor of 6 of each other.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn agree<S: Simd>(a: [f32x8<S>; 3], b: [f32x8<S>; 3]) -> mask32x8<S> {
+    let (y, x) = (a[0] - b[0], a[1] - b[1]);
+    (y * y + x * x).simd_le(a[2].max(b[2]).min(LONGEST) * 0.7)
+}
+
+/// The shorter of the `steps` that lead to a pixel and from it, which lie so far `apart`. There is
+/// none unless one of them agrees with a step beside it, or has none beside it.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn shorter<S: Simd>(simd: S, steps: &[Vec<f32>; 2], at: usize, apart: usize) -> [f32x8<S>; 2] {
+    let (back, on) = (step_at(simd, steps, at - apart), step_at(simd, steps, at));
+    let (has_back, zero) = (back[2].simd_lt(LONGEST), f32x8::splat(simd, 0.0));
+    let is_shorter = on[2].simd_lt(has_back.select(back[2], zero + LONGEST));
+    let (mut is_smooth, mut step) = (agree(back, on), [zero; 2]);
+    if !is_smooth.all_true() {
+        let (before, after) =
+            (step_at(simd, steps, at - 2 * apart), step_at(simd, steps, at + apart));
+        let is_alone = !(on[2].simd_lt(LONGEST) | before[2].simd_lt(LONGEST))
+            | !(has_back | after[2].simd_lt(LONGEST));
+        is_smooth |= agree(before, back) | agree(on, after) | is_alone;
+    }
     each!(2, |axis| step[axis] =
-        is_shorter.select(on[axis], is_known.select(back[axis], step[axis])));
+        is_smooth.select(is_shorter.select(on[axis], has_back.select(back[axis], zero)), zero));
     step
 }
 

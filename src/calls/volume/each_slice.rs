@@ -79,7 +79,7 @@ impl Filter {
     ) -> Result<()> {
         let ([_, rows, cols], count) = (grid.region.whole, out.len());
         self.check_settings()?;
-        for (index, &sigma) in sigmas.iter().enumerate() {
+        for (index, &sigma) in sigmas.iter().enumerate().take(count.max(1)) {
             check_sigma((0, 0), sigma, max_sigma((rows, cols)))
                 .map_err(|error| error.in_slice(index))?;
         }

@@ -53,21 +53,22 @@ impl<'a> Survey<'a> {
             Error::check_shape("map", &shape, &part.sides())?;
             survey.corner = part.low;
         }
-        let surveyed = if map.origin() == Origin::Uniform {
+        let surveyed = if voxels.count() == 0 {
+            Cuboid::default()
+        } else if map.origin() == Origin::Uniform {
             voxels.pieces([1; 3]).next().unwrap_or_default()
         } else {
             voxels
         };
-        let slices =
-            parallel::map(surveyed.range(0).filter(|_| surveyed.count() > 0).collect(), |slice| {
-                let (mut row, mut extent) = (Row::default(), Extent::NONE);
-                for line in surveyed.range(1) {
-                    let first = [slice, line, surveyed.low[2]];
-                    survey.read(first, surveyed.sides()[2], &mut row);
-                    extent = extent.union(survey.inspect(first, &row)?);
-                }
-                monitor.advance(Monitor::SURVEY / surveyed.sides()[0] as f64).map(|()| extent)
-            })?;
+        let slices = parallel::map(surveyed.range(0).collect(), |slice| {
+            let (mut row, mut extent) = (Row::default(), Extent::NONE);
+            for line in surveyed.range(1) {
+                let first = [slice, line, surveyed.low[2]];
+                survey.read(first, surveyed.sides()[2], &mut row);
+                extent = extent.union(survey.inspect(first, &row)?);
+            }
+            monitor.advance(Monitor::SURVEY / surveyed.sides()[0] as f64).map(|()| extent)
+        })?;
         survey.extent = slices.into_iter().fold(Extent::NONE, Extent::union);
         Ok(survey)
     }

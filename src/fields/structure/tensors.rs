@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use ndarray::{Array3, ArrayD, ArrayViewD, ArrayViewMut3, Axis, Ix3};
 
-use crate::base::grid::planes::zeroed_array;
+use crate::base::grid::planes::{probe, zeroed_array};
 use crate::base::parallel;
 use crate::base::simd::{Isa, Real, vectorised};
 use crate::calls::arrangement::Arrangement;
@@ -43,6 +43,7 @@ impl Tensors {
         Error::check_length("the gradient's sigma", gradient_sigma)?;
         Error::check_length("the window's sigma", window_sigma)?;
         let (sides, mut array) = (Arrangement::of(array.shape(), space, None)?.sides, array.view());
+        probe::<f32>(array.len())?;
         let mut finite: ArrayD<T>;
         if array.fold(false, |found, sample| found | sample.sample_value().is_infinite()) {
             finite = zeroed_array(array.raw_dim())?;

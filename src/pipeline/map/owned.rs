@@ -1,10 +1,10 @@
 //! A map that is kept, with no borrow of the caller's.
 
-use ndarray::Array2;
+use ndarray::{Array2, Ix2};
 
 use super::forms::sealed::Fill;
 use super::forms::{Field, Kernels};
-use crate::base::grid::planes::probe;
+use crate::base::grid::planes::{probe, zeroed_array};
 use crate::base::parallel;
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
@@ -66,15 +66,13 @@ impl<K: Copy + Default + Send + Sync> Owned<K> {
         for shape in field.shapes() {
             Error::check_shape("map", &[shape.0, shape.1], &[rows, cols])?;
         }
-        probe::<K>(rows.saturating_mul(cols))?;
-        let mut kernels = vec![K::default(); rows * cols];
+        let mut all = zeroed_array(Ix2(rows, cols))?;
+        let kernels = all.as_slice_mut().unwrap_or_default();
         parallel::for_each(kernels.chunks_mut(cols.max(1)).enumerate(), |(row, line)| {
             line.copy_from_slice(field.line(row, 0, cols, &mut Vec::new()));
             Ok(())
         })?;
-        Ok(Self::Stored(
-            Array2::from_shape_vec((rows, cols), kernels).expect("a kernel for each pixel"),
-        ))
+        Ok(Self::Stored(all))
     }
 
     fn borrowed(&self) -> Field<'_, K> {

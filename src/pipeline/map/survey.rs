@@ -4,6 +4,7 @@ use super::ellipse_row::EllipseRow;
 use super::extents::{CELL, Extents};
 use super::row::{MapReader, Row, RowBuffer};
 use super::rules::{Extent, Rules};
+use crate::base::grid::planes::probe;
 use crate::base::grid::rect::Rect;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
@@ -30,6 +31,9 @@ impl<'a> Survey<'a> {
         let mut survey = Self { map, rules, isa, extents };
         let first_pixel = Rect { x1: domain.x0 + 1, y1: domain.y0 + 1, ..domain };
         let region = if survey.map.is_uniform() { first_pixel } else { domain };
+        let region = if region.is_empty() { Rect::default() } else { region };
+        let count = |side: usize| side.div_ceil(CELL);
+        probe::<[Extent; 4]>(count(region.height()).saturating_mul(count(region.width())))?;
         let bands = region.pieces(region.width().max(1), CELL).collect();
         let cells = parallel::map(bands, |band| {
             let mut cells = vec![Extent::NONE; band.width().div_ceil(CELL)];
