@@ -277,14 +277,13 @@ pub enum Error {
     ///
     /// A call asks for its large buffers before it writes, so the output is untouched unless
     /// memory runs out later, after it was found to be there.
-    #[error(
-        "{bytes} bytes of memory could not be had; use smaller kernels or fewer threads, or \
-         filter in windows"
-    )]
+    #[error("{bytes} bytes of memory could not be had{}", memory_remedy(shape.as_deref()))]
     #[non_exhaustive]
     OutOfMemory {
         /// How much was asked for.
         bytes: usize,
+        /// That of the array, if its size is the cause.
+        shape: Option<Vec<usize>>,
     },
 
     /// The [progress callback](crate::Task::progress) asked to stop.
@@ -321,6 +320,10 @@ impl Error {
     #[cfg(feature = "volume")]
     pub(crate) fn in_slice(self, slice: usize) -> Self {
         Self::InSlice { slice, cause: Box::new(self) }
+    }
+
+    pub(crate) fn out_of_memory<T>(len: usize) -> Self {
+        Self::OutOfMemory { bytes: len.saturating_mul(size_of::<T>()), shape: None }
     }
 
     /// Takes the `pixel` out of an error about one.
@@ -382,4 +385,14 @@ fn shape_remedy(found: &[usize], expected: &[usize], channel_axis: Option<usize>
     } else {
         "resize or crop it to match".to_owned()
     }
+}
+
+fn memory_remedy(shape: Option<&[usize]>) -> String {
+    let cause = match shape {
+        Some(shape) => {
+            format!(" for an array of shape {shape:?}, as its size is too large; use a smaller one")
+        }
+        None => "; use smaller kernels or fewer threads".to_owned(),
+    };
+    cause + ", or filter in windows"
 }

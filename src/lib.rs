@@ -32,6 +32,13 @@ pub mod volume;
 #[cfg(any(doc, doctest))]
 pub mod guide;
 
+/// For the Python package alone. It is no part of the API, and changes with that package.
+#[doc(hidden)]
+pub mod binding {
+    pub use crate::calls::points::forms::ComputedSigmas;
+    pub use crate::calls::points::list::Coordinates;
+}
+
 pub use border::Border;
 pub use calls::axis::{AxisMap, blur_axis};
 pub use calls::block::{AnyBlock, Block};

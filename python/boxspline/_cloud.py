@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from ._sigma import is_one_for_each_axis, taken_sigma
 from ._warn import warn
 
 
+class Points(NamedTuple):
+    """As the crate reads them. It brings them to pixels, which saves a copy of each array."""
+
+    axes: list[Array]
+    rulers: list[tuple[float, float]]
+    sigma_scale: float
+
+
 @dataclass(frozen=True)
 class Cloud:
     """Its arrays have as many axes as each other, and broadcast together."""
@@ -27,6 +35,10 @@ class Cloud:
     labels: Labels | None = None
     table: Taken | None = None
     """The first of its arrays that came from pandas, whose order it has."""
+    rulers: tuple[tuple[float, float], ...] = ()
+    """Under an extent: the centre of the first pixel and the step, along each axis."""
+    sigma_scale: float = 1.0
+    """What takes the kernels to pixels, if they are a sigma for each point."""
 
     @classmethod
     def of(
@@ -42,18 +54,24 @@ class Cloud:
                 f"sigma is a list of {len(sides)}, which is read as one for each axis and not for "
                 "each point; give a tuple to keep this, or a numpy array"
             )
-        if extent is None:
-            coordinates = [axis.values_in(None) for axis in coordinates]
+        rulers, scale = [] if extent is None else _rulers(extent, sides), 1.0
+        if rulers:
+            pairs = zip(rulers, coordinates, strict=True)
+            coordinates = [ruler.measured(axis) for ruler, axis in pairs]
+            sigma, scale = _in_pixels(sigma, rulers)
         else:
-            rulers = _rulers(extent, sides)
-            coordinates = [
-                ruler.in_pixels(axis) for ruler, axis in zip(rulers, coordinates, strict=True)
-            ]
-            sigma = _in_pixels(sigma, rulers)
+            coordinates = [axis.values_in(None) for axis in coordinates]
         form, parts = taken_sigma(sigma, len(sides))
         arrays, labels = together([*coordinates, *parts])
         table = next((part for part in [*coordinates, *parts] if part.table is not None), None)
-        cloud = cls(tuple(arrays[: len(sides)]), form(*arrays[len(sides) :]), labels, table)
+        cloud = cls(
+            tuple(arrays[: len(sides)]),
+            form(*arrays[len(sides) :]),
+            labels,
+            table,
+            tuple((ruler.edge + 0.5 * ruler.step, ruler.step) for ruler in rulers),
+            scale,
+        )
         if math.prod(cloud.shape) != math.prod(wanted) and math.prod(wanted) != 1:
             raise ValueError(
                 f"sigma has shape {parts[0].array.shape}; make it broadcast to {wanted}"
@@ -70,25 +88,33 @@ class Cloud:
 
     def refilled(self, *arrays: Plain) -> Self:
         count = len(self.coordinates)
-        return type(self)(arrays[:count], refilled(self.kernels, arrays[count : len(self.arrays)]))
+        kernels = refilled(self.kernels, arrays[count : len(self.arrays)])
+        return replace(self, coordinates=arrays[:count], kernels=kernels, labels=None, table=None)
 
-    def positions(self) -> Array:
-        """(points, axes). A masked coordinate is NaN."""
-        return np.stack(self.grids()).reshape(len(self.coordinates), -1).T
+    def points(self) -> Points:
+        """A masked coordinate is NaN."""
+        axes = [readable(axis, float_dtype(axis.dtype), np.nan) for axis in self.coordinates]
+        axes = [np.broadcast_to(axis, self.shape).reshape(-1) for axis in axes]
+        scale = self.sigma_scale if self.kernels[0].size > 1 else 1.0
+        return Points(axes, list(self.rulers) or [(0.0, 1.0)] * len(axes), scale)
 
     def grids(self) -> list[Array]:
-        """The coordinates in the whole shape, and of one type."""
-        dtype = np.result_type(*(float_dtype(axis.dtype) for axis in self.coordinates))
-        return [
-            np.broadcast_to(readable(axis, dtype, np.nan), self.shape) for axis in self.coordinates
-        ]
+        """The coordinates in pixels, in the whole shape, and of one type."""
+        dtypes = [float_dtype(axis.dtype) for axis in self.coordinates]
+        dtype = np.result_type(*dtypes, "f8" if self.rulers else "f4")
+        axes = [readable(axis, dtype, np.nan) for axis in self.coordinates]
+        for axis, (origin, step) in enumerate(self.rulers):
+            axes[axis] = (axes[axis] - origin) / step
+        return [np.broadcast_to(axis, self.shape) for axis in axes]
 
     def flat_kernels(self) -> Kernels:
         """Each part has an entry for each point, or just one."""
 
         def flat(part: Array) -> Array:
             part = readable_floats(part)
-            return (part if part.size == 1 else np.broadcast_to(part, self.shape)).reshape(-1)
+            if part.size == 1:
+                return np.asarray(part.reshape(1).astype("f8") * self.sigma_scale)
+            return np.broadcast_to(part, self.shape).reshape(-1)
 
         return each_part(flat, self.kernels)
 
@@ -123,15 +149,15 @@ class _Ruler:
     step: float
     unit: _units.Unit
 
-    def in_pixels(self, coordinate: Taken) -> Taken:
-        array = coordinate.values_in(self._unit_for(coordinate)).array[None].astype("f8")
-        array -= self.edge + 0.5 * self.step
-        array /= self.step
-        return replace(coordinate, array=array[0, ...], unit=None)
+    def measured(self, coordinate: Taken) -> Taken:
+        return replace(coordinate.values_in(self._unit_for(coordinate)), unit=None)
+
+    def length(self, sigma: Taken) -> Taken:
+        return replace(sigma.in_unit(self._unit_for(sigma)), unit=None)
 
     def width(self, sigma: Taken) -> Taken:
-        array = _units.scaled(sigma.in_unit(self._unit_for(sigma)).array, 1 / abs(self.step))
-        return replace(sigma, array=array, unit=None)
+        length = self.length(sigma)
+        return replace(length, array=_units.scaled(length.array, 1 / abs(self.step)))
 
     def spacing(self) -> Any:
         return give_back(
@@ -163,24 +189,22 @@ def _rulers(extent: Any, sides: Sequence[int]) -> list[_Ruler]:
     return rulers
 
 
-def _in_pixels(sigma: Any, rulers: list[_Ruler]) -> object:
+def _in_pixels(sigma: Any, rulers: list[_Ruler]) -> tuple[object, float]:
+    """With the factor that it still lacks."""
     spacings = [ruler.spacing() for ruler in rulers]
     if isinstance(sigma, Ellipses) and len(rulers) == 2:
-        return sigma.in_pixels(dx=spacings[1], dy=spacings[0])
+        return sigma.in_pixels(dx=spacings[1], dy=spacings[0]), 1.0
+    if isinstance(sigma, Ellipsoids) and len(rulers) == 3:
+        return sigma.in_voxels(spacings), 1.0
     if isinstance(sigma, Ellipses | Ellipsoids):
-        return (
-            sigma.in_voxels(spacings)
-            if isinstance(sigma, Ellipsoids) and len(rulers) == 3
-            else sigma
-        )
+        return sigma, 1.0
     if is_one_for_each_axis(sigma, len(rulers)):
-        return tuple(
-            ruler.width(take(width, "sigma")) for ruler, width in zip(rulers, sigma, strict=True)
-        )
+        pairs = zip(rulers, sigma, strict=True)
+        return tuple(ruler.width(take(width, "sigma")) for ruler, width in pairs), 1.0
     first, taken = rulers[0], take(sigma, "sigma")
     if all(
         ruler.unit == first.unit and math.isclose(abs(ruler.step), abs(first.step))
         for ruler in rulers
     ):
-        return first.width(taken)
-    return tuple(ruler.width(taken) for ruler in rulers)
+        return first.length(taken), 1 / abs(first.step)
+    return tuple(ruler.width(taken) for ruler in rulers), 1.0

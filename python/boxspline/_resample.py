@@ -9,7 +9,7 @@ import numpy as np
 
 from ._arguments import Arguments
 from ._arrays import Array, DType, Plain
-from ._cloud import NO_POINTS, Cloud
+from ._cloud import NO_POINTS, Cloud, Points
 from ._compute import Call, Operands, Operation, entry_at
 from ._forms import Kernels, Sigmas, each_part
 from ._kinds import Taken
@@ -80,8 +80,8 @@ class Resampling(Operation):
         flat = out.reshape(*operands.image.shape[: ndim - self.space], *points)
         operands, target = self.batches(operands, flat, len(points))
         batch, native = target.shape[: -len(points) - 1], self.settings.native()
-        positions = self.cloud.grids() if self.warps else self.cloud.positions()
-        kernels = self._kernels(positions)
+        positions = self.cloud.grids() if self.warps else self.cloud.points()
+        kernels = operands.kernels if isinstance(positions, list) else self._kernels(positions)
         for part, index in enumerate(np.ndindex(*batch)):
             image, *others = (entry_at(array, index) for array in operands)
             one, runner = (
@@ -96,13 +96,13 @@ class Resampling(Operation):
         if not np.may_share_memory(flat, out):
             out[...] = flat.reshape(out.shape)
 
-    def _kernels(self, positions: Array | list[Array]) -> Kernels:
+    def _kernels(self, points: Points) -> Kernels:
         """A point that has no position needs no kernel."""
 
         def excused(part: Array) -> Array:
             if part.size == 1 or not (is_nan := np.isnan(part)).any():
                 return part
-            return np.where(is_nan & np.isnan(positions).any(axis=1), 0, part)
+            return np.where(is_nan & np.isnan(points.axes).any(axis=0), 0, part)
 
         return each_part(excused, self.cloud.flat_kernels())
 

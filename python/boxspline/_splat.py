@@ -76,11 +76,11 @@ class Splat(Operation):
         return None if operands.weights is None else readable(operands.weights)
 
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
-        positions, channels = self.cloud.positions(), operands.image.shape[-1]
+        points, channels = self.cloud.points(), operands.image.shape[-1]
         values = np.broadcast_to(operands.image, (*self.cloud.shape, channels))
-        flat = replace(operands, image=values.reshape(len(positions), channels))
+        flat = replace(operands, image=values.reshape(len(points.axes[0]), channels))
         with placing_points(self.cloud.shape, self.origin):
-            self.settings.native().splat(flat, positions, np.moveaxis(out, -1, 0), work.runner())
+            self.settings.native().splat(flat, points, np.moveaxis(out, -1, 0), work.runner())
 
     def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
         """Each chunk of the points makes a whole grid, and Dask adds those up."""

@@ -21,7 +21,7 @@ const SPELLINGS: [(&str, &str); 13] = [
     ("the pre-filter's sigma", "prefilter_sigma"),
     ("the bound of its block, which must come from this filter", "max_sigma"),
     ("with this filter", "with these arguments"),
-    ("filter in windows", "a Dask array"),
+    ("filter in windows", "use a Dask array"),
 ];
 
 pub fn raised(error: Error) -> PyErr {

@@ -4,6 +4,7 @@ use boxspline::ndarray::{ArrayView2, Axis, Ix2, Ix3, Ix4};
 use boxspline::{Alpha, Border, Method};
 use pyo3::prelude::*;
 
+use crate::points::{Points, with_point_map};
 use crate::arrays::{AnyView, Finish, Operands, Readable, fixed, with_floats, with_view};
 use crate::errors::{choose, misfit};
 use crate::kernels::{Column, Kernels, Prepared, with_map};
@@ -187,53 +188,31 @@ impl Filter {
         }))
     }
 
-    /// `positions` is `(points, axes)`, and `out` is `(points, channels)`.
-    fn sample(
-        &self,
-        operands: Operands<'_>,
-        positions: Readable<'_>,
-        out: &Bound<'_, PyAny>,
-        runner: &Runner,
-    ) -> PyResult<()> {
-        let kernels = operands.kernels.view();
-        with_view!(operands.image.view(), image => with_floats!(positions.view(), positions => {
-            let positions = fixed::<_, Ix2>(positions)?;
+    /// `out` is `(points, channels)`.
+    fn sample(&self, operands: Operands<'_>, points: Points<'_>, out: &Bound<'_, PyAny>, runner: &Runner) -> PyResult<()> {
+        let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
+        with_view!(operands.image.view(), image => {
             let finish = Finish { weights: operands.weights.as_ref(), grid: &image.shape()[1..], out, runner };
-            if positions.ncols() == 3 {
-                let volume = fixed::<_, Ix4>(image.view())?;
-                return with_volume_map!(kernels.volume(Covered::all([1, 1, positions.nrows()]))?, map => {
-                    finish.run(self.0.sample_volume_task(&volume, &positions, map))
-                });
+            if let Ok(volume) = fixed::<_, Ix4>(image.view()) {
+                return with_point_map!(3, kernels, len, points.sigma_scale, map => finish.run(self.0.sample_volume_task_at(&volume, Ok(at), map)));
             }
             let image = fixed::<_, Ix3>(image.view())?;
-            with_map!(kernels.plane(0, (1, 1, positions.nrows()))?, |row| row.index_axis_move(Axis(0), 0), map => {
-                finish.run(self.0.sample_task(&image, &positions, map))
-            })
-        }))
+            with_point_map!(2, kernels, len, points.sigma_scale, map => finish.run(self.0.sample_task_at(&image, Ok(at), map)))
+        })
     }
 
     /// The image among the operands is the values, as `(points, channels)`.
-    fn splat(
-        &self,
-        operands: Operands<'_>,
-        positions: Readable<'_>,
-        out: &Bound<'_, PyAny>,
-        runner: &Runner,
-    ) -> PyResult<()> {
-        let (kernels, shape) =
-            (operands.kernels.view(), out.getattr("shape")?.extract::<Vec<usize>>()?);
+    fn splat(&self, operands: Operands<'_>, points: Points<'_>, out: &Bound<'_, PyAny>, runner: &Runner) -> PyResult<()> {
+        let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
+        let shape = out.getattr("shape")?.extract::<Vec<usize>>()?;
         let finish = Finish { weights: operands.weights.as_ref(), grid: &shape[1..], out, runner };
-        with_view!(operands.image.view(), values => with_floats!(positions.view(), positions => {
-            let (positions, values) = (fixed::<_, Ix2>(positions)?, fixed::<_, Ix2>(values)?);
+        with_view!(operands.image.view(), values => {
+            let values = fixed::<_, Ix2>(values)?;
             if let [_, slices, rows, cols] = shape[..] {
-                return with_volume_map!(kernels.volume(Covered::all([1, 1, positions.nrows()]))?, map => {
-                    finish.run(self.0.splat_volume_task((slices, rows, cols), &positions, values, map))
-                });
+                return with_point_map!(3, kernels, len, points.sigma_scale, map => finish.run(self.0.splat_volume_task_at((slices, rows, cols), Ok(at), values, map)));
             }
-            with_map!(kernels.plane(0, (1, 1, positions.nrows()))?, |row| row.index_axis_move(Axis(0), 0), map => {
-                finish.run(self.0.splat_task((shape[1], shape[2]), &positions, values, map))
-            })
-        }))
+            with_point_map!(2, kernels, len, points.sigma_scale, map => finish.run(self.0.splat_task_at((shape[1], shape[2]), Ok(at), values, map)))
+        })
     }
 
     /// `positions` are the rows and the columns, of one type.

@@ -9,6 +9,7 @@ mod fields;
 mod filter;
 mod kernels;
 mod planes;
+mod points;
 mod rounding;
 mod runner;
 mod volumes;

@@ -62,8 +62,8 @@ fn run_all(count: usize, next: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)
     failure.into_inner().unwrap_or_else(PoisonError::into_inner).1
 }
 
-/// No lock here is held while a task is worked on, so none guards anything half done.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+/// A panic ends the whole call, so nothing reads what it left half done.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

@@ -11,10 +11,13 @@ pub(crate) type ProgressCallback<'a> = Box<dyn FnMut(f64) -> ControlFlow<()> + S
 /// The fraction done is counted in these parts.
 const WHOLE: f64 = (1_u64 << 60) as f64;
 
+/// The samples of work after which the caller is asked again: some hundredths of a second.
+const PULSE: u64 = 1 << 25;
+
 /// Passes the progress of a call to the caller, and the caller's wish to stop to the call.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Monitor<'a> {
-    report: Option<&'a (dyn Fn(f64) -> Result<()> + Sync)>,
+    report: Option<&'a (dyn Fn(f64, usize) -> Result<()> + Sync)>,
     /// The share of the call that this stands for.
     scale: f64,
 }
@@ -33,10 +36,14 @@ impl Monitor<'_> {
         let Some(callback) = callback else { return call(Monitor::default()) };
         let (callback, done, is_cancelled) =
             (Mutex::new(callback), AtomicU64::new(0), AtomicBool::new(false));
-        let report = |share: f64| {
+        let work = AtomicU64::new(0);
+        let report = |share: f64, samples: usize| {
+            let before = work.fetch_add(samples as u64, Relaxed);
+            let is_due = samples == 0 || before / PULSE != (before + samples as u64) / PULSE;
             done.fetch_add((share * WHOLE) as u64, Relaxed);
             // A worker never waits for the callback, which may itself be waiting for workers.
-            if let Ok(mut callback) = callback.try_lock()
+            if is_due
+                && let Ok(mut callback) = callback.try_lock()
                 && !is_cancelled.load(Relaxed)
             {
                 is_cancelled.store(callback(done.load(Relaxed) as f64 / WHOLE).is_break(), Relaxed);
@@ -54,8 +61,18 @@ impl Monitor<'_> {
         Self { scale: self.scale / parts as f64, ..self }
     }
 
+    /// For work that counts for nothing, but can be cancelled.
+    pub fn silent(self) -> Self {
+        Self { scale: 0.0, ..self }
+    }
+
     /// Records that a further `share` is done.
     pub fn advance(self, share: f64) -> Result<()> {
-        self.report.map_or(Ok(()), |report| report(share * self.scale))
+        self.report.map_or(Ok(()), |report| report(share * self.scale, 0))
+    }
+
+    /// Lets the caller cancel within a long tile, after work on so many further `samples`.
+    pub fn worked(self, samples: usize) -> Result<()> {
+        self.report.map_or(Ok(()), |report| report(0.0, samples.max(1)))
     }
 }

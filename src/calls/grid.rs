@@ -5,12 +5,13 @@ use super::block::Region;
 use super::filter::Filter;
 use super::operand::Operand;
 use super::task::Extras;
-use crate::base::grid::edges::Frame;
+use crate::base::grid::edges::{Axes, Frame};
 use crate::error::Result;
 use crate::pipeline::convert::{Direction, Input};
 use crate::pixel::Samples;
 
 /// An image is one slice. A volume with no samples has none.
+#[derive(Clone)]
 pub(crate) struct Grid<'a> {
     pub slices: Vec<Samples<'a>>,
     pub weights: Option<Vec<Samples<'a>>>,
@@ -60,5 +61,16 @@ impl Filter {
             direction,
             isa: self.isa(),
         }
+    }
+
+    /// The same for each slice of a grid.
+    pub(crate) fn inputs<'a>(
+        &self,
+        direction: Direction,
+        axes: &Axes,
+        grid: Grid<'a>,
+    ) -> Vec<Input<'a>> {
+        let slices = grid.slices.into_iter().zip(axes.weights(grid.weights));
+        slices.map(|slice| self.input(direction, &axes.frame, slice)).collect()
     }
 }

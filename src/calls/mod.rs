@@ -5,7 +5,7 @@
 //! | `filter`, `method` | the settings |
 //! | `task` | a call that waits for its weights, its window and its output |
 //! | `operand`, `arrangement` | an array with its type erased; which axis holds its channels |
-//! | `grid` | the image or the volume of a call, as an engine's input |
+//! | `grid`, `slices` | the image or the volume of a call, as an engine's input; and as planes |
 //! | `block` | a window of a large array, and the input that it needs |
 //! | `image/`, `axis/`, `points/`, `lens/`, `volume/` | the verbs |
 //! | `interop` | the same for the `image` crate |
@@ -26,6 +26,7 @@ pub(crate) mod operand;
 pub(crate) mod points;
 #[cfg(test)]
 mod simd_tests;
+mod slices;
 pub(crate) mod task;
 #[cfg(feature = "volume")]
 pub(crate) mod volume;

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use crate::base::grid::brick::Brick;
 use crate::base::grid::edges::{Frame, Span, held_ranges, showing};
-use crate::base::grid::planes::{Planes, Source, zeros};
+use crate::base::grid::planes::{Planes, Pool, Source, zeros};
 use crate::base::grid::rect::Rect;
-use crate::base::parallel;
+use crate::base::parallel::{self, ScratchPool};
 use crate::base::simd::Real;
 use crate::error::Result;
 
@@ -32,10 +33,31 @@ pub(crate) struct Band<R> {
 pub(crate) struct Deposit<R> {
     /// Which canvas: 0 is the image, and the others are an engine's own.
     pub level: usize,
-    /// The plane of the canvas that each of `planes` belongs to.
+    /// The plane that each slice of the brick belongs to. In a volume all belong to one.
     pub targets: Vec<usize>,
-    pub planes: Planes<R>,
+    pub brick: Brick<R>,
 }
+
+/// Makes the deposits of so many senders on all threads, and adds them in order, so that no sum
+/// depends on the threads. Those of a few for each thread wait in memory, and return to `buffers`.
+pub(crate) fn add_in_order<R: Real>(
+    (senders, per_thread): (usize, usize),
+    buffers: &ScratchPool<Pool<R>>,
+    send: &(dyn Fn(usize) -> Result<Vec<Deposit<R>>> + Sync),
+    add: &mut AddDeposits<'_, R>,
+) -> Result<()> {
+    let at_once =
+        if senders > 1 && parallel::threads() > 1 { per_thread * parallel::threads() } else { 1 };
+    for first in (0..senders).step_by(at_once) {
+        let sent = parallel::map((first..senders).take(at_once).collect(), send)?;
+        let deposits = Vec::from_iter(sent.into_iter().flatten());
+        add(&deposits)?;
+        buffers.give_out(deposits.into_iter().map(|deposit| deposit.brick.slices), Pool::give);
+    }
+    Ok(())
+}
+
+pub(crate) type AddDeposits<'a, R> = dyn FnMut(&[Deposit<R>]) -> Result<()> + 'a;
 
 impl<R: Real> Canvas<R> {
     pub fn new(frame: Frame, planes: usize) -> Self {
@@ -61,8 +83,11 @@ impl<R: Real> Canvas<R> {
         let deposits: Vec<_> = deposits
             .iter()
             .filter(|deposit| deposit.level == level)
-            .map(|deposit| (deposit, self.frame.spans(deposit.planes.rect())))
+            .map(|deposit| (deposit, self.frame.spans(deposit.brick.slices.rect())))
             .collect();
+        if deposits.is_empty() {
+            return Ok(());
+        }
         let is_reached = |band: &&mut Band<R>| {
             deposits.iter().any(|(_, [rows, _])| showing(rows, band.rect.rows()).next().is_some())
         };
@@ -70,7 +95,7 @@ impl<R: Real> Canvas<R> {
             deposits.iter().try_for_each(|(deposit, spans)| {
                 let mut targets = deposit.targets.iter().enumerate();
                 targets.try_for_each(|(plane, &target)| {
-                    band.add(&deposit.planes, plane, target, spans)
+                    band.add(&deposit.brick.slices, plane, target, spans)
                 })
             })
         })

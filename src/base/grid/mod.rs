@@ -10,7 +10,6 @@
 //! | `repeat` | how a filtered image goes on beyond the image |
 //! | `halving` | the filter that comes before every halving of a lattice |
 
-#[cfg(feature = "volume")]
 pub(crate) mod brick;
 pub(crate) mod canvas;
 pub(crate) mod cuboid;

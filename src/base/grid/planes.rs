@@ -165,30 +165,6 @@ impl<T: Copy + Default> Planes<T> {
         result
     }
 
-    /// Some samples of the first row, as a row of their own.
-    pub fn picked(&self, columns: &[u32], pool: &mut Pool<T>) -> Result<Self> {
-        let mut picked = pool.take(Rect::of_shape((1, columns.len())), self.count)?;
-        for plane in 0..self.count {
-            let (from, to) = (self.flat(plane), picked.flat_mut(plane));
-            for (index, (to, &col)) in to.iter_mut().zip(columns).enumerate() {
-                simd::prefetch_ahead(from, columns, index);
-                *to = from[col as usize];
-            }
-        }
-        Ok(picked)
-    }
-
-    /// The reverse of [`picked`](Self::picked): sets those samples from `row`.
-    pub fn put(&mut self, columns: &[u32], row: &Self) {
-        for plane in 0..self.count {
-            let all = self.flat_mut(plane);
-            columns
-                .iter()
-                .zip(row.flat(plane))
-                .for_each(|(&col, &sample)| all[col as usize] = sample);
-        }
-    }
-
     fn combine(
         &mut self,
         plane: usize,
@@ -327,7 +303,7 @@ impl<T: Copy + Default> Pool<T> {
             plane_len.saturating_mul(count).saturating_add(overhang(rect, stride) + CACHE_LINE);
         // The engines index a plane with 32 bits.
         if plane_len.saturating_add(overhang(rect, stride)) > i32::MAX as usize {
-            return Err(Error::OutOfMemory { bytes: len.saturating_mul(size_of::<T>()) });
+            return Err(Error::out_of_memory::<T>(len));
         }
 
         // The smallest buffer that fits, or else the largest, which is then replaced.
@@ -370,10 +346,16 @@ impl<T: Copy + Default> Pool<T> {
 
 /// An error if there is no room for `len` elements, where allocating them would abort.
 pub(crate) fn probe<T>(len: usize) -> Result<()> {
-    let (mut vector, bytes) = (Vec::<T>::new(), len.saturating_mul(size_of::<T>()));
-    vector.try_reserve_exact(len).map_err(|_| Error::OutOfMemory { bytes })?;
+    let mut vector = Vec::<T>::new();
+    vector.try_reserve_exact(len).map_err(|_| Error::out_of_memory::<T>(len))?;
     std::hint::black_box(vector);
     Ok(())
+}
+
+/// The same for memory that follows from the `shape` of an array alone.
+pub(crate) fn probe_planes<T>(len: usize, shape: &[usize]) -> Result<()> {
+    let bytes = len.saturating_mul(size_of::<T>());
+    probe::<T>(len).map_err(|_| Error::OutOfMemory { bytes, shape: Some(shape.to_vec()) })
 }
 
 /// Unlike filling a reserved vector, `vec!` leaves fresh pages untouched until they are used.
@@ -386,6 +368,9 @@ pub(crate) fn zeroed_array<T: Clone + Default, D: Dimension>(shape: D) -> Result
     // Even in an empty array, the other sides must have a product that fits.
     let spanned =
         shape.slice().iter().fold(1, |count: usize, &side| count.saturating_mul(side.max(1)));
-    probe::<T>(if spanned > isize::MAX as usize { spanned } else { shape.size() })?;
+    probe_planes::<T>(
+        if spanned > isize::MAX as usize { spanned } else { shape.size() },
+        shape.slice(),
+    )?;
     Ok(Array::from_elem(shape, T::default()))
 }

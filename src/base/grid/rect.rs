@@ -1,5 +1,6 @@
 //! Rectangles of pixels, and places within them.
 
+use std::array::from_fn;
 use std::ops::{Add, Range};
 
 /// The columns `x0..x1` of the rows `y0..y1`. It may lie partly or wholly outside the image.
@@ -123,20 +124,35 @@ pub(crate) fn merged<T: Copy + Ord + Add<Output = T>>(
     ranges
 }
 
-/// A position anywhere, along x and along y.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Point {
+/// A position anywhere, along the axes of an array.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Point<const N: usize> {
     /// The pixel at or before it.
-    pub pixel: [i32; 2],
+    pub pixel: [i32; N],
     /// How far past that pixel's centre it lies, from 0 to 1.
-    pub fraction: [f32; 2],
+    pub fraction: [f32; N],
 }
 
-impl Point {
+impl<const N: usize> Point<N> {
+    #[inline]
+    pub fn at(position: [f64; N]) -> Self {
+        // Without SSE4.1, `floor` is a call.
+        let pixel = position.map(|at| at as i32 - i32::from(at < f64::from(at as i32)));
+        Self { pixel, fraction: from_fn(|axis| (position[axis] - f64::from(pixel[axis])) as f32) }
+    }
+
+    /// In a volume, of which an image is one slice.
+    pub fn position(self) -> [f64; 3] {
+        let along = |axis: usize| f64::from(self.pixel[axis]) + f64::from(self.fraction[axis]);
+        from_fn(|axis| axis.checked_sub(3 - N).map_or(0.0, along))
+    }
+}
+
+impl Point<2> {
     /// The pixels on all sides of some points.
     pub fn bounds(points: impl Iterator<Item = Self>) -> Rect {
         let (mut low, mut high) = ([i32::MAX; 2], [i32::MIN; 2]);
-        for Self { pixel: [x, y], .. } in points {
+        for Self { pixel: [y, x], .. } in points {
             (low, high) = ([low[0].min(x), low[1].min(y)], [high[0].max(x), high[1].max(y)]);
         }
         let ([x0, y0], [x1, y1]) = (low.map(|at| at as isize), high.map(|at| at as isize + 2));

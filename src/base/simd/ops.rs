@@ -35,14 +35,6 @@ pub(crate) fn prefetch<T>(data: &[T]) {
     }
 }
 
-/// The same for a loop that reads `data` in some `order`, and has come to this step.
-#[inline]
-pub(crate) fn prefetch_ahead<T>(data: &[T], order: &[u32], step: usize) {
-    if let Some(&index) = order.get(step + 24) {
-        prefetch_index::prefetch_index(data, index as usize);
-    }
-}
-
 /// Writes `vector` from `data[at]` on.
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn store<S: Simd, V: SimdBase<S>>(vector: V, data: &mut [V::Element], at: usize) {

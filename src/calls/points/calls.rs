@@ -3,18 +3,25 @@
 use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use super::forms::{Coordinate, PointMap, Positions, Values};
-use super::listed::{Coordinates, Listed};
+use super::image::Survey;
+use super::list::{Coordinates, Points};
 use super::warp::Warp;
 use crate::base::progress::Monitor;
 use crate::border::Border;
 use crate::calls::arrangement::Arrangement;
+use crate::calls::block::Region;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::operand::only;
 use crate::calls::task::{Setup, Task};
+use crate::covariance::Covariance;
+use crate::engines::points::Cells;
+use crate::engines::pyramid::Cloud;
 use crate::error::{Error, Result};
 use crate::pipeline::map::Kernels;
-use crate::pixel::{Sample, Samples, SamplesMut};
+use crate::pixel::{Sample, SamplesMut};
+
+type CloudWork<'a> = dyn FnMut(&Cloud<'_>, &Points<'_, Covariance, 2>) -> Result<()> + 'a;
 
 /// The free calls have zeros beyond the edge.
 fn unbounded() -> Filter {
@@ -167,14 +174,37 @@ impl Filter {
         positions: &'a ArrayRef2<P>,
         kernels: impl PointMap + 'a,
     ) -> Task<'a, T, D::Smaller> {
+        self.sample_task_at(image, Coordinates::new(positions, 2), kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn sample_task_at<'a, T: Sample, D: Dimension>(
+        &self,
+        image: &'a ArrayRef<T, D>,
+        points: Result<Coordinates<'a>>,
+        kernels: impl PointMap + 'a,
+    ) -> Task<'a, T, D::Smaller> {
         let (filter, image) = (*self, image.view().into_dyn());
         Task::new(|| {
-            let given = Arrangement::of(image.shape(), 2, filter.channel_axis)?;
-            let points = Coordinates::new(positions, 2)?;
+            let (given, points) =
+                (Arrangement::of(image.shape(), 2, filter.channel_axis)?, points?);
             let out = Arrangement::new(&[points.len], given.channels(), None)?;
             Ok(Setup::new("a sample", out, move |extras, out| {
-                let (grid, out) = (Grid::new(&image, &given, extras)?, only(out.slices()?));
-                filter.run_sample(grid, points, kernels.kernels(), out, extras.monitor)
+                let (grid, mut out) = (Grid::new(&image, &given, extras)?, only(out.slices()?));
+                filter.with_cloud(
+                    ("a sample", &grid.region),
+                    (&points, kernels.kernels()),
+                    extras.monitor,
+                    &mut |cloud, points| {
+                        filter.sample_in(
+                            cloud,
+                            grid.clone(),
+                            points,
+                            out.reborrow(),
+                            extras.monitor,
+                        )
+                    },
+                )
             }))
         })
     }
@@ -188,15 +218,39 @@ impl Filter {
         values: V,
         kernels: impl PointMap + 'a,
     ) -> Task<'a, f64, V::Image> {
+        self.splat_task_at(shape, Coordinates::new(positions, 2), values, kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn splat_task_at<'a, V: Values + 'a>(
+        &self,
+        shape: (usize, usize),
+        points: Result<Coordinates<'a>>,
+        values: V,
+        kernels: impl PointMap + 'a,
+    ) -> Task<'a, f64, V::Image> {
         let (filter, sides) = (*self, [shape.0, shape.1]);
         Task::new(|| {
-            let points = Coordinates::new(positions, 2)?;
-            let channels = values.row(points.len)?.1;
-            let out = Arrangement::new(&sides, channels, filter.channel_axis)?;
+            let points = points?;
+            let out = Arrangement::new(&sides, values.row(points.len)?.1, filter.channel_axis)?;
             Ok(Setup::new("a splat", out, move |extras, out| {
-                let (values, grid) = (values.row(points.len)?.0, Grid::of_weights(&sides, extras)?);
-                let out = only(out.slices()?);
-                filter.run_splat((values, grid), points, kernels.kernels(), out, extras.monitor)
+                let (values, grid, mut out) =
+                    (values.row(points.len)?.0, Grid::of_weights(&sides, extras)?, out.slices()?);
+                let outcome = filter.with_cloud(
+                    ("a splat", &grid.region),
+                    (&points, kernels.kernels()),
+                    extras.monitor,
+                    &mut |cloud, points| {
+                        filter.splat_in(
+                            cloud,
+                            (values.clone(), grid.clone()),
+                            points,
+                            &mut out,
+                            extras.monitor,
+                        )
+                    },
+                );
+                outcome.map_err(|error| points.blame(error))
             }))
         })
     }
@@ -223,42 +277,22 @@ impl Filter {
         })
     }
 
-    fn run_sample(
+    /// Checks the settings and the kernels, and then does some `work` with them.
+    fn with_cloud(
         &self,
-        grid: Grid<'_>,
-        points: Coordinates<'_>,
-        kernels: Kernels<'_>,
-        out: SamplesMut<'_>,
+        (call, region): (&'static str, &Region),
+        (coordinates, kernels): (&Coordinates<'_>, Kernels<'_>),
         monitor: Monitor<'_>,
+        work: &mut CloudWork<'_>,
     ) -> Result<()> {
-        let frame = self.frame_for("a sample", &grid.region)?;
-        let points = Listed::new(self.isa(), &frame, points, kernels, monitor)?;
-        let sample = if grid.slices[0].suits_f32(&out) {
-            super::sample::sample::<f32>
-        } else {
-            super::sample::sample::<f64>
+        self.check_for_points(call, &region.whole)?;
+        let axes = self.axes_of(region);
+        let survey = Survey::new(self.isa(), &axes.frame, kernels, coordinates.len, monitor)?;
+        let kernels = &|points, listed: &mut _| {
+            survey.read(points, listed);
+            Ok(())
         };
-        let input = self.input_to_sample(&frame, &grid, &out)?;
-        input.map_or(Ok(()), |input| sample(&input, &points, out, monitor))
-    }
-
-    fn run_splat(
-        &self,
-        (values, grid): (Samples<'_>, Grid<'_>),
-        points: Coordinates<'_>,
-        kernels: Kernels<'_>,
-        mut out: SamplesMut<'_>,
-        monitor: Monitor<'_>,
-    ) -> Result<()> {
-        let (rows, cols, channels) = out.dim();
-        let frame = self.frame_for("a splat", &grid.region)?;
-        points.check_finite::<2>()?;
-        let listed = Listed::new(self.isa(), &frame, points, kernels, monitor)?;
-        if rows.min(cols).min(channels).min(points.len) == 0 {
-            out.clear();
-            return Ok(());
-        }
-        self.splat_listed(&frame, &listed, (values, grid.weights.map(only)), out, monitor)
+        work(&Cloud::new(self.isa(), &axes, survey.extent), &Points { coordinates, kernels })
     }
 
     fn run_warp(
@@ -269,9 +303,15 @@ impl Filter {
         monitor: Monitor<'_>,
     ) -> Result<()> {
         Error::check_length("the softness", warp.softness)?;
-        let frame = self.frame_for("a warp", &grid.region)?;
-        let run = if grid.slices[0].suits_f32(&out) { Warp::run::<f32> } else { Warp::run::<f64> };
-        let input = self.input_to_sample(&frame, &grid, &out)?;
-        input.map_or(Ok(()), |input| run(warp, &input, out, monitor))
+        self.check_for_points("a warp", &grid.region.whole)?;
+        let axes = self.axes_of(&grid.region);
+        let Some(input) = self.inputs_to_sample(&axes, grid, &out)?.pop() else { return Ok(()) };
+        let run = if input.pixels.suits_f32(&out) { Warp::run::<f32> } else { Warp::run::<f64> };
+        run(
+            warp,
+            (&input, &axes, &Cells::new(self.isa(), &axes, Some(self.options.keep_nan))),
+            out,
+            monitor,
+        )
     }
 }

@@ -87,11 +87,16 @@ point_map! {
     [] f32, |sigma| Kernels::Sigmas32(Field::Uniform(*sigma));
     [] f64, |sigma| Kernels::Sigmas64(Field::Uniform(*sigma));
     [] Covariance, |kernel| Kernels::Ellipses(Field::Uniform(*kernel));
+    [F: Fn(usize, usize) -> f64 + Send + Sync] ComputedSigmas<F>, |sigmas| Kernels::Sigmas64(Field::Computed(&sigmas.0));
     [] Ellipses<'_>, |ellipses| Ellipses::kernels(ellipses);
     [K: Kernel, S: Data<Elem = K> + Sync] &ArrayBase<S, Ix1, K>, |array| one_row(array.view());
     [K: Kernel] &ArrayRef1<K>, |array| one_row(array.view());
     [K: Kernel] ArrayView1<'_, K>, |array| one_row(array.view());
 }
+
+/// The σ of each point, from `(0, index)`. For the Python package, which scales them as they are read.
+#[derive(Debug)]
+pub struct ComputedSigmas<F>(pub F);
 
 fn one_row<K: Kernel>(kernels: ArrayView1<'_, K>) -> Kernels<'_> {
     K::kernels(Field::Stored(kernels.insert_axis(Axis(0))))

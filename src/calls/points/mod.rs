@@ -1,22 +1,22 @@
-//! Kernels at any position: the calls that sample, splat and warp.
-//!
-//! Points are not an engine. They are another way to say where the pyramid's windows lie.
+//! Kernels at any position: the calls that sample, splat and warp. One driver serves images and
+//! volumes.
 //!
 //! | File | Job |
 //! |---|---|
 //! | `calls` | the public calls, which erase the caller's types |
 //! | `forms` | what positions, kernels and values can be given as |
-//! | `listed` | the points of a call, found valid, a chunk at a time |
-//! | `place` | where a position lies, under the borders |
-//! | `groups` | points that lie together and have kernels of one size |
+//! | `list` | the points of a call, sorted a chunk at a time |
+//! | `group` | the points of one cell, and what an image or a volume must do for them |
+//! | `image` | that for an image |
 //! | `sample`, `splat` | the two directions |
-//! | `warp` | the kernels of a warp, tile by tile |
+//! | `warp`, `interpolate` | the kernels of a warp, tile by tile; a tile that has none |
 
 mod calls;
 pub(crate) mod forms;
-pub(crate) mod groups;
-pub(crate) mod listed;
-pub(crate) mod place;
+pub(crate) mod group;
+mod image;
+mod interpolate;
+pub(crate) mod list;
 mod sample;
 mod splat;
 mod warp;

@@ -14,20 +14,22 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, mask32x8};
 
 use super::forms::sealed::Positions;
-use super::groups::Groups;
-use super::place::spot;
 use super::sample::Sampler;
+use crate::base::grid::edges::Axes;
 use crate::base::grid::halving::IDENTITY_BELOW;
 use crate::base::grid::planes::stride_of;
 use crate::base::grid::rect::Rect;
 use crate::base::parallel::{self, ScratchPool};
 use crate::base::progress::Monitor;
 use crate::base::simd::{self, LANES, Real, each, vectorised};
+use crate::calls::slices::Slices;
 use crate::covariance::Covariance;
-use crate::engines::pyramid::Spot;
+use crate::engines::points::{Block, Cells, Listed, Record};
+use crate::engines::pyramid::Cloud;
 use crate::error::Result;
 use crate::pipeline::convert::Input;
 use crate::pipeline::map::{Extent, max_sigma};
+use crate::pipeline::sorting::{CountingSort, Run, ranges};
 use crate::pipeline::tile::{TileSize, tiles_of};
 use crate::pixel::SamplesMut;
 
@@ -54,14 +56,15 @@ struct TileBuffers {
     steps: [[Vec<f32>; 2]; 2],
     /// The variances along and across, and the sine and the cosine of the long axis.
     kernels: [Vec<f32>; 4],
-    spots: Vec<Spot>,
-    groups: Groups,
+    listed: Listed<Covariance, 2>,
+    sort: CountingSort<Record<2>>,
+    block: [Block<Covariance, 2>; 1],
 }
 
 impl Warp<'_> {
     pub fn run<R: Real>(
         &self,
-        input: &Input<'_>,
+        (input, axes, cells): (&Input<'_>, &Axes, &Cells<'_, 2>),
         mut out: SamplesMut<'_>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
@@ -69,38 +72,45 @@ impl Warp<'_> {
         let (buffers, monitor) =
             (ScratchPool::<TileBuffers>::default(), monitor.part(input.passes().len()));
         for input in input.passes() {
-            let mut sampler = Sampler::<R>::new(input.clone(), &out)?;
+            let slices = Slices::<R>::of_image(axes, input.clone(), out.format())?;
+            let unshared = Cloud::new(input.isa, axes, Extent::NONE);
+            let sampler = Sampler::new(&unshared, &slices, cells, monitor.silent())?;
             // Returns the extent of a tile's kernels, if it must wait for the shared levels.
-            let fill =
-                |sampler: &Sampler<'_, R>, tile: Rect, out: &mut SamplesMut<'_>, may_wait| {
-                    buffers.with(|buffers| {
-                        let widest = self.find_kernels(&input, whole, tile, buffers);
-                        if may_wait && widest.across.1 > LEAST_SHARED {
-                            return Ok(Some(widest));
-                        }
-                        if !(widest.xx < IDENTITY_BELOW.into()
-                            && sampler.interpolate(|row| buffers.row(tile, row), out)?)
-                        {
-                            buffers.find_spots(&input, tile);
-                            sampler.fill(
-                                &buffers.spots,
-                                &mut buffers.groups,
-                                out,
-                                Monitor::default(),
-                            )?;
-                        }
-                        monitor
-                            .advance(Monitor::TILES * tile.area() as f64 / whole.area() as f64)?;
-                        Ok(None)
-                    })
-                };
+            let fill = |sampler: &Sampler<'_, R, Cloud<'_>, 2>,
+                        tile: Rect,
+                        out: &mut SamplesMut<'_>,
+                        may_wait| {
+                buffers.with(|buffers| {
+                    let widest = self.find_kernels(&input, whole, tile, buffers);
+                    if may_wait && widest.across.1 > LEAST_SHARED {
+                        return monitor.worked(tile.area()).map(|()| Some(widest));
+                    }
+                    if widest.xx < IDENTITY_BELOW.into()
+                        && sampler.interpolate(|row| buffers.row(tile, row), out)?
+                    {
+                        return monitor
+                            .advance(Monitor::TILES * tile.area() as f64 / whole.area() as f64)
+                            .map(|()| None);
+                    }
+                    let groups = buffers.sort(cells, tile);
+                    sampler
+                        .fill(
+                            &buffers.block,
+                            &groups,
+                            vec![out.reborrow()],
+                            monitor.part(whole.area()),
+                        )
+                        .map(|()| None)
+                })
+            };
             let tiles = tiles_of(whole, &|region| TileSize::new(64, 64, region), out.reborrow());
             let waiting = parallel::map(tiles, |(tile, mut out)| {
                 Ok(fill(&sampler, tile, &mut out, true)?.map(|extent| (tile, out, extent)))
             })?;
             let extent =
                 waiting.iter().flatten().map(|tile| tile.2).fold(Extent::NONE, Extent::union);
-            sampler.share(extent, monitor)?;
+            let cloud = Cloud::new(input.isa, axes, extent);
+            let sampler = Sampler::new(&cloud, &slices, cells, monitor)?;
             parallel::for_each(waiting.into_iter().flatten(), |(tile, mut out, _)| {
                 fill(&sampler, tile, &mut out, false).map(drop)
             })?;
@@ -172,24 +182,35 @@ impl TileBuffers {
         })
     }
 
-    fn find_spots(&mut self, input: &Input<'_>, tile: Rect) {
-        let (mut spots, stride) = (std::mem::take(&mut self.spots), stride_of(tile));
-        spots.resize(stride * tile.height(), Spot::NOWHERE);
-        for (row, spots) in spots.chunks_mut(stride).enumerate() {
-            let [along, across, sin, cos] =
-                self.kernels.each_ref().map(|all| &all[row * stride..][..tile.width()]);
-            let [ys, xs] = self.row(tile, row);
-            for (col, to) in spots[..tile.width()].iter_mut().enumerate() {
-                let kernel = Covariance::from_axis(
-                    along[col].into(),
-                    across[col].into(),
-                    (sin[col].into(), cos[col].into()),
-                );
-                *to = spot(&input.frame, [ys[col], xs[col]], kernel);
+    /// Sets the block to the points of a tile, and returns its groups.
+    fn sort(&mut self, cells: &Cells<'_, 2>, tile: Rect) -> Vec<Vec<Run>> {
+        let (mut listed, stride) = (std::mem::take(&mut self.listed), stride_of(tile));
+        self.block[0].clear();
+        // Rows with no padding between them are one list.
+        for rows in ranges(0..tile.height(), if stride == tile.width() { 16 } else { 1 }) {
+            for (axis, positions) in listed.positions.iter_mut().enumerate() {
+                positions.clear();
+                rows.clone().for_each(|row| positions.extend_from_slice(self.row(tile, row)[axis]));
             }
-            spots[tile.width()..].fill(Spot::NOWHERE);
+            let [along, across, sin, cos] = self
+                .kernels
+                .each_ref()
+                .map(|all| &all[rows.start * stride..][..rows.len() * tile.width()]);
+            if along.iter().zip(across).fold(true, |all, (along, across)| all & (along == across)) {
+                listed.set_round(along.iter().copied());
+            } else {
+                listed.set((0..along.len()).map(|at| {
+                    Covariance::from_axis(
+                        along[at].into(),
+                        across[at].into(),
+                        (sin[at].into(), cos[at].into()),
+                    )
+                }));
+            }
+            cells.add((&mut listed, rows.start * stride), &mut self.block[0], &mut self.sort);
         }
-        self.spots = spots;
+        self.listed = listed;
+        Cells::groups::<Covariance>(self.sort.finish(0, &mut self.block[0].records))
     }
 }
 

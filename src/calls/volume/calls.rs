@@ -2,10 +2,9 @@
 
 use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
-use super::points::Swarm;
-use super::slices::Slices;
+use super::points::Cloud;
 use super::voxels::{self, Survey};
-use crate::base::grid::edges::Axes;
+use crate::base::grid::planes::probe_planes;
 use crate::base::progress::Monitor;
 use crate::border::Border;
 use crate::calls::arrangement::Arrangement;
@@ -13,19 +12,27 @@ use crate::calls::block::{Region, VolumeBlock};
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::operand::only;
-use crate::calls::points::listed::{Coordinates, WIDEST};
+use crate::calls::points::list::{Coordinates, Points, WIDEST};
 use crate::calls::points::{Coordinate, Values};
 use crate::calls::task::{Setup, Task};
+use crate::ellipsoid::Ellipsoid;
 use crate::error::{Error, Result};
-use crate::pipeline::convert::{Direction, Input};
+use crate::pipeline::convert::Direction;
 use crate::pipeline::map::volume::Rules;
 use crate::pipeline::map::volume::VolumeMap;
 use crate::pipeline::map::volume::sealed::Map;
 use crate::pipeline::map::volume::{longest_sigma, reach};
-use crate::pixel::{Sample, Samples, SamplesMut};
+use crate::pixel::{Sample, SamplesMut};
 
 /// The dimension of an array of points, and of channels if a volume of dimension `D` has any.
 type OfPoints<D> = <<D as Dimension>::Smaller as Dimension>::Smaller;
+
+type CloudWork<'a> = dyn FnMut(&Cloud<'_>, &Points<'_, Ellipsoid, 3>) -> Result<()> + 'a;
+
+/// Each slice has some books of its own, which count where the slices are many and tiny.
+fn probe_slices(sides: &[usize]) -> Result<()> {
+    probe_planes::<[u8; 2048]>(if sides.contains(&0) { 0 } else { sides[0] }, sides)
+}
 
 /// Blurs `volume` with a Gaussian that may differ at every voxel. This is [`Filter::default()`]
 /// followed by [`Filter::apply_volume`]. Needs the feature `volume`.
@@ -175,14 +182,38 @@ impl Filter {
         positions: &'a ArrayRef2<P>,
         kernels: impl VolumeMap + 'a,
     ) -> Task<'a, T, OfPoints<D>> {
+        self.sample_volume_task_at(volume, Coordinates::new(positions, 3), kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn sample_volume_task_at<'a, T: Sample, D: Dimension>(
+        &self,
+        volume: &'a ArrayRef<T, D>,
+        points: Result<Coordinates<'a>>,
+        kernels: impl VolumeMap + 'a,
+    ) -> Task<'a, T, OfPoints<D>> {
         let (filter, volume) = (*self, volume.view().into_dyn());
         Task::new(|| {
-            let given = Arrangement::of(volume.shape(), 3, filter.channel_axis)?;
-            let points = Coordinates::new(positions, 3)?;
+            let (given, points) =
+                (Arrangement::of(volume.shape(), 3, filter.channel_axis)?, points?);
+            probe_slices(&given.sides)?;
             let out = Arrangement::new(&[points.len], given.channels(), None)?;
             Ok(Setup::new("a sample", out, move |extras, out| {
-                let (grid, out) = (Grid::new(&volume, &given, extras)?, only(out.slices()?));
-                filter.run_sample_volume(grid, points, &kernels, out, extras.monitor)
+                let (grid, mut out) = (Grid::new(&volume, &given, extras)?, only(out.slices()?));
+                filter.with_volume_cloud(
+                    ("a sample", &grid.region),
+                    (&points, &kernels),
+                    extras.monitor,
+                    &mut |cloud, points| {
+                        filter.sample_in(
+                            cloud,
+                            grid.clone(),
+                            points,
+                            out.reborrow(),
+                            extras.monitor,
+                        )
+                    },
+                )
             }))
         })
     }
@@ -195,13 +226,40 @@ impl Filter {
         values: V,
         kernels: impl VolumeMap + 'a,
     ) -> Task<'a, f64, V::Volume> {
+        self.splat_volume_task_at(shape, Coordinates::new(positions, 3), values, kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn splat_volume_task_at<'a, V: Values + 'a>(
+        &self,
+        shape: (usize, usize, usize),
+        points: Result<Coordinates<'a>>,
+        values: V,
+        kernels: impl VolumeMap + 'a,
+    ) -> Task<'a, f64, V::Volume> {
         let (filter, sides) = (*self, <[usize; 3]>::from(shape));
         Task::new(|| {
-            let points = Coordinates::new(positions, 3)?;
+            let points = points?;
             let out = Arrangement::new(&sides, values.row(points.len)?.1, filter.channel_axis)?;
             Ok(Setup::new("a splat", out, move |extras, out| {
-                let given = (values.row(points.len)?.0, Grid::of_weights(&sides, extras)?);
-                filter.run_splat_volume(given, points, &kernels, out.slices()?, extras.monitor)
+                probe_slices(&sides)?;
+                let (values, grid, mut out) =
+                    (values.row(points.len)?.0, Grid::of_weights(&sides, extras)?, out.slices()?);
+                let outcome = filter.with_volume_cloud(
+                    ("a splat", &grid.region),
+                    (&points, &kernels),
+                    extras.monitor,
+                    &mut |cloud, points| {
+                        filter.splat_in(
+                            cloud,
+                            (values.clone(), grid.clone()),
+                            points,
+                            &mut out,
+                            extras.monitor,
+                        )
+                    },
+                );
+                outcome.map_err(|error| points.blame(error))
             }))
         })
     }
@@ -217,6 +275,7 @@ impl Filter {
         Task::new(|| {
             let given = Arrangement::of(volume.shape(), 3, filter.channel_axis)?;
             let mut setup = Setup::new("a volume", given.clone(), move |extras, out| {
+                probe_slices(&given.sides)?;
                 let grid = Grid::new(&volume, &given, extras)?;
                 filter.run_voxels(direction, grid, &map, out.slices()?, extras.monitor)
             });
@@ -268,65 +327,18 @@ impl Filter {
         }
     }
 
-    fn run_sample_volume(
+    /// Checks the settings and the kernels, and then does some `work` with them.
+    fn with_volume_cloud(
         &self,
-        grid: Grid<'_>,
-        points: Coordinates<'_>,
-        map: &dyn Map,
-        mut out: SamplesMut<'_>,
+        (call, region): (&'static str, &Region),
+        (coordinates, map): (&Coordinates<'_>, &dyn Map),
         monitor: Monitor<'_>,
+        work: &mut CloudWork<'_>,
     ) -> Result<()> {
-        let sides = grid.region.whole;
-        self.check_for_points("a sample", &sides)?;
-        let rules = self.rules("a sample", sides, WIDEST)?;
-        if points.len == 0 || out.dim().2 == 0 {
-            return Ok(());
-        }
-        Error::check_parameter(
-            "the number of voxels to read",
-            0.0,
-            !sides.contains(&0),
-            "at least 1",
-        )?;
-        let axes = self.axes_of(&grid.region);
-        let (swarm, is_narrow) =
-            (Swarm::new(&axes, points, map, rules)?, grid.slices[0].suits_f32(&out));
-        let inputs = Self { options: self.options.off_grid(), ..*self }.inputs(
-            Direction::Gather,
-            &axes,
-            grid,
-        );
-        let sample = if is_narrow { Swarm::sample::<f32> } else { Swarm::sample::<f64> };
-        sample(&swarm, &inputs, self.options.keep_nan, &mut out, monitor)
-    }
-
-    fn run_splat_volume(
-        &self,
-        (values, grid): (Samples<'_>, Grid<'_>),
-        points: Coordinates<'_>,
-        map: &dyn Map,
-        mut out: Vec<SamplesMut<'_>>,
-        monitor: Monitor<'_>,
-    ) -> Result<()> {
-        let sides = grid.region.whole;
-        self.check_for_points("a splat", &sides)?;
-        let rules = self.rules("a splat", sides, WIDEST)?;
-        points.check_finite::<3>()?;
-        if sides.contains(&0) || points.len == 0 || values.dim().2 == 0 {
-            out.iter_mut().for_each(SamplesMut::clear);
-            return Ok(());
-        }
-        let axes = self.axes_of(&grid.region);
-        let swarm = Swarm::new(&axes, points, map, rules)?;
-        let input = |weights| Input::of_weights(axes.frame.clone(), weights, rules.isa);
-        let grid: Vec<_> = axes.weights(grid.weights).into_iter().map(input).collect();
-        let weights = grid[0].is_weighted().then(|| Slices::new(&axes, grid)).transpose()?;
-        swarm.splat(
-            &self.input_to_splat(values, weights.is_some()),
-            weights.as_ref(),
-            &mut out,
-            monitor,
-        )
+        self.check_for_points(call, &region.whole)?;
+        let (rules, axes) = (self.rules(call, region.whole, WIDEST)?, self.axes_of(region));
+        let cloud = Cloud::new(&axes, (map, coordinates.len), rules, monitor)?;
+        work(&cloud, &Points { coordinates, kernels: &|points, listed| cloud.read(points, listed) })
     }
 
     /// Fails unless the settings suit a volume with these sides.
@@ -341,10 +353,5 @@ impl Filter {
             "under 2²⁸",
         )?;
         Ok(Rules { isa: self.isa(), widest, longest, exact_variance: self.exact_variance })
-    }
-
-    fn inputs<'a>(&self, direction: Direction, axes: &Axes, grid: Grid<'a>) -> Vec<Input<'a>> {
-        let slices = grid.slices.into_iter().zip(axes.weights(grid.weights));
-        slices.map(|slice| self.input(direction, &axes.frame, slice)).collect()
     }
 }

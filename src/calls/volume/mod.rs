@@ -4,15 +4,15 @@
 //! |---|---|
 //! | `calls`, `block` | the public calls, which erase the caller's types; those that make blocks |
 //! | `each_slice` | a stack of images, each with its own σ |
-//! | `voxels`, `points` | one call on the grid, tile by tile; one at any positions |
-//! | `slices`, `receiver` | the volume as planes to gather from; and to scatter to |
+//! | `voxels`, `points` | one call on the grid, tile by tile; a volume as a space for points |
+//! | `halved`, `receiver` | the volume as bricks to gather from; and to scatter to |
 
 mod block;
 mod calls;
 mod each_slice;
+mod halved;
 mod points;
 mod receiver;
-mod slices;
 mod voxels;
 
 pub use calls::{blur, sample, splat};

@@ -1,28 +1,19 @@
 //! What a scatter has spread in a volume.
 
-use super::slices::{Halved, Slices};
 use crate::base::grid::brick::Brick;
+use crate::base::grid::canvas::Deposit;
 use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::edges::{Axes, Edges, Frame};
 use crate::base::grid::planes::Planes;
-use crate::base::parallel::{self, ScratchPool};
+use crate::base::parallel;
+use crate::base::progress::Monitor;
 use crate::base::simd::Real;
-use crate::engines::volume::{Levels, Tree, Workspace};
+use crate::calls::slices::Slices;
+use crate::engines::volume::{Levels, Tree};
 use crate::error::Result;
-use crate::pipeline::convert::{Conversion, Selection, Weighing};
-use crate::pipeline::tile::{Pass, Received};
+use crate::pipeline::convert::Conversion;
+use crate::pipeline::tile::{Pass, Received, Spread};
 use crate::pixel::SamplesMut;
-
-/// Senders for each thread between two additions. Their deposits wait in memory.
-const SENDERS_AT_ONCE: usize = 2;
-
-/// A brick to be added to one plane of a level.
-pub(super) struct Deposit<R> {
-    level: usize,
-    plane: usize,
-    brick: Brick<R>,
-}
 
 pub(super) struct Receiver<'a, R> {
     axes: &'a Axes,
@@ -34,41 +25,21 @@ pub(super) struct Receiver<'a, R> {
     coarse: Vec<(&'a Levels, Vec<Brick<R>>)>,
 }
 
-/// What the kernels of a tree make of the selected planes of their `values`, out of so many in `all`.
+/// Spreads some `values` under the kernels of a tree.
 pub(super) fn send<R: Real>(
     tree: &Tree<'_>,
-    (selection, values, all): (&Selection<R>, Planes<R>, usize),
-    weights: Option<&Halved<'_, R>>,
-    workspace: &mut Workspace<R>,
-) -> Result<Vec<Deposit<R>>> {
-    let bands = match weights {
-        Some(weights) => {
-            let selection = weights.slices.select(tree.reached());
-            let found = weights.gather(tree, &selection, values.rect(), workspace)?;
-            let bands = Weighing(&weights.slices.conversions[0]).divide(
-                &values,
-                &selection,
-                &found,
-                &mut workspace.pool,
-            )?;
-            [found, values].into_iter().for_each(|planes| workspace.pool.give(planes));
-            bands
-        }
-        None => vec![(0, values)],
-    };
-    let mut deposits = Vec::new();
-    for (band, values) in bands {
-        for (index, plane) in selection.planes.iter().enumerate() {
-            let spread = tree.scatter(values.stack(index), &mut workspace.pool)?.into_iter();
-            deposits.extend(spread.map(|(level, brick)| Deposit {
-                level,
-                plane: band * all + plane,
-                brick,
-            }));
-        }
-        workspace.pool.give(values);
+    values: &Planes<R>,
+    to: &mut Spread<'_, R>,
+) -> Result<()> {
+    for (index, &plane) in to.planes.iter().enumerate() {
+        let spread = to.buffers.with(|pool| tree.scatter(values.stack(index), pool))?.into_iter();
+        to.deposits.extend(spread.map(|(level, brick)| Deposit {
+            level,
+            targets: vec![plane],
+            brick,
+        }));
     }
-    Ok(deposits)
+    Ok(())
 }
 
 impl<'a, R: Real> Receiver<'a, R> {
@@ -90,60 +61,40 @@ impl<'a, R: Real> Receiver<'a, R> {
         Self { axes, window, slices: slices.collect(), planes, coarse: Vec::new() }
     }
 
-    /// Adds the deposits of so many senders on these levels, in order.
-    pub fn add_all<S: Default + Send>(
-        &mut self,
-        levels: &'a Levels,
-        count: usize,
-        scratches: &ScratchPool<(Workspace<R>, S)>,
-        deposits_of: impl Fn(usize, &mut Workspace<R>, &mut S) -> Result<Vec<Deposit<R>>> + Sync,
-    ) -> Result<()> {
+    /// Adds some deposits on these levels, in order.
+    pub fn add(&mut self, levels: &'a Levels, deposits: &[Deposit<R>]) -> Result<()> {
         if !self.coarse.last().is_some_and(|last| std::ptr::eq(last.0, levels)) {
             self.coarse.push((levels, levels.zeroed(self.planes)?));
         }
-        let at_once =
-            if parallel::threads() == 1 { 1 } else { SENDERS_AT_ONCE * parallel::threads() };
-        for first in (0..count).step_by(at_once) {
-            let sent = parallel::map((first..count).take(at_once).collect(), |index| {
-                scratches.with(|(workspace, scratch)| deposits_of(index, workspace, scratch))
-            })?;
-            let deposits: Vec<_> = sent.into_iter().flatten().collect();
-            self.add(&deposits)?;
-            scratches.give_out(deposits.into_iter(), |scratch, deposit| {
-                deposit.brick.give(&mut scratch.0.pool)
-            });
-        }
-        Ok(())
-    }
-
-    fn add(&mut self, deposits: &[Deposit<R>]) -> Result<()> {
-        let (mut by_slice, depth) = (vec![Vec::new(); self.slices.len()], &self.axes.depth);
-        for Deposit { level, plane, brick } in deposits {
-            match self.coarse.last_mut() {
-                Some((levels, bricks)) if *level > 0 => {
-                    brick.fold(levels.repeats_at(*level), &mut bricks[levels.index(*level, *plane)])
-                }
-                _ => {
-                    for (index, position) in brick.cuboid().range(0).enumerate() {
-                        let slice = depth
-                            .border
-                            .resolve(position, depth.len)
-                            .map(|slice| slice.wrapping_sub(self.window.low[0] as usize));
-                        if let Some(terms) = slice.and_then(|slice| by_slice.get_mut(slice)) {
-                            terms.push((&brick.slices, index, *plane));
-                        }
-                    }
-                }
+        let (mut terms, depth) = (Vec::new(), &self.axes.depth);
+        for Deposit { level, targets, brick } in deposits {
+            if let (Some((_, bricks)), 1..) = (self.coarse.last_mut(), level) {
+                brick
+                    .fold(levels.repeats_at(*level), &mut bricks[levels.index(*level, targets[0])]);
+                continue;
+            }
+            for (index, position) in brick.cuboid().range(0).enumerate() {
+                let slice = depth
+                    .border
+                    .resolve(position, depth.len)
+                    .map(|slice| slice.wrapping_sub(self.window.low[0] as usize));
+                terms.extend(
+                    slice
+                        .filter(|&slice| slice < self.slices.len())
+                        .map(|slice| (slice, &brick.slices, index, targets[0])),
+                );
             }
         }
-        parallel::for_each(
-            self.slices.iter_mut().zip(by_slice).filter(|slice| !slice.1.is_empty()),
-            |(received, terms)| {
-                terms.into_iter().try_for_each(|(slices, index, plane)| {
-                    received.image.add_plane(slices, index, plane)
-                })
-            },
-        )
+        terms.sort_by_key(|term| term.0);
+        let (mut slices, mut next) = (self.slices.iter_mut(), 0);
+        let tasks = terms.chunk_by(|a, b| a.0 == b.0).filter_map(|terms| {
+            Some((slices.nth(terms[0].0 - std::mem::replace(&mut next, terms[0].0 + 1))?, terms))
+        });
+        parallel::for_each(tasks, |(received, terms)| {
+            terms.iter().try_for_each(|&(_, slices, index, plane)| {
+                received.image.add_plane(slices, index, plane)
+            })
+        })
     }
 
     /// Fills the slices of the output. `values` gives the conversion for one, by its index.
@@ -152,9 +103,11 @@ impl<'a, R: Real> Receiver<'a, R> {
         values: &(dyn Fn(isize) -> &'r Conversion<'r, R> + Sync),
         weights: Option<&Slices<'_, R>>,
         out: &mut [SamplesMut<'_>],
+        monitor: Monitor<'_>,
     ) -> Result<()> {
         let slices = self.slices.into_iter().zip(self.window.range(0)).zip(out);
         parallel::for_each(slices, |((mut received, slice), out)| {
+            monitor.worked(self.window.rect().area())?;
             for (levels, bricks) in &self.coarse {
                 let deferred =
                     levels.collapse(bricks, self.axes.depth.locate(slice).unwrap_or(0))?;

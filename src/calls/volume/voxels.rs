@@ -4,28 +4,33 @@ use std::array::from_fn;
 
 use ndarray::Axis;
 
+use super::halved::Halved;
 use super::receiver::{Receiver, send};
-use super::slices::{Slices, passes};
+use crate::base::grid::canvas::add_in_order;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{Planes, Source};
+use crate::base::grid::planes::{Planes, Pool, Source, probe_planes};
 use crate::base::grid::rect::{Position, RowPart};
 use crate::base::parallel::{self, ScratchPool};
 use crate::base::progress::Monitor;
 use crate::base::simd::{LANES, Real};
 use crate::calls::block::Domain;
-use crate::engines::volume::{Levels, Plan, Planner, Sites, Tree, Workspace};
+use crate::calls::slices::{Slices, passes};
+use crate::engines::volume::{Levels, Planner, Sites, Tree, Workspace};
 use crate::error::{Error, Result};
-use crate::pipeline::convert::Input;
+use crate::pipeline::convert::{Input, Weighing};
 use crate::pipeline::map::volume::sealed::Map;
 use crate::pipeline::map::volume::{Extent, Rules};
 use crate::pipeline::map::volume::{Origin, Row};
+use crate::pipeline::tile::Spread;
 use crate::pixel::SamplesMut;
 
 /// The sides of a tile of small kernels. Its nodes about fit the L2 cache.
 const SMALLEST_TILE: [usize; 3] = [32, 64, 64];
 /// Tiles grow with their margins up to so many voxels, which bound a plan's memory.
 const LARGEST_TILE: usize = 1 << 19;
+/// Those of a scatter for each thread between two additions.
+const TILES_AT_ONCE: usize = 2;
 
 /// A map that was found valid over some voxels.
 pub(super) struct Survey<'a> {
@@ -112,32 +117,34 @@ impl<'a> Survey<'a> {
         [slices, rows, cols.next_multiple_of(LANES)]
     }
 
-    fn plan<'p>(&self, tile: Cuboid, planner: &'p mut Planner) -> Result<Plan<'p>> {
+    /// With the voxels that its kernels leave alone.
+    fn tree<'p>(
+        &self,
+        tile: Cuboid,
+        levels: (&Axes, &Levels),
+        planner: &'p mut Planner,
+        monitor: Monitor<'p>,
+    ) -> Result<(Tree<'p>, Vec<RowPart>)> {
         let (Rules { isa, exact_variance, .. }, [_, height, width]) = (self.rules, tile.sides());
-        planner.plan(
-            isa,
-            tile.unrolled(),
-            self.map.origin() == Origin::Uniform,
-            exact_variance,
-            &|index, row| {
-                let first = [
-                    tile.low[0] + (index / height) as isize,
-                    tile.low[1] + (index % height) as isize,
-                    tile.low[2],
-                ];
-                self.read(first, width, row);
-                // A closure need not answer as it did before, and the engine trusts what it gets.
-                if self.map.origin() == Origin::Computed
-                    && self.inspect(first, row)?.union(self.extent) != self.extent
-                {
-                    return Err(Error::ChangingMap {
-                        pixel: (first[1] as usize, first[2] as usize),
-                    }
+        let read = |(index, cols): RowPart, row: &mut Row| {
+            let within = [index / height, index % height, cols.start];
+            let first = from_fn(|axis| tile.low[axis] + within[axis] as isize);
+            self.read(first, cols.len(), row);
+            // A closure need not answer as it did before, and the engine trusts what it gets.
+            if self.map.origin() == Origin::Computed
+                && self.inspect(first, row)?.union(self.extent) != self.extent
+            {
+                return Err(Error::ChangingMap { pixel: (first[1] as usize, first[2] as usize) }
                     .in_slice(first[0] as usize));
-                }
-                Ok(())
-            },
-        )
+            }
+            monitor.worked(64 * cols.len())
+        };
+        let is_uniform = self.map.origin() == Origin::Uniform;
+        let plan =
+            planner.plan(isa, tile.unrolled(), is_uniform, exact_variance, &|index, row| {
+                read((index, 0..width), row)
+            })?;
+        Ok((Tree::new(levels, Sites::Voxels(tile), plan, &read, monitor)?, plan.sharp().collect()))
     }
 
     fn share_of(&self, tile: Cuboid) -> f64 {
@@ -157,17 +164,18 @@ pub(super) fn gather<R: Real>(
         (survey.levels(axes), survey.tile_sides(), monitor.part(passes(inputs).len()));
     let scratches = ScratchPool::<(Workspace<R>, Planner)>::default();
     for inputs in passes(inputs) {
-        let slices = Slices::<R>::new(axes, inputs)?;
-        let halved = slices.halved(&levels, monitor)?;
+        let slices = Slices::<R>::of_volume(axes, inputs)?;
+        let halved =
+            Halved { slices: &slices, levels: &levels, bricks: &slices.halve(&levels, monitor)? };
         parallel::for_each(survey.voxels.pieces(sides).zip(cut(out, sides)), |(tile, out)| {
             scratches.with(|(workspace, planner)| {
-                let plan = survey.plan(tile, planner)?;
-                let tree = Tree::new(survey.rules.isa, Sites::Voxels(tile), plan, &levels);
+                let (tree, sharp) = survey.tree(tile, (axes, &levels), planner, monitor)?;
                 let selection = slices.select(tree.reached());
-                let filtered = halved.gather(&tree, &selection, tile.unrolled(), workspace)?;
+                let mut filtered = workspace.pool.take(tile.unrolled(), selection.planes.len())?;
+                halved.gather(&tree, &selection.planes, &mut filtered, workspace)?;
                 let (mut slice, height) =
                     (workspace.pool.take(tile.rect(), filtered.count())?, tile.sides()[1]);
-                let mut sharp = plan.sharp().peekable();
+                let mut sharp = sharp.into_iter().peekable();
                 for (index, mut out) in out.into_iter().enumerate() {
                     for plane in 0..slice.count() {
                         let rows = slice.flat_mut(plane);
@@ -198,57 +206,89 @@ pub(super) fn scatter<R: Real>(
     out: &mut [SamplesMut<'_>],
     monitor: Monitor<'_>,
 ) -> Result<()> {
-    let weights = || Slices::<R>::new(axes, inputs.iter().map(Input::weights_alone).collect());
+    probe_planes::<R>(window.count(), &window.sides())?;
+    let weights =
+        || Slices::<R>::of_volume(axes, inputs.iter().map(Input::weights_alone).collect());
     let weights = inputs[0].is_weighted().then(weights).transpose()?;
     let levels: Vec<_> = surveys.iter().map(|survey| survey.levels(axes)).collect();
-    let (scratches, monitor) =
-        (ScratchPool::default(), monitor.part(passes(inputs).len() * surveys.len()));
+    let (scratches, buffers) =
+        (ScratchPool::<(Workspace<R>, Planner)>::default(), &ScratchPool::default());
+    let monitor = monitor.part(passes(inputs).len() * surveys.len());
     for inputs in passes(inputs) {
-        let slices = Slices::<R>::new(axes, inputs)?;
+        let slices = Slices::<R>::of_volume(axes, inputs)?;
         let all = slices.conversions[0].planes();
         let mut receiver = Receiver::new(axes, window, all, weights.as_ref());
         for (survey, levels) in surveys.iter().zip(&levels) {
-            let halved = weights
+            let bricks = weights
                 .as_ref()
-                .map(|weights| weights.halved(levels, Monitor::default()))
-                .transpose()?;
+                .map_or(Ok(Vec::new()), |weights| weights.halve(levels, monitor.silent()))?;
             let tiles: Vec<_> = survey.voxels.pieces(survey.tile_sides()).collect();
-            receiver.add_all(
-                levels,
-                tiles.len(),
-                &scratches,
-                |index, workspace, planner: &mut Planner| {
-                    let (tile, selection) = (tiles[index], slices.select(tiles[index]));
-                    monitor.advance(survey.share_of(tile))?;
-                    if selection.planes.is_empty() {
-                        return Ok(Vec::new());
+            let deposits_of = |tile: Cuboid, (workspace, planner): &mut (Workspace<R>, Planner)| {
+                let (selection, mut deposits) = (slices.select(tile), Vec::new());
+                monitor.advance(survey.share_of(tile))?;
+                if selection.planes.is_empty() {
+                    return Ok(deposits);
+                }
+                let values = load_unrolled(&slices, tile, &selection.planes, &mut workspace.pool)?;
+                let tree = survey.tree(tile, (axes, levels), planner, monitor)?.0;
+                let bands = match &weights {
+                    Some(slices) => {
+                        let selection = slices.select(tree.reached());
+                        let mut found =
+                            workspace.pool.take(values.rect(), selection.planes.len())?;
+                        Halved { slices, levels, bricks: &bricks }.gather(
+                            &tree,
+                            &selection.planes,
+                            &mut found,
+                            workspace,
+                        )?;
+                        Weighing(&slices.conversions[0]).divide(
+                            values,
+                            &selection,
+                            found,
+                            &mut workspace.pool,
+                        )?
                     }
-                    let mut values: Planes<R> =
-                        workspace.pool.take(tile.unrolled(), selection.planes.len())?;
-                    let mut slice = workspace.pool.take(tile.rect(), values.count())?;
-                    for (index, position) in tile.range(0).enumerate() {
-                        slices.at(position).load(&selection.planes, &mut slice)?;
-                        for (plane, rows) in
-                            (0..slice.count()).map(|plane| (plane, slice.flat(plane)))
-                        {
-                            values.flat_mut(plane)[index * rows.len()..][..rows.len()]
-                                .copy_from_slice(rows);
-                        }
-                    }
-                    workspace.pool.give(slice);
-                    let tree = Tree::new(
-                        survey.rules.isa,
-                        Sites::Voxels(tile),
-                        survey.plan(tile, planner)?,
-                        levels,
-                    );
-                    send(&tree, (&selection, values, all), halved.as_ref(), workspace)
-                },
-            )?;
+                    None => vec![(0, values)],
+                };
+                for (band, values) in bands {
+                    let (planes, roles) = (&selection.in_band(band), &selection.roles);
+                    send(
+                        &tree,
+                        &values,
+                        &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits },
+                    )?;
+                    workspace.pool.give(values);
+                }
+                Ok(deposits)
+            };
+            let send = |index: usize| scratches.with(|scratch| deposits_of(tiles[index], scratch));
+            add_in_order((tiles.len(), TILES_AT_ONCE), buffers, &send, &mut |deposits| {
+                receiver.add(levels, deposits)
+            })?;
         }
-        receiver.store(&|slice| slices.at(slice), weights.as_ref(), out)?;
+        receiver.store(&|slice| slices.at(slice), weights.as_ref(), out, monitor)?;
     }
     Ok(())
+}
+
+/// Some planes of a tile, each with its slices one below another.
+fn load_unrolled<R: Real>(
+    slices: &Slices<'_, R>,
+    tile: Cuboid,
+    planes: &[usize],
+    pool: &mut Pool<R>,
+) -> Result<Planes<R>> {
+    let (mut values, mut slice) =
+        (pool.take(tile.unrolled(), planes.len())?, pool.take(tile.rect(), planes.len())?);
+    for (index, position) in tile.range(0).enumerate() {
+        slices.at(position).load(planes, &mut slice)?;
+        for (plane, rows) in (0..slice.count()).map(|plane| (plane, slice.flat(plane))) {
+            values.flat_mut(plane)[index * rows.len()..][..rows.len()].copy_from_slice(rows);
+        }
+    }
+    pool.give(slice);
+    Ok(values)
 }
 
 /// The slices of each tile of the output, in the order of [`Cuboid::pieces`].

@@ -68,14 +68,20 @@ impl<'a, R: Real> Direct<'a, R> {
 
 impl Narrow {
     /// Visits each run with its taps.
-    fn for_each_run(&self, mut visit: impl FnMut(isize, Range<isize>, &[Tap])) {
+    fn for_each_run(
+        &self,
+        monitor: Monitor<'_>,
+        mut visit: impl FnMut(isize, Range<isize>, &[Tap]),
+    ) -> Result<()> {
         let (mut taps, mut weights, mut known) = (Vec::new(), Vec::new(), None);
         for (y, cols, kernel) in &self.runs {
             if known.replace(kernel) != Some(kernel) {
                 set_taps(*kernel, &mut taps, &mut weights);
             }
             visit(*y, cols.clone(), &taps);
+            monitor.worked(cols.len() * taps.len())?;
         }
+        Ok(())
     }
 }
 
@@ -117,7 +123,7 @@ impl<R: Real> Gather<R> for Direct<'_, R> {
         self.pools.with(|pool| {
             let image = pool.load(from.image, narrow.reached, from.planes)?;
             let mut sums = Vec::new();
-            narrow.for_each_run(|y, cols, taps| {
+            narrow.for_each_run(from.monitor, |y, cols, taps| {
                 for plane in 0..out.count() {
                     let samples = image.plane(plane);
                     let at = |tap: &Tap| image.index(cols.start + tap.x, y + tap.y) as usize;
@@ -140,7 +146,7 @@ impl<R: Real> Gather<R> for Direct<'_, R> {
                         .zip(&sums)
                         .for_each(|(out, &sum)| *out = R::of(sum));
                 }
-            });
+            })?;
             pool.give(image);
             Ok(narrow.sharp)
         })
@@ -170,8 +176,9 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
                 self.wide.scatter(&others, to).map(|_| pool.give(others))
             })?;
         }
+        let monitor = to.monitor;
         let canvas = to.deposit(0, narrow.reached, all.clone())?;
-        narrow.for_each_run(|y, cols, taps| {
+        narrow.for_each_run(monitor, |y, cols, taps| {
             for plane in all.clone() {
                 let values = &values.plane(plane)[run(y, &cols)];
                 for tap in if values.iter().all(|value| value.is_zero()) { &[] } else { taps } {
@@ -183,7 +190,7 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
                         .for_each(|(sum, &value)| *sum += weight * value);
                 }
             }
-        });
+        })?;
         Ok(narrow.sharp)
     }
 

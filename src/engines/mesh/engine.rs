@@ -111,6 +111,7 @@ impl<'a> MeshEngine<'a> {
             let (planes, in_order) = (&from.planes[group.clone()], &IN_ORDER[..group.len()]);
             for cluster in &direct.clusters {
                 let sums = pool.load(from.image, cluster.source(), planes)?;
+                from.monitor.worked(sums.rect().area())?;
                 cluster.gather(sums, out, group.start, &noise, pool)?;
             }
             let Some(prefilter) = self.prefilter.as_ref().filter(|_| !late.rect.is_empty()) else {
@@ -120,6 +121,7 @@ impl<'a> MeshEngine<'a> {
             prefilter.apply(from.image, planes, &mut prefiltered, &mut noise, pool)?;
             for cluster in &late.clusters {
                 let sums = pool.load(&prefiltered, cluster.source(), in_order)?;
+                from.monitor.worked(sums.rect().area())?;
                 cluster.gather(sums, out, group.start, &noise, pool)?;
             }
             if !late.points.is_empty() {
@@ -146,13 +148,15 @@ impl<'a> MeshEngine<'a> {
         let reached = direct.rect.union(spread_late);
 
         for group in self.groups(values.rect(), values.count()) {
-            let roles = &to.roles[group.clone()];
+            let (roles, monitor) = (&to.roles[group.clone()], to.monitor);
             let planes = to.deposit(0, reached, group.clone())?;
             for cluster in &direct.clusters {
+                monitor.worked(cluster.source().area())?;
                 cluster.scatter(values, group.start, roles, planes, pool)?;
             }
             let mut prefiltered = pool.take_zeroed(late.rect, group.len())?;
             for cluster in &late.clusters {
+                monitor.worked(cluster.source().area())?;
                 cluster.scatter(values, group.start, roles, &mut prefiltered, pool)?;
             }
             if !late.points.is_empty() {

@@ -9,6 +9,7 @@ use super::window::lattice::Sites;
 use crate::base::grid::rect::{Point, Rect};
 use crate::base::grid::repeat::{Repeat, core_of};
 use crate::base::simd::{Isa, LANES};
+use crate::engines::taps::Priced;
 use crate::pipeline::batch::Bucket;
 
 /// A node and those that are made from it.
@@ -24,16 +25,21 @@ pub(super) struct Branch<'a> {
 }
 
 impl<'a> Branch<'a> {
-    /// The branches of a tile, by the level that they are loaded from.
+    /// The branches of a tile, by the level that they are loaded from. The nodes that are `left`
+    /// are not among them, by their keys in order.
     pub fn roots(
         isa: Isa,
         sites: Sites<'_>,
         plan: Plan<'a>,
         levels: &Levels,
+        left: &[u32],
     ) -> Vec<(usize, Self)> {
         let mut roots: Vec<(usize, Self)> = Vec::new();
-        let mut buckets: Vec<_> =
-            plan.buckets.iter().filter(|bucket| bucket.key[0] != SHARP).collect();
+        let mut buckets: Vec<_> = plan
+            .buckets
+            .iter()
+            .filter(|bucket| bucket.key[0] != SHARP && left.binary_search(&bucket.key[0]).is_err())
+            .collect();
         buckets.sort_unstable_by_key(|bucket| bucket.key);
         for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
             let node = Node::from_key(buckets[0].key[0]);
@@ -89,6 +95,31 @@ impl<'a> Branch<'a> {
         // Repeating a sample costs about what computing it does, but spares the parent too.
         let core = core_of(repeats, self.rect);
         self.core = (core.area() < self.rect.area() / 2).then_some((core, repeats));
+    }
+}
+
+impl Priced for Branch<'_> {
+    fn samples(&self) -> usize {
+        self.rect.area()
+    }
+
+    fn buckets(&self) -> impl Iterator<Item = (u32, f64)> {
+        self.buckets.iter().map(|bucket| {
+            let rows = match Window::of(bucket) {
+                Window::Strips(footprint) => footprint.rows() * footprint.strips as usize,
+                // The key of a thin window has log₂ of its rows on each side.
+                _ => 4 << ((bucket.key[1] + 1) & 15),
+            };
+            let (across, along) = Node::from_key(bucket.key[0]).shifts();
+            (
+                bucket.key[0],
+                f64::from(bucket.pixels) * (rows * LANES) as f64 * f64::from(across + along).exp2(),
+            )
+        })
+    }
+
+    fn children(&self) -> impl Iterator<Item = &Self> {
+        self.children.iter().map(|child| &child.1)
     }
 }
 

@@ -35,11 +35,15 @@ impl<'a, R: Real> Pyramid<'a, R> {
     fn with_tree(
         &self,
         tile: Rect,
+        monitor: Monitor<'_>,
         work: impl FnOnce(&Tree<'_>, &mut Workspace<R>) -> Result<()>,
     ) -> Result<Vec<RowPart>> {
         self.scratches.with(|(scratch, workspace)| {
             let plan = self.plans.of(tile, scratch)?;
-            work(&Tree::new(self.plans.isa(), Sites::Pixels(tile), plan, &self.levels), workspace)?;
+            work(
+                &Tree::new(self.plans.isa(), Sites::Pixels(tile), plan, &self.levels, monitor),
+                workspace,
+            )?;
             let sharp = plan.buckets.iter().filter(|bucket| bucket.key[0] == SHARP);
             Ok(sharp.flat_map(|bucket| plan.pixels::<0>(bucket).row_parts()).collect())
         })
@@ -78,7 +82,9 @@ impl<R: Real> Gather<R> for Pyramid<'_, R> {
     }
 
     fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<Vec<RowPart>> {
-        self.with_tree(out.rect(), |tree, workspace| tree.gather(from, out, workspace))
+        self.with_tree(out.rect(), from.monitor, |tree, workspace| {
+            tree.gather(from, out, workspace)
+        })
     }
 }
 
@@ -88,7 +94,7 @@ impl<R: Real> Engine<R> for Pyramid<'_, R> {
     }
 
     fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
-        self.with_tree(values.rect(), |tree, workspace| {
+        self.with_tree(values.rect(), to.monitor, |tree, workspace| {
             tree.scatter(values, to, &mut workspace.pool)
         })
     }

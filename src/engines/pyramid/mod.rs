@@ -8,7 +8,7 @@
 //! | Part | Job |
 //! |---|---|
 //! | `engine` | one tile, in either direction |
-//! | `cloud`, `pieces` | the same for some points; what a narrow kernel between the pixels is made of |
+//! | `cloud` | the same for some points |
 //! | `small_slices` | the same for a small slice of a volume under one round kernel |
 //! | `plan/` | which node and which window each pixel gets |
 //! | `plans` | that for a tile, made now or stored |
@@ -20,7 +20,6 @@ pub(crate) mod branch;
 mod cloud;
 mod engine;
 pub(crate) mod nodes;
-pub(crate) mod pieces;
 pub(crate) mod plan;
 mod plans;
 #[cfg(feature = "volume")]
@@ -28,7 +27,7 @@ pub(crate) mod small_slices;
 mod tree;
 pub(crate) mod window;
 
-pub(crate) use cloud::{Cloud, Spot};
+pub(crate) use cloud::{Cloud, CloudScratch};
 pub(crate) use engine::Pyramid;
-pub(crate) use plan::{reach, reach_along};
+pub(crate) use plan::reach;
 pub(crate) use plans::{Plans, StoredPlans};

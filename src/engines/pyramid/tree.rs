@@ -15,8 +15,11 @@ use super::window::lattice::{Lattice, Sites};
 use super::window::uniform::Uniform;
 use super::window::{round, separable, thin};
 use crate::base::grid::planes::{IN_ORDER, Planes, Pool, Source, groups};
+use crate::base::grid::rect::RowPart;
 use crate::base::grid::repeat::{fold, unfold};
+use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real};
+use crate::engines::taps;
 use crate::error::Result;
 use crate::pipeline::tile::{Sources, Spread};
 
@@ -31,6 +34,7 @@ pub(super) struct Tree<'a> {
     isa: Isa,
     sites: Sites<'a>,
     plan: Plan<'a>,
+    monitor: Monitor<'a>,
     /// By the level that they are loaded from.
     roots: Vec<(usize, Branch<'a>)>,
 }
@@ -44,8 +48,27 @@ pub(super) struct Workspace<R> {
 }
 
 impl<'a> Tree<'a> {
-    pub fn new(isa: Isa, sites: Sites<'a>, plan: Plan<'a>, levels: &Levels) -> Self {
-        Self { isa, sites, plan, roots: Branch::roots(isa, sites, plan, levels) }
+    pub fn new(
+        isa: Isa,
+        sites: Sites<'a>,
+        plan: Plan<'a>,
+        levels: &Levels,
+        monitor: Monitor<'a>,
+    ) -> Self {
+        Self { isa, sites, plan, monitor, roots: Branch::roots(isa, sites, plan, levels, &[]) }
+    }
+
+    /// Drops the nodes that cost more than the taps of their kernels, and returns those kernels.
+    pub fn prune(&mut self, levels: &Levels) -> Vec<RowPart> {
+        let (isa, sites, plan, mut left) = (self.isa, self.sites, self.plan, Vec::new());
+        self.roots.iter().for_each(|root| _ = taps::choose(&root.1, &mut left));
+        left.sort_unstable();
+        if !left.is_empty() {
+            self.roots = Branch::roots(isa, sites, plan, levels, &left);
+        }
+        let buckets =
+            plan.buckets.iter().filter(|bucket| left.binary_search(&bucket.key[0]).is_ok());
+        buckets.flat_map(|bucket| plan.pixels::<0>(bucket).row_parts()).collect()
     }
 
     pub fn gather<R: Real>(
@@ -121,6 +144,7 @@ impl<'a> Tree<'a> {
         first: usize,
         workspace: &mut Workspace<R>,
     ) -> Result<()> {
+        self.monitor.worked(branch.rect.area())?;
         if let Some((_, repeats)) = branch.core {
             let mut whole = workspace.pool.take(branch.rect, planes.count())?;
             unfold(repeats, &planes, &mut whole);
@@ -217,6 +241,7 @@ impl<'a> Tree<'a> {
         count: usize,
         pool: &mut Pool<R>,
     ) -> Result<Planes<R>> {
+        self.monitor.worked(branch.rect.area())?;
         let mut planes = pool.take_zeroed(branch.rect, count)?;
         self.ascend(branch, &mut planes, values, first, pool)?;
         if let Some((rect, repeats)) = branch.core {

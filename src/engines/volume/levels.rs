@@ -6,8 +6,9 @@
 
 use std::collections::BTreeMap;
 
+use super::repeats::core_in;
 use super::step::Step;
-use crate::base::grid::brick::{Brick, core_in};
+use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::halving::BINOMIAL;
 use crate::base::grid::planes::{Planes, Pool, Source};
@@ -27,18 +28,27 @@ const SLICES_AT_ONCE: usize = 16;
 type Mix = Vec<(usize, f64)>;
 
 pub(crate) struct Levels {
-    isa: Isa,
+    pub isa: Isa,
     repeats: [Repeat; 3],
     flat: FlatLevels,
     /// From fine to coarse, with none missing in between.
     shared: Vec<SharedLevel>,
+    /// In the order of the volume's slices.
+    terms: Vec<Term>,
 }
 
 struct SharedLevel {
     level: usize,
     core: Cuboid,
-    /// For each slice of the core.
-    mixes: Vec<Mix>,
+}
+
+/// What one slice of the volume adds to one slice of a shared level's core.
+#[derive(Clone, Copy)]
+struct Term {
+    slice: usize,
+    shared: usize,
+    z: usize,
+    weight: f64,
 }
 
 impl Levels {
@@ -58,7 +68,7 @@ impl Levels {
             rects[level - 1] = rects[level - 1].union(margin);
         }
         let flat = FlatLevels::new(isa, first, rects, [repeats[2], repeats[1]]);
-        let mut levels = Self { isa, repeats, flat, shared: Vec::new() };
+        let mut levels = Self { isa, repeats, flat, shared: Vec::new(), terms: Vec::new() };
 
         let (halving, mut cores) = (Step::Halve { shear: [0, 0] }, vec![0..0; reached.len()]);
         let mut margin = Cuboid::default();
@@ -83,10 +93,20 @@ impl Levels {
             mixes = cores[level].clone().map(mix).collect();
             if level >= first {
                 let core = core_in(repeats, reached[level]);
-                let own = core.range(0).map(|z| mixes[repeats[0].index(&cores[level], z)].clone());
-                levels.shared.push(SharedLevel { level, core, mixes: own.collect() });
+                for (z, at) in core.range(0).enumerate() {
+                    let (shared, mix) =
+                        (levels.shared.len(), &mixes[repeats[0].index(&cores[level], at)]);
+                    levels.terms.extend(mix.iter().map(|&(slice, weight)| Term {
+                        slice,
+                        shared,
+                        z,
+                        weight,
+                    }));
+                }
+                levels.shared.push(SharedLevel { level, core });
             }
         }
+        levels.terms.sort_by_key(|term| term.slice);
         levels
     }
 
@@ -126,42 +146,43 @@ impl Levels {
         monitor: Monitor<'_>,
     ) -> Result<Vec<Brick<R>>> {
         let mut bricks = self.zeroed(planes)?;
-        let mixes = self.shared.iter().flat_map(|shared| &shared.mixes);
-        let mut needed: Vec<_> = mixes.flatten().map(|term| term.0).collect();
-        needed.sort_unstable();
-        needed.dedup();
+        let needed = Vec::from_iter(self.terms.chunk_by(|a, b| a.slice == b.slice));
         let all = Vec::from_iter(0..planes);
         for batch in needed.chunks(SLICES_AT_ONCE) {
-            let halved = parallel::map(batch.to_vec(), |slice| {
-                let (canvases, pool) = (
-                    self.flat.build(&slices[slice], planes, Monitor::default())?,
-                    &mut Pool::default(),
-                );
-                let load = |shared: &SharedLevel| {
-                    pool.load(&canvases[shared.level - 1], shared.core.rect(), &all)
-                };
-                self.shared.iter().map(load).collect::<Result<Vec<_>>>()
-            })?;
+            let halved =
+                parallel::map(batch.iter().map(|terms| terms[0].slice).collect(), |slice| {
+                    let (canvases, pool) = (
+                        self.flat.build(&slices[slice], planes, Monitor::default())?,
+                        &mut Pool::default(),
+                    );
+                    let load = |shared: &SharedLevel| {
+                        pool.load(&canvases[shared.level - 1], shared.core.rect(), &all)
+                    };
+                    self.shared.iter().map(load).collect::<Result<Vec<_>>>()
+                })?;
+            // Each task adds to one slice of one brick, in the order of the volume's slices.
+            let terms = batch.iter().zip(&halved).flat_map(|(terms, halved)| {
+                terms.iter().map(move |term| (term, &halved[term.shared]))
+            });
+            let mut terms = Vec::from_iter(terms);
+            terms.sort_by_key(|(term, _)| (term.shared, term.z));
             let mut tasks = Vec::new();
             for (index, brick) in bricks.iter_mut().enumerate() {
-                let (plane, shared) = (index / self.shared.len(), index % self.shared.len());
-                let len = brick.strides()[0];
-                let slices =
-                    brick.samples_mut().chunks_exact_mut(len).zip(&self.shared[shared].mixes);
-                tasks.extend(slices.map(|(sums, mix)| (plane, shared, sums, mix)));
+                let (plane, shared, len) =
+                    (index / self.shared.len(), index % self.shared.len(), brick.strides()[0]);
+                let (mut slices, mut next) = (brick.samples_mut().chunks_exact_mut(len), 0);
+                let own = terms.chunk_by(|a, b| (a.0.shared, a.0.z) == (b.0.shared, b.0.z));
+                for terms in own.filter(|terms| terms[0].0.shared == shared) {
+                    tasks.extend(slices.nth(terms[0].0.z - next).map(|sums| (plane, sums, terms)));
+                    next = terms[0].0.z + 1;
+                }
             }
-            let is_touched =
-                |mix: &Mix| mix.iter().any(|term| batch.binary_search(&term.0).is_ok());
-            parallel::for_each(
-                tasks.into_iter().filter(|task| is_touched(task.3)),
-                |(plane, shared, sums, mix)| {
-                    for &(slice, weight) in mix {
-                        let Ok(index) = batch.binary_search(&slice) else { continue };
-                        add_scaled(self.isa, sums, weight, halved[index][shared].flat(plane));
-                    }
-                    Ok(())
-                },
-            )?;
+            parallel::for_each(tasks.into_iter(), |(plane, sums, terms)| {
+                terms.iter().for_each(|(term, halved)| {
+                    add_scaled(self.isa, sums, term.weight, halved.flat(plane))
+                });
+                Ok(())
+            })?;
             monitor.advance(Monitor::SHARED * batch.len() as f64 / needed.len() as f64)?;
         }
         Ok(bricks)
@@ -175,15 +196,14 @@ impl Levels {
     ) -> Result<Option<Box<dyn Deferred<R>>>> {
         let Some(planes) = bricks.len().checked_div(self.shared.len()) else { return Ok(None) };
         let mut canvases = self.flat.zeroed(planes);
-        for shared in &self.shared {
-            let terms = shared.mixes.iter().enumerate().filter_map(|(z, mix)| {
-                mix.binary_search_by_key(&slice, |term| term.0).ok().map(|index| (z, mix[index].1))
-            });
-            let terms: Vec<_> = terms.collect();
-            for plane in (0..planes).filter(|_| !terms.is_empty()) {
+        let [first, end] =
+            [slice, slice + 1].map(|slice| self.terms.partition_point(|term| term.slice < slice));
+        for terms in self.terms[first..end].chunk_by(|a, b| a.shared == b.shared) {
+            let shared = &self.shared[terms[0].shared];
+            for plane in 0..planes {
                 let brick = &bricks[self.index(shared.level, plane)];
                 let mut sums = Planes::zeroed(shared.core.rect(), 1)?;
-                for &(z, weight) in &terms {
+                for &Term { z, weight, .. } in terms {
                     add_scaled(self.isa, sums.flat_mut(0), weight, brick.slices.flat(z));
                 }
                 canvases[shared.level - 1].add_plane(&sums, 0, plane)?;

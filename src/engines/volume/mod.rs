@@ -7,6 +7,7 @@
 //!
 //! | File | Job |
 //! |---|---|
+//! | `repeats` | bricks that repeat |
 //! | `step` | from a node to its child |
 //! | `levels` | the round nodes that all tiles share |
 //! | `shape`, `descent` | a tilted kernel as slices along slopes; the choice of its node |
@@ -18,6 +19,7 @@ mod descent;
 mod levels;
 mod node;
 mod plan;
+mod repeats;
 mod shape;
 mod step;
 mod tilted;
@@ -25,7 +27,8 @@ mod tree;
 mod upright;
 
 pub(crate) use levels::Levels;
-pub(crate) use node::{Point, Sites};
-pub(crate) use plan::{Plan, Planner};
-pub(crate) use shape::Shape;
+pub(crate) use node::Sites;
+pub(crate) use plan::Planner;
+pub(crate) use shape::shape_of;
+pub(crate) use step::Step;
 pub(crate) use tree::{Tree, Workspace};

@@ -8,6 +8,7 @@ use fearless_simd::{f32x8, i32x8, i32x16};
 use super::step::Step;
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
+use crate::base::grid::rect::Point;
 use crate::base::simd::{LANES, Real, each};
 use crate::engines::pyramid::nodes::step::{COMB, Step as FlatStep};
 use crate::pipeline::batch::{Batch, Pixels};
@@ -141,20 +142,13 @@ impl TiltedNode {
     }
 }
 
-/// A position anywhere: the voxel at or before it, and how far past that it lies.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Point {
-    pub voxel: [i32; 3],
-    pub fraction: [f32; 3],
-}
-
 /// Where the windows of a tile lie.
 #[derive(Clone, Copy)]
 pub(crate) enum Sites<'a> {
     /// The tile is its [unrolled](Cuboid::unrolled) rows.
     Voxels(Cuboid),
     /// The tile is one row, with a column for each of these.
-    Points(&'a [Point]),
+    Points(&'a [Point<3>]),
 }
 
 impl Sites<'_> {
@@ -175,7 +169,7 @@ impl Sites<'_> {
                 include([z, y, left + cols.start as isize], [z, y, left + cols.end as isize - 1]);
             }
             Self::Points(places) => {
-                for voxel in places[cols].iter().map(|place| place.voxel.map(|at| at as isize)) {
+                for voxel in places[cols].iter().map(|place| place.pixel.map(|at| at as isize)) {
                     include(voxel, voxel.map(|at| at + 1));
                 }
             }
@@ -229,9 +223,8 @@ impl Addresses<'_> {
         &self,
         simd: S,
         batch: Batch<'_, f32, N>,
+        last_phase: f32,
     ) -> (i32x8<S>, [f32x8<S>; 3]) {
-        /// A window's rows follow from its phase by rounding, which a phase of 1 would upset.
-        const LAST_PHASE: f32 = 0.9999;
         let (cols, rows) = batch.coordinates(simd);
         let (mut voxels, mut fractions) = ([cols; 3], [f32x8::splat(simd, 0.0); 3]);
         match self.sites {
@@ -257,23 +250,23 @@ impl Addresses<'_> {
             let (mut at, mut fraction, shift) =
                 (voxels[order[axis]], fractions[order[axis]], shifts[axis]);
             if axis == 2 && refinements > 0 {
-                let lanes = fraction.min(LAST_PHASE) * (1 << refinements) as f32;
+                let lanes = fraction.min(last_phase) * (1 << refinements) as f32;
                 (at, fraction) =
                     ((at << refinements) + lanes.to_int::<i32x8<S>>(), lanes - lanes.floor());
             }
             index += (at >> shift) * self.strides[axis];
             let within = (at & ((1 << shift) - 1)).to_float::<f32x8<S>>() + fraction;
-            phases[axis] = (within * f32::from_bits((127 - shift) << 23)).min(LAST_PHASE);
+            phases[axis] = (within * f32::from_bits((127 - shift) << 23)).min(last_phase);
         });
         (index, phases)
     }
 }
 
 #[inline(never)]
-fn by_axis(places: &[Point], indices: [i32; LANES]) -> ([[i32; LANES]; 3], [[f32; LANES]; 3]) {
+fn by_axis(places: &[Point<3>], indices: [i32; LANES]) -> ([[i32; LANES]; 3], [[f32; LANES]; 3]) {
     let places = indices.map(|index| places[index as usize]);
     (
-        from_fn(|axis| places.map(|place| place.voxel[axis])),
+        from_fn(|axis| places.map(|place| place.pixel[axis])),
         from_fn(|axis| places.map(|place| place.fraction[axis])),
     )
 }

@@ -6,13 +6,14 @@ use rustc_hash::FxHashMap;
 
 use super::descent::{TiltedChoice, choose};
 use super::node::{TiltedNode, UprightNode};
-use super::shape::Shape;
+use super::shape::shape_of;
 use crate::base::grid::halving::{IDENTITY_BELOW, LEAST_ROUND};
 use crate::base::grid::rect::{Rect, RowPart};
 use crate::base::simd::{Isa, LANES, SEGMENT, Segment, each, vectorised};
 use crate::ellipsoid::Ellipsoid;
 use crate::engines::pyramid::plan::choice::{Remainder, RoundLevel, top_up};
 use crate::engines::pyramid::plan::footprint::{CUT, THINNEST_STRIP, footprints};
+use crate::engines::taps::Shape;
 use crate::error::Result;
 use crate::pipeline::batch::{SlotRow, Slots, Sorted, Sorter};
 use crate::pipeline::map::volume::Row;
@@ -144,7 +145,7 @@ fn plan_tilted(
     for (part, kernels) in kernels.chunks(WIDE).enumerate() {
         let (mut numbers, mut orders) = ([[0.5; WIDE]; 6], [None; WIDE]);
         for (lane, kernel) in kernels.iter().enumerate().filter(|kernel| kernel.1.is_tilted()) {
-            let Shape { order, variances, slopes } = Shape::new(kernel);
+            let Shape { order, variances, slopes } = shape_of(kernel);
             each!(3, |k| (numbers[k][lane], numbers[k + 3][lane]) =
                 (variances[k] as f32, slopes[k] as f32));
             orders[lane] = Some(order.map(|axis| axis as u8));

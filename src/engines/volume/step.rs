@@ -2,14 +2,16 @@
 
 use std::array::from_fn;
 
-use super::upright::{AxisWindow, BEFORE};
-use crate::base::grid::brick::{Brick, add};
+use super::repeats::add;
+use super::upright::AxisWindow;
+use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::halving::BINOMIAL;
 use crate::base::grid::planes::Pool;
 use crate::base::grid::repeat::Repeat;
 use crate::base::simd::{Isa, LANES, Real, WeightedRows, vectorised};
 use crate::engines::pyramid::nodes::step::{COMB, Step as FlatStep, top_up};
+use crate::engines::pyramid::window::bell::BEFORE;
 use crate::error::Result;
 
 const RADIUS: isize = BINOMIAL.len() as isize / 2;
@@ -17,7 +19,7 @@ const RADIUS: isize = BINOMIAL.len() as isize / 2;
 const SWAPPED: [usize; 3] = [1, 0, 2];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Step {
+pub(crate) enum Step {
     /// A step of two dimensions, in every slice.
     Flat(FlatStep),
     /// Makes rows of the slices, and slices of the rows.

@@ -19,6 +19,9 @@ use crate::engines::pyramid::window::strips::{Exponents, StripLayout};
 use crate::engines::pyramid::window::thin;
 use crate::pipeline::batch::{Batch, PACK, Pack, Pixels, Runs};
 
+/// A window's rows follow from its phase by rounding, which a phase of 1 would upset.
+const LAST_PHASE: f32 = 0.9999;
+
 /// Voxels with their remainders, and the shape that their windows share.
 #[derive(Clone, Copy)]
 pub(super) struct Stacks<'a> {
@@ -53,7 +56,7 @@ struct Sliding<S: Simd> {
 impl<S: Simd> Sliding<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn new(simd: S, addresses: &Addresses<'_>, batch: Batch<'_, f32, 6>, slices: u32) -> Self {
-        let (cell, [phase, row, lane]) = addresses.of(simd, batch);
+        let (cell, [phase, row, lane]) = addresses.of(simd, batch, LAST_PHASE);
         let [across, along, slope, deep, rows, lanes] = parameters(simd, batch);
         let (first, unit) =
             ((phase - 0.5 * slices as f32).floor() + 1.0, f32x8::splat(simd, -0.5 * LOG2_E));
@@ -92,7 +95,21 @@ fn parameters<S: Simd>(simd: S, batch: Batch<'_, f32, 6>) -> [f32x8<S>; 6] {
     simd::vectors(simd, &[*a, *b, *c, *d, *e, *f])
 }
 
-impl Stacks<'_> {
+impl<'a> Stacks<'a> {
+    /// About how many samples of its node one window reads.
+    pub fn samples(&self, isa: Isa) -> usize {
+        let rows = |footprint: Footprint| footprint.rows() * footprint.strips as usize;
+        self.slices as usize * LANES * self.footprint.map_or_else(|| 2 * self.radii(isa)[1], rows)
+    }
+
+    /// In parts that take only a moment each, with the samples that those read.
+    pub fn parts(self, isa: Isa) -> impl Iterator<Item = (Self, usize)> + 'a {
+        let each = self.samples(isa);
+        self.voxels
+            .parts((1 << 26) / each)
+            .map(move |(voxels, count)| (Self { voxels, ..self }, count * each))
+    }
+
     /// How far the windows reach from their voxels' cells.
     pub fn radii(&self, isa: Isa) -> [usize; 3] {
         let voxels = self.voxels.common().map_or(self.voxels, |_| self.voxels.corner());

@@ -7,21 +7,30 @@ use std::array::from_fn;
 use super::levels::Levels;
 use super::node::{Lattice, Sites, UprightNode};
 use super::plan::{Plan, TILTED};
+use super::repeats::{add, core_in};
+use super::shape::shape_of;
 use super::step::Step;
 use super::tilted::{StackScratch, Stacks};
-use super::upright::{self, AxisWindow, UprightWindows};
-use crate::base::grid::brick::{Brick, add, core_in};
+use super::upright::{AxisWindow, UprightWindows};
+use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
+use crate::base::grid::edges::Axes;
+use crate::base::grid::planes::stride_of;
 use crate::base::grid::planes::{Pool, Stack};
+use crate::base::grid::rect::RowPart;
 use crate::base::grid::repeat::Repeat;
+use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, LANES, Real};
 use crate::engines::pyramid::branch::entry;
 use crate::engines::pyramid::nodes::step::{COMB, Step as FlatStep};
 use crate::engines::pyramid::plan::footprint::Footprint;
 use crate::engines::pyramid::window::comb::Comb;
 use crate::engines::pyramid::window::ellipse::NodeView;
+use crate::engines::separable::radii;
+use crate::engines::taps::{self, Priced, Tapped, Taps};
 use crate::error::Result;
 use crate::pipeline::batch::{Bucket, Pixels};
+use crate::pipeline::map::volume::Row;
 
 /// An upright window that holds its own top-ups costs what making so many cells of its node does.
 const CELLS_PER_WINDOW: usize = 400;
@@ -32,6 +41,9 @@ pub(crate) struct Tree<'a> {
     exact_variance: bool,
     /// By the level that they are loaded from.
     roots: Vec<(usize, Branch<'a>)>,
+    /// The kernels that have no nodes.
+    taps: Option<Taps>,
+    monitor: Monitor<'a>,
 }
 
 /// What one thread keeps from tree to tree.
@@ -49,6 +61,8 @@ struct Branch<'a> {
     /// If that is mostly repeats: the part that is computed, and how it goes on.
     core: Option<(Cuboid, [Repeat; 3])>,
     readers: Vec<NodeWindows<'a>>,
+    /// The key of each of those, and its taps.
+    prices: Vec<(u32, f64)>,
     /// An image of ones on it, if its lanes are fine.
     comb: Option<[f64; COMB]>,
     children: Vec<(Step, Branch<'a>)>,
@@ -64,23 +78,65 @@ enum NodeWindows<'a> {
 }
 
 impl<'a> Tree<'a> {
-    pub fn new(isa: Isa, sites: Sites<'a>, plan: Plan<'a>, levels: &Levels) -> Self {
-        let mut tree = Self { isa, sites, exact_variance: plan.exact_variance, roots: Vec::new() };
-        let mut buckets: Vec<_> = plan.sorted.buckets.iter().collect();
+    /// `read` gives the kernels of some neighbours in the tile.
+    pub fn new(
+        (axes, levels): (&Axes, &Levels),
+        sites: Sites<'a>,
+        plan: Plan<'a>,
+        read: &dyn Fn(RowPart, &mut Row) -> Result<()>,
+        monitor: Monitor<'a>,
+    ) -> Result<Self> {
+        let (isa, exact_variance) = (levels.isa, plan.exact_variance);
+        let mut tree = Self { isa, sites, exact_variance, roots: Vec::new(), taps: None, monitor };
+        tree.grow(plan, levels, &[]);
+        let mut left = Vec::new();
+        tree.roots.iter().for_each(|root| _ = taps::choose(&root.1, &mut left));
+        if left.is_empty() {
+            return Ok(tree);
+        }
+        left.sort_unstable();
+        tree.grow(plan, levels, &left);
+        let buckets =
+            plan.sorted.buckets.iter().filter(|bucket| left.binary_search(&bucket.key[0]).is_ok());
+        let (mut tapped, mut kernels) = (Vec::new(), Row::default());
+        for (row, cols) in buckets.flat_map(|bucket| plan.sorted.pixels::<0>(bucket).row_parts()) {
+            read((row, cols.clone()), &mut kernels)?;
+            tapped.extend(cols.enumerate().map(|(at, col)| {
+                let (centre, index) = match sites {
+                    Sites::Points(points) => (points[col].position(), col),
+                    Sites::Voxels(tile) => {
+                        let within = [row / tile.sides()[1], row % tile.sides()[1], col];
+                        (
+                            from_fn(|axis| (tile.low[axis] + within[axis] as isize) as f64),
+                            row * stride_of(tile.rect()) + col,
+                        )
+                    }
+                };
+                Tapped { centre, shape: shape_of(&kernels.get(at)), index }
+            }));
+        }
+        Ok(Self { taps: Taps::new(isa, axes, tapped), ..tree })
+    }
+
+    /// Makes the branches of all nodes but those that are `left`, by their keys in order.
+    fn grow(&mut self, plan: Plan<'a>, levels: &Levels, left: &[u32]) {
+        self.roots.clear();
+        let mut buckets = Vec::from_iter(
+            plan.sorted.buckets.iter().filter(|bucket| left.binary_search(&bucket.key[0]).is_err()),
+        );
         buckets.sort_unstable_by_key(|bucket| bucket.key);
         for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
             if buckets[0].key[0] & TILTED == 0 {
-                tree.add_upright(plan, buckets[0], levels);
+                self.add_upright(plan, buckets[0], levels);
             } else {
-                tree.add_tilted(plan, buckets, levels);
+                self.add_tilted(plan, buckets, levels);
             }
         }
-        for (level, root) in &mut tree.roots {
+        for (level, root) in &mut self.roots {
             root.settle(levels.repeats_at(*level));
             // A root is loaded, and what it is loaded from repeats by itself.
             root.core = None;
         }
-        tree
     }
 
     fn add_upright(&mut self, plan: Plan<'a>, bucket: &Bucket, levels: &Levels) {
@@ -100,15 +156,17 @@ impl<'a> Tree<'a> {
             let branch = self
                 .branch(level, [node.path(level), vec![transpose, x, transpose, y, z]].concat());
             (branch.cuboid, branch.readers) = (tile, vec![NodeWindows::Whole]);
+            branch.prices.push((bucket.key[0], f64::INFINITY));
             return;
         }
         let cells = node.lattice().cells(self.sites.bounds(voxels.with_first()));
         let is_sparse =
-            cells.grown(upright::radii([0; 3])).count() / CELLS_PER_WINDOW > bucket.pixels as usize;
+            cells.grown(radii([0; 3])).count() / CELLS_PER_WINDOW > bucket.pixels as usize;
         let top_ups = if is_sparse { std::mem::take(&mut node.top_ups) } else { [0; 3] };
         let branch = self.branch(level, node.path(level));
-        branch.cuboid = branch.cuboid.union(cells.grown(upright::radii(top_ups)));
+        branch.cuboid = branch.cuboid.union(cells.grown(radii(top_ups)));
         branch.readers.push(NodeWindows::Upright(node.lattice(), voxels, top_ups));
+        branch.prices.push((bucket.key[0], f64::INFINITY));
     }
 
     fn add_tilted(&mut self, plan: Plan<'a>, buckets: &[&Bucket], levels: &Levels) {
@@ -131,6 +189,13 @@ impl<'a> Tree<'a> {
                 .cuboid
                 .union(lattice.cells(sites.bounds(voxels.with_first())).grown(stacks.radii(isa)));
             branch.readers.push(NodeWindows::Tilted(lattice, stacks, bucket.pixels as usize));
+            // A kernel fills about half of the box of its window.
+            let voxels_per_sample = f64::from(lattice.shifts.iter().sum::<u32>()).exp2()
+                / f64::from(2 << lattice.refinements);
+            branch.prices.push((
+                bucket.key[0],
+                f64::from(bucket.pixels) * stacks.samples(isa) as f64 * voxels_per_sample,
+            ));
         }
     }
 
@@ -148,7 +213,10 @@ impl<'a> Tree<'a> {
                     ..((cuboid.high[axis] - 1) << level) + margin + 1
             })
         };
-        self.roots.iter().map(reached).fold(Cuboid::default(), Cuboid::union)
+        self.roots
+            .iter()
+            .map(reached)
+            .fold(self.taps.as_ref().map_or(Cuboid::default(), |taps| taps.reached), Cuboid::union)
     }
 
     /// Filters one plane. `load` fills a brick from a level of that.
@@ -163,7 +231,10 @@ impl<'a> Tree<'a> {
             load(*level, &mut brick)?;
             self.descend(root, brick, out, workspace)?;
         }
-        Ok(())
+        let Some(taps) = &self.taps else { return Ok(()) };
+        let mut brick = Brick::take(&mut workspace.pool, taps.shown)?;
+        load(0, &mut brick)?;
+        taps.gather(&brick, out.data, self.monitor).map(|()| brick.give(&mut workspace.pool))
     }
 
     /// The transpose of [`gather`](Self::gather): what the values add to each level.
@@ -172,10 +243,16 @@ impl<'a> Tree<'a> {
         values: Stack<&[R]>,
         pool: &mut Pool<R>,
     ) -> Result<Vec<(usize, Brick<R>)>> {
-        self.roots
-            .iter()
-            .map(|(level, root)| Ok((*level, self.ascend(root, values, pool)?)))
-            .collect()
+        let mut spread = Vec::new();
+        for (level, root) in &self.roots {
+            spread.push((*level, self.ascend(root, values, pool)?));
+        }
+        if let Some(taps) = &self.taps {
+            let mut brick = Brick::take_zeroed(pool, taps.shown)?;
+            taps.scatter(values.data, &mut brick, self.monitor)?;
+            spread.push((0, brick));
+        }
+        Ok(spread)
     }
 
     /// `brick` holds what is computed of the branch.
@@ -186,17 +263,18 @@ impl<'a> Tree<'a> {
         out: &mut Stack<&mut [R]>,
         workspace: &mut Workspace<R>,
     ) -> Result<()> {
+        self.monitor.worked(branch.cuboid.count())?;
         if let Some((_, repeats)) = branch.core {
             let mut whole = Brick::take(&mut workspace.pool, branch.cuboid)?;
             whole.unfold(repeats, &brick);
             std::mem::replace(&mut brick, whole).give(&mut workspace.pool);
         }
-        self.read(branch, &brick, &[], out, workspace);
+        self.read(branch, &brick, &[], out, workspace)?;
         let mut children = Vec::new();
         for (each, child) in &branch.children {
             let taps = if let Step::Flat(step) = each { step.taps_across() } else { None };
             match taps.filter(|_| child.is_sparse()) {
-                Some(taps) => self.read(child, &brick, &taps, out, workspace),
+                Some(taps) => self.read(child, &brick, &taps, out, workspace)?,
                 None => children.push((each, child)),
             }
         }
@@ -221,7 +299,7 @@ impl<'a> Tree<'a> {
         top_up: &[R],
         out: &mut Stack<&mut [R]>,
         workspace: &mut Workspace<R>,
-    ) {
+    ) -> Result<()> {
         let comb = branch.comb.map(|pattern| Comb::of(pattern, brick.cuboid().low[2]));
         for reader in &branch.readers {
             let out = Stack { data: &mut *out.data, ..*out };
@@ -236,13 +314,17 @@ impl<'a> Tree<'a> {
                         top_up,
                         comb: comb.as_ref(),
                     };
-                    stacks.gather(
-                        self.isa,
-                        lattice.on(self.sites, brick),
-                        node,
-                        out,
-                        &mut workspace.stacks,
-                    );
+                    for (part, samples) in stacks.parts(self.isa) {
+                        let out = Stack { data: &mut *out.data, ..out };
+                        part.gather(
+                            self.isa,
+                            lattice.on(self.sites, brick),
+                            node,
+                            out,
+                            &mut workspace.stacks,
+                        );
+                        self.monitor.worked(samples)?;
+                    }
                 }
                 NodeWindows::Whole => {
                     for ([z, y], to) in rows_of(branch.cuboid).zip(out.data.chunks_mut(out.stride))
@@ -252,6 +334,7 @@ impl<'a> Tree<'a> {
                 }
             }
         }
+        Ok(())
     }
 
     /// The transpose of [`descend`](Self::descend): what is computed of a branch.
@@ -261,6 +344,7 @@ impl<'a> Tree<'a> {
         values: Stack<&[R]>,
         pool: &mut Pool<R>,
     ) -> Result<Brick<R>> {
+        self.monitor.worked(branch.cuboid.count())?;
         let mut brick = Brick::take_zeroed(pool, branch.cuboid)?;
         let comb = branch.comb.map(|pattern| Comb::of(pattern, branch.cuboid.low[2]));
         for reader in &branch.readers {
@@ -268,13 +352,18 @@ impl<'a> Tree<'a> {
                 NodeWindows::Upright(lattice, voxels, top_ups) => {
                     self.upright(lattice, voxels, top_ups, &brick).scatter(values, &mut brick)
                 }
-                NodeWindows::Tilted(lattice, stacks, _) => stacks.scatter(
-                    self.isa,
-                    lattice.on(self.sites, &brick),
-                    values,
-                    comb.as_ref(),
-                    &mut brick,
-                ),
+                NodeWindows::Tilted(lattice, stacks, _) => {
+                    for (part, samples) in stacks.parts(self.isa) {
+                        part.scatter(
+                            self.isa,
+                            lattice.on(self.sites, &brick),
+                            values,
+                            comb.as_ref(),
+                            &mut brick,
+                        );
+                        self.monitor.worked(samples)?;
+                    }
+                }
                 NodeWindows::Whole => {
                     for ([z, y], from) in
                         rows_of(branch.cuboid).zip(values.data.chunks(values.stride))
@@ -312,6 +401,20 @@ impl<'a> Tree<'a> {
             exact_variance: self.exact_variance,
             top_ups,
         }
+    }
+}
+
+impl Priced for Branch<'_> {
+    fn samples(&self) -> usize {
+        self.cuboid.count()
+    }
+
+    fn buckets(&self) -> impl Iterator<Item = (u32, f64)> {
+        self.prices.iter().copied()
+    }
+
+    fn children(&self) -> impl Iterator<Item = &Self> {
+        self.children.iter().map(|child| &child.1)
     }
 }
 

@@ -139,6 +139,22 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
             .sum()
     }
 
+    /// In parts of about so many pixels, each with their number.
+    #[cfg(feature = "volume")]
+    pub fn parts(self, size: usize) -> impl Iterator<Item = (Self, usize)> {
+        let count = |runs: &[Run]| runs.iter().map(|run| run.len as usize).sum::<usize>();
+        let at_once = (size * self.runs.len()).div_ceil(count(self.runs).max(1)).max(1);
+        let runs = self
+            .runs
+            .chunks(at_once)
+            .map(move |runs| (Self { runs, records: &[], ..self }, count(runs)));
+        runs.chain(
+            self.records
+                .chunks(size.max(LANES))
+                .map(move |records| (Self { runs: &[], records, ..self }, records.len())),
+        )
+    }
+
     pub fn row_parts(self) -> impl Iterator<Item = RowPart> {
         let singles = self.records.iter().map(|record| Run { start: record.position, len: 1 });
         let runs = self.runs.iter().copied().chain(singles);

@@ -41,6 +41,13 @@ pub(crate) struct Selection<R> {
     pub(super) summaries: Vec<Summary>,
 }
 
+impl<R> Selection<R> {
+    /// The planes that a scatter adds to, for one band of its weights.
+    pub fn in_band(&self, band: usize) -> Vec<usize> {
+        self.planes.iter().map(|plane| band * self.slots.len() + plane).collect()
+    }
+}
+
 /// Where a filtered plane is to be found.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Slot<R> {

@@ -43,9 +43,9 @@ impl<R: Real> Weighing<'_, R> {
     /// dropped.
     pub fn divide(
         &self,
-        values: &Planes<R>,
+        values: Planes<R>,
         selection: &Selection<R>,
-        found: &Planes<R>,
+        found: Planes<R>,
         pool: &mut Pool<R>,
     ) -> Result<Vec<(usize, Planes<R>)>> {
         let limits = self.0.composer.limits;
@@ -92,7 +92,7 @@ impl<R: Real> Weighing<'_, R> {
             }
             divided.push((band, shares));
         }
-        pool.give(factors);
+        [factors, values, found].into_iter().for_each(|planes| pool.give(planes));
         Ok(divided)
     }
 

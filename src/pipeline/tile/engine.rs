@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::layout::TileSize;
+use crate::base::grid::brick::Brick;
 use crate::base::grid::canvas::{Canvas, Deposit};
 use crate::base::grid::planes::{Planes, Pool, Source, probe};
 use crate::base::grid::rect::{Rect, RowPart};
@@ -89,6 +90,7 @@ pub(crate) struct Sources<'a, R> {
     /// Which of their planes, and what each of those is.
     pub planes: &'a [usize],
     pub roles: &'a [Role],
+    pub monitor: Monitor<'a>,
 }
 
 impl<'a, R: Real> Sources<'a, R> {
@@ -100,10 +102,11 @@ impl<'a, R: Real> Sources<'a, R> {
 /// What a tile scatters to.
 pub(crate) struct Spread<'a, R> {
     /// The plane of the canvases for each plane of the values, and what it is.
-    pub(super) planes: &'a [usize],
+    pub planes: &'a [usize],
     pub roles: &'a [Role],
-    pub(super) buffers: &'a ScratchPool<Pool<R>>,
-    pub(super) deposits: &'a mut Vec<Deposit<R>>,
+    pub monitor: Monitor<'a>,
+    pub buffers: &'a ScratchPool<Pool<R>>,
+    pub deposits: &'a mut Vec<Deposit<R>>,
 }
 
 impl<R: Real> Spread<'_, R> {
@@ -117,8 +120,12 @@ impl<R: Real> Spread<'_, R> {
         let mut planes = self.buffers.with(|pool| pool.take(rect, group.len()))?;
         planes.clear();
         let index = self.deposits.len();
-        self.deposits.push(Deposit { level, targets: self.planes[group].to_vec(), planes });
-        Ok(&mut self.deposits[index].planes)
+        self.deposits.push(Deposit {
+            level,
+            targets: self.planes[group].to_vec(),
+            brick: Brick { slices: planes, front: 0 },
+        });
+        Ok(&mut self.deposits[index].brick.slices)
     }
 }
 

@@ -37,6 +37,7 @@ pub(crate) fn gather<R: Real>(
                     shared: &shared,
                     planes: &selection.planes,
                     roles: &selection.roles,
+                    monitor,
                 };
                 let sharp = engine.gather(from, &mut planes)?;
                 conversion.store(&selection, &planes, &mut out)?;

@@ -17,7 +17,7 @@ pub(crate) use engine::{Deferred, Engine, Gather, Sources, Spread};
 pub(crate) use gather::gather;
 pub(crate) use layout::{TileSize, tiles, tiles_of};
 pub(crate) use received::Received;
-pub(crate) use scatter::{Pass, Sender};
+pub(crate) use scatter::Pass;
 
 use crate::base::grid::rect::Rect;
 use crate::base::progress::Monitor;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::engine::Deferred;
-use crate::base::grid::canvas::Canvas;
+use crate::base::grid::canvas::{Canvas, Deposit};
 use crate::base::grid::edges::{Frame, Span, showing};
 use crate::base::grid::planes::{Planes, Pool, Source};
 use crate::base::grid::rect::Rect;
@@ -41,6 +41,16 @@ impl<R: Real> Received<R> {
     pub fn add(&mut self, deferred: Box<dyn Deferred<R>>) {
         let spans = self.frame.spans(deferred.rect());
         self.deferred.push((deferred, spans));
+    }
+
+    /// Adds some deposits, in order, to the image and to the canvases of the coarser levels.
+    pub fn add_deposits(
+        &mut self,
+        coarser: &mut [Canvas<R>],
+        deposits: &[Deposit<R>],
+    ) -> Result<()> {
+        let mut canvases = std::iter::once(&mut self.image).chain(coarser).enumerate();
+        canvases.try_for_each(|(level, canvas)| canvas.add(level, deposits))
     }
 
     /// The least height of a part whose margins cost little.

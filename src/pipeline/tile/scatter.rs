@@ -3,15 +3,15 @@
 use super::engine::{Engine, Sources, Spread, ensure_memory, share_of};
 use super::layout::{TileSize, tiles, tiles_of};
 use super::received::Received;
-use crate::base::grid::canvas::{Canvas, Deposit};
+use crate::base::grid::canvas::{BAND, Canvas, Deposit, add_in_order};
 use crate::base::grid::edges::{Edges, Frame};
-use crate::base::grid::planes::{Planes, Pool, Source};
+use crate::base::grid::planes::{Planes, Pool, Source, probe_planes};
 use crate::base::grid::rect::{Rect, RowPart};
 use crate::base::parallel::{self, ScratchPool};
 use crate::base::progress::Monitor;
 use crate::base::simd::Real;
 use crate::error::Result;
-use crate::pipeline::convert::{Conversion, Input, Selection, Weighing};
+use crate::pipeline::convert::{Conversion, Input, Weighing};
 use crate::pixel::SamplesMut;
 
 /// Tiles for each thread between two additions to the canvases. Their deposits wait in memory.
@@ -27,28 +27,6 @@ pub(crate) struct Pass<'a, R> {
     buffers: ScratchPool<Pool<R>>,
 }
 
-/// The kernels of one tile, or of one group of points.
-pub(crate) trait Sender<R> {
-    fn reached(&self) -> Rect;
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<()>;
-    /// Returns the sharp pixels, which it leaves out.
-    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>>;
-}
-
-impl<R: Real> Sender<R> for (&dyn Engine<R>, Rect) {
-    fn reached(&self) -> Rect {
-        self.0.reached(self.1)
-    }
-
-    fn gather(&self, from: Sources<'_, R>, out: &mut Planes<R>) -> Result<()> {
-        self.0.gather(from, out).map(drop)
-    }
-
-    fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
-        self.0.scatter(values, to)
-    }
-}
-
 /// Fills `out` with what a `window` of the image receives from the domains of some engines.
 pub(crate) fn scatter<R: Real>(
     engines: &[&dyn Engine<R>],
@@ -60,7 +38,7 @@ pub(crate) fn scatter<R: Real>(
     let limits = engines[0].limits();
     let weights = input.conversion_of_weights(limits)?;
     let share = |engine: &&dyn Engine<R>| match &weights {
-        Some(weights) => engine.share(weights, weights.planes(), Monitor::default()),
+        Some(weights) => engine.share(weights, weights.planes(), monitor.silent()),
         None => Ok(Vec::new()),
     };
     let shared_weights = engines.iter().map(share).collect::<Result<Vec<_>>>()?;
@@ -72,6 +50,12 @@ pub(crate) fn scatter<R: Real>(
     for input in input.passes() {
         let conversion = Conversion::new(input, limits, out.format())?;
         let pass = Pass::new(&conversion, weights.as_ref());
+        let tiles = engines.iter().flat_map(|engine| engine.domain().pieces(usize::MAX >> 2, BAND));
+        let filled =
+            tiles.map(|tile| tile.area().saturating_mul(conversion.select(tile).planes.len()));
+        let samples =
+            filled.fold(0, usize::saturating_add).min(window.area().saturating_mul(pass.planes()));
+        probe_planes::<R>(samples, &[window.height(), window.width()])?;
         let mut received = Received::new(frame.clone(), pass.planes());
         for (&engine, shared_weights) in engines.iter().zip(&shared_weights) {
             pass.spread(engine, shared_weights, &mut received, monitor)?;
@@ -107,14 +91,14 @@ impl<'a, R: Real> Pass<'a, R> {
         let tiles = tiles(engine.domain(), &|region| engine.tile_size(region));
         ensure_memory(engine, &tiles, self.planes())?;
         let mut canvases = engine.canvases(self.planes());
-        self.add_all(tiles.len(), received, &mut canvases, &|index, pool| {
-            let (tile, selection) = (tiles[index], self.conversion.select(tiles[index]));
-            let mut deposits = Vec::new();
-            if !selection.planes.is_empty() {
-                let values = pool.load(self.conversion, tile, &selection.planes)?;
-                deposits = self.send(&(engine, tile), &selection, values, shared_weights, pool)?;
-            }
-            monitor.advance(share_of(tile, engine.domain())).map(|()| deposits)
+        let send = |index: usize| {
+            let deposits = self
+                .pools
+                .with(|pool| self.send(engine, tiles[index], shared_weights, pool, monitor))?;
+            monitor.advance(share_of(tiles[index], engine.domain())).map(|()| deposits)
+        };
+        add_in_order((tiles.len(), TILES_AT_ONCE), &self.buffers, &send, &mut |deposits| {
+            received.add_deposits(&mut canvases, deposits)
         })?;
         if let Some(deferred) = engine.collapse(canvases, monitor)? {
             received.add(deferred);
@@ -122,62 +106,34 @@ impl<'a, R: Real> Pass<'a, R> {
         Ok(())
     }
 
-    /// Adds the deposits of so many senders, in order, to the image and to the coarser canvases.
-    pub fn add_all(
+    /// What one tile spreads.
+    fn send(
         &self,
-        count: usize,
-        received: &mut Received<R>,
-        canvases: &mut [Canvas<R>],
-        deposits_of: DepositsOf<'_, R>,
-    ) -> Result<()> {
-        let threads = if count > 1 { parallel::threads() } else { 1 };
-        let at_once = if threads == 1 { 1 } else { TILES_AT_ONCE * threads };
-        for first in (0..count).step_by(at_once) {
-            let indices = (first..count).take(at_once).collect();
-            let deposits =
-                parallel::map(indices, |index| self.pools.with(|pool| deposits_of(index, pool)))?;
-            let deposits: Vec<_> = deposits.into_iter().flatten().collect();
-            for (level, canvas) in
-                std::iter::once(&mut received.image).chain(&mut *canvases).enumerate()
-            {
-                canvas.add(level, &deposits)?;
-            }
-            self.buffers.give_out(deposits.into_iter().map(|deposit| deposit.planes), Pool::give);
-        }
-        Ok(())
-    }
-
-    /// What a sender makes of the selected planes of its values.
-    pub fn send(
-        &self,
-        sender: &dyn Sender<R>,
-        selection: &Selection<R>,
-        values: Planes<R>,
+        engine: &dyn Engine<R>,
+        tile: Rect,
         shared_weights: &[Canvas<R>],
         pool: &mut Pool<R>,
+        monitor: Monitor<'_>,
     ) -> Result<Vec<Deposit<R>>> {
-        let (tile, mut deposits) = (values.rect(), Vec::new());
+        let (selection, mut deposits) = (self.conversion.select(tile), Vec::new());
+        if selection.planes.is_empty() {
+            return Ok(deposits);
+        }
+        let values = pool.load(self.conversion, tile, &selection.planes)?;
         let bands = match self.weighing {
-            Some(weighing) => {
-                let bands = divide(weighing, sender, &values, shared_weights, pool)?;
-                pool.give(values);
-                bands
-            }
+            Some(weighing) => divide(weighing, engine, values, shared_weights, pool, monitor)?,
             None => vec![(0, values)],
         };
         for (band, values) in bands {
-            let planes: Vec<_> = selection
-                .planes
-                .iter()
-                .map(|plane| band * self.conversion.planes() + plane)
-                .collect();
+            let planes = selection.in_band(band);
             let mut to = Spread {
                 planes: &planes,
                 roles: &selection.roles,
+                monitor,
                 buffers: &self.buffers,
                 deposits: &mut deposits,
             };
-            let sharp = sender.scatter(&values, &mut to)?;
+            let sharp = engine.scatter(&values, &mut to)?;
             let spreads = |(row, cols): &RowPart| {
                 let samples = |plane| &values.row(plane, tile.y0 + *row as isize)[cols.clone()];
                 (0..planes.len()).any(|plane| {
@@ -227,25 +183,27 @@ impl<'a, R: Real> Pass<'a, R> {
 /// Gathers the weights under the kernels of a tile, and divides its values by them.
 fn divide<R: Real>(
     weighing: Weighing<'_, R>,
-    sender: &dyn Sender<R>,
-    values: &Planes<R>,
+    engine: &dyn Engine<R>,
+    values: Planes<R>,
     shared: &[Canvas<R>],
     pool: &mut Pool<R>,
+    monitor: Monitor<'_>,
 ) -> Result<Vec<(usize, Planes<R>)>> {
     let (weights, tile) = (weighing.0, values.rect());
-    let selection = weights.select(sender.reached());
+    let selection = weights.select(engine.reached(tile));
     // Loaded first, because the engine leaves sharp pixels alone.
     let mut found = pool.load(weights, tile, &selection.planes)?;
     if !selection.planes.is_empty() {
-        sender.gather(
-            Sources { image: weights, shared, planes: &selection.planes, roles: &selection.roles },
+        engine.gather(
+            Sources {
+                image: weights,
+                shared,
+                planes: &selection.planes,
+                roles: &selection.roles,
+                monitor,
+            },
             &mut found,
         )?;
     }
-    let bands = weighing.divide(values, &selection, &found, pool);
-    pool.give(found);
-    bands
+    weighing.divide(values, &selection, found, pool)
 }
-
-/// What the sender with some index spreads.
-type DepositsOf<'a, R> = &'a (dyn Fn(usize, &mut Pool<R>) -> Result<Vec<Deposit<R>>> + Sync);

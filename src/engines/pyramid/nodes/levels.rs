@@ -5,6 +5,7 @@
 
 use super::chain::Chain;
 use super::step::Step;
+use crate::base::grid::brick::Brick;
 use crate::base::grid::canvas::{BAND, Canvas, Deposit};
 use crate::base::grid::edges::{Edges, Frame};
 use crate::base::grid::planes::{GROUP, Planes, Pool, Source};
@@ -166,10 +167,15 @@ impl Levels {
                 let deposits = parallel::map(tasks.to_vec(), |(piece, plane)| {
                     let planes = pools
                         .with(|pool| reduction.chain.spread(&coarse, &[plane], piece, pool))?;
-                    Ok(Deposit { level: reduction.from, targets: vec![plane], planes })
+                    Ok(Deposit {
+                        level: reduction.from,
+                        targets: vec![plane],
+                        brick: Brick { slices: planes, front: 0 },
+                    })
                 })?;
                 canvases[reduction.from - 1].add(reduction.from, &deposits)?;
-                pools.give_out(deposits.into_iter().map(|deposit| deposit.planes), Pool::give);
+                pools
+                    .give_out(deposits.into_iter().map(|deposit| deposit.brick.slices), Pool::give);
             }
         }
         Ok(None)

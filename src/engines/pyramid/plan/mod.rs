@@ -12,11 +12,11 @@
 pub(crate) mod choice;
 mod descent;
 pub(crate) mod footprint;
-mod shape;
+pub(crate) mod shape;
 mod sharing;
 mod sort;
 
 pub(super) use footprint::{CUT, Footprint, MAX_STEPS};
+pub(crate) use sharing::reach;
 pub(super) use sharing::{SMALLEST_TILE, Sharing, coarsest_level};
-pub(crate) use sharing::{reach, reach_along};
 pub(super) use sort::{Plan, Planner, plan_list, plan_tile};

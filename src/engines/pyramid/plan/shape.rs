@@ -10,6 +10,11 @@
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
+use crate::base::grid::halving::IDENTITY_BELOW;
+use crate::base::simd::{Isa, vectorised};
+use crate::covariance::Covariance;
+use crate::engines::taps;
+
 /// The variance of a cut across the thinnest line that sampling does not break into beads: the
 /// sum of such a cut varies by 3% with its phase.
 const THINNEST_LINE: f32 = 0.25;
@@ -58,4 +63,18 @@ pub(crate) fn unbroken<S: Simd>(shape: Shape<S>) -> Shape<S> {
         across: is_thin.select(major * least_minor / longer, across).max(LEAST_ACROSS),
         slope: is_thin.select((cross - cross * t) / longer, slope),
     }
+}
+
+/// The same for one kernel, in the one slice of an image.
+pub(crate) fn unbroken_shape(kernel: Covariance) -> taps::Shape {
+    let (xx, xy, yy) = (kernel.xx(), kernel.xy(), kernel.yy());
+    let along = xx.max(yy).max(IDENTITY_BELOW.into());
+    let given = [along, ((xx * yy - xy * xy) / along).max(0.0), xy / along].map(|part| part as f32);
+    let [along, across, slope] = vectorised!(if false, Isa::new(), simd => {
+        let [along, across, slope] = given.map(|part| f32x16::splat(simd, part));
+        let Shape { along, across, slope } = unbroken(Shape { along, across, slope });
+        [along, across, slope].map(|part| f64::from(part[0]))
+    });
+    let order = if xx > yy { [0, 2, 1] } else { [0, 1, 2] };
+    taps::Shape { order, variances: [0.0, along, across], slopes: [0.0, 0.0, slope] }
 }

@@ -21,7 +21,7 @@ pub(crate) fn reach(extent: Extent) -> (usize, usize) {
 }
 
 /// The same along one axis.
-pub(crate) fn reach_along(variance: f64) -> usize {
+fn reach_along(variance: f64) -> usize {
     (10.0 * variance.sqrt()) as usize + 5
 }
 

@@ -14,7 +14,7 @@ use crate::pipeline::batch::Batch;
 pub(crate) enum Sites<'a> {
     Pixels(Rect),
     /// The tile is one row, with a column for each of these.
-    Points(&'a [Point]),
+    Points(&'a [Point<2>]),
 }
 
 /// Where the pixels of a tile fall on the planes of a node.
@@ -23,7 +23,7 @@ pub(crate) enum Sites<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Lattice<'a> {
     /// Empty unless they stand for the pixels.
-    points: &'a [Point],
+    points: &'a [Point<2>],
     is_transposed: bool,
     pub shifts: (u32, u32),
     refinements: u32,
@@ -68,10 +68,6 @@ impl<'a> Lattice<'a> {
         }
     }
 
-    pub fn has_points(self) -> bool {
-        !self.points.is_empty()
-    }
-
     /// For a tile that starts on a lattice point.
     pub fn at_origin(self) -> Self {
         Self { offsets: (0, 0), ..self }
@@ -80,7 +76,7 @@ impl<'a> Lattice<'a> {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn places<S: Simd, const N: usize>(self, simd: S, batch: Batch<'_, f32, N>) -> Places<S> {
         let (x, y) = batch.coordinates(simd);
-        if !self.has_points() {
+        if self.points.is_empty() {
             return self.places_of(x, y);
         }
         let (cell, [across, along]) = self.places_of_points(*x);
@@ -99,7 +95,7 @@ impl<'a> Lattice<'a> {
             each!(2, |axis| (pixels[axis][slot], fractions[axis][slot]) =
                 (pixel[axis], fraction[axis]));
         }
-        if self.is_transposed {
+        if !self.is_transposed {
             (pixels, fractions) = ([pixels[1], pixels[0]], [fractions[1], fractions[0]]);
         }
         for (lane, fraction) in

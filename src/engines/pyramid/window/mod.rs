@@ -7,16 +7,14 @@
 //! | `bell` | the weights across one row |
 //! | `round`, `replicate` | the window of a round remainder, and its node laid out for neighbours |
 //! | `stamps` | its scatter |
-//! | `dot` | the round window of a point between the pixels of the image itself |
 //! | `separable` | the round window where a whole tile has one kernel |
 //! | `ellipse`, `strips`, `horner` | the window of any other remainder, its weights, and its sums |
 //! | `thin` | the window of a remainder that strips cannot cover |
 //! | `uniform` | either of those where a whole tile has one kernel |
 //! | `comb` | what a window on fine lanes divides by |
 
-pub(super) mod bell;
+pub(crate) mod bell;
 pub(crate) mod comb;
-pub(crate) mod dot;
 pub(crate) mod ellipse;
 mod horner;
 pub(super) mod kind;

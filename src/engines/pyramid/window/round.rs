@@ -16,7 +16,6 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use super::bell::{BEFORE, bell};
-use super::dot;
 use super::lattice::{Lattice, Places};
 use super::replicate::replicated;
 use crate::base::grid::planes::{Planes, Stack};
@@ -61,9 +60,8 @@ impl<S: Simd> Factors<S> {
         batch: Batch<'_, f32, 1>,
     ) -> Self {
         let variances = f32x8::simd_from(simd, *batch.parameters[0]);
-        // Points never lie in runs, and the test for them would slow those.
         let (x, y) = batch.coordinates(simd);
-        let places = if times > 0 { lattice.places_of(x, y) } else { lattice.places(simd, batch) };
+        let places = lattice.places_of(x, y);
         Self::at(lattice, places, is_finest, times, variances)
     }
 
@@ -130,11 +128,8 @@ pub(super) struct RoundWindows<S: Simd, R: Real> {
 impl<S: Simd, R: Real> RoundWindows<S, R> {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(factors: &Factors<S>, is_finest: bool) -> Self {
-        Self::weighted(factors.starts, factors.weights(is_finest, 0), factors.weights(is_finest, 1))
-    }
-
-    #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn weighted(starts: i32x8<S>, columns: [f32x8<S>; LANES], rows: [f32x8<S>; LANES]) -> Self {
+        let (starts, columns, rows) =
+            (factors.starts, factors.weights(is_finest, 0), factors.weights(is_finest, 1));
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
         // Summed as the samples are, so that an image of ones gives exactly 1.
         let mut column = rows[BEFORE];
@@ -200,12 +195,8 @@ pub(crate) fn gather<R: Real>(
     mut out: Stack<&mut [R]>,
     buffer: &mut Vec<R>,
 ) {
-    if dot::serves(lattice) {
-        return dot::gather(isa, lattice, pixels, node, out);
-    }
     let mut apart = Runs::All;
     if simd::writes_loops_out_on(isa)
-        && !lattice.has_points()
         && let Some((times, copy)) = replicated(isa, lattice, node, pixels.in_long_runs(), buffer)
     {
         let gather = match times {

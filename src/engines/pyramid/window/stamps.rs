@@ -2,7 +2,6 @@
 
 use fearless_simd::prelude::*;
 
-use super::dot;
 use super::lattice::Lattice;
 use super::round::{Circles, Factors, RoundWindows};
 use crate::base::grid::planes::{Planes, Stack};
@@ -87,7 +86,7 @@ pub(super) fn scatter<R: Real>(
     values: Stack<&[R]>,
     node: &mut Planes<R>,
 ) {
-    let (is_finest, is_dot) = (lattice.shifts.0 == 0, dot::serves(lattice));
+    let is_finest = lattice.shifts.0 == 0;
     let stride = lattice.stride as u32;
     // In wider cells, summing each stamp twice costs more than the stores that it saves.
     let span = if lattice.shifts.0 < 2 { LANES as u32 } else { 0 };
@@ -103,14 +102,11 @@ pub(super) fn scatter<R: Real>(
                 count += usize::from(!pack.batch(index).is_zero(simd, &values, node.count()));
             }
             let senders = &senders[..count];
-            for (factors, &index) in factors.iter_mut().zip(senders).filter(|_| !is_dot) {
+            for (factors, &index) in factors.iter_mut().zip(senders) {
                 *factors = Factors::new(simd, lattice, is_finest, 0, pack.batch(index));
             }
-            for (slot, (factors, &index)) in factors.iter().zip(senders).enumerate() {
-                stamps.set(slot, match is_dot {
-                    true => dot::windows(simd, lattice, pack.batch(index)),
-                    false => RoundWindows::new(factors, is_finest),
-                });
+            for (slot, factors) in factors[..count].iter().enumerate() {
+                stamps.set(slot, RoundWindows::new(factors, is_finest));
             }
             for plane in 0..node.count() {
                 for ((shares, &total), &index) in shares.iter_mut().zip(&stamps.totals).zip(senders) {

@@ -1,0 +1,119 @@
+"""Whole Python lines against the yardstick Y, their growth, and the inputs that could be cliffs.
+
+Name some of the parts, or none for all. Y is measured in the same run, by `benches/peers`.
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from timing import nanoseconds
+
+import boxspline as bs
+
+MILLION, RANDOM = 1_000_000, np.random.default_rng(1)
+
+
+@cache
+def yardstick() -> float:
+    manifest = Path(__file__).parents[2] / "benches/peers/Cargo.toml"
+    command = ["cargo", "run", "-q", "--release", "--manifest-path", str(manifest), "--", "turns"]
+    lines = subprocess.check_output(command, input="\n" * 5, text=True)
+    return min(map(float, lines.split()))
+
+
+def show(job: str, call: Callable[..., Any], samples: int = MILLION) -> None:
+    one, two = (
+        min(nanoseconds(partial(call, threads=threads), samples) for _ in range(3))
+        for threads in (1, 2)
+    )
+    print(f"| {job} | {one:,.1f} | {one / yardstick():,.1f} | {one / two:.2f} |", flush=True)
+
+
+def plummer(count: int, side: int, axes: int) -> tuple[Any, Any]:
+    """Positions, and sigmas that grow outward as the spacing does."""
+    radii = (RANDOM.uniform(0, 0.9, count) ** (-2 / 3) - 1) ** -0.5
+    directions = RANDOM.normal(size=(3, count))
+    places = side / 2 + side / 8 * radii * directions / np.linalg.norm(directions, axis=0)
+    return places[:axes], 0.6 * (1 + radii**2) ** (5 / 6)
+
+
+def points() -> None:
+    for count, side, axes in [(1, 1024, 2), (10, 1024, 2), (1, 3238, 2), (1, 128, 3), (10, 128, 3)]:
+        (at, sigmas), shape = plummer(count * MILLION, side, axes), (side,) * axes
+        image, masses = RANDOM.random(shape), RANDOM.random(len(sigmas))
+        for name, sigma in [("σ from 0.6", sigmas), ("σ 0", 0.0)]:
+            job = f"{count} million on {shape}, {name}"
+            show(f"splat, {job}", partial(bs.splat, shape, at, sigma, values=masses), len(masses))
+            show(f"sample, {job}", partial(bs.sample, image, at, sigma), len(masses))
+    image, at = RANDOM.random((2048, 2048)), 2.0 * np.mgrid[:1024, :1024] + 0.5
+    show("warp, shrunk by 2", partial(bs.warp, image, at), 1024**2)
+
+
+def cliffs() -> None:
+    image, at = RANDOM.random((2048, 2048)), RANDOM.uniform(0, 2048, (2, 1000))
+    streaks = bs.Ellipses(300, 0.5, RANDOM.uniform(0, np.pi, 1000))
+    show("a uniform blur of 2048²", partial(bs.blur, image, 3.0), image.size)
+    show("sample of it under 1,000 streaks", partial(bs.sample, image, at, streaks), image.size)
+    show("splat of those", partial(bs.splat, image.shape, at, streaks), image.size)
+    show("warp to 1,000 places", partial(bs.warp, image, at.reshape(2, 25, 40)), image.size)
+    for shape in [(4, 4, 120_000), (12_000, 4, 4), (120_000, 4, 4)]:
+        volume = np.ones(shape, "f4")
+        show(f"blur of {shape}", partial(bs.blur, volume, 4, axes=(0, 1, 2)), volume.size)
+
+
+def peak_memory(make: str, line: str) -> float:
+    """What a line adds to the most that a fresh process has held, in MiB."""
+    script = f"""
+from targets import *
+{make}
+def held(name):
+    return int(Path("/proc/self/status").read_text().split(name)[1].split()[0]) / 1024
+Path("/proc/self/clear_refs").write_text("5")
+before = held("VmRSS:")
+result = {line}
+print(held("VmHWM:") - before - result.nbytes / 2**20)"""
+    return float(subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent))
+
+
+def memory() -> None:
+    """On Linux. The figures include the grid's planes, and leave out the result."""
+    for side, axes in [(1024, 2), (128, 3)]:
+        make = f"at, sigmas = plummer(10**7, {side}, {axes}); image = np.ones(({side},) * {axes})"
+        for call in ("splat(image.shape", "sample(image"):
+            line = f"bs.{call}, at, sigmas, extent=[(0, {side + 1})] * {axes}, threads=1)"
+            print(f"| {line} | {peak_memory(make, line):.0f} MiB |")
+    line = "bs.blur(np.ones((4, 4, 4)), bs.Ellipsoids(256, 0.5, (1, 1.1, 1.2)), axes=(0, 1, 2))"
+    print(f"| {line} | {peak_memory('', line):.0f} MiB |")
+
+
+def cancelling() -> None:
+    noise, at = RANDOM.random((64,) * 3), RANDOM.uniform(0, 2048, (2, 1000))
+    layers = bs.fields.StructureTensor(noise, 1, 2, axes=(0, 1, 2)).along_layers(8, 0.5)
+    lines = bs.Ellipses(2000, 0.5, RANDOM.uniform(0, np.pi, 1000))
+    calls = {
+        "64³ along its layers": partial(bs.blur, noise, layers, axes=(0, 1, 2)),
+        "1,000 long lines": partial(bs.splat, (2048, 2048), at, lines),
+    }
+
+    def stop(_: float) -> None:
+        raise KeyboardInterrupt
+
+    for job, call in calls.items():
+        start = time.perf_counter()
+        try:
+            call(progress=stop, threads=1)
+        except KeyboardInterrupt:
+            print(f"| {job} | stopped after {time.perf_counter() - start:.2f} s |")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (points, cliffs, memory, cancelling)}
+    print(f"Y is {yardstick():.2f} ns\n\n| Job | ns | Y | Gain from two threads |\n|---|---|---|---|")
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,77 @@
+//! The short way for a tile of a warp that does not shrink.
+
+use super::sample::Sampler;
+use crate::base::grid::rect::Rect;
+use crate::base::simd::{Real, vectorised};
+use crate::engines::points::bilinear;
+use crate::engines::pyramid::Cloud;
+use crate::error::Result;
+use crate::pixel::SamplesMut;
+
+/// So many pixels stay in cache, and are loaded at once.
+const SMALL: usize = 1 << 17;
+
+impl<R: Real> Sampler<'_, R, Cloud<'_>, 2> {
+    /// Sets `out` under kernels of no width, if their positions lie together and none needs an
+    /// override. Returns whether they do. `row` gives the y and the x of each row of `out`.
+    pub(super) fn interpolate<'p>(
+        &self,
+        row: impl Fn(usize) -> [&'p [f64]; 2],
+        out: &mut SamplesMut<'_>,
+    ) -> Result<bool> {
+        let (rows, cols, _) = out.dim();
+        let mut is_plain = self.cells.keeps_nan == Some(false);
+        let (mut pixels, mut fractions) = (
+            [(); 2].map(|()| vec![0; rows * cols]),
+            [(); 2].map(|()| vec![R::zero(); rows * cols]),
+        );
+        vectorised!(self.cells.isa, _ => for y in 0..rows {
+            for (axis, line) in row(y).into_iter().enumerate() {
+                let to = pixels[axis][y * cols..].iter_mut().zip(&mut fractions[axis][y * cols..]);
+                let mut furthest = 0;
+                for ((pixel, fraction), &position) in to.zip(line) {
+                    // The low bits of this sum are the whole number.
+                    *pixel = (position.floor() + 1.5 / f64::EPSILON).to_bits() as i32;
+                    *fraction = R::of((position - position.floor()) as f32 as f64);
+                    furthest = furthest.max((position as f32).abs().to_bits());
+                }
+                is_plain &= f32::from_bits(furthest) < 1e8;
+            }
+        });
+        let [(y0, y1), (x0, x1)] = pixels.each_ref().map(|pixels| vectorised!(self.cells.isa, _ => {
+            let (low, high) = pixels.iter().fold((i32::MAX, i32::MIN), |(low, high), &at| (low.min(at), high.max(at)));
+            (low as isize, high as isize + 2)
+        }));
+        let (reached, [downs, rights]) = (Rect { x0, y0, x1, y1 }, &fractions);
+        let is_on_pixel =
+            downs.iter().zip(rights).fold(false, |any, (&y, &x)| any | (y + x == R::zero()));
+        if !is_plain || is_on_pixel || reached.area() > SMALL {
+            return Ok(false);
+        }
+        let conversion = &self.slices.conversions[0];
+        let selection = conversion.select(reached);
+        self.pools.with(|pool| {
+            let source = pool.load(conversion, reached, &selection.planes)?;
+            let (mut means, stride) =
+                (pool.take(Rect::of_shape((rows, cols)), source.count())?, source.stride());
+            for (plane, y) in
+                (0..source.count()).flat_map(|plane| (0..rows).map(move |y| (plane, y)))
+            {
+                let (samples, first) = (source.plane(plane), y * cols);
+                let places = pixels[0][first..]
+                    .iter()
+                    .zip(&pixels[1][first..])
+                    .zip(downs[first..].iter().zip(&rights[first..]));
+                for (mean, ((&y, &x), (&down, &right))) in
+                    means.row_mut(plane, y as isize).iter_mut().zip(places)
+                {
+                    let first = source.index(x as isize, y as isize) as usize;
+                    *mean = bilinear(&samples[first..], stride, [right, down]);
+                }
+            }
+            conversion.store(&selection, &means, out)?;
+            [source, means].into_iter().for_each(|planes| pool.give(planes));
+            Ok(true)
+        })
+    }
+}

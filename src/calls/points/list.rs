@@ -1,0 +1,175 @@
+//! The points of a call, sorted a chunk at a time.
+
+use std::ops::Range;
+
+use ndarray::ArrayRef2;
+
+use super::forms::Coordinate;
+use crate::base::grid::edges::Axes;
+use crate::base::grid::planes::probe;
+use crate::base::parallel::{self, ScratchPool};
+use crate::calls::filter::Filter;
+use crate::engines::points::{Block, Cells, Gaussian, Listed, Record};
+use crate::error::{Error, Result};
+use crate::pipeline::map::{NumberSource, Numbers};
+use crate::pipeline::sorting::{BLOCK, CountingSort, Run, ranges};
+
+/// The widest kernel of a point. Its reach then fits 31 bits.
+pub(crate) const WIDEST: f64 = 1e8;
+/// The points that are read at once, and stay in the first cache.
+pub(crate) const READ: usize = 1024;
+
+/// The caller's positions. For the Python package, which has an array for each axis.
+#[derive(Clone)]
+#[expect(missing_debug_implementations, reason = "no part of the API")]
+pub struct Coordinates<'a> {
+    /// Each axis as a row of some numbers, with the centre of its first pixel and the step to the next.
+    axes: Vec<(NumberSource<'a>, usize, [f64; 2])>,
+    pub(crate) len: usize,
+}
+
+impl<'a> Coordinates<'a> {
+    pub(crate) fn new<P: Coordinate>(positions: &'a ArrayRef2<P>, axes: usize) -> Result<Self> {
+        let is_transposed = positions.ncols() != axes && positions.nrows() == axes;
+        let len = if is_transposed { positions.ncols() } else { positions.nrows() };
+        Error::check_shape("array of positions", positions.shape(), &[len, axes])?;
+        Ok(Self {
+            axes: (0..axes).map(|axis| (P::part(positions.t()), axis, [0.0, 1.0])).collect(),
+            len,
+        })
+    }
+
+    /// So many points, with no axes yet.
+    pub fn of_len(len: usize) -> Self {
+        Self { axes: Vec::new(), len }
+    }
+
+    /// Adds an axis, with the centre of its first pixel and the step to the next.
+    pub fn push(&mut self, numbers: impl Numbers<'a>, ruler: [f64; 2]) {
+        self.axes.push((numbers.part(), 0, ruler));
+    }
+
+    fn read(&self, points: Range<usize>, lines: &mut [Vec<f64>]) {
+        for (line, &(numbers, row, ruler @ [origin, step])) in lines.iter_mut().zip(&self.axes) {
+            line.resize(points.len(), 0.0);
+            numbers.read(row, points.start, line);
+            if ruler != [0.0, 1.0] {
+                line.iter_mut().for_each(|position| *position = (*position - origin) / step);
+            }
+        }
+    }
+
+    /// A point with no position may have no kernel either, so a splat names that cause first.
+    pub(crate) fn blame(&self, error: Error) -> Error {
+        let cause = matches!(error, Error::AtPoint { .. }).then(|| self.check_finite().err());
+        cause.flatten().unwrap_or(error)
+    }
+
+    /// Fails at the first point that is not finite.
+    pub(crate) fn check_finite(&self) -> Result<()> {
+        let mut lines = vec![Vec::new(); self.axes.len()];
+        ranges(0..self.len, READ).try_for_each(|points| {
+            self.read(points.clone(), &mut lines);
+            let mut all = points
+                .enumerate()
+                .flat_map(|(at, index)| lines.iter().map(move |line| (index, line[at])));
+            all.find(|found| !found.1.is_finite())
+                .map_or(Ok(()), |(index, value)| Err(Error::InvalidPosition { index, value }))
+        })
+    }
+}
+
+impl Filter {
+    pub(crate) fn check_for_points(&self, call: &'static str, sides: &[usize]) -> Result<()> {
+        self.check_settings()?;
+        self.method.check_is_pyramid(call)?;
+        if self.exact_variance {
+            let remedy = "a point between the pixels has some width of its own, so leave it off";
+            return Err(Error::Unsupported { call, setting: "exact_variance", remedy });
+        }
+        let longest = sides.iter().copied().max().unwrap_or(0);
+        Error::check_parameter(
+            "the grid's longest side",
+            longest as f64,
+            longest < 1 << 28,
+            "under 2²⁸",
+        )
+    }
+}
+
+/// Sets the kernels of some points.
+pub(crate) type ReadKernels<'a, K, const N: usize> =
+    dyn Fn(Range<usize>, &mut Listed<K, N>) -> Result<()> + Sync + 'a;
+
+/// Points whose kernels were found valid.
+pub(crate) struct Points<'a, K, const N: usize> {
+    pub coordinates: &'a Coordinates<'a>,
+    pub kernels: &'a ReadKernels<'a, K, N>,
+}
+
+/// Some points in blocks, and their groups.
+#[derive(Default)]
+pub(super) struct Chunk<K, const N: usize> {
+    pub blocks: Vec<Block<K, N>>,
+    pub groups: Vec<Vec<Run>>,
+    sorts: ScratchPool<(Listed<K, N>, CountingSort<Record<N>>)>,
+}
+
+impl<K: Gaussian<N>, const N: usize> Points<'_, K, N> {
+    /// Each chunk makes its own nodes, so it grows with the grid.
+    pub(super) fn chunks(
+        &self,
+        axes: &Axes,
+    ) -> impl ExactSizeIterator<Item = Range<usize>> + use<K, N> {
+        let cells =
+            axes.edges().iter().fold(1_usize, |count, edges| count.saturating_mul(edges.len));
+        ranges(
+            0..self.coordinates.len,
+            (cells >> (2 * N - 2)).clamp(1 << 19, 1 << 30).next_multiple_of(BLOCK),
+        )
+    }
+
+    /// Sets a `chunk` to some of the points. For a splat, all must have a position.
+    pub(super) fn sort(
+        &self,
+        cells: &Cells<'_, N>,
+        points: Range<usize>,
+        chunk: &mut Chunk<K, N>,
+    ) -> Result<()> {
+        let Chunk { blocks, groups, sorts } = chunk;
+        if blocks.is_empty() {
+            probe::<(Record<N>, Record<N>, K)>(points.len())?;
+        }
+        blocks.resize_with(points.len().div_ceil(BLOCK), Block::default);
+        let tasks = blocks.iter_mut().zip(ranges(points, BLOCK)).enumerate();
+        let runs = parallel::map(tasks.collect(), |(number, (block, points))| {
+            sorts.with(|(listed, sort)| {
+                block.clear();
+                for part in ranges(points.clone(), READ) {
+                    self.coordinates.read(part.clone(), &mut listed.positions);
+                    (self.kernels)(part.clone(), listed)?;
+                    let nowhere = cells.add((listed, part.start - points.start), block, sort);
+                    if let (Some((at, value)), None) = (nowhere, cells.keeps_nan) {
+                        return Err(Error::InvalidPosition { index: part.start + at, value });
+                    }
+                }
+                Ok(sort.finish(number, &mut block.records))
+            })
+        })?;
+        *groups = Cells::groups::<K>(runs.concat());
+        Ok(())
+    }
+}
+
+/// An error about a map of one row, as one about points.
+pub(crate) fn as_of_points(mut error: Error) -> Error {
+    if let Error::ShapeMismatch { found, expected, .. } = &mut error
+        && found[0] == 1
+    {
+        (*found, *expected) = (found.split_off(1), expected.split_off(1));
+    }
+    match error.take_pixel() {
+        Some((_, index)) => Error::AtPoint { index, cause: Box::new(error) },
+        None => error,
+    }
+}

@@ -1,0 +1,271 @@
+//! Kernels summed tap by tap, on the pixels themselves.
+//!
+//! A node serves all the kernels that lie on it, and costs the box around them. A few long kernels
+//! have far fewer taps than that box has samples.
+
+use std::array::from_fn;
+use std::f64::consts::LOG2_E;
+use std::ops::Range;
+
+use fearless_simd::f32x8;
+use fearless_simd::prelude::*;
+
+use crate::base::grid::brick::Brick;
+use crate::base::grid::cuboid::Cuboid;
+use crate::base::grid::edges::Axes;
+use crate::base::progress::Monitor;
+use crate::base::simd::{Isa, LANES, Real, exp2, vectorised};
+use crate::error::Result;
+
+/// The square of the distance, in standard deviations, at which a kernel is cut. In a volume 0.04%
+/// of it lies beyond.
+const CUT: f64 = 18.0;
+/// The taps that are listed at once.
+const AT_ONCE: usize = 1 << 15;
+/// A node of fewer samples is always made, so that a small kernel does not depend on its neighbours.
+const SMALL_NODE: usize = 1 << 18;
+/// One of more never is. It would take gigabytes, and seconds to stop.
+const HUGE_NODE: usize = 1 << 28;
+
+/// A Gaussian as slices and rows along slopes. With z, y′ and x′ independent,
+///
+/// ```text
+/// y = a·z + y′,   x = b·z + c·y′ + x′
+/// ```
+///
+/// That is C = `LDLᵀ` with pivoting, so no slope is over 1. An image is one slice.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape {
+    /// The array's axes that are z, y and x.
+    pub order: [usize; 3],
+    /// Of z, y′ and x′.
+    pub variances: [f64; 3],
+    /// a, b and c.
+    pub slopes: [f64; 3],
+}
+
+/// A node and those that are made from it, as the choice between nodes and taps sees them.
+pub(crate) trait Priced {
+    fn samples(&self) -> usize;
+    /// For each bucket on the node itself: its key, and its taps if it can be summed so.
+    fn buckets(&self) -> impl Iterator<Item = (u32, f64)>;
+    fn children(&self) -> impl Iterator<Item = &Self>;
+}
+
+/// Adds the keys of the buckets that cost less tap by tap. Returns the least cost of the branch, and
+/// its taps. It depends on the kernels alone, so a gather and its scatter choose alike.
+pub(crate) fn choose(branch: &impl Priced, keys: &mut Vec<u32>) -> (f64, f64) {
+    fn add_all(branch: &impl Priced, keys: &mut Vec<u32>) {
+        keys.extend(branch.buckets().map(|bucket| bucket.0));
+        branch.children().for_each(|child| add_all(child, keys));
+    }
+    let (mut cost, mut taps) =
+        (branch.samples() as f64, branch.buckets().map(|own| own.1).sum::<f64>());
+    for (own_cost, own_taps) in branch.children().map(|child| choose(child, keys)) {
+        (cost, taps) = (cost + own_cost, taps + own_taps);
+    }
+    // A tap costs about what two samples of a node do.
+    let is_dear = cost > 2.0 * taps || (branch.samples() > HUGE_NODE && taps.is_finite());
+    if is_dear && branch.samples() > SMALL_NODE {
+        add_all(branch, keys);
+        cost = 2.0 * taps;
+    }
+    (cost, taps)
+}
+
+/// A kernel, where it lies, and where its value is among those of its tile.
+#[derive(Clone, Copy)]
+pub(crate) struct Tapped {
+    pub centre: [f64; 3],
+    pub shape: Shape,
+    pub index: usize,
+}
+
+/// Some kernels, and the pixels that they show under the borders.
+pub(crate) struct Taps {
+    isa: Isa,
+    kernels: Vec<Tapped>,
+    /// The positions that they reach.
+    pub reached: Cuboid,
+    /// What to load. Each pixel is in it once, and one beyond an edge stands for a constant border.
+    pub shown: Cuboid,
+    /// Along each axis, the place in `shown` of each position in `reached`.
+    places: [Vec<u32>; 3],
+}
+
+/// Some taps of one kernel: where each lies in a brick, and its weight.
+#[derive(Default)]
+struct Listed {
+    indices: Vec<u32>,
+    weights: Vec<f32>,
+}
+
+impl Tapped {
+    /// The positions within the cut of a `centre`, but at least the nearest.
+    #[inline]
+    fn span(centre: f64, variance: f64, used: f64) -> Range<isize> {
+        let radius = ((CUT - used).max(0.0) * variance).sqrt().max(0.5);
+        (centre - radius).ceil() as isize..(centre + radius).floor() as isize + 1
+    }
+
+    fn bounds(&self) -> Cuboid {
+        let Shape { order, variances: [z, y, x], slopes: [a, b, c] } = self.shape;
+        let mut bounds = Cuboid::default();
+        for (axis, variance) in order.into_iter().zip([z, a * a * z + y, b * b * z + c * c * y + x])
+        {
+            let (span, spare) =
+                (Self::span(self.centre[axis], variance, 0.0), 2 * isize::from(variance > 0.0));
+            bounds = bounds.with(axis, span.start - spare..span.end + spare);
+        }
+        bounds
+    }
+}
+
+impl Taps {
+    /// `None` if there are no kernels.
+    pub fn new(isa: Isa, axes: &Axes, kernels: Vec<Tapped>) -> Option<Self> {
+        let reached = kernels.iter().map(Tapped::bounds).reduce(Cuboid::union)?;
+        let pixels: [Vec<isize>; 3] = from_fn(|axis| {
+            let (edges, len) = (axes.edges()[axis], axes.edges()[axis].len);
+            let pixel = |at: isize| {
+                edges
+                    .border
+                    .resolve(at, len)
+                    .map_or(at.clamp(-1, len as isize), |pixel| pixel as isize)
+            };
+            reached.range(axis).map(pixel).collect()
+        });
+        let shown = Cuboid::new(|axis| {
+            let all = pixels[axis].iter().copied();
+            all.clone().min().unwrap_or(0)..all.max().unwrap_or(0) + 1
+        });
+        let places = from_fn(|axis| {
+            pixels[axis].iter().map(|pixel| (pixel - shown.low[axis]) as u32).collect()
+        });
+        Some(Self { isa, kernels, reached, shown, places })
+    }
+
+    /// Sets the value of each kernel to its mean of a brick of what is [`shown`](Self::shown).
+    pub fn gather<R: Real>(
+        &self,
+        brick: &Brick<R>,
+        values: &mut [R],
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let (samples, mut listed) = (brick.samples(), Listed::default());
+        for kernel in &self.kernels {
+            let mut sum = 0.0;
+            let (total, _) =
+                self.list(kernel, brick.strides(), &mut listed, monitor, &mut |taps| {
+                    sum += taps
+                        .pairs()
+                        .map(|(index, weight)| weight * samples[index].as_f64())
+                        .sum::<f64>();
+                })?;
+            values[kernel.index] = R::of(sum / total);
+        }
+        Ok(())
+    }
+
+    /// The transpose of [`gather`](Self::gather): adds to the brick.
+    pub fn scatter<R: Real>(
+        &self,
+        values: &[R],
+        brick: &mut Brick<R>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let (strides, samples, mut listed) =
+            (brick.strides(), brick.samples_mut(), Listed::default());
+        for kernel in self.kernels.iter().filter(|kernel| values[kernel.index] != R::zero()) {
+            let (total, parts) = self.list(kernel, strides, &mut listed, monitor, &mut |_| ())?;
+            let share = values[kernel.index].as_f64() / total;
+            let mut add = |taps: &Listed| {
+                taps.pairs().for_each(|(index, weight)| samples[index] += R::of(weight * share))
+            };
+            if parts == 1 {
+                add(&listed);
+            } else {
+                self.list(kernel, strides, &mut listed, monitor, &mut add)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits the taps of a kernel, a part at a time. Returns their total and the number of parts.
+    /// The last is left `listed`.
+    fn list(
+        &self,
+        kernel: &Tapped,
+        strides: [usize; 3],
+        listed: &mut Listed,
+        monitor: Monitor<'_>,
+        visit: &mut dyn FnMut(&Listed),
+    ) -> Result<(f64, usize)> {
+        let Shape { order, variances, slopes: [a, b, c] } = kernel.shape;
+        let (centre, lows) =
+            (order.map(|axis| kernel.centre[axis]), order.map(|axis| self.reached.low[axis]));
+        let ([slices, rows, lanes], strides) =
+            (order.map(|axis| &self.places[axis]), order.map(|axis| strides[axis] as u32));
+        let per_variance = variances.map(|variance| variance.max(1e-9).recip());
+        let (sharpness, mut found) = ((-0.5 * LOG2_E * per_variance[2]) as f32, (0.0, 0));
+        let mut flush = |listed: &mut Listed| {
+            found = (found.0 + listed.raise(self.isa), found.1 + 1);
+            visit(listed);
+            monitor.worked(listed.indices.len())
+        };
+        listed.clear();
+        for z in Tapped::span(centre[0], variances[0], 0.0) {
+            let (deep, slice) = (z as f64 - centre[0], slices[(z - lows[0]) as usize] * strides[0]);
+            let (used, middle) = (deep * deep * per_variance[0], centre[1] + a * deep);
+            for y in Tapped::span(middle, variances[1], used) {
+                if listed.indices.len() >= AT_ONCE {
+                    flush(listed)?;
+                    listed.clear();
+                }
+                let (along, row) =
+                    (y as f64 - middle, slice + rows[(y - lows[1]) as usize] * strides[1]);
+                let (used, middle) =
+                    (used + along * along * per_variance[1], centre[2] + b * deep + c * along);
+                let (span, height) =
+                    (Tapped::span(middle, variances[2], used), (-0.5 * LOG2_E * used) as f32);
+                let (places, first) = (
+                    &lanes[(span.start - lows[2]) as usize..][..span.len()],
+                    (span.start as f64 - middle) as f32,
+                );
+                for (step, &place) in places.iter().enumerate() {
+                    listed.indices.push(row + place * strides[2]);
+                    listed.weights.push(height + sharpness * (first + step as f32).powi(2));
+                }
+            }
+        }
+        flush(listed).map(|()| found)
+    }
+}
+
+impl Listed {
+    fn pairs(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.indices
+            .iter()
+            .zip(&self.weights)
+            .map(|(&index, &weight)| (index as usize, weight.into()))
+    }
+
+    fn clear(&mut self) {
+        self.indices.clear();
+        self.weights.clear();
+    }
+
+    /// From exponents to weights. Returns their total.
+    fn raise(&mut self, isa: Isa) -> f64 {
+        let len = self.weights.len();
+        self.weights.resize(len.next_multiple_of(LANES), 0.0);
+        vectorised!(isa, simd => {
+            for weights in self.weights.as_chunks_mut::<LANES>().0 {
+                *weights = *exp2(f32x8::simd_from(simd, *weights).max(-100.0));
+            }
+            self.weights[len..].fill(0.0);
+            let all = self.weights.as_chunks::<LANES>().0.iter();
+            all.fold(f64::widen(f32x8::splat(simd, 0.0)), #[inline(always)] |sum, &weights| sum + f64::widen(weights.simd_into(simd))).reduce_sum()
+        })
+    }
+}

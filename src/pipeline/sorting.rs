@@ -1,0 +1,93 @@
+//! Sorting small records by key, a block at a time, so that each sort stays in cache.
+//!
+//! The blocks are never merged. A *run* is the records of one block that share a key, and all
+//! the runs of a key are read one after another.
+
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+/// The records of one block.
+pub(crate) const BLOCK: usize = 1 << 15;
+
+#[derive(Clone)]
+pub(crate) struct Run {
+    pub key: u64,
+    pub block: usize,
+    pub records: Range<usize>,
+}
+
+/// A counting sort. The keys may lie far apart, as it numbers those that occur.
+#[derive(Default)]
+pub(crate) struct CountingSort<T> {
+    numbers: FxHashMap<u64, u32>,
+    /// Each key with its count, by its number.
+    counts: Vec<(u64, u32)>,
+    pending: Vec<(u32, T)>,
+}
+
+impl<T: Copy + Default> CountingSort<T> {
+    pub fn extend(&mut self, keyed: impl Iterator<Item = (u64, T)>) {
+        let Self { numbers, counts, pending } = self;
+        pending.extend(keyed.map(|(key, record)| {
+            let number = *numbers.entry(key).or_insert_with(|| {
+                counts.push((key, 0));
+                counts.len() as u32 - 1
+            });
+            counts[number as usize].1 += 1;
+            (number, record)
+        }));
+    }
+
+    /// Moves the records to `sorted`. Those of one key keep their order.
+    pub fn finish(&mut self, block: usize, sorted: &mut Vec<T>) -> Vec<Run> {
+        let mut end = 0;
+        let runs = Vec::from_iter(self.counts.iter_mut().map(|(key, count)| {
+            let start = end;
+            end += std::mem::replace(count, start as u32) as usize;
+            Run { key: *key, block, records: start..end }
+        }));
+        sorted.resize(end, T::default());
+        for (number, record) in self.pending.drain(..) {
+            let place = &mut self.counts[number as usize].1;
+            sorted[*place as usize] = record;
+            *place += 1;
+        }
+        self.numbers.clear();
+        self.counts.clear();
+        runs
+    }
+}
+
+/// Runs in the order of their keys, in groups whose keys differ only in their lowest bits. A group
+/// has at `most` so many records, given its key.
+pub(crate) fn groups(mut runs: Vec<Run>, low_bits: u32, most: fn(u64) -> usize) -> Vec<Vec<Run>> {
+    runs.sort_unstable_by_key(|run| (run.key, run.block));
+    let mut groups: Vec<Vec<Run>> = Vec::new();
+    for runs in runs.chunk_by(|a, b| a.key >> low_bits == b.key >> low_bits) {
+        let count: usize = runs.iter().map(|run| run.records.len()).sum();
+        let (size, mut room) = (count.div_ceil(count.div_ceil(most(runs[0].key))), 0);
+        for Run { key, block, mut records } in runs.iter().cloned() {
+            while !records.is_empty() {
+                if room == 0 {
+                    groups.push(Vec::new());
+                    room = size;
+                }
+                let (part, last) =
+                    (records.start..records.end.min(records.start + room), groups.len() - 1);
+                (room, records.start) = (room - part.len(), part.end);
+                groups[last].push(Run { key, block, records: part });
+            }
+        }
+    }
+    groups
+}
+
+/// Parts of at most `size`.
+pub(crate) fn ranges(
+    whole: Range<usize>,
+    size: usize,
+) -> impl ExactSizeIterator<Item = Range<usize>> {
+    let end = whole.end;
+    whole.step_by(size).map(move |first| first..end.min(first + size))
+}
