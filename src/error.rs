@@ -115,7 +115,7 @@ pub enum Error {
         purpose: &'static str,
     },
 
-    /// The kernel of one point is not valid.
+    /// The kernel of one point is not valid, or something of one uneven sample.
     #[error("at point {index}, {cause}")]
     #[non_exhaustive]
     AtPoint {
@@ -192,7 +192,8 @@ pub enum Error {
         shape: Vec<usize>,
     },
 
-    /// A weight is negative or not finite, or a straight alpha or a depth is negative.
+    /// A weight is negative or not finite, a variance is negative or NaN, or a straight alpha or a
+    /// depth is negative.
     #[error(
         "the {array} at row {}, column {} is {value:?}; make it finite and at least 0",
         pixel.0,
@@ -317,7 +318,17 @@ impl Error {
         self
     }
 
-    #[cfg(feature = "volume")]
+    /// Fails at the first setting that is given, with its remedy.
+    pub(crate) fn check_supported(
+        call: &'static str,
+        settings: &[(bool, &'static str, &'static str)],
+    ) -> Result<()> {
+        let refused = settings.iter().find(|setting| setting.0);
+        refused.map_or(Ok(()), |&(_, setting, remedy)| {
+            Err(Self::Unsupported { call, setting, remedy })
+        })
+    }
+
     pub(crate) fn in_slice(self, slice: usize) -> Self {
         Self::InSlice { slice, cause: Box::new(self) }
     }

@@ -25,6 +25,7 @@ mod engines;
 mod calls;
 
 pub mod fields;
+pub mod uneven;
 
 #[cfg(feature = "volume")]
 pub mod volume;
@@ -37,6 +38,7 @@ pub mod guide;
 pub mod binding {
     pub use crate::calls::points::forms::ComputedSigmas;
     pub use crate::calls::points::list::Coordinates;
+    pub use crate::uneven::forms::{AnyPlaces, AnySigmas, Given};
 }
 
 pub use border::Border;

@@ -26,6 +26,8 @@ pub(crate) mod sealed {
     }
 
     pub trait Writable: Sized {
+        /// That of a result that is no pixel.
+        type SampleFloat: super::Sample;
         fn samples_mut(view: ArrayViewMut3<'_, Self>) -> SamplesMut<'_>;
         fn same_samples<'a>(samples: &Samples<'a>) -> Option<ArrayView3<'a, Self>>;
         fn sample_from_f32(value: f32) -> Self;
@@ -102,6 +104,7 @@ macro_rules! pixel_types {
             });
             impl Sample for $type {}
             impl Writable for $type {
+                type SampleFloat = $convert!($type);
                 fn samples_mut(view: ArrayViewMut3<'_, Self>) -> SamplesMut<'_> {
                     SamplesMut::$variant(view)
                 }
@@ -145,6 +148,9 @@ macro_rules! cast {
     ($value:ident: $float:ty) => {
         $value as Self
     };
+    ($type:ty) => {
+        $type
+    };
 }
 
 // Adding 1.5 times the first float without a fraction leaves the nearest integer in the low bits.
@@ -158,6 +164,9 @@ macro_rules! round {
         let value = if value < high { value } else { high };
         (value + 1.5 / <$float>::EPSILON).to_bits() as Self
     }};
+    ($type:ty) => {
+        f64
+    };
 }
 
 readable!(Bool, bool, Format { least: 0.0, greatest: 1.0, is_float: false, fits_f32: true });
@@ -217,8 +226,8 @@ impl SamplesMut<'_> {
         with_view_mut!(self, view => format_of(view))
     }
 
-    pub(crate) fn clear(&mut self) {
-        with_view_mut!(self, view => view.fill(Default::default()));
+    pub(crate) fn fill(&mut self, value: f64) {
+        with_view_mut!(self, view => view.fill(Writable::sample_from_f64(value)));
     }
 
     pub(crate) fn reborrow(&mut self) -> SamplesMut<'_> {

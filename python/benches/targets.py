@@ -20,19 +20,21 @@ MILLION, RANDOM = 1_000_000, np.random.default_rng(1)
 
 
 @cache
-def yardstick() -> float:
+def _peers() -> Any:
     manifest = Path(__file__).parents[2] / "benches/peers/Cargo.toml"
     command = ["cargo", "run", "-q", "--release", "--manifest-path", str(manifest), "--", "turns"]
-    lines = subprocess.check_output(command, input="\n" * 5, text=True)
-    return min(map(float, lines.split()))
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+def yardstick() -> float:
+    print(file=_peers().stdin, flush=True)
+    return float(_peers().stdout.readline())
 
 
 def show(job: str, call: Callable[..., Any], samples: int = MILLION) -> None:
-    one, two = (
-        min(nanoseconds(partial(call, threads=threads), samples) for _ in range(3))
-        for threads in (1, 2)
-    )
-    print(f"| {job} | {one:,.1f} | {one / yardstick():,.1f} | {one / two:.2f} |", flush=True)
+    times = [partial(nanoseconds, partial(call, threads=threads), samples) for threads in (1, 2)]
+    one, two, y = np.min([[turn() for turn in [*times, yardstick]] for _ in range(4)], axis=0)
+    print(f"| {job} | {one:,.1f} | {one / y:,.1f} | {one / two:.2f} |", flush=True)
 
 
 def plummer(count: int, side: int, axes: int) -> tuple[Any, Any]:
@@ -114,6 +116,8 @@ def cancelling() -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (points, cliffs, memory, cancelling)}
-    print(f"Y is {yardstick():.2f} ns\n\n| Job | ns | Y | Gain from two threads |\n|---|---|---|---|")
+    print(
+        f"Y is {yardstick():.2f} ns\n\n| Job | ns | Y | Gain from two threads |\n|---|---|---|---|"
+    )
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -13,21 +13,29 @@ from ._axis import blur_axis, scatter_axis
 from ._ellipses import Ellipses
 from ._ellipsoids import Ellipsoids
 from ._image import blur, refocus, scatter
+from ._operator import operator
 from ._points import sample, splat, warp
 from ._prepared import Prepared, prepare
+from ._uneven import smooth, spread
+from ._where import Bins, Sphere
 
 __all__ = [
+    "Bins",
     "Ellipses",
     "Ellipsoids",
     "Prepared",
+    "Sphere",
     "blur",
     "blur_axis",
     "fields",
+    "operator",
     "prepare",
     "refocus",
     "sample",
     "scatter",
     "scatter_axis",
+    "smooth",
     "splat",
+    "spread",
     "warp",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ._arrays import Array, DType, result_dtype
-from ._kinds import Taken, give_back, take
+from ._kinds import Taken, give_back, in_square_of, take
 from ._layout import Layout
 from ._settings import Work
 from ._warn import warn
@@ -22,6 +22,7 @@ class Arguments:
     axes: Sequence[Hashable] | None
     sigma: object = 0
     weights: object = None
+    variance: object = None
     cval: object = 0.0
     dtype: DTypeLike | None = None
     out: Array | None = None
@@ -47,6 +48,14 @@ class Arguments:
         """Only their ratios matter, so their unit does not."""
         return None if self.weights is None else layout.aligned([take(self.weights, "weights")])[0]
 
+    def variance_for(self, layout: Layout) -> Any:
+        """In the square of the image's unit."""
+        if self.variance is None:
+            return None
+        if layout.taken.array.dtype.kind == "c":
+            raise TypeError("a complex array has no one variance; filter its two parts")
+        return layout.aligned([in_square_of(take(self.variance, "variance"), layout.taken)])[0]
+
     def result_dtype(self, given: DType, shape: tuple[int, ...], like: Taken) -> DType:
         """Checks `dtype` and `out`."""
         out = self.out
@@ -66,14 +75,16 @@ class Arguments:
             return new()
         return np.asarray(np.ma.getdata(take(self.out, "out", may_be_complex=True).array))
 
-    def given_back(self, result: Array, like: Taken) -> Any:
+    def given_back(self, result: Array, like: Taken, variance: Array | None) -> Any:
         """`result` is the `target`, with a mask if it has one."""
         out: Any = self.out
         if hasattr(out, "mask"):
             out.mask = np.ma.getmask(result)
         if hasattr(out, "mask") or hasattr(out, "unit"):
             return out
-        return give_back(result if out is None or np.ma.isMaskedArray(result) else out, like)
+        return give_back(
+            result if out is None or np.ma.isMaskedArray(result) else out, like, variance
+        )
 
     def check_may_be_lazy(self) -> None:
         if self.out is not None:

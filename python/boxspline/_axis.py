@@ -38,6 +38,15 @@ def blur_axis(
     axis: Hashable = -1,
     **options: Unpack[AxisOptions[ArrayLike]],
 ) -> Any: ...
+@overload
+def blur_axis(
+    array: ArrayLike,
+    sigma: ArrayLike,
+    axis: Hashable = -1,
+    *,
+    variance: ArrayLike,
+    **options: Unpack[AxisOptions[ArrayLike]],
+) -> tuple[Any, Any]: ...
 def blur_axis(
     array: Any,
     sigma: ArrayLike,
@@ -46,6 +55,7 @@ def blur_axis(
     mode: Mode = "reflect",
     cval: float = 0.0,
     weights: ArrayLike | None = None,
+    variance: ArrayLike | None = None,
     nan: Nan = "spread",
     linear_light: bool = False,
     exact_variance: bool = False,
@@ -59,8 +69,7 @@ def blur_axis(
     `sigma` is a number, a 1-D array with one for each position on the axis, or an array that
     broadcasts against the whole. So are the `weights`. The other arguments are those of `blur`.
 
-    It takes the samples as evenly spaced, whatever their labels say. Resample a spectrum whose
-    step jumps, or a line at the jump changes its area.
+    It takes the samples as evenly spaced, whatever their labels say. For uneven ones, use `smooth`.
 
     >>> import numpy as np
     >>> import boxspline as bs
@@ -76,6 +85,7 @@ def blur_axis(
         axes=[axis],
         sigma=sigma,
         weights=weights,
+        variance=variance,
         cval=cval,
         dtype=dtype,
         out=out,
@@ -106,6 +116,15 @@ def scatter_axis(
     axis: Hashable = -1,
     **options: Unpack[AxisOptions[ArrayLike]],
 ) -> Any: ...
+@overload
+def scatter_axis(
+    array: ArrayLike,
+    sigma: ArrayLike,
+    axis: Hashable = -1,
+    *,
+    variance: ArrayLike,
+    **options: Unpack[AxisOptions[ArrayLike]],
+) -> tuple[Any, Any]: ...
 def scatter_axis(
     array: Any,
     sigma: ArrayLike,
@@ -114,6 +133,7 @@ def scatter_axis(
     mode: Mode = "reflect",
     cval: float = 0.0,
     weights: ArrayLike | None = None,
+    variance: ArrayLike | None = None,
     nan: Nan = "spread",
     linear_light: bool = False,
     exact_variance: bool = False,
@@ -136,6 +156,7 @@ def scatter_axis(
         axes=[axis],
         sigma=sigma,
         weights=weights,
+        variance=variance,
         cval=cval,
         dtype=dtype,
         out=out,

@@ -25,14 +25,30 @@ class Operands:
     image: Plain
     kernels: Kernels
     weights: Plain = None
+    variance: Plain = None
+    """That of the image. With it, an operation makes the variance of its result."""
 
     def __iter__(self) -> Iterator[Plain]:
-        yield from (self.image, *self.kernels, *([] if self.weights is None else [self.weights]))
+        yield from (self.image, *self.kernels)
+        yield from (array for array in (self.weights, self.variance) if array is not None)
 
     def refilled(self, *arrays: Plain) -> Self:
         """With other arrays, in the order in which it lists its own."""
-        kernels = refilled(self.kernels, arrays[1 : 1 + len(self.kernels)])
-        return type(self)(arrays[0], kernels, None if self.weights is None else arrays[-1])
+        count = 1 + len(self.kernels)
+        weights = None if self.weights is None else arrays[count]
+        variance = None if self.variance is None else arrays[-1]
+        return type(self)(arrays[0], refilled(self.kernels, arrays[1:count]), weights, variance)
+
+    def entry(self, index: tuple[int, ...], channel_axis: int = 0) -> Self:
+        """One of a batch, whose kernels and weights then lose the axis of its channels."""
+        one, first = (
+            self.refilled(*(entry_at(array, index) for array in self)),
+            (slice(None),) * channel_axis + (0,),
+        )
+        weights = None if one.weights is None else one.weights[first]
+        return replace(
+            one, kernels=each_part(lambda part: part[first], one.kernels), weights=weights
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +81,7 @@ class Operation(ABC):
     """Where the result starts in the caller's, if it is a chunk of that. It is ordered."""
     keeps_grid: ClassVar[bool] = False
     takes_datasets: ClassVar[bool] = True
+    has_variance: ClassVar[bool] = True
 
     @property
     def space(self) -> int:
@@ -109,7 +126,10 @@ class Operation(ABC):
         is_complex = image.dtype.kind == "c"
         if is_complex and (self.settings.alpha is not None or self.settings.linear_light):
             raise TypeError("a complex image has no colours; leave alpha and linear_light out")
-        read = self.arrays(Operands(image, kernels, weights))
+        variance = None if operands.variance is None else readable_floats(operands.variance)
+        if variance is not None and np.ma.is_masked(operands.image):
+            variance = np.where(operands.image.mask, 0, variance)
+        read = self.arrays(Operands(image, kernels, weights, variance))
         # The second part reads what the first may have written over.
         result = np.empty_like(out) if is_complex and overlaps(out, read) else out
         parts = [(self, image, result)]
@@ -118,7 +138,9 @@ class Operation(ABC):
             parts = [(self, image.real, result.real), (imaginary, image.imag, result.imag)]
         for index, (operation, part, target) in enumerate(parts):
             operation._write_real(
-                Operands(readable(part), kernels, weights), target, work.part(index, len(parts))
+                Operands(readable(part), kernels, weights, variance),
+                target,
+                work.part(index, len(parts)),
             )
         if result is not out:
             out[...] = result
@@ -168,7 +190,8 @@ class Operation(ABC):
         ), np.expand_dims(out, -out_axes - 1)
 
     def _varies_by_channel(self, operands: Operands) -> bool:
-        return any(array.shape[-self.space - 1] != 1 for array in list(operands)[1:])
+        shared = list(replace(operands, variance=None))[1:]
+        return any(array.shape[-self.space - 1] != 1 for array in shared)
 
     def _write_real(self, operands: Operands, out: Array, work: Work) -> None:
         fill = partial(self.fill, operands, work=work)

@@ -8,6 +8,7 @@ from ._compute import Operands
 from ._forms import Entries, Kernels
 from ._grids import Window
 from ._settings import Settings
+from ._uneven import Sites
 
 _Array: TypeAlias = NDArray[Any]
 
@@ -58,6 +59,9 @@ class Filter:
     def splat(self, operands: Operands, points: Points, out: _Array, runner: Runner) -> None: ...
     def warp(
         self, operands: Operands, positions: Sequence[_Array], out: _Array, runner: Runner
+    ) -> None: ...
+    def run_uneven(
+        self, operands: Operands, sites: Sites, out: _Array, runner: Runner, *, spreads: bool
     ) -> None: ...
     def prepare(self, shape: Sequence[int], kernels: Kernels, runner: Runner) -> Prepared: ...
     def prefilter_sigma_for(self, kernels: Kernels, runner: Runner) -> float: ...

@@ -1,5 +1,6 @@
 """The three stages of every call on an array: take, compute, give back."""
 
+import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
@@ -7,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ._arguments import Arguments
-from ._arrays import Array, is_instance, is_lazy
-from ._compute import Operation
-from ._kinds import give_back
+from ._arrays import Array, float_dtype, is_instance, is_lazy
+from ._compute import Call, Operation
+from ._kinds import give_back, squared, take, variance_of
 from ._labels import without_grid
 from ._warn import warn
 
@@ -19,20 +20,71 @@ def run(operation: Operation, given: Arguments) -> Any:
         return each_variable(
             given, operation.space, lambda one: run(operation, one), keeps_grid=operation.keeps_grid
         )
+    if given.variance is not None:
+        return _run(operation.take(given), given, is_pair=True)
     call = operation.take(given)
+    if operation.has_variance and (variance := variance_of(call.like)) is not None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                with_variance = operation.take(replace(given, variance=variance))
+            return _run(with_variance, given, is_pair=False)
+        except (ValueError, TypeError) as error:
+            # Where its variance cannot be had, an NDData loses its uncertainty with a warning.
+            if "variance" not in str(error):
+                raise
+    return _run(call, given, is_pair=False)
+
+
+def _run(call: Call, given: Arguments, *, is_pair: bool) -> Any:
     operation, operands, back = call.operation, call.operands, np.argsort(call.order).tolist()
-    dtype = given.result_dtype(call.dtype, call.shape, call.like)
+    dtype, plain = (
+        given.result_dtype(call.dtype, call.shape, call.like),
+        replace(operands, variance=None),
+    )
+    has_variance, variance, work = operands.variance is not None, None, given.work
+    variance_dtype = float_dtype(operands.variance.dtype) if has_variance else dtype
     if any(map(is_lazy, operation.arrays(operands))):
         given.check_may_be_lazy()
-        lazy = operation.lazily(operands, dtype, given.work.threads or 1)
-        return give_back(lazy if back == sorted(back) else lazy.transpose(back), call.like)
-    result = given.target(lambda: call.empty(dtype))
-    found = operation.compute(operands, result.transpose(call.order), given.work)
-    if operation.keeps_grid and given.dtype is None and given.out is None and given.weights is None:
-        _warn_of_rounding(call.like.array, found)
-    return given.given_back(
-        found.transpose(back) if np.ma.isMaskedArray(found) else result, call.like
-    )
+        found = operation.lazily(plain, dtype, work.threads or 1)
+        if has_variance:
+            variance = operation.lazily(operands, variance_dtype, work.threads or 1)
+            variance = variance.map_blocks(_missing_alike, found, meta=variance._meta).transpose(
+                back
+            )
+        result = give_back(found if back == sorted(back) else found.transpose(back), call.like)
+    else:
+        # The variance goes first: it refuses more, and `out` may be the image.
+        if has_variance:
+            variance = operation.compute(
+                operands, call.empty(variance_dtype).transpose(call.order), work.part(0, 2)
+            )
+            work = work.part(1, 2)
+        result = given.target(lambda: call.empty(dtype))
+        found = operation.compute(plain, result.transpose(call.order), work)
+        if variance is not None:
+            variance = _missing_alike(variance, found, copies=False).transpose(back)
+        if (
+            operation.keeps_grid
+            and given.dtype is None
+            and given.out is None
+            and given.weights is None
+        ):
+            _warn_of_rounding(call.like.array, found)
+        result = given.given_back(
+            found.transpose(back) if np.ma.isMaskedArray(found) else result, call.like, variance
+        )
+    if not is_pair:
+        return result
+    return result, give_back(variance, squared(call.like, take(given.variance, "variance").unit))
+
+
+def _missing_alike(variance: Array, result: Array, *, copies: bool = True) -> Array:
+    data = np.ma.getdata(result)
+    if data.size and np.isnan(data.max()):
+        variance = variance.copy() if copies else variance
+        np.ma.getdata(variance)[np.isnan(data)] = np.nan
+    return variance
 
 
 def _warn_of_rounding(counts: Array, result: Array) -> None:
@@ -97,7 +149,8 @@ def each_variable(
     def own(argument: Any, name: Hashable) -> Any:
         if is_dataset(argument) and name not in argument:
             raise ValueError(
-                f"a Dataset of sigmas or weights lacks {name!r}; give one for each variable"
+                f"a Dataset of sigmas, weights or variances lacks {name!r}; give one for each "
+                "variable"
             )
         return argument[name] if is_dataset(argument) else argument
 
@@ -107,8 +160,13 @@ def each_variable(
             "image": dataset[name],
             "sigma": own(given.sigma, name),
             "weights": own(given.weights, name),
+            "variance": own(given.variance, name),
         }
         results[name] = call(
             replace(given, **arrays, axes=axes, work=given.work.part(index, len(names)))
         )
-    return (dataset if keeps_grid else without_grid(dataset.drop_dims(axes))).assign(results)
+    rest = dataset if keeps_grid else without_grid(dataset.drop_dims(axes))
+    if given.variance is None:
+        return rest.assign(results)
+    means, variances = ({name: pair[half] for name, pair in results.items()} for half in (0, 1))
+    return rest.assign(means), rest[[]].assign(variances)

@@ -52,7 +52,9 @@ class OnGrid(Operation):
         layout = given.layout(self.space)
         image = layout.taken.array
         operation, kernels = self.with_cval(given, layout.taken).with_sigma(given.sigma, layout)
-        operands = Operands(layout.ordered(image), kernels, given.weights_for(layout))
+        operands = Operands(
+            layout.ordered(image), kernels, given.weights_for(layout), given.variance_for(layout)
+        )
         if isinstance(given.sigma, Prepared) and any(map(is_lazy, operands)):
             raise TypeError("a prepared map serves whole images in memory; pass the sigma itself")
         return Call(
@@ -136,11 +138,12 @@ class Planes(OnGrid):
             if self._shares_set_up(operands, out):
                 self._fill_small(operands, out, work)
                 return
-        batch, plan = out.shape[:-3], self.plan
+        batch, plan = out.shape[:-3], self.plan if operands.variance is None else None
         block = None if self.window is None else self.block(self.window)
         is_reused = math.prod(batch) > 1 or out.shape[-3] > _CHANNELS_IN_A_PASS
         if (
             plan is None
+            and operands.variance is None
             and block is None
             and is_reused
             and math.prod(shape_of(operands.kernels)[:-2]) == 1
@@ -168,6 +171,7 @@ class Planes(OnGrid):
         return (
             not self.scatters
             and self.plan is None
+            and operands.variance is None
             and self.window is None
             and isinstance(operands.kernels, Sigmas)
             and shape_of(operands.kernels)[-2:] == (1, 1)
@@ -186,9 +190,9 @@ def _stacks(
 ) -> Iterator[tuple[tuple[int, ...], Operands, Array, _core.Runner]]:
     """Each stack of planes with channels: its index, its operands, its result and its runner."""
     batch = out.shape[:-3]
+    operands = operands if batch else operands.refilled(*(array[None] for array in operands))
     for part, index in enumerate(np.ndindex(*batch[:-1])):
-        arrays = [entry_at(array, index) if batch else array[None] for array in operands]
-        stack = operands.refilled(arrays[0], *(array[:, 0] for array in arrays[1:]))
+        stack = operands.entry(index, 1)
         runner = work.part(part, math.prod(batch[:-1])).runner()
         yield index, stack, out[index] if batch else out[None], runner
 
@@ -201,8 +205,7 @@ class OneByOne(OnGrid):
         operands, out = self.batches(operands, out, self.space)
         batch = out.shape[: -self.space - 1]
         for part, index in enumerate(np.ndindex(*batch)):
-            image, *others = (entry_at(array, index) for array in operands)
-            one = operands.refilled(image, *(array[0] for array in others))
+            one = operands.entry(index)
             with self.naming_plane(batch, index):
                 self.fill_one(one, out[index], work.part(part, math.prod(batch)).runner())
 
@@ -213,6 +216,8 @@ class OneByOne(OnGrid):
 
 @dataclass(frozen=True, kw_only=True)
 class Lens(OneByOne):
+    has_variance: ClassVar[bool] = False
+
     def fill_one(self, operands: Operands, out: Array, runner: _core.Runner) -> None:
         self.settings.native().refocus(operands, out, runner)
 
@@ -247,8 +252,18 @@ class Lines(OnGrid):
         def of_weight(row: int, col: int) -> str:
             return f"weight at {place(np.shape(operands.weights), row, col)}"
 
+        def of_variance(*_: int) -> str:
+            weights = True if operands.weights is None or self.scatters else operands.weights != 0
+            is_bad = ~(operands.variance >= 0) & ~np.isnan(operands.image) & weights
+            first = int(is_bad.argmax())
+            return f"variance at {place(is_bad.shape, 0, first)}"
+
         pattern = r" at row (\d+), column (\d+)"
-        with replacing("weight" + pattern, of_weight), replacing("kernel" + pattern, of_kernel):
+        with (
+            replacing("weight" + pattern, of_weight),
+            replacing("kernel" + pattern, of_kernel),
+            replacing("variance" + pattern, of_variance),
+        ):
             self.settings.native().run_lines(operands, out, work.runner(), scatters=self.scatters)
 
 

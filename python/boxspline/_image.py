@@ -34,6 +34,14 @@ def blur(image: Array, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Ea
 def blur(
     image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
 ) -> Any: ...
+@overload
+def blur(
+    image: ArrayLike,
+    sigma: Sigma | Prepared,
+    *,
+    variance: ArrayLike,
+    **options: Unpack[BlurOptions[ArrayLike]],
+) -> tuple[Any, Any]: ...
 def blur(
     image: Any,
     sigma: Sigma | Prepared,
@@ -43,6 +51,7 @@ def blur(
     cval: float = 0.0,
     method: Method = "pyramid",
     weights: ArrayLike | None = None,
+    variance: ArrayLike | None = None,
     nan: Nan = "spread",
     alpha: Alpha | None = None,
     linear_light: bool = False,
@@ -77,6 +86,10 @@ def blur(
         "pyramid" is a true Gaussian of any elongation, and the fastest. The others are box splines.
     weights
         An array that broadcasts as `sigma` does. A masked pixel has weight 0, and so no effect.
+    variance
+        That of each sample, which must be independent. It broadcasts as `weights` does. The call
+        then returns `(result, its variance)`, as float32 if this is and else as float64. An NDData
+        needs no such argument, and gets back its own kind of uncertainty.
     nan
         "spread" to each pixel in reach; "fill" from those around; or skip them and "keep" them.
     alpha
@@ -130,6 +143,7 @@ def blur(
         axes=axes,
         sigma=sigma,
         weights=weights,
+        variance=variance,
         cval=cval,
         dtype=dtype,
         out=out,
@@ -154,6 +168,14 @@ def scatter(
 def scatter(
     image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
 ) -> Any: ...
+@overload
+def scatter(
+    image: ArrayLike,
+    sigma: Sigma | Prepared,
+    *,
+    variance: ArrayLike,
+    **options: Unpack[BlurOptions[ArrayLike]],
+) -> tuple[Any, Any]: ...
 def scatter(
     image: Any,
     sigma: Sigma | Prepared,
@@ -163,6 +185,7 @@ def scatter(
     cval: float = 0.0,
     method: Method = "pyramid",
     weights: ArrayLike | None = None,
+    variance: ArrayLike | None = None,
     nan: Nan = "spread",
     alpha: Alpha | None = None,
     linear_light: bool = False,
@@ -202,6 +225,7 @@ def scatter(
         axes=axes,
         sigma=sigma,
         weights=weights,
+        variance=variance,
         cval=cval,
         dtype=dtype,
         out=out,

@@ -4,7 +4,7 @@ import base64
 import contextlib
 import numbers
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -36,6 +36,8 @@ class Taken:
     has_astropy_mask: bool = False
     table: Any = None
     """The Series or the DataFrame that it came in."""
+    dress: Callable[[Plain], Any] | None = None
+    """Makes a result of its kind, where nothing above says how."""
 
     @property
     def indexes(self) -> list[Any]:
@@ -69,7 +71,7 @@ class Taken:
 
 
 def take(given: object, name: str, *, may_be_complex: bool = False) -> Taken:
-    taken = _peel(given, name)
+    taken = peel(given, name)
     array = taken.array
     if array.dtype == object and not array.ndim:
         kind = type(array.item()).__name__
@@ -89,7 +91,7 @@ def take_number(
     """A setting in this unit. Without one it is a ratio or in pixels. A bare number is as it is."""
     if isinstance(given, numbers.Number):
         return given
-    taken = _peel(given, name)
+    taken = peel(given, name)
     if taken.array.ndim or taken.array.dtype.kind not in "biufc" or np.ma.is_masked(taken.array):
         raise TypeError(f"{name} is {given!r}; give a number")
     unit = None if taken.unit is None else unit
@@ -120,10 +122,12 @@ def together(parts: Sequence[Taken]) -> tuple[list[Plain], Labels | None]:
     return [array[(None,) * (ndim - array.ndim) + (...,)] for array in arrays], labels
 
 
-def give_back(result: Plain, like: Taken) -> Any:
-    """A plain result as the kind of array that was taken."""
+def give_back(result: Plain, like: Taken, variance: Array | None = None) -> Any:
+    """A plain result as the kind of array that was taken. An NDData may hold its variance."""
+    if like.dress is not None:
+        return like.dress(result)
     if like.holder is not None:
-        return _in_holder(result, like.holder)
+        return _in_holder(result, like.holder, variance)
     if like.unit is not None and _units.is_pint(like.unit):
         result = like.unit._REGISTRY.Quantity(result, like.unit)
     elif like.unit is not None or like.has_astropy_mask:
@@ -134,27 +138,27 @@ def give_back(result: Plain, like: Taken) -> Any:
     return result if like.labels is None else like.labels.around(result)
 
 
-def _peel(given: Any, name: str) -> Taken:
+def peel(given: Any, name: str) -> Taken:
     if isinstance(given, Taken):
         return given
     if type(given) is np.ndarray:
         return Taken(given, name)
     if is_instance(given, "xarray", "DataArray") or is_instance(given, "xarray", "Variable"):
-        return replace(_peel(given.data, name), labels=Labels.of(given), attrs=given.attrs)
+        return replace(peel(given.data, name), labels=Labels.of(given), attrs=given.attrs)
     if is_instance(given, "xarray", "Dataset") or is_instance(given, "xarray", "DataTree"):
         raise TypeError(f"{name} is a {type(given).__name__}; give one of its variables")
     if is_instance(given, "pint", "Quantity"):
-        return replace(_peel(given.magnitude, name), unit=given.units)
+        return replace(peel(given.magnitude, name), unit=given.units)
     if is_instance(given, "astropy.nddata", "NDData"):
-        inner = _peel(given.data, name)
+        inner = peel(given.data, name)
         array = _with_mask(inner.array, given.mask)
         return replace(inner, array=array, unit=given.unit, holder=given)
     if is_instance(given, "astropy.table", "Column") or is_instance(
         given, "astropy.table", "MaskedColumn"
     ):
-        return replace(_peel(given.data, name), unit=given.unit, holder=given)
+        return replace(peel(given.data, name), unit=given.unit, holder=given)
     if is_instance(given, "astropy.utils.masked", "Masked"):
-        inner = _peel(given.unmasked, name)
+        inner = peel(given.unmasked, name)
         return replace(inner, array=_with_mask(inner.array, given.mask), has_astropy_mask=True)
     if is_instance(given, "astropy.units", "Quantity"):
         return Taken(given.view(np.ndarray), name, given.unit)
@@ -163,10 +167,10 @@ def _peel(given: Any, name: str) -> Taken:
     if is_lazy(given):
         return _peel_chunks(given, name)
     if isinstance(given, list | tuple) and _holds_more_than_numbers(given):
-        return _stack([_peel(item, name) for item in given])
+        return _stack([peel(item, name) for item in given])
     array = np.asanyarray(given)
     if isinstance(array, np.ma.MaskedArray):
-        inner = _peel(array.data, name)
+        inner = peel(array.data, name)
         fill_value = None if array is np.ma.masked else array.fill_value
         return replace(
             inner, array=np.ma.MaskedArray(inner.array, array.mask, fill_value=fill_value)
@@ -195,14 +199,14 @@ def _attributes(stored: Any) -> dict[Any, Any]:
 
 def _peel_chunks(array: Any, name: str) -> Taken:
     """A Dask array may have astropy's kinds as its chunks."""
-    inner = _peel(array._meta, name)
+    inner = peel(array._meta, name)
     if inner.unit is not None or inner.has_astropy_mask:
         array = array.map_blocks(partial(_plain, inner.has_astropy_mask), meta=inner.array)
     return replace(inner, array=array)
 
 
 def _plain(has_astropy_mask: bool, chunk: object) -> Plain:
-    taken = _peel(chunk, "a chunk")
+    taken = peel(chunk, "a chunk")
     if has_astropy_mask and not taken.has_astropy_mask:
         raise TypeError("a chunk lost astropy's mask between workers; use dask.array.ma for it")
     return taken.array
@@ -268,7 +272,7 @@ def _as_astropy(unit: _units.Unit, has_mask: bool, array: Array) -> Any:
     return values
 
 
-def _in_holder(result: Plain, holder: Any) -> Any:
+def _in_holder(result: Plain, holder: Any, variance: Array | None) -> Any:
     kind = type(holder).__name__
     if is_lazy(result):
         raise TypeError(
@@ -276,14 +280,20 @@ def _in_holder(result: Plain, holder: Any) -> Any:
         )
     if not is_instance(holder, "astropy.nddata", "NDData"):
         return holder.copy(data=result, copy_data=False)
-    for stale in ("uncertainty", "psf"):
+    uncertainty = holder.uncertainty
+    power = None if variance is None else _POWERS.get(getattr(uncertainty, "uncertainty_type", ""))
+    for stale in ["psf"] if power else ["uncertainty", "psf"]:
         if getattr(holder, stale, None) is not None:
             warn(f"the {stale} of the {kind} is stale after a blur, and is dropped; set it to None")
     mask = np.ma.getmaskarray(result) if np.ma.isMaskedArray(result) else None
     meta = holder.meta.copy()
+    others = {}
+    if power and variance is not None:
+        with np.errstate(divide="ignore"):
+            others["uncertainty"] = type(uncertainty)(np.ma.getdata(variance) ** (1 / power))
     try:
         return type(holder)(
-            np.ma.getdata(result), mask=mask, unit=holder.unit, wcs=holder.wcs, meta=meta
+            np.ma.getdata(result), mask=mask, unit=holder.unit, wcs=holder.wcs, meta=meta, **others
         )
     except (TypeError, ValueError) as error:
         raise TypeError(
@@ -308,3 +318,12 @@ def in_square_of(variance: Taken, values: Taken) -> Taken:
     if variance.unit is None or values.unit is None:
         return variance
     return variance.in_unit(_units.of_differences(values.unit) ** 2)
+
+
+def squared(like: Taken, own: _units.Unit) -> Taken:
+    """The kind of the variance of a result, where that of its input had its `own` unit."""
+    unit, labels = own if like.unit is None else _units.of_differences(like.unit) ** 2, like.labels
+    if labels is not None and isinstance(name := labels.attrs.get("units"), str):
+        name = f"{name}^2" if name.isalpha() else f"({name})^2"
+        labels = replace(labels, attrs={**labels.attrs, "units": name})
+    return replace(like, unit=unit, labels=labels, holder=None)

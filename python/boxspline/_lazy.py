@@ -159,8 +159,8 @@ class _Task:
         held = partial(cut, spans=operation.block(window).held, starts=starts, sides=window.sides)
         if operation.scatters:
             return operands.refilled(*map(held, operands))
-        weights = None if operands.weights is None else held(operands.weights)
-        return Operands(held(operands.image), operands.kernels, weights)
+        grids = replace(operands, kernels=Sigmas(np.zeros((1,) * operands.image.ndim)))
+        return replace(grids.refilled(*map(held, grids)), kernels=operands.kernels)
 
 
 def _by_windows(

@@ -86,3 +86,13 @@ class SplatOptions(_GridOptions[ArrayLike], total=False):
 class WarpOptions(_ImageOptions[_Weights], total=False):
     cval: float
     softness: float
+
+
+class UnevenOptions(TypedDict, total=False):
+    axes: Sequence[Hashable] | None
+    weights: ArrayLike | None
+    nan: Nan
+    dtype: DTypeLike | None
+    out: Array | None
+    threads: int | None
+    progress: Progress | None

@@ -45,6 +45,15 @@ def sample(
     sigma: Sigma = 0,
     **options: Unpack[SampleOptions[ArrayLike]],
 ) -> Any: ...
+@overload
+def sample(
+    image: ArrayLike,
+    coordinates: Coordinates,
+    sigma: Sigma = 0,
+    *,
+    variance: ArrayLike,
+    **options: Unpack[SampleOptions[ArrayLike]],
+) -> tuple[Any, Any]: ...
 def sample(
     image: Any,
     coordinates: Coordinates,
@@ -56,6 +65,7 @@ def sample(
     cval: float = 0.0,
     method: Method = "pyramid",
     weights: ArrayLike | None = None,
+    variance: ArrayLike | None = None,
     nan: Nan = "spread",
     alpha: Alpha | None = None,
     linear_light: bool = False,
@@ -100,6 +110,7 @@ def sample(
         axes=axes,
         sigma=sigma,
         weights=weights,
+        variance=variance,
         cval=cval,
         dtype=dtype,
         out=out,
@@ -199,6 +210,14 @@ def warp(image: Array, coordinates: Eager, **options: Unpack[WarpOptions[Eager]]
 def warp(
     image: ArrayLike, coordinates: Coordinates, **options: Unpack[WarpOptions[ArrayLike]]
 ) -> Any: ...
+@overload
+def warp(
+    image: ArrayLike,
+    coordinates: Coordinates,
+    *,
+    variance: ArrayLike,
+    **options: Unpack[WarpOptions[ArrayLike]],
+) -> tuple[Any, Any]: ...
 def warp(
     image: Any,
     coordinates: Coordinates,
@@ -209,6 +228,7 @@ def warp(
     cval: float = 0.0,
     method: Method = "pyramid",
     weights: ArrayLike | None = None,
+    variance: ArrayLike | None = None,
     nan: Nan = "spread",
     alpha: Alpha | None = None,
     linear_light: bool = False,
@@ -242,6 +262,7 @@ def warp(
         image=image,
         axes=axes,
         weights=weights,
+        variance=variance,
         cval=cval,
         dtype=dtype,
         out=out,

@@ -10,7 +10,7 @@ import numpy as np
 from ._arguments import Arguments
 from ._arrays import Array, DType, Plain
 from ._cloud import NO_POINTS, Cloud, Points
-from ._compute import Call, Operands, Operation, entry_at
+from ._compute import Call, Operands, Operation
 from ._forms import Kernels, Sigmas, each_part
 from ._kinds import Taken
 from ._labels import Labels
@@ -40,7 +40,9 @@ class Resampling(Operation):
         shape, order = layout.replaced(cloud.shape)
         return Call(
             operation=replace(self.with_cval(given, layout.taken), cloud=cloud, given_points=None),
-            operands=_operands(layout.ordered(image), given.weights_for(layout)),
+            operands=of_grid(
+                layout.ordered(image), given.weights_for(layout), given.variance_for(layout)
+            ),
             like=replace(layout.taken, labels=labels_at(layout, cloud.labels, order), holder=None),
             shape=shape,
             order=order,
@@ -67,12 +69,11 @@ class Resampling(Operation):
             cloud=replace(self.cloud, kernels=Sigmas(np.zeros((1,) * len(self.cloud.shape)))),
         )
         shares = np.empty(shape, "f4")
-        bilinear.write(_operands(np.ma.getmaskarray(image).view("u1")), shares, Work(work.threads))
+        bilinear.write(of_grid(np.ma.getmaskarray(image).view("u1")), shares, Work(work.threads))
         return ~(shares < 0.5)
 
     def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
-        grids = [operands.image] + ([] if operands.weights is None else [operands.weights])
-        return _lazily(self, grids, dtype, threads)
+        return _lazily(self, operands, dtype, threads)
 
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
         shape, ndim = self.cloud.shape, operands.image.ndim
@@ -83,11 +84,7 @@ class Resampling(Operation):
         positions = self.cloud.grids() if self.warps else self.cloud.points()
         kernels = operands.kernels if isinstance(positions, list) else self._kernels(positions)
         for part, index in enumerate(np.ndindex(*batch)):
-            image, *others = (entry_at(array, index) for array in operands)
-            one, runner = (
-                operands.refilled(image, *(array[0] for array in others)),
-                work.part(part, math.prod(batch)).runner(),
-            )
+            one, runner = operands.entry(index), work.part(part, math.prod(batch)).runner()
             with placing_points(shape, self.origin):
                 if isinstance(positions, list):
                     native.warp(one, positions, target[index], runner)
@@ -107,9 +104,9 @@ class Resampling(Operation):
         return each_part(excused, self.cloud.flat_kernels())
 
 
-def _operands(image: Plain, weights: Plain = None) -> Operands:
-    # The kernels are those of the points, and not of the pixels.
-    return Operands(image, Sigmas(np.zeros((1,) * image.ndim)), weights)
+def of_grid(image: Plain, weights: Plain = None, variance: Plain = None) -> Operands:
+    """The kernels are those of the points, and not of the pixels."""
+    return Operands(image, Sigmas(np.zeros((1,) * image.ndim)), weights, variance)
 
 
 def labels_at(layout: Layout, points: Labels | None, order: list[int]) -> Labels | None:
@@ -129,11 +126,12 @@ def labels_at(layout: Layout, points: Labels | None, order: list[int]) -> Labels
     return replace(both, dims=tuple(both.dims[axis] for axis in np.argsort(order)))
 
 
-def _lazily(operation: Resampling, grids: list[Plain], dtype: DType, threads: int) -> Plain:
+def _lazily(operation: Resampling, operands: Operands, dtype: DType, threads: int) -> Plain:
     """Each task reads whole planes. Grids and points get each other's axes, with length 1."""
     from ._lazy import chunked, chunks_of, joined, map_chunks, whole_along
 
     cloud, space, count = operation.cloud, operation.space, len(operation.cloud.shape)
+    grids = list(operands)
     planes = whole_along(chunks_of(grids[0].shape, grids), space, grids[0].dtype)
     if operation.settings.alpha is not None:
         planes = joined(planes, [-space - 1])
@@ -146,7 +144,9 @@ def _lazily(operation: Resampling, grids: list[Plain], dtype: DType, threads: in
     ]
     arrays += [chunked(array, points)[..., *(None,) * space] for array in cloud.arrays]
     empty = replace(operation, cloud=cloud.refilled(*[()] * len(cloud.arrays)))
-    task = partial(_chunk, empty, len(grids), count, Offsets(points), dtype, threads)
+    task = partial(
+        _chunk, empty, operands.refilled(*[()] * len(grids)), count, Offsets(points), dtype, threads
+    )
     return map_chunks(task, arrays, (*planes[:-space], *points, *((1,),) * space), dtype, grids[0])[
         ..., *(0,) * space
     ]
@@ -154,7 +154,7 @@ def _lazily(operation: Resampling, grids: list[Plain], dtype: DType, threads: in
 
 def _chunk(
     operation: Resampling,
-    grids: int,
+    empty: Operands,
     count: int,
     offsets: Offsets,
     dtype: DType,
@@ -162,12 +162,12 @@ def _chunk(
     *arrays: Plain,
     block_id: tuple[int, ...],
 ) -> Array:
-    space = operation.space
-    image, *weights = (grid[..., *(0,) * count, *(slice(None),) * space] for grid in arrays[:grids])
+    space, grids = operation.space, len(list(empty))
+    operands = empty.refilled(
+        *(grid[..., *(0,) * count, *(slice(None),) * space] for grid in arrays[:grids])
+    )
     cloud = operation.cloud.refilled(*(array[..., *(0,) * space] for array in arrays[grids:]))
     origin = offsets.of(block_id[len(block_id) - space - count :])
-    out = np.empty((*image.shape[:-space], *cloud.shape), dtype)
-    found = replace(operation, cloud=cloud, origin=origin).compute(
-        _operands(image, *weights), out, Work(threads)
-    )
+    out = np.empty((*operands.image.shape[:-space], *cloud.shape), dtype)
+    found = replace(operation, cloud=cloud, origin=origin).compute(operands, out, Work(threads))
     return found[..., *(None,) * space]

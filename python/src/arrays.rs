@@ -80,6 +80,7 @@ pub struct Operands<'py> {
     pub image: Readable<'py>,
     pub kernels: Kernels<'py>,
     pub weights: Option<Readable<'py>>,
+    pub variance: Option<Readable<'py>>,
 }
 
 // A derived one would hide a `MemoryError`.
@@ -91,6 +92,7 @@ impl<'py> FromPyObject<'_, 'py> for Operands<'py> {
             image: object.getattr("image")?.extract()?,
             kernels: object.getattr("kernels")?.extract()?,
             weights: object.getattr("weights")?.extract()?,
+            variance: object.getattr("variance")?.extract()?,
         })
     }
 }
@@ -127,8 +129,8 @@ pub(crate) use with_out;
 /// Where a task is to run, and what it still lacks.
 #[derive(Clone, Copy)]
 pub struct Finish<'a, 'py> {
-    /// They broadcast to the `grid`.
-    pub weights: Option<&'a Readable<'py>>,
+    /// Its weights broadcast to the `grid`.
+    pub operands: &'a Operands<'py>,
     pub grid: &'a [usize],
     pub out: &'a Bound<'py, PyAny>,
     pub runner: &'a Runner,
@@ -136,7 +138,12 @@ pub struct Finish<'a, 'py> {
 
 impl Finish<'_, '_> {
     pub fn run<T: Sample + Element, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
-        let Some(weights) = self.weights else { return self.run_as_it_is(task) };
+        let Some(variance) = &self.operands.variance else { return self.run_weighted(task) };
+        with_floats!(variance.view(), variance => self.run_weighted(task.variance_alone(&variance)))
+    }
+
+    fn run_weighted<T: Sample + Element, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
+        let Some(weights) = &self.operands.weights else { return self.run_as_it_is(task) };
         with_view!(weights.view(), weights => {
             let weights = weights.broadcast(self.grid).ok_or_else(misfit)?;
             self.run_as_it_is(task.weights(&weights))

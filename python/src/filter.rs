@@ -4,6 +4,7 @@ use boxspline::ndarray::{ArrayView2, Axis, Ix2, Ix3, Ix4};
 use boxspline::{Alpha, Border, Method};
 use pyo3::prelude::*;
 
+use crate::uneven::Sites;
 use crate::points::{Points, with_point_map};
 use crate::arrays::{AnyView, Finish, Operands, Readable, fixed, with_floats, with_view};
 use crate::errors::{choose, misfit};
@@ -106,6 +107,7 @@ impl Filter {
             kernels: operands.kernels.view(),
             plan: plan.map(|plan| &plan.0),
             weights: operands.weights.as_ref().map(Readable::view),
+            variance: operands.variance.as_ref().map(Readable::view),
             block: block.map(Block::of_image).transpose()?,
             prefilters: prefilters.as_deref().unwrap_or_default(),
         };
@@ -124,7 +126,7 @@ impl Filter {
         with_view!(operands.image.view(), images => {
             let images = fixed::<_, Ix4>(images)?;
             let (planes, _, rows, cols) = images.dim();
-            let finish = Finish { weights: operands.weights.as_ref(), grid: &[planes, rows, cols], out, runner };
+            let finish = Finish { operands: &operands, grid: &[planes, rows, cols], out, runner };
             finish.run(filter.apply_slices_task(&images, &sigmas))
         })
     }
@@ -139,7 +141,7 @@ impl Filter {
     ) -> PyResult<()> {
         let sigmas = operands.kernels.view().parts.swap_remove(0);
         let grid = operands.weights.as_ref().map_or(Vec::new(), Readable::shape);
-        let finish = Finish { weights: operands.weights.as_ref(), grid: &grid, out, runner };
+        let finish = Finish { operands: &operands, grid: &grid, out, runner };
         with_view!(operands.image.view(), data => with_floats!(sigmas, sigmas => {
             let axis = Axis(data.ndim() - 1);
             finish.run(match scatters {
@@ -164,7 +166,7 @@ impl Filter {
             let (_, slices, rows, cols) = volume.dim();
             let grid = [slices, rows, cols];
             let covered = block.map_or(Covered::all(grid), |block| block.1);
-            let (finish, block) = (Finish { weights: operands.weights.as_ref(), grid: &grid, out, runner }, block.map(|block| block.0));
+            let (finish, block) = (Finish { operands: &operands, grid: &grid, out, runner }, block.map(|block| block.0));
             with_volume_map!(kernels.volume(covered)?, map => finish.run(match scatters {
                 true => self.0.scatter_volume_task(&volume, map, block),
                 false => self.0.apply_volume_task(&volume, map, block),
@@ -183,7 +185,7 @@ impl Filter {
             let photo = fixed::<_, Ix3>(photo)?;
             let (_, rows, cols) = photo.dim();
             let sigmas = sigmas.broadcast((rows, cols)).ok_or_else(misfit)?;
-            let finish = Finish { weights: operands.weights.as_ref(), grid: &[rows, cols], out, runner };
+            let finish = Finish { operands: &operands, grid: &[rows, cols], out, runner };
             finish.run(self.0.refocus_task(&photo, &sigmas))
         }))
     }
@@ -192,7 +194,7 @@ impl Filter {
     fn sample(&self, operands: Operands<'_>, points: Points<'_>, out: &Bound<'_, PyAny>, runner: &Runner) -> PyResult<()> {
         let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
         with_view!(operands.image.view(), image => {
-            let finish = Finish { weights: operands.weights.as_ref(), grid: &image.shape()[1..], out, runner };
+            let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner };
             if let Ok(volume) = fixed::<_, Ix4>(image.view()) {
                 return with_point_map!(3, kernels, len, points.sigma_scale, map => finish.run(self.0.sample_volume_task_at(&volume, Ok(at), map)));
             }
@@ -205,7 +207,7 @@ impl Filter {
     fn splat(&self, operands: Operands<'_>, points: Points<'_>, out: &Bound<'_, PyAny>, runner: &Runner) -> PyResult<()> {
         let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
         let shape = out.getattr("shape")?.extract::<Vec<usize>>()?;
-        let finish = Finish { weights: operands.weights.as_ref(), grid: &shape[1..], out, runner };
+        let finish = Finish { operands: &operands, grid: &shape[1..], out, runner };
         with_view!(operands.image.view(), values => {
             let values = fixed::<_, Ix2>(values)?;
             if let [_, slices, rows, cols] = shape[..] {
@@ -231,7 +233,7 @@ impl Filter {
         }
         with_view!(operands.image.view(), image => {
             let image = fixed::<_, Ix3>(image)?;
-            let finish = Finish { weights: operands.weights.as_ref(), grid: &image.shape()[1..], out, runner };
+            let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner };
             match positions.each_ref().map(Readable::view) {
                 [AnyView::F32(ys), AnyView::F32(xs)] => {
                     let (ys, xs) = (fixed::<_, Ix2>(ys)?, fixed(xs)?);
@@ -244,6 +246,16 @@ impl Filter {
                 _ => Err(misfit()),
             }
         })
+    }
+
+    /// The last axes of the values have the shape of the places.
+    #[pyo3(signature = (operands, sites, out, runner, *, spreads))]
+    fn run_uneven(&self, operands: Operands<'_>, sites: Sites<'_>, out: &Bound<'_, PyAny>, runner: &Runner, spreads: bool) -> PyResult<()> {
+        let (places, sigmas, at) = sites.erased()?;
+        with_view!(operands.image.view(), values => Finish { operands: &operands, grid: values.shape(), out, runner }.run(match spreads {
+            true => self.0.spread_task(&values, places, sigmas, at),
+            false => self.0.smooth_task(&values, places, sigmas, at),
+        }))
     }
 
     fn prepare(

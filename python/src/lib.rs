@@ -12,6 +12,7 @@ mod planes;
 mod points;
 mod rounding;
 mod runner;
+mod uneven;
 mod volumes;
 mod windows;
 

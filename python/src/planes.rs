@@ -8,7 +8,7 @@ use numpy::Element;
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
-use crate::arrays::{AnyView, with_out, with_view};
+use crate::arrays::{AnyView, with_floats, with_out, with_view};
 use crate::errors::{misfit, raised};
 use crate::kernels::{KernelViews, with_map};
 use crate::runner::{Progress, Runner};
@@ -22,6 +22,7 @@ pub struct Stack<'a> {
     pub kernels: KernelViews<'a>,
     pub plan: Option<&'a Prepared>,
     pub weights: Option<AnyView<'a>>,
+    pub variance: Option<AnyView<'a>>,
     pub block: Option<&'a Block>,
     /// The sigma of the pre-filter: none, one for all planes, or one for each.
     pub prefilters: &'a [f64],
@@ -102,14 +103,15 @@ impl Stack<'_> {
         if let Some(progress) = progress {
             task = task.progress(progress);
         }
-        let outcome = match &self.weights {
+        let mut finish = |task: Task<'_, T, Ix3>| match &self.weights {
             Some(all) => with_view!(all, all => {
                 let all = all.broadcast((count, rows, cols)).ok_or_else(misfit)?;
-                task.weights(&all.index_axis(Axis(0), index)).run_into(out)
+                task.weights(&all.index_axis(Axis(0), index)).run_into(out).map_err(raised)
             }),
-            None => task.run_into(out),
+            None => task.run_into(out).map_err(raised),
         };
-        outcome.map_err(raised)
+        let Some(all) = &self.variance else { return finish(task) };
+        with_floats!(all, all => finish(task.variance_alone(&all.index_axis(Axis(0), index.min(all.shape()[0] - 1)))))
     }
 
     fn task<'a, T: Sample>(

@@ -144,7 +144,7 @@ pub struct Region {
 
 /// Voxels whose kernels are wanted.
 #[derive(Clone, Copy)]
-pub(super) struct Domain {
+pub(crate) struct Domain {
     pub voxels: Cuboid,
     /// What a stored map covers, unless it covers the whole.
     pub stored: Cuboid,
@@ -190,6 +190,11 @@ impl Region {
 
     pub(super) fn window(&self) -> Cuboid {
         Cuboid::of_ranges(&self.window)
+    }
+
+    /// Where the whole has a voxel of the block.
+    pub(super) fn in_whole(&self, voxel: [usize; 3]) -> [usize; 3] {
+        from_fn(|axis| (self.held[axis].start + voxel[axis]) % self.whole[axis])
     }
 
     /// Those of the input, and those of the output.

@@ -3,7 +3,7 @@
 use super::arrangement::Arrangement;
 use super::block::Region;
 use super::filter::Filter;
-use super::operand::Operand;
+use super::operand::{Operand, strides_of};
 use super::task::Extras;
 use crate::base::grid::edges::{Axes, Frame};
 use crate::error::Result;
@@ -15,14 +15,21 @@ use crate::pixel::Samples;
 pub(crate) struct Grid<'a> {
     pub slices: Vec<Samples<'a>>,
     pub weights: Option<Vec<Samples<'a>>>,
+    /// Those of the slices, if the call is to make the variance of its result.
+    pub variances: Vec<Samples<'a>>,
     /// Where those lie in the whole.
     pub region: Region,
 }
 
 impl<'a> Grid<'a> {
     pub fn new(array: &'a dyn Operand, given: &Arrangement, extras: Extras<'a>) -> Result<Self> {
+        let slices = |variance| {
+            strides_of("variance array", variance, array.shape())
+                .and_then(|_| variance.slabs(array.shape(), &given.cut()))
+        };
         Ok(Self {
             slices: given.slices("image", array)?,
+            variances: extras.variance.map_or(Ok(Vec::new()), slices)?,
             ..Self::of_weights(&given.sides, extras)?
         })
     }
@@ -32,6 +39,7 @@ impl<'a> Grid<'a> {
         let slices = |weights| Arrangement::without_channels(sides).slices("weight array", weights);
         Ok(Self {
             slices: Vec::new(),
+            variances: Vec::new(),
             weights: extras.weights.map(slices).transpose()?,
             region: extras.window.cloned().unwrap_or_else(|| Region::whole(sides)),
         })

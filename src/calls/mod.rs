@@ -8,6 +8,7 @@
 //! | `grid`, `slices` | the image or the volume of a call, as an engine's input; and as planes |
 //! | `block` | a window of a large array, and the input that it needs |
 //! | `image/`, `axis/`, `points/`, `lens/`, `volume/` | the verbs |
+//! | `variance/` | the variance of their results |
 //! | `interop` | the same for the `image` crate |
 //! | `deprecated` | the builders that came before `task` |
 
@@ -28,5 +29,6 @@ pub(crate) mod points;
 mod simd_tests;
 mod slices;
 pub(crate) mod task;
+mod variance;
 #[cfg(feature = "volume")]
 pub(crate) mod volume;

@@ -9,6 +9,7 @@ use ndarray::{Array, ArrayRef, Dimension};
 use super::arrangement::Arrangement;
 use super::block::{AnyBlock, Region};
 use super::operand::{Operand, Target, along_line};
+use super::points::Coordinate;
 use crate::base::grid::planes::zeroed_array;
 use crate::base::progress::{Monitor, ProgressCallback};
 use crate::error::{Error, Result};
@@ -54,19 +55,24 @@ pub(crate) struct Setup<'a> {
     arrangement: Arrangement,
     work: Box<Work<'a>>,
     has_windows: bool,
+    has_variance: bool,
     /// The axes that follow the one along which a 1-D array of weights lies.
     pub later_axes: usize,
     pub weights: Option<Box<dyn Operand + 'a>>,
+    /// With this, it makes the variance of its result, and not the result.
+    variance: Option<Box<dyn Operand + 'a>>,
     pub window: Option<Region>,
     pub progress: Option<ProgressCallback<'a>>,
 }
 
-type Work<'a> = dyn FnOnce(Extras<'_>, Output<'_>) -> Result<()> + Send + 'a;
+type Work<'a> = dyn Fn(Extras<'_>, Output<'_>) -> Result<()> + Send + 'a;
 
 /// What was added to a task.
 #[derive(Clone, Copy)]
 pub(crate) struct Extras<'a> {
     pub weights: Option<&'a dyn Operand>,
+    /// With this, the call makes the variance of its result, and not the result.
+    pub variance: Option<&'a dyn Operand>,
     pub window: Option<&'a Region>,
     pub monitor: Monitor<'a>,
 }
@@ -170,7 +176,76 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
     ///
     /// Those of [`run`](Self::run). [`Error`] says which leave `out` untouched.
     pub fn run_into<U: Sample>(self, out: &mut ArrayRef<U, D>) -> Result<()> {
-        self.setup?.run(&mut out.view_mut().into_dyn())
+        let mut setup = self.setup?;
+        let progress = setup.progress.take();
+        setup.run(&mut [(setup.variance.as_deref(), &mut out.view_mut().into_dyn())], progress)
+    }
+
+    /// Runs the call, and gives the variance of each result too: Σ k²w²v / (Σ k·w)².
+    ///
+    /// `variances` are those of the input's samples, which must be independent. They broadcast as
+    /// the input's weights do, but may differ by channel. The result is that of [`run`](Self::run),
+    /// and where it is NaN so is its variance. [The guide](crate::guide::variance) has the
+    /// accuracy, the cost and the limits.
+    ///
+    /// # Errors
+    ///
+    /// - Those of [`run`](Self::run).
+    /// - [`Error::InvalidSample`], or for uneven samples [`Error::AtPoint`], for a variance that is
+    ///   negative or NaN, if its sample counts.
+    /// - [`Error::Unsupported`] for a call or a setting whose variance is not known.
+    ///
+    /// ```
+    /// use boxspline::{Filter, ndarray::Array2};
+    ///
+    /// let (sky, variances) = (Array2::<f32>::zeros((60, 60)), Array2::<f32>::ones((60, 60)));
+    /// let (_, variance) = Filter::default().apply_task(&sky, 2.0).run_with_variance(&variances)?;
+    /// let pixels = 4.0 * std::f32::consts::PI * 2.0 * 2.0; // as many as the kernel averages
+    /// assert!((variance[[30, 30]] * pixels - 1.0).abs() < 0.01);
+    /// # Ok::<(), boxspline::Error>(())
+    /// ```
+    pub fn run_with_variance<V: Coordinate, E: Dimension>(
+        self,
+        variances: &ArrayRef<V, E>,
+    ) -> Result<(Array<T, D>, Array<V, D>)> {
+        let (mut result, mut variance, mut setup) =
+            (self.zeros::<T>()?, self.zeros::<V>()?, self.setup?);
+        let (given, progress) =
+            (along_line(variances.view().into_dyn(), setup.later_axes), setup.progress.take());
+        // The variance goes first, as it refuses more.
+        setup.run(
+            &mut [
+                (Some(&given), &mut variance.view_mut().into_dyn()),
+                (None, &mut result.view_mut().into_dyn()),
+            ],
+            progress,
+        )?;
+        variance.zip_mut_with(&result, |variance, result| {
+            *variance = if result.sample_value().is_nan() {
+                V::sample_from_f64(f64::NAN)
+            } else {
+                *variance
+            };
+        });
+        Ok((result, variance))
+    }
+
+    /// For the Python package. The task makes the variance, and does not know where its result is NaN.
+    #[doc(hidden)]
+    pub fn variance_alone<V: Coordinate, E: Dimension>(
+        self,
+        variances: &'a ArrayRef<V, E>,
+    ) -> Self {
+        self.with(|setup| setup.variance = Some(Box::new(variances.view().into_dyn())))
+    }
+
+    /// [`run_as`](Self::run_as), with a callback that need not live as long as the task.
+    pub(super) fn run_watched<U: Sample>(
+        self,
+        progress: ProgressCallback<'_>,
+    ) -> Result<Array<U, D>> {
+        let mut out = self.zeros()?;
+        self.setup?.run(&mut [(None, &mut out.view_mut().into_dyn())], Some(progress)).map(|()| out)
     }
 
     fn zeros<U: Sample>(&self) -> Result<Array<U, D>> {
@@ -185,13 +260,15 @@ impl<'a> Setup<'a> {
     pub fn new(
         call: &'static str,
         arrangement: Arrangement,
-        work: impl FnOnce(Extras<'_>, Output<'_>) -> Result<()> + Send + 'a,
+        work: impl Fn(Extras<'_>, Output<'_>) -> Result<()> + Send + 'a,
     ) -> Self {
         Self {
             call,
             arrangement,
             work: Box::new(work),
             has_windows: false,
+            has_variance: false,
+            variance: None,
             later_axes: 0,
             weights: None,
             window: None,
@@ -201,6 +278,10 @@ impl<'a> Setup<'a> {
 
     pub fn with_windows(self) -> Self {
         Self { has_windows: true, ..self }
+    }
+
+    pub fn with_variance(self) -> Self {
+        Self { has_variance: true, ..self }
     }
 
     fn output(&self) -> Result<Arrangement> {
@@ -217,12 +298,30 @@ impl<'a> Setup<'a> {
         Error::check_shape("block", &arrangement.shape(), &held.shape()).map(|()| window)
     }
 
-    fn run(self, array: &mut dyn Target) -> Result<()> {
-        let arrangement = self.output()?;
-        Error::check_shape("output", array.shape(), &arrangement.shape())?;
+    /// Runs the call once for each output, with the variance that goes with that.
+    fn run(
+        &self,
+        outputs: &mut [(Option<&dyn Operand>, &mut dyn Target)],
+        progress: Option<ProgressCallback<'_>>,
+    ) -> Result<()> {
+        let (arrangement, count) = (self.output()?, outputs.len());
+        let remedy = "use a gather, a scatter, a call along an axis, sample, warp or smooth";
+        Error::check_supported(
+            self.call,
+            &[(
+                !self.has_variance && outputs.iter().any(|output| output.0.is_some()),
+                "a variance",
+                remedy,
+            )],
+        )?;
         let (weights, window) = (self.weights.as_deref(), self.window.as_ref());
-        Monitor::watch(self.progress, |monitor| {
-            (self.work)(Extras { weights, window, monitor }, Output { array, arrangement })
+        Monitor::watch(progress, |monitor| {
+            outputs.iter_mut().try_for_each(|(variance, array)| {
+                Error::check_shape("output", array.shape(), &arrangement.shape())?;
+                let extras =
+                    Extras { weights, variance: *variance, window, monitor: monitor.part(count) };
+                (self.work)(extras, Output { array: *array, arrangement: arrangement.clone() })
+            })
         })
     }
 }

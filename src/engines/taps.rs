@@ -12,7 +12,7 @@ use fearless_simd::prelude::*;
 
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::Axes;
+use crate::base::grid::edges::{Axes, Edges};
 use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, LANES, Real, exp2, vectorised};
 use crate::error::Result;
@@ -91,6 +91,7 @@ pub(crate) struct Taps {
     pub shown: Cuboid,
     /// Along each axis, the place in `shown` of each position in `reached`.
     places: [Vec<u32>; 3],
+    listed: Listed,
 }
 
 /// Some taps of one kernel: where each lies in a brick, and its weight.
@@ -122,6 +123,9 @@ impl Tapped {
 }
 
 impl Taps {
+    /// The index of all that lies beyond the edge, [on a grid](Self::on_grid).
+    pub const BEYOND: u32 = u32::MAX;
+
     /// `None` if there are no kernels.
     pub fn new(isa: Isa, axes: &Axes, kernels: Vec<Tapped>) -> Option<Self> {
         let reached = kernels.iter().map(Tapped::bounds).reduce(Cuboid::union)?;
@@ -142,7 +146,46 @@ impl Taps {
         let places = from_fn(|axis| {
             pixels[axis].iter().map(|pixel| (pixel - shown.low[axis]) as u32).collect()
         });
-        Some(Self { isa, kernels, reached, shown, places })
+        Some(Self { isa, kernels, reached, shown, places, listed: Listed::default() })
+    }
+
+    /// The same where all of the grid is shown, and nothing beyond it.
+    pub fn on_grid(isa: Isa, axes: &Axes, kernels: Vec<Tapped>) -> Option<Self> {
+        let taps = Self::new(isa, axes, kernels)?;
+        let pixel =
+            |edges: &Edges, at: isize| edges.locate(at).map_or(Self::BEYOND, |pixel| pixel as u32);
+        let places = from_fn(|axis| {
+            taps.reached.range(axis).map(|at| pixel(axes.edges()[axis], at)).collect()
+        });
+        Some(Self { shown: Cuboid::new(|axis| 0..axes.edges()[axis].len as isize), places, ..taps })
+    }
+
+    /// Sets `weights` to a mix of some of its kernels [on a grid](Self::on_grid), with each pixel once.
+    pub fn merged<'k>(
+        &mut self,
+        mix: impl Iterator<Item = (&'k Tapped, f64)>,
+        weights: &mut Vec<(u32, f64)>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let ([_, rows, cols], mut listed, mut may_repeat) =
+            (self.shown.sides(), std::mem::take(&mut self.listed), false);
+        weights.clear();
+        for (kernel, share) in mix {
+            let first = weights.len();
+            let mut add = |taps: &Listed| {
+                weights.extend(taps.pairs().map(|(pixel, weight)| (pixel as u32, weight)))
+            };
+            let (total, _) =
+                self.list(kernel, [rows * cols, cols, 1], &mut listed, monitor, &mut add)?;
+            weights[first..].iter_mut().for_each(|tap| tap.1 *= share / total);
+            may_repeat |= first > 0 || self.shown.union(kernel.bounds()) != self.shown;
+        }
+        if may_repeat {
+            weights.sort_by_key(|tap| tap.0);
+            weights.dedup_by(|next, last| (next.0 == last.0).then(|| last.1 += next.1).is_some());
+        }
+        self.listed = listed;
+        Ok(())
     }
 
     /// Sets the value of each kernel to its mean of a brick of what is [`shown`](Self::shown).
@@ -215,15 +258,18 @@ impl Taps {
         };
         listed.clear();
         for z in Tapped::span(centre[0], variances[0], 0.0) {
-            let (deep, slice) = (z as f64 - centre[0], slices[(z - lows[0]) as usize] * strides[0]);
+            let (deep, slice) =
+                (z as f64 - centre[0], slices[(z - lows[0]) as usize].saturating_mul(strides[0]));
             let (used, middle) = (deep * deep * per_variance[0], centre[1] + a * deep);
             for y in Tapped::span(middle, variances[1], used) {
                 if listed.indices.len() >= AT_ONCE {
                     flush(listed)?;
                     listed.clear();
                 }
-                let (along, row) =
-                    (y as f64 - middle, slice + rows[(y - lows[1]) as usize] * strides[1]);
+                let (along, row) = (
+                    y as f64 - middle,
+                    slice.saturating_add(rows[(y - lows[1]) as usize].saturating_mul(strides[1])),
+                );
                 let (used, middle) =
                     (used + along * along * per_variance[1], centre[2] + b * deep + c * along);
                 let (span, height) =
@@ -233,7 +279,7 @@ impl Taps {
                     (span.start as f64 - middle) as f32,
                 );
                 for (step, &place) in places.iter().enumerate() {
-                    listed.indices.push(row + place * strides[2]);
+                    listed.indices.push(row.saturating_add(place.saturating_mul(strides[2])));
                     listed.weights.push(height + sharpness * (first + step as f32).powi(2));
                 }
             }

@@ -21,22 +21,34 @@ pub(crate) struct Run {
 #[derive(Default)]
 pub(crate) struct CountingSort<T> {
     numbers: FxHashMap<u64, u32>,
+    /// A guess at the number of each key, by its hash. Most are right, and save a search.
+    guesses: Vec<u32>,
     /// Each key with its count, by its number.
     counts: Vec<(u64, u32)>,
-    pending: Vec<(u32, T)>,
+    pending: Vec<T>,
+    pending_numbers: Vec<u32>,
 }
 
 impl<T: Copy + Default> CountingSort<T> {
-    pub fn extend(&mut self, keyed: impl Iterator<Item = (u64, T)>) {
-        let Self { numbers, counts, pending } = self;
-        pending.extend(keyed.map(|(key, record)| {
-            let number = *numbers.entry(key).or_insert_with(|| {
-                counts.push((key, 0));
-                counts.len() as u32 - 1
-            });
-            counts[number as usize].1 += 1;
-            (number, record)
-        }));
+    pub fn extend(&mut self, keys: &[u64], records: impl Iterator<Item = T>) {
+        const HASH_BITS: u32 = 13;
+        let Self { numbers, guesses, counts, pending, pending_numbers } = self;
+        guesses.resize(1 << HASH_BITS, 0);
+        let (guesses, first) = (&mut guesses[..1 << HASH_BITS], pending.len());
+        pending.extend(records);
+        pending_numbers.resize(first + keys.len(), 0);
+        for (number, &key) in pending_numbers[first..].iter_mut().zip(keys) {
+            let guess = &mut guesses
+                [(key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - HASH_BITS)) as usize];
+            if counts.get(*guess as usize).is_none_or(|count| count.0 != key) {
+                *guess = *numbers.entry(key).or_insert_with(|| {
+                    counts.push((key, 0));
+                    counts.len() as u32 - 1
+                });
+            }
+            *number = *guess;
+            counts[*number as usize].1 += 1;
+        }
     }
 
     /// Moves the records to `sorted`. Those of one key keep their order.
@@ -48,7 +60,7 @@ impl<T: Copy + Default> CountingSort<T> {
             Run { key: *key, block, records: start..end }
         }));
         sorted.resize(end, T::default());
-        for (number, record) in self.pending.drain(..) {
+        for (number, record) in self.pending_numbers.drain(..).zip(self.pending.drain(..)) {
             let place = &mut self.counts[number as usize].1;
             sorted[*place as usize] = record;
             *place += 1;

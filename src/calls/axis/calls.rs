@@ -159,11 +159,18 @@ impl Filter {
                     Error::check_shape("map", sigmas.shape(), &data.shape()[axis..=axis])?;
                 }
                 let (sigmas, weights) = (&along_line(sigmas, later_axes), extras.weights);
-                let lines = Lines { direction, axis, data: &data, sigmas, weights };
+                let lines = Lines {
+                    direction,
+                    axis,
+                    data: &data,
+                    sigmas,
+                    weights,
+                    variance: extras.variance,
+                };
                 filter.run_lines(lines, out.array, extras.monitor)
             });
             setup.later_axes = later_axes;
-            Ok(setup)
+            Ok(setup.with_variance())
         })
     }
 }

@@ -1,12 +1,17 @@
 //! One call along an axis, with the caller's types erased.
 
+use ndarray::Array3;
+
 use crate::base::grid::edges::{Edges, Frame};
 use crate::base::parallel;
 use crate::base::progress::Monitor;
 use crate::border::Border;
+use crate::calls::block::Region;
 use crate::calls::filter::Filter;
+use crate::calls::grid::Grid;
 use crate::calls::operand::{Cut, Operand, Target, strides_of};
-use crate::covariance::check_sigma;
+use crate::calls::variance::Kernels;
+use crate::covariance::{Covariance, check_sigma};
 use crate::engines::axis::{AxisEngine, Widths};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
@@ -20,6 +25,7 @@ pub(super) struct Lines<'a> {
     pub data: &'a dyn Operand,
     pub sigmas: &'a dyn Operand,
     pub weights: Option<&'a dyn Operand>,
+    pub variance: Option<&'a dyn Operand>,
 }
 
 /// One slab of each array, as `(lines, positions, 1)`.
@@ -37,7 +43,7 @@ impl Filter {
         out: &mut dyn Target,
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let Lines { direction, axis, data, sigmas, weights } = lines;
+        let Lines { direction, axis, data, sigmas, weights, variance } = lines;
         let shape = data.shape();
         let mut strides = vec![
             strides_of("array", data, shape)?,
@@ -46,6 +52,9 @@ impl Filter {
         ];
         strides
             .extend(weights.map(|weights| strides_of("weight array", weights, shape)).transpose()?);
+        strides.extend(
+            variance.map(|variance| strides_of("variance array", variance, shape)).transpose()?,
+        );
         self.check_lines(&lines)?;
         if shape.contains(&0) {
             return Ok(());
@@ -66,6 +75,21 @@ impl Filter {
         }));
         let border = if axis + 1 == shape.len() { self.border_x } else { self.border_y };
         let count = slabs.len();
+        if let Some(variance) = variance {
+            let filter = Self { border_x: border, border_y: Border::Wrap, ..*self };
+            return parallel::for_each(
+                slabs.into_iter().zip(sigmas).zip(variance.slabs(shape, &cut)?),
+                |((slab, sigmas), variances)| {
+                    filter.run_slab_variance(
+                        slab,
+                        (&sigmas, shares),
+                        variances,
+                        direction,
+                        monitor.part(count),
+                    )
+                },
+            );
+        }
         parallel::for_each(slabs.into_iter().zip(sigmas), |(slab, sigmas)| {
             let widths = match &common {
                 Some(common) => common,
@@ -88,6 +112,35 @@ impl Filter {
             Some((pixel, value)) => Err(Error::InvalidSample { array: "weight", pixel, value }),
             None => Ok(()),
         }
+    }
+
+    /// The lines may all have the same `sigmas`.
+    fn run_slab_variance<'a>(
+        &self,
+        slab: Slab<'a, '_>,
+        (sigmas, are_shared): (&Samples<'_>, bool),
+        variances: Samples<'a>,
+        direction: Direction,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let (lines, len, _) = slab.pixels.dim();
+        let sigmas =
+            Array3::from_shape_fn((1, if are_shared { 1 } else { lines }, len), |(_, line, at)| {
+                sigmas.get(line, at, 0) as f32
+            });
+        let grid = Grid {
+            slices: vec![slab.pixels],
+            weights: slab.weights.map(|weights| vec![weights]),
+            variances: vec![variances],
+            region: Region::whole(&[lines, len]),
+        };
+        self.run_variance(
+            direction,
+            &grid,
+            Kernels::<Covariance, 2>::round(sigmas, 1),
+            &mut [slab.out],
+            monitor,
+        )
     }
 
     fn run_slab(

@@ -153,7 +153,7 @@ impl Filter {
                 })
                 .map_err(|error| error.with_channel_hint(image.shape()))
             });
-            Ok(setup.with_windows())
+            Ok(setup.with_windows().with_variance())
         })
     }
 

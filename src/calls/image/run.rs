@@ -2,12 +2,16 @@
 
 use super::checked::Placement;
 use super::given::Given;
+use crate::base::grid::edges::Axes;
 use crate::base::progress::Monitor;
 use crate::calls::block::Domain;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
+use crate::calls::variance::{Kernels, held};
+use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
+use crate::pipeline::map::{MapReader, Row, RowBuffer};
 use crate::pipeline::tile::drive;
 use crate::pixel::SamplesMut;
 
@@ -37,6 +41,15 @@ impl Filter {
                 return Err(Error::BlockTooSmall { rows, cols });
             }
         }
+        if !grid.variances.is_empty() {
+            return self.run_variance(
+                direction,
+                &grid,
+                kernels(map, &axes, &domains)?,
+                &mut [out],
+                monitor,
+            );
+        }
         input.isa = maps[0].plans().isa();
         if maps[0].mesh().is_none() && input.pixels.suits_f32(&out) {
             let engines = maps.iter().map(|map| map.narrow_engine(&input.frame)).collect();
@@ -46,4 +59,44 @@ impl Filter {
             drive(engines, &input, window, out, monitor)
         }
     }
+}
+
+/// Those of a valid map over some `domains`, for a variance.
+fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Covariance, 2>> {
+    let refusal = |setting| Error::Unsupported {
+        call: "a variance",
+        setting,
+        remedy: "pass the sigmas or the ellipses themselves",
+    };
+    let Given::Kernels(kernels) = map else { return Err(refusal("a prepared map")) };
+    let reader = |domain: &Domain| {
+        MapReader::new(kernels, (axes.frame.rows.len, axes.frame.cols.len), domain.stored.rect())
+    };
+    let (readers, buffer) =
+        (domains.iter().map(reader).collect::<Result<Vec<_>>>()?, &mut RowBuffer::default());
+    let cols = |domain: usize| domains[domain].voxels.rect();
+    Ok(match &readers[0] {
+        first if first.holds_splines() => return Err(refusal("a BoxSpline")),
+        first if first.is_uniform() => {
+            Kernels::uniform(first.row(cols(0).y0, cols(0), buffer).covariance(0))
+        }
+        first if first.holds_sigmas() => Kernels::round(
+            held(axes, domains, |domain, [_, y, _], sigmas| match readers[domain].row(
+                y,
+                cols(domain),
+                buffer,
+            ) {
+                Row::Sigmas32(found) => sigmas.copy_from_slice(found),
+                Row::Sigmas64(found) => {
+                    sigmas.iter_mut().zip(found).for_each(|(sigma, &found)| *sigma = found as f32)
+                }
+                _ => {}
+            })?,
+            2,
+        ),
+        _ => Kernels::Each(held(axes, domains, |domain, [_, y, _], kernels| {
+            let row = readers[domain].row(y, cols(domain), buffer);
+            kernels.iter_mut().enumerate().for_each(|(at, kernel)| *kernel = row.covariance(at));
+        })?),
+    })
 }

@@ -6,6 +6,7 @@ use super::forms::{Coordinate, PointMap, Positions, Values};
 use super::image::Survey;
 use super::list::{Coordinates, Points};
 use super::warp::Warp;
+use crate::base::grid::rect::Rect;
 use crate::base::progress::Monitor;
 use crate::border::Border;
 use crate::calls::arrangement::Arrangement;
@@ -14,10 +15,12 @@ use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::operand::only;
 use crate::calls::task::{Setup, Task};
+use crate::calls::variance;
 use crate::covariance::Covariance;
 use crate::engines::points::Cells;
 use crate::engines::pyramid::Cloud;
 use crate::error::{Error, Result};
+use crate::pipeline::convert::Direction;
 use crate::pipeline::map::Kernels;
 use crate::pixel::{Sample, SamplesMut};
 
@@ -205,7 +208,8 @@ impl Filter {
                         )
                     },
                 )
-            }))
+            })
+            .with_variance())
         })
     }
 
@@ -273,7 +277,8 @@ impl Filter {
                 let warp = Warp { positions: &positions, softness: filter.softness.unwrap_or(0.5) };
                 let (grid, out) = (Grid::new(&image, &given, extras)?, only(out.slices()?));
                 filter.run_warp(grid, &warp, out, extras.monitor)
-            }))
+            })
+            .with_variance())
         })
     }
 
@@ -305,7 +310,19 @@ impl Filter {
         Error::check_length("the softness", warp.softness)?;
         self.check_for_points("a warp", &grid.region.whole)?;
         let axes = self.axes_of(&grid.region);
-        let Some(input) = self.inputs_to_sample(&axes, grid, &out)?.pop() else { return Ok(()) };
+        let Some(input) = self.inputs_to_sample(&axes, grid.clone(), &out)?.pop() else {
+            return Ok(());
+        };
+        if !grid.variances.is_empty() {
+            let points = warp.points(&input, Rect::of_shape((out.dim().0, out.dim().1)))?;
+            return self.run_variance(
+                Direction::Gather,
+                &grid,
+                variance::Kernels::Points(points),
+                &mut [out],
+                monitor,
+            );
+        }
         let run = if input.pixels.suits_f32(&out) { Warp::run::<f32> } else { Warp::run::<f64> };
         run(
             warp,

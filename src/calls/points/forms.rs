@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::pipeline::map::{Ellipses, Field, Float, Kernel, Kernels};
 use crate::pixel::{Sample, Samples};
 
-/// The type of a position: `f32` or `f64`. This trait is sealed.
+/// The type of a position or of a variance: `f32` or `f64`. This trait is sealed.
 pub trait Coordinate: Float + Sample {}
 
 impl Coordinate for f32 {}

@@ -8,6 +8,7 @@ use crate::base::grid::rect::Rect;
 use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real};
 use crate::calls::slices::Slices;
+use crate::calls::variance::Squarable;
 use crate::engines::points::{Block, Cells, Gaussian, Pieces, RoundGroup};
 use crate::error::Result;
 use crate::pipeline::convert::{Conversion, Input, Selection};
@@ -17,7 +18,7 @@ use crate::pixel::{Format, SamplesMut};
 
 /// A grid of `N` axes, with the levels that the kernels of some points need.
 pub(crate) trait Space<const N: usize>: Sync + Sized {
-    type Kernel: Gaussian<N>;
+    type Kernel: Squarable<N>;
     /// A part of the levels that all groups share.
     type Level<R: Real>: Sync;
     /// What one thread keeps from group to group.

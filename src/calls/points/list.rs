@@ -9,7 +9,8 @@ use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::probe;
 use crate::base::parallel::{self, ScratchPool};
 use crate::calls::filter::Filter;
-use crate::engines::points::{Block, Cells, Gaussian, Listed, Record};
+use crate::calls::variance::Squarable;
+use crate::engines::points::{Block, Cells, Listed, Record};
 use crate::error::{Error, Result};
 use crate::pipeline::map::{NumberSource, Numbers};
 use crate::pipeline::sorting::{BLOCK, CountingSort, Run, ranges};
@@ -115,7 +116,19 @@ pub(super) struct Chunk<K, const N: usize> {
     sorts: ScratchPool<(Listed<K, N>, CountingSort<Record<N>>)>,
 }
 
-impl<K: Gaussian<N>, const N: usize> Points<'_, K, N> {
+impl<K: Squarable<N>, const N: usize> Points<'_, K, N> {
+    /// Each position with its kernel.
+    pub(super) fn all(&self) -> Result<Vec<([f64; N], K)>> {
+        probe::<([f64; N], K)>(self.coordinates.len)?;
+        let (mut listed, mut all) = (Listed::default(), Vec::with_capacity(self.coordinates.len));
+        for part in ranges(0..self.coordinates.len, READ) {
+            self.coordinates.read(part.clone(), &mut listed.positions);
+            (self.kernels)(part, &mut listed)?;
+            all.extend(listed.points(|variance| K::upright([variance; N])));
+        }
+        Ok(all)
+    }
+
     /// Each chunk makes its own nodes, so it grows with the grid.
     pub(super) fn chunks(
         &self,

@@ -16,6 +16,7 @@ use crate::base::simd::Real;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::slices::{Slices, passes};
+use crate::calls::variance::Kernels;
 use crate::engines::points::{Block, Cells};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Direction, Input};
@@ -61,8 +62,17 @@ impl Filter {
         out: SamplesMut<'_>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let inputs = self.inputs_to_sample(space.axes(), grid, &out)?;
+        let inputs = self.inputs_to_sample(space.axes(), grid.clone(), &out)?;
         let Some(first) = inputs.first() else { return Ok(()) };
+        if !grid.variances.is_empty() {
+            return self.run_variance(
+                Direction::Gather,
+                &grid,
+                Kernels::Points(points.all()?),
+                &mut [out],
+                monitor,
+            );
+        }
         let sample =
             if first.pixels.suits_f32(&out) { sample::<f32, S, N> } else { sample::<f64, S, N> };
         sample(

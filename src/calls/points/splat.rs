@@ -50,7 +50,7 @@ impl Filter {
             return points
                 .coordinates
                 .check_finite()
-                .map(|()| out.iter_mut().for_each(SamplesMut::clear));
+                .map(|()| out.iter_mut().for_each(|out| out.fill(0.0)));
         }
         // A band of the grid takes no memory until a point falls on it.
         probe_planes::<f64>(

@@ -10,6 +10,8 @@
 //! one-sided differences, so a seam or the edge of a region of NaNs leaves no streak. It is zero
 //! where neither of them goes on as it came, as at a lone position or a seam on the edge.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, mask32x8};
 
@@ -17,7 +19,7 @@ use super::forms::sealed::Positions;
 use super::sample::Sampler;
 use crate::base::grid::edges::Axes;
 use crate::base::grid::halving::IDENTITY_BELOW;
-use crate::base::grid::planes::stride_of;
+use crate::base::grid::planes::{probe, stride_of};
 use crate::base::grid::rect::Rect;
 use crate::base::parallel::{self, ScratchPool};
 use crate::base::progress::Monitor;
@@ -118,6 +120,22 @@ impl Warp<'_> {
         Ok(())
     }
 
+    /// The position and the kernel of each pixel of the output.
+    pub fn points(&self, input: &Input<'_>, whole: Rect) -> Result<Vec<([f64; 2], Covariance)>> {
+        probe::<([f64; 2], Covariance)>(whole.area())?;
+        let (mut buffers, mut all) = (TileBuffers::default(), Vec::with_capacity(whole.area()));
+        for tile in whole.pieces(whole.width(), 16) {
+            self.find_kernels(input, whole, tile, &mut buffers);
+            for row in 0..tile.height() {
+                buffers.list(tile, row..row + 1);
+                all.extend(
+                    buffers.listed.points(|variance| Covariance::new(variance, 0.0, variance)),
+                );
+            }
+        }
+        Ok(all)
+    }
+
     /// Returns a bound on them.
     fn find_kernels(
         &self,
@@ -184,33 +202,41 @@ impl TileBuffers {
 
     /// Sets the block to the points of a tile, and returns its groups.
     fn sort(&mut self, cells: &Cells<'_, 2>, tile: Rect) -> Vec<Vec<Run>> {
-        let (mut listed, stride) = (std::mem::take(&mut self.listed), stride_of(tile));
         self.block[0].clear();
-        // Rows with no padding between them are one list.
-        for rows in ranges(0..tile.height(), if stride == tile.width() { 16 } else { 1 }) {
-            for (axis, positions) in listed.positions.iter_mut().enumerate() {
-                positions.clear();
-                rows.clone().for_each(|row| positions.extend_from_slice(self.row(tile, row)[axis]));
-            }
-            let [along, across, sin, cos] = self
-                .kernels
-                .each_ref()
-                .map(|all| &all[rows.start * stride..][..rows.len() * tile.width()]);
-            if along.iter().zip(across).fold(true, |all, (along, across)| all & (along == across)) {
-                listed.set_round(along.iter().copied());
-            } else {
-                listed.set((0..along.len()).map(|at| {
-                    Covariance::from_axis(
-                        along[at].into(),
-                        across[at].into(),
-                        (sin[at].into(), cos[at].into()),
-                    )
-                }));
-            }
-            cells.add((&mut listed, rows.start * stride), &mut self.block[0], &mut self.sort);
+        for rows in ranges(0..tile.height(), if stride_of(tile) == tile.width() { 16 } else { 1 }) {
+            self.list(tile, rows.clone());
+            cells.add(
+                (&mut self.listed, rows.start * stride_of(tile)),
+                &mut self.block[0],
+                &mut self.sort,
+            );
+        }
+        Cells::groups::<Covariance>(self.sort.finish(0, &mut self.block[0].records))
+    }
+
+    /// Lists the points of some rows that have no padding between them.
+    fn list(&mut self, tile: Rect, rows: Range<usize>) {
+        let mut listed = std::mem::take(&mut self.listed);
+        for (axis, positions) in listed.positions.iter_mut().enumerate() {
+            positions.clear();
+            rows.clone().for_each(|row| positions.extend_from_slice(self.row(tile, row)[axis]));
+        }
+        let [along, across, sin, cos] = self
+            .kernels
+            .each_ref()
+            .map(|all| &all[rows.start * stride_of(tile)..][..rows.len() * tile.width()]);
+        if along.iter().zip(across).fold(true, |all, (along, across)| all & (along == across)) {
+            listed.set_round(along.iter().copied());
+        } else {
+            listed.set((0..along.len()).map(|at| {
+                Covariance::from_axis(
+                    along[at].into(),
+                    across[at].into(),
+                    (sin[at].into(), cos[at].into()),
+                )
+            }));
         }
         self.listed = listed;
-        Cells::groups::<Covariance>(self.sort.finish(0, &mut self.block[0].records))
     }
 }
 

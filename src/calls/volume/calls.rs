@@ -214,7 +214,8 @@ impl Filter {
                         )
                     },
                 )
-            }))
+            })
+            .with_variance())
         })
     }
 
@@ -264,7 +265,7 @@ impl Filter {
         })
     }
 
-    fn voxel_task<'a, T: Sample, D: Dimension>(
+    pub(crate) fn voxel_task<'a, T: Sample, D: Dimension>(
         &self,
         direction: Direction,
         volume: &'a ArrayRef<T, D>,
@@ -280,7 +281,7 @@ impl Filter {
                 filter.run_voxels(direction, grid, &map, out.slices()?, extras.monitor)
             });
             setup.window = block.map(|block| block.0.clone());
-            Ok(setup.with_windows())
+            Ok(setup.with_windows().with_variance())
         })
     }
 
@@ -308,6 +309,15 @@ impl Filter {
                 "at most the bound of its block, which must come from this filter",
             );
             Error::check_parameter("the widest sigma", widest, fits, expected)?;
+        }
+        if !grid.variances.is_empty() {
+            return self.run_variance(
+                direction,
+                &grid,
+                voxels::kernels(&axes, &domains, &surveys)?,
+                &mut out,
+                monitor,
+            );
         }
         let is_narrow = grid.slices[0].suits_f32(&out[0]);
         let inputs = self.inputs(direction, &axes, grid);

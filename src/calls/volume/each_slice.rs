@@ -120,8 +120,12 @@ impl Filter {
             return Ok(());
         }
         let (region, weights) = (Region::whole(&sides.map(|side| side.len)), input.weights);
-        let grid =
-            Grid { slices: vec![input.pixels], weights: weights.map(|own| vec![own]), region };
+        let grid = Grid {
+            variances: Vec::new(),
+            slices: vec![input.pixels],
+            weights: weights.map(|own| vec![own]),
+            region,
+        };
         let map = Given::Kernels(Kernels::Sigmas64(Field::Uniform(sigma)));
         self.run_image(Direction::Gather, grid, map, out.reborrow(), Monitor::default())
     }

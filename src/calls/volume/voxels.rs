@@ -16,6 +16,8 @@ use crate::base::progress::Monitor;
 use crate::base::simd::{LANES, Real};
 use crate::calls::block::Domain;
 use crate::calls::slices::{Slices, passes};
+use crate::calls::variance::{Kernels, held};
+use crate::ellipsoid::Ellipsoid;
 use crate::engines::volume::{Levels, Planner, Sites, Tree, Workspace};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Input, Weighing};
@@ -150,6 +152,32 @@ impl<'a> Survey<'a> {
     fn share_of(&self, tile: Cuboid) -> f64 {
         Monitor::TILES * tile.count() as f64 / self.voxels.count() as f64
     }
+}
+
+/// Those of some `domains`, for a variance.
+pub(super) fn kernels(
+    axes: &Axes,
+    domains: &[Domain],
+    surveys: &[Survey<'_>],
+) -> Result<Kernels<Ellipsoid, 3>> {
+    let mut row = Row::default();
+    surveys[0].read(surveys[0].voxels.low, 1, &mut row);
+    Ok(match row {
+        _ if surveys[0].map.origin() == Origin::Uniform => Kernels::uniform(row.get(0)),
+        Row::Sigmas(_) => Kernels::round(
+            held(axes, domains, |domain, first, sigmas: &mut [f32]| {
+                surveys[domain].read(first, sigmas.len(), &mut row);
+                if let Row::Sigmas(found) = &row {
+                    sigmas.copy_from_slice(found);
+                }
+            })?,
+            3,
+        ),
+        _ => Kernels::Each(held(axes, domains, |domain, first, kernels| {
+            surveys[domain].read(first, kernels.len(), &mut row);
+            kernels.iter_mut().enumerate().for_each(|(at, kernel)| *kernel = row.get(at));
+        })?),
+    })
 }
 
 /// Fills `out`, which has the size of the domain.

@@ -134,7 +134,7 @@ fn log2(variance: f64) -> i32 {
 }
 
 /// How much of a kernel with this variance is mixed from its neighbours, and not sampled.
-fn mixed_share(variance: f64) -> f32 {
+pub(crate) fn mixed_share(variance: f64) -> f32 {
     ((SAMPLED_FROM - variance as f32) / (SAMPLED_FROM - MIXED_BELOW)).clamp(0.0, 1.0)
 }
 

@@ -12,6 +12,7 @@ mod place;
 mod record;
 mod round;
 
-pub(crate) use kernel::{Gaussian, Pieces};
+pub(crate) use kernel::{Gaussian, Pieces, mixed_share};
+pub(crate) use place::place;
 pub(crate) use record::{Block, Cells, Listed, Record};
 pub(crate) use round::{RoundGroup, bilinear};

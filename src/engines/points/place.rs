@@ -46,7 +46,7 @@ pub(super) fn reach(variance: f64) -> usize {
 /// A finite position near the grid, and −1 for each axis that was mirrored on the way. If its kernel
 /// finds nothing but what lies beyond the edge, there are no signs, and a kernel of no width finds
 /// the same there.
-pub(super) fn place<const N: usize>(
+pub(crate) fn place<const N: usize>(
     edges: [&Edges; N],
     position: [f64; N],
     variances: [f64; N],

@@ -55,12 +55,21 @@ pub(crate) struct Listed<K, const N: usize> {
     /// Empty if all are round.
     kernels: Vec<K>,
     classes: Vec<i32>,
+    places: [Vec<u32>; N],
+    keys: Vec<u64>,
 }
 
 impl<K, const N: usize> Default for Listed<K, N> {
     fn default() -> Self {
-        let positions = from_fn(|_| Vec::new());
-        Self { positions, variances: Vec::new(), kernels: Vec::new(), classes: Vec::new() }
+        let (positions, places) = (from_fn(|_| Vec::new()), from_fn(|_| Vec::new()));
+        Self {
+            positions,
+            variances: Vec::new(),
+            kernels: Vec::new(),
+            classes: Vec::new(),
+            places,
+            keys: Vec::new(),
+        }
     }
 }
 
@@ -79,8 +88,8 @@ pub(crate) struct Block<K, const N: usize> {
 pub(crate) struct Cells<'a, const N: usize> {
     pub isa: Isa,
     edges: [&'a Edges; N],
-    /// How many there are along each axis, on any level.
-    counts: [i64; N],
+    /// Where a key has the index along each axis.
+    shifts: [u32; N],
     /// `None` for a splat. For a sample, whether a point keeps the NaNs of its nearest pixel.
     pub keeps_nan: Option<bool>,
 }
@@ -105,6 +114,15 @@ impl<K: Gaussian<N>, const N: usize> Listed<K, N> {
         self.set_round(std::iter::empty());
         self.kernels.extend(kernels);
         self.variances.extend(self.kernels.iter().map(variance));
+    }
+
+    /// Each position with its kernel. `round` makes one from its variance.
+    pub fn points(&self, round: fn(f64) -> K) -> impl Iterator<Item = ([f64; N], K)> {
+        let kernel = move |at: usize| {
+            self.kernels.get(at).copied().unwrap_or_else(|| round(self.variances[at].into()))
+        };
+        (0..self.variances.len())
+            .map(move |at| (from_fn(|axis| self.positions[axis][at]), kernel(at)))
     }
 
     /// Sets the level and the class of each round kernel, and leaves its remainder as its variance.
@@ -145,8 +163,9 @@ impl<'a, const N: usize> Cells<'a, N> {
 
     pub fn new(isa: Isa, axes: &'a Axes, keeps_nan: Option<bool>) -> Self {
         let edges: [_; N] = from_fn(|axis| axes.edges()[3 - N + axis]);
-        let counts = edges.map(|edges| (edges.len as i64 >> Self::SHIFT) + 2 * BEFORE + 1);
-        Self { isa, edges, counts, keeps_nan }
+        let bits = |edges: &&Edges| ((edges.len as i64 >> Self::SHIFT) + 2 * BEFORE).ilog2() + 1;
+        let shifts = from_fn(|axis| CLASS_BITS + edges[axis + 1..].iter().map(bits).sum::<u32>());
+        Self { isa, edges, shifts, keeps_nan }
     }
 
     /// Adds some points to a block, with the indices from `first` on. Returns the first that has
@@ -160,32 +179,43 @@ impl<'a, const N: usize> Cells<'a, N> {
         let (len, nowhere) = (listed.variances.len(), self.place_all(listed));
         block.reached = block.reached.union(self.reached(listed));
         listed.choose_nodes(self.isa);
-        let positions = listed.positions.each_ref().map(|positions| &positions[..len]);
-        let (classes, variances) = (&listed.classes[..len], &listed.variances[..len]);
-        sort.extend((0..len).map(|at| {
-            let (position, class) = (from_fn(|axis| positions[axis][at]), classes[at]);
-            let (mut key, mut record) = self.record(position, class.max(0) as u64);
-            (record.variance, record.index) = (variances[at], (first + at) as u32);
-            if class < 0 {
-                let (point, kernel) = (Point::at(position), listed.kernels[at]);
-                let shift = kernel.cell_shift();
-                key = self.key(
-                    NOT_ROUND + u64::from(shift),
-                    point.pixel.map(|at| i64::from(at >> shift) + BEFORE),
-                );
-                record.place[0] = block.others.len() as u32;
-                block.others.push((point, kernel));
-            }
-            let is_on_pixel = record.place.iter().all(|place| place << (32 - PHASE_BITS) == 0);
-            let is_pixel = is_on_pixel & (class == SHARP as i32);
-            if self.keeps_nan.is_some_and(|keeps_nan| keeps_nan | is_pixel) {
+        self.find_places(listed, len);
+        let Listed { positions, variances, kernels, classes, places, keys } = listed;
+        let position = |at: usize| from_fn(|axis| positions[axis][at]);
+        for (at, kernel) in kernels.iter().enumerate().filter(|kernel| classes[kernel.0] < 0) {
+            let (point, shift) = (Point::at(position(at)), kernel.cell_shift());
+            let cell = (0..N).map(|axis| {
+                ((i64::from(point.pixel[axis] >> shift) + BEFORE) as u64) << self.shifts[axis]
+            });
+            keys[at] = (NOT_ROUND + u64::from(shift)) << LEVEL_SHIFT
+                | cell.sum::<u64>() & ((1 << LEVEL_SHIFT) - 1);
+            places[0][at] = block.others.len() as u32;
+            block.others.push((point, *kernel));
+        }
+        let (places, variances, classes) =
+            (places.each_ref().map(|places| &places[..len]), &variances[..len], &classes[..len]);
+        sort.extend(
+            keys,
+            (0..len).map(|at| Record {
+                place: places.map(|places| places[at]),
+                variance: variances[at],
+                index: (first + at) as u32,
+            }),
+        );
+        let is_pixel = |at: usize| {
+            (places.iter().fold(0, |bits, places| bits | places[at]) << (32 - PHASE_BITS) == 0)
+                & (classes[at] == SHARP as i32)
+        };
+        if let Some(keeps_nan) = self.keeps_nan
+            && (keeps_nan || (0..len).fold(false, |any, at| any | is_pixel(at)))
+        {
+            for at in (0..len).filter(|&at| keeps_nan || is_pixel(at)) {
                 block.overrides.extend(
-                    self.nearest(position, is_pixel)
+                    self.nearest(position(at), is_pixel(at))
                         .map(|(slice, patch)| (first + at, slice, patch)),
                 );
             }
-            (key, record)
-        }));
+        }
         block.overrides.extend(nowhere.iter().map(|point| (first + point.0, 0, Override::Missing)));
         nowhere.first().copied()
     }
@@ -194,6 +224,11 @@ impl<'a, const N: usize> Cells<'a, N> {
     /// coordinate, and is left on the first pixel with no width.
     fn place_all<K: Gaussian<N>>(&self, listed: &mut Listed<K, N>) -> Vec<(usize, f64)> {
         let (mut nowhere, sides) = (Vec::new(), self.edges.map(|edges| edges.len as f64));
+        // As bits, a negative number and a NaN are greater than any side.
+        let is_inside = |(line, side): (&Vec<f64>, f64)| vectorised!(self.isa, _ => line.iter().fold(true, |all, at| all & (at.to_bits() < side.to_bits())));
+        if listed.positions.iter().zip(sides).all(is_inside) {
+            return nowhere;
+        }
         for at in 0..listed.variances.len() {
             let position: [f64; N] = from_fn(|axis| listed.positions[axis][at]);
             if (0..N).fold(true, |all, axis| {
@@ -237,38 +272,29 @@ impl<'a, const N: usize> Cells<'a, N> {
         })
     }
 
-    #[inline]
-    fn record(&self, position: [f64; N], class: u64) -> (u64, Record<N>) {
-        let (level, cell_bits) = (class >> CLASS_BITS, PHASE_BITS + Self::SHIFT);
-        let scale = f64::from_bits((1023 + u64::from(PHASE_BITS) - level) << 52);
-        let fixed = position.map(|at| (at * scale + ((BEFORE << cell_bits) as f64 + 0.5)) as i64);
-        let key = self.key(level, fixed.map(|fixed| fixed >> cell_bits)) | class & SHARP as u64;
-        (
-            key,
-            Record {
-                place: fixed.map(|fixed| fixed as u32 & ((1 << cell_bits) - 1)),
-                ..Record::default()
-            },
-        )
-    }
-
-    #[inline]
-    fn key(&self, level: u64, cell: [i64; N]) -> u64 {
-        let index = (0..N).fold(0_i64, |index, axis| {
-            index.wrapping_mul(self.counts[axis]).wrapping_add(cell[axis])
-        });
-        level << LEVEL_SHIFT
-            | (index as u64) << (64 - LEVEL_SHIFT + CLASS_BITS) >> (64 - LEVEL_SHIFT)
+    /// Sets the key of each round kernel, and its place within its cell.
+    fn find_places<K>(&self, listed: &mut Listed<K, N>, len: usize) {
+        let Listed { positions, classes, places, keys, .. } = listed;
+        keys.resize(len, 0);
+        for (axis, places) in places.iter_mut().enumerate() {
+            places.resize(len, 0);
+            find_places(
+                self.isa,
+                (&positions[axis], classes),
+                (Self::SHIFT, self.shifts[axis], axis == 0),
+                places,
+                keys,
+            );
+        }
     }
 
     /// The level of a round kernel's key, and the first lattice point of its cell.
     pub fn cell_of(&self, key: u64) -> Option<(usize, [isize; N])> {
-        let (mut index, mut corner) =
-            (((key & ((1 << LEVEL_SHIFT) - 1)) >> CLASS_BITS) as i64, [0; N]);
-        for axis in (0..N).rev() {
-            corner[axis] = ((index % self.counts[axis] - BEFORE) << Self::SHIFT) as isize;
-            index /= self.counts[axis];
-        }
+        let corner = from_fn(|axis| {
+            let end = if axis == 0 { LEVEL_SHIFT } else { self.shifts[axis - 1] };
+            ((((key & ((1 << end) - 1)) >> self.shifts[axis]) as i64 - BEFORE) << Self::SHIFT)
+                as isize
+        });
         (key >> LEVEL_SHIFT < NOT_ROUND).then_some(((key >> LEVEL_SHIFT) as usize, corner))
     }
 
@@ -289,6 +315,27 @@ impl<'a, const N: usize> Cells<'a, N> {
         }
         Some((found[0], if is_pixel { Override::Copy } else { Override::Nans }(found[1], found[2])))
     }
+}
+
+/// Along one axis. The first also starts the keys.
+fn find_places(
+    isa: Isa,
+    (positions, classes): (&[f64], &[i32]),
+    (cell_shift, key_shift, is_first): (u32, u32, bool),
+    places: &mut [u32],
+    keys: &mut [u64],
+) {
+    let (cell_bits, kept) = (PHASE_BITS + cell_shift, if is_first { 0 } else { u64::MAX });
+    vectorised!(isa, _ => for ((place, key), (&position, &class)) in places.iter_mut().zip(keys).zip(positions.iter().zip(classes)) {
+        // The low bits of this sum are the nearest whole number.
+        let whole = |number: f64| (number + 1.5 / f64::EPSILON).to_bits().wrapping_sub((1.5 / f64::EPSILON).to_bits());
+        let (level, class) = (u64::from(class.max(0) as u32 >> CLASS_BITS), class as u64 & SHARP as u64);
+        let at = position * f64::from_bits((1023 - level) << 52);
+        let point = whole(at.floor()).wrapping_add((BEFORE as u64) << cell_shift);
+        let fixed = (point << PHASE_BITS).wrapping_add(whole((at - at.floor()) * f64::from(1 << PHASE_BITS)));
+        *place = fixed as u32 & ((1 << cell_bits) - 1);
+        *key = *key & kept | level << LEVEL_SHIFT | fixed >> cell_bits << key_shift | class;
+    });
 }
 
 /// Whole numbers below and above some finite ones.

@@ -21,8 +21,23 @@ use crate::engines::pyramid::nodes::step::Step as FlatStep;
 use crate::error::Result;
 use crate::pipeline::tile::Deferred;
 
-/// The slices that are halved between two additions to the levels.
-const SLICES_AT_ONCE: usize = 16;
+/// The stacks of slices that are halved between two additions to the levels.
+const STACKS_AT_ONCE: usize = 16;
+/// Tiny slices are stacked up to so many pixels, and share the books.
+const STACK_AREA: usize = 1024;
+
+/// Some slices as one image, with so many planes for each.
+struct Stacked<'a, S>(Vec<&'a S>, usize);
+
+impl<R: Real, S: Source<R>> Source<R> for Stacked<'_, S> {
+    fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {
+        planes.iter().enumerate().try_for_each(|(index, plane)| {
+            out.with_planes(index..index + 1, |out| {
+                self.0[plane / self.1].load(&[plane % self.1], out)
+            })
+        })
+    }
+}
 
 /// A slice of a level, as weights on slices of the volume.
 type Mix = Vec<(usize, f64)>;
@@ -147,23 +162,25 @@ impl Levels {
     ) -> Result<Vec<Brick<R>>> {
         let mut bricks = self.zeroed(planes)?;
         let needed = Vec::from_iter(self.terms.chunk_by(|a, b| a.slice == b.slice));
-        let all = Vec::from_iter(0..planes);
-        for batch in needed.chunks(SLICES_AT_ONCE) {
-            let halved =
-                parallel::map(batch.iter().map(|terms| terms[0].slice).collect(), |slice| {
-                    let (canvases, pool) = (
-                        self.flat.build(&slices[slice], planes, Monitor::default())?,
-                        &mut Pool::default(),
-                    );
-                    let load = |shared: &SharedLevel| {
-                        pool.load(&canvases[shared.level - 1], shared.core.rect(), &all)
-                    };
-                    self.shared.iter().map(load).collect::<Result<Vec<_>>>()
-                })?;
+        let area = self.shared.first().map_or(1, |shared| shared.core.rect().area());
+        let height = (STACK_AREA / area.max(1)).max(1);
+        for batch in needed.chunks(STACKS_AT_ONCE * height) {
+            let halved = parallel::map(batch.chunks(height).collect(), |stack| {
+                let stacked =
+                    Stacked(stack.iter().map(|terms| &slices[terms[0].slice]).collect(), planes);
+                let source: &dyn Source<R> = if height == 1 { stacked.0[0] } else { &stacked };
+                let (all, pool) = (Vec::from_iter(0..planes * stack.len()), &mut Pool::default());
+                let canvases = self.flat.build(source, all.len(), monitor.silent())?;
+                let load = |shared: &SharedLevel| {
+                    pool.load(&canvases[shared.level - 1], shared.core.rect(), &all)
+                };
+                self.shared.iter().map(load).collect::<Result<Vec<_>>>()
+            })?;
             // Each task adds to one slice of one brick, in the order of the volume's slices.
-            let terms = batch.iter().zip(&halved).flat_map(|(terms, halved)| {
-                terms.iter().map(move |term| (term, &halved[term.shared]))
-            });
+            let terms = batch
+                .iter()
+                .enumerate()
+                .flat_map(|(at, terms)| terms.iter().map(move |term| (term, at)));
             let mut terms = Vec::from_iter(terms);
             terms.sort_by_key(|(term, _)| (term.shared, term.z));
             let mut tasks = Vec::new();
@@ -178,9 +195,10 @@ impl Levels {
                 }
             }
             parallel::for_each(tasks.into_iter(), |(plane, sums, terms)| {
-                terms.iter().for_each(|(term, halved)| {
-                    add_scaled(self.isa, sums, term.weight, halved.flat(plane))
-                });
+                for &(term, at) in terms {
+                    let slice = halved[at / height][term.shared].flat(at % height * planes + plane);
+                    add_scaled(self.isa, sums, term.weight, slice);
+                }
                 Ok(())
             })?;
             monitor.advance(Monitor::SHARED * batch.len() as f64 / needed.len() as f64)?;

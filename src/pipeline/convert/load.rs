@@ -14,6 +14,8 @@ use crate::error::Result;
 
 /// With more spans in a row, the same pixels show many times over.
 const MOST_SPANS: usize = 5;
+/// In a shorter row, a read for each span costs more than a copy.
+const LEAST_WIDTH: usize = 32;
 
 impl<R: Real> Source<R> for Conversion<'_, R> {
     fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {
@@ -50,6 +52,7 @@ impl<R: Real> Conversion<'_, R> {
         if let Some(channels) = plain
             && !(layout.is_transposed || layout.interleaved > 1 || self.regions.whole().is_odd)
             && cols.len() <= MOST_SPANS
+            && out.rect().width() >= LEAST_WIDTH
         {
             self.load_plain(&channels, rows, cols, out);
             return Ok(());

@@ -36,7 +36,7 @@ pub(super) enum Form {
     Entries,
 }
 
-/// One of the arguments of [`Ellipses`]: a number, or a view of or a reference to a 1-D or 2-D
+/// An argument of [`Ellipses`] or of [`uneven`](crate::uneven): a number, or a view of or a reference to a 1-D or 2-D
 /// array, of `f32` or `f64`. This trait is sealed.
 pub trait Numbers<'a>: sealed::Numbers<'a> {}
 
@@ -54,6 +54,7 @@ pub(crate) mod sealed {
     use super::{Dimension, Ix2, NumberSource, View};
 
     pub trait Numbers<'a> {
+        fn axes(&self) -> usize;
         fn part(self) -> NumberSource<'a>;
     }
 
@@ -74,6 +75,7 @@ macro_rules! float {
             }
         }
         impl<'a> sealed::Numbers<'a> for $type {
+            fn axes(&self) -> usize { 0 }
             fn part(self) -> NumberSource<'a> {
                 NumberSource::One(self.into())
             }
@@ -95,12 +97,20 @@ impl sealed::Flat for Ix2 {
 }
 
 impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for ArrayView<'a, T, D> {
+    fn axes(&self) -> usize {
+        self.ndim()
+    }
+
     fn part(self) -> NumberSource<'a> {
         T::part(D::rows(self))
     }
 }
 
 impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for &'a ArrayRef<T, D> {
+    fn axes(&self) -> usize {
+        self.ndim()
+    }
+
     fn part(self) -> NumberSource<'a> {
         self.view().part()
     }
@@ -109,6 +119,10 @@ impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for &'a ArrayRef
 impl<'a, T: sealed::Float, S: Data<Elem = T>, D: sealed::Flat> sealed::Numbers<'a>
     for &'a ArrayBase<S, D, T>
 {
+    fn axes(&self) -> usize {
+        self.ndim()
+    }
+
     fn part(self) -> NumberSource<'a> {
         self.view().part()
     }

@@ -21,7 +21,7 @@ pub(crate) mod volume;
 
 pub(crate) use ellipse_row::EllipseRow;
 pub(crate) use ellipses::NumberSource;
-pub(crate) use ellipses::sealed::Float;
+pub(crate) use ellipses::sealed::{Float, Numbers as SealedNumbers};
 pub use ellipses::{Ellipses, Numbers};
 pub(crate) use extents::Extents;
 pub use forms::Kernel;

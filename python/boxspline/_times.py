@@ -1,0 +1,119 @@
+"""Times and durations of any library, as numpy's. Whole numbers of ticks lose no digit."""
+
+import datetime
+import sys
+from typing import Any
+
+import numpy as np
+
+from . import _units
+from ._arrays import Array, is_instance
+from ._kinds import Taken
+
+# Beyond so many of its sigmas, no kernel reaches.
+_OUT_OF_REACH = 20
+
+
+def plain(given: Any) -> Any:
+    """Times and durations that numpy would not take as such, in UTC. Anything else is as it was."""
+    if is_instance(given, "astropy.time", "Time"):
+        return given.tai.datetime64
+    if is_instance(given, "astropy.time", "TimeDelta"):
+        return given.to("s")
+    if is_instance(given, "pandas", "PeriodIndex"):
+        return given.to_timestamp()
+    if getattr(getattr(given, "dtype", None), "tz", None) is not None:
+        return getattr(given, "dt", given).tz_convert(None)
+    return given
+
+
+def of_objects(array: Array) -> Array:
+    """Of Python's, pandas' or cftime's objects. Any other array is as it was."""
+
+    def each(item: Any) -> Any:
+        if hasattr(item, "to_numpy"):
+            return item.to_numpy()
+        if isinstance(item, datetime.timedelta):
+            return np.timedelta64(item)
+        if not hasattr(item, "hour"):
+            return np.datetime64(item)
+        item = item.astimezone(datetime.UTC) if getattr(item, "tzinfo", None) else item
+        epoch = item.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+        return np.datetime64(0, "us") + np.timedelta64(item - epoch)
+
+    if array.dtype != object or not all(
+        hasattr(item, "year") or hasattr(item, "days") for item in array.flat
+    ):
+        return array
+    return np.array([each(item) for item in array.flat]).reshape(array.shape)
+
+
+def duration(sigma: Any) -> Any:
+    """A string or an offset is read by pandas."""
+    if not (isinstance(sigma, str) or is_instance(sigma, "pandas", "DateOffset")):
+        return sigma
+    if "pandas" not in sys.modules:
+        raise TypeError(f"sigma is {sigma!r}; give a number, or for times a timedelta")
+    try:
+        return sys.modules["pandas"].Timedelta(sigma if isinstance(sigma, str) else sigma.nanos)
+    except ValueError:
+        raise ValueError(f"sigma is {sigma!r}; give a fixed duration, such as '3D'") from None
+
+
+def in_seconds(sigma: Taken) -> Array:
+    array: Array = sigma.array
+    if array.dtype.kind == "m":
+        if np.datetime_data(array.dtype)[0] in "YM":
+            raise ValueError("sigma is in months or years, which vary; give it in days")
+        return np.asarray(array / np.timedelta64(1, "s"))
+    factor = None if sigma.unit is None else _units.factor_of(sigma.unit, "s")
+    if array.dtype.kind == "M" or (factor is None and (sigma.unit is not None or array.any())):
+        kind = (
+            "a time"
+            if array.dtype.kind == "M"
+            else f"in {sigma.unit}"
+            if sigma.unit
+            else "a bare number"
+        )
+        raise ValueError(f"sigma is {kind}, and the places are times; give a timedelta, or '3D'")
+    return np.asarray(array * (factor or 1.0))
+
+
+def ticks(arrays: list[Array]) -> tuple[list[Array], float]:
+    """Times as integers of one tick, and how many of those a second has. NaT is masked."""
+    dtype = np.result_type(*arrays)
+    if np.datetime_data(dtype)[0] in ("Y", "M", "generic"):
+        dtype = np.dtype(f"{dtype.kind}8[D]")
+    unit, count = np.datetime_data(dtype)
+    integers = [
+        np.ma.MaskedArray(
+            np.ma.getdata(array).astype(dtype, copy=False).view("i8"),
+            np.isnat(array) | np.ma.getmask(array),
+        )
+        for array in arrays
+    ]
+    return list(integers), float(np.timedelta64(1, "s") / np.array(count, f"m8[{unit}]"))
+
+
+def exact_floats(arrays: list[Array], sigma: Array | None) -> list[Array]:
+    """Integers from a common origin. Between points under a narrow `sigma`, vast gaps are closed."""
+    known = [own for array in arrays if (own := np.ma.compressed(array)).size]
+    if not known:
+        return [np.full(array.shape, np.nan) for array in arrays]
+    first = min(int(own.min()) for own in known)
+    span = max(int(own.max()) for own in known) - first
+    origin = np.uint64(first % 2**64)
+    offsets = [np.subtract(np.ma.getdata(array).astype("u8"), origin) for array in arrays]
+    if sigma is not None and span >= 2**53 and np.nanmin(sigma, initial=np.inf) < span * 1e-11:
+        places = np.unique(np.concatenate([offset.ravel() for offset in offsets]))
+        steps = np.minimum(
+            np.diff(places).astype(float), np.ceil(_OUT_OF_REACH * np.nanmax(sigma) + 1)
+        )
+        closed = np.concatenate([[0], np.cumsum(steps)])
+        offsets = [closed[np.searchsorted(places, offset)] for offset in offsets]
+    return [
+        np.where(np.ma.getmask(array), np.nan, offset)
+        if np.ma.is_masked(array)
+        else np.asarray(offset, float)
+        for array, offset in zip(arrays, offsets, strict=True)
+    ]

@@ -1,0 +1,369 @@
+"""Smoothing and spreading samples at uneven places, in memory or lazily."""
+
+# With annotations as text, `help` shows the names of the types and not their unions.
+from __future__ import annotations
+
+import sys
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, Unpack, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _core, _units
+from ._arguments import Arguments
+from ._arrays import Array, DType, Plain, float_dtype, is_instance, masked_like
+from ._compute import Call, Operands, Operation
+from ._driver import is_dataset, run
+from ._kinds import Taken, take
+from ._labels import Labels
+from ._layout import Layout
+from ._options import Labelled, UnevenOptions
+from ._places import placing_points
+from ._resample import labels_at, of_grid
+from ._settings import Nan, Progress, Settings, Work
+from ._where import GRID_HINT, Places, Where, in_one_unit
+
+
+@overload
+def smooth(
+    values: Labelled,
+    where: Where,
+    sigma: Any,
+    *,
+    at: Where | None = None,
+    **options: Unpack[UnevenOptions],
+) -> Labelled: ...
+@overload
+def smooth(
+    values: ArrayLike,
+    where: Where,
+    sigma: Any,
+    *,
+    at: Where | None = None,
+    **options: Unpack[UnevenOptions],
+) -> Any: ...
+@overload
+def smooth(
+    values: Any,
+    where: Where,
+    sigma: Any,
+    *,
+    at: Where | None = None,
+    variance: ArrayLike,
+    **options: Unpack[UnevenOptions],
+) -> tuple[Any, Any]: ...
+def smooth(
+    values: Any,
+    where: Where,
+    sigma: Any,
+    *,
+    at: Where | None = None,
+    axes: Sequence[Hashable] | None = None,
+    weights: ArrayLike | None = None,
+    nan: Nan = "fill",
+    variance: ArrayLike | None = None,
+    dtype: DTypeLike | None = None,
+    out: Array | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """The weighted mean of samples at uneven places, under a Gaussian about each result.
+
+    Parameters
+    ----------
+    values
+        Their last axes have the shape of `where`, unless `axes` or labels say which. The others
+        are a batch, over which a Dask array stays lazy. pandas has its samples in rows. A NaN or a
+        masked value is a missing sample.
+    where, at
+        The places of the values, and of the results if those are others: numbers, quantities or
+        times on a line, in any order; the name of a coordinate; `Bins`; a tuple of two or three
+        arrays that broadcast; or a `Sphere`.
+    sigma
+        In the unit of the places: a number, an array with one for each result, or a tuple with one
+        for each axis. For times it is a timedelta, or a string such as "3D". At 0, `Bins` are
+        rebinned with their flux kept.
+
+    The other arguments are those of `blur`. The result is a float, and is NaN more than about 3.5
+    sigma from all samples.
+
+    >>> import boxspline as bs
+    >>> bs.smooth([1, 3, 8], [0.0, 1.0, 50.0], 2, at=[0.5, 25, 51]).round(2).tolist()
+    [2.0, nan, 8.0]
+    >>> bs.smooth([1, 4], bs.Bins([0, 2, 3]), 0, at=bs.Bins([0, 3])).tolist()
+    [2.0]
+    """
+    given = Arguments(
+        image=values,
+        axes=axes,
+        sigma=sigma,
+        weights=weights,
+        variance=variance,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return _run(given, where, at, nan, spreads=False)
+
+
+def spread(
+    values: Any,
+    where: Where,
+    sigma: Any,
+    *,
+    at: Where | None = None,
+    axes: Sequence[Hashable] | None = None,
+    weights: ArrayLike | None = None,
+    nan: Nan = "fill",
+    dtype: DTypeLike | None = None,
+    out: Array | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """The sum of a Gaussian about each value, whose total is that value times its weight.
+
+    `sigma` belongs to each value, and `values` may be one number. At points the result is a
+    density: for each unit of the places, or for each second. In `Bins` it is the amount in each,
+    and a `sigma` of 0 makes a histogram. All else is as in `smooth`.
+
+    >>> import boxspline as bs
+    >>> bs.spread(1, [0.3, 5.0], [0, 0.5], at=bs.Bins([0, 1, 5, 50])).round(3).tolist()
+    [1.0, 0.5, 0.5]
+    """
+    given = Arguments(
+        image=values,
+        axes=axes,
+        sigma=sigma,
+        weights=weights,
+        dtype=dtype,
+        out=out,
+        work=Work(threads, progress),
+    )
+    return _run(given, where, at, nan, spreads=True)
+
+
+def _run(given: Arguments, where: Where, at: Where | None, nan: Nan, *, spreads: bool) -> Any:
+    sides = [Places.of(where, "where", given.image)]
+    sides += [] if at is None or at is where else [Places.of(at, "at", given.image)]
+    if nan == "keep" and (spreads or len(sides) > 1):
+        raise ValueError('nan="keep" needs a smooth with no other places; leave it or at out')
+    if is_dataset(given.image) and given.axes is None and sides[0].labels is not None:
+        given = replace(given, axes=sides[0].labels.dims)
+    settings = Settings(modes=("constant",) * len(sides[0].shape), nan=nan)
+    return run(Uneven(settings=settings, spreads=spreads, given=sides), given)
+
+
+class Sites(NamedTuple):
+    """As the crate reads them."""
+
+    places: Places
+    sigma: Array
+    by_axis: bool
+    at: Places | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uneven(Operation):
+    """Its result is the batch of the values, and then the shape of the results' places."""
+
+    spreads: bool
+    given: Sequence[Places] = ()
+    """Those of the values and of any results, until they are taken as `sites`."""
+    sites: Sites | None = None
+    shapes: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
+    factor: float = 1.0
+    """From a density for each tick to one for each second."""
+
+    def take(self, given: Arguments) -> Call:
+        values = take(given.image, "values", may_be_complex=True)
+        where, axes = self.given[0].under(values, given.axes)
+        if not values.array.ndim:
+            values = replace(
+                values,
+                array=np.broadcast_to(values.array, where.shape),
+                labels=where.labels,
+                holder=None,
+            )
+            axes = range(-self.space, 0)
+        layout = Layout(values, axes) if values.array.ndim >= len(axes) else None
+        if layout is None or layout.sides != where.shape:
+            hint = f"; {GRID_HINT}" * (
+                len(where.shape) == 1 and len(where.arrays) > 1 and values.array.ndim > 1
+            )
+            hint += "; Bins have one more edge than values, or use Bins.around" * (
+                where.kind == "edges"
+            )
+            raise ValueError(
+                f"values has shape {values.array.shape} and where has {where.shape}; make its "
+                f"last axes match, or name others with axes={hint}"
+            )
+        if where.kind == "sphere" and self.space > 2 and len(where.arrays) < 3 and not self.spreads:
+            raise ValueError(f"the Sphere has shape {where.shape}, and no grid; give it an area")
+        if given.weights is None:
+            layout.warn_of_markers()
+        sides, sigmas, (units, factor) = in_one_unit([where, *self.given[1:]], given.sigma)
+        owners, results = sides[0 if self.spreads else -1], sides[-1]
+        if len(sigmas) > 1 and any(sigma.array.ndim for sigma in sigmas):
+            raise ValueError("sigma is a tuple with an array in it; give one number for each axis")
+        sigma = (
+            np.array([own.array for own in sigmas], float)
+            if len(sigmas) > 1
+            else owners.flat(owners.lined_up(sigmas[0]))
+        )
+        sites = Sites(
+            sides[0].native(), sigma, len(sigmas) > 1, results.native() if len(sides) > 1 else None
+        )
+        is_density = self.spreads and results.kind in ("points", "sphere")
+        shape, order = (
+            layout.replaced(results.shape) if len(sides) > 1 else (values.array.shape, layout.order)
+        )
+        like = _kind_at(layout, self.given, order)
+        return Call(
+            operation=replace(
+                self,
+                given=(),
+                sites=sites,
+                shapes=(where.shape, results.shape),
+                factor=factor if is_density else 1.0,
+            ),
+            operands=of_grid(
+                layout.ordered(values.array), given.weights_for(layout), given.variance_for(layout)
+            ),
+            like=_per(like, units) if is_density else like,
+            shape=shape,
+            order=order,
+            dtype=float_dtype(values.array.dtype),
+        )
+
+    def compute(self, operands: Operands, out: Array, work: Work) -> Array:
+        """A masked array is masked where it has no result, and a mean where it was."""
+        assert self.sites is not None
+        is_kept = self.sites.at is None and not self.spreads
+        mask = np.ma.getmask(operands.image).copy() if is_kept else False
+        self.write(operands, out, work)
+        if not np.ma.isMaskedArray(operands.image):
+            return out
+        return masked_like(out, operands.image, np.isnan(out) | mask)
+
+    def written_dtype(self, operands: Operands) -> DType:
+        return np.dtype("f8")
+
+    def fill(self, operands: Operands, out: Array, work: Work) -> None:
+        assert self.sites is not None
+        places, results = self.sites.places.shape, (self.sites.at or self.sites.places).shape
+        batch = operands.image.shape[: operands.image.ndim - self.space]
+
+        def flat(array: Array) -> Array:
+            own = array.shape[: len(batch)]
+            return np.broadcast_to(array, own + self.shapes[0]).reshape(own + places)
+
+        target = out.reshape(batch + results)
+        try:
+            self.settings.native().run_uneven(
+                operands.refilled(*map(flat, operands)),
+                self.sites,
+                target,
+                work.runner(),
+                spreads=self.spreads,
+            )
+        except _core.Refusal as error:
+            is_result = "of a result" in str(error) or (
+                ", sigma is" in str(error) and not self.spreads
+            )
+            shape = self.shapes[is_result]
+            with placing_points((shape[0] + 1,) if len(shape) == 1 else shape, None, "index"):
+                raise
+        if self.factor != 1:
+            target *= self.factor
+        if not np.may_share_memory(target, out):
+            out[...] = target.reshape(out.shape)
+
+    def lazily(self, operands: Operands, dtype: DType, threads: int) -> Plain:
+        """Each task has all the samples of some entries of the batch."""
+        from ._lazy import chunked, chunks_of, map_chunks, whole_along
+
+        image, results = operands.image, self.shapes[1]
+        chunks = whole_along(chunks_of(image.shape, list(operands)), self.space, image.dtype)
+        batch, added = chunks[: image.ndim - self.space], (None,) * len(results)
+        arrays = [chunked(array, chunks)[..., *added] for array in operands]
+        task = partial(self._chunk, operands.refilled(*[()] * len(arrays)), dtype, threads)
+        whole = (*batch, *((1,),) * self.space, *((side,) for side in results))
+        return map_chunks(task, arrays, whole, dtype, image)[
+            (slice(None),) * len(batch) + (0,) * self.space
+        ]
+
+    def _chunk(self, empty: Operands, dtype: DType, threads: int, *arrays: Plain) -> Array:
+        results = self.shapes[1]
+        operands = empty.refilled(*(array[..., *(0,) * len(results)] for array in arrays))
+        batch = operands.image.shape[: operands.image.ndim - self.space]
+        found = self.compute(operands, np.empty(batch + results, dtype), Work(threads))
+        return found.reshape(batch + (1,) * self.space + results)
+
+
+def _kind_at(layout: Layout, sides: Sequence[Places], order: list[int]) -> Taken:
+    """The kind of the values, at the places of the results."""
+    values, at = layout.taken, sides[-1]
+    is_line = len(at.shape) == 1 == len(at.arrays)
+    if values.table is not None and len(at.shape) == 1 == len(layout.axes):
+        axes = list(values.table.axes)
+        if len(sides) > 1:
+            axes[layout.axes[0]] = _index_of(at, axes[layout.axes[0]])
+        return replace(values, dress=partial(_as_table, values.table, axes))
+    if len(sides) == 1:
+        return values
+    labels = at.labels
+    if (
+        labels is None
+        and is_line
+        and len(layout.axes) == 1
+        and values.labels is not None
+        and values.labels.coords is not None
+    ):
+        dim, places = values.labels.dims[layout.axes[0]], at.arrays[0]
+        name = dim if sides[0].name is None else sides[0].name
+        places = places[:-1] + np.diff(places) / 2 if at.kind == "edges" else places
+        labels = Labels((dim,), type(values.labels.coords)(coords={name: (dim, places)}))
+    holder = values.holder if is_instance(values.holder, "astropy.nddata", "NDData") else None
+    if holder is not None:
+        holder = type(holder)(
+            holder.data, unit=holder.unit, meta=holder.meta, uncertainty=holder.uncertainty
+        )
+    return replace(values, labels=labels_at(layout, labels, order), holder=holder)
+
+
+def _index_of(at: Places, old: Any) -> Any:
+    pandas = sys.modules["pandas"]
+    if len(at.arrays) > 1:
+        return None if at.table is None else at.table.indexes[0]
+    index = pandas.Index(at.arrays[0], name=old.name)
+    if getattr(old, "tz", None) is not None and index.dtype.kind == "M":
+        index = index.tz_localize("UTC").tz_convert(old.tz)
+    if at.kind != "edges":
+        return index
+    if index.is_monotonic_increasing:
+        return pandas.IntervalIndex.from_breaks(index, "left", name=old.name)
+    return pandas.IntervalIndex.from_arrays(index[1:], index[:-1], "left", name=old.name)
+
+
+def _as_table(table: Any, axes: list[Any], result: Array) -> Any:
+    found = type(table)(result, *axes, **({"name": table.name} if table.ndim == 1 else {}))
+    found.attrs = table.attrs
+    return found
+
+
+def _per(like: Taken, units: list[_units.Unit]) -> Taken:
+    """A density. A second or a km that the caller did not name shows only beside a unit."""
+    unit, labels = like.unit, like.labels
+    for own in units:
+        if isinstance(own, str) and unit is not None:
+            unit = unit / (unit._REGISTRY.Unit(own) if _units.is_pint(unit) else own)
+        elif own is not None and not isinstance(own, str):
+            unit = own**-1 if unit is None else unit / own
+    if labels is not None:
+        labels = replace(
+            labels, attrs={key: value for key, value in labels.attrs.items() if key != "units"}
+        )
+    return replace(like, unit=unit, labels=labels, holder=None)

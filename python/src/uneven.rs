@@ -1,0 +1,58 @@
+//! The places and the sigmas of uneven samples.
+
+use boxspline::binding::{AnyPlaces, AnySigmas, Given};
+use boxspline::ndarray::{Ix1, Ix2};
+use boxspline::uneven::{Bins, Sphere};
+use pyo3::prelude::*;
+
+use crate::arrays::{Readable, fixed, with_floats};
+use crate::errors::misfit;
+
+/// What `boxspline._uneven.Sites` holds.
+#[derive(FromPyObject)]
+pub struct Sites<'py> {
+    places: Places<'py>,
+    sigma: Readable<'py>,
+    by_axis: bool,
+    at: Option<Places<'py>>,
+}
+
+/// What `boxspline._where.Places` holds, once its arrays have one axis or two.
+#[derive(FromPyObject)]
+struct Places<'py> {
+    kind: String,
+    arrays: Vec<Readable<'py>>,
+    radius: f64,
+}
+
+fn given<'a>(array: &'a Readable<'_>) -> PyResult<Given<'a>> {
+    with_floats!(array.view(), view => Ok(match view.ndim() {
+        1 => Given::new(fixed::<_, Ix1>(view)?),
+        _ => Given::new(fixed::<_, Ix2>(view)?),
+    }))
+}
+
+impl Sites<'_> {
+    pub fn erased(&self) -> PyResult<(AnyPlaces<'_>, AnySigmas<'_>, AnyPlaces<'_>)> {
+        let sigmas = match self.by_axis {
+            true => with_floats!(self.sigma.view(), view => AnySigmas::ByAxis(view.iter().copied().map(Into::into).collect())),
+            false => AnySigmas::Each(given(&self.sigma)?),
+        };
+        Ok((self.places.erased()?, sigmas, self.at.as_ref().unwrap_or(&self.places).erased()?))
+    }
+}
+
+impl Places<'_> {
+    fn erased(&self) -> PyResult<AnyPlaces<'_>> {
+        let arrays = self.arrays.iter().map(given).collect::<PyResult<Vec<_>>>()?;
+        let sphere = |lat, lon| Sphere::new(lat, lon).radius(self.radius);
+        Ok(match (self.kind.as_str(), &arrays[..]) {
+            ("points", _) => AnyPlaces::Axes(arrays),
+            ("edges", &[edges]) => AnyPlaces::Bins(Bins::new(edges)),
+            ("centres", &[centres]) => AnyPlaces::Bins(Bins::around(centres)),
+            ("sphere", &[lat, lon]) => AnyPlaces::Sphere(sphere(lat, lon)),
+            ("sphere", &[lat, lon, area]) => AnyPlaces::Sphere(sphere(lat, lon).area(area)),
+            _ => return Err(misfit()),
+        })
+    }
+}

@@ -1,0 +1,99 @@
+//! The squares of some kernels, summed tap by tap.
+
+use std::array::from_fn;
+
+use super::kernels::{Kernels, Squarable};
+use super::squares::Squares;
+use crate::base::grid::rect::Point;
+use crate::base::parallel;
+use crate::engines::points::mixed_share;
+use crate::engines::taps::{Tapped, Taps};
+use crate::error::Result;
+
+/// The kernels of one task, and the tasks for each thread whose sums wait in memory.
+const AT_ONCE: usize = 256;
+const TASKS_AT_ONCE: usize = 8;
+
+/// Makes some numbers, each with its place, from an owner and the squares of its weights by pixel.
+type Summing<'a> = dyn Fn(usize, &[(u32, f64)], &mut Vec<(usize, f64)>) + Sync + 'a;
+
+impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
+    /// Visits in order what `sum` makes of each of some `owners`. A pixel has some `weight`, and so
+    /// does [`Taps::BEYOND`].
+    pub fn sum_taps(
+        &self,
+        owners: &[usize],
+        weight: &(dyn Fn(u32) -> f64 + Sync),
+        sum: &Summing<'_>,
+        visit: &mut dyn FnMut(usize, f64),
+    ) -> Result<()> {
+        for owners in owners.chunks(AT_ONCE * TASKS_AT_ONCE * parallel::threads()) {
+            let found = parallel::map(owners.chunks(AT_ONCE).collect(), |owners| {
+                let (mut pieces, mut shares, mut found) = (Vec::new(), Vec::new(), Vec::new());
+                for &index in owners {
+                    let (position, kernel) = self.owner(index);
+                    let shape = kernel.shape();
+                    self.split(position, &kernel, &mut |position, share| {
+                        pieces.push(Tapped {
+                            centre: from_fn(|axis| {
+                                (axis + N).checked_sub(3).map_or(0.0, |own| position[own])
+                            }),
+                            shape,
+                            index,
+                        });
+                        shares.push(share);
+                    });
+                }
+                let Some(mut taps) = Taps::on_grid(self.filter.isa(), &self.axes, pieces.clone())
+                else {
+                    return Ok(found);
+                };
+                let (mut shares, mut squares) = (shares.into_iter(), Vec::new());
+                for pieces in pieces.chunk_by(|a, b| a.index == b.index) {
+                    taps.merged(pieces.iter().zip(&mut shares), &mut squares, self.monitor)?;
+                    squares.iter_mut().for_each(|(pixel, tap)| *tap *= weight(*pixel));
+                    let total: f64 = squares.iter().map(|tap| tap.1).sum();
+                    squares.retain(|&(pixel, tap)| pixel != Taps::BEYOND && tap > 0.0);
+                    squares.iter_mut().for_each(|(_, tap)| *tap = (*tap / total).powi(2));
+                    if total > 0.0 {
+                        sum(pieces[0].index, &squares, &mut found);
+                    }
+                }
+                Ok(found)
+            })?;
+            found.into_iter().flatten().for_each(|(place, number)| visit(place, number));
+        }
+        Ok(())
+    }
+
+    /// Gives the sampled Gaussians that a kernel is a mix of, as the engine for points has them.
+    fn split(&self, position: [f64; N], kernel: &K, piece: &mut dyn FnMut([f64; N], f64)) {
+        if !matches!(self.kernels, Kernels::Points(_)) {
+            return piece(position, 1.0);
+        } else if !kernel.is_upright() || (N == 2 && kernel.as_round().is_none()) {
+            let place = |point: Point<N>| {
+                from_fn(|axis| f64::from(point.pixel[axis]) + f64::from(point.fraction[axis]))
+            };
+            return kernel.split(Point::at(position), &mut |point, share| {
+                if share > 0.0 {
+                    piece(place(point), share.into())
+                }
+            });
+        }
+        let choices: [[(f64, f64); 3]; N] = from_fn(|axis| {
+            let (at, mixed) = (position[axis], f64::from(mixed_share(kernel.variances()[axis])));
+            [
+                (at, 1.0 - mixed),
+                (at.floor(), mixed * (1.0 - (at - at.floor()))),
+                (at.floor() + 1.0, mixed * (at - at.floor())),
+            ]
+        });
+        for choice in 0..3_usize.pow(N as u32) {
+            let chosen: [_; N] =
+                from_fn(|axis| choices[axis][choice / 3_usize.pow(axis as u32) % 3]);
+            if let share @ 1e-12.. = chosen.iter().map(|own| own.1).product() {
+                piece(chosen.map(|own| own.0), share);
+            }
+        }
+    }
+}

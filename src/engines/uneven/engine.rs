@@ -1,0 +1,176 @@
+//! All the tiles of a plan, in either direction.
+
+use std::sync::Mutex;
+
+use super::lattice::{Lattice, Layer};
+use super::pairs::Pairs;
+use super::plan::{Plan, Tile};
+use super::sites::{Load, Term};
+use super::strip::{Frame, Strip};
+use crate::base::parallel::{self, ScratchPool, lock};
+use crate::base::progress::Monitor;
+use crate::error::Result;
+
+/// The sites of a strip. All that is known of them stays in the first cache.
+const STRIP: usize = 512;
+/// A tile with many times so many sites is shared among the threads.
+const PART: usize = 1 << 15;
+/// What a scatter works on between two additions. The results wait in memory.
+const WORK_AT_ONCE: usize = 1 << 19;
+
+/// Takes some of the caller's indices, and one plane of sums after another.
+type Store<'a> = dyn Fn(&[u32], &[f64]) + Sync + 'a;
+
+/// One run of a plan.
+struct Run<'a, const N: usize> {
+    plan: &'a Plan<'a, N>,
+    terms: &'a [Term],
+    layers: Vec<Layer>,
+    scatters: bool,
+    load: &'a Load<'a>,
+    monitor: Monitor<'a>,
+    tiles: ScratchPool<(Lattice, Vec<u32>, Pairs)>,
+    strips: ScratchPool<Strip<N>>,
+}
+
+impl<const N: usize> Plan<'_, N> {
+    /// Stores the sums of some terms under the kernel of each owner.
+    pub fn gather(
+        &self,
+        terms: &[Term],
+        load: &Load<'_>,
+        store: &Store<'_>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let run = Run::new(self, (terms, false), load, monitor);
+        parallel::for_each(self.tiles.iter(), |tile| run.tile(tile, store))
+    }
+
+    /// Adds to each of some planes of `sums` what the others receive, under kernels whose total is 1.
+    pub fn scatter(
+        &self,
+        load: &Load<'_>,
+        sums: &mut [Vec<f64>],
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let (terms, mut work) = (vec![Term::Weighted; sums.len()], 0);
+        let run = Run::new(self, (&terms, true), load, monitor);
+        let is_last = |tile: &Tile<N>| {
+            work = if work < WORK_AT_ONCE { work } else { 0 } + tile.work;
+            work >= WORK_AT_ONCE
+        };
+        for tiles in self.tiles.split_inclusive(is_last) {
+            let sent = parallel::map(tiles.iter().collect(), |tile| {
+                let sent = Mutex::new(Vec::new());
+                run.tile(tile, &|indices, values| {
+                    lock(&sent).push((indices.to_vec(), values.to_vec()))
+                })?;
+                Ok(std::mem::take(&mut *lock(&sent)))
+            })?;
+            // A lattice reaches each other once, so no sum depends on the order of its parts.
+            for (indices, values) in sent.iter().flatten().filter(|part| !part.0.is_empty()) {
+                for (sums, values) in sums.iter_mut().zip(values.chunks(indices.len())) {
+                    indices
+                        .iter()
+                        .zip(values)
+                        .for_each(|(&index, value)| sums[index as usize] += value);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a, const N: usize> Run<'a, N> {
+    fn new(
+        plan: &'a Plan<'a, N>,
+        (terms, scatters): (&'a [Term], bool),
+        load: &'a Load<'a>,
+        monitor: Monitor<'a>,
+    ) -> Self {
+        let (layers, monitor) =
+            (Layer::all::<N>(terms), monitor.part(plan.tiles.iter().map(|tile| tile.work).sum()));
+        Self {
+            plan,
+            terms,
+            layers,
+            scatters,
+            load,
+            monitor,
+            tiles: ScratchPool::default(),
+            strips: ScratchPool::default(),
+        }
+    }
+
+    fn tile(&self, tile: &Tile<N>, store: &Store<'_>) -> Result<()> {
+        let (plan, mut owners) = (self.plan, self.plan.owners_of(tile));
+        self.tiles.with(|(lattice, others, pairs)| {
+            let (Some(pitch), hint) = (tile.pitch, &mut 0) else {
+                let hint = &mut 0;
+                while !owners.is_empty() {
+                    pairs.take(plan, &mut owners, hint);
+                    let (indices, sums) = match self.scatters {
+                        true => pairs.scatter(self.terms.len(), self.load),
+                        false => pairs.gather(self.terms, self.load),
+                    };
+                    store(indices, sums);
+                }
+                return self.monitor.advance(Monitor::TILES * tile.work as f64);
+            };
+            others.clear();
+            plan.find_others(&plan.reach_of(tile), hint, others);
+            let frame = Frame::new(plan, tile, pitch, self.scatters);
+            let (from, to) =
+                if self.scatters { (owners, &others[..]) } else { (&others[..], owners) };
+            // After an error it may hold anything, so it goes back to the pool only once it is clear.
+            let mut filled = self.fill(std::mem::take(lattice), &frame, from)?;
+            parallel::for_each(to.chunks(PART), |ids| {
+                self.each_strip(&frame, ids, !self.scatters, &mut |strip| {
+                    filled.read(plan.isa, (&self.layers, self.terms.len()), strip);
+                    store(&strip.indices, &strip.values);
+                })
+            })?;
+            filled.clear::<N>();
+            *lattice = filled;
+            Ok(())
+        })
+    }
+
+    /// The parts depend on the tile alone, and never on the threads.
+    fn fill(&self, first: Lattice, frame: &Frame<N>, ids: &[u32]) -> Result<Lattice> {
+        let parts = (ids.len() / PART.max(2 * frame.sides.iter().product::<usize>())).clamp(1, 16);
+        let lattices = std::iter::once(first).chain(std::iter::repeat_with(Lattice::default));
+        let tasks = lattices.zip(ids.chunks(ids.len().div_ceil(parts))).collect();
+        let mut filled = parallel::map(tasks, |(mut lattice, ids)| {
+            lattice.reset(frame, self.layers.len())?;
+            self.each_strip(frame, ids, self.scatters, &mut |strip| {
+                strip.values.resize(self.terms.len() * strip.indices.len(), 0.0);
+                (self.load)(&strip.indices, &mut strip.values);
+                lattice.add(self.plan.isa, &self.layers, strip);
+            })?;
+            Ok(lattice)
+        })?;
+        let mut whole = filled.remove(0);
+        filled.iter().for_each(|part| whole.absorb(part));
+        Ok(whole)
+    }
+
+    fn each_strip(
+        &self,
+        frame: &Frame<N>,
+        ids: &[u32],
+        are_owners: bool,
+        work: &mut dyn FnMut(&mut Strip<N>),
+    ) -> Result<()> {
+        let set = if are_owners { Strip::set_owners } else { Strip::set_others };
+        self.strips.with(|strip| {
+            ids.chunks(PART).try_for_each(|part| {
+                for ids in part.chunks(STRIP) {
+                    set(strip, self.plan, frame, ids);
+                    work(strip);
+                }
+                self.monitor.advance(Monitor::TILES * part.len() as f64)
+            })
+        })
+    }
+}

@@ -1,0 +1,226 @@
+//! The lattice of one tile: adding the windows of some sites to it, and reading it under others.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, i32x8};
+
+use super::integrals::INTEGRALS;
+use super::sites::Term;
+use super::strip::{Frame, OTHERS_VARIANCE, Strip};
+use crate::base::grid::planes::zeros;
+use crate::base::simd::{self, CACHE_LINE, Isa, LANES, each, vectorised};
+use crate::engines::separable::Windows;
+use crate::error::Result;
+
+/// One plane of a lattice.
+#[derive(Clone, Copy)]
+pub(super) struct Layer {
+    /// The plane of the values, and how it is summed.
+    plane: usize,
+    term: Term,
+    /// See [`Strip::weigh`].
+    lag: Option<usize>,
+}
+
+/// Between tiles it holds only zeros.
+#[derive(Default)]
+pub(super) struct Lattice {
+    buffer: Vec<f64>,
+    /// The samples of all layers, which start on a cache line.
+    span: Range<usize>,
+    layer_len: usize,
+    strides: [usize; 3],
+    /// For each block of 8 points along every axis, whether a window starts in it. A thin shell or
+    /// a few sites leave most of a tile alone.
+    is_written: Vec<bool>,
+    block_strides: [usize; 3],
+}
+
+impl Layer {
+    /// Those with one lag lie together.
+    pub fn all<const N: usize>(terms: &[Term]) -> Vec<Self> {
+        let lags = std::iter::once(None).chain((0..if N == 1 { 6 } else { 2 }).map(Some));
+        let layers = lags.flat_map(|lag| {
+            terms.iter().enumerate().map(move |(plane, &term)| Self { plane, term, lag })
+        });
+        layers.filter(|layer| layer.lag.is_some() == (layer.term == Term::Squared)).collect()
+    }
+}
+
+impl Lattice {
+    pub fn reset<const N: usize>(&mut self, frame: &Frame<N>, layers: usize) -> Result<()> {
+        let mut sides = [1; 3];
+        sides[3 - N..].copy_from_slice(&frame.sides);
+        let [slices, rows, cols] = sides.map(|side| side.div_ceil(LANES));
+        // Rows and slices a power of two apart would compete for the same cache sets.
+        let stride = (cols | 1) * LANES;
+        self.strides = [((sides[1] * stride / LANES) | 1) * LANES, stride, 1];
+        (self.layer_len, self.block_strides) = (sides[0] * self.strides[0], [rows * cols, cols, 1]);
+        let len = layers * self.layer_len + LANES * stride;
+        if self.buffer.len() < len + CACHE_LINE {
+            self.buffer = zeros(len + len / 4 + CACHE_LINE)?;
+        }
+        let start = self.buffer.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
+        self.span = start..start + layers * self.layer_len;
+        self.is_written.clear();
+        self.is_written.resize(slices * rows * cols, N == 1);
+        Ok(())
+    }
+
+    /// Adds one with the same frame.
+    pub fn absorb(&mut self, other: &Self) {
+        self.buffer[self.span.clone()]
+            .iter_mut()
+            .zip(&other.buffer[other.span.clone()])
+            .for_each(|(sum, term)| *sum += term);
+        self.is_written.iter_mut().zip(&other.is_written).for_each(|(own, other)| *own |= other);
+    }
+
+    pub fn clear<const N: usize>(&mut self) {
+        let Self { strides, block_strides, is_written, .. } = self;
+        let samples = &mut self.buffer[self.span.clone()];
+        for &stride in &block_strides[3 - N..] {
+            (stride..is_written.len())
+                .rev()
+                .for_each(|block| is_written[block] |= is_written[block - stride]);
+        }
+        for (row, blocks) in is_written.chunks(block_strides[1]).enumerate() {
+            let Some((first, last)) =
+                blocks.iter().position(|&is| is).zip(blocks.iter().rposition(|&is| is))
+            else {
+                continue;
+            };
+            let rows = block_strides[0] / block_strides[1];
+            let corner = LANES * (row / rows * strides[0] + row % rows * strides[1]);
+            for layer in samples.chunks_mut(self.layer_len) {
+                for line in 0..LANES.pow(N as u32 - 1) {
+                    layer[corner + line / LANES * strides[0] + line % LANES * strides[1]..]
+                        [LANES * first..LANES * (last + 1)]
+                        .fill(0.0);
+                }
+            }
+        }
+    }
+
+    /// Adds the values of a strip.
+    pub fn add<const N: usize>(&mut self, isa: Isa, layers: &[Layer], strip: &Strip<N>) {
+        let (mut windows, stride) = (Windows::<f64, N>::new(self.strides), strip.indices.len());
+        let Self { is_written, strides, block_strides, layer_len, .. } = self;
+        let samples = &mut self.buffer[self.span.start..];
+        vectorised!(wide if !cfg!(unoptimised), isa, simd => for first in (0..strip.len).step_by(LANES) {
+            let (len, mut lag) = (LANES.min(strip.len - first), Some(usize::MAX));
+            for (index, layer) in layers.iter().enumerate() {
+                if layer.lag != lag {
+                    let corners = strip.weigh(simd, first, layer.lag, &mut windows);
+                    (windows.starts, lag) = (*index_of(corners, strides, 0), layer.lag);
+                    if N > 1 {
+                        let blocks = index_of(corners, block_strides, LANES.ilog2());
+                        each!(LANES, |lane| is_written[blocks[lane] as usize] = true);
+                    }
+                }
+                let values = load_padded(simd, &strip.values, layer.plane * stride + first);
+                windows.scatter(weighed(values, layer, strip, first), len, &mut samples[index * *layer_len..]);
+            }
+        });
+        for (at, &edges) in (strip.len..).zip(&strip.wide) {
+            let (first, weights) = over_bin(edges, *layer_len);
+            for (layer, samples) in layers.iter().zip(samples.chunks_mut(*layer_len)) {
+                let value = strip.values[layer.plane * stride + at];
+                let partners = &weights[layer.lag.unwrap_or(0).min(weights.len())..];
+                for ((sum, weight), partner) in
+                    samples[first..].iter_mut().zip(&weights).zip(partners)
+                {
+                    *sum += value * weight * if layer.lag.is_some() { *partner } else { 1.0 };
+                }
+            }
+        }
+    }
+
+    /// The transpose of [`add`](Self::add): sets the values of a strip, on so many planes.
+    pub fn read<const N: usize>(
+        &self,
+        isa: Isa,
+        (layers, planes): (&[Layer], usize),
+        strip: &mut Strip<N>,
+    ) {
+        let (mut windows, stride) = (Windows::<f64, N>::new(self.strides), strip.indices.len());
+        let (samples, mut values) =
+            (&self.buffer[self.span.start..], std::mem::take(&mut strip.values));
+        values.clear();
+        values.resize(planes * stride, 0.0);
+        vectorised!(wide if !cfg!(unoptimised), isa, simd => for first in (0..strip.len).step_by(LANES) {
+            let (len, mut lag) = (LANES.min(strip.len - first), Some(usize::MAX));
+            for (index, layer) in layers.iter().enumerate() {
+                if layer.lag != lag {
+                    let corners = strip.weigh(simd, first, layer.lag, &mut windows);
+                    (windows.starts, lag) = (*index_of(corners, &self.strides, 0), layer.lag);
+                }
+                let (sums, at) = (weighed(windows.gather(simd, &samples[index * self.layer_len..]), layer, strip, first), layer.plane * stride + first);
+                match len {
+                    LANES => simd::store(sums + simd::load::<_, f64x8<_>>(simd, &values, at), &mut values, at),
+                    _ => values[at..][..len].iter_mut().zip(*sums).for_each(|(value, sum)| *value += sum),
+                }
+            }
+        });
+        for (at, &edges) in (strip.len..).zip(&strip.wide) {
+            let (first, weights) = over_bin(edges, self.layer_len);
+            for (layer, samples) in layers.iter().zip(samples.chunks(self.layer_len)) {
+                values[layer.plane * stride + at] = samples[first..]
+                    .iter()
+                    .zip(&weights)
+                    .map(|(sample, weight)| sample * weight)
+                    .sum();
+            }
+        }
+        strip.values = values;
+    }
+}
+
+#[cfg_attr(not(unoptimised), inline(always))]
+fn index_of<S: Simd, const N: usize>(
+    corners: [i32x8<S>; N],
+    strides: &[usize; 3],
+    shift: u32,
+) -> i32x8<S> {
+    let mut index = corners[N - 1] >> shift;
+    each!(N - 1, |axis| index += (corners[axis] >> shift) * strides[3 - N + axis] as i32);
+    index
+}
+
+#[cfg_attr(not(unoptimised), inline(always))]
+fn load_padded<S: Simd>(simd: S, numbers: &[f64], at: usize) -> f64x8<S> {
+    let mut padded = [0.0; LANES];
+    let lanes = numbers[at..].first_chunk().unwrap_or_else(|| {
+        padded[..numbers.len() - at].copy_from_slice(&numbers[at..]);
+        &padded
+    });
+    (*lanes).simd_into(simd)
+}
+
+/// Eight values times what their sites count for. A zero stays one, though a density may overflow.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn weighed<S: Simd, const N: usize>(
+    values: f64x8<S>,
+    layer: &Layer,
+    strip: &Strip<N>,
+    first: usize,
+) -> f64x8<S> {
+    if strip.masses.is_empty() || (layer.term == Term::Present && !strip.are_owners) {
+        return values;
+    }
+    let masses = load_padded(values.token(), &strip.masses, first);
+    let product =
+        if layer.term == Term::Squared { values * masses * masses } else { values * masses };
+    values.simd_eq(0.0).select(values, product)
+}
+
+/// The window of a wide bin on a line of so many points: its first point, and its weights.
+fn over_bin([low, high]: [f64; 2], len: usize) -> (usize, Vec<f64>) {
+    let (per_sigma, integrals) = (f64::from(OTHERS_VARIANCE).sqrt().recip(), &*INTEGRALS);
+    let [first, end] = [low - 3.4, high + 5.4].map(|at| (at as usize).min(len));
+    let share = |point: usize| {
+        integrals.share([low, high].map(|edge| (edge - point as f64) * per_sigma), 1.0)
+    };
+    (first, (first..end).map(share).collect())
+}

@@ -1,0 +1,194 @@
+//! Kernels summed pair by pair: those of wide bins, and those with few neighbours.
+
+use super::integrals::{CUT, INTEGRALS, Integrals};
+use super::plan::Plan;
+use super::sites::{Bounds, Load, Term};
+
+/// The pairs that are listed at once, unless one owner has more.
+const AT_ONCE: usize = 1 << 11;
+/// A bin is present for an owner that is so many σ away.
+const PRESENT_WITHIN: f64 = 3.5;
+
+/// Some owners, each with its others and their weights.
+#[derive(Default)]
+pub(super) struct Pairs {
+    /// The caller's index of each, where its pairs end, and what gives its kernel a total of 1.
+    owners: Vec<(u32, usize, f64)>,
+    /// By the caller's index.
+    others: Vec<u32>,
+    weights: Vec<f64>,
+    /// The weights of [`Term::Present`].
+    presences: Vec<f64>,
+    indices: Vec<u32>,
+    values: Vec<f64>,
+    sums: Vec<f64>,
+}
+
+impl Pairs {
+    /// Takes on the first few of some owners.
+    pub fn take<const N: usize>(&mut self, plan: &Plan<'_, N>, ids: &mut &[u32], hint: &mut usize) {
+        let (integrals, Self { owners, others, weights, presences, .. }) =
+            (&*INTEGRALS, &mut *self);
+        owners.clear();
+        others.clear();
+        weights.clear();
+        presences.clear();
+        while others.len() < AT_ONCE
+            && let Some(&owner) = ids.split_off_first()
+        {
+            let (own, sigma, first) = (plan.owners.bounds(owner), plan.sigma(owner), others.len());
+            let sigmas = plan.widths.along_axes(sigma);
+            plan.find_others(&own.grown(CUT, sigmas), hint, others);
+            let (near, per_sigma, width) =
+                (&mut others[first..], sigmas.map(f64::recip), own.sides()[0]);
+            let mut scale = 1.0;
+            if N == 1 && (width > 0.0 || plan.others.are_bins) {
+                let kernel = OverBins {
+                    integrals,
+                    edges: [own.low[0], own.high[0]],
+                    sigma,
+                    per_sigma: per_sigma[0],
+                };
+                kernel.weigh(
+                    plan.others.axes[0].numbers(),
+                    (
+                        plan.others.are_bins,
+                        plan.owners.are_bins && owner as usize + 1 == plan.owners.len,
+                    ),
+                    near,
+                    weights,
+                );
+                let within = own.grown(PRESENT_WITHIN, sigmas);
+                presences.extend(
+                    near.iter().map(|&other| {
+                        f64::from(u8::from(within.meets(&plan.others.bounds(other))))
+                    }),
+                );
+                scale = if plan.others.are_bins { 1.0 } else { width.recip() };
+            } else {
+                weights.extend(near.iter().map(|&other| {
+                    let Bounds { low: at, .. } = plan.others.bounds(other);
+                    let square: f64 = (0..N)
+                        .map(|axis| ((at[axis] - own.low[axis]) * per_sigma[axis]).powi(2))
+                        .sum();
+                    if square <= CUT * CUT { (-0.5 * square).exp() } else { 0.0 }
+                }));
+                presences.extend_from_slice(&weights[first..]);
+                scale *= plan.widths.peak(sigma);
+            }
+            near.iter_mut().for_each(|other| *other = plan.others.index(*other));
+            owners.push((plan.owners.index(owner), others.len(), scale));
+        }
+        self.indices.clear();
+        self.indices.extend(self.owners.iter().map(|owner| owner.0));
+    }
+
+    /// Returns the owners, and their sums of each term.
+    pub fn gather(&mut self, terms: &[Term], load: &Load<'_>) -> (&[u32], &[f64]) {
+        let len = self.others.len();
+        self.values.resize(terms.len() * len, 0.0);
+        load(&self.others, &mut self.values);
+        self.sums.clear();
+        for (plane, &term) in terms.iter().enumerate() {
+            let (weights, mut first) =
+                (if term == Term::Present { &self.presences } else { &self.weights }, 0);
+            self.sums.extend(self.owners.iter().map(|&(_, end, _)| {
+                let pairs = weights[first..end].iter().zip(&self.values[plane * len + first..]);
+                first = end;
+                let product = |(&weight, &value): (&f64, &f64)| match term {
+                    _ if weight == 0.0 => 0.0,
+                    Term::Squared => weight * value * weight,
+                    _ => weight * value,
+                };
+                pairs.map(product).sum::<f64>()
+            }));
+        }
+        (&self.indices, &self.sums)
+    }
+
+    /// Returns the others, and what each receives on so many planes.
+    pub fn scatter(&mut self, planes: usize, load: &Load<'_>) -> (&[u32], &[f64]) {
+        self.values.resize(planes * self.owners.len(), 0.0);
+        load(&self.indices, &mut self.values);
+        self.sums.clear();
+        for values in self.values.chunks(self.owners.len()) {
+            let mut first = 0;
+            for (&(_, end, scale), &value) in self.owners.iter().zip(values) {
+                let share = |&weight: &f64| {
+                    if weight == 0.0 || value == 0.0 { 0.0 } else { weight * value * scale }
+                };
+                self.sums.extend(self.weights[first..end].iter().map(share));
+                first = end;
+            }
+        }
+        (&self.others, &self.sums)
+    }
+}
+
+/// The kernel of an owner on a line, where it or the others are bins.
+#[derive(Clone, Copy)]
+struct OverBins<'a> {
+    integrals: &'a Integrals,
+    edges: [f64; 2],
+    sigma: f64,
+    per_sigma: f64,
+}
+
+impl OverBins<'_> {
+    /// Adds the weight of some consecutive others. Against points, its own bin may be the last.
+    fn weigh(
+        &self,
+        line: &[f64],
+        (are_bins, is_last): (bool, bool),
+        others: &[u32],
+        weights: &mut Vec<f64>,
+    ) {
+        let (Self { integrals, edges: [low, high], sigma, per_sigma }, Some(&first)) =
+            (*self, others.first())
+        else {
+            return;
+        };
+        let (places, width) =
+            (&line[first as usize..][..others.len() + usize::from(are_bins)], high - low);
+        if !are_bins {
+            return weights
+                .extend(places.iter().map(|&point| self.share(point, self.edges, is_last)));
+        } else if width == 0.0 {
+            let is_last = |edges: &[f64]| Some(&edges[1]) == line.last() && edges[0] < edges[1];
+            return weights.extend(
+                places
+                    .windows(2)
+                    .map(|edges| self.share(low, [edges[0], edges[1]], is_last(edges))),
+            );
+        }
+        let spill = |edge: f64| {
+            sigma
+                * (integrals.spill((high - edge) * per_sigma)
+                    - integrals.spill((low - edge) * per_sigma))
+        };
+        let (mut before, per_width) = (spill(places[0]), width.recip());
+        weights.extend(places.windows(2).map(|edges| {
+            let (after, own) = (spill(edges[1]), edges[1] - edges[0]);
+            let spilled = std::mem::replace(&mut before, after) - after;
+            if own * per_sigma < 1e-6 {
+                return own * per_width * self.share(edges[0], self.edges, false);
+            }
+            ((high.min(edges[1]) - low.max(edges[0])).max(0.0) + spilled).max(0.0) * per_width
+        }));
+    }
+
+    /// Of the Gaussian about a point, in a bin. With no σ that is a histogram's: a bin holds its
+    /// lower edge, and the last holds both.
+    #[inline]
+    fn share(&self, point: f64, [low, high]: [f64; 2], is_last: bool) -> f64 {
+        if self.sigma == 0.0 {
+            return f64::from(u8::from(
+                low <= point && (point < high || (is_last && point == high)),
+            ));
+        }
+        self.integrals.share(
+            [low, high].map(|edge| (edge - point) * self.per_sigma),
+            (high - low) * self.per_sigma,
+        )
+    }
+}

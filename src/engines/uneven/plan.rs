@@ -1,0 +1,262 @@
+//! The owners by class and by tile, and the others in an order that can be searched.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::sites::{Bounds, Sites, Widths};
+use super::tree::{FEW, Node};
+use crate::base::grid::planes::probe;
+use crate::base::parallel;
+use crate::base::progress::Monitor;
+use crate::base::simd::Isa;
+use crate::error::Result;
+
+/// The least σ of a class, in pitches. With less the lattice shows, and with more the windows' ends.
+const LEAST_SIGMA: f64 = 1.2;
+/// 2^(k/4).
+const STEPS: [f64; 4] =
+    [1.0, 1.189_207_115_002_721, std::f64::consts::SQRT_2, 1.681_792_830_507_429];
+/// The class of the owners that are always summed pair by pair.
+const PAIRED: u32 = 0;
+/// No other that lies more pitches from an owner shares a lattice point with it.
+pub(super) const REACH: f64 = 8.0;
+/// The owners that one task sums pair by pair.
+const PAIRED_AT_ONCE: usize = 1 << 11;
+
+pub(crate) struct Plan<'a, const N: usize> {
+    pub(super) isa: Isa,
+    pub(super) owners: &'a Sites<'a, N>,
+    pub(super) others: &'a Sites<'a, N>,
+    pub(super) widths: &'a Widths<'a, N>,
+    /// The sorted ids of the others. A line needs none.
+    tree: Option<(Node<N>, Vec<u32>)>,
+    /// The ids of the owners in each.
+    classes: Vec<Vec<u32>>,
+    pub(super) tiles: Vec<Tile<N>>,
+}
+
+pub(super) struct Tile<const N: usize> {
+    class: usize,
+    span: Range<usize>,
+    pub bounds: Bounds<N>,
+    /// That of its lattice, in the unit of σ. It has none if it is summed pair by pair.
+    pub pitch: Option<f64>,
+    /// About how many sites it handles.
+    pub work: usize,
+}
+
+impl<'a, const N: usize> Plan<'a, N> {
+    /// The side of a tile, in pitches. Its lattice about fits the second cache.
+    const SIDE: f64 = [2048.0, 160.0, 56.0][N - 1];
+
+    pub fn new(
+        isa: Isa,
+        [owners, others]: [&'a Sites<'a, N>; 2],
+        widths: &'a Widths<'a, N>,
+        monitor: Monitor<'_>,
+    ) -> Result<Self> {
+        probe::<[u32; 6]>(owners.len + others.len)?;
+        let mut plan = Self {
+            isa,
+            owners,
+            others,
+            widths,
+            tree: None,
+            classes: Vec::new(),
+            tiles: Vec::new(),
+        };
+        let mut classes = Vec::from_iter(plan.classify());
+        // The others need no finer cells than a part of the finest tile.
+        let finest = classes.first().map(|class| pitch_of(class.0)).filter(|_| N > 1);
+        let mut sorted =
+            Vec::from_iter(others.placed().take(if finest.is_some() { usize::MAX } else { 0 }));
+        let tasks = classes.iter_mut().map(|(class, ids)| (Some(*class), ids));
+        let tasks = finest.map(|_| (None, &mut sorted)).into_iter().chain(tasks).collect();
+        let mut found = parallel::map(tasks, |(class, ids): (Option<u32>, &mut Vec<u32>)| {
+            monitor.worked(16 * ids.len())?;
+            Ok(match class {
+                Some(class) => (None, plan.cut(class, ids)),
+                None => (
+                    finest.map(|pitch| {
+                        Node::new(
+                            others,
+                            ids,
+                            widths.along_axes(pitch).map(|pitch| pitch * Self::SIDE / 8.0),
+                        )
+                    }),
+                    Vec::new(),
+                ),
+            })
+        })?;
+        plan.tree = finest.and_then(|_| found.remove(0).0).map(|root| (root, sorted));
+        plan.classes = classes.into_iter().map(|class| class.1).collect();
+        let tiles = found
+            .into_iter()
+            .enumerate()
+            .flat_map(|(class, found)| found.1.into_iter().map(move |tile| Tile { class, ..tile }));
+        let mut tiles = Vec::from_iter(tiles);
+        parallel::for_each(tiles.chunks_mut(256), |tiles| {
+            tiles.iter_mut().for_each(|tile| plan.price(tile));
+            monitor.worked(1 << 16)
+        })?;
+        tiles.dedup_by(|next, last| {
+            let joins = next.pitch.or(last.pitch).is_none()
+                && next.class == last.class
+                && next.span.start == last.span.end
+                && last.span.len() < PAIRED_AT_ONCE;
+            if joins {
+                (last.span.end, last.work) = (next.span.end, last.work + next.work);
+            }
+            joins
+        });
+        monitor.advance(Monitor::SURVEY).map(|()| Self { tiles, ..plan })
+    }
+
+    #[inline]
+    pub(super) fn sigma(&self, owner: u32) -> f64 {
+        self.widths.sigmas.at(self.owners.index(owner))
+    }
+
+    /// The σ of an owner's kernel on a lattice, where a bin is a point with the variance of its width.
+    #[inline]
+    pub(super) fn widened(sigma: f64, width: f64) -> f64 {
+        let [least, most] = Widths::<N>::RANGE;
+        let sigma = sigma.clamp(least, most);
+        if width > 0.0 {
+            sigma * (1.0 + (width / sigma).powi(2) * (1.0 / 12.0)).sqrt()
+        } else {
+            sigma
+        }
+    }
+
+    fn classify(&self) -> BTreeMap<u32, Vec<u32>> {
+        let class_of = |owner: u32| {
+            let (sigma, width) = (
+                self.sigma(owner),
+                if self.owners.are_bins { self.owners.bounds(owner).sides()[0] } else { 0.0 },
+            );
+            if width > sigma || (sigma == 0.0 && self.others.are_bins) {
+                return PAIRED;
+            }
+            let bits = (Self::widened(sigma, width) * (1.0 / LEAST_SIGMA)).to_bits();
+            let steps = STEPS[1..].iter().map(|step| u32::from(bits << 12 >= step.to_bits() << 12));
+            4 * (bits >> 52) as u32 + steps.sum::<u32>()
+        };
+        if self.widths.sigmas.numbers().len() == 1 && !self.owners.are_bins && self.owners.len > 0 {
+            let ids = if self.owners.unplaced.is_empty() {
+                Vec::from_iter(0..self.owners.len as u32)
+            } else {
+                self.owners.placed().collect()
+            };
+            return BTreeMap::from([(class_of(0), ids)]);
+        }
+        let mut classes = BTreeMap::<u32, Vec<u32>>::new();
+        let (mut last, mut ids) = (u32::MAX, &mut Vec::new());
+        for owner in self.owners.placed() {
+            let class = class_of(owner);
+            if class != last {
+                (last, ids) = (class, classes.entry(class).or_default());
+            }
+            ids.push(owner);
+        }
+        classes
+    }
+
+    /// Sorts the owners of a class into tiles.
+    fn cut(&self, class: u32, ids: &mut [u32]) -> Vec<Tile<N>> {
+        let (pitch, mut tiles, owners) =
+            ((class != PAIRED).then(|| pitch_of(class)), Vec::new(), self.owners);
+        let sides = self.widths.along_axes(pitch.unwrap_or(0.0)).map(|pitch| pitch * Self::SIDE);
+        let mut add = |span: Range<usize>, bounds| {
+            tiles.push(Tile { class: 0, work: span.len(), span, bounds, pitch })
+        };
+        if N > 1 {
+            Node::new(owners, ids, sides).each_leaf(&mut |leaf| {
+                let span = leaf.span.start as usize..leaf.span.end as usize;
+                match leaf.bounds.fits(sides) {
+                    true => add(span, leaf.bounds),
+                    false => span.for_each(|at| add(at..at + 1, owners.bounds(ids[at]))),
+                }
+            });
+            return tiles;
+        }
+        let mut first = 0;
+        while let Some(&id) = ids.get(first) {
+            let low = owners.bounds(id).low;
+            let is_inside = |&id: &u32| owners.bounds(id).high[0] - low[0] <= sides[0];
+            let len = if pitch.is_some() {
+                gallop(&ids[first..], is_inside).max(1)
+            } else {
+                PAIRED_AT_ONCE.min(ids.len() - first)
+            };
+            add(first..first + len, Bounds { low, high: owners.bounds(ids[first + len - 1]).high });
+            first += len;
+        }
+        tiles
+    }
+
+    /// Counts the others near a tile, and takes its lattice away if the pairs are few.
+    fn price(&self, tile: &mut Tile<N>) {
+        let (mut near, owners) = (0, tile.span.len());
+        self.others_within(&self.reach_of(tile), &mut 0, &mut |span| near += span.len());
+        if near == 0
+            || (owners <= FEW && owners * near <= [16, 256, 1024][N - 1] && !self.owners.are_bins)
+        {
+            tile.pitch = None;
+        }
+        tile.work += near;
+    }
+
+    pub(super) fn reach_of(&self, tile: &Tile<N>) -> Bounds<N> {
+        tile.bounds.grown(REACH, self.widths.along_axes(tile.pitch.unwrap_or(0.0)))
+    }
+
+    pub(super) fn owners_of(&self, tile: &Tile<N>) -> &[u32] {
+        &self.classes[tile.class][tile.span.clone()]
+    }
+
+    /// Adds the ids of the others in a box, and maybe of a few more. On a line the search starts
+    /// from a `hint`, which it moves.
+    pub(super) fn find_others(&self, wanted: &Bounds<N>, hint: &mut usize, ids: &mut Vec<u32>) {
+        self.others_within(wanted, hint, &mut |span| match &self.tree {
+            Some((_, sorted)) => {
+                ids.extend_from_slice(&sorted[span.start as usize..span.end as usize])
+            }
+            None => ids.extend(span),
+        });
+    }
+
+    fn others_within(
+        &self,
+        wanted: &Bounds<N>,
+        hint: &mut usize,
+        visit: &mut dyn FnMut(Range<u32>),
+    ) {
+        if let Some((root, _)) = &self.tree {
+            return root.within(wanted, visit);
+        }
+        let (line, len) = (self.others.axes[0].numbers(), self.others.len);
+        let (lows, highs) = (&line[..len], &line[line.len() - len..]);
+        let is_before = |&high: &f64| high < wanted.low[0];
+        let mut step = 1;
+        while *hint > 0 && !is_before(&highs[*hint - 1]) {
+            (*hint, step) = (hint.saturating_sub(step), 2 * step);
+        }
+        *hint += gallop(&highs[*hint..], is_before);
+        visit(*hint as u32..(*hint + gallop(&lows[*hint..], |&low| low <= wanted.high[0])) as u32);
+    }
+}
+
+fn pitch_of(class: u32) -> f64 {
+    f64::from_bits(u64::from(class / 4) << 52) * STEPS[class as usize % 4]
+}
+
+/// `partition_point`, for one that is likely to be near the start.
+#[inline]
+fn gallop<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
+    let (mut known, mut step) = (0, 1);
+    while items.get(known + step - 1).is_some_and(&is_before) {
+        (known, step) = (known + step, if known < 16 { 1 } else { 2 * step });
+    }
+    known + items[known..items.len().min(known + step - 1)].partition_point(is_before)
+}

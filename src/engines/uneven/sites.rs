@@ -1,0 +1,171 @@
+//! Where the samples lie, their widths, and what is summed of them.
+
+use std::array::from_fn;
+use std::borrow::Cow;
+use std::f64::consts::TAU;
+
+/// A number for each site, by its id.
+#[derive(Clone)]
+pub(crate) enum Column<'a> {
+    Each(Cow<'a, [f64]>),
+    /// One for each row of a grid with so many columns.
+    ByRow(Vec<f64>, u32),
+    /// One for each column of a grid, or one for all.
+    ByCol(Vec<f64>),
+}
+
+/// A site's *id* is its rank on a line, and elsewhere its index in the caller's arrays.
+#[derive(Clone)]
+pub(crate) struct Sites<'a, const N: usize> {
+    /// Those of a line rise. For bins they are the edges.
+    pub axes: [Column<'a>; N],
+    pub are_bins: bool,
+    /// The number of ids.
+    pub len: usize,
+    /// The caller's index of each id, unless that is the id.
+    pub indices: Option<Vec<u32>>,
+    /// The caller's indices of those with no place, in order.
+    pub unplaced: Vec<u32>,
+}
+
+/// The σ of the owners.
+pub(crate) struct Widths<'a, const N: usize> {
+    /// By the caller's index.
+    pub sigmas: Column<'a>,
+    /// What each is multiplied by, along each axis.
+    pub stretch: [f64; N],
+    /// If the sites are points of the unit sphere: the radius that it stands for.
+    pub radius: Option<f64>,
+}
+
+/// How one plane of values is summed under a kernel k, whose peak is about 1.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Term {
+    /// Σ k·v, in which a bin counts by its width.
+    Weighted,
+    /// The same, but a narrow bin counts as a point does.
+    Present,
+    /// Σ k²·v, with the k of [`Weighted`](Self::Weighted).
+    Squared,
+}
+
+/// Fills one plane after another with the values at some of the caller's indices.
+pub(crate) type Load<'a> = dyn Fn(&[u32], &mut [f64]) + Sync + 'a;
+
+/// Its corners belong to it.
+#[derive(Clone, Copy)]
+pub(super) struct Bounds<const N: usize> {
+    pub low: [f64; N],
+    pub high: [f64; N],
+}
+
+impl Column<'_> {
+    #[inline]
+    pub fn at(&self, id: u32) -> f64 {
+        match self {
+            Self::Each(all) => all[id as usize],
+            Self::ByRow(rows, cols) => rows[(id / cols) as usize],
+            Self::ByCol(cols) => cols[(id % cols.len() as u32) as usize],
+        }
+    }
+
+    /// Those that it holds.
+    pub fn numbers(&self) -> &[f64] {
+        match self {
+            Self::Each(all) => all,
+            Self::ByRow(some, _) | Self::ByCol(some) => some,
+        }
+    }
+
+    pub fn gather(&self, ids: &[u32], out: &mut Vec<f64>) {
+        out.clear();
+        match self {
+            Self::Each(all) => out.extend(ids.iter().map(|&id| all[id as usize])),
+            Self::ByCol(one) if one.len() == 1 => out.resize(ids.len(), one[0]),
+            _ => out.extend(ids.iter().map(|&id| self.at(id))),
+        }
+    }
+}
+
+impl<const N: usize> Sites<'_, N> {
+    /// The caller's index.
+    #[inline]
+    pub(super) fn index(&self, id: u32) -> u32 {
+        self.indices.as_ref().map_or(id, |indices| indices[id as usize])
+    }
+
+    /// A point is a box with no size.
+    #[inline]
+    pub(super) fn bounds(&self, id: u32) -> Bounds<N> {
+        let low = from_fn(|axis| self.axes[axis].at(id));
+        Bounds {
+            low,
+            high: if N == 1 && self.are_bins { [self.axes[0].at(id + 1); N] } else { low },
+        }
+    }
+
+    pub(super) fn placed(&self) -> impl Iterator<Item = u32> {
+        let mut unplaced = self.unplaced.iter().filter(|_| N > 1).peekable();
+        (0..self.len as u32).filter(move |id| unplaced.next_if_eq(&id).is_none())
+    }
+}
+
+impl<const N: usize> Widths<'_, N> {
+    /// No distance tells a σ below this from 0, or one above that from infinity. Within them, a
+    /// pitch and its reciprocal are normal numbers.
+    pub(super) const RANGE: [f64; 2] = [1e-305, 1e305];
+
+    /// Along each axis, for a σ or a multiple of one.
+    #[inline]
+    pub(super) fn along_axes(&self, sigma: f64) -> [f64; N] {
+        self.stretch.map(|stretch| (sigma * stretch).clamp(Self::RANGE[0], Self::RANGE[1]))
+    }
+
+    /// The peak of a kernel whose total is 1.
+    pub(super) fn peak(&self, sigma: f64) -> f64 {
+        let Some(radius) = self.radius else {
+            return self
+                .along_axes(sigma)
+                .iter()
+                .fold(1.0, |peak, sigma| peak / (TAU.sqrt() * sigma));
+        };
+        let sigma = sigma.min(1e9 * radius);
+        -1.0 / (TAU * sigma * sigma * (-2.0 * (radius / sigma).powi(2)).exp_m1())
+    }
+}
+
+impl<const N: usize> Bounds<N> {
+    pub const NONE: Self = Self { low: [f64::INFINITY; N], high: [f64::NEG_INFINITY; N] };
+
+    #[inline]
+    pub fn include(&mut self, position: [f64; N]) {
+        for (axis, at) in position.into_iter().enumerate() {
+            self.low[axis] = if at < self.low[axis] { at } else { self.low[axis] };
+            self.high[axis] = if at > self.high[axis] { at } else { self.high[axis] };
+        }
+    }
+
+    pub fn sides(&self) -> [f64; N] {
+        from_fn(|axis| self.high[axis] - self.low[axis])
+    }
+
+    pub fn fits(&self, sides: [f64; N]) -> bool {
+        (0..N).all(|axis| self.sides()[axis] <= sides[axis])
+    }
+
+    /// By so many `steps` on every side.
+    pub fn grown(&self, count: f64, steps: [f64; N]) -> Self {
+        Self {
+            low: from_fn(|axis| self.low[axis] - count * steps[axis]),
+            high: from_fn(|axis| self.high[axis] + count * steps[axis]),
+        }
+    }
+
+    pub fn holds(&self, other: &Self) -> bool {
+        (0..N).all(|axis| self.low[axis] <= other.low[axis] && other.high[axis] <= self.high[axis])
+    }
+
+    pub fn meets(&self, other: &Self) -> bool {
+        (0..N).all(|axis| self.low[axis] <= other.high[axis] && other.low[axis] <= self.high[axis])
+    }
+}

@@ -1,0 +1,275 @@
+//! Some sites as windows on the lattice of a tile.
+
+use std::array::from_fn;
+use std::f32::consts::LOG2_E;
+use std::f64::consts::TAU;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x8, i32x8};
+
+use super::plan::{Plan, Tile};
+use super::sites::Sites;
+use crate::base::simd::{self, LANES, each, exp2_each, vectorised};
+use crate::engines::pyramid::window::bell::{BEFORE, bell};
+use crate::engines::separable::Windows;
+
+/// The variance under which an other meets the lattice, in pitches.
+pub(super) const OTHERS_VARIANCE: f32 = 0.81;
+/// From the lattice's first point to the cell of its first owner: a window, and half of one.
+const MARGIN: usize = LANES - 1 + BEFORE;
+
+/// Where the lattice of a tile lies.
+pub(super) struct Frame<const N: usize> {
+    low: [f64; N],
+    /// Where that lies on the lattice.
+    offset: [f64; N],
+    per_pitch: [f64; N],
+    /// In the unit of σ.
+    pitch: f64,
+    /// The first cell that is too far for an other.
+    ends: [f64; N],
+    /// Multiples of [`LANES`].
+    pub sides: [usize; N],
+    /// What a bin of one pitch weighs, and the widest that is a point, in pitches.
+    pub bin_unit: f64,
+    widest: f64,
+    scatters: bool,
+}
+
+/// Its vectors are filled up to whole windows.
+pub(super) struct Strip<const N: usize> {
+    pub len: usize,
+    /// The caller's. The wide bins follow the others, unpadded.
+    pub indices: Vec<u32>,
+    pub are_owners: bool,
+    places: [Vec<f64>; N],
+    variances: Vec<f32>,
+    /// What each counts for. It is empty if all count for 1.
+    pub masses: Vec<f64>,
+    /// The edges of each wide bin.
+    pub wide: Vec<[f64; 2]>,
+    pub values: Vec<f64>,
+    numbers: Vec<f64>,
+}
+
+impl<const N: usize> Default for Strip<N> {
+    fn default() -> Self {
+        let (places, [masses, values, numbers]) = (from_fn(|_| Vec::new()), Default::default());
+        Self {
+            len: 0,
+            indices: Vec::new(),
+            are_owners: false,
+            places,
+            variances: Vec::new(),
+            masses,
+            wide: Vec::new(),
+            values,
+            numbers,
+        }
+    }
+}
+
+impl<const N: usize> Frame<N> {
+    pub fn new(plan: &Plan<'_, N>, tile: &Tile<N>, pitch: f64, scatters: bool) -> Self {
+        let (low, per_pitch) = (tile.bounds.low, plan.widths.along_axes(pitch).map(f64::recip));
+        // Tiles share one lattice, wherever the digits of the places allow.
+        let phase = |at: f64| if at.abs() < 1e12 { at - at.floor() } else { 0.0 };
+        let offset: [f64; N] = from_fn(|axis| MARGIN as f64 + phase(low[axis] * per_pitch[axis]));
+        let ends: [f64; N] = from_fn(|axis| {
+            (tile.bounds.sides()[axis] * per_pitch[axis] + offset[axis]).floor() + LANES as f64
+        });
+        let sides = ends.map(|end| (end as usize + BEFORE + 1).next_multiple_of(LANES));
+        // Under a vast σ, the square of a bin's width in pitches would vanish.
+        let line = plan.others.axes[0].numbers();
+        let whole = if plan.others.are_bins && !scatters {
+            (line[line.len() - 1] - line[0]) * per_pitch[0]
+        } else {
+            1.0
+        };
+        // To keep a total takes more care than a mean does.
+        let widest = if scatters { 0.5 } else { 1.4 };
+        Self {
+            low,
+            offset,
+            per_pitch,
+            pitch,
+            ends,
+            sides,
+            bin_unit: whole.clamp(1e-300, 1.0).recip(),
+            widest,
+            scatters,
+        }
+    }
+
+    #[inline]
+    fn place(&self, axis: usize, position: f64) -> f64 {
+        (position - self.low[axis]) * self.per_pitch[axis] + self.offset[axis]
+    }
+}
+
+impl<const N: usize> Strip<N> {
+    pub fn set_owners(&mut self, plan: &Plan<'_, N>, frame: &Frame<N>, ids: &[u32]) {
+        self.read(plan.owners, frame, ids, true);
+        self.name(plan.owners);
+        let Self { indices, masses, variances, numbers, .. } = self;
+        plan.widths.sigmas.gather(indices, masses);
+        let (per_pitch, is_plain) = (frame.pitch.recip(), frame.scatters && plan.others.are_bins);
+        variances.resize(ids.len(), 0.0);
+        numbers.resize(ids.len(), 0.0);
+        vectorised!(plan.isa, _ => for ((variance, &sigma), &width) in variances.iter_mut().zip(&*masses).zip(&*numbers) {
+            let sigma = (Plan::<N>::widened(sigma, 0.0) * per_pitch) as f32;
+            *variance = sigma * sigma + (width * width) as f32 * (1.0 / 12.0) - OTHERS_VARIANCE;
+        });
+        // The windows have a total of 1. A mean wants a peak of 1, and a spread a density.
+        let sides =
+            variances.iter().map(|variance| (TAU as f32 * (variance + OTHERS_VARIANCE)).sqrt());
+        match plan.widths.radius {
+            _ if is_plain => masses.clear(),
+            _ if !frame.scatters => {
+                vectorised!(plan.isa, _ => masses.iter_mut().zip(sides).for_each(|(mass, side)| *mass = side.powi(N as i32).into()))
+            }
+            Some(_) => masses
+                .iter_mut()
+                .zip(sides)
+                .for_each(|(mass, side)| *mass = f64::from(side.powi(3)) * plan.widths.peak(*mass)),
+            None => masses.fill(frame.per_pitch.iter().product()),
+        }
+        self.pad();
+    }
+
+    /// Keeps those that reach an owner.
+    pub fn set_others(&mut self, plan: &Plan<'_, N>, frame: &Frame<N>, ids: &[u32]) {
+        self.read(plan.others, frame, ids, false);
+        let Self { indices, places, variances, masses, wide, numbers, .. } = self;
+        let (are_bins, mut kept, mut wide_ids) = (N == 1 && plan.others.are_bins, 0, Vec::new());
+        let is_near =
+            |axis: usize, place: f64| (place >= BEFORE as f64) & (place < frame.ends[axis]);
+        let are_all_kept = vectorised!(plan.isa, _ => {
+            let are_near = |axis: usize| places[axis].iter().fold(true, |all, &place| all & is_near(axis, place));
+            (0..N).all(are_near) && numbers.iter().fold(true, |all, &width| all & (width <= frame.widest))
+        });
+        for (at, &id) in ids.iter().enumerate().take(if are_all_kept { 0 } else { usize::MAX }) {
+            let place: [f64; N] = from_fn(|axis| places[axis][at]);
+            if are_bins && numbers[at] > frame.widest {
+                let own = plan.others.bounds(id);
+                wide.push(
+                    [own.low[0], own.high[0]].map(|edge| frame.place(0, edge).clamp(-1e3, 1e6)),
+                );
+                wide_ids.push(plan.others.index(id));
+                continue;
+            } else if are_bins {
+                numbers[kept] = numbers[at];
+            }
+            each!(N, |axis| places[axis][kept] = place[axis]);
+            indices[kept] = id;
+            kept += usize::from((0..N).fold(true, |all, axis| all & is_near(axis, place[axis])));
+        }
+        let kept = if are_all_kept { ids.len() } else { kept };
+        indices.truncate(kept);
+        masses.clear();
+        variances.clear();
+        variances.extend(
+            numbers
+                .iter()
+                .take(kept)
+                .map(|&width| OTHERS_VARIANCE + (width * width) as f32 * (1.0 / 12.0)),
+        );
+        variances.resize(kept, OTHERS_VARIANCE);
+        masses.extend(numbers.iter().take(kept).map(|width| width * frame.bin_unit));
+        self.name(plan.others);
+        self.pad();
+        self.indices.extend(wide_ids);
+    }
+
+    /// Sets the places on the lattice, and for bins leaves their widths among the numbers.
+    fn read(&mut self, sites: &Sites<'_, N>, frame: &Frame<N>, ids: &[u32], are_owners: bool) {
+        let Self { indices, places, numbers, wide, .. } = self;
+        self.are_owners = are_owners;
+        ids.clone_into(indices);
+        numbers.clear();
+        wide.clear();
+        for (axis, places) in places.iter_mut().enumerate() {
+            sites.axes[axis].gather(ids, places);
+            if N == 1 && sites.are_bins {
+                let highs = &sites.axes[0].numbers()[1..];
+                numbers.extend(
+                    ids.iter()
+                        .zip(&*places)
+                        .map(|(&id, low)| (highs[id as usize] - low) * frame.per_pitch[0]),
+                );
+            }
+            places.iter_mut().for_each(|place| *place = frame.place(axis, *place));
+            places.iter_mut().zip(&*numbers).for_each(|(place, width)| *place += 0.5 * width);
+        }
+    }
+
+    /// From ids to the caller's indices.
+    fn name(&mut self, sites: &Sites<'_, N>) {
+        self.len = self.indices.len();
+        if let Some(all) = &sites.indices {
+            self.indices.iter_mut().for_each(|id| *id = all[*id as usize]);
+        }
+    }
+
+    fn pad(&mut self) {
+        let (len, padded) = (self.len, self.len.next_multiple_of(LANES));
+        for places in &mut self.places {
+            places.truncate(len);
+            places.resize(padded, MARGIN as f64);
+        }
+        self.variances.resize(padded, 1.0);
+    }
+
+    /// Sets the windows of the eight sites from the `first` on, and returns their first points.
+    ///
+    /// The square of a kernel is a sum over pairs of lattice points. With a `lag`, each weight is the
+    /// product of two that lie so far apart. A line has a lattice for each lag. Elsewhere one stands
+    /// for all the even lags and one for the odd, whose ratios follow from the variances.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn weigh<S: Simd>(
+        &self,
+        simd: S,
+        first: usize,
+        lag: Option<usize>,
+        windows: &mut Windows<f64, N>,
+    ) -> [i32x8<S>; N] {
+        let (one, variance) =
+            (f32x8::splat(simd, 1.0), simd::load::<_, f32x8<S>>(simd, &self.variances, first));
+        let (sharpness, mut corners) = (one * -LOG2_E / variance, [i32x8::splat(simd, 0); N]);
+        for (axis, corner) in corners.iter_mut().enumerate() {
+            let place: f64x8<S> = simd::load(simd, &self.places[axis], first);
+            let phase = simd::narrow(place - place.floor());
+            let [narrowing, right] = exp2_each([sharpness, sharpness * (-phase + 0.5)]);
+            let mut weights = bell(one, right, narrowing);
+            let scale = one / simd::sum(&weights);
+            each!(LANES, |point| weights[point] *= scale);
+            if let Some(lag) = lag {
+                self.square(lag, sharpness, &mut weights);
+            }
+            windows.set_axis(axis, weights);
+            *corner = simd::narrow(place.floor()).to_int::<i32x8<S>>() - BEFORE as i32;
+        }
+        corners
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn square<S: Simd>(&self, lag: usize, sharpness: f32x8<S>, weights: &mut [f32x8<S>; LANES]) {
+        let one = f32x8::splat(sharpness.token(), 1.0);
+        // From a pair of points to the pair around it.
+        let outward = simd::exp2(sharpness - LOG2_E / OTHERS_VARIANCE);
+        let factor = match (self.are_owners, lag) {
+            (false, _) => one,
+            (true, 0) if N == 1 => one,
+            (true, _) if N == 1 => one * 2.0,
+            (true, 0) => (outward * 2.0 + 1.0) * (1.0 - 1.0 / N as f32).exp2(),
+            (true, _) => (outward * outward + 1.0) * (2.0 - 1.0 / N as f32).exp2(),
+        };
+        for point in 0..LANES {
+            weights[point] *= *weights.get(point + lag).unwrap_or(&(one * 0.0)) * factor;
+        }
+        if N > 1 && lag == 0 {
+            // The ends of a window have no pair around them.
+            [0, LANES - 1].into_iter().for_each(|end| weights[end] *= 0.85);
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Sorting sites into cells, and finding those in a box.
+//!
+//! A node is a grid over the bounds of its own sites, so gaps and clusters of any ratio cost little.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use super::sites::{Bounds, Sites};
+
+/// The most cells of a node. Their counts stay in cache.
+const MOST_CELLS: usize = 1 << 14;
+/// A node of so few sites is not split.
+pub(super) const FEW: usize = 16;
+const READ: usize = 512;
+
+pub(super) struct Node<const N: usize> {
+    pub bounds: Bounds<N>,
+    /// Where its sites are, in the sorted ids.
+    pub span: Range<u32>,
+    grid: Option<Box<(Grid<N>, Vec<Self>)>>,
+}
+
+struct Grid<const N: usize> {
+    low: [f64; N],
+    per_cell: [f64; N],
+    counts: [usize; N],
+}
+
+impl<const N: usize> Node<N> {
+    /// Sorts some `ids` until each leaf has few of them, or fits these `sides`.
+    pub fn new(sites: &Sites<'_, N>, ids: &mut [u32], sides: [f64; N]) -> Self {
+        let mut bounds = Bounds::NONE;
+        if ids.len() == sites.len {
+            for (axis, column) in sites.axes.iter().enumerate() {
+                let mut lanes = [Bounds::<1>::NONE; 4];
+                column.numbers().chunks(4).for_each(|some| {
+                    lanes.iter_mut().zip(some).for_each(|(lane, &at)| lane.include([at]))
+                });
+                (bounds.low[axis], bounds.high[axis]) =
+                    lanes.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), lane| {
+                        (low.min(lane.low[0]), high.max(lane.high[0]))
+                    });
+            }
+        } else {
+            each_position(sites, ids, |position| bounds.include(position));
+        }
+        let mut root = Self { bounds, span: 0..ids.len() as u32, grid: None };
+        root.split(sites, ids, sides);
+        root
+    }
+
+    fn split(&mut self, sites: &Sites<'_, N>, all: &mut [u32], sides: [f64; N]) {
+        let ids = &mut all[self.span.start as usize..self.span.end as usize];
+        if ids.len() <= FEW || self.bounds.fits(sides) {
+            return;
+        }
+        let grid = Grid::new(&self.bounds, sides, (ids.len() / 4).min(MOST_CELLS));
+        let empty = |_| Self { bounds: Bounds::NONE, span: 0..0, grid: None };
+        let (mut cells, mut keyed) = (
+            Vec::from_iter((0..grid.counts.iter().product()).map(empty)),
+            Vec::with_capacity(ids.len()),
+        );
+        each_position(sites, ids, |position| {
+            let key = grid.index(grid.cell(position));
+            cells[key].bounds.include(position);
+            cells[key].span.end += 1;
+            keyed.push(key as u16);
+        });
+        let mut end = self.span.start;
+        for cell in &mut cells {
+            (cell.span, end) = (end..end, end + cell.span.end);
+        }
+        let unsorted = ids.to_vec();
+        for (id, key) in unsorted.into_iter().zip(keyed) {
+            let span = &mut cells[usize::from(key)].span;
+            all[span.end as usize] = id;
+            span.end += 1;
+        }
+        cells.iter_mut().for_each(|cell| cell.split(sites, all, sides));
+        self.grid = Some(Box::new((grid, cells)));
+    }
+
+    pub fn each_leaf(&self, visit: &mut dyn FnMut(&Self)) {
+        match &self.grid {
+            Some(grid) => grid.1.iter().for_each(|cell| cell.each_leaf(visit)),
+            None if self.span.is_empty() => {}
+            None => visit(self),
+        }
+    }
+
+    /// Visits spans that hold all the sites in a box, and a few more.
+    pub fn within(&self, wanted: &Bounds<N>, visit: &mut dyn FnMut(Range<u32>)) {
+        if !self.bounds.meets(wanted) {
+            return;
+        }
+        let Some((grid, cells)) = self.grid.as_deref().filter(|_| !wanted.holds(&self.bounds))
+        else {
+            return visit(self.span.clone());
+        };
+        let (first, last) = (grid.cell(wanted.low), grid.cell(wanted.high));
+        let mut cell = first;
+        loop {
+            cells[grid.index(cell)].within(wanted, visit);
+            let Some(axis) = (0..N).rfind(|&axis| cell[axis] < last[axis]) else { return };
+            cell[axis] += 1;
+            cell[axis + 1..].copy_from_slice(&first[axis + 1..]);
+        }
+    }
+}
+
+impl<const N: usize> Grid<N> {
+    /// Of cells that fit some `sides`, if that takes at `most` so many.
+    fn new(bounds: &Bounds<N>, sides: [f64; N], most: usize) -> Self {
+        let whole = bounds.sides();
+        let mut counts: [f64; N] =
+            from_fn(|axis| (whole[axis] / sides[axis]).ceil().clamp(1.0, 1e300));
+        let greatest = |counts: [f64; N]| counts.into_iter().fold(0.0, f64::max);
+        // The cells keep their proportions.
+        let excess = (greatest(counts) / most as f64).max(1.0);
+        counts = counts.map(|count| (count / excess).ceil());
+        while counts.iter().product::<f64>() > most as f64 && greatest(counts) > 2.0 {
+            counts = counts.map(|count| (count / 2.0).ceil());
+        }
+        let per_cell =
+            from_fn(|axis| if counts[axis] > 1.0 { counts[axis] / whole[axis] } else { 0.0 });
+        Self { low: bounds.low, per_cell, counts: counts.map(|count| count as usize) }
+    }
+
+    #[inline]
+    fn cell(&self, position: [f64; N]) -> [usize; N] {
+        from_fn(|axis| {
+            (((position[axis] - self.low[axis]) * self.per_cell[axis]) as u32 as usize)
+                .min(self.counts[axis] - 1)
+        })
+    }
+
+    #[inline]
+    fn index(&self, cell: [usize; N]) -> usize {
+        (0..N).fold(0, |index, axis| index * self.counts[axis] + cell[axis])
+    }
+}
+
+fn each_position<const N: usize>(
+    sites: &Sites<'_, N>,
+    ids: &[u32],
+    mut visit: impl FnMut([f64; N]),
+) {
+    let mut lines: [Vec<f64>; N] = from_fn(|_| Vec::new());
+    for ids in ids.chunks(READ) {
+        sites.axes.iter().zip(&mut lines).for_each(|(column, line)| column.gather(ids, line));
+        let lines = lines.each_ref().map(|line| &line[..ids.len()]);
+        (0..ids.len()).for_each(|at| visit(lines.map(|line| line[at])));
+    }
+}

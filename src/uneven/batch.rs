@@ -1,0 +1,194 @@
+//! The values of a call, found valid, and their way in and out by index.
+
+use ndarray::{ArrayView3, ArrayViewMut3};
+
+use super::sites::{as_grid, fault};
+use crate::base::parallel;
+use crate::base::progress::Monitor;
+use crate::calls::operand::{Cut, Operand, strides_of};
+use crate::error::{Error, Result};
+use crate::pipeline::sorting::ranges;
+use crate::pixel::sealed::{Readable, Writable};
+use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
+
+/// The entries of a batch that share their windows.
+pub(super) const AT_ONCE: usize = 12;
+
+/// One entry of the batch. Its sums are scaled by powers of two, so that none overflows or fades.
+pub(super) struct Entry<'a> {
+    pub values: Samples<'a>,
+    pub weights: Option<Samples<'a>>,
+    pub variances: Option<Samples<'a>>,
+    /// The indices of the samples that are missing, or have no weight.
+    pub gaps: Vec<u32>,
+    /// Of the variances, if there are any.
+    pub value_scale: f64,
+    pub weight_scale: f64,
+}
+
+/// Into a slab for each entry, whose last few axes are those of the places.
+pub(super) fn cut(ndim: usize, places: usize) -> Cut {
+    let axis = |from_end: usize| (from_end <= places).then(|| ndim - from_end);
+    Cut { kept: [axis(2), axis(1), None], merged: Vec::new() }
+}
+
+/// What a batch is made from.
+pub(super) struct Batch<'a> {
+    pub values: &'a dyn Operand,
+    pub weights: Option<&'a dyn Operand>,
+    pub variances: Option<&'a dyn Operand>,
+    /// With that of the places last.
+    pub shape: Vec<usize>,
+    pub places: usize,
+    pub skips_nan: bool,
+}
+
+impl<'a> Batch<'a> {
+    /// Whether all entries have the same weights.
+    pub fn shares_weights(&self) -> bool {
+        let strides =
+            self.weights.and_then(|weights| weights.strides_in(&self.shape)).unwrap_or_default();
+        strides
+            .iter()
+            .zip(&self.shape)
+            .rev()
+            .skip(self.places)
+            .all(|(&stride, &side)| stride == 0 || side == 1)
+    }
+
+    /// Fails at a bad weight or variance, or at one of the `unplaced` that has a value.
+    pub fn entries(&self, unplaced: &[u32], monitor: Monitor<'_>) -> Result<Vec<Entry<'a>>> {
+        let slabs = |name, array: &'a dyn Operand| {
+            strides_of(name, array, &self.shape)
+                .and_then(|_| array.slabs(&self.shape, &cut(self.shape.len(), self.places)))
+        };
+        let optional = |name, array: Option<&'a dyn Operand>| {
+            array.map_or(Ok(Vec::new()), |array| slabs(name, array)).map(Vec::into_iter)
+        };
+        let (mut weights, mut variances) =
+            (optional("weight array", self.weights)?, optional("variance array", self.variances)?);
+        let entry = |values| Entry {
+            values,
+            weights: weights.next(),
+            variances: variances.next(),
+            gaps: Vec::new(),
+            value_scale: 1.0,
+            weight_scale: 1.0,
+        };
+        let mut entries =
+            Vec::from_iter(slabs("array of values", self.values)?.into_iter().map(entry));
+        let len = as_grid(&self.shape[self.shape.len() - self.places..]).iter().product();
+        parallel::for_each(entries.iter_mut(), |entry| {
+            let found = parallel::map(ranges(0..len, 1 << 16).collect(), |indices| {
+                monitor.worked(indices.len()).and_then(|()| entry.inspect(indices, self.skips_nan))
+            })?;
+            let scale = |of: usize, top: i32| {
+                let greatest = found.iter().map(|found| found.1[of]).fold(0.0, f64::max);
+                2_f64.powi((top + 1023 - (greatest.to_bits() >> 52) as i32).clamp(-1022, 1023))
+            };
+            (entry.value_scale, entry.weight_scale) = (scale(0, 960), scale(1, 0));
+            entry.gaps = found.into_iter().flat_map(|found| found.0).collect();
+            let lost = unplaced.iter().find(|index| entry.gaps.binary_search(index).is_err());
+            lost.map_or(Ok(()), |&index| {
+                Err::<(), Error>(fault(
+                    index as usize,
+                    "the place of a value",
+                    f64::NAN,
+                    "finite, or make its value NaN too",
+                ))
+            })
+        })?;
+        Ok(entries)
+    }
+}
+
+impl Entry<'_> {
+    /// The gaps among some samples, and the greatest finite value and weight among the rest.
+    fn inspect(
+        &self,
+        indices: std::ops::Range<usize>,
+        skips_nan: bool,
+    ) -> Result<(Vec<u32>, [f64; 2])> {
+        const READ: usize = 512;
+        let (mut gaps, mut greatest, mut lines) = (Vec::new(), [0; 2], [[1.0; READ]; 3]);
+        for part in ranges(indices, READ) {
+            let indices = Vec::from_iter(part.start as u32..part.end as u32);
+            for (line, samples) in lines.iter_mut().zip([
+                Some(&self.values),
+                self.weights.as_ref(),
+                self.variances.as_ref(),
+            ]) {
+                samples.inspect(|samples| read(samples, &indices, line));
+            }
+            let [values, weights, variances] = &lines;
+            // On their bits, all that is not finite or is negative is great.
+            let most = |line: &[f64], mask: u64| {
+                line[..indices.len()]
+                    .iter()
+                    .fold(0, |most, number| ((number.to_bits() & mask) >> 32).max(most))
+            };
+            if self.weights.is_none()
+                && self.variances.is_none()
+                && let most @ ..0x7FF0_0000 = most(values, u64::MAX >> 1)
+            {
+                greatest = [greatest[0].max(most << 32), 1_f64.to_bits()];
+                continue;
+            }
+            for (at, &index) in indices.iter().enumerate() {
+                let is_missing = skips_nan && values[at].is_nan();
+                if !(is_missing || (0.0..=f64::MAX).contains(&weights[at])) {
+                    return Err(fault(
+                        index as usize,
+                        "the weight",
+                        weights[at],
+                        "finite and at least 0",
+                    ));
+                } else if is_missing || weights[at] == 0.0 {
+                    gaps.push(index);
+                    continue;
+                } else if variances[at] < 0.0 || variances[at].is_nan() {
+                    return Err(fault(
+                        index as usize,
+                        "the variance",
+                        variances[at],
+                        "at least 0, or mask the sample",
+                    ));
+                }
+                let summed = if self.variances.is_some() { variances[at] } else { values[at] };
+                let magnitudes = [if summed.is_finite() { summed.abs() } else { 0.0 }, weights[at]];
+                greatest = [0, 1].map(|of| greatest[of].max(magnitudes[of].to_bits()));
+            }
+        }
+        Ok((gaps, greatest.map(f64::from_bits)))
+    }
+}
+
+/// The samples at some indices, which count in reading order.
+pub(super) fn read(samples: &Samples<'_>, indices: &[u32], out: &mut [f64]) {
+    fn from<T: Readable>(view: &ArrayView3<'_, T>, indices: &[u32], out: &mut [f64]) {
+        let (pairs, cols) = (out.iter_mut().zip(indices), view.dim().1 as u32);
+        match view.as_slice() {
+            Some(all) => pairs.for_each(|(out, &index)| *out = all[index as usize].sample_value()),
+            None => pairs.for_each(|(out, &index)| {
+                *out = view[[(index / cols) as usize, (index % cols) as usize, 0]].sample_value()
+            }),
+        }
+    }
+    with_view!(samples, view => from(view, indices, out));
+}
+
+pub(super) fn write(values: &[f64], indices: &[u32], out: &mut SamplesMut<'_>) {
+    fn to<T: Writable>(view: &mut ArrayViewMut3<'_, T>, indices: &[u32], values: &[f64]) {
+        let (pairs, cols) = (
+            indices.iter().zip(values).map(|(&index, &value)| (index, T::sample_from_f64(value))),
+            view.dim().1 as u32,
+        );
+        match view.as_slice_mut() {
+            Some(all) => pairs.for_each(|(index, value)| all[index as usize] = value),
+            None => pairs.for_each(|(index, value)| {
+                view[[(index / cols) as usize, (index % cols) as usize, 0]] = value
+            }),
+        }
+    }
+    with_view_mut!(out, view => to(view, indices, values));
+}

@@ -1,0 +1,254 @@
+//! What places, widths and values can be given as.
+
+use std::fmt;
+
+use ndarray::{ArrayBase, ArrayRef, ArrayView, ArrayViewD, Data, Dimension, aview0};
+
+use crate::pipeline::map::{NumberSource, Numbers};
+use crate::pixel::Sample;
+
+/// Where some samples or some results lie. This trait is sealed.
+///
+/// | Form | Space | Shape |
+/// |---|---|---|
+/// | a 1-D array, in any order | points on a line | its own |
+/// | [`Bins`] | cells on a line | `(bins)` |
+/// | an array of `(points, 1)`, `(points, 2)` or `(points, 3)` | points on a line, in a plane or in space | `(points)` |
+/// | a tuple of two or three arrays | points in a plane or in space | that to which they broadcast |
+/// | [`Sphere`] | points or a grid on a sphere | that to which its arrays broadcast |
+///
+/// An array is any of the [`Numbers`]. A place is within ±10³⁰⁰. It may be NaN if it has no value,
+/// and its result is then NaN.
+pub trait Places<'a>: sealed::Places<'a> {}
+
+impl<'a, P: sealed::Places<'a>> Places<'a> for P {}
+
+/// The standard deviations of some kernels, in the unit of the places. This trait is sealed.
+///
+/// | Form | Meaning |
+/// |---|---|
+/// | a number | the same for all |
+/// | a 1-D or 2-D array, as any of the [`Numbers`] | one for each place, to whose shape it broadcasts |
+/// | `[f64; 2]` or `[f64; 3]` | one for each axis of a plane or of space |
+pub trait Sigmas<'a>: sealed::Sigmas<'a> {}
+
+impl<'a, S: sealed::Sigmas<'a>> Sigmas<'a> for S {}
+
+/// The values at some places. This trait is sealed.
+///
+/// It is a reference to or a view of an array of any [`Sample`], or one `f64` for all. The array's
+/// last axes have the shape of the places, and any others are a batch. Results are `f32` for `f32`,
+/// and else `f64`.
+pub trait Measurements: sealed::Measurements {}
+
+impl<M: sealed::Measurements> Measurements for M {}
+
+/// Cells on a line, whose edges rise or fall.
+///
+/// To [`smooth`](super::smooth) a value in a bin is the mean over that bin, and to
+/// [`spread`](super::spread) it is the amount in it.
+#[derive(Clone, Copy, Debug)]
+pub struct Bins<'a> {
+    pub(super) numbers: Given<'a>,
+    pub(super) are_centres: bool,
+}
+
+/// Places on a sphere, by latitude and longitude in degrees.
+///
+/// σ is in the unit of the radius. The kernel is the Gaussian of the chord, which is the von
+/// Mises–Fisher kernel, so it knows no pole and no date line.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Sphere<'a> {
+    pub(super) lat: Given<'a>,
+    pub(super) lon: Given<'a>,
+    pub(super) radius: f64,
+    pub(super) area: Option<Given<'a>>,
+}
+
+impl<'a> Bins<'a> {
+    /// From a 1-D array of edges, which has one more than there are bins.
+    pub fn new(edges: impl Numbers<'a>) -> Self {
+        Self { numbers: Given::new(edges), are_centres: false }
+    }
+
+    /// With edges halfway between at least two centres. The first and the last bin reach as far
+    /// outward as they do inward.
+    pub fn around(centres: impl Numbers<'a>) -> Self {
+        Self { numbers: Given::new(centres), are_centres: true }
+    }
+}
+
+impl<'a> Sphere<'a> {
+    /// From arrays that broadcast together, on the Earth's mean radius of 6371 km.
+    ///
+    /// With one axis they are points, which count alike. With two they are a grid, regular or
+    /// curvilinear, and each cell counts by its area, which is found from its neighbours. So weights
+    /// need no cosine.
+    pub fn new(lat: impl Numbers<'a>, lon: impl Numbers<'a>) -> Self {
+        Self { lat: Given::new(lat), lon: Given::new(lon), radius: 6371.0, area: None }
+    }
+
+    /// The grid with a row for each latitude and a column for each longitude.
+    pub fn grid(lats: impl Numbers<'a>, lons: impl Numbers<'a>) -> Self {
+        let sphere = Self::new(lats, lons);
+        Self { lat: sphere.lat.upright(), ..sphere }
+    }
+
+    /// With another radius, whose unit is that of σ.
+    pub fn radius(self, radius: f64) -> Self {
+        Self { radius, ..self }
+    }
+
+    /// With what each place counts for in a mean. It broadcasts to their shape.
+    pub fn area(self, area: impl Numbers<'a>) -> Self {
+        Self { area: Some(Given::new(area)), ..self }
+    }
+}
+
+/// Some [`Numbers`], with their type erased.
+#[derive(Clone, Copy)]
+pub struct Given<'a> {
+    /// A 1-D array is one row.
+    pub(super) source: NumberSource<'a>,
+    pub(super) ndim: usize,
+}
+
+/// Some [`Places`], with their type erased.
+#[derive(Clone, Debug)]
+pub enum AnyPlaces<'a> {
+    /// A line, or a list with a column for each axis.
+    List(Given<'a>),
+    /// An array for each axis.
+    Axes(Vec<Given<'a>>),
+    /// Cells on a line.
+    Bins(Bins<'a>),
+    /// Points or a grid.
+    Sphere(Sphere<'a>),
+}
+
+/// Some [`Sigmas`], with their type erased.
+#[derive(Clone, Debug)]
+pub enum AnySigmas<'a> {
+    /// One for each place, or for all.
+    Each(Given<'a>),
+    /// One for each axis.
+    ByAxis(Vec<f64>),
+}
+
+impl<'a> Given<'a> {
+    /// Erases their type.
+    pub fn new<N: Numbers<'a>>(numbers: N) -> Self {
+        Self { ndim: numbers.axes(), source: numbers.part() }
+    }
+
+    pub(super) fn dim(&self) -> [usize; 2] {
+        match self.source {
+            NumberSource::One(_) => [1, 1],
+            NumberSource::Narrow(view) => view.dim().into(),
+            NumberSource::Wide(view) => view.dim().into(),
+        }
+    }
+
+    pub(super) fn shape(&self) -> Vec<usize> {
+        self.dim()[2 - self.ndim..].to_vec()
+    }
+
+    /// A 1-D array as a column.
+    fn upright(self) -> Self {
+        let source = match self.source {
+            NumberSource::Narrow(view) if self.ndim == 1 => {
+                NumberSource::Narrow(view.reversed_axes())
+            }
+            NumberSource::Wide(view) if self.ndim == 1 => NumberSource::Wide(view.reversed_axes()),
+            other => other,
+        };
+        Self { source, ndim: 2 }
+    }
+}
+
+impl fmt::Debug for Given<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "numbers of shape {:?}", self.shape())
+    }
+}
+
+impl<'a> crate::pipeline::map::SealedNumbers<'a> for Given<'a> {
+    fn axes(&self) -> usize {
+        self.ndim
+    }
+
+    fn part(self) -> NumberSource<'a> {
+        self.source
+    }
+}
+
+pub(crate) mod sealed {
+    use super::{AnyPlaces, AnySigmas, ArrayViewD, Sample};
+
+    pub trait Places<'a> {
+        fn erased(self) -> AnyPlaces<'a>;
+    }
+
+    pub trait Sigmas<'a> {
+        fn erased(self) -> AnySigmas<'a>;
+    }
+
+    pub trait Measurements: Send {
+        type Element: Sample;
+        type Float: Sample;
+        fn measured(&self) -> ArrayViewD<'_, Self::Element>;
+    }
+}
+
+macro_rules! erase {
+    ($trait:ident as $any:ident: $([$($generics:ident),*] $type:ty, |$given:pat_param| $erased:expr;)*) => {$(
+        impl<'a, $($generics: Numbers<'a>),*> sealed::$trait<'a> for $type {
+            fn erased(self) -> $any<'a> {
+                let $given = self;
+                $erased
+            }
+        }
+    )*};
+}
+erase! { Places as AnyPlaces:
+    [A] A, |list| AnyPlaces::List(Given::new(list));
+    [A, B] (A, B), |(a, b)| AnyPlaces::Axes(vec![Given::new(a), Given::new(b)]);
+    [A, B, C] (A, B, C), |(a, b, c)| AnyPlaces::Axes(vec![Given::new(a), Given::new(b), Given::new(c)]);
+    [] Bins<'a>, |bins| AnyPlaces::Bins(bins);
+    [] Sphere<'a>, |sphere| AnyPlaces::Sphere(sphere);
+    [] AnyPlaces<'a>, |places| places;
+}
+erase! { Sigmas as AnySigmas:
+    [A] A, |sigmas| AnySigmas::Each(Given::new(sigmas));
+    [] [f64; 2], |sigmas| AnySigmas::ByAxis(sigmas.to_vec());
+    [] [f64; 3], |sigmas| AnySigmas::ByAxis(sigmas.to_vec());
+    [] AnySigmas<'a>, |sigmas| sigmas;
+}
+
+impl sealed::Measurements for f64 {
+    type Element = Self;
+    type Float = Self;
+
+    fn measured(&self) -> ArrayViewD<'_, Self> {
+        aview0(self).into_dyn()
+    }
+}
+
+macro_rules! measurements {
+    ($([$($generics:tt)*] $type:ty;)*) => {$(
+        impl<T: Sample, D: Dimension, $($generics)*> sealed::Measurements for $type {
+            type Element = T;
+            type Float = T::SampleFloat;
+
+            fn measured(&self) -> ArrayViewD<'_, T> {
+                self.view().into_dyn()
+            }
+        }
+    )*};
+}
+measurements! {
+    [S: Data<Elem = T> + Sync] &ArrayBase<S, D, T>;
+    [] &ArrayRef<T, D>;
+    [] ArrayView<'_, T, D>;
+}

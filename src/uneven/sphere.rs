@@ -1,0 +1,198 @@
+//! Places on a sphere as unit vectors, and the areas of a grid's cells.
+
+use std::array::from_fn;
+
+use super::forms::Sphere;
+use super::sites::{Side, fault, first_fault};
+use crate::base::grid::planes::zeros;
+use crate::base::parallel;
+use crate::engines::uneven::{Column, Sites};
+use crate::error::Result;
+
+/// The places of one task.
+const BLOCK: usize = 1 << 13;
+
+type Vector = [f64; 3];
+
+/// The sine and the cosine of each angle. Whole turns and right angles are exact, so that one place
+/// under two names is one place.
+fn sines<'a>(degrees: &Column<'_>) -> Result<[Column<'a>; 2]> {
+    let (numbers, mut both) =
+        (degrees.numbers(), [zeros(degrees.numbers().len())?, zeros(degrees.numbers().len())?]);
+    let [sines, cosines] = &mut both;
+    parallel::for_each(
+        numbers.chunks(BLOCK).zip(sines.chunks_mut(BLOCK).zip(cosines.chunks_mut(BLOCK))),
+        |(numbers, (sines, cosines))| {
+            for (&angle, (to_sine, to_cosine)) in numbers.iter().zip(sines.iter_mut().zip(cosines))
+            {
+                let angle = if angle.abs() > 360.0 { angle % 360.0 } else { angle };
+                let quarters = (angle / 90.0 + 4.5) as usize;
+                let (sin, cos) = (angle - 90.0 * (quarters as f64 - 4.0)).to_radians().sin_cos();
+                (*to_sine, *to_cosine) =
+                    [(sin, cos), (cos, -sin), (-sin, -cos), (-cos, sin)][quarters % 4];
+            }
+            Ok(())
+        },
+    )?;
+    Ok(both.map(|numbers| match *degrees {
+        Column::Each(_) => Column::Each(numbers.into()),
+        Column::ByRow(_, cols) => Column::ByRow(numbers, cols),
+        Column::ByCol(_) => Column::ByCol(numbers),
+    }))
+}
+
+pub(super) fn vectors<'a>(
+    lat: &Column<'_>,
+    lon: &Column<'_>,
+    len: usize,
+    side: Side,
+) -> Result<Vec<Column<'a>>> {
+    // What `arange` leaves at a pole is no error.
+    if let Some((index, lat)) =
+        first_fault(lat, len, |lat| lat.abs() <= 90.000_01 || lat.is_nan(), &|_| false)
+    {
+        let name = ["the latitude of a value", "the latitude of a result"][side as usize];
+        return Err(fault(
+            index,
+            name,
+            lat,
+            "from -90 to 90 degrees, and see that it comes before the longitude",
+        ));
+    }
+    let ([height, radius], turns) = (sines(lat)?, sines(lon)?);
+    let level = parallel::map(turns.into(), |turn| {
+        let mut numbers = zeros(len)?;
+        (0..).zip(&mut numbers).for_each(|(id, number)| *number = radius.at(id) * turn.at(id));
+        Ok(Column::Each(numbers.into()))
+    })?;
+    Ok([height].into_iter().chain(level).collect())
+}
+
+impl<'a> Sphere<'a> {
+    /// What each of its `sites` counts for, unless they count alike.
+    pub(super) fn areas<const N: usize>(
+        &self,
+        sites: &Sites<'_, N>,
+        shape: &[usize],
+    ) -> Result<Option<Column<'a>>> {
+        if let Some(area) = self.area {
+            let (areas, is_unplaced) = (area.column("array of areas", shape)?, |id| {
+                sites.unplaced.binary_search(&id).is_ok()
+            });
+            let found = first_fault(
+                &areas,
+                sites.len,
+                |area| (0.0..=f64::MAX).contains(&area),
+                &is_unplaced,
+            );
+            return found.map_or(Ok(Some(areas)), |(index, area)| {
+                Err(fault(index, "the area", area, "finite and at least 0"))
+            });
+        }
+        let (&[rows, cols], 1..) = (shape, sites.len) else { return Ok(None) };
+        let (grid, mut areas) =
+            (Mesh { axes: &sites.axes, sides: [rows, cols] }, zeros(sites.len)?);
+        parallel::for_each(areas.chunks_mut(cols).enumerate(), |(row, areas)| {
+            let lines = [row.wrapping_sub(1), row, row + 1].map(|row| {
+                Vec::from_iter((0..cols + 2).map(|col| grid.at([row, col.wrapping_sub(1)])))
+            });
+            for (col, area) in areas.iter_mut().enumerate() {
+                let own = spanned(
+                    lines[1][col + 1],
+                    [[lines[0][col + 1], lines[2][col + 1]], [lines[1][col], lines[1][col + 2]]],
+                );
+                let is_inner = (1..rows - 1).contains(&row) && (1..cols - 1).contains(&col);
+                *area = if is_inner && own > 0.0 { own } else { grid.area_at_edge([row, col]) };
+            }
+            Ok(())
+        })?;
+        Ok(Some(Column::Each(areas.into())))
+    }
+}
+
+/// A grid of unit vectors.
+struct Mesh<'a> {
+    axes: &'a [Column<'a>],
+    sides: [usize; 2],
+}
+
+impl Mesh<'_> {
+    /// NaN beyond the grid.
+    #[inline]
+    fn at(&self, [row, col]: [usize; 2]) -> Vector {
+        let is_inside = row < self.sides[0] && col < self.sides[1];
+        if is_inside {
+            from_fn(|axis| self.axes[axis].at((row * self.sides[1] + col) as u32))
+        } else {
+            [f64::NAN; 3]
+        }
+    }
+
+    fn beside(cell: [usize; 2], axis: usize) -> [[usize; 2]; 2] {
+        [-1, 1].map(|step| {
+            from_fn(|own| cell[own].wrapping_add_signed(if own == axis { step } else { 0 }))
+        })
+    }
+
+    /// A cell at an end of an axis that closes on itself is there twice, and each has half.
+    fn area(&self, cell: [usize; 2]) -> f64 {
+        let is_twice = |axis: usize| {
+            let other =
+                from_fn(
+                    |own| if own == axis { self.sides[own] - 1 - cell[own] } else { cell[own] },
+                );
+            self.sides[axis] > 2
+                && cell[axis].min(other[axis]) == 0
+                && length(between(self.at(cell), self.at(other))) < 1e-9
+        };
+        let share = if is_twice(0) || is_twice(1) { 0.5 } else { 1.0 };
+        share
+            * spanned(
+                self.at(cell),
+                [0, 1].map(|axis| Self::beside(cell, axis).map(|cell| self.at(cell))),
+            )
+    }
+
+    /// A cell on a pole has no width, and its share of the cap is an eighth of its neighbour's area.
+    /// One with too few neighbours to span any area counts by its distance from the axis.
+    fn area_at_edge(&self, cell: [usize; 2]) -> f64 {
+        let [_, y, x] = self.at(cell);
+        let neighbours = [0, 1]
+            .into_iter()
+            .flat_map(|axis| Self::beside(cell, axis))
+            .filter(|_| y.hypot(x) < 1e-6);
+        let area = neighbours.map(|cell| self.area(cell) / 8.0).fold(self.area(cell), f64::max);
+        let typical = (self.sides[0] * self.sides[1]) as f64;
+        if area > 0.0 { area } else { y.hypot(x).max(1e-6) / typical }
+    }
+}
+
+#[inline]
+fn between(from: Vector, to: Vector) -> Vector {
+    from_fn(|axis| to[axis] - from[axis])
+}
+
+#[inline]
+fn length([a, b, c]: Vector) -> f64 {
+    (a * a + b * b + c * c).sqrt()
+}
+
+/// The mean of the parallelograms between a centre and those of its neighbours that are not NaN.
+#[inline]
+fn spanned(centre: Vector, neighbours: [[Vector; 2]; 2]) -> f64 {
+    let [down, along] = neighbours.map(|pair| pair.map(|neighbour| between(centre, neighbour)));
+    let (mut sum, mut count) = (0.0, 0.0);
+    for (a, b) in
+        [(down[0], along[0]), (down[0], along[1]), (down[1], along[0]), (down[1], along[1])]
+    {
+        let area = length([
+            a[1] * b[2] - a[2] * b[1],
+            a[2] * b[0] - a[0] * b[2],
+            a[0] * b[1] - a[1] * b[0],
+        ]);
+        if !area.is_nan() {
+            (sum, count) = (sum + area, count + 1.0);
+        }
+    }
+    sum / count
+}
