@@ -3,8 +3,17 @@
 
 use std::{env, fs, io};
 
-const PAGES: [&str; 7] =
-    ["front", "guide", "volumes", "python", "engines", "accuracy", "performance"];
+const PAGES: [&str; 9] = [
+    "front",
+    "guide",
+    "uneven",
+    "variance",
+    "volumes",
+    "python",
+    "engines",
+    "accuracy",
+    "performance",
+];
 
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed=docs");

@@ -5,6 +5,7 @@
 mod common;
 
 use boxspline::ndarray::{Array1, Array2, Axis};
+use boxspline::uneven::{Bins, Sphere, smooth, spread};
 use boxspline::{Filter, Result};
 use criterion::{Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
 
@@ -40,6 +41,9 @@ fn images(criterion: &mut Criterion) {
     measure(criterion, ["scatter_axis", "round"], pixels, || {
         filter.scatter_axis(&image, axis, sigmas)
     });
+    measure(criterion, ["run_with_variance", "round"], pixels, || {
+        filter.apply_task(&image, &round).run_with_variance(&image)
+    });
     let depths = &round - 6.0;
     measure(criterion, ["refocus", "round"], pixels, || filter.refocus(&image, &depths));
 }
@@ -57,6 +61,21 @@ fn points(criterion: &mut Criterion) {
         let (shape, turn) = ((SIDE / 2, SIDE / 2), common::turn(SIDE, scale));
         measure(criterion, ["warp", case], SIDE * SIDE / 4, || filter.warp(&image, shape, turn));
     }
+}
+
+fn uneven(criterion: &mut Criterion) {
+    let (field, count) = (common::noise(SIDE), SIDE * SIDE);
+    let (values, (plane, _)) = (field.flatten(), common::plummer(count, &[SIDE; 2]));
+    let line = Array1::from_shape_fn(count, |at| at as f64 + 0.9 * f64::from(values[at]));
+    let (lats, lons) =
+        (Array1::linspace(-90.0, 90.0, SIDE), Array1::range(0.0, 360.0, 360.0 / SIDE as f64));
+    let (bins, globe) = (Bins::around(&line), Sphere::grid(&lats, &lons));
+    measure(criterion, ["smooth", "line"], count, || smooth(&values, &line, 3.0, &line));
+    measure(criterion, ["smooth", "bins"], count, || smooth(&values, bins, 0.3, bins));
+    measure(criterion, ["smooth", "plane"], count, || smooth(&values, &plane, 3.0, &plane));
+    measure(criterion, ["smooth", "globe"], count, || smooth(&field, globe, 200.0, globe));
+    measure(criterion, ["spread", "bins"], count, || spread(&values, &line, 3.0, bins));
+    measure(criterion, ["spread", "plane"], count, || spread(1.0, &plane, 3.0, &plane));
 }
 
 #[cfg(not(feature = "volume"))]
@@ -85,5 +104,5 @@ fn volumes(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, images, points, volumes);
+criterion_group!(benches, images, points, uneven, volumes);
 criterion_main!(benches);

@@ -6,13 +6,14 @@ use std::f64::consts::{PI, TAU};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use boxspline::ndarray::{Array2, Axis, Zip};
-use boxspline::{Border, Covariance, Filter};
+use boxspline::Filter;
+use boxspline::ndarray::{Array1, Array2, Axis, Zip};
+use boxspline::uneven::Sphere;
 use clap::Parser;
 use common::files::{Files, Picture};
 use common::scene::{heat, join};
 
-const EARTH_RADIUS_KM: f64 = 6371.0;
+const FWHM_PER_SIGMA: f64 = 2.354_82;
 
 /// Smooths a field that covers all longitudes and latitudes. With no files it makes one up.
 #[derive(Parser)]
@@ -53,15 +54,12 @@ fn run(arguments: Arguments) -> common::Result {
     };
     let (rows, cols) = field.dim();
 
-    // Meridians close up toward the poles, so the same kernel covers more columns there. Within
-    // a few degrees of a pole it would go all the way round, and grows no further.
-    let kernel = Covariance::from_fwhm(arguments.fwhm, arguments.fwhm, 0.0);
-    let map = |row: usize, _col: usize| {
-        let circle = (TAU * EARTH_RADIUS_KM * latitude(row, rows).cos()).max(arguments.fwhm);
-        kernel.in_pixels(circle / cols as f64, PI * EARTH_RADIUS_KM / rows as f64)
-    };
-    let filter = Filter::default().border_x(Border::Wrap).border_y(Border::Renormalize);
-    let smooth = filter.apply_task(&field, map).weights(&is_sea).run()?;
+    let lats = Array1::from_shape_fn(rows, |row| latitude(row, rows).to_degrees());
+    let lons = Array1::from_shape_fn(cols, |col| 360.0 * col as f64 / cols as f64);
+    let (globe, sigma) = (Sphere::grid(&lats, &lons), arguments.fwhm / FWHM_PER_SIGMA);
+    let smooth =
+        Filter::default().smooth_task(&field, globe, sigma, globe).weights(&is_sea).run()?;
+    let smooth: Array2<f32> = smooth.into_dimensionality()?;
 
     // The filter also fills the land near each coast. Hide that again.
     let shown = |field| {

@@ -1,11 +1,12 @@
-//! A spectrum degraded to the resolution of a spectrograph, which changes with the wavelength.
+//! A spectrum degraded to the resolution of a spectrograph, which changes with the wavelength, and
+//! integrated over its pixels, which do too.
 
 mod common;
 
 use std::process::ExitCode;
 
-use boxspline::ndarray::{Array1, Axis};
-use boxspline::{Border, Filter};
+use boxspline::ndarray::Array1;
+use boxspline::uneven::{Bins, smooth};
 use plotters::prelude::*;
 
 const FWHM_PER_SIGMA: f64 = 2.354_82;
@@ -21,12 +22,12 @@ fn run() -> common::Result {
     let wavelengths = Array1::range(400.0, 700.0, STEP);
     let model = absorption_lines(&wavelengths);
 
-    // A prism resolves less toward the red. Widths add as squares.
-    let target_fwhm = wavelengths.mapv(|wavelength| 0.3 * (wavelength / 400.0_f64).powi(5));
+    // A prism resolves less toward the red, and its pixels widen. Widths add as squares.
+    let pixels = Array1::linspace(400_f64.powi(-4), 700_f64.powi(-4), 1500).powf(-0.25);
+    let target_fwhm = pixels.mapv(|wavelength| 0.3 * (wavelength / 400.0).powi(5));
     let sigmas =
-        target_fwhm.mapv(|fwhm| (fwhm.powi(2) - MODEL_FWHM.powi(2)).sqrt() / FWHM_PER_SIGMA / STEP);
-    let filter = Filter::default().border(Border::Nearest).exact_variance(true);
-    let observed = filter.apply_axis(&model, Axis(0), &sigmas)?;
+        target_fwhm.mapv(|fwhm| (fwhm.powi(2) - MODEL_FWHM.powi(2)).sqrt() / FWHM_PER_SIGMA);
+    let observed = smooth(&model, Bins::around(&wavelengths), &sigmas, Bins::around(&pixels))?;
 
     let page = SVGBackend::new("spectrum.svg", (900, 300)).into_drawing_area();
     page.fill(&WHITE)?;
@@ -43,15 +44,10 @@ fn run() -> common::Result {
         .y_desc("flux")
         .label_style(("sans-serif", 15))
         .draw()?;
-    for (flux, style) in [
-        (&model, RGBColor(190, 190, 190).stroke_width(1)),
-        (&observed, RGBColor(0, 114, 178).stroke_width(2)),
-    ] {
-        chart.draw_series(LineSeries::new(
-            wavelengths.iter().copied().zip(flux.iter().copied()).step_by(2),
-            style,
-        ))?;
-    }
+    let model = wavelengths.into_iter().zip(model).step_by(2);
+    chart.draw_series(LineSeries::new(model, RGBColor(190, 190, 190).stroke_width(1)))?;
+    let observed = pixels.into_iter().zip(observed);
+    chart.draw_series(LineSeries::new(observed, RGBColor(0, 114, 178).stroke_width(2)))?;
     page.present()?;
     println!("wrote spectrum.svg");
     Ok(())

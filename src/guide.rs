@@ -10,7 +10,7 @@ macro_rules! pages {
         pub mod $page {}
     )*};
 }
-pages!(python engines accuracy performance);
+pages!(uneven variance python engines accuracy performance);
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -4,7 +4,6 @@ It draws the chart of docs/performance.md. `pip install --group bench` gives wha
 cargo. Arguments choose among its parts by name.
 """
 
-import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -16,10 +15,12 @@ import diplib as dip
 import matplotlib.pyplot as plt
 import numpy as np
 import points
+import uneven
 import volumes
 from astropy.convolution import Gaussian2DKernel, convolve
 from ppxf.ppxf_util import varsmooth
 from scipy import ndimage
+from targets import yardstick
 from timing import CHARTED, compare, nanoseconds
 
 import boxspline as bs
@@ -111,8 +112,6 @@ def images() -> None:
 
 def whole_lines() -> None:
     """The crate's own benchmark times Y on request, so that the two take turns."""
-    manifest = ROOT / "benches" / "peers" / "Cargo.toml"
-    command = ["cargo", "run", "-q", "--release", "--manifest-path", str(manifest), "--", "turns"]
     across = np.tile(np.linspace(2, 8, SIDE), (SIDE, 1))
     wide = [NOISE.astype(float), 2.2 * across, across, tangents(SIDE)]
     narrow, blur = [array.astype("f4") for array in wide], partial(bs.blur, threads=1)
@@ -126,18 +125,9 @@ def whole_lines() -> None:
         "the same in `float64`": lambda: blur(wide[0], bs.Ellipses(*wide[1:])),
     }
     print("| Line | Y | Y in ns |\n|---|---|---|")
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as rust:
-        assert rust.stdin and rust.stdout
-        for name, line in lines.items():
-            turns = []
-            for _ in range(10):
-                print(file=rust.stdin, flush=True)
-                turns.append([float(rust.stdout.readline()), nanoseconds(line, NOISE.size)])
-            yardstick, ours = np.min(turns, axis=0)
-            print(f"| {name} | {ours / yardstick:.2f} | {yardstick:.1f} |")
-        rust.communicate()
+    for name, line in lines.items():
+        y, ours = np.min([[yardstick(), nanoseconds(line, NOISE.size)] for _ in range(10)], axis=0)
+        print(f"| {name} | {ours / y:.2f} | {y:.1f} |")
 
 
 def graphs() -> None:
@@ -150,8 +140,11 @@ def graphs() -> None:
 
 def draw() -> None:
     best = {job: min(peers.items(), key=lambda peer: peer[1][0]) for job, peers in CHARTED.items()}
+    print("\n| Job | ns | Fastest peer | Its ns | Ratio |\n|---|---|---|---|---|")
+    for job, (peer, (theirs, ours)) in best.items():
+        print(f"| {job} | {ours:,.1f} | {peer} | {theirs:,.1f} | {theirs / ours:,.1f} |")
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "peers", "font.size": 9})
-    figure, axes = plt.subplots(figsize=(7.5, 3.2), layout="constrained")
+    figure, axes = plt.subplots(figsize=(7.5, 4), layout="constrained")
     for job, (peer, (theirs, ours)) in reversed(best.items()):
         axes.plot([theirs, ours], [job, job], color="0.8")
         for name, time, other, colour in [
@@ -180,6 +173,7 @@ def peers() -> None:
     images()
     points.run(NOISE)
     volumes.run()
+    uneven.run()
     draw()
 
 

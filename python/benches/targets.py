@@ -69,6 +69,62 @@ def cliffs() -> None:
         show(f"blur of {shape}", partial(bs.blur, volume, 4, axes=(0, 1, 2)), volume.size)
 
 
+def uneven() -> None:
+    for count in (MILLION, 10 * MILLION):
+        values, line = RANDOM.random(count, "f4"), np.cumsum(RANDOM.uniform(0.5, 1.5, count))
+        plane, bins = tuple(RANDOM.uniform(0, count**0.5, (2, count))), bs.Bins.around(line)
+        for name, where, sigmas in [
+            ("line", line, (0.3, 3, 300)),
+            ("bins", bins, (0.3, 3, 300)),
+            ("plane", plane, (0.3, 3, 100)),
+        ]:
+            for sigma in sigmas[:: 1 if count == MILLION else 3]:
+                show(
+                    f"smooth, {count:,}, {name}, σ {sigma}",
+                    partial(bs.smooth, values, where, sigma),
+                    count,
+                )
+    values, line, plane = (
+        values[:MILLION],
+        line[:MILLION],
+        tuple(RANDOM.uniform(0, 1e3, (2, MILLION))),
+    )
+    for name, where in [("line", line), ("plane", plane)]:
+        show(f"spread, {name}, σ 3", partial(bs.spread, values, where, 3))
+        mixed = 2 ** RANDOM.uniform(0, 5, MILLION)
+        show(
+            f"smooth, {name}, σ independent from 1 to 32", partial(bs.smooth, values, where, mixed)
+        )
+        show(f"smooth, {name}, σ 1e-200", partial(bs.smooth, values, where, 1e-200))
+
+
+def globe() -> None:
+    sphere = bs.Sphere(np.linspace(-90, 90, 721)[:, None], np.arange(1440) / 4)
+    fields = RANDOM.random((12, 721, 1440), "f4")
+    for sigma in (30, 200, 1000):
+        show(f"a globe, σ {sigma} km", partial(bs.smooth, fields[0], sphere, sigma), fields[0].size)
+    show("each of twelve, σ 200 km", partial(bs.smooth, fields, sphere, 200), fields.size)
+
+
+def variance() -> None:
+    image, ramp = RANDOM.random((2048, 2048)), np.geomspace(1, 10, 2048) * np.ones((2048, 1))
+    for name, sigma in [
+        ("1 to 10", ramp),
+        ("10 to 100", 10 * ramp),
+        ("40 to 400", 40 * ramp),
+        ("0.7", 0.7),
+        ("400", 400),
+    ]:
+        for mode in ("constant", "reflect"):
+            plain = partial(bs.blur, image, sigma, mode=mode, threads=1)
+            turns = [
+                [nanoseconds(call, image.size) for call in (plain, partial(plain, variance=image))]
+                for _ in range(4)
+            ]
+            alone, both = np.min(turns, axis=0)
+            print(f"| variance, σ {name}, {mode} | {both:.1f} | {both / alone:.1f} plain calls |")
+
+
 def peak_memory(make: str, line: str) -> float:
     """What a line adds to the most that a fresh process has held, in MiB."""
     script = f"""
@@ -115,7 +171,10 @@ def cancelling() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (points, cliffs, memory, cancelling)}
+    parts = {
+        part.__name__: part
+        for part in (points, cliffs, uneven, globe, variance, memory, cancelling)
+    }
     print(
         f"Y is {yardstick():.2f} ns\n\n| Job | ns | Y | Gain from two threads |\n|---|---|---|---|"
     )

@@ -55,7 +55,9 @@ class Layout:
     def replaced(self, sides: Sequence[int]) -> tuple[tuple[int, ...], list[int]]:
         """The shape with these sides in place of the axes that are filtered, and its `order`."""
         places = (
-            sorted(self.axes) if len(sides) == len(self.axes) else [min(self.axes)] * len(sides)
+            sorted(self.axes)
+            if len(sides) == len(self.axes)
+            else [min(self.axes, default=len(self.others))] * len(sides)
         )
         ordered = [*(self.taken.array.shape[axis] for axis in self.others), *sides]
         ranks = np.argsort([*self.others, *places], kind="stable")

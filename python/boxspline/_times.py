@@ -96,7 +96,7 @@ def ticks(arrays: list[Array]) -> tuple[list[Array], float]:
 
 
 def exact_floats(arrays: list[Array], sigma: Array | None) -> list[Array]:
-    """Integers from a common origin. Between points under a narrow `sigma`, vast gaps are closed."""
+    """Integers from one origin. Between points under a narrow `sigma`, vast gaps are closed."""
     known = [own for array in arrays if (own := np.ma.compressed(array)).size]
     if not known:
         return [np.full(array.shape, np.nan) for array in arrays]

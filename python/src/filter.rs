@@ -4,13 +4,13 @@ use boxspline::ndarray::{ArrayView2, Axis, Ix2, Ix3, Ix4};
 use boxspline::{Alpha, Border, Method};
 use pyo3::prelude::*;
 
-use crate::uneven::Sites;
-use crate::points::{Points, with_point_map};
 use crate::arrays::{AnyView, Finish, Operands, Readable, fixed, with_floats, with_view};
 use crate::errors::{choose, misfit};
 use crate::kernels::{Column, Kernels, Prepared, with_map};
 use crate::planes::Stack;
+use crate::points::{Points, with_point_map};
 use crate::runner::Runner;
+use crate::uneven::Sites;
 use crate::volumes::{Covered, with_volume_map};
 use crate::windows::{self, Block, Window};
 
@@ -191,7 +191,13 @@ impl Filter {
     }
 
     /// `out` is `(points, channels)`.
-    fn sample(&self, operands: Operands<'_>, points: Points<'_>, out: &Bound<'_, PyAny>, runner: &Runner) -> PyResult<()> {
+    fn sample(
+        &self,
+        operands: Operands<'_>,
+        points: Points<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+    ) -> PyResult<()> {
         let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
         with_view!(operands.image.view(), image => {
             let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner };
@@ -204,7 +210,13 @@ impl Filter {
     }
 
     /// The image among the operands is the values, as `(points, channels)`.
-    fn splat(&self, operands: Operands<'_>, points: Points<'_>, out: &Bound<'_, PyAny>, runner: &Runner) -> PyResult<()> {
+    fn splat(
+        &self,
+        operands: Operands<'_>,
+        points: Points<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+    ) -> PyResult<()> {
         let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
         let shape = out.getattr("shape")?.extract::<Vec<usize>>()?;
         let finish = Finish { operands: &operands, grid: &shape[1..], out, runner };
@@ -250,7 +262,14 @@ impl Filter {
 
     /// The last axes of the values have the shape of the places.
     #[pyo3(signature = (operands, sites, out, runner, *, spreads))]
-    fn run_uneven(&self, operands: Operands<'_>, sites: Sites<'_>, out: &Bound<'_, PyAny>, runner: &Runner, spreads: bool) -> PyResult<()> {
+    fn run_uneven(
+        &self,
+        operands: Operands<'_>,
+        sites: Sites<'_>,
+        out: &Bound<'_, PyAny>,
+        runner: &Runner,
+        spreads: bool,
+    ) -> PyResult<()> {
         let (places, sigmas, at) = sites.erased()?;
         with_view!(operands.image.view(), values => Finish { operands: &operands, grid: values.shape(), out, runner }.run(match spreads {
             true => self.0.spread_task(&values, places, sigmas, at),

@@ -36,7 +36,13 @@ impl KernelViews<'_> {
             AnyView::F64(sigmas) => (None, Some(fixed::<_, Ix1>(sigmas)?)),
             _ => return Err(misfit()),
         };
-        Ok(move |index: usize| scale * wide.map_or_else(|| narrow.map_or(0.0, |sigmas| sigmas[index].into()), |sigmas| sigmas[index]))
+        Ok(move |index: usize| {
+            scale
+                * wide.map_or_else(
+                    || narrow.map_or(0.0, |sigmas| sigmas[index].into()),
+                    |sigmas| sigmas[index],
+                )
+        })
     }
 }
 

@@ -35,7 +35,9 @@ fn given<'a>(array: &'a Readable<'_>) -> PyResult<Given<'a>> {
 impl Sites<'_> {
     pub fn erased(&self) -> PyResult<(AnyPlaces<'_>, AnySigmas<'_>, AnyPlaces<'_>)> {
         let sigmas = match self.by_axis {
-            true => with_floats!(self.sigma.view(), view => AnySigmas::ByAxis(view.iter().copied().map(Into::into).collect())),
+            true => {
+                with_floats!(self.sigma.view(), view => AnySigmas::ByAxis(view.iter().copied().map(Into::into).collect()))
+            }
             false => AnySigmas::Each(given(&self.sigma)?),
         };
         Ok((self.places.erased()?, sigmas, self.at.as_ref().unwrap_or(&self.places).erased()?))

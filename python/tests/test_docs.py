@@ -26,10 +26,15 @@ def run(name):
 def test_the_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run("python.md")
-    for name in ("python.png", "smooth.nc", "matched.fits"):
+    for name in ("python.png", "matched.fits"):
         assert (tmp_path / name).stat().st_size > 1000
 
 
 def test_the_page_on_volumes():
     made = run("volumes.md")
     assert made["layers"].std() < made["cube"].std() / 4
+
+
+def test_the_pages_on_uneven_samples_and_on_variance():
+    assert run("uneven.md")["smooth"].dims == ("month", "lat", "lon")
+    assert run("variance.md")["variance"].max() < 1

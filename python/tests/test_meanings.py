@@ -173,7 +173,10 @@ def test_pickles_of_ellipses_open():
         (lambda: bs.Ellipses(3 * u.arcsec, 2), "across has no unit"),
         (lambda: bs.Ellipses(3, 2).in_pixels(1 * u.deg, 1 * u.deg), "without a unit"),
         (lambda: bs.Ellipses(3, 2, FIELD.assign_attrs(units="degrees")), "taken as radians"),
-        (lambda: bs.blur(CCDData(DOT, StdDevUncertainty(DOT), unit="K"), 1), "uncertainty"),
+        (
+            lambda: bs.blur(CCDData(DOT, StdDevUncertainty(DOT), unit="K"), 1, mode="nearest"),
+            "uncertainty",
+        ),
     ],
 )
 def test_likely_mistakes_get_a_warning_at_the_callers_line(call, words):

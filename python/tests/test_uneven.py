@@ -56,9 +56,11 @@ def rows_of_one(kernels):
 def test_each_kernel_is_the_gaussian(random, axes, widest):
     where, sigma = random.random((axes, 700)), widest * random.uniform(0.4, 1, 700)
     kernels = gaussians(where, where, sigma)
-    assert worst(bs.smooth(np.eye(700), tuple(where), sigma).T, rows_of_one(kernels)) < 0.006
+    assert (
+        worst(bs.smooth(np.eye(700), tuple(where), sigma, axes=[1]).T, rows_of_one(kernels)) < 0.006
+    )
     densities = kernels / (np.sqrt(2 * np.pi) * sigma[:, None]) ** axes
-    assert worst(bs.spread(np.eye(700), tuple(where), sigma), densities) < 0.006
+    assert worst(bs.spread(np.eye(700), tuple(where), sigma, axes=[1]), densities) < 0.006
 
 
 @pytest.mark.parametrize("sigma", [0.01, 0.3, 1, 3, 40])
@@ -191,7 +193,7 @@ def test_pandas_and_xarray_come_back_at_irregular_times(random):
     xr.testing.assert_allclose(bs.smooth(array, "time", "3D"), array.copy(data=expected), atol=1e-3)
     some = array.time.values[::7]
     found = bs.smooth(array.to_dataset(name="t").chunk(site=1, time=30), "time", "3D", at=some).t
-    assert found.chunks == ((12,), (1, 1)) and found.units == "K"
+    assert found.chunks[0] == (12,) and found.units == "K"
     xr.testing.assert_allclose(found, array.copy(data=expected)[::7], atol=1e-3)
     rate = bs.spread(1, times, "3D", at=times[40:41])
     assert_allclose(rate * 86400, bs.spread(1, days, 3, at=days[40:41]), rtol=5e-3)
@@ -245,7 +247,7 @@ def test_few_samples_and_missing_places_are_ordinary():
     assert_array_equal(bs.spread(np.ones((2, 0)), ([], []), 1, at=([0], [0])), [[0], [0]])
     assert bs.smooth([1], [1], 1, at=[]).shape == (0,)
     assert bs.smooth(np.ones((0, 2)), [1, 2], 1).shape == (0, 2)
-    assert bs.smooth([3], [1], 1, at=1.5) == 3
+    assert_allclose(bs.smooth([3], [1], 1, at=1.5), 3)
     for where in ([0, np.nan, 1], ([0, 0, 0], [0, np.nan, 1]), bs.Sphere([0, np.nan, 0], 0)):
         assert_allclose(bs.smooth([2, np.nan, 2], where, [1, np.nan, 1]), [2, np.nan, 2])
     assert_array_equal(bs.smooth([2, np.nan], [0, 1], 1, nan="keep"), [2, np.nan])

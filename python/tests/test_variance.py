@@ -138,10 +138,11 @@ def test_a_nan_is_missing_in_the_variance_too(random):
     result, found = bs.blur(image, 2, nan="fill", variance=variance)
     expected = bs.blur(image, 2, weights=~np.isnan(image), variance=variance)[1]
     assert_allclose(found, expected, rtol=1e-3)
-    assert (
-        np.isnan(found[np.isnan(result)]).all()
-        and (found[0, :, 30:37] > found[0, :, :20].mean()).all()
-    )
+    assert np.isnan(found[np.isnan(result)]).all()
+    weights = bs.blur(np.eye(2400).reshape(-1, 40, 60), 2, weights=~np.isnan(image[0]))
+    squares = np.tensordot(np.nan_to_num(variance[0]).ravel(), weights**2, 1)
+    assert_allclose(found[0, :, :33], squares[:, :33], rtol=0.02)
+    assert_allclose(found[0, :, 33:36], squares[:, 33:36], rtol=0.1)  # up to 3 sigma into the hole
     masked = bs.blur(np.ma.masked_invalid(image), 2, variance=variance)[1]
     assert_allclose(
         masked.filled(np.nan), bs.blur(image, 2, nan="keep", variance=variance)[1], rtol=1e-3

@@ -252,3 +252,111 @@ fn every_isa_matches_the_oracle_in_a_volume() {
         assert_transposed([&found, &other], [&cube, &filter.scatter_volume(&other, &map).unwrap()]);
     }
 }
+
+#[test]
+fn every_isa_matches_the_oracle_between_uneven_samples() {
+    use ndarray::{Array1, Ix2};
+
+    use crate::uneven::Bins;
+
+    let (mut random, impulses) = (fastrand::Rng::with_seed(6), Array2::<f64>::eye(200));
+    let sigmas = Array1::from_shape_simple_fn(200, || 0.2 + 0.1 * random.f64());
+    let edges = Array1::from_shape_fn(201, |at| (at as f64 / 70.0).powi(3));
+    let matrix = |found: crate::Result<ndarray::ArrayD<f64>>| {
+        found.unwrap().into_dimensionality::<Ix2>().unwrap()
+    };
+    for isa in crate::base::simd::available() {
+        let filter = Filter { isa: Some(isa), ..Filter::default() };
+        for axes in 1..=3 {
+            let places = Array2::from_shape_simple_fn((200, axes), || random.f64());
+            let (expected, found) = (
+                oracle::uneven::between(&places, &sigmas, &places),
+                matrix(filter.smooth(&impulses, &places, &sigmas, &places)),
+            );
+            assert!(
+                oracle::uneven::worst_row(&found.t(), &expected, true) < 0.006,
+                "{isa:?} {axes}"
+            );
+            let peaks = sigmas
+                .mapv(|sigma| (std::f64::consts::TAU.sqrt() * sigma).powi(axes as i32))
+                .insert_axis(ndarray::Axis(1));
+            let spread = matrix(filter.spread(&impulses, &places, &sigmas, &places)) * peaks;
+            assert!(oracle::uneven::worst_row(&spread, &expected, false) < 0.006, "{isa:?} {axes}");
+            let (_, variance) = filter
+                .smooth_task(&sigmas, &places, &sigmas, &places)
+                .run_with_variance(&sigmas)
+                .unwrap();
+            assert!(
+                (variance / found.pow2().t().dot(&sigmas) - 1.0)
+                    .iter()
+                    .all(|error| error.abs() < 0.02),
+                "{isa:?} {axes}"
+            );
+        }
+        let (bins, expected) =
+            (Bins::new(&edges), oracle::uneven::over_bins(&edges, &sigmas, &edges));
+        assert!(
+            oracle::uneven::worst_row(
+                &matrix(filter.smooth(&impulses, bins, &sigmas, bins)).t(),
+                &expected,
+                true
+            ) < 0.006,
+            "{isa:?}"
+        );
+        assert!(
+            oracle::uneven::worst_row(
+                &matrix(filter.spread(&impulses, bins, &sigmas, bins)),
+                &expected,
+                false
+            ) < 0.006,
+            "{isa:?}"
+        );
+    }
+}
+
+#[test]
+fn every_isa_gives_the_variance_of_its_own_weights() {
+    let variances = signs(ndarray::Ix2(17, 21)).mapv(|sign| (4.0 * sign).exp());
+    let sigmas = Array2::from_shape_fn((17, 21), |(row, col)| (row * col % 13) as f32 / 4.0);
+    let impulses = ndarray::Array3::from_shape_fn((17, 21, 17 * 21), |(row, col, at)| {
+        f32::from(at == row * 21 + col)
+    });
+    for isa in crate::base::simd::available() {
+        let filter = Filter { isa: Some(isa), ..Filter::default() };
+        let squares = filter.apply(&impulses, &sigmas).unwrap().pow2() * variances.flatten();
+        let (_, found) =
+            filter.apply_task(&variances, &sigmas).run_with_variance(&variances).unwrap();
+        assert!(
+            (found / squares.sum_axis(ndarray::Axis(2)) - 1.0)
+                .iter()
+                .all(|error| error.abs() < 0.02),
+            "{isa:?}"
+        );
+    }
+}
+
+#[test]
+fn every_isa_matches_the_oracle_under_lone_streaks() {
+    let (image, positions) = (
+        signs(ndarray::Ix2(700, 600)),
+        ndarray::array![[350.3, 290.6], [20.0, 590.5], [400.7, 310.2]],
+    );
+    let kernels =
+        ndarray::arr1(&[0.7, 2.2, 0.9].map(|angle| Covariance::ellipse(90.0, 0.7, angle)));
+    for isa in crate::base::simd::available() {
+        let filter = Filter { isa: Some(isa), ..Filter::default() };
+        let found = filter.sample(&image, &positions, &kernels).unwrap();
+        for ((&found, at), &kernel) in found.iter().zip(positions.rows()).zip(&kernels) {
+            let taps = oracle::Taps::gaussian_at(kernel, [at[0], at[1]].map(f64::fract));
+            // A mean of this noise under such a streak is about 0.01.
+            let expected =
+                taps.mean(&image, [Border::Reflect; 2], (at[0] as usize, at[1] as usize));
+            assert!((f64::from(found) - expected).abs() < 2e-4, "{isa:?} {found} {expected}");
+        }
+        let other = signs(ndarray::Ix1(3));
+        assert_transposed(
+            [&found, &other],
+            [&image, &filter.splat((700, 600), &positions, &other, &kernels).unwrap()],
+        );
+    }
+}

@@ -93,9 +93,20 @@ impl<'a> Sphere<'a> {
         let (grid, mut areas) =
             (Mesh { axes: &sites.axes, sides: [rows, cols] }, zeros(sites.len)?);
         parallel::for_each(areas.chunks_mut(cols).enumerate(), |(row, areas)| {
-            let lines = [row.wrapping_sub(1), row, row + 1].map(|row| {
-                Vec::from_iter((0..cols + 2).map(|col| grid.at([row, col.wrapping_sub(1)])))
-            });
+            let line = |row: usize| {
+                let (mut line, ids) = (
+                    vec![[f64::NAN; 3]; cols + 2],
+                    (0..if row < rows { cols } else { 0 }).map(|col| (row * cols + col) as u32),
+                );
+                for (axis, column) in grid.axes.iter().enumerate() {
+                    line[1..]
+                        .iter_mut()
+                        .zip(ids.clone())
+                        .for_each(|(vector, id)| vector[axis] = column.at(id));
+                }
+                line
+            };
+            let lines = [row.wrapping_sub(1), row, row + 1].map(line);
             for (col, area) in areas.iter_mut().enumerate() {
                 let own = spanned(
                     lines[1][col + 1],

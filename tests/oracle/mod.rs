@@ -5,6 +5,7 @@
 pub mod fourier;
 pub mod scales;
 pub mod spline;
+pub mod uneven;
 pub mod volume;
 
 use boxspline::ndarray::{Array2, ArrayRef2};

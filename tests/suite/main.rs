@@ -35,6 +35,8 @@ mod scatter;
 mod small_kernels;
 mod thin;
 mod transposes;
+mod uneven;
+mod variance;
 #[cfg(feature = "volume")]
 mod volume_kernels;
 #[cfg(feature = "volume")]

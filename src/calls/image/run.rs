@@ -81,16 +81,15 @@ fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Co
             Kernels::uniform(first.row(cols(0).y0, cols(0), buffer).covariance(0))
         }
         first if first.holds_sigmas() => Kernels::round(
-            held(axes, domains, |domain, [_, y, _], sigmas| match readers[domain].row(
-                y,
-                cols(domain),
-                buffer,
-            ) {
-                Row::Sigmas32(found) => sigmas.copy_from_slice(found),
-                Row::Sigmas64(found) => {
-                    sigmas.iter_mut().zip(found).for_each(|(sigma, &found)| *sigma = found as f32)
+            held(axes, domains, |domain, [_, y, _], sigmas| {
+                match readers[domain].row(y, cols(domain), buffer) {
+                    Row::Sigmas32(found) => sigmas.copy_from_slice(found),
+                    Row::Sigmas64(found) => sigmas
+                        .iter_mut()
+                        .zip(found)
+                        .for_each(|(sigma, &found)| *sigma = found as f32),
+                    _ => {}
                 }
-                _ => {}
             })?,
             2,
         ),

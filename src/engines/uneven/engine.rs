@@ -105,10 +105,10 @@ impl<'a, const N: usize> Run<'a, N> {
     fn tile(&self, tile: &Tile<N>, store: &Store<'_>) -> Result<()> {
         let (plan, mut owners) = (self.plan, self.plan.owners_of(tile));
         self.tiles.with(|(lattice, others, pairs)| {
-            let (Some(pitch), hint) = (tile.pitch, &mut 0) else {
-                let hint = &mut 0;
+            let hint = &mut 0;
+            let Some(pitch) = tile.pitch else {
                 while !owners.is_empty() {
-                    pairs.take(plan, &mut owners, hint);
+                    pairs.take(plan, self.terms, &mut owners, hint);
                     let (indices, sums) = match self.scatters {
                         true => pairs.scatter(self.terms.len(), self.load),
                         false => pairs.gather(self.terms, self.load),

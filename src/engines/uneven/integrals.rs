@@ -3,17 +3,20 @@
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
+use crate::base::simd::clamp;
+
 /// A kernel that is summed pair by pair ends so many σ from its centre.
 pub(super) const CUT: f64 = 5.0;
 const PER_SIGMA: usize = 16;
 const KNOTS: usize = CUT as usize * PER_SIGMA;
+const TABLE: usize = (KNOTS + 1).next_power_of_two();
 
 /// The tail Q(x) of the unit Gaussian, and the integral of that from x on, as cubics between knots.
 /// They are smooth, so the difference over a narrow bin keeps its digits.
-pub(super) struct Integrals([[[f64; 4]; KNOTS + 1]; 2]);
+pub(super) struct Integrals([[[f64; 4]; TABLE]; 2]);
 
 pub(super) static INTEGRALS: LazyLock<Integrals> = LazyLock::new(|| {
-    let (mut cubics, step) = ([[[0.0; 4]; KNOTS + 1]; 2], 1.0 / PER_SIGMA as f64);
+    let (mut cubics, step) = ([[[0.0; 4]; TABLE]; 2], 1.0 / PER_SIGMA as f64);
     let bell = |knot: f64| (-0.5 * (knot * step).powi(2)).exp();
     let simpson = |knot: f64| step / 6.0 * (bell(knot) + 4.0 * bell(knot + 0.5) + bell(knot + 1.0));
     // The Gaussian that is cut has a total of exactly 1.
@@ -44,9 +47,11 @@ pub(super) static INTEGRALS: LazyLock<Integrals> = LazyLock::new(|| {
 impl Integrals {
     #[inline]
     fn at(&self, order: usize, x: f64) -> f64 {
-        let x = (x.abs() * PER_SIGMA as f64).min(KNOTS as f64);
-        let (knot, past) = (x as u32, x - f64::from(x as u32));
-        let [a, b, c, d] = self.0[order][(knot as usize).min(KNOTS)];
+        let x = clamp(x.abs() * PER_SIGMA as f64, 0.0, KNOTS as f64 + 0.5);
+        // The low bits of this sum are the whole number.
+        let rounded = x - 0.5 + 1.5 / f64::EPSILON;
+        let ([a, b, c, d], past) =
+            (self.0[order][rounded.to_bits() as usize % TABLE], x - (rounded - 1.5 / f64::EPSILON));
         a + past * b + past * past * (c + past * d)
     }
 

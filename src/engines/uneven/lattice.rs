@@ -124,7 +124,7 @@ impl Lattice {
             }
         });
         for (at, &edges) in (strip.len..).zip(&strip.wide) {
-            let (first, weights) = over_bin(edges, *layer_len);
+            let (first, weights) = over_bin(edges, LANES * is_written.len());
             for (layer, samples) in layers.iter().zip(samples.chunks_mut(*layer_len)) {
                 let value = strip.values[layer.plane * stride + at];
                 let partners = &weights[layer.lag.unwrap_or(0).min(weights.len())..];
@@ -164,7 +164,7 @@ impl Lattice {
             }
         });
         for (at, &edges) in (strip.len..).zip(&strip.wide) {
-            let (first, weights) = over_bin(edges, self.layer_len);
+            let (first, weights) = over_bin(edges, LANES * self.is_written.len());
             for (layer, samples) in layers.iter().zip(samples.chunks(self.layer_len)) {
                 values[layer.plane * stride + at] = samples[first..]
                     .iter()

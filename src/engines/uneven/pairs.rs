@@ -3,6 +3,7 @@
 use super::integrals::{CUT, INTEGRALS, Integrals};
 use super::plan::Plan;
 use super::sites::{Bounds, Load, Term};
+use crate::base::simd::clamp;
 
 /// The pairs that are listed at once, unless one owner has more.
 const AT_ONCE: usize = 1 << 11;
@@ -26,7 +27,14 @@ pub(super) struct Pairs {
 
 impl Pairs {
     /// Takes on the first few of some owners.
-    pub fn take<const N: usize>(&mut self, plan: &Plan<'_, N>, ids: &mut &[u32], hint: &mut usize) {
+    pub fn take<const N: usize>(
+        &mut self,
+        plan: &Plan<'_, N>,
+        terms: &[Term],
+        ids: &mut &[u32],
+        hint: &mut usize,
+    ) {
+        let has_presence = terms.contains(&Term::Present);
         let (integrals, Self { owners, others, weights, presences, .. }) =
             (&*INTEGRALS, &mut *self);
         owners.clear();
@@ -40,7 +48,7 @@ impl Pairs {
             let sigmas = plan.widths.along_axes(sigma);
             plan.find_others(&own.grown(CUT, sigmas), hint, others);
             let (near, per_sigma, width) =
-                (&mut others[first..], sigmas.map(f64::recip), own.sides()[0]);
+                (&others[first..], sigmas.map(f64::recip), own.sides()[0]);
             let mut scale = 1.0;
             if N == 1 && (width > 0.0 || plan.others.are_bins) {
                 let kernel = OverBins {
@@ -60,7 +68,7 @@ impl Pairs {
                 );
                 let within = own.grown(PRESENT_WITHIN, sigmas);
                 presences.extend(
-                    near.iter().map(|&other| {
+                    near.iter().filter(|_| has_presence).map(|&other| {
                         f64::from(u8::from(within.meets(&plan.others.bounds(other))))
                     }),
                 );
@@ -76,9 +84,9 @@ impl Pairs {
                 presences.extend_from_slice(&weights[first..]);
                 scale *= plan.widths.peak(sigma);
             }
-            near.iter_mut().for_each(|other| *other = plan.others.index(*other));
             owners.push((plan.owners.index(owner), others.len(), scale));
         }
+        plan.others.name(&mut self.others);
         self.indices.clear();
         self.indices.extend(self.owners.iter().map(|owner| owner.0));
     }
@@ -166,15 +174,19 @@ impl OverBins<'_> {
                 * (integrals.spill((high - edge) * per_sigma)
                     - integrals.spill((low - edge) * per_sigma))
         };
-        let (mut before, per_width) = (spill(places[0]), width.recip());
-        weights.extend(places.windows(2).map(|edges| {
+        let (mut before, per_width, start) = (spill(places[0]), width.recip(), weights.len());
+        weights.resize(start + others.len(), 0.0);
+        for (weight, edges) in weights[start..].iter_mut().zip(places.windows(2)) {
             let (after, own) = (spill(edges[1]), edges[1] - edges[0]);
-            let spilled = std::mem::replace(&mut before, after) - after;
-            if own * per_sigma < 1e-6 {
-                return own * per_width * self.share(edges[0], self.edges, false);
-            }
-            ((high.min(edges[1]) - low.max(edges[0])).max(0.0) + spilled).max(0.0) * per_width
-        }));
+            let overlap = clamp(edges[1], low, high) - clamp(edges[0], low, high);
+            // The difference across a sliver would be all rounding.
+            *weight = per_width
+                * match own * per_sigma < 1e-6 {
+                    true => own * self.share(edges[0], self.edges, false),
+                    false => clamp(overlap + before - after, 0.0, width),
+                };
+            before = after;
+        }
     }
 
     /// Of the Gaussian about a point, in a bin. With no σ that is a histogram's: a bin holds its

@@ -82,6 +82,7 @@ impl<'a, const N: usize> Plan<'a, N> {
                             others,
                             ids,
                             widths.along_axes(pitch).map(|pitch| pitch * Self::SIDE / 8.0),
+                            2.0,
                         )
                     }),
                     Vec::new(),
@@ -171,7 +172,7 @@ impl<'a, const N: usize> Plan<'a, N> {
             tiles.push(Tile { class: 0, work: span.len(), span, bounds, pitch })
         };
         if N > 1 {
-            Node::new(owners, ids, sides).each_leaf(&mut |leaf| {
+            Node::new(owners, ids, sides, 1.0).each_leaf(&mut |leaf| {
                 let span = leaf.span.start as usize..leaf.span.end as usize;
                 match leaf.bounds.fits(sides) {
                     true => add(span, leaf.bounds),
@@ -198,7 +199,10 @@ impl<'a, const N: usize> Plan<'a, N> {
     /// Counts the others near a tile, and takes its lattice away if the pairs are few.
     fn price(&self, tile: &mut Tile<N>) {
         let (mut near, owners) = (0, tile.span.len());
-        self.others_within(&self.reach_of(tile), &mut 0, &mut |span| near += span.len());
+        match &self.tree {
+            Some((root, _)) => root.within(&self.reach_of(tile), &mut |span| near += span.len()),
+            None => near = self.others_on_line(&self.reach_of(tile), &mut 0).len(),
+        }
         if near == 0
             || (owners <= FEW && owners * near <= [16, 256, 1024][N - 1] && !self.owners.are_bins)
         {
@@ -217,24 +221,18 @@ impl<'a, const N: usize> Plan<'a, N> {
 
     /// Adds the ids of the others in a box, and maybe of a few more. On a line the search starts
     /// from a `hint`, which it moves.
+    #[inline]
     pub(super) fn find_others(&self, wanted: &Bounds<N>, hint: &mut usize, ids: &mut Vec<u32>) {
-        self.others_within(wanted, hint, &mut |span| match &self.tree {
-            Some((_, sorted)) => {
+        match &self.tree {
+            Some((root, sorted)) => root.within(wanted, &mut |span| {
                 ids.extend_from_slice(&sorted[span.start as usize..span.end as usize])
-            }
-            None => ids.extend(span),
-        });
+            }),
+            None => ids.extend(self.others_on_line(wanted, hint)),
+        }
     }
 
-    fn others_within(
-        &self,
-        wanted: &Bounds<N>,
-        hint: &mut usize,
-        visit: &mut dyn FnMut(Range<u32>),
-    ) {
-        if let Some((root, _)) = &self.tree {
-            return root.within(wanted, visit);
-        }
+    #[inline]
+    fn others_on_line(&self, wanted: &Bounds<N>, hint: &mut usize) -> Range<u32> {
         let (line, len) = (self.others.axes[0].numbers(), self.others.len);
         let (lows, highs) = (&line[..len], &line[line.len() - len..]);
         let is_before = |&high: &f64| high < wanted.low[0];
@@ -243,7 +241,7 @@ impl<'a, const N: usize> Plan<'a, N> {
             (*hint, step) = (hint.saturating_sub(step), 2 * step);
         }
         *hint += gallop(&highs[*hint..], is_before);
-        visit(*hint as u32..(*hint + gallop(&lows[*hint..], |&low| low <= wanted.high[0])) as u32);
+        *hint as u32..(*hint + gallop(&lows[*hint..], |&low| low <= wanted.high[0])) as u32
     }
 }
 

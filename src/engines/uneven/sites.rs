@@ -4,6 +4,8 @@ use std::array::from_fn;
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 
+use crate::base::simd::each;
+
 /// A number for each site, by its id.
 #[derive(Clone)]
 pub(crate) enum Column<'a> {
@@ -60,7 +62,7 @@ pub(super) struct Bounds<const N: usize> {
 }
 
 impl Column<'_> {
-    #[inline]
+    #[cfg_attr(not(unoptimised), inline(always))]
     pub fn at(&self, id: u32) -> f64 {
         match self {
             Self::Each(all) => all[id as usize],
@@ -94,14 +96,20 @@ impl<const N: usize> Sites<'_, N> {
         self.indices.as_ref().map_or(id, |indices| indices[id as usize])
     }
 
-    /// A point is a box with no size.
-    #[inline]
-    pub(super) fn bounds(&self, id: u32) -> Bounds<N> {
-        let low = from_fn(|axis| self.axes[axis].at(id));
-        Bounds {
-            low,
-            high: if N == 1 && self.are_bins { [self.axes[0].at(id + 1); N] } else { low },
+    /// From ids to the caller's indices.
+    pub(super) fn name(&self, ids: &mut [u32]) {
+        if let Some(all) = &self.indices {
+            ids.iter_mut().for_each(|id| *id = all[*id as usize]);
         }
+    }
+
+    /// A point is a box with no size.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub(super) fn bounds(&self, id: u32) -> Bounds<N> {
+        let mut bounds = Bounds::NONE;
+        each!(N, |axis| (bounds.low[axis], bounds.high[axis]) =
+            (self.axes[axis].at(id), self.axes[axis].at(id + u32::from(N == 1 && self.are_bins))));
+        bounds
     }
 
     pub(super) fn placed(&self) -> impl Iterator<Item = u32> {

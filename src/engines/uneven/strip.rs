@@ -110,7 +110,7 @@ impl<const N: usize> Frame<N> {
 impl<const N: usize> Strip<N> {
     pub fn set_owners(&mut self, plan: &Plan<'_, N>, frame: &Frame<N>, ids: &[u32]) {
         self.read(plan.owners, frame, ids, true);
-        self.name(plan.owners);
+        plan.owners.name(&mut self.indices);
         let Self { indices, masses, variances, numbers, .. } = self;
         plan.widths.sigmas.gather(indices, masses);
         let (per_pitch, is_plain) = (frame.pitch.recip(), frame.scatters && plan.others.are_bins);
@@ -176,7 +176,7 @@ impl<const N: usize> Strip<N> {
         );
         variances.resize(kept, OTHERS_VARIANCE);
         masses.extend(numbers.iter().take(kept).map(|width| width * frame.bin_unit));
-        self.name(plan.others);
+        plan.others.name(&mut self.indices);
         self.pad();
         self.indices.extend(wide_ids);
     }
@@ -203,15 +203,8 @@ impl<const N: usize> Strip<N> {
         }
     }
 
-    /// From ids to the caller's indices.
-    fn name(&mut self, sites: &Sites<'_, N>) {
-        self.len = self.indices.len();
-        if let Some(all) = &sites.indices {
-            self.indices.iter_mut().for_each(|id| *id = all[*id as usize]);
-        }
-    }
-
     fn pad(&mut self) {
+        self.len = self.indices.len();
         let (len, padded) = (self.len, self.len.next_multiple_of(LANES));
         for places in &mut self.places {
             places.truncate(len);

@@ -27,8 +27,9 @@ struct Grid<const N: usize> {
 }
 
 impl<const N: usize> Node<N> {
-    /// Sorts some `ids` until each leaf has few of them, or fits these `sides`.
-    pub fn new(sites: &Sites<'_, N>, ids: &mut [u32], sides: [f64; N]) -> Self {
+    /// Sorts some `ids` until each leaf has few of them, or fits these `sides`. One that is less
+    /// than `slack` times as large is not worth another pass.
+    pub fn new(sites: &Sites<'_, N>, ids: &mut [u32], sides: [f64; N], slack: f64) -> Self {
         let mut bounds = Bounds::NONE;
         if ids.len() == sites.len {
             for (axis, column) in sites.axes.iter().enumerate() {
@@ -45,13 +46,13 @@ impl<const N: usize> Node<N> {
             each_position(sites, ids, |position| bounds.include(position));
         }
         let mut root = Self { bounds, span: 0..ids.len() as u32, grid: None };
-        root.split(sites, ids, sides);
+        root.split(sites, ids, sides, slack);
         root
     }
 
-    fn split(&mut self, sites: &Sites<'_, N>, all: &mut [u32], sides: [f64; N]) {
+    fn split(&mut self, sites: &Sites<'_, N>, all: &mut [u32], sides: [f64; N], slack: f64) {
         let ids = &mut all[self.span.start as usize..self.span.end as usize];
-        if ids.len() <= FEW || self.bounds.fits(sides) {
+        if ids.len() <= FEW || self.bounds.fits(sides.map(|side| slack * side)) {
             return;
         }
         let grid = Grid::new(&self.bounds, sides, (ids.len() / 4).min(MOST_CELLS));
@@ -76,7 +77,7 @@ impl<const N: usize> Node<N> {
             all[span.end as usize] = id;
             span.end += 1;
         }
-        cells.iter_mut().for_each(|cell| cell.split(sites, all, sides));
+        cells.iter_mut().for_each(|cell| cell.split(sites, all, sides, slack));
         self.grid = Some(Box::new((grid, cells)));
     }
 

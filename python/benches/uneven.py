@@ -1,0 +1,79 @@
+"""Uneven samples beside the tools that their users have. The inputs are shaped like real ones."""
+
+from typing import Any
+
+import gcm_filters
+import numpy as np
+import xarray as xr
+from fastbarnes.interpolation import barnes
+from ppxf.ppxf_util import varsmooth
+from timing import race
+
+import boxspline as bs
+
+RANDOM = np.random.default_rng(1)
+
+
+def against(peer: str, job: str, theirs: Any, ours: Any, chart: str) -> None:
+    found = ours()
+    difference = np.nanmedian(abs(np.asarray(theirs()) - found)) / np.nanstd(found)
+    race(peer, job, (theirs, ours), found.size, f"{difference:.0e}", chart=chart)
+
+
+def prism() -> None:
+    wavelengths, pixels = np.geomspace(0.3, 30, 9192), np.linspace(0.6, 5.3, 405)
+    flux = np.sin(20 * wavelengths)
+    sigma, everywhere = (0.007 + 0.0015 * own.clip(0.6, 5.3) for own in (pixels, wavelengths))
+    against(
+        "ppxf `varsmooth`",
+        "9,192 wavelengths onto 405 pixels",
+        lambda: varsmooth(wavelengths, flux, everywhere, xout=pixels),
+        lambda: bs.smooth(
+            flux, bs.Bins.around(wavelengths), sigma, at=bs.Bins.around(pixels), threads=1
+        ),
+        "spectrum onto pixels",
+    )
+
+
+def stations() -> None:
+    y, x = RANDOM.uniform(0, [[37.5], [75]], (2, 3490))
+    values, rows, cols = np.sin(y / 3) + np.cos(x / 5), np.arange(1200) / 32, np.arange(2400) / 32
+    against(
+        "fast-barnes-py",
+        "3,490 stations onto 2400 × 1200",
+        lambda: barnes(np.c_[x, y], values, 1.0, np.zeros(2), 1 / 32, (2400, 1200)),
+        lambda: bs.smooth(values.astype("f4"), (y, x), 1.0, at=(rows[:, None], cols), threads=1),
+        "stations onto a grid",
+    )
+
+
+def globe() -> None:
+    """The peer's steps grow without bound toward the poles, so both keep within 80 degrees."""
+    lat, lon, sigma = np.linspace(-80, 80, 641)[:, None], np.arange(1440) / 4, 30
+    field, step = RANDOM.random((641, 1440), "f4"), 6371 * np.deg2rad(0.25)
+
+    def grid(array: Any) -> Any:
+        return xr.DataArray(array * np.ones(field.shape), dims=("y", "x"))
+
+    dx, south = (step * np.cos(np.deg2rad(lat - offset)) for offset in (0, 0.125))
+    sizes = {"dxw": dx, "dyw": step, "dxs": south, "dys": step, "area": dx * step}
+    sizes |= {"wet_mask": abs(lat) < 80, "kappa_w": 1, "kappa_s": 1}
+    peer = gcm_filters.Filter(
+        filter_scale=sigma * 12**0.5,
+        dx_min=float(dx.min()),
+        grid_type=gcm_filters.GridType.IRREGULAR_WITH_LAND,
+        grid_vars={name: grid(size) for name, size in sizes.items()},
+    )
+    against(
+        "gcm-filters",
+        "a globe at 0.25°, σ 30 km",
+        lambda: peer.apply(grid(field), dims=("y", "x")),
+        lambda: bs.smooth(field, bs.Sphere(lat, lon), sigma, threads=1),
+        "a globe, 30 km",
+    )
+
+
+def run() -> None:
+    prism()
+    stations()
+    globe()
