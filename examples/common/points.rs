@@ -26,9 +26,7 @@ pub fn read(path: &Path) -> Result<Table> {
 /// UTF-16 if a mark says so. Numbers read the same in UTF-8 and in every code page.
 fn decode(bytes: &[u8]) -> String {
     let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(
-            &rest.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>(),
-        )
+        String::from_utf16_lossy(&Vec::from_iter(rest.as_chunks().0.iter().copied().map(unit)))
     };
     match bytes {
         [0xFF, 0xFE, rest @ ..] => wide(rest, u16::from_le_bytes),
@@ -109,26 +107,19 @@ pub fn parse(text: &str) -> std::result::Result<Table, String> {
 }
 
 fn rows(text: &str, separator: u8) -> Vec<Row> {
-    // A spreadsheet's error, such as #N/A, is no comment.
-    let comment = |line: &'_ str| {
-        line.strip_prefix('#')
-            .filter(|rest| !rest.starts_with(char::is_uppercase))
-            .map(|rest| rest.trim_start().replace('"', ""))
-    };
     let (mut comments, mut bare) = (Vec::new(), String::new());
     for line in text.lines() {
-        let own = comment(line.trim_start());
+        // A spreadsheet's error, such as #N/A, is no comment.
+        let own = line.trim_start().strip_prefix('#');
+        let own = own.filter(|rest| !rest.starts_with(char::is_uppercase));
         comments.push(own.is_some());
-        bare += &(own.unwrap_or_else(|| line.to_owned()) + "\n");
+        bare += &(own.map_or(line.into(), |rest| rest.trim_start().replace('"', "")) + "\n");
     }
-    let mut reader = csv::ReaderBuilder::new()
-        .delimiter(separator)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(bare.as_bytes());
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(separator).has_headers(false).flexible(true);
     // Spreadsheets that put semicolons or tabs between numbers may put commas inside them.
     let point = if b", ".contains(&separator) { "," } else { "." };
-    let rows = reader.records().flatten().map(|record| {
+    let rows = builder.from_reader(bare.as_bytes()).into_records().flatten().map(|record| {
         let (line, byte) = record.position().map_or((1, 0), |start| (start.line(), start.byte()));
         // Its position lies before any empty lines.
         let rest = &bare[byte as usize..];

@@ -26,6 +26,7 @@ _CHANNELS_IN_A_PASS = 8
 # The crate shares the set-up of planes up to this side, which shows in a call of so many.
 _SMALL_SIDE = 64
 _MANY_PLANES = 64
+_TINY_SLICE = 64
 
 
 @dataclass(frozen=True)
@@ -228,9 +229,27 @@ class Volumes(OneByOne):
 
     def fill_one(self, operands: Operands, out: Array, runner: _core.Runner) -> None:
         block = None if self.window is None else self.block(self.window)
+        # A refusal is made again below, where its voxel is named as the caller has it.
+        with contextlib.suppress(_core.Refusal):
+            if block is None and self._is_tall(operands):
+                turned = replace(self.settings, modes=self.settings.modes[::-1]).native()
+                arrays = (array.swapaxes(-1, -3) for array in operands)
+                return turned.run_volume(
+                    operands.refilled(*arrays),
+                    out.swapaxes(-1, -3),
+                    runner,
+                    scatters=self.scatters,
+                    block=None,
+                )
         self.settings.native().run_volume(
             operands, out, runner, scatters=self.scatters, block=block
         )
+
+    def _is_tall(self, operands: Operands) -> bool:
+        """Each slice has a fixed cost, so a stack of many tiny ones goes faster on its side."""
+        slices, rows, cols = operands.image.shape[-3:]
+        is_round = isinstance(operands.kernels, Sigmas)
+        return is_round and rows * cols <= _TINY_SLICE and slices > _MANY_PLANES * cols
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -99,3 +99,15 @@ def test_errors_name_the_voxel_and_the_method():
         bs.blur(CUBE, sigmas, axes=AXES)
     with pytest.raises(ValueError, match="four_direction"):
         bs.blur(CUBE, 1, axes=AXES, method="four_direction")
+
+
+def test_a_tall_stack_of_tiny_slices_is_filtered_as_any_other():
+    random = np.random.default_rng(3)
+    volume, sigma = random.random((400, 5, 3)), random.uniform(0, 3, (400, 5, 3))
+    options = {"axes": (0, 1, 2), "mode": ("wrap", "nearest", "reflect")}
+    for call in (bs.blur, bs.scatter):
+        expected = call(volume, (sigma, sigma, sigma), **options)
+        np.testing.assert_allclose(call(volume, sigma, **options), expected, atol=2e-3)
+    sigma[7, 2, 1] = -1
+    with pytest.raises(ValueError, match=r"slice 7, .* row 2, column 1"):
+        bs.blur(volume, sigma, **options)

@@ -108,10 +108,9 @@ impl<'a> Sphere<'a> {
             };
             let lines = [row.wrapping_sub(1), row, row + 1].map(line);
             for (col, area) in areas.iter_mut().enumerate() {
-                let own = spanned(
-                    lines[1][col + 1],
-                    [[lines[0][col + 1], lines[2][col + 1]], [lines[1][col], lines[1][col + 2]]],
-                );
+                let around =
+                    [[lines[0][col + 1], lines[2][col + 1]], [lines[1][col], lines[1][col + 2]]];
+                let own = spanned(lines[1][col + 1], around) * skew(around);
                 let is_inner = (1..rows - 1).contains(&row) && (1..cols - 1).contains(&col);
                 *area = if is_inner && own > 0.0 { own } else { grid.area_at_edge([row, col]) };
             }
@@ -157,11 +156,9 @@ impl Mesh<'_> {
                 && length(between(self.at(cell), self.at(other))) < 1e-9
         };
         let share = if is_twice(0) || is_twice(1) { 0.5 } else { 1.0 };
-        share
-            * spanned(
-                self.at(cell),
-                [0, 1].map(|axis| Self::beside(cell, axis).map(|cell| self.at(cell))),
-            )
+        let around = |cell| [0, 1].map(|axis| Self::beside(cell, axis).map(|cell| self.at(cell)));
+        let inner = from_fn(|axis| cell[axis].min(self.sides[axis].saturating_sub(2)).max(1));
+        share * spanned(self.at(cell), around(cell)) * skew(around(inner))
     }
 
     /// A cell on a pole has no width, and its share of the cap is an eighth of its neighbour's area.
@@ -180,30 +177,32 @@ impl Mesh<'_> {
 
 #[inline]
 fn between(from: Vector, to: Vector) -> Vector {
-    from_fn(|axis| to[axis] - from[axis])
+    [to[0] - from[0], to[1] - from[1], to[2] - from[2]]
 }
 
 #[inline]
-fn length([a, b, c]: Vector) -> f64 {
-    (a * a + b * b + c * c).sqrt()
+fn dot(a: Vector, b: Vector) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-/// The mean of the parallelograms between a centre and those of its neighbours that are not NaN.
 #[inline]
-fn spanned(centre: Vector, neighbours: [[Vector; 2]; 2]) -> f64 {
-    let [down, along] = neighbours.map(|pair| pair.map(|neighbour| between(centre, neighbour)));
-    let (mut sum, mut count) = (0.0, 0.0);
-    for (a, b) in
-        [(down[0], along[0]), (down[0], along[1]), (down[1], along[0]), (down[1], along[1])]
-    {
-        let area = length([
-            a[1] * b[2] - a[2] * b[1],
-            a[2] * b[0] - a[0] * b[2],
-            a[0] * b[1] - a[1] * b[0],
-        ]);
-        if !area.is_nan() {
-            (sum, count) = (sum + area, count + 1.0);
-        }
-    }
-    sum / count
+fn length(vector: Vector) -> f64 {
+    dot(vector, vector).sqrt()
+}
+
+/// The mean distances from a centre to its neighbours along both axes, multiplied. Some may be NaN.
+#[inline]
+fn spanned(centre: Vector, [down, along]: [[Vector; 2]; 2]) -> f64 {
+    let mean = |[before, after]: [Vector; 2]| {
+        let (before, after) = (length(between(centre, before)), length(between(centre, after)));
+        0.5 * (before.min(after) + before.max(after))
+    };
+    mean(down) * mean(along)
+}
+
+/// The sine of the angle between the axes at a centre, or 1 if its neighbours do not tell.
+#[inline]
+fn skew([down, along]: [[Vector; 2]; 2]) -> f64 {
+    let (a, b) = (between(down[0], down[1]), between(along[0], along[1]));
+    (1.0 - dot(a, b).powi(2) / (dot(a, a) * dot(b, b))).abs().sqrt().min(1.0)
 }

@@ -207,7 +207,8 @@ impl<'a, const N: usize> Cells<'a, N> {
                 & (classes[at] == SHARP as i32)
         };
         if let Some(keeps_nan) = self.keeps_nan
-            && (keeps_nan || (0..len).fold(false, |any, at| any | is_pixel(at)))
+            && (keeps_nan
+                || vectorised!(self.isa, _ => (0..len).fold(false, |any, at| any | is_pixel(at))))
         {
             for at in (0..len).filter(|&at| keeps_nan || is_pixel(at)) {
                 block.overrides.extend(

@@ -47,7 +47,7 @@ pub(super) struct Tile<const N: usize> {
 
 impl<'a, const N: usize> Plan<'a, N> {
     /// The side of a tile, in pitches. Its lattice about fits the second cache.
-    const SIDE: f64 = [2048.0, 160.0, 56.0][N - 1];
+    const SIDE: f64 = [2048.0, 160.0, 72.0][N - 1];
 
     pub fn new(
         isa: Isa,
