@@ -50,7 +50,7 @@ def of_objects(array: Array) -> Array:
 
 def duration(sigma: Any) -> Any:
     """A string or an offset is read by pandas."""
-    if not (isinstance(sigma, str) or is_instance(sigma, "pandas", "DateOffset")):
+    if not (isinstance(sigma, str) or is_instance(sigma, "pandas.tseries.offsets", "BaseOffset")):
         return sigma
     if "pandas" not in sys.modules:
         raise TypeError(f"sigma is {sigma!r}; give a number, or for times a timedelta")

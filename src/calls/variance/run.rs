@@ -203,7 +203,9 @@ impl Call<'_> {
                 })
             });
             let (results, sum) = (flat(&mut result), |taps: &[(u32, f64)]| {
-                taps.iter().map(|&(pixel, tap)| tap * given[pixel as usize].as_f64()).sum()
+                taps.iter()
+                    .map(|&(pixel, tap)| tap * given[pixel as usize].as_f64())
+                    .fold(0.0, |sum, term| sum + term)
             });
             tapped.iter().for_each(|&owner| results[owner] = R::nan());
             squares.sum_taps(
