@@ -61,9 +61,8 @@ impl Runner {
         py: Python<'_>,
         work: &mut (dyn FnMut(Progress<'_>) + Send),
     ) -> PyResult<()> {
-        let (key, idle) = ((std::process::id(), self.threads), || {
-            IDLE.lock().unwrap_or_else(PoisonError::into_inner)
-        });
+        let key = (std::process::id(), self.threads);
+        let idle = || IDLE.lock().unwrap_or_else(PoisonError::into_inner);
         let found = idle().extract_if(.., |pool| pool.0 == key).next();
         let pool = match found {
             Some((_, pool)) => pool,

@@ -122,10 +122,8 @@ fn every_isa_converts_integers_alike() {
     for isa in crate::base::simd::available() {
         let result = Filter { isa: Some(isa), ..Filter::default() }.apply(&image, &map).unwrap();
         for channel in 0..3 {
-            let (plane, found) = (
-                image.index_axis(ndarray::Axis(2), channel),
-                result.index_axis(ndarray::Axis(2), channel),
-            );
+            let plane = image.index_axis(ndarray::Axis(2), channel);
+            let found = result.index_axis(ndarray::Axis(2), channel);
             let expected = oracle::filter(Method::Pyramid, [Border::Reflect; 2], &plane, &map);
             assert!(
                 found
@@ -167,8 +165,8 @@ fn every_isa_filters_along_an_axis() {
 fn every_isa_matches_the_oracle_at_points() {
     let mut random = fastrand::Rng::with_seed(3);
     let image = Array2::from_shape_simple_fn((40, 50), || random.f32());
-    let (positions, map) =
-        (Array2::from_shape_simple_fn((400, 2), || 40.0 * random.f64()), mixed_map((20, 20)));
+    let positions = Array2::from_shape_simple_fn((400, 2), || 40.0 * random.f64());
+    let map = mixed_map((20, 20));
     let kernels = map.flatten().mapv(|kernel| kernel + Covariance::isotropic(0.55));
     for isa in crate::base::simd::available() {
         let filter = Filter { isa: Some(isa), ..Filter::default() };
@@ -225,8 +223,8 @@ fn every_isa_matches_the_oracle_in_a_volume() {
     });
     for isa in crate::base::simd::available() {
         let filter = Filter { isa: Some(isa), ..Filter::default() };
-        let (found, uniform) =
-            (filter.apply_volume(&cube, &map).unwrap(), filter.apply_volume(&cube, 2.5).unwrap());
+        let found = filter.apply_volume(&cube, &map).unwrap();
+        let uniform = filter.apply_volume(&cube, 2.5).unwrap();
         for ((voxel @ (z, y, x), kernel), &found) in map.indexed_iter().zip(&found).step_by(13) {
             for (found, kernel) in
                 [(found, *kernel), (uniform[voxel], Ellipsoid::along_axes([2.5; 3]))]
@@ -269,10 +267,8 @@ fn every_isa_matches_the_oracle_between_uneven_samples() {
         let filter = Filter { isa: Some(isa), ..Filter::default() };
         for axes in 1..=3 {
             let places = Array2::from_shape_simple_fn((200, axes), || random.f64());
-            let (expected, found) = (
-                oracle::uneven::between(&places, &sigmas, &places),
-                matrix(filter.smooth(&impulses, &places, &sigmas, &places)),
-            );
+            let expected = oracle::uneven::between(&places, &sigmas, &places);
+            let found = matrix(filter.smooth(&impulses, &places, &sigmas, &places));
             assert!(
                 oracle::uneven::worst_row(&found.t(), &expected, true) < 0.006,
                 "{isa:?} {axes}"
@@ -293,8 +289,8 @@ fn every_isa_matches_the_oracle_between_uneven_samples() {
                 "{isa:?} {axes}"
             );
         }
-        let (bins, expected) =
-            (Bins::new(&edges), oracle::uneven::over_bins(&edges, &sigmas, &edges));
+        let bins = Bins::new(&edges);
+        let expected = oracle::uneven::over_bins(&edges, &sigmas, &edges);
         assert!(
             oracle::uneven::worst_row(
                 &matrix(filter.smooth(&impulses, bins, &sigmas, bins)).t(),
@@ -337,10 +333,8 @@ fn every_isa_gives_the_variance_of_its_own_weights() {
 
 #[test]
 fn every_isa_matches_the_oracle_under_lone_streaks() {
-    let (image, positions) = (
-        signs(ndarray::Ix2(700, 600)),
-        ndarray::array![[350.3, 290.6], [20.0, 590.5], [400.7, 310.2]],
-    );
+    let image = signs(ndarray::Ix2(700, 600));
+    let positions = ndarray::array![[350.3, 290.6], [20.0, 590.5], [400.7, 310.2]];
     let kernels =
         ndarray::arr1(&[0.7, 2.2, 0.9].map(|angle| Covariance::ellipse(90.0, 0.7, angle)));
     for isa in crate::base::simd::available() {

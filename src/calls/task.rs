@@ -210,8 +210,8 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
     ) -> Result<(Array<T, D>, Array<V, D>)> {
         let (mut result, mut variance, mut setup) =
             (self.zeros::<T>()?, self.zeros::<V>()?, self.setup?);
-        let (given, progress) =
-            (along_line(variances.view().into_dyn(), setup.later_axes), setup.progress.take());
+        let given = along_line(variances.view().into_dyn(), setup.later_axes);
+        let progress = setup.progress.take();
         // The variance goes first, as it refuses more.
         setup.run(
             &mut [

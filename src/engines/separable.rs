@@ -36,8 +36,8 @@ pub(crate) fn weights<S: Simd>(variance: f32x8<S>, phase: f32x8<S>) -> [f32x8<S>
         let sharpness = one * (-0.5 * LOG2_E) / variance;
         let (a, b) = (exp2_or_zero(sharpness), exp2_or_zero(sharpness * 4.0));
         let c = exp2_or_zero(sharpness * 9.0);
-        let (centred, scale) =
-            ([zero, c, b, a, one, a, b, c, zero], mixed / ((a + b + c) * 2.0 + 1.0));
+        let centred = [zero, c, b, a, one, a, b, c, zero];
+        let scale = mixed / ((a + b + c) * 2.0 + 1.0);
         let (before, after) = ((one - phase) * scale, phase * scale);
         each!(LANES, |tap| weights[tap] += centred[tap + 1] * before + centred[tap] * after);
     }
@@ -129,8 +129,8 @@ impl<R: Real, const N: usize> Windows<R, N> {
         let mut profiles = self.axis(simd, N - 1);
         each!(LANES, |lane| profiles[lane] *= values);
         for (window, &profile) in R::transpose(profiles).iter().enumerate().take(len) {
-            let (start, one) =
-                (self.starts[window] as u32 as usize, R::Vector::splat(simd, R::one()));
+            let start = self.starts[window] as u32 as usize;
+            let one = R::Vector::splat(simd, R::one());
             if const { N == 1 } {
                 simd::accumulate(one, profile, samples, start);
                 continue;

@@ -59,8 +59,8 @@ pub(crate) fn choose(branch: &impl Priced, keys: &mut Vec<u32>) -> (f64, f64) {
         keys.extend(branch.buckets().map(|bucket| bucket.0));
         branch.children().for_each(|child| add_all(child, keys));
     }
-    let (mut cost, mut taps) =
-        (branch.samples() as f64, branch.buckets().map(|own| own.1).sum::<f64>());
+    let mut cost = branch.samples() as f64;
+    let mut taps = branch.buckets().map(|own| own.1).sum::<f64>();
     for (own_cost, own_taps) in branch.children().map(|child| choose(child, keys)) {
         (cost, taps) = (cost + own_cost, taps + own_taps);
     }
@@ -114,8 +114,8 @@ impl Tapped {
         let mut bounds = Cuboid::default();
         for (axis, variance) in order.into_iter().zip([z, a * a * z + y, b * b * z + c * c * y + x])
         {
-            let (span, spare) =
-                (Self::span(self.centre[axis], variance, 0.0), 2 * isize::from(variance > 0.0));
+            let span = Self::span(self.centre[axis], variance, 0.0);
+            let spare = 2 * isize::from(variance > 0.0);
             bounds = bounds.with(axis, span.start - spare..span.end + spare);
         }
         bounds
@@ -245,10 +245,10 @@ impl Taps {
         visit: &mut dyn FnMut(&Listed),
     ) -> Result<(f64, usize)> {
         let Shape { order, variances, slopes: [a, b, c] } = kernel.shape;
-        let (centre, lows) =
-            (order.map(|axis| kernel.centre[axis]), order.map(|axis| self.reached.low[axis]));
-        let ([slices, rows, lanes], strides) =
-            (order.map(|axis| &self.places[axis]), order.map(|axis| strides[axis] as u32));
+        let centre = order.map(|axis| kernel.centre[axis]);
+        let lows = order.map(|axis| self.reached.low[axis]);
+        let [slices, rows, lanes] = order.map(|axis| &self.places[axis]);
+        let strides = order.map(|axis| strides[axis] as u32);
         let per_variance = variances.map(|variance| variance.max(1e-9).recip());
         let (sharpness, mut found) = ((-0.5 * LOG2_E * per_variance[2]) as f32, (0.0, 0));
         let mut flush = |listed: &mut Listed| {
@@ -258,26 +258,23 @@ impl Taps {
         };
         listed.clear();
         for z in Tapped::span(centre[0], variances[0], 0.0) {
-            let (deep, slice) =
-                (z as f64 - centre[0], slices[(z - lows[0]) as usize].saturating_mul(strides[0]));
+            let deep = z as f64 - centre[0];
+            let slice = slices[(z - lows[0]) as usize].saturating_mul(strides[0]);
             let (used, middle) = (deep * deep * per_variance[0], centre[1] + a * deep);
             for y in Tapped::span(middle, variances[1], used) {
                 if listed.indices.len() >= AT_ONCE {
                     flush(listed)?;
                     listed.clear();
                 }
-                let (along, row) = (
-                    y as f64 - middle,
-                    slice.saturating_add(rows[(y - lows[1]) as usize].saturating_mul(strides[1])),
-                );
-                let (used, middle) =
-                    (used + along * along * per_variance[1], centre[2] + b * deep + c * along);
-                let (span, height) =
-                    (Tapped::span(middle, variances[2], used), (-0.5 * LOG2_E * used) as f32);
-                let (places, first) = (
-                    &lanes[(span.start - lows[2]) as usize..][..span.len()],
-                    (span.start as f64 - middle) as f32,
-                );
+                let along = y as f64 - middle;
+                let row =
+                    slice.saturating_add(rows[(y - lows[1]) as usize].saturating_mul(strides[1]));
+                let used = used + along * along * per_variance[1];
+                let middle = centre[2] + b * deep + c * along;
+                let span = Tapped::span(middle, variances[2], used);
+                let height = (-0.5 * LOG2_E * used) as f32;
+                let places = &lanes[(span.start - lows[2]) as usize..][..span.len()];
+                let first = (span.start as f64 - middle) as f32;
                 for (step, &place) in places.iter().enumerate() {
                     listed.indices.push(row.saturating_add(place.saturating_mul(strides[2])));
                     listed.weights.push(height + sharpness * (first + step as f32).powi(2));

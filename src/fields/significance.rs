@@ -132,11 +132,11 @@ impl<R: Real + Sample> Ladder<R> {
     /// The σ of each cell, from the `first` on.
     fn climb(&self, first: f64) -> Result<Array2<f32>> {
         let (_, rows, cols) = self.planes.dim();
-        let (mut sigmas, mut ratios) =
-            (zeroed_array::<f32, _>(Ix2(rows, cols))?, zeroed_array(Ix2(rows, cols))?);
+        let mut sigmas = zeroed_array::<f32, _>(Ix2(rows, cols))?;
+        let mut ratios = zeroed_array(Ix2(rows, cols))?;
         sigmas.fill(f32::NAN);
-        let (mut smooth, mut narrower) =
-            (zeroed_array(self.planes.raw_dim())?, zeroed_array(self.planes.raw_dim())?);
+        let mut smooth = zeroed_array(self.planes.raw_dim())?;
+        let mut narrower = zeroed_array(self.planes.raw_dim())?;
         let filter = Filter::default().border(Border::Constant(0.0)).channel_axis(Axis(0));
         let mut step = [first; 2];
         loop {
@@ -147,8 +147,8 @@ impl<R: Real + Sample> Ladder<R> {
             // Mostly the last step has made it.
             if step[1] != step[0] * SQRT_2 {
                 let variances = self.planes.view().split_at(Axis(0), 1).0;
-                let (sigma, mut out) =
-                    (step[1] / SQRT_2 / self.pitch, narrower.view_mut().split_at(Axis(0), 1).0);
+                let sigma = step[1] / SQRT_2 / self.pitch;
+                let mut out = narrower.view_mut().split_at(Axis(0), 1).0;
                 filter.apply_into(&variances, sigma, &mut out)?;
             }
             let blurs = if step[1] > 0.0 { [&smooth, &narrower] } else { [&self.planes; 2] };
@@ -184,8 +184,8 @@ impl<R: Real + Sample> Ladder<R> {
             octaves: if sigma > last { (sigma / last).log2() as f32 } else { 0.0 },
         };
         let all = smooth.as_slice().unwrap_or_default();
-        let (variances, signals) =
-            (all[..sigmas.len()].chunks(CHUNK), all[all.len() - sigmas.len()..].chunks(CHUNK));
+        let variances = all[..sigmas.len()].chunks(CHUNK);
+        let signals = all[all.len() - sigmas.len()..].chunks(CHUNK);
         let [sigmas, ratios] = [sigmas, ratios]
             .map(|array| array.as_slice_mut().unwrap_or_default().chunks_mut(CHUNK));
         let variances = variances.zip(narrower.as_slice().unwrap_or_default().chunks(CHUNK));

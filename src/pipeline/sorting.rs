@@ -85,8 +85,8 @@ pub(crate) fn groups(mut runs: Vec<Run>, low_bits: u32, most: fn(u64) -> usize) 
                     groups.push(Vec::new());
                     room = size;
                 }
-                let (part, last) =
-                    (records.start..records.end.min(records.start + room), groups.len() - 1);
+                let part = records.start..records.end.min(records.start + room);
+                let last = groups.len() - 1;
                 (room, records.start) = (room - part.len(), part.end);
                 groups[last].push(Run { key, block, records: part });
             }

@@ -65,8 +65,8 @@ impl<'a> Batch<'a> {
         let optional = |name, array: Option<&'a dyn Operand>| {
             array.map_or(Ok(Vec::new()), |array| slabs(name, array)).map(Vec::into_iter)
         };
-        let (mut weights, mut variances) =
-            (optional("weight array", self.weights)?, optional("variance array", self.variances)?);
+        let mut weights = optional("weight array", self.weights)?;
+        let mut variances = optional("variance array", self.variances)?;
         let entry = |values| Entry {
             values,
             weights: weights.next(),
@@ -179,10 +179,9 @@ pub(super) fn read(samples: &Samples<'_>, indices: &[u32], out: &mut [f64]) {
 
 pub(super) fn write(values: &[f64], indices: &[u32], out: &mut SamplesMut<'_>) {
     fn to<T: Writable>(view: &mut ArrayViewMut3<'_, T>, indices: &[u32], values: &[f64]) {
-        let (pairs, cols) = (
-            indices.iter().zip(values).map(|(&index, &value)| (index, T::sample_from_f64(value))),
-            view.dim().1 as u32,
-        );
+        let pairs =
+            indices.iter().zip(values).map(|(&index, &value)| (index, T::sample_from_f64(value)));
+        let cols = view.dim().1 as u32;
         match view.as_slice_mut() {
             Some(all) => pairs.for_each(|(index, value)| all[index as usize] = value),
             None => pairs.for_each(|(index, value)| {

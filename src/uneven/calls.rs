@@ -242,8 +242,8 @@ impl<'a> Call<'a> {
         Extras { monitor, .. }: Extras<'_>,
         out: Output<'_>,
     ) -> Result<()> {
-        let (is_in_place, shapes) =
-            (self.places.is(&self.at), [self.places.shape()?, self.at.shape()?]);
+        let is_in_place = self.places.is(&self.at);
+        let shapes = [self.places.shape()?, self.at.shape()?];
         let sources = self.places.sites::<N>(Side::Values)?;
         let results = (!is_in_place).then(|| self.at.sites(Side::Results)).transpose()?;
         let results = results.as_ref().unwrap_or(&sources);
@@ -268,8 +268,8 @@ impl<'a> Call<'a> {
             AnyPlaces::Sphere(sphere) if !self.spreads => sphere.areas(&sources, &shapes[0])?,
             _ => None,
         };
-        let (plan, skips_nan) =
-            (Plan::new(self.filter.isa(), [owners, others], &widths, monitor)?, batch.skips_nan);
+        let plan = Plan::new(self.filter.isa(), [owners, others], &widths, monitor)?;
+        let skips_nan = batch.skips_nan;
         if self.spreads {
             return sum::run(
                 &|load, sums, monitor| plan.scatter(load, sums, monitor),

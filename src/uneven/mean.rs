@@ -68,10 +68,8 @@ impl Mean<'_> {
                 out.iter_mut().for_each(|out| {
                     write(&vec![f64::NAN; self.unplaced.len()], self.unplaced, out)
                 });
-                let (out, lines) = (
-                    Vec::from_iter(out.iter_mut().map(Mutex::new)),
-                    ScratchPool::<Vec<f64>>::default(),
-                );
+                let out = Vec::from_iter(out.iter_mut().map(Mutex::new));
+                let lines = ScratchPool::<Vec<f64>>::default();
                 let load = |indices: &[u32], planes: &mut [f64]| {
                     groups
                         .iter()
@@ -150,8 +148,8 @@ impl Mean<'_> {
         let (entry, extra) = (&group.entries[index], usize::from(group.has_presence));
         let [weights, presences, sums] = [0, extra, extra + 1 + index]
             .map(|plane| &sums[(group.first + plane) * indices.len()..][..indices.len()]);
-        let (faintest, unscale) =
-            (if self.is_on_samples(entry) { 0.0 } else { FAINTEST }, entry.value_scale.recip());
+        let faintest = if self.is_on_samples(entry) { 0.0 } else { FAINTEST };
+        let unscale = entry.value_scale.recip();
         line.resize(indices.len(), 0.0);
         if self.keeps_nan {
             read(&entry.values, indices, line);

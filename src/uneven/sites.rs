@@ -179,8 +179,8 @@ impl<'a> AnyPlaces<'a> {
                 unplaced: Vec::new(),
             });
         }
-        let (name, mut has_nan) =
-            (["the place of a value", "the place of a result"][side as usize], false);
+        let name = ["the place of a value", "the place of a result"][side as usize];
+        let mut has_nan = false;
         for array in self.arrays() {
             let column = array.column("array of places", &shape)?;
             if first_fault(&column, len, |at| at.abs() <= FURTHEST, &|_| false).is_some() {

@@ -17,8 +17,8 @@ type Vector = [f64; 3];
 /// The sine and the cosine of each angle. Whole turns and right angles are exact, so that one place
 /// under two names is one place.
 fn sines<'a>(degrees: &Column<'_>) -> Result<[Column<'a>; 2]> {
-    let (numbers, mut both) =
-        (degrees.numbers(), [zeros(degrees.numbers().len())?, zeros(degrees.numbers().len())?]);
+    let numbers = degrees.numbers();
+    let mut both = [zeros(degrees.numbers().len())?, zeros(degrees.numbers().len())?];
     let [sines, cosines] = &mut both;
     parallel::for_each(
         numbers.chunks(BLOCK).zip(sines.chunks_mut(BLOCK).zip(cosines.chunks_mut(BLOCK))),
@@ -76,9 +76,8 @@ impl<'a> Sphere<'a> {
         shape: &[usize],
     ) -> Result<Option<Column<'a>>> {
         if let Some(area) = self.area {
-            let (areas, is_unplaced) = (area.column("array of areas", shape)?, |id| {
-                sites.unplaced.binary_search(&id).is_ok()
-            });
+            let areas = area.column("array of areas", shape)?;
+            let is_unplaced = |id| sites.unplaced.binary_search(&id).is_ok();
             let found = first_fault(
                 &areas,
                 sites.len,
@@ -90,14 +89,13 @@ impl<'a> Sphere<'a> {
             });
         }
         let (&[rows, cols], 1..) = (shape, sites.len) else { return Ok(None) };
-        let (grid, mut areas) =
-            (Mesh { axes: &sites.axes, sides: [rows, cols] }, zeros(sites.len)?);
+        let grid = Mesh { axes: &sites.axes, sides: [rows, cols] };
+        let mut areas = zeros(sites.len)?;
         parallel::for_each(areas.chunks_mut(cols).enumerate(), |(row, areas)| {
             let line = |row: usize| {
-                let (mut line, ids) = (
-                    vec![[f64::NAN; 3]; cols + 2],
-                    (0..if row < rows { cols } else { 0 }).map(|col| (row * cols + col) as u32),
-                );
+                let mut line = vec![[f64::NAN; 3]; cols + 2];
+                let ids =
+                    (0..if row < rows { cols } else { 0 }).map(|col| (row * cols + col) as u32);
                 for (axis, column) in grid.axes.iter().enumerate() {
                     line[1..]
                         .iter_mut()

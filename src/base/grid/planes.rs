@@ -176,8 +176,8 @@ impl<T: Copy + Default> Planes<T> {
         if overlap.is_empty() {
             return;
         }
-        let (to, from) =
-            ((overlap.x0 - self.rect.x0) as usize, (overlap.x0 - other.rect.x0) as usize);
+        let to = (overlap.x0 - self.rect.x0) as usize;
+        let from = (overlap.x0 - other.rect.x0) as usize;
         for y in overlap.rows() {
             let values = &other.row(other_plane, y)[from..][..overlap.width()];
             merge(&mut self.row_mut(plane, y)[to..][..values.len()], values);
@@ -219,16 +219,16 @@ fn transpose<S: Simd, R: Real, const ADD: bool>(
     rect: Rect,
 ) {
     let (source_stride, target_stride) = (source.stride(), target.stride());
-    let (source_start, target_start) =
-        (source.index(rect.y0, rect.x0) as usize, target.index(rect.x0, rect.y0) as usize);
+    let source_start = source.index(rect.y0, rect.x0) as usize;
+    let target_start = target.index(rect.x0, rect.y0) as usize;
     for plane in 0..source.count() {
         let (source, target) = (source.plane(plane), target.plane_mut(plane));
         if rect.height() == 1 || rect.width() == 1 {
             let (from, to) =
                 if rect.height() == 1 { (source_stride, 1) } else { (1, target_stride) };
             for index in 0..rect.area() {
-                let (value, sum) =
-                    (source[source_start + index * from], &mut target[target_start + index * to]);
+                let value = source[source_start + index * from];
+                let sum = &mut target[target_start + index * to];
                 *sum = if ADD { *sum + value } else { value };
             }
             continue;

@@ -38,8 +38,8 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     fn transpose<S: Simd>(rows: [Self::Vector<S>; LANES]) -> [Self::Vector<S>; LANES] {
         let (mut left, mut right) = ([rows[0]; HALF], [rows[0]; HALF]);
         each!(HALF, |row| [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]));
-        let ([a, b, c, d], [e, f, g, h]) =
-            (Self::transpose_halves(left), Self::transpose_halves(right));
+        let [a, b, c, d] = Self::transpose_halves(left);
+        let [e, f, g, h] = Self::transpose_halves(right);
         [a, b, c, d, e, f, g, h]
     }
 

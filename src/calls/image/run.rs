@@ -72,8 +72,8 @@ fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Co
     let reader = |domain: &Domain| {
         MapReader::new(kernels, (axes.frame.rows.len, axes.frame.cols.len), domain.stored.rect())
     };
-    let (readers, buffer) =
-        (domains.iter().map(reader).collect::<Result<Vec<_>>>()?, &mut RowBuffer::default());
+    let readers = domains.iter().map(reader).collect::<Result<Vec<_>>>()?;
+    let buffer = &mut RowBuffer::default();
     let cols = |domain: usize| domains[domain].voxels.rect();
     Ok(match &readers[0] {
         first if first.holds_splines() => return Err(refusal("a BoxSpline")),

@@ -62,8 +62,8 @@ impl<R: Real + Sample> Scene<'_, R> {
         let Rect { x0, y0, x1, y1 } = cells;
         let rect = Rect { x0: x0 << level, y0: y0 << level, x1: x1 << level, y1: y1 << level };
         let sigmas = buffers.sigmas.load(self.sigmas, rect, &[0])?;
-        let (photo, colours) =
-            (buffers.planes.load(self.photo, rect, self.colours)?, self.colours.len());
+        let photo = buffers.planes.load(self.photo, rect, self.colours)?;
+        let colours = self.colours.len();
         let mut means = buffers.planes.take(cells, colours + SHARES)?;
         let [ones, mut sums, mut spare] = [(); 3].map(|()| vec![R::one(); rect.width()]);
         let scale = R::of(0.25_f64.powi(level as i32));
@@ -101,8 +101,8 @@ impl<R: Real> Backdrop<R> {
         let [first, line] = [x - (rect.x0 << self.level), y - (rect.y0 << self.level)];
         let place = |offset: isize| (offset as f32 + 0.5) * per_side - 0.5;
         let row = place(line).max(0.0);
-        let (above, down) =
-            ((row as usize).min(rows - 1), R::of((row - row as usize as f32).into()));
+        let above = (row as usize).min(rows - 1);
+        let down = R::of((row - row as usize as f32).into());
         let [above, below] = [above, (above + 1).min(rows - 1)].map(|row| row * grid.stride);
 
         // Each cell counts for the pixels within a side of its centre.

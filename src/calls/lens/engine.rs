@@ -78,9 +78,8 @@ impl<R: Real + Sample> Lens<R> {
         let coverages = pool.load(&canvases[0], cells_under(pixels, level), &[coverage])?;
         let (cells, mut shown) = (coverages.rect(), own);
         for y in cells.rows() {
-            let (row, shows) = (coverages.row(0, y), |&sum: &R| {
-                sum.as_f64() >= FAINTEST * 4_f64.powi(level as i32)
-            });
+            let row = coverages.row(0, y);
+            let shows = |&sum: &R| sum.as_f64() >= FAINTEST * 4_f64.powi(level as i32);
             if let Some((first, last)) = row.iter().position(shows).zip(row.iter().rposition(shows))
             {
                 let run = Rect::of_shape((1, (last - first) << level | 1));

@@ -126,13 +126,13 @@ fn surveyed(isa: Isa, frame: &Frame, read: ReadRow<'_>) -> Result<(Canvas<f32>, 
             read(y as usize, row);
             part.row_mut(0, y).copy_from_slice(row);
         }
-        let (own, mut layers) =
-            (Layers::of(isa, &part), layers.lock().unwrap_or_else(PoisonError::into_inner));
+        let own = Layers::of(isa, &part);
+        let mut layers = layers.lock().unwrap_or_else(PoisonError::into_inner);
         own.0.into_iter().for_each(|layer| layers.add(layer));
         Ok(())
     })?;
-    let (layers, photo) =
-        (layers.into_inner().unwrap_or_else(PoisonError::into_inner), frame.held());
+    let layers = layers.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let photo = frame.held();
     let limit = max_sigma((photo.height(), photo.width()));
     if !layers.0.iter().all(|layer| layer.widest <= limit as f32) {
         let mut line = vec![0.0; photo.width()];

@@ -189,8 +189,8 @@ impl Filter {
     ) -> Task<'a, T, D::Smaller> {
         let (filter, image) = (*self, image.view().into_dyn());
         Task::new(|| {
-            let (given, points) =
-                (Arrangement::of(image.shape(), 2, filter.channel_axis)?, points?);
+            let given = Arrangement::of(image.shape(), 2, filter.channel_axis)?;
+            let points = points?;
             let out = Arrangement::new(&[points.len], given.channels(), None)?;
             Ok(Setup::new("a sample", out, move |extras, out| {
                 let (grid, mut out) = (Grid::new(&image, &given, extras)?, only(out.slices()?));

@@ -129,8 +129,8 @@ impl<R: Real, K: Gaussian<N>, Scratch, const N: usize> Group<R, K, Scratch, N> {
         from: Reading<'_, R, S, N>,
     ) -> Result<Planes<R>> {
         let Self { round, pieces, pool, .. } = self;
-        let (planes, mut means) =
-            (&from.selection.planes, pool.take(self.row, from.selection.planes.len())?);
+        let planes = &from.selection.planes;
+        let mut means = pool.take(self.row, from.selection.planes.len())?;
         if let Some(level) = self.level {
             for some in ranges(0..planes.len(), Self::PLANES_AT_ONCE) {
                 let mut brick = Brick::take(pool, round.read(some.len()))?;

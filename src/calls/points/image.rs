@@ -43,14 +43,12 @@ impl<'a> Survey<'a> {
             let remedy = "give each point a sigma or a Covariance";
             return Err(Error::Unsupported { call: "a point", setting: "a BoxSpline", remedy });
         }
-        let (rules, longest) = (
-            Rules { max_sigma: WIDEST, sets: &[], clamp: false },
-            max_sigma((frame.rows.len, frame.cols.len)),
-        );
+        let rules = Rules { max_sigma: WIDEST, sets: &[], clamp: false };
+        let longest = max_sigma((frame.rows.len, frame.cols.len));
         let checked = if kernels.is_uniform() { len.min(1) } else { len };
         let extents = parallel::map(ranges(0..checked, BLOCK).collect(), |points| {
-            let (mut buffer, mut cells) =
-                (RowBuffer::default(), vec![Extent::NONE; points.len().div_ceil(SEGMENT)]);
+            let mut buffer = RowBuffer::default();
+            let mut cells = vec![Extent::NONE; points.len().div_ceil(SEGMENT)];
             let row = kernels.row(0, Rect::of_ranges(&(0..1), &points), &mut buffer);
             rules.inspect(
                 isa,
@@ -162,10 +160,10 @@ impl Space<2> for Cloud<'_> {
         out: &mut [SamplesMut<'_>],
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let (pass, frame) =
-            (Pass::new(values, weights.map(|weights| &weights.conversions[0])), &self.axes.frame);
-        let (mut received, mut canvases) =
-            (Received::new(frame.clone(), pass.planes()), self.levels.zeroed(pass.planes()));
+        let pass = Pass::new(values, weights.map(|weights| &weights.conversions[0]));
+        let frame = &self.axes.frame;
+        let mut received = Received::new(frame.clone(), pass.planes());
+        let mut canvases = self.levels.zeroed(pass.planes());
         send(&mut |deposits| received.add_deposits(&mut canvases, deposits))?;
         self.levels
             .collapse(canvases, monitor)?

@@ -21,10 +21,8 @@ impl<R: Real> Sampler<'_, R, Cloud<'_>, 2> {
     ) -> Result<bool> {
         let (rows, cols, _) = out.dim();
         let mut is_plain = self.cells.keeps_nan == Some(false);
-        let (mut pixels, mut fractions) = (
-            [(); 2].map(|()| vec![0; rows * cols]),
-            [(); 2].map(|()| vec![R::zero(); rows * cols]),
-        );
+        let mut pixels = [(); 2].map(|()| vec![0; rows * cols]);
+        let mut fractions = [(); 2].map(|()| vec![R::zero(); rows * cols]);
         vectorised!(self.cells.isa, _ => for y in 0..rows {
             for (axis, line) in row(y).into_iter().enumerate() {
                 let to = pixels[axis][y * cols..].iter_mut().zip(&mut fractions[axis][y * cols..]);
@@ -52,8 +50,8 @@ impl<R: Real> Sampler<'_, R, Cloud<'_>, 2> {
         let selection = conversion.select(reached);
         self.pools.with(|pool| {
             let source = pool.load(conversion, reached, &selection.planes)?;
-            let (mut means, stride) =
-                (pool.take(Rect::of_shape((rows, cols)), source.count())?, source.stride());
+            let mut means = pool.take(Rect::of_shape((rows, cols)), source.count())?;
+            let stride = source.stride();
             for (plane, y) in
                 (0..source.count()).flat_map(|plane| (0..rows).map(move |y| (plane, y)))
             {

@@ -160,13 +160,11 @@ impl<'a, R: Real, S: Space<N>, const N: usize> Sampler<'a, R, S, N> {
                     Reading { space, slices, shared: &self.shared, selection, monitor },
                 )?;
                 for (run, &start) in runs.iter().zip(&group.starts) {
-                    let (records, mut results) = (
-                        &blocks[run.block].records[run.records.clone()],
-                        lock(&results[run.block]),
-                    );
+                    let records = &blocks[run.block].records[run.records.clone()];
+                    let mut results = lock(&results[run.block]);
                     for plane in 0..means.count() {
-                        let (results, means) =
-                            (results.flat_mut(plane), &means.flat(plane)[start..]);
+                        let results = results.flat_mut(plane);
+                        let means = &means.flat(plane)[start..];
                         records
                             .iter()
                             .zip(means)

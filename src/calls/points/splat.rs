@@ -95,8 +95,8 @@ impl<S: Space<N>, const N: usize> Splat<'_, S, N> {
         let (pools, buffers) = (ScratchPool::<Pool<f64>>::default(), &ScratchPool::default());
         for indices in points.chunks(space.axes()) {
             points.sort(cells, indices.clone(), &mut chunk)?;
-            let (blocks, selection) =
-                (&chunk.blocks, values.select(Rect::of_ranges(&(0..1), &indices)));
+            let blocks = &chunk.blocks;
+            let selection = values.select(Rect::of_ranges(&(0..1), &indices));
             if selection.planes.is_empty() {
                 continue;
             }
@@ -110,15 +110,13 @@ impl<S: Space<N>, const N: usize> Splat<'_, S, N> {
             let weights = self.weights.map(|slices| (slices, slices.select(reached)));
             let deposits_of = |runs: &[Run], group: &mut GroupIn<f64, S, N>| {
                 group.set(cells, blocks, runs);
-                let (mut own, mut deposits) =
-                    (group.pool.take(group.row, selection.planes.len())?, Vec::new());
+                let mut own = group.pool.take(group.row, selection.planes.len())?;
+                let mut deposits = Vec::new();
                 for (plane, (run, &start)) in (0..own.count())
                     .flat_map(|plane| runs.iter().zip(&group.starts).map(move |run| (plane, run)))
                 {
-                    let (records, values) = (
-                        &blocks[run.block].records[run.records.clone()],
-                        loaded[run.block].flat(plane),
-                    );
+                    let records = &blocks[run.block].records[run.records.clone()];
+                    let values = loaded[run.block].flat(plane);
                     own.flat_mut(plane)[start..]
                         .iter_mut()
                         .zip(records)

@@ -71,8 +71,8 @@ impl Warp<'_> {
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let whole = Rect::of_shape((out.dim().0, out.dim().1));
-        let (buffers, monitor) =
-            (ScratchPool::<TileBuffers>::default(), monitor.part(input.passes().len()));
+        let buffers = ScratchPool::<TileBuffers>::default();
+        let monitor = monitor.part(input.passes().len());
         for input in input.passes() {
             let slices = Slices::<R>::of_image(axes, input.clone(), out.format())?;
             let unshared = Cloud::new(input.isa, axes, Extent::NONE);
@@ -266,8 +266,8 @@ fn shorter<S: Simd>(simd: S, steps: &[Vec<f32>; 2], at: usize, apart: usize) -> 
     let is_shorter = on[2].simd_lt(has_back.select(back[2], zero + LONGEST));
     let (mut is_smooth, mut step) = (agree(back, on), [zero; 2]);
     if !is_smooth.all_true() {
-        let (before, after) =
-            (step_at(simd, steps, at - 2 * apart), step_at(simd, steps, at + apart));
+        let before = step_at(simd, steps, at - 2 * apart);
+        let after = step_at(simd, steps, at + apart);
         let is_alone = !(on[2].simd_lt(LONGEST) | before[2].simd_lt(LONGEST))
             | !(has_back | after[2].simd_lt(LONGEST));
         is_smooth |= agree(before, back) | agree(on, after) | is_alone;

@@ -228,16 +228,14 @@ pub(crate) fn held<T: Clone + Default>(
 ) -> Result<Array3<T>> {
     let mut all = zeroed_array(axes.edges().map(|edges| edges.held.len()).into_dimension())?;
     for (index, Domain { voxels, .. }) in domains.iter().enumerate() {
-        let (at, mut row) = (
-            |axis: usize, position| axes.edges()[axis].locate(position).unwrap_or(0),
-            vec![T::default(); voxels.sides()[2]],
-        );
+        let at = |axis: usize, position| axes.edges()[axis].locate(position).unwrap_or(0);
+        let mut row = vec![T::default(); voxels.sides()[2]];
         for (z, y) in voxels.range(0).flat_map(|z| voxels.range(1).map(move |y| (z, y))) {
             read(index, [z, y, voxels.low[2]], &mut row);
             // A block that wraps may hold the end of a row before its start.
             let mut line = all.index_axis_mut(Axis(0), at(0, z)).index_axis_move(Axis(0), at(1, y));
-            let (line, first) =
-                (line.as_slice_mut().expect("it is in standard order"), at(2, voxels.low[2]));
+            let line = line.as_slice_mut().expect("it is in standard order");
+            let first = at(2, voxels.low[2]);
             let (head, tail) = row.split_at(row.len().min(line.len() - first));
             line[first..][..head.len()].clone_from_slice(head);
             line[..tail.len()].clone_from_slice(tail);

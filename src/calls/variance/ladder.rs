@@ -168,8 +168,8 @@ impl<'a, const N: usize> Ladder<'a, N> {
             let padded = cols.len().next_multiple_of(LANES);
             let across =
                 Vec::from_iter((cols.start..cols.start + padded).map(|col| exponent(2, col)));
-            let (mut entries, [mut below, mut upper]) =
-                (vec![0; cols.len()], [(); 2].map(|()| vec![0.0; padded]));
+            let mut entries = vec![0; cols.len()];
+            let [mut below, mut upper] = [(); 2].map(|()| vec![0.0; padded]);
             for (z, y) in slices.clone().flat_map(|z| rows.clone().map(move |y| (z, y))) {
                 ndarray::aview_mut1(&mut upper[..cols.len()]).zip_mut_with(
                     &halves
@@ -178,8 +178,8 @@ impl<'a, const N: usize> Ladder<'a, N> {
                         .slice_axis(Axis(0), cols.clone().into()),
                     |scale, half| *scale = half * half,
                 );
-                let (start, common) =
-                    (first + z * strides[0] + y * strides[1], exponent(0, z) + exponent(1, y));
+                let start = first + z * strides[0] + y * strides[1];
+                let common = exponent(0, z) + exponent(1, y);
                 vectorised!(self.isa, simd => {
                     for ((entry, scale), col) in entries.iter_mut().zip(&upper).zip(cols.clone()) {
                         *entry = start + col * strides[2] + (scale.to_bits() >> BELOW_RUNG).saturating_sub(self.rungs.start) as usize * places;

@@ -66,10 +66,8 @@ impl Filter {
         let is_too_wide = |(edges, variance): (&&Edges, f64)| {
             repeats(edges.border) && 25.0 * variance > 1.000_01 * (edges.len as f64).powi(2)
         };
-        let (is_cut, is_constant) = (
-            any(&|border| border == Border::Renormalize),
-            any(&|border| matches!(border, Border::Constant(_))),
-        );
+        let is_cut = any(&|border| border == Border::Renormalize);
+        let is_constant = any(&|border| matches!(border, Border::Constant(_)));
         let sides = given.edges().map(|edges| edges.held.len());
         self.check_for_variance().and(refuse(&[
             (
@@ -110,10 +108,8 @@ impl Filter {
                     (placed, signs.map_or(K::default(), |signs| kernel.in_steps(signs)));
             }
         }
-        let (squares, channels) = (
-            Squares::new(self.bordered_as(&axes, 0.0), axes, &kernels, monitor)?,
-            grid.slices[0].dim().2,
-        );
+        let squares = Squares::new(self.bordered_as(&axes, 0.0), axes, &kernels, monitor)?;
+        let channels = grid.slices[0].dim().2;
         let call = Call {
             grid,
             direction,
@@ -169,8 +165,8 @@ impl Call<'_> {
         channel: usize,
         out: &mut [SamplesMut<'_>],
     ) -> Result<()> {
-        let (Plane { variances, weights, beyond }, mut tapped) =
-            (self.plane::<R>(channel, N)?, squares.tapped.clone());
+        let Plane { variances, weights, beyond } = self.plane::<R>(channel, N)?;
+        let mut tapped = squares.tapped.clone();
         let totals = weights
             .as_ref()
             .map(|weights| self.totals(squares, weights, beyond, &mut tapped))
@@ -183,9 +179,10 @@ impl Call<'_> {
                     .map_or(beyond, |&weight| weight)
             })
         };
-        let (variances, square) = (variances.as_standard_layout(), |value: R, by: f64| {
+        let variances = variances.as_standard_layout();
+        let square = |value: R, by: f64| {
             if by == 0.0 { R::zero() } else { R::of(value.as_f64() * by * by) }
-        });
+        };
         let given = variances.as_slice().expect("it is in standard order");
         let mut result = if self.direction == Direction::Gather {
             let weighed = weights.as_ref().map(|weights| {
@@ -202,11 +199,12 @@ impl Call<'_> {
                     *sum = if total > 0.0 { square(*sum, total.recip()) } else { R::nan() }
                 })
             });
-            let (results, sum) = (flat(&mut result), |taps: &[(u32, f64)]| {
+            let results = flat(&mut result);
+            let sum = |taps: &[(u32, f64)]| {
                 taps.iter()
                     .map(|&(pixel, tap)| tap * given[pixel as usize].as_f64())
                     .fold(0.0, |sum, term| sum + term)
-            });
+            };
             tapped.iter().for_each(|&owner| results[owner] = R::nan());
             squares.sum_taps(
                 &tapped,
@@ -228,10 +226,10 @@ impl Call<'_> {
             weights.iter().for_each(|weights| {
                 result.zip_mut_with(weights, |sum, &weight| *sum = square(*sum, weight))
             });
-            let (results, spread) =
-                (flat(&mut result), |owner: usize, &(pixel, tap): &(u32, f64)| {
-                    (pixel as usize, tap * given[owner].as_f64())
-                });
+            let results = flat(&mut result);
+            let spread = |owner: usize, &(pixel, tap): &(u32, f64)| {
+                (pixel as usize, tap * given[owner].as_f64())
+            };
             squares.sum_taps(
                 &tapped,
                 &weight,
@@ -260,8 +258,8 @@ impl Call<'_> {
         let means = |grid: &Array3<f64>, beyond| {
             squares.means(&squares.filter.bordered_as(&squares.axes, beyond), grid.view())
         };
-        let (mut totals, is_mask) =
-            (means(weights, beyond)?, weights.iter().all(|&weight| weight == 0.0 || weight == 1.0));
+        let mut totals = means(weights, beyond)?;
+        let is_mask = weights.iter().all(|&weight| weight == 0.0 || weight == 1.0);
         let found = match is_mask || weights.iter().all(|&weight| weight > 0.0) {
             true => is_mask.then(|| totals.clone()),
             false => Some(means(&weights.mapv(f64::ceil), beyond.ceil())?),
@@ -290,13 +288,12 @@ impl Call<'_> {
     /// Fails at a bad weight, and at a bad variance of a sample that counts.
     fn plane<R: Real + Sample>(&self, channel: usize, axes: usize) -> Result<Plane<'_, R>> {
         let (grid, gathers) = (self.grid, self.direction == Direction::Gather);
-        let (mut variances, mut weights) = (
-            read::<R>(&grid.variances, channel)?,
-            grid.weights
-                .as_ref()
-                .map(|weights| read::<f64>(weights, 0).map(CowArray::into_owned))
-                .transpose()?,
-        );
+        let mut variances = read::<R>(&grid.variances, channel)?;
+        let mut weights = grid
+            .weights
+            .as_ref()
+            .map(|weights| read::<f64>(weights, 0).map(CowArray::into_owned))
+            .transpose()?;
         let has_nan = grid.slices.iter().any(|slice| with_view!(slice, view => view.index_axis(Axis(2), channel).fold(false, |any, value| any | value.sample_value().is_nan())));
         if weights.is_none() && (self.is_cut || (has_nan && gathers && self.skips_nan)) {
             weights = Some(zeroed_array::<f64, _>(variances.raw_dim())? + 1.0);

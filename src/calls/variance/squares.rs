@@ -166,10 +166,9 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
     pub fn gather<R: Real + Sample>(&self, grid: ArrayView3<'_, R>) -> Result<Array3<R>> {
         let mut out = self.blur(&self.filter, Direction::Gather, grid, true)?;
         if !self.owners.is_empty() {
-            let (found, sums) = (
-                K::sample(&self.filter, grid, (&self.terms.0, &self.terms.1), self.monitor)?,
-                flat(&mut out),
-            );
+            let found =
+                K::sample(&self.filter, grid, (&self.terms.0, &self.terms.1), self.monitor)?;
+            let sums = flat(&mut out);
             if let Some(ladder) = &self.ladder {
                 let mut table = zeros::<R>(ladder.len)?;
                 self.owners.iter().zip(found).for_each(|(&entry, found)| table[entry] = found);

@@ -194,8 +194,8 @@ impl Filter {
     ) -> Task<'a, T, OfPoints<D>> {
         let (filter, volume) = (*self, volume.view().into_dyn());
         Task::new(|| {
-            let (given, points) =
-                (Arrangement::of(volume.shape(), 3, filter.channel_axis)?, points?);
+            let given = Arrangement::of(volume.shape(), 3, filter.channel_axis)?;
+            let points = points?;
             probe_slices(&given.sides)?;
             let out = Arrangement::new(&[points.len], given.channels(), None)?;
             Ok(Setup::new("a sample", out, move |extras, out| {
@@ -304,10 +304,8 @@ impl Filter {
         }
         for along in surveys.iter().map(|survey| survey.extent.along.map(f64::from)) {
             let fits = region.lacks(direction, &axes, along.map(reach)).is_none();
-            let (widest, expected) = (
-                along.into_iter().fold(0.0, f64::max).sqrt(),
-                "at most the bound of its block, which must come from this filter",
-            );
+            let widest = along.into_iter().fold(0.0, f64::max).sqrt();
+            let expected = "at most the bound of its block, which must come from this filter";
             Error::check_parameter("the widest sigma", widest, fits, expected)?;
         }
         if !grid.variances.is_empty() {

@@ -33,10 +33,8 @@ impl<'a, R: Real> Slices<'a, R> {
             {
                 edges.border = axes.depth.border;
             }
-            let (pixels, weights) = (
-                axes.filled(value, first.pixels.dim().2),
-                first.weights.as_ref().map(|_| axes.filled(&1.0, 1)),
-            );
+            let pixels = axes.filled(value, first.pixels.dim().2);
+            let weights = first.weights.as_ref().map(|_| axes.filled(&1.0, 1));
             slices.push(Input { pixels, weights, frame, ..first.clone() });
         }
         let index_of = |held: usize| (axes.depth.held.start + held) % axes.depth.len;

@@ -96,8 +96,8 @@ impl<'a> Survey<'a> {
 
     /// The sides of the tiles. They depend on the map alone, and never on the number of threads.
     fn tile_sides(&self) -> [usize; 3] {
-        let (whole, margins) =
-            (self.voxels.sides(), self.extent.shrunk.map(|variance| 5.0 * variance.sqrt() + 4.0));
+        let whole = self.voxels.sides();
+        let margins = self.extent.shrunk.map(|variance| 5.0 * variance.sqrt() + 4.0);
         let mut sides: [usize; 3] =
             from_fn(|axis| SMALLEST_TILE[axis].max(2 * margins[axis] as usize).min(whole[axis]));
         let count = |sides: [usize; 3]| sides.iter().product::<usize>();
@@ -201,8 +201,8 @@ pub(super) fn gather<R: Real>(
                 let selection = slices.select(tree.reached());
                 let mut filtered = workspace.pool.take(tile.unrolled(), selection.planes.len())?;
                 halved.gather(&tree, &selection.planes, &mut filtered, workspace)?;
-                let (mut slice, height) =
-                    (workspace.pool.take(tile.rect(), filtered.count())?, tile.sides()[1]);
+                let mut slice = workspace.pool.take(tile.rect(), filtered.count())?;
+                let height = tile.sides()[1];
                 let mut sharp = sharp.into_iter().peekable();
                 for (index, mut out) in out.into_iter().enumerate() {
                     for plane in 0..slice.count() {
@@ -239,8 +239,8 @@ pub(super) fn scatter<R: Real>(
         || Slices::<R>::of_volume(axes, inputs.iter().map(Input::weights_alone).collect());
     let weights = inputs[0].is_weighted().then(weights).transpose()?;
     let levels: Vec<_> = surveys.iter().map(|survey| survey.levels(axes)).collect();
-    let (scratches, buffers) =
-        (ScratchPool::<(Workspace<R>, Planner)>::default(), &ScratchPool::default());
+    let scratches = ScratchPool::<(Workspace<R>, Planner)>::default();
+    let buffers = &ScratchPool::default();
     let monitor = monitor.part(passes(inputs).len() * surveys.len());
     for inputs in passes(inputs) {
         let slices = Slices::<R>::of_volume(axes, inputs)?;
@@ -307,8 +307,8 @@ fn load_unrolled<R: Real>(
     planes: &[usize],
     pool: &mut Pool<R>,
 ) -> Result<Planes<R>> {
-    let (mut values, mut slice) =
-        (pool.take(tile.unrolled(), planes.len())?, pool.take(tile.rect(), planes.len())?);
+    let mut values = pool.take(tile.unrolled(), planes.len())?;
+    let mut slice = pool.take(tile.rect(), planes.len())?;
     for (index, position) in tile.range(0).enumerate() {
         slices.at(position).load(planes, &mut slice)?;
         for (plane, rows) in (0..slice.count()).map(|plane| (plane, slice.flat(plane))) {

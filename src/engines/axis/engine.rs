@@ -40,8 +40,8 @@ impl<'a> Widths<'a> {
     /// From a row for each line. If those `are_shared`, the image must have the lines as columns.
     pub fn new(isa: Isa, sigmas: Samples<'a>, are_shared: bool) -> Result<Self> {
         let ((lines, len, _), mut pool) = (sigmas.dim(), Pool::default());
-        let (mut widest, mut shared) =
-            (vec![0.0; len.div_ceil(SEGMENT)], zeros(if are_shared { len } else { 0 })?);
+        let mut widest = vec![0.0; len.div_ceil(SEGMENT)];
+        let mut shared = zeros(if are_shared { len } else { 0 })?;
         for piece in
             Rect::of_shape((if are_shared { 1 } else { lines }, len)).pieces(32 * SEGMENT, LANES)
         {
@@ -127,8 +127,8 @@ impl<'a, R: Real> AxisEngine<'a, R> {
     }
 
     fn sharp_in(&self, sigmas: &Planes<f32>) -> Vec<RowPart> {
-        let (mut sharp, is_sharp) =
-            (Vec::new(), |&sigma: &f32| is_sharp(sigma, self.exact_variance));
+        let mut sharp = Vec::new();
+        let is_sharp = |&sigma: &f32| is_sharp(sigma, self.exact_variance);
         for (row, y) in sigmas.rect().rows().enumerate() {
             let line = sigmas.row(0, y);
             if line.iter().fold(false, |found, sigma| found | is_sharp(sigma)) {
@@ -184,8 +184,8 @@ impl<R: Real> Gather<R> for AxisEngine<'_, R> {
                 Ok(sharp.map(|row| (row, 0..tile.width())).collect())
             }
             Sigmas::Own(sigmas) => {
-                let ((lines, core), sigmas) =
-                    (self.own(tile), convert::read(self.isa, sigmas, tile, 0..1, sigma_pool)?);
+                let (lines, core) = self.own(tile);
+                let sigmas = convert::read(self.isa, sigmas, tile, 0..1, sigma_pool)?;
                 let mut buffer = pool.take(Rect::of_shape((1, lines.buffer_len)), 1)?;
                 for (plane, &which) in from.planes.iter().enumerate() {
                     let (image, stride) = (pool.load(from.image, core, &[which])?, out.stride());
@@ -216,8 +216,8 @@ impl<R: Real> Engine<R> for AxisEngine<'_, R> {
                 })
             }
             Sigmas::Own(sigmas) => {
-                let ((lines, core), sigmas) =
-                    (self.own(tile), convert::read(self.isa, sigmas, tile, 0..1, sigma_pool)?);
+                let (lines, core) = self.own(tile);
+                let sigmas = convert::read(self.isa, sigmas, tile, 0..1, sigma_pool)?;
                 let mut buffer = pool.take(Rect::of_shape((1, lines.buffer_len)), 1)?;
                 let image = to.deposit(0, core, planes.clone())?;
                 for (plane, y) in

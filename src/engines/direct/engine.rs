@@ -182,8 +182,8 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
             for plane in all.clone() {
                 let values = &values.plane(plane)[run(y, &cols)];
                 for tap in if values.iter().all(|value| value.is_zero()) { &[] } else { taps } {
-                    let (start, weight) =
-                        (canvas.index(cols.start + tap.x, y + tap.y) as usize, R::of(tap.weight));
+                    let start = canvas.index(cols.start + tap.x, y + tap.y) as usize;
+                    let weight = R::of(tap.weight);
                     canvas.plane_mut(plane)[start..]
                         .iter_mut()
                         .zip(values)

@@ -120,8 +120,8 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     /// Where a pixel's points around p + v start, and those around p − v less [`Self::SPARE`].
     #[cfg_attr(not(unoptimised), inline(always))]
     fn starts(&self, pair: usize, pixel: usize, plane: u32) -> [usize; 2] {
-        let (corner, offset) =
-            (self.corners[pixel].wrapping_add(plane), self.offsets.get(pair, pixel) as u32);
+        let corner = self.corners[pixel].wrapping_add(plane);
+        let offset = self.offsets.get(pair, pixel) as u32;
         let opposite = corner.wrapping_sub((self.stride + 1 + Self::SPARE) as u32);
         [corner.wrapping_add(offset) as usize, opposite.wrapping_sub(offset) as usize]
     }
@@ -162,8 +162,8 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                 each!(HALF, |index| {
                     let (pixel, col) = if SIDE_BY_SIDE { (0, index) } else { (index, 0) };
                     let [ahead, behind] = self.starts(pair, pixel, plane);
-                    let (forth, back) =
-                        (&forth[ahead..ahead + Self::SPAN], &back[behind..behind + Self::SPAN]);
+                    let forth = &forth[ahead..ahead + Self::SPAN];
+                    let back = &back[behind..behind + Self::SPAN];
                     samples[index] =
                         T::Lanes::load(simd, &forth[first + col..]).plus(if SIDE_BY_SIDE {
                             Lanes::load(simd, &back[Self::SPARE + mirrored - col..])

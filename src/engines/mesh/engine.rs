@@ -167,8 +167,8 @@ impl<'a> MeshEngine<'a> {
             }
             if let Some(prefilter) = prefilter {
                 // A uniform and symmetric filter is its own transpose.
-                let (mut spread, mut noise) =
-                    (pool.take(spread_late, group.len())?, Noise::new(roles));
+                let mut spread = pool.take(spread_late, group.len())?;
+                let mut noise = Noise::new(roles);
                 prefilter.apply(
                     &prefiltered,
                     &IN_ORDER[..group.len()],

@@ -60,8 +60,8 @@ impl Forms {
             return false;
         }
         let last = CELLS.side - 1;
-        let (own, other) =
-            (count(&self.weights[row][col]), count(&self.weights[last - row][last - col]));
+        let own = count(&self.weights[row][col]);
+        let other = count(&self.weights[last - row][last - col]);
         own < other || (own == other && row * last + row + col <= last * (last + 2) / 2)
     }
 

@@ -149,8 +149,8 @@ fn plan_row<S: Simd>(
         for (vector, &splines) in splines.iter().enumerate() {
             let (class, counts) = classify(splines);
             // Clusters are at least as wide as a vector, so its first pixel speaks for all.
-            let (log_side, col) =
-                (class >> LOG_SIDE_SHIFT, (index * SEGMENT + vector * LANES) as i32);
+            let log_side = class >> LOG_SIDE_SHIFT;
+            let col = (index * SEGMENT + vector * LANES) as i32;
             let cluster = (i32x8::splat(simd, row as i32) >> log_side) << 12
                 | i32x8::splat(simd, col) >> log_side;
             (classes[vector], clusters[vector]) =
@@ -233,8 +233,8 @@ fn solve<S: Simd>(
         return;
     }
     let simd = balances[0].mean.token();
-    let (one_two, axis_diagonal) =
-        (Directions::OneTwo.pair_cosine(), Directions::AxisDiagonal.pair_cosine());
+    let one_two = Directions::OneTwo.pair_cosine();
+    let axis_diagonal = Directions::AxisDiagonal.pair_cosine();
 
     for ((cubic, &balance), splines) in cubics.iter_mut().zip(balances).zip(&*splines) {
         let cosine = splines
@@ -277,14 +277,14 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     });
 
     let (is_one_two, is_prefiltered) = (narrow_mask(is_one_two), narrow_mask(is_prefiltered));
-    let (one_two, axis_diagonal) =
-        (radii(Directions::OneTwo, narrow_counts), radii(Directions::AxisDiagonal, narrow_counts));
+    let one_two = radii(Directions::OneTwo, narrow_counts);
+    let axis_diagonal = radii(Directions::AxisDiagonal, narrow_counts);
     let radius =
         is_one_two.select(one_two[0].max(one_two[1]), axis_diagonal[0].max(axis_diagonal[1]));
 
     let [[a, b, c, d], [e, f, g, h]] = lengths;
-    let (one_two, axis_diagonal) =
-        ((a * b * c * d) as f32 * CONDITION, (e * f * g * h) as f32 * CONDITION);
+    let one_two = (a * b * c * d) as f32 * CONDITION;
+    let axis_diagonal = (e * f * g * h) as f32 * CONDITION;
     let volume = (narrow_counts[0] * narrow_counts[1]) * (narrow_counts[2] * narrow_counts[3]);
     let allowed =
         volume * is_one_two.select(f32x8::splat(simd, one_two), f32x8::splat(simd, axis_diagonal));

@@ -137,10 +137,8 @@ fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<
     let mut sums = [f64x8::splat(simd, 0.0); TOGETHER];
     for &([first, second], weight) in taps {
         let (first, second) = (first as usize, second as usize);
-        let (first, second) = (
-            &samples[first..first + TOGETHER * LANES],
-            &samples[second..second + TOGETHER * LANES],
-        );
+        let first = &samples[first..first + TOGETHER * LANES];
+        let second = &samples[second..second + TOGETHER * LANES];
         each!(TOGETHER, |index| {
             let first: f64x8<S> = simd::load(simd, first, index * LANES);
             let both = first + simd::load::<S, f64x8<S>>(simd, second, index * LANES);
@@ -172,8 +170,8 @@ fn sampled(counts: [f64; 4], radius: isize) -> Vec<MirroredTap> {
 /// The stencil's taps, and what normalises them.
 fn of_stencil<S: Simd>(simd: S, counts: [f64; 4]) -> (Vec<MirroredTap>, Option<f64>) {
     let (cells, mut weights) = (Prefilter::DIRECTIONS.cells(), BTreeMap::new());
-    let (mut stencil, counts) =
-        (AxisDiagonal::empty(simd), counts.map(|count| f64x4::splat(simd, count)));
+    let mut stencil = AxisDiagonal::empty(simd);
+    let counts = counts.map(|count| f64x4::splat(simd, count));
     let (mut offsets, mut around) = ([[counts[0]; 2]; PAIRS], [[[Double::default(); _]; _]; _]);
     let mut total = stencil.set(counts, &mut offsets);
     for (pair, sign) in SIGNS.into_iter().enumerate() {
@@ -185,8 +183,8 @@ fn of_stencil<S: Simd>(simd: S, counts: [f64; 4]) -> (Vec<MirroredTap>, Option<f
             *weight = around[row][col][0] * sign.into() + *weight;
         }
     }
-    let (corner, last) =
-        ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 2);
+    let corner = (cells.corner.0 as isize, cells.corner.1 as isize);
+    let last = cells.side as isize - 2;
     let taps = weights.into_iter().filter(|&(_, weight)| f64::from(weight) != 0.0);
     let taps = taps.map(|((x, y), weight)| MirroredTap {
         points: [(corner.0 + x, corner.1 + y), (corner.0 + last - x, corner.1 + last - y)],

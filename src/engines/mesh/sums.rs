@@ -58,8 +58,8 @@ impl Region {
     /// For meshes of these radii on these pixels.
     pub fn around(isa: Isa, directions: Directions, pixels: Rect, [x, y]: [f64; 2]) -> Self {
         let cells = directions.cells();
-        let (corner, last) =
-            ((cells.corner.0 as isize, cells.corner.1 as isize), cells.side as isize - 1);
+        let corner = (cells.corner.0 as isize, cells.corner.1 as isize);
+        let last = cells.side as isize - 1;
         let Rect { x0, y0, x1, y1 } = pixels.grown((x as usize + 1, y as usize + 1));
         let rect = Rect {
             x0: x0 + corner.0,

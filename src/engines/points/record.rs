@@ -237,8 +237,8 @@ impl<'a, const N: usize> Cells<'a, N> {
             }) {
                 continue;
             }
-            let (fault, variance) =
-                (position.into_iter().find(|at| !at.is_finite()), listed.variances[at]);
+            let fault = position.into_iter().find(|at| !at.is_finite());
+            let variance = listed.variances[at];
             nowhere.extend(fault.map(|coordinate| (at, coordinate)));
             let variances =
                 if variance < 0.0 { listed.kernels[at].variances() } else { [variance.into(); N] };
@@ -267,8 +267,8 @@ impl<'a, const N: usize> Cells<'a, N> {
         let reach = super::place::reach(others.max(f32::from_bits(widest as u32).into())) as isize;
         Cuboid::new(|axis| {
             let Some(axis) = axis.checked_sub(3 - N) else { return 0..1 };
-            let (len, [low, high]) =
-                (self.edges[axis].len as isize, bounds(self.isa, &listed.positions[axis]));
+            let len = self.edges[axis].len as isize;
+            let [low, high] = bounds(self.isa, &listed.positions[axis]);
             (low - reach).clamp(-len - 1, 2 * len)..(high + reach).clamp(-len, 2 * len + 1)
         })
     }

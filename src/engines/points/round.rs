@@ -95,8 +95,8 @@ impl<const N: usize> RoundGroup<N> {
         if matches!(class.units, 0 | SHARP) {
             return None;
         }
-        let (last, radius) =
-            (Self::grown(class.cells, radii([0; 3]), planes), top_up(class.units).len() / 2);
+        let last = Self::grown(class.cells, radii([0; 3]), planes);
+        let radius = top_up(class.units).len() / 2;
         let is_dense = last.count() / planes / Self::SAMPLES_PER_WINDOW <= class.records.len();
         is_dense.then(|| [last.grown([0, radius, radius]), last.grown([0, 0, radius]), last])
     }
@@ -151,8 +151,8 @@ impl<const N: usize> RoundGroup<N> {
                 self.add(isa, class, units, values, (level, planes));
                 continue;
             };
-            let (mut node, mut finer) =
-                (Brick::take_zeroed(pool, last)?, Brick::take_zeroed(pool, tall)?);
+            let mut node = Brick::take_zeroed(pool, last)?;
+            let mut finer = Brick::take_zeroed(pool, tall)?;
             self.add(isa, class, 0, values, (&mut node, planes));
             Step::TopUpAcross { units }.spread(isa, &node.slices, &mut finer.slices, pool)?;
             node.give(pool);
@@ -195,8 +195,8 @@ impl<const N: usize> RoundGroup<N> {
         let samples = |plane: usize| &node.samples()[plane * strides[0]..];
         if units == SHARP {
             for plane in 0..planes {
-                let (samples, out) =
-                    (samples(plane), &mut out.data[plane * out.plane_len..][class.records.clone()]);
+                let samples = samples(plane);
+                let out = &mut out.data[plane * out.plane_len..][class.records.clone()];
                 for (out, record) in out.iter_mut().zip(&self.records[class.records.clone()]) {
                     let (at, fractions) = linear::<R, N>(record, origin, strides);
                     let mix = |at: usize| {

@@ -120,8 +120,8 @@ impl Matrices {
             }
             for (y, weights) in (top..pixels.y1).zip(&weights) {
                 let first = samples.index(0, (y >> node.halvings()) - BEFORE as isize) as usize;
-                let (starts, stride) =
-                    (IN_ORDER.map(|point| first + point * samples.stride()), matrix.stride());
+                let starts = IN_ORDER.map(|point| first + point * samples.stride());
+                let stride = matrix.stride();
                 let row = &mut matrix.flat_mut(0)[y as usize * stride..][..stride];
                 WeightedRows { starts: &starts, weights }.sum::<false>(isa, samples.plane(0), row);
             }

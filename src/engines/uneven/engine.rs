@@ -88,8 +88,8 @@ impl<'a, const N: usize> Run<'a, N> {
         load: &'a Load<'a>,
         monitor: Monitor<'a>,
     ) -> Self {
-        let (layers, monitor) =
-            (Layer::all::<N>(terms), monitor.part(plan.tiles.iter().map(|tile| tile.work).sum()));
+        let layers = Layer::all::<N>(terms);
+        let monitor = monitor.part(plan.tiles.iter().map(|tile| tile.work).sum());
         Self {
             plan,
             terms,

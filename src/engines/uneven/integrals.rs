@@ -30,8 +30,8 @@ pub(super) static INTEGRALS: LazyLock<Integrals> = LazyLock::new(|| {
             after[2] + step * (tail + after[1]) / 2.0 + step * step * (after[0] - density) / 12.0,
         ];
         for (order, cubics) in cubics.iter_mut().enumerate() {
-            let (rise, [first, last]) =
-                (after[order + 1] - here[order + 1], [-step * here[order], -step * after[order]]);
+            let rise = after[order + 1] - here[order + 1];
+            let [first, last] = [-step * here[order], -step * after[order]];
             cubics[knot] = [
                 here[order + 1],
                 first,
@@ -50,8 +50,8 @@ impl Integrals {
         let x = clamp(x.abs() * PER_SIGMA as f64, 0.0, KNOTS as f64 + 0.5);
         // The low bits of this sum are the whole number.
         let rounded = x - 0.5 + 1.5 / f64::EPSILON;
-        let ([a, b, c, d], past) =
-            (self.0[order][rounded.to_bits() as usize % TABLE], x - (rounded - 1.5 / f64::EPSILON));
+        let [a, b, c, d] = self.0[order][rounded.to_bits() as usize % TABLE];
+        let past = x - (rounded - 1.5 / f64::EPSILON);
         a + past * b + past * past * (c + past * d)
     }
 

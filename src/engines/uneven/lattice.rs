@@ -145,8 +145,8 @@ impl Lattice {
         strip: &mut Strip<N>,
     ) {
         let (mut windows, stride) = (Windows::<f64, N>::new(self.strides), strip.indices.len());
-        let (samples, mut values) =
-            (&self.buffer[self.span.start..], std::mem::take(&mut strip.values));
+        let samples = &self.buffer[self.span.start..];
+        let mut values = std::mem::take(&mut strip.values);
         values.clear();
         values.resize(planes * stride, 0.0);
         vectorised!(wide if !cfg!(unoptimised), isa, simd => for first in (0..strip.len).step_by(LANES) {

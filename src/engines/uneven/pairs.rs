@@ -35,8 +35,8 @@ impl Pairs {
         hint: &mut usize,
     ) {
         let has_presence = terms.contains(&Term::Present);
-        let (integrals, Self { owners, others, weights, presences, .. }) =
-            (&*INTEGRALS, &mut *self);
+        let integrals = &*INTEGRALS;
+        let Self { owners, others, weights, presences, .. } = &mut *self;
         owners.clear();
         others.clear();
         weights.clear();
@@ -98,8 +98,8 @@ impl Pairs {
         load(&self.others, &mut self.values);
         self.sums.clear();
         for (plane, &term) in terms.iter().enumerate() {
-            let (weights, mut first) =
-                (if term == Term::Present { &self.presences } else { &self.weights }, 0);
+            let weights = if term == Term::Present { &self.presences } else { &self.weights };
+            let mut first = 0;
             self.sums.extend(self.owners.iter().map(|&(_, end, _)| {
                 let pairs = weights[first..end].iter().zip(&self.values[plane * len + first..]);
                 first = end;
@@ -156,8 +156,8 @@ impl OverBins<'_> {
         else {
             return;
         };
-        let (places, width) =
-            (&line[first as usize..][..others.len() + usize::from(are_bins)], high - low);
+        let places = &line[first as usize..][..others.len() + usize::from(are_bins)];
+        let width = high - low;
         if !are_bins {
             return weights
                 .extend(places.iter().map(|&point| self.share(point, self.edges, is_last)));

@@ -132,10 +132,9 @@ impl<'a, const N: usize> Plan<'a, N> {
 
     fn classify(&self) -> BTreeMap<u32, Vec<u32>> {
         let class_of = |owner: u32| {
-            let (sigma, width) = (
-                self.sigma(owner),
-                if self.owners.are_bins { self.owners.bounds(owner).sides()[0] } else { 0.0 },
-            );
+            let sigma = self.sigma(owner);
+            let width =
+                if self.owners.are_bins { self.owners.bounds(owner).sides()[0] } else { 0.0 };
             if width > sigma || (sigma == 0.0 && self.others.are_bins) {
                 return PAIRED;
             }

@@ -226,8 +226,8 @@ impl<const N: usize> Strip<N> {
         lag: Option<usize>,
         windows: &mut Windows<f64, N>,
     ) -> [i32x8<S>; N] {
-        let (one, variance) =
-            (f32x8::splat(simd, 1.0), simd::load::<_, f32x8<S>>(simd, &self.variances, first));
+        let one = f32x8::splat(simd, 1.0);
+        let variance = simd::load::<_, f32x8<S>>(simd, &self.variances, first);
         let (sharpness, mut corners) = (one * -LOG2_E / variance, [i32x8::splat(simd, 0); N]);
         for (axis, corner) in corners.iter_mut().enumerate() {
             let place: f64x8<S> = simd::load(simd, &self.places[axis], first);

@@ -57,10 +57,8 @@ impl<const N: usize> Node<N> {
         }
         let grid = Grid::new(&self.bounds, sides, (ids.len() / 4).min(MOST_CELLS));
         let empty = |_| Self { bounds: Bounds::NONE, span: 0..0, grid: None };
-        let (mut cells, mut keyed) = (
-            Vec::from_iter((0..grid.counts.iter().product()).map(empty)),
-            Vec::with_capacity(ids.len()),
-        );
+        let mut cells = Vec::from_iter((0..grid.counts.iter().product()).map(empty));
+        let mut keyed = Vec::with_capacity(ids.len());
         each_position(sites, ids, |position| {
             let key = grid.index(grid.cell(position));
             cells[key].bounds.include(position);

@@ -224,8 +224,8 @@ impl<S: Simd> Walk<S> {
 
     #[cfg_attr(not(unoptimised), inline(always))]
     fn choice(&self) -> TiltedChoice<S> {
-        let (([deep, along, across], [tilt_y, tilt_x, tilt]), [a, b, c]) =
-            (self.rest(), self.slopes);
+        let ([deep, along, across], [tilt_y, tilt_x, tilt]) = self.rest();
+        let [a, b, c] = self.slopes;
         let ([slice, row], (top_ups, across)) = (self.pitches, top_up(across));
         let remainder = [
             across,

@@ -109,8 +109,8 @@ impl Levels {
             if level >= first {
                 let core = core_in(repeats, reached[level]);
                 for (z, at) in core.range(0).enumerate() {
-                    let (shared, mix) =
-                        (levels.shared.len(), &mixes[repeats[0].index(&cores[level], at)]);
+                    let shared = levels.shared.len();
+                    let mix = &mixes[repeats[0].index(&cores[level], at)];
                     levels.terms.extend(mix.iter().map(|&(slice, weight)| Term {
                         slice,
                         shared,

@@ -110,8 +110,8 @@ impl TiltedNode {
     }
 
     pub fn lattice(self) -> Lattice {
-        let ([slices, rows], level) =
-            (self.codes.map(|code| shears(code).count() as u32), self.round_halvings() as u32);
+        let [slices, rows] = self.codes.map(|code| shears(code).count() as u32);
+        let level = self.round_halvings() as u32;
         let refinements = if self.level < 0 { COMB.ilog2() } else { 0 };
         Lattice {
             order: self.order.map(usize::from),
@@ -164,8 +164,8 @@ impl Sites<'_> {
         members.row_parts().for_each(|(row, cols)| match self {
             Self::Voxels(tile) => {
                 let (height, [front, top, left]) = (tile.range(1).len() as u32, tile.low);
-                let (z, y) =
-                    (front + (row as u32 / height) as isize, top + (row as u32 % height) as isize);
+                let z = front + (row as u32 / height) as isize;
+                let y = top + (row as u32 % height) as isize;
                 include([z, y, left + cols.start as isize], [z, y, left + cols.end as isize - 1]);
             }
             Self::Points(places) => {

@@ -19,8 +19,8 @@ impl<R: Real> Brick<R> {
 
     /// Fills it from a `core` that repeats so.
     pub fn unfold(&mut self, repeats: [Repeat; 3], core: &Self) {
-        let (whole, repeated) =
-            (self.cuboid(), Repeated::new(repeats, core.cuboid(), self.cuboid()));
+        let whole = self.cuboid();
+        let repeated = Repeated::new(repeats, core.cuboid(), self.cuboid());
         for (z, &from_z) in whole.range(0).zip(&repeated.slices) {
             for (y, &from_y) in whole.range(1).zip(&repeated.rows) {
                 let (from, to) = (core.row(from_z, from_y), self.row_mut(z, y));
@@ -33,8 +33,8 @@ impl<R: Real> Brick<R> {
 
     /// The transpose of [`unfold`](Self::unfold): adds it to `core`.
     pub fn fold(&self, repeats: [Repeat; 3], core: &mut Self) {
-        let (whole, repeated) =
-            (self.cuboid(), Repeated::new(repeats, core.cuboid(), self.cuboid()));
+        let whole = self.cuboid();
+        let repeated = Repeated::new(repeats, core.cuboid(), self.cuboid());
         for (z, &to_z) in whole.range(0).zip(&repeated.slices) {
             for (y, &to_y) in whole.range(1).zip(&repeated.rows) {
                 let (terms, sums) = (self.row(z, y), core.row_mut(to_z, to_y));

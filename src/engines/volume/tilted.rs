@@ -58,8 +58,8 @@ impl<S: Simd> Sliding<S> {
     fn new(simd: S, addresses: &Addresses<'_>, batch: Batch<'_, f32, 6>, slices: u32) -> Self {
         let (cell, [phase, row, lane]) = addresses.of(simd, batch, LAST_PHASE);
         let [across, along, slope, deep, rows, lanes] = parameters(simd, batch);
-        let (first, unit) =
-            ((phase - 0.5 * slices as f32).floor() + 1.0, f32x8::splat(simd, -0.5 * LOG2_E));
+        let first = (phase - 0.5 * slices as f32).floor() + 1.0;
+        let unit = f32x8::splat(simd, -0.5 * LOG2_E);
         Self {
             cell: cell + first.to_int::<i32x8<S>>() * addresses.strides[0],
             distance: first - phase,

@@ -140,8 +140,8 @@ impl<'a> Tree<'a> {
     }
 
     fn add_upright(&mut self, plan: Plan<'a>, bucket: &Bucket, levels: &Levels) {
-        let (mut node, voxels) =
-            (UprightNode::from_key(bucket.key[0]), plan.sorted.pixels::<3>(bucket));
+        let mut node = UprightNode::from_key(bucket.key[0]);
+        let voxels = plan.sorted.pixels::<3>(bucket);
         let level = levels.root_of(node.round_halvings());
         if let (Sites::Voxels(tile), Some(variances)) = (self.sites, voxels.all_common()) {
             let exact_variance = self.exact_variance;
@@ -182,8 +182,8 @@ impl<'a> Tree<'a> {
             );
         }
         for bucket in buckets {
-            let (voxels, footprint) =
-                (plan.sorted.pixels(bucket), Footprint::from_key(bucket.key[1]));
+            let voxels = plan.sorted.pixels(bucket);
+            let footprint = Footprint::from_key(bucket.key[1]);
             let stacks = Stacks { voxels, slices: node.slices, footprint };
             branch.cuboid = branch
                 .cuboid

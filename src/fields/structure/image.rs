@@ -105,8 +105,8 @@ fn ellipse([xx, xy, yy]: [f64; 3], variances: &impl Fn(f64, f64) -> [f64; 2]) ->
     let (c, s) = (known((xx - yy) * per_size), known(2.0 * xy * per_size));
     let coherence = (c * c + s * s).sqrt();
     let (has_angle, scale) = (coherence > 1e-100, coherence.recip());
-    let (cos, sin) =
-        (if has_angle { c * scale } else { 1.0 }, if has_angle { s * scale } else { 0.0 });
+    let cos = if has_angle { c * scale } else { 1.0 };
+    let sin = if has_angle { s * scale } else { 0.0 };
     let [first, second] = variances(0.5 * size * (1.0 + coherence), 0.5 * size * (1.0 - coherence));
     let excess = 0.5 * (first - second);
     Covariance::new(second + excess * (1.0 + cos), excess * sin, second + excess * (1.0 - cos))

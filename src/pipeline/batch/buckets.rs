@@ -70,14 +70,12 @@ impl<'a, T: Copy + Default, const N: usize> Sorted<'a, T, N> {
     /// With its first `used` parameters.
     pub fn kept(self, tile: Rect, used: usize) -> Result<Kept<T, N>> {
         let Stack { data, stride, plane_len } = self.parameters;
-        let (width, rows) = (
-            tile.width(),
-            match stride {
-                _ if !self.records.is_empty() => 0,
-                0 => 1,
-                _ => tile.height(),
-            },
-        );
+        let width = tile.width();
+        let rows = match stride {
+            _ if !self.records.is_empty() => 0,
+            0 => 1,
+            _ => tile.height(),
+        };
         // A whole vector is read from any pixel.
         let mut packed = zeros(used * rows * width + LANES)?;
         for (index, line) in packed.chunks_exact_mut(width).take(used * rows).enumerate() {

@@ -211,8 +211,8 @@ impl<'a, R: Real> Conversion<'a, R> {
             }
             Term::Marker { channel, marked } => !summary(channel).has[marked as usize],
             Term::Coverage { weighting, band: 0 } => {
-                let (weights, gathers) =
-                    (summary(input.channels.end), input.direction == Direction::Gather);
+                let weights = summary(input.channels.end);
+                let gathers = input.direction == Direction::Gather;
                 let alpha = input.alpha().filter(|_| weighting.by_alpha).map(summary);
                 let skips = weighting
                     .skipping

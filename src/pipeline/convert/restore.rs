@@ -161,8 +161,8 @@ impl<R: Real> Restorer<R> {
         let only = |parts: &[BandPlane<R>]| {
             parts.first().map_or(Slot::Constant(R::zero()), |part| part.slot)
         };
-        let (sum, total) =
-            (only(&self.sums), self.totals.as_deref().map_or(Slot::Constant(R::one()), only));
+        let sum = only(&self.sums);
+        let total = self.totals.as_deref().map_or(Slot::Constant(R::one()), only);
         let Self { low, high, faintest, .. } = *self;
         // Light is clamped once it is encoded.
         let [least, most] =

@@ -266,10 +266,8 @@ fn summarise_finite<S: Simd, R: Real>(
                 [simd::load(simd, line, 0), simd::load(simd, line, LANES)];
             (low, high) = (low.min(a.min(b)), high.max(a.max(b)));
             zeros = [zeros[0] * a, zeros[1] * b];
-            let (a, b) = (
-                a.simd_eq(zero).select(infinity, a.abs()),
-                b.simd_eq(zero).select(infinity, b.abs()),
-            );
+            let a = a.simd_eq(zero).select(infinity, a.abs());
+            let b = b.simd_eq(zero).select(infinity, b.abs());
             least = least.min(a.min(b));
         }
     }

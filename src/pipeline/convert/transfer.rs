@@ -181,8 +181,8 @@ fn interleave<R: Real>(
     }
     let width = planes.rect().width().next_multiple_of(LANES);
     let stack = planes.stack(which.start);
-    let (rows, plane_len) =
-        (&stack.data[planes.index(planes.rect().x0, y) as usize..], stack.plane_len);
+    let rows = &stack.data[planes.index(planes.rect().x0, y) as usize..];
+    let plane_len = stack.plane_len;
     vectorised!(isa, simd => match which.len() {
         2 => few::<R, 2>(rows, plane_len, width, pixels),
         3 => few::<R, 3>(rows, plane_len, width, pixels),

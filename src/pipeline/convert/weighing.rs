@@ -111,8 +111,8 @@ impl<R: Real> Weighing<'_, R> {
             let weights = pool.load(self.0, out.rect(), &[band])?;
             for (plane, from) in planes.iter().enumerate() {
                 let spread = pool.load(canvas, out.rect(), &[band * all + from])?;
-                let (sums, terms) =
-                    (out.flat_mut(plane), spread.flat(0).iter().zip(weights.flat(0)));
+                let sums = out.flat_mut(plane);
+                let terms = spread.flat(0).iter().zip(weights.flat(0));
                 vectorised!(self.0.input.isa, _ => for (sum, (&spread, &weight)) in sums.iter_mut().zip(terms) {
                     *sum += spread * weight;
                 });

@@ -191,8 +191,8 @@ impl NumberSource<'_> {
 
 impl Fill<Covariance> for Ellipses<'_> {
     fn fill(&self, row: usize, col: usize, line: &mut [Covariance]) {
-        let (ellipses, mut entries) =
-            (EllipseRow { map: self, row, col, len: line.len() }, Default::default());
+        let ellipses = EllipseRow { map: self, row, col, len: line.len() };
+        let mut entries = Default::default();
         for (index, line) in line.chunks_mut(SEGMENT).enumerate() {
             ellipses.entries(Isa::new(), index, &mut entries);
             let [xx, xy, yy] = entries.each_ref().map(|entry| entry.as_flattened());

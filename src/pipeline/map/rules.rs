@@ -130,8 +130,8 @@ impl Rules {
             (least, most, sound) =
                 (least.min(sigmas), most.max(sigmas), sound & sigmas.simd_ge(zero));
         }
-        let (least, most) =
-            (least.reduce_min().as_f64().powi(2), most.reduce_max().as_f64().powi(2));
+        let least = least.reduce_min().as_f64().powi(2);
+        let most = most.reduce_max().as_f64().powi(2);
         let extent = Extent { xx: most, yy: most, across: (least, most), room: least };
         (extent, sound.all_true() && most <= self.max_variance())
     }
@@ -141,8 +141,8 @@ impl Rules {
         let (zero, infinity) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, f64::INFINITY));
         let limit = f64x8::splat(simd, self.max_variance());
         let mut sound = zero.simd_eq(zero);
-        let ([mut most_xx, mut most_yy, mut widest], [mut thinnest, mut room]) =
-            ([zero; 3], [infinity; 2]);
+        let [mut most_xx, mut most_yy, mut widest] = [zero; 3];
+        let [mut thinnest, mut room] = [infinity; 2];
         for ellipses in ellipses {
             let [xx, xy, yy] = entries(simd, ellipses);
             let (size, determinant) = (xx + yy, xx * yy - xy * xy);

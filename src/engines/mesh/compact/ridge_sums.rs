@@ -83,8 +83,8 @@ impl RidgeSums {
             return;
         }
         // A ridge along the step changes no difference, so it can join the zone to the rows above.
-        let (first, joint) =
-            (zone.rows.start, zone.ridge_along((dx, dy), rect, operations).clone());
+        let first = zone.rows.start;
+        let joint = zone.ridge_along((dx, dy), rect, operations).clone();
         for y in (first - dy).max(rect.y0)..first {
             let row = BufferRow { start: joint.start_of(y), cols: rect.cols() };
             let others = self.zones[index].terms(y).filter(|term| term.start != row.start);

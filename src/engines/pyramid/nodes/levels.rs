@@ -151,8 +151,8 @@ impl Levels {
     ) -> Result<Option<Box<dyn Deferred<R>>>> {
         let pools = ScratchPool::<Pool<R>>::default();
         for reduction in self.reductions().rev() {
-            let (coarse, rect) =
-                (canvases.pop().expect("a canvas for each level"), self.rects[reduction.to]);
+            let coarse = canvases.pop().expect("a canvas for each level");
+            let rect = self.rects[reduction.to];
             if reduction.from == 0 {
                 monitor.advance(Monitor::SHARED)?;
                 return Ok(Some(Box::new(FirstLevel { reduction, coarse, rect })));

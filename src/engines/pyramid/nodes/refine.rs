@@ -42,8 +42,8 @@ pub(super) fn apply<R: Real>(
     child: &mut Planes<R>,
 ) {
     let (rect, stride) = (child.rect(), child.stride());
-    let (phases, len) =
-        (Phase::all(lanes, shear, parent, rect), (stride / lanes).next_multiple_of(LANES));
+    let phases = Phase::all(lanes, shear, parent, rect);
+    let len = (stride / lanes).next_multiple_of(LANES);
     let mut lines = vec![R::zero(); lanes * len];
     for plane in 0..child.count() {
         for (row, zipped) in child.flat_mut(plane).chunks_exact_mut(stride).enumerate() {

@@ -218,8 +218,8 @@ mod tests {
             Step::Transpose => vec![(y, x, 1.0)],
             Step::Turn => terms(Step::Halve { shear: 0 }, y, x),
             Step::Refine { lanes, shear } => {
-                let (fine, lanes) =
-                    (terms(Step::Halve { shear }, x, y).into_iter(), lanes as isize);
+                let fine = terms(Step::Halve { shear }, x, y).into_iter();
+                let lanes = lanes as isize;
                 fine.filter(|term| term.0 % lanes == 0)
                     .map(|(x, y, tap)| (x / lanes, y, tap))
                     .collect()

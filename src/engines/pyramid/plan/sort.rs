@@ -279,8 +279,8 @@ mod tests {
                     assert!(node.is_round(), "{kernel:?}");
                     continue;
                 };
-                let (rows, [_, variance, slope]) =
-                    (footprint.rows() as f32 * footprint.strips as f32, remainder);
+                let rows = footprint.rows() as f32 * footprint.strips as f32;
+                let [_, variance, slope] = remainder;
                 assert!(rows >= 2.0 * CUT * variance.sqrt() - 1e-3, "{kernel:?}");
                 assert!(
                     (slope * footprint.strips as f32 - footprint.shift as f32).abs() <= 0.51,

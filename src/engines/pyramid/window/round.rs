@@ -85,8 +85,8 @@ impl<S: Simd> Factors<S> {
             // Here the kernel may be as narrow as it likes.
             [exp2_or_zero(sharpness), exp2_or_zero(sharpness * 4.0), exp2_or_zero(sharpness * 9.0)]
         } else {
-            let (across, along) =
-                (places.across.mul_add(-2.0, 1.0), places.along.mul_add(-2.0, 1.0));
+            let across = places.across.mul_add(-2.0, 1.0);
+            let along = places.along.mul_add(-2.0, 1.0);
             exp2_each([sharpness + sharpness, sharpness * across, sharpness * along])
         };
         Self { starts, powers, phases: [places.across, places.along] }

@@ -30,12 +30,12 @@ pub(crate) fn gather<R: Real>(
 ) {
     let (tile, stride) = (out.rect(), node.stride());
     let (is_finest, times) = (lattice.shifts.0 == 0, 1 << lattice.shifts.0.min(LANES.ilog2()));
-    let (vectors, width) =
-        (tile.width().div_ceil(LANES), node.rect().width().next_multiple_of(LANES));
+    let vectors = tile.width().div_ceil(LANES);
+    let width = node.rect().width().next_multiple_of(LANES);
     // The weights repeat after so many vectors, a power of two.
     let period = ((1 << lattice.shifts.0) / LANES).max(1);
-    let (mut line, mut copy) =
-        (vec![R::zero(); width + LANES], vec![R::zero(); (width + LANES) * times]);
+    let mut line = vec![R::zero(); width + LANES];
+    let mut copy = vec![R::zero(); (width + LANES) * times];
     vectorised!(isa, simd => {
         let (lanes, zero, variances) = (lane_indices(simd), i32x8::splat(simd, 0), f32x8::splat(simd, variance));
         let (mut columns, mut starts) = (Vec::new(), Vec::new());
@@ -165,10 +165,8 @@ pub(crate) fn scatter<R: Real>(
                 starts.push(from.index(rect.x0, y) as usize);
                 weights.push(by_row[(y - rect.y0) as usize][(last_cell - (y >> shift)) as usize]);
             }
-            let (rows, start) = (
-                WeightedRows { starts: &starts, weights: &weights },
-                to.index(rect.x0, row) as usize,
-            );
+            let rows = WeightedRows { starts: &starts, weights: &weights };
+            let start = to.index(rect.x0, row) as usize;
             for plane in 0..to.count() {
                 let sums =
                     &mut to.plane_mut(plane)[start..][..rect.width().next_multiple_of(LANES)];

@@ -46,8 +46,8 @@ pub(crate) fn for_each_row<S: Simd, R: Real>(
     mut visit: impl FnMut(i32x8<S>, [R::Vector<S>; LANES]),
 ) {
     let simd = span.token();
-    let (mut row, last) =
-        ((windows.places.along - span).ceil(), (windows.places.along + span).floor());
+    let mut row = (windows.places.along - span).ceil();
+    let last = (windows.places.along + span).floor();
     while row.simd_le(last).any_true() {
         let Crossing { starts, y, u } = windows.crossing(row.min(last), stride);
         let nothing = f32x8::splat(simd, f32::NEG_INFINITY);

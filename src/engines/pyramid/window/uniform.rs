@@ -154,8 +154,8 @@ impl<'a> Uniform<'a> {
     ) {
         let Stack { data, stride, plane_len } = node.stack(0);
         let (refinements, (across, along)) = (self.node.refinements(), self.node.shifts());
-        let (rows, total) =
-            (WeightedRows { starts: &taps.starts, weights: &taps.weights }, taps.total);
+        let rows = WeightedRows { starts: &taps.starts, weights: &taps.weights };
+        let total = taps.total;
         let skipped = (pixel.x0 - self.tile.x0) as usize;
         let count = (self.tile.width() - skipped).div_ceil(1 << across);
         let mut sums = vec![R::zero(); count.next_multiple_of(LANES)];
