@@ -67,8 +67,8 @@ fn uneven(criterion: &mut Criterion) {
     let (field, count) = (common::noise(SIDE), SIDE * SIDE);
     let (values, (plane, _)) = (field.flatten(), common::plummer(count, &[SIDE; 2]));
     let line = Array1::from_shape_fn(count, |at| at as f64 + 0.9 * f64::from(values[at]));
-    let (lats, lons) =
-        (Array1::linspace(-90.0, 90.0, SIDE), Array1::range(0.0, 360.0, 360.0 / SIDE as f64));
+    let lats = Array1::linspace(-90.0, 90.0, SIDE);
+    let lons = Array1::range(0.0, 360.0, 360.0 / SIDE as f64);
     let (bins, globe) = (Bins::around(&line), Sphere::grid(&lats, &lons));
     measure(criterion, ["smooth", "line"], count, || smooth(&values, &line, 3.0, &line));
     measure(criterion, ["smooth", "bins"], count, || smooth(&values, bins, 0.3, bins));

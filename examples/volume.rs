@@ -82,8 +82,8 @@ fn run(arguments: Arguments) -> common::Result {
 fn open(path: &Path) -> common::Result<Array3<f32>> {
     let mut file = std::fs::File::open(path)?;
     let Header { type_descriptor, shape, .. } = Header::from_reader(&mut file)?;
-    let (samples, bytes) =
-        (shape.iter().map(|&side| side as f64).product::<f64>(), file.metadata()?.len());
+    let samples = shape.iter().map(|&side| side as f64).product::<f64>();
+    let bytes = file.metadata()?.len();
     if samples > bytes as f64 {
         return Err(
             format!("it is cut short: its {bytes} bytes cannot hold the shape {shape:?}").into()

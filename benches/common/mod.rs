@@ -41,8 +41,8 @@ pub fn rough(side: usize) -> Array2<Covariance> {
 pub fn circling(side: usize, axis_ratio: f64, across: impl Fn(f64) -> f64) -> Array2<Covariance> {
     let last = (side - 1) as f64;
     Array2::from_shape_fn((side, side), |(row, col)| {
-        let (across, radial) =
-            (across(col as f64 / last), (row as f64 - last / 2.0).atan2(col as f64 - last / 2.0));
+        let across = across(col as f64 / last);
+        let radial = (row as f64 - last / 2.0).atan2(col as f64 - last / 2.0);
         Covariance::ellipse(axis_ratio * across, across, radial + FRAC_PI_2)
     })
 }

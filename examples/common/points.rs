@@ -79,16 +79,16 @@ pub fn parse(text: &str) -> std::result::Result<Table, String> {
     let is_point = |row: &Row| row.cells.len() == width && row.numbers([0, 1]) != [None; 2];
     let first =
         rows[..first].iter().position(is_point).filter(|_| heading.is_none()).unwrap_or(first);
-    let (columns, is_data) =
-        (heading.unwrap_or([0, 1]), |row: &&Row| !row.is_comment && row.heading().is_none());
+    let columns = heading.unwrap_or([0, 1]);
+    let is_data = |row: &&Row| !row.is_comment && row.heading().is_none();
     let mut rows = Vec::from_iter(rows[first..].iter().filter(is_data));
     let points =
         rows.iter().rposition(|row| !row.is_total() || row.is_open).map_or(0, |last| last + 1);
     let totals = rows.drain(points..).map(|row| row.line).collect();
     let mut table = Table { points: Vec::new(), skipped: 0, totals };
     for row @ Row { line, cells, .. } in rows {
-        let (count, [x, y]) =
-            (cells.len(), columns.map(|column| cells.get(column).map_or("", String::as_str)));
+        let count = cells.len();
+        let [x, y] = columns.map(|column| cells.get(column).map_or("", String::as_str));
         match row.numbers(columns) {
             _ if row.is_open => Err(format!("has a quote on line {line}; close it"))?,
             _ if count < width || !cells[width..].concat().is_empty() => Err(format!(

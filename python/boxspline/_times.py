@@ -68,13 +68,8 @@ def in_seconds(sigma: Taken) -> Array:
         return np.asarray(array / np.timedelta64(1, "s"))
     factor = None if sigma.unit is None else _units.factor_of(sigma.unit, "s")
     if array.dtype.kind == "M" or (factor is None and (sigma.unit is not None or array.any())):
-        kind = (
-            "a time"
-            if array.dtype.kind == "M"
-            else f"in {sigma.unit}"
-            if sigma.unit
-            else "a bare number"
-        )
+        kind = f"in {sigma.unit}" if sigma.unit else "a bare number"
+        kind = "a time" if array.dtype.kind == "M" else kind
         raise ValueError(f"sigma is {kind}, and the places are times; give a timedelta, or '3D'")
     return np.asarray(array * (factor or 1.0))
 

@@ -16,6 +16,7 @@ from . import _core, _units
 from ._arguments import Arguments
 from ._arrays import Array, DType, Plain, float_dtype, is_instance, masked_like
 from ._compute import Call, Operands, Operation
+from ._distances import in_one_unit
 from ._driver import is_dataset, run
 from ._kinds import Taken, take
 from ._labels import Labels
@@ -24,7 +25,7 @@ from ._options import Labelled, UnevenOptions
 from ._places import placing_points
 from ._resample import labels_at, of_grid
 from ._settings import Nan, Progress, Settings, Work
-from ._where import GRID_HINT, Places, Where, in_one_unit
+from ._where import GRID_HINT, Places, Where
 
 
 @overload
@@ -160,8 +161,8 @@ class Sites(NamedTuple):
     """As the crate reads them."""
 
     places: Places
-    sigma: Array
-    by_axis: bool
+    sigma: Array | list[float]
+    """An array has one for each place, and a list one for each axis."""
     at: Places | None
 
 
@@ -181,62 +182,53 @@ class Uneven(Operation):
         values = take(given.image, "values", may_be_complex=True)
         where, axes = self.given[0].under(values, given.axes)
         if not values.array.ndim:
-            values = replace(
-                values,
-                array=np.broadcast_to(values.array, where.shape),
-                labels=where.labels,
-                holder=None,
-            )
-            axes = range(-self.space, 0)
+            array, axes = np.broadcast_to(values.array, where.shape), range(-self.space, 0)
+            values = replace(values, array=array, labels=where.labels, holder=None)
+        layout = self._layout(values, where, axes)
+        if given.weights is None:
+            layout.warn_of_markers()
+        sides, sigmas, units, factor = in_one_unit([where, *self.given[1:]], given.sigma)
+        owners, results = sides[0 if self.spreads else -1], sides[-1]
+        sigma: Array | list[float]
+        if len(sigmas) == 1:
+            sigma = owners.flat(owners.lined_up(sigmas[0]))
+        elif any(own.array.ndim for own in sigmas):
+            raise ValueError("sigma is a tuple with an array in it; give one number for each axis")
+        else:
+            sigma = [float(own.array) for own in sigmas]
+        shape, order, at = values.array.shape, layout.order, None
+        if len(sides) > 1:
+            (shape, order), at = layout.replaced(results.shape), results.native()
+        like = _kind_at(layout, self.given, order)
+        operation = replace(self, given=(), shapes=(where.shape, results.shape))
+        if self.spreads and results.kind in ("points", "sphere"):
+            like, operation = _per(like, units), replace(operation, factor=factor)
+        weights, variance = given.weights_for(layout), given.variance_for(layout)
+        return Call(
+            operation=replace(operation, sites=Sites(sides[0].native(), sigma, at)),
+            operands=of_grid(layout.ordered(values.array), weights, variance),
+            like=like,
+            shape=shape,
+            order=order,
+            dtype=float_dtype(values.array.dtype),
+        )
+
+    def _layout(self, values: Taken, where: Places, axes: Sequence[Hashable]) -> Layout:
+        """Fails unless the values lie at those places."""
         layout = Layout(values, axes) if values.array.ndim >= len(axes) else None
         if layout is None or layout.sides != where.shape:
-            hint = f"; {GRID_HINT}" * (
-                len(where.shape) == 1 and len(where.arrays) > 1 and values.array.ndim > 1
-            )
-            hint += "; Bins have one more edge than values, or use Bins.around" * (
-                where.kind == "edges"
-            )
+            hint = ""
+            if where.kind == "edges":
+                hint = "; Bins have one more edge than values, or use Bins.around"
+            elif len(where.shape) == 1 and len(where.arrays) > 1 and values.array.ndim > 1:
+                hint = f"; {GRID_HINT}"
             raise ValueError(
                 f"values has shape {values.array.shape} and where has {where.shape}; make its "
                 f"last axes match, or name others with axes={hint}"
             )
         if where.kind == "sphere" and self.space > 2 and len(where.arrays) < 3 and not self.spreads:
             raise ValueError(f"the Sphere has shape {where.shape}, and no grid; give it an area")
-        if given.weights is None:
-            layout.warn_of_markers()
-        sides, sigmas, (units, factor) = in_one_unit([where, *self.given[1:]], given.sigma)
-        owners, results = sides[0 if self.spreads else -1], sides[-1]
-        if len(sigmas) > 1 and any(sigma.array.ndim for sigma in sigmas):
-            raise ValueError("sigma is a tuple with an array in it; give one number for each axis")
-        sigma = (
-            np.array([own.array for own in sigmas], float)
-            if len(sigmas) > 1
-            else owners.flat(owners.lined_up(sigmas[0]))
-        )
-        sites = Sites(
-            sides[0].native(), sigma, len(sigmas) > 1, results.native() if len(sides) > 1 else None
-        )
-        is_density = self.spreads and results.kind in ("points", "sphere")
-        shape, order = (
-            layout.replaced(results.shape) if len(sides) > 1 else (values.array.shape, layout.order)
-        )
-        like = _kind_at(layout, self.given, order)
-        return Call(
-            operation=replace(
-                self,
-                given=(),
-                sites=sites,
-                shapes=(where.shape, results.shape),
-                factor=factor if is_density else 1.0,
-            ),
-            operands=of_grid(
-                layout.ordered(values.array), given.weights_for(layout), given.variance_for(layout)
-            ),
-            like=_per(like, units) if is_density else like,
-            shape=shape,
-            order=order,
-            dtype=float_dtype(values.array.dtype),
-        )
+        return layout
 
     def compute(self, operands: Operands, out: Array, work: Work) -> Array:
         """A masked array is masked where it has no result, and a mean where it was."""
@@ -261,19 +253,12 @@ class Uneven(Operation):
             return np.broadcast_to(array, own + self.shapes[0]).reshape(own + places)
 
         target = out.reshape(batch + results)
+        native, flattened = self.settings.native(), operands.refilled(*map(flat, operands))
         try:
-            self.settings.native().run_uneven(
-                operands.refilled(*map(flat, operands)),
-                self.sites,
-                target,
-                work.runner(),
-                spreads=self.spreads,
-            )
+            native.run_uneven(flattened, self.sites, target, work.runner(), spreads=self.spreads)
         except _core.Refusal as error:
-            is_result = "of a result" in str(error) or (
-                ", sigma is" in str(error) and not self.spreads
-            )
-            shape = self.shapes[is_result]
+            is_sigma = ", sigma is" in str(error)
+            shape = self.shapes["of a result" in str(error) or (is_sigma and not self.spreads)]
             with placing_points((shape[0] + 1,) if len(shape) == 1 else shape, None, "index"):
                 raise
         if self.factor != 1:
@@ -291,9 +276,8 @@ class Uneven(Operation):
         arrays = [chunked(array, chunks)[..., *added] for array in operands]
         task = partial(self._chunk, operands.refilled(*[()] * len(arrays)), dtype, threads)
         whole = (*batch, *((1,),) * self.space, *((side,) for side in results))
-        return map_chunks(task, arrays, whole, dtype, image)[
-            (slice(None),) * len(batch) + (0,) * self.space
-        ]
+        found = map_chunks(task, arrays, whole, dtype, image)
+        return found[(slice(None),) * len(batch) + (0,) * self.space]
 
     def _chunk(self, empty: Operands, dtype: DType, threads: int, *arrays: Plain) -> Array:
         results = self.shapes[1]
@@ -306,31 +290,24 @@ class Uneven(Operation):
 def _kind_at(layout: Layout, sides: Sequence[Places], order: list[int]) -> Taken:
     """The kind of the values, at the places of the results."""
     values, at = layout.taken, sides[-1]
-    is_line = len(at.shape) == 1 == len(at.arrays)
-    if values.table is not None and len(at.shape) == 1 == len(layout.axes):
+    is_line = len(at.shape) == 1 == len(layout.axes)
+    if values.table is not None and is_line:
         axes = list(values.table.axes)
         if len(sides) > 1:
             axes[layout.axes[0]] = _index_of(at, axes[layout.axes[0]])
         return replace(values, dress=partial(_as_table, values.table, axes))
     if len(sides) == 1:
         return values
-    labels = at.labels
-    if (
-        labels is None
-        and is_line
-        and len(layout.axes) == 1
-        and values.labels is not None
-        and values.labels.coords is not None
-    ):
-        dim, places = values.labels.dims[layout.axes[0]], at.arrays[0]
+    labels, old = at.labels, values.labels
+    if labels is None and is_line and len(at.arrays) == 1 and old and old.coords is not None:
+        dim, places = old.dims[layout.axes[0]], at.arrays[0]
         name = dim if sides[0].name is None else sides[0].name
         places = places[:-1] + np.diff(places) / 2 if at.kind == "edges" else places
-        labels = Labels((dim,), type(values.labels.coords)(coords={name: (dim, places)}))
+        labels = Labels((dim,), type(old.coords)(coords={name: (dim, places)}))
     holder = values.holder if is_instance(values.holder, "astropy.nddata", "NDData") else None
     if holder is not None:
-        holder = type(holder)(
-            holder.data, unit=holder.unit, meta=holder.meta, uncertainty=holder.uncertainty
-        )
+        kept = {"unit": holder.unit, "meta": holder.meta, "uncertainty": holder.uncertainty}
+        holder = type(holder)(holder.data, **kept)
     return replace(values, labels=labels_at(layout, labels, order), holder=holder)
 
 
@@ -363,7 +340,6 @@ def _per(like: Taken, units: list[_units.Unit]) -> Taken:
         elif own is not None and not isinstance(own, str):
             unit = own**-1 if unit is None else unit / own
     if labels is not None:
-        labels = replace(
-            labels, attrs={key: value for key, value in labels.attrs.items() if key != "units"}
-        )
+        attrs = {key: value for key, value in labels.attrs.items() if key != "units"}
+        labels = replace(labels, attrs=attrs)
     return replace(like, unit=unit, labels=labels, holder=None)

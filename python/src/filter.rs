@@ -199,13 +199,18 @@ impl Filter {
         runner: &Runner,
     ) -> PyResult<()> {
         let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
+        let (filter, scale) = (self.0, points.sigma_scale);
         with_view!(operands.image.view(), image => {
             let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner };
             if let Ok(volume) = fixed::<_, Ix4>(image.view()) {
-                return with_point_map!(3, kernels, len, points.sigma_scale, map => finish.run(self.0.sample_volume_task_at(&volume, Ok(at), map)));
+                return with_point_map!(3, kernels, len, scale, map => {
+                    finish.run(filter.sample_volume_task_at(&volume, Ok(at), map))
+                });
             }
             let image = fixed::<_, Ix3>(image.view())?;
-            with_point_map!(2, kernels, len, points.sigma_scale, map => finish.run(self.0.sample_task_at(&image, Ok(at), map)))
+            with_point_map!(2, kernels, len, scale, map => {
+                finish.run(filter.sample_task_at(&image, Ok(at), map))
+            })
         })
     }
 
@@ -223,9 +228,13 @@ impl Filter {
         with_view!(operands.image.view(), values => {
             let values = fixed::<_, Ix2>(values)?;
             if let [_, slices, rows, cols] = shape[..] {
-                return with_point_map!(3, kernels, len, points.sigma_scale, map => finish.run(self.0.splat_volume_task_at((slices, rows, cols), Ok(at), values, map)));
+                return with_point_map!(3, kernels, len, points.sigma_scale, map => {
+                    finish.run(self.0.splat_volume_task_at((slices, rows, cols), Ok(at), values, map))
+                });
             }
-            with_point_map!(2, kernels, len, points.sigma_scale, map => finish.run(self.0.splat_task_at((shape[1], shape[2]), Ok(at), values, map)))
+            with_point_map!(2, kernels, len, points.sigma_scale, map => {
+                finish.run(self.0.splat_task_at((shape[1], shape[2]), Ok(at), values, map))
+            })
         })
     }
 
@@ -271,10 +280,12 @@ impl Filter {
         spreads: bool,
     ) -> PyResult<()> {
         let (places, sigmas, at) = sites.erased()?;
-        with_view!(operands.image.view(), values => Finish { operands: &operands, grid: values.shape(), out, runner }.run(match spreads {
-            true => self.0.spread_task(&values, places, sigmas, at),
-            false => self.0.smooth_task(&values, places, sigmas, at),
-        }))
+        with_view!(operands.image.view(), values => {
+            Finish { operands: &operands, grid: values.shape(), out, runner }.run(match spreads {
+                true => self.0.spread_task(&values, places, sigmas, at),
+                false => self.0.smooth_task(&values, places, sigmas, at),
+            })
+        })
     }
 
     fn prepare(

@@ -12,9 +12,14 @@ use crate::errors::misfit;
 #[derive(FromPyObject)]
 pub struct Sites<'py> {
     places: Places<'py>,
-    sigma: Readable<'py>,
-    by_axis: bool,
+    sigma: Sigma<'py>,
     at: Option<Places<'py>>,
+}
+
+#[derive(FromPyObject)]
+enum Sigma<'py> {
+    Each(Readable<'py>),
+    ByAxis(Vec<f64>),
 }
 
 /// What `boxspline._where.Places` holds, once its arrays have one axis or two.
@@ -34,11 +39,9 @@ fn given<'a>(array: &'a Readable<'_>) -> PyResult<Given<'a>> {
 
 impl Sites<'_> {
     pub fn erased(&self) -> PyResult<(AnyPlaces<'_>, AnySigmas<'_>, AnyPlaces<'_>)> {
-        let sigmas = match self.by_axis {
-            true => {
-                with_floats!(self.sigma.view(), view => AnySigmas::ByAxis(view.iter().copied().map(Into::into).collect()))
-            }
-            false => AnySigmas::Each(given(&self.sigma)?),
+        let sigmas = match &self.sigma {
+            Sigma::Each(sigmas) => AnySigmas::Each(given(sigmas)?),
+            Sigma::ByAxis(sigmas) => AnySigmas::ByAxis(sigmas.clone()),
         };
         Ok((self.places.erased()?, sigmas, self.at.as_ref().unwrap_or(&self.places).erased()?))
     }

@@ -208,24 +208,19 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
         self,
         variances: &ArrayRef<V, E>,
     ) -> Result<(Array<T, D>, Array<V, D>)> {
-        let (mut result, mut variance, mut setup) =
-            (self.zeros::<T>()?, self.zeros::<V>()?, self.setup?);
+        let (mut result, mut variance) = (self.zeros::<T>()?, self.zeros::<V>()?);
+        let mut setup = self.setup?;
         let given = along_line(variances.view().into_dyn(), setup.later_axes);
         let progress = setup.progress.take();
         // The variance goes first, as it refuses more.
+        let (first, second) = (variance.view_mut(), result.view_mut());
         setup.run(
-            &mut [
-                (Some(&given), &mut variance.view_mut().into_dyn()),
-                (None, &mut result.view_mut().into_dyn()),
-            ],
+            &mut [(Some(&given), &mut first.into_dyn()), (None, &mut second.into_dyn())],
             progress,
         )?;
+        let nan = V::sample_from_f64(f64::NAN);
         variance.zip_mut_with(&result, |variance, result| {
-            *variance = if result.sample_value().is_nan() {
-                V::sample_from_f64(f64::NAN)
-            } else {
-                *variance
-            };
+            *variance = if result.sample_value().is_nan() { nan } else { *variance };
         });
         Ok((result, variance))
     }
@@ -306,14 +301,8 @@ impl<'a> Setup<'a> {
     ) -> Result<()> {
         let (arrangement, count) = (self.output()?, outputs.len());
         let remedy = "use a gather, a scatter, a call along an axis, sample, warp or smooth";
-        Error::check_supported(
-            self.call,
-            &[(
-                !self.has_variance && outputs.iter().any(|output| output.0.is_some()),
-                "a variance",
-                remedy,
-            )],
-        )?;
+        let lacks_variance = !self.has_variance && outputs.iter().any(|output| output.0.is_some());
+        Error::check_supported(self.call, &[(lacks_variance, "a variance", remedy)])?;
         let (weights, window) = (self.weights.as_deref(), self.window.as_ref());
         Monitor::watch(progress, |monitor| {
             outputs.iter_mut().try_for_each(|(variance, array)| {

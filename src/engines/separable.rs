@@ -140,14 +140,9 @@ impl<R: Real, const N: usize> Windows<R, N> {
             for slice in 0..if N == 3 { LANES } else { 1 } {
                 let weight = if N == 3 { self.weights[0][slice][window] } else { R::one() };
                 if weight > R::zero() {
-                    let rows =
-                        &mut samples[start + slice * depth..][..(LANES - 1) * stride + LANES];
-                    each!(LANES, |row| simd::accumulate(
-                        one * weight,
-                        by_row[row],
-                        rows,
-                        row * stride
-                    ));
+                    let (weight, first) = (one * weight, start + slice * depth);
+                    let rows = &mut samples[first..][..(LANES - 1) * stride + LANES];
+                    each!(LANES, |row| simd::accumulate(weight, by_row[row], rows, row * stride));
                 }
             }
         }

@@ -131,11 +131,9 @@ impl Taps {
         let reached = kernels.iter().map(Tapped::bounds).reduce(Cuboid::union)?;
         let pixels: [Vec<isize>; 3] = from_fn(|axis| {
             let (edges, len) = (axes.edges()[axis], axes.edges()[axis].len);
-            let pixel = |at: isize| {
-                edges
-                    .border
-                    .resolve(at, len)
-                    .map_or(at.clamp(-1, len as isize), |pixel| pixel as isize)
+            let pixel = |at: isize| match edges.border.resolve(at, len) {
+                Some(pixel) => pixel as isize,
+                None => at.clamp(-1, len as isize),
             };
             reached.range(axis).map(pixel).collect()
         });
@@ -198,13 +196,9 @@ impl Taps {
         let (samples, mut listed) = (brick.samples(), Listed::default());
         for kernel in &self.kernels {
             let mut sum = 0.0;
-            let (total, _) =
-                self.list(kernel, brick.strides(), &mut listed, monitor, &mut |taps| {
-                    sum += taps
-                        .pairs()
-                        .map(|(index, weight)| weight * samples[index].as_f64())
-                        .sum::<f64>();
-                })?;
+            let term = |(index, weight): (usize, f64)| weight * samples[index].as_f64();
+            let mut add = |taps: &Listed| sum += taps.pairs().map(term).sum::<f64>();
+            let (total, _) = self.list(kernel, brick.strides(), &mut listed, monitor, &mut add)?;
             values[kernel.index] = R::of(sum / total);
         }
         Ok(())
@@ -307,8 +301,11 @@ impl Listed {
                 *weights = *exp2(f32x8::simd_from(simd, *weights).max(-100.0));
             }
             self.weights[len..].fill(0.0);
-            let all = self.weights.as_chunks::<LANES>().0.iter();
-            all.fold(f64::widen(f32x8::splat(simd, 0.0)), #[inline(always)] |sum, &weights| sum + f64::widen(weights.simd_into(simd))).reduce_sum()
+            let mut sums = f64::widen(f32x8::splat(simd, 0.0));
+            for &weights in self.weights.as_chunks::<LANES>().0 {
+                sums += f64::widen(weights.simd_into(simd));
+            }
+            sums.reduce_sum()
         })
     }
 }

@@ -17,6 +17,13 @@ pub(crate) struct Run {
     pub records: Range<usize>,
 }
 
+impl Run {
+    /// The records of some runs.
+    pub fn count(runs: &[Self]) -> usize {
+        runs.iter().map(|run| run.records.len()).sum()
+    }
+}
+
 /// A counting sort. The keys may lie far apart, as it numbers those that occur.
 #[derive(Default)]
 pub(crate) struct CountingSort<T> {
@@ -77,7 +84,7 @@ pub(crate) fn groups(mut runs: Vec<Run>, low_bits: u32, most: fn(u64) -> usize) 
     runs.sort_unstable_by_key(|run| (run.key, run.block));
     let mut groups: Vec<Vec<Run>> = Vec::new();
     for runs in runs.chunk_by(|a, b| a.key >> low_bits == b.key >> low_bits) {
-        let count: usize = runs.iter().map(|run| run.records.len()).sum();
+        let count = Run::count(runs);
         let (size, mut room) = (count.div_ceil(count.div_ceil(most(runs[0].key))), 0);
         for Run { key, block, mut records } in runs.iter().cloned() {
             while !records.is_empty() {

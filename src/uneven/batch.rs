@@ -1,18 +1,20 @@
 //! The values of a call, found valid, and their way in and out by index.
 
+use std::ops::Range;
+
 use ndarray::{ArrayView3, ArrayViewMut3};
 
 use super::sites::{as_grid, fault};
 use crate::base::parallel;
 use crate::base::progress::Monitor;
 use crate::calls::operand::{Cut, Operand, strides_of};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::pipeline::sorting::ranges;
 use crate::pixel::sealed::{Readable, Writable};
 use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
 
 /// The entries of a batch that share their windows.
-pub(super) const AT_ONCE: usize = 12;
+const AT_ONCE: usize = 12;
 
 /// One entry of the batch. Its sums are scaled by powers of two, so that none overflows or fades.
 pub(super) struct Entry<'a> {
@@ -32,6 +34,20 @@ pub(super) fn cut(ndim: usize, places: usize) -> Cut {
     Cut { kept: [axis(2), axis(1), None], merged: Vec::new() }
 }
 
+type Part<'a> = dyn Fn(&[Entry<'_>], &mut [SamplesMut<'_>], Monitor<'_>) -> Result<()> + Sync + 'a;
+
+/// Runs a `part` on each few entries that share their windows, with their outputs.
+pub(super) fn in_parts(
+    entries: &[Entry<'_>],
+    out: &mut [SamplesMut<'_>],
+    monitor: Monitor<'_>,
+    part: &Part<'_>,
+) -> Result<()> {
+    let parts = entries.chunks(AT_ONCE).zip(out.chunks_mut(AT_ONCE));
+    let monitor = monitor.part(parts.len());
+    parallel::for_each(parts, |(entries, out)| part(entries, out, monitor))
+}
+
 /// What a batch is made from.
 pub(super) struct Batch<'a> {
     pub values: &'a dyn Operand,
@@ -46,27 +62,20 @@ pub(super) struct Batch<'a> {
 impl<'a> Batch<'a> {
     /// Whether all entries have the same weights.
     pub fn shares_weights(&self) -> bool {
-        let strides =
-            self.weights.and_then(|weights| weights.strides_in(&self.shape)).unwrap_or_default();
-        strides
-            .iter()
-            .zip(&self.shape)
-            .rev()
-            .skip(self.places)
-            .all(|(&stride, &side)| stride == 0 || side == 1)
+        let strides = self.weights.and_then(|weights| weights.strides_in(&self.shape));
+        let mut batch = strides.iter().flatten().zip(&self.shape[..self.shape.len() - self.places]);
+        batch.all(|(&stride, &side)| stride == 0 || side == 1)
     }
 
     /// Fails at a bad weight or variance, or at one of the `unplaced` that has a value.
     pub fn entries(&self, unplaced: &[u32], monitor: Monitor<'_>) -> Result<Vec<Entry<'a>>> {
-        let slabs = |name, array: &'a dyn Operand| {
-            strides_of(name, array, &self.shape)
-                .and_then(|_| array.slabs(&self.shape, &cut(self.shape.len(), self.places)))
+        let slabs = |name, array: Option<&'a dyn Operand>| {
+            let Some(array) = array else { return Ok(Vec::new().into_iter()) };
+            strides_of(name, array, &self.shape)?;
+            array.slabs(&self.shape, &cut(self.shape.len(), self.places)).map(Vec::into_iter)
         };
-        let optional = |name, array: Option<&'a dyn Operand>| {
-            array.map_or(Ok(Vec::new()), |array| slabs(name, array)).map(Vec::into_iter)
-        };
-        let mut weights = optional("weight array", self.weights)?;
-        let mut variances = optional("variance array", self.variances)?;
+        let mut weights = slabs("weight array", self.weights)?;
+        let mut variances = slabs("variance array", self.variances)?;
         let entry = |values| Entry {
             values,
             weights: weights.next(),
@@ -75,8 +84,7 @@ impl<'a> Batch<'a> {
             value_scale: 1.0,
             weight_scale: 1.0,
         };
-        let mut entries =
-            Vec::from_iter(slabs("array of values", self.values)?.into_iter().map(entry));
+        let mut entries = Vec::from_iter(slabs("array of values", Some(self.values))?.map(entry));
         let len = as_grid(&self.shape[self.shape.len() - self.places..]).iter().product();
         parallel::for_each(entries.iter_mut(), |entry| {
             let found = parallel::map(ranges(0..len, 1 << 16).collect(), |indices| {
@@ -89,14 +97,8 @@ impl<'a> Batch<'a> {
             (entry.value_scale, entry.weight_scale) = (scale(0, 960), scale(1, 0));
             entry.gaps = found.into_iter().flat_map(|found| found.0).collect();
             let lost = unplaced.iter().find(|index| entry.gaps.binary_search(index).is_err());
-            lost.map_or(Ok(()), |&index| {
-                Err::<(), Error>(fault(
-                    index as usize,
-                    "the place of a value",
-                    f64::NAN,
-                    "finite, or make its value NaN too",
-                ))
-            })
+            let (name, remedy) = ("the place of a value", "finite, or make its value NaN too");
+            lost.map_or(Ok(()), |&index| Err(fault(index as usize, name, f64::NAN, remedy)))
         })?;
         Ok(entries)
     }
@@ -104,58 +106,35 @@ impl<'a> Batch<'a> {
 
 impl Entry<'_> {
     /// The gaps among some samples, and the greatest finite value and weight among the rest.
-    fn inspect(
-        &self,
-        indices: std::ops::Range<usize>,
-        skips_nan: bool,
-    ) -> Result<(Vec<u32>, [f64; 2])> {
+    fn inspect(&self, indices: Range<usize>, skips_nan: bool) -> Result<(Vec<u32>, [f64; 2])> {
         const READ: usize = 512;
         let (mut gaps, mut greatest, mut lines) = (Vec::new(), [0; 2], [[1.0; READ]; 3]);
         for part in ranges(indices, READ) {
             let indices = Vec::from_iter(part.start as u32..part.end as u32);
-            for (line, samples) in lines.iter_mut().zip([
-                Some(&self.values),
-                self.weights.as_ref(),
-                self.variances.as_ref(),
-            ]) {
+            let arrays = [Some(&self.values), self.weights.as_ref(), self.variances.as_ref()];
+            for (line, samples) in lines.iter_mut().zip(arrays) {
                 samples.inspect(|samples| read(samples, &indices, line));
             }
-            let [values, weights, variances] = &lines;
-            // On their bits, all that is not finite or is negative is great.
-            let most = |line: &[f64], mask: u64| {
-                line[..indices.len()]
-                    .iter()
-                    .fold(0, |most, number| ((number.to_bits() & mask) >> 32).max(most))
-            };
-            if self.weights.is_none()
-                && self.variances.is_none()
-                && let most @ ..0x7FF0_0000 = most(values, u64::MAX >> 1)
-            {
+            let [values, weights, variances] = lines.each_ref().map(|line| &line[..indices.len()]);
+            // On their bits, all that is not finite is greater than all that is.
+            let most = values.iter().fold(0, |most, own| (own.abs().to_bits() >> 32).max(most));
+            if self.weights.is_none() && self.variances.is_none() && most < 0x7FF0_0000 {
                 greatest = [greatest[0].max(most << 32), 1_f64.to_bits()];
                 continue;
             }
             for (at, &index) in indices.iter().enumerate() {
-                let is_missing = skips_nan && values[at].is_nan();
-                if !(is_missing || (0.0..=f64::MAX).contains(&weights[at])) {
-                    return Err(fault(
-                        index as usize,
-                        "the weight",
-                        weights[at],
-                        "finite and at least 0",
-                    ));
-                } else if is_missing || weights[at] == 0.0 {
+                let (value, weight, variance) = (values[at], weights[at], variances[at]);
+                let fail = |name, number, remedy| Err(fault(index as usize, name, number, remedy));
+                if (skips_nan && value.is_nan()) || weight == 0.0 {
                     gaps.push(index);
                     continue;
-                } else if variances[at] < 0.0 || variances[at].is_nan() {
-                    return Err(fault(
-                        index as usize,
-                        "the variance",
-                        variances[at],
-                        "at least 0, or mask the sample",
-                    ));
+                } else if !(0.0..=f64::MAX).contains(&weight) {
+                    return fail("the weight", weight, "finite and at least 0");
+                } else if variance < 0.0 || variance.is_nan() {
+                    return fail("the variance", variance, "at least 0, or mask the sample");
                 }
-                let summed = if self.variances.is_some() { variances[at] } else { values[at] };
-                let magnitudes = [if summed.is_finite() { summed.abs() } else { 0.0 }, weights[at]];
+                let summed = if self.variances.is_some() { variance } else { value };
+                let magnitudes = [if summed.is_finite() { summed.abs() } else { 0.0 }, weight];
                 greatest = [0, 1].map(|of| greatest[of].max(magnitudes[of].to_bits()));
             }
         }
@@ -166,12 +145,10 @@ impl Entry<'_> {
 /// The samples at some indices, which count in reading order.
 pub(super) fn read(samples: &Samples<'_>, indices: &[u32], out: &mut [f64]) {
     fn from<T: Readable>(view: &ArrayView3<'_, T>, indices: &[u32], out: &mut [f64]) {
-        let (pairs, cols) = (out.iter_mut().zip(indices), view.dim().1 as u32);
+        let (pairs, cols) = (out.iter_mut().zip(indices), view.dim().1);
         match view.as_slice() {
             Some(all) => pairs.for_each(|(out, &index)| *out = all[index as usize].sample_value()),
-            None => pairs.for_each(|(out, &index)| {
-                *out = view[[(index / cols) as usize, (index % cols) as usize, 0]].sample_value()
-            }),
+            None => pairs.for_each(|(out, &index)| *out = view[place(index, cols)].sample_value()),
         }
     }
     with_view!(samples, view => from(view, indices, out));
@@ -179,15 +156,17 @@ pub(super) fn read(samples: &Samples<'_>, indices: &[u32], out: &mut [f64]) {
 
 pub(super) fn write(values: &[f64], indices: &[u32], out: &mut SamplesMut<'_>) {
     fn to<T: Writable>(view: &mut ArrayViewMut3<'_, T>, indices: &[u32], values: &[f64]) {
-        let pairs =
-            indices.iter().zip(values).map(|(&index, &value)| (index, T::sample_from_f64(value)));
-        let cols = view.dim().1 as u32;
+        let values = values.iter().map(|&value| T::sample_from_f64(value));
+        let (pairs, cols) = (indices.iter().zip(values), view.dim().1);
         match view.as_slice_mut() {
-            Some(all) => pairs.for_each(|(index, value)| all[index as usize] = value),
-            None => pairs.for_each(|(index, value)| {
-                view[[(index / cols) as usize, (index % cols) as usize, 0]] = value
-            }),
+            Some(all) => pairs.for_each(|(&index, value)| all[index as usize] = value),
+            None => pairs.for_each(|(&index, value)| view[place(index, cols)] = value),
         }
     }
     with_view_mut!(out, view => to(view, indices, values));
+}
+
+#[inline]
+fn place(index: u32, cols: usize) -> [usize; 3] {
+    [(index / cols as u32) as usize, (index % cols as u32) as usize, 0]
 }

@@ -2,19 +2,17 @@
 
 use std::sync::Mutex;
 
-use super::batch::{AT_ONCE, Entry, read, write};
-use crate::base::parallel::{self, ScratchPool, lock};
+use super::batch::{Entry, in_parts, read, write};
+use crate::base::parallel::{ScratchPool, lock};
 use crate::base::progress::Monitor;
-use crate::engines::uneven::{Column, Load, Term};
+use crate::engines::uneven::{Column, Load, Store, Term};
 use crate::error::Result;
 use crate::pixel::SamplesMut;
 
 /// One sample's kernel at 3.5σ. A result that finds less has no value.
 const FAINTEST: f64 = 0.002_187_491;
 
-type Gather<'a> = dyn Fn(&[Term], &Load<'_>, &(dyn Fn(&[u32], &[f64]) + Sync), Monitor<'_>) -> Result<()>
-    + Sync
-    + 'a;
+type Gather<'a> = dyn Fn(&[Term], &Load<'_>, &Store<'_>, Monitor<'_>) -> Result<()> + Sync + 'a;
 
 pub(super) struct Mean<'a> {
     pub gather: &'a Gather<'a>,
@@ -44,51 +42,45 @@ impl Mean<'_> {
         out: &mut [SamplesMut<'_>],
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let monitor = monitor.part(entries.len().div_ceil(AT_ONCE));
-        let greatest = self
-            .areas
-            .as_ref()
-            .map_or(1.0, |areas| areas.numbers().iter().copied().fold(f64::MIN_POSITIVE, f64::max));
-        parallel::for_each(
-            entries.chunks(AT_ONCE).zip(out.chunks_mut(AT_ONCE)),
-            |(entries, out)| {
-                let (mut terms, mut groups) = (Vec::new(), Vec::new());
-                for entries in entries.chunk_by(|a, b| self.shares_weights && a.gaps == b.gaps) {
-                    let is_uneven =
-                        self.are_bins || self.areas.is_some() || entries[0].weights.is_some();
-                    let has_presence = is_uneven && !self.is_on_samples(&entries[0]);
-                    groups.push(Alike { entries, first: terms.len(), has_presence });
-                    terms.extend(
-                        [Term::Weighted, Term::Present].iter().take(1 + usize::from(has_presence)),
-                    );
-                    terms.extend(entries.iter().map(|entry| {
-                        if entry.variances.is_some() { Term::Squared } else { Term::Weighted }
-                    }));
-                }
-                out.iter_mut().for_each(|out| {
-                    write(&vec![f64::NAN; self.unplaced.len()], self.unplaced, out)
-                });
-                let out = Vec::from_iter(out.iter_mut().map(Mutex::new));
-                let lines = ScratchPool::<Vec<f64>>::default();
-                let load = |indices: &[u32], planes: &mut [f64]| {
-                    groups
-                        .iter()
-                        .for_each(|group| self.load(group, greatest.recip(), indices, planes))
-                };
-                let store = |indices: &[u32], sums: &[f64]| {
-                    let entries = groups.iter().flat_map(|group| {
-                        (0..group.entries.len()).map(move |entry| (group, entry))
-                    });
-                    lines.with(|line| {
-                        for ((group, entry), out) in entries.zip(&out) {
+        let areas = self.areas.as_ref().map_or(&[1.0][..], Column::numbers);
+        let per_area = areas.iter().copied().fold(f64::MIN_POSITIVE, f64::max).recip();
+        let (nans, lines) = (vec![f64::NAN; self.unplaced.len()], ScratchPool::default());
+        in_parts(entries, out, monitor, &|entries, out, monitor| {
+            out.iter_mut().for_each(|out| write(&nans, self.unplaced, out));
+            let (groups, terms) = self.group(entries);
+            let out = Vec::from_iter(out.iter_mut().map(Mutex::new));
+            let load = |indices: &[u32], planes: &mut [f64]| {
+                groups.iter().for_each(|group| self.load(group, per_area, indices, planes));
+            };
+            let store = |indices: &[u32], sums: &[f64]| {
+                let mut out = out.iter();
+                for group in &groups {
+                    for (entry, out) in (0..group.entries.len()).zip(&mut out) {
+                        lines.with(|line| {
                             self.finish(group, entry, (indices, sums), line);
                             write(line, indices, &mut lock(out));
-                        }
-                    });
-                };
-                (self.gather)(&terms, &load, &store, monitor)
-            },
-        )
+                        });
+                    }
+                }
+            };
+            (self.gather)(&terms, &load, &store, monitor)
+        })
+    }
+
+    /// The groups of some entries, and the terms of all their planes.
+    fn group<'e>(&self, entries: &'e [Entry<'e>]) -> (Vec<Alike<'e>>, Vec<Term>) {
+        let (mut groups, mut terms) = (Vec::new(), Vec::new());
+        for entries in entries.chunk_by(|a, b| self.shares_weights && a.gaps == b.gaps) {
+            let first = &entries[0];
+            let is_uneven = self.are_bins || self.areas.is_some() || first.weights.is_some();
+            let has_presence = is_uneven && !self.is_on_samples(first);
+            groups.push(Alike { entries, first: terms.len(), has_presence });
+            terms.push(Term::Weighted);
+            terms.extend(has_presence.then_some(Term::Present));
+            let term = if first.variances.is_some() { Term::Squared } else { Term::Weighted };
+            terms.resize(terms.len() + entries.len(), term);
+        }
+        (groups, terms)
     }
 
     /// Whether each result has a sample in its own place.
@@ -108,33 +100,28 @@ impl Mean<'_> {
             None => weights.fill(1.0),
         }
         if let Some(areas) = &self.areas {
-            weights
-                .iter_mut()
-                .zip(indices)
-                .for_each(|(weight, &index)| *weight *= areas.at(index) * per_area);
+            for (weight, &index) in weights.iter_mut().zip(indices) {
+                *weight *= areas.at(index) * per_area;
+            }
         }
-        let presence = if group.has_presence { planes.next() } else { None };
+        let presences = if group.has_presence { planes.next() } else { None };
         for (index, (entry, plane)) in group.entries.iter().zip(planes).enumerate() {
             if index == 0 && self.skips_nan && !entry.gaps.is_empty() {
                 read(&entry.values, indices, plane);
-                weights.iter_mut().zip(&*plane).for_each(|(weight, value)| {
-                    *weight = if value.is_nan() { 0.0 } else { *weight }
-                });
+                for (weight, value) in weights.iter_mut().zip(&*plane) {
+                    *weight = if value.is_nan() { 0.0 } else { *weight };
+                }
             }
             read(entry.variances.as_ref().unwrap_or(&entry.values), indices, plane);
             for (value, &weight) in plane.iter_mut().zip(&*weights) {
-                let product = *value
-                    * entry.value_scale
-                    * weight
-                    * if entry.variances.is_some() { weight } else { 1.0 };
+                let again = if entry.variances.is_some() { weight } else { 1.0 };
+                let product = *value * entry.value_scale * weight * again;
                 *value = if weight > 0.0 { product } else { 0.0 };
             }
         }
-        presence
-            .into_iter()
-            .flatten()
-            .zip(weights)
-            .for_each(|(presence, weight)| *presence = f64::from(u8::from(*weight > 0.0)));
+        for (presence, weight) in presences.unwrap_or_default().iter_mut().zip(weights) {
+            *presence = f64::from(u8::from(*weight > 0.0));
+        }
     }
 
     /// Sets a `line` to the results of one entry of a group.
@@ -154,18 +141,16 @@ impl Mean<'_> {
         if self.keeps_nan {
             read(&entry.values, indices, line);
         }
-        for ((result, &sum), (&weight, &presence)) in
-            line.iter_mut().zip(sums).zip(weights.iter().zip(presences))
-        {
-            let is_missing =
-                (presence < faintest) | (weight == 0.0) | (self.keeps_nan & result.is_nan());
-            // Only an infinite variance, times a weight of zero, makes its sum NaN.
-            let ratio = if entry.variances.is_none() {
-                sum / weight * unscale
-            } else {
-                (sum / weight * unscale / weight).min(f64::INFINITY)
-            };
-            *result = if is_missing { f64::NAN } else { ratio };
+        let all = sums.iter().zip(weights).zip(presences);
+        for (result, ((&sum, &weight), &presence)) in line.iter_mut().zip(all) {
+            let is_kept = self.keeps_nan & result.is_nan();
+            let mut ratio = sum / weight * unscale;
+            if entry.variances.is_some() {
+                // Only an infinite variance, times a weight of zero, makes its sum NaN.
+                ratio = (ratio / weight).min(f64::INFINITY);
+            }
+            *result =
+                if (presence < faintest) | (weight == 0.0) | is_kept { f64::NAN } else { ratio };
         }
     }
 }

@@ -19,13 +19,15 @@
 // | File | Job |
 // |---|---|
 // | `calls`, `forms` | the public calls; what their arguments can be given as |
-// | `sites`, `sphere` | those as the engine's sites and widths; the globe's vectors and areas |
+// | `run` | one call, from those to the engine |
+// | `sites`, `sphere` | its places and sigmas as the engine's sites and widths; the globe's vectors and areas |
 // | `batch` | the values of a call, found valid |
 // | `mean`, `sum` | the two directions |
 mod batch;
 mod calls;
 pub(crate) mod forms;
 mod mean;
+mod run;
 mod sites;
 mod sphere;
 mod sum;

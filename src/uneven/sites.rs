@@ -3,6 +3,8 @@
 use std::array::from_fn;
 use std::borrow::Cow;
 
+use ndarray::Axis;
+
 use super::forms::{AnyPlaces, AnySigmas, Bins, Given};
 use crate::base::grid::planes::{probe, zeros};
 use crate::engines::uneven::{Column, Sites, Widths};
@@ -11,6 +13,7 @@ use crate::pipeline::map::NumberSource;
 
 /// No difference of two places overflows.
 const FURTHEST: f64 = 1e300;
+const WITHIN: &str = "finite, and within ±1e300";
 
 /// Which of the two sets of places an error is about.
 #[derive(Clone, Copy)]
@@ -24,18 +27,23 @@ pub(super) fn fault(index: usize, name: &'static str, value: f64, expected: &'st
     Error::AtPoint { index, cause: Box::new(Error::InvalidParameter { name, value, expected }) }
 }
 
-/// The first site, of so many, whose number does not `hold`.
-pub(super) fn first_fault(
-    column: &Column<'_>,
-    len: usize,
-    holds: impl Fn(f64) -> bool,
-    is_excused: &dyn Fn(u32) -> bool,
-) -> Option<(usize, f64)> {
-    if column.numbers().iter().fold(true, |all, &number| all & holds(number)) {
-        return None;
+impl Column<'_> {
+    /// Whether all its numbers `hold`. With no way out of the loop, this is vectorised.
+    fn all(&self, holds: impl Fn(f64) -> bool) -> bool {
+        self.numbers().iter().fold(true, |all, &number| all & holds(number))
     }
-    let id = (0..len as u32).find(|&id| !holds(column.at(id)) && !is_excused(id))?;
-    Some((id as usize, column.at(id)))
+
+    /// Fails at the first of so many sites that is not `excused`, and whose number does not `hold`.
+    pub(super) fn check(
+        &self,
+        (len, excused): (usize, &[u32]),
+        (name, expected): (&'static str, &'static str),
+        holds: impl Fn(f64) -> bool,
+    ) -> Result<()> {
+        let is_bad = |id: &u32| !holds(self.at(*id)) && excused.binary_search(id).is_err();
+        let found = if self.all(&holds) { None } else { (0..len as u32).find(is_bad) };
+        found.map_or(Ok(()), |id| Err(fault(id as usize, name, self.at(id), expected)))
+    }
 }
 
 /// The rows and the columns of at most two axes.
@@ -59,10 +67,9 @@ impl<'a> Given<'a> {
             from_fn(|axis| if strides[axis] == 0 { own[axis].min(1) } else { own[axis] });
         let read = || {
             let mut numbers = zeros(held[0] * held[1])?;
-            numbers
-                .chunks_mut(held[1].max(1))
-                .enumerate()
-                .for_each(|(row, line)| self.source.read(row, 0, line));
+            for (row, line) in numbers.chunks_mut(held[1].max(1)).enumerate() {
+                self.source.read(row, 0, line);
+            }
             Result::Ok(numbers)
         };
         Ok(match whole {
@@ -76,17 +83,12 @@ impl<'a> Given<'a> {
 
     /// Whether both are the same view of the same memory.
     fn is(&self, other: &Self) -> bool {
-        self.shape() == other.shape()
-            && match (self.source, other.source) {
-                (NumberSource::One(a), NumberSource::One(b)) => a == b,
-                (NumberSource::Narrow(a), NumberSource::Narrow(b)) => {
-                    (a.as_ptr(), a.strides()) == (b.as_ptr(), b.strides())
-                }
-                (NumberSource::Wide(a), NumberSource::Wide(b)) => {
-                    (a.as_ptr(), a.strides()) == (b.as_ptr(), b.strides())
-                }
-                _ => false,
-            }
+        let identity = |given: &Self| match given.source {
+            NumberSource::One(number) => (0, number.to_bits(), Vec::new()),
+            NumberSource::Narrow(view) => (4, view.as_ptr() as u64, view.strides().to_vec()),
+            NumberSource::Wide(view) => (8, view.as_ptr() as u64, view.strides().to_vec()),
+        };
+        self.shape() == other.shape() && identity(self) == identity(other)
     }
 }
 
@@ -96,12 +98,8 @@ impl<'a> AnyPlaces<'a> {
         match *self {
             Self::List(list) if list.ndim == 2 => {
                 let column = |axis: usize| match list.source {
-                    NumberSource::Narrow(view) => {
-                        Given::new(view.index_axis_move(ndarray::Axis(1), axis))
-                    }
-                    NumberSource::Wide(view) => {
-                        Given::new(view.index_axis_move(ndarray::Axis(1), axis))
-                    }
+                    NumberSource::Narrow(view) => Given::new(view.index_axis_move(Axis(1), axis)),
+                    NumberSource::Wide(view) => Given::new(view.index_axis_move(Axis(1), axis)),
                     NumberSource::One(_) => list,
                 };
                 (0..list.dim()[1].min(4)).map(column).collect()
@@ -114,10 +112,9 @@ impl<'a> AnyPlaces<'a> {
 
     /// The number of its coordinates as the engine has them, and its radius if it is a sphere.
     pub(super) fn space(&self) -> (usize, Option<f64>) {
-        if let Self::Sphere(sphere) = self {
-            (3, Some(sphere.radius))
-        } else {
-            (self.arrays().len(), None)
+        match self {
+            Self::Sphere(sphere) => (3, Some(sphere.radius)),
+            _ => (self.arrays().len(), None),
         }
     }
 
@@ -145,17 +142,11 @@ impl<'a> AnyPlaces<'a> {
         if let Self::Bins(Bins { numbers, are_centres }) = self {
             let count = numbers.dim().iter().product::<usize>();
             Error::check_shape("array of edges", &shape, &[count])?;
-            let (name, expected) = if *are_centres {
-                ("the number of centres", "other than 1, or give the edges")
-            } else {
-                ("the number of edges", "at least 1")
+            let (name, refused, expected) = match are_centres {
+                true => ("the number of centres", 1, "other than 1, or give the edges"),
+                false => ("the number of edges", 0, "at least 1"),
             };
-            Error::check_parameter(
-                name,
-                count as f64,
-                count != usize::from(*are_centres),
-                expected,
-            )?;
+            Error::check_parameter(name, count as f64, count != refused, expected)?;
             shape[0] -= usize::from(!are_centres);
         }
         let len = shape.iter().map(|&side| side as f64).product();
@@ -165,97 +156,78 @@ impl<'a> AnyPlaces<'a> {
 
     /// `N` is that of its [`space`](Self::space).
     pub(super) fn sites<const N: usize>(&self, side: Side) -> Result<Sites<'a, N>> {
-        let (shape, mut columns) = (self.shape()?, Vec::new());
+        let (shape, mut columns, mut has_nan) = (self.shape()?, Vec::new(), false);
         let len = shape.iter().product();
         probe::<[f64; N]>(len)?;
         if let Self::Bins(bins) = self {
             let (edges, falls) = bins.edges(side)?;
             let indices = falls.then(|| (0..len as u32).rev().collect());
-            return Ok(Sites {
-                axes: from_fn(|_| Column::Each(edges.clone())),
-                are_bins: true,
-                len,
-                indices,
-                unplaced: Vec::new(),
-            });
+            let axes = from_fn(|_| Column::Each(edges.clone()));
+            return Ok(Sites { axes, are_bins: true, len, indices, unplaced: Vec::new() });
         }
         let name = ["the place of a value", "the place of a result"][side as usize];
-        let mut has_nan = false;
         for array in self.arrays() {
             let column = array.column("array of places", &shape)?;
-            if first_fault(&column, len, |at| at.abs() <= FURTHEST, &|_| false).is_some() {
-                let found =
-                    first_fault(&column, len, |at| at.abs() <= FURTHEST || at.is_nan(), &|_| false);
-                found.map_or(Ok(()), |(index, at)| {
-                    Err(fault(index, name, at, "finite, and within ±1e300"))
-                })?;
+            if !column.all(|at| at.abs() <= FURTHEST) {
+                column
+                    .check((len, &[]), (name, WITHIN), |at| at.abs() <= FURTHEST || at.is_nan())?;
                 has_nan = true;
             }
             columns.push(column);
         }
-        let unplaced = (0..if has_nan { len as u32 } else { 0 })
-            .filter(|&id| columns.iter().any(|column| column.at(id).is_nan()))
-            .collect();
+        let is_unplaced = |&id: &u32| columns.iter().any(|column| column.at(id).is_nan());
+        let unplaced = (0..if has_nan { len as u32 } else { 0 }).filter(is_unplaced).collect();
         if let Self::Sphere(_) = self {
             columns = super::sphere::vectors(&columns[0], &columns[1], len, side)?;
         }
         let mut columns = columns.into_iter();
         let axes = from_fn(|_| columns.next().unwrap_or(Column::ByCol(vec![0.0])));
         let mut sites = Sites { axes, are_bins: false, len, indices: None, unplaced };
-        if N == 1
-            && (has_nan
-                || sites.axes[0].numbers().len() != len
-                || !sites.axes[0].numbers().is_sorted())
-        {
-            probe::<[f64; 4]>(len)?;
-            let mut sorted = Vec::from_iter(
-                (0..len as u32)
-                    .map(|index| (sites.axes[0].at(index), index))
-                    .filter(|site| !site.0.is_nan()),
-            );
-            // The indices differ, so the order is that of a stable sort.
-            sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-            let (line, indices): (Vec<_>, _) = sorted.into_iter().unzip();
-            (sites.len, sites.indices, sites.axes[0]) =
-                (line.len(), Some(indices), Column::Each(line.into()));
+        let line = sites.axes[0].numbers();
+        if N == 1 && (has_nan || line.len() != len || !line.is_sorted()) {
+            let (line, indices) = sorted(&sites.axes[0], len)?;
+            (sites.len, sites.indices) = (line.len(), Some(indices));
+            sites.axes[0] = Column::Each(line.into());
         }
         Ok(sites)
     }
 }
 
+/// The places of a line that are not NaN, in order, and the index of each.
+fn sorted(line: &Column<'_>, len: usize) -> Result<(Vec<f64>, Vec<u32>)> {
+    probe::<[f64; 4]>(len)?;
+    let all = (0..len as u32).map(|index| (line.at(index), index));
+    let mut sorted = Vec::from_iter(all.filter(|site| !site.0.is_nan()));
+    // The indices differ, so the order is that of a stable sort.
+    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    Ok(sorted.into_iter().unzip())
+}
+
 impl<'a> Bins<'a> {
     /// They rise. Also whether the caller's fall.
     fn edges(&self, side: Side) -> Result<(Cow<'a, [f64]>, bool)> {
+        let name = match self.are_centres {
+            true => ["the centre of a value", "the centre of a result"][side as usize],
+            false => ["the edge of a value", "the edge of a result"][side as usize],
+        };
         let len = self.numbers.dim()[1];
-        let mut line = match self.numbers.column("array of edges", &[len])? {
+        let column = self.numbers.column("array of edges", &[len])?;
+        column.check((len, &[]), (name, WITHIN), |at| at.abs() <= FURTHEST)?;
+        let mut line = match column {
             Column::Each(line) => line,
             same => vec![same.at(0); len].into(),
         };
         let falls = line.first() > line.last();
         let turns = |pair: &[f64]| if falls { pair[1] > pair[0] } else { pair[1] < pair[0] };
-        let name = [
-            ["the edge of a value", "the edge of a result"],
-            ["the centre of a value", "the centre of a result"],
-        ][usize::from(self.are_centres)][side as usize];
-        if let Some(index) = line.iter().position(|at| at.abs() > FURTHEST || at.is_nan()) {
-            return Err(fault(index, name, line[index], "finite, and within ±1e300"));
-        } else if let Some(index) = line.windows(2).position(turns) {
-            return Err(fault(
-                index + 1,
-                name,
-                line[index + 1],
-                "go on as the others do, since bins cannot turn back: sort them, or give points",
-            ));
+        if let Some(index) = line.windows(2).position(turns) {
+            let remedy =
+                "go on as the others do, since bins cannot turn back: sort them, or give points";
+            return Err(fault(index + 1, name, line[index + 1], remedy));
         }
-        if self.are_centres {
-            let outer =
-                |end: usize, inner: usize| line.get(end).map(|end| end + (end - line[inner]) / 2.0);
+        if self.are_centres && len > 1 {
+            let outer = |end: usize, inner: usize| [line[end] + (line[end] - line[inner]) / 2.0];
             let between = line.windows(2).map(|pair| pair[0] + (pair[1] - pair[0]) / 2.0);
-            line = outer(0, 1)
-                .into_iter()
-                .chain(between)
-                .chain(outer(len.wrapping_sub(1), len.wrapping_sub(2)))
-                .collect();
+            line = outer(0, 1).into_iter().chain(between).chain(outer(len - 1, len - 2)).collect();
         }
         if falls {
             line.to_mut().reverse();
@@ -265,46 +237,47 @@ impl<'a> Bins<'a> {
 }
 
 impl<'a> AnySigmas<'a> {
-    /// For some `owners` of this shape. A zero may be refused, with this remedy.
+    /// For owners of this shape, of which some have no place.
     pub(super) fn widths<const N: usize>(
         &self,
-        (owners, shape): (&Sites<'_, N>, &[usize]),
+        (shape, unplaced): (&[usize], &[u32]),
         radius: Option<f64>,
-        no_zero: Option<&'static str>,
+        is_density: bool,
     ) -> Result<Widths<'a, N>> {
-        let (least, expected) =
-            no_zero.map_or((0.0, "finite and at least 0"), |remedy| (f64::from_bits(1), remedy));
+        let expected = match is_density {
+            true => {
+                "finite and above 0, as a point has no density; for a histogram, spread onto Bins"
+            }
+            false => "finite and at least 0",
+        };
+        let least = f64::from_bits(is_density.into());
         let holds = |sigma: f64| (least..=f64::MAX).contains(&sigma);
+        let check = |&sigma: &f64| Error::check_parameter("sigma", sigma, holds(sigma), expected);
         match self {
             Self::Each(sigmas) => {
                 let sigmas = sigmas.column("array of sigmas", shape)?;
-                let is_unplaced = |index: u32| owners.unplaced.binary_search(&index).is_ok();
-                match first_fault(&sigmas, shape.iter().product(), holds, &is_unplaced) {
-                    Some((_, value)) if sigmas.numbers().len() == 1 => {
-                        Err(Error::InvalidParameter { name: "sigma", value, expected })
-                    }
-                    Some((index, value)) => Err(fault(index, "sigma", value, expected)),
-                    None => {
-                        Ok(Widths { sigmas, stretch: [radius.map_or(1.0, f64::recip); N], radius })
-                    }
+                match sigmas.numbers() {
+                    [sigma] => check(sigma)?,
+                    _ => sigmas.check(
+                        (shape.iter().product(), unplaced),
+                        ("sigma", expected),
+                        holds,
+                    )?,
                 }
+                Ok(Widths { sigmas, stretch: [radius.map_or(1.0, f64::recip); N], radius })
             }
-            Self::ByAxis(_) if radius.is_some() => Err(Error::Unsupported {
-                call: "a sphere",
-                setting: "a sigma for each axis",
-                remedy: "give one, or one for each place",
-            }),
             Self::ByAxis(sigmas) => {
+                let remedy = "give one, or one for each place";
+                Error::check_supported(
+                    "a sphere",
+                    &[(radius.is_some(), "a sigma for each axis", remedy)],
+                )?;
                 Error::check_shape("list of a sigma for each axis", &[sigmas.len()], &[N])?;
-                sigmas.iter().try_for_each(|&sigma| {
-                    Error::check_parameter("sigma", sigma, holds(sigma), expected)
-                })?;
-                let (sigma, stretch) = if N == 1 {
-                    (sigmas[0], [1.0; N])
-                } else {
-                    (1.0, from_fn(|axis| sigmas[axis].clamp(1e-304, 1e304)))
-                };
-                Ok(Widths { sigmas: Column::ByCol(vec![sigma]), stretch, radius })
+                sigmas.iter().try_for_each(check)?;
+                let stretch =
+                    from_fn(|axis| if N == 1 { 1.0 } else { sigmas[axis].clamp(1e-304, 1e304) });
+                let sigmas = Column::ByCol(vec![if N == 1 { sigmas[0] } else { 1.0 }]);
+                Ok(Widths { sigmas, stretch, radius })
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::forms::Sphere;
-use super::sites::{Side, fault, first_fault};
+use super::sites::Side;
 use crate::base::grid::planes::zeros;
 use crate::base::parallel;
 use crate::engines::uneven::{Column, Sites};
@@ -18,17 +18,16 @@ type Vector = [f64; 3];
 /// under two names is one place.
 fn sines<'a>(degrees: &Column<'_>) -> Result<[Column<'a>; 2]> {
     let numbers = degrees.numbers();
-    let mut both = [zeros(degrees.numbers().len())?, zeros(degrees.numbers().len())?];
-    let [sines, cosines] = &mut both;
+    let mut both = [zeros(numbers.len())?, zeros(numbers.len())?];
+    let [sines, cosines] = both.each_mut().map(|all| all.chunks_mut(BLOCK));
     parallel::for_each(
-        numbers.chunks(BLOCK).zip(sines.chunks_mut(BLOCK).zip(cosines.chunks_mut(BLOCK))),
-        |(numbers, (sines, cosines))| {
-            for (&angle, (to_sine, to_cosine)) in numbers.iter().zip(sines.iter_mut().zip(cosines))
-            {
+        numbers.chunks(BLOCK).zip(sines).zip(cosines),
+        |((angles, sines), cosines)| {
+            for ((&angle, sine), cosine) in angles.iter().zip(sines).zip(cosines) {
                 let angle = if angle.abs() > 360.0 { angle % 360.0 } else { angle };
                 let quarters = (angle / 90.0 + 4.5) as usize;
                 let (sin, cos) = (angle - 90.0 * (quarters as f64 - 4.0)).to_radians().sin_cos();
-                (*to_sine, *to_cosine) =
+                (*sine, *cosine) =
                     [(sin, cos), (cos, -sin), (-sin, -cos), (-cos, sin)][quarters % 4];
             }
             Ok(())
@@ -47,18 +46,10 @@ pub(super) fn vectors<'a>(
     len: usize,
     side: Side,
 ) -> Result<Vec<Column<'a>>> {
+    let name = ["the latitude of a value", "the latitude of a result"][side as usize];
+    let expected = "from -90 to 90 degrees, and see that it comes before the longitude";
     // What `arange` leaves at a pole is no error.
-    if let Some((index, lat)) =
-        first_fault(lat, len, |lat| lat.abs() <= 90.000_01 || lat.is_nan(), &|_| false)
-    {
-        let name = ["the latitude of a value", "the latitude of a result"][side as usize];
-        return Err(fault(
-            index,
-            name,
-            lat,
-            "from -90 to 90 degrees, and see that it comes before the longitude",
-        ));
-    }
+    lat.check((len, &[]), (name, expected), |lat| lat.abs() <= 90.000_01 || lat.is_nan())?;
     let ([height, radius], turns) = (sines(lat)?, sines(lon)?);
     let level = parallel::map(turns.into(), |turn| {
         let mut numbers = zeros(len)?;
@@ -77,38 +68,22 @@ impl<'a> Sphere<'a> {
     ) -> Result<Option<Column<'a>>> {
         if let Some(area) = self.area {
             let areas = area.column("array of areas", shape)?;
-            let is_unplaced = |id| sites.unplaced.binary_search(&id).is_ok();
-            let found = first_fault(
-                &areas,
-                sites.len,
-                |area| (0.0..=f64::MAX).contains(&area),
-                &is_unplaced,
-            );
-            return found.map_or(Ok(Some(areas)), |(index, area)| {
-                Err(fault(index, "the area", area, "finite and at least 0"))
-            });
+            let holds = |area: f64| (0.0..=f64::MAX).contains(&area);
+            areas.check(
+                (sites.len, &sites.unplaced),
+                ("the area", "finite and at least 0"),
+                holds,
+            )?;
+            return Ok(Some(areas));
         }
         let (&[rows, cols], 1..) = (shape, sites.len) else { return Ok(None) };
         let grid = Mesh { axes: &sites.axes, sides: [rows, cols] };
         let mut areas = zeros(sites.len)?;
         parallel::for_each(areas.chunks_mut(cols).enumerate(), |(row, areas)| {
-            let line = |row: usize| {
-                let mut line = vec![[f64::NAN; 3]; cols + 2];
-                let ids =
-                    (0..if row < rows { cols } else { 0 }).map(|col| (row * cols + col) as u32);
-                for (axis, column) in grid.axes.iter().enumerate() {
-                    line[1..]
-                        .iter_mut()
-                        .zip(ids.clone())
-                        .for_each(|(vector, id)| vector[axis] = column.at(id));
-                }
-                line
-            };
-            let lines = [row.wrapping_sub(1), row, row + 1].map(line);
+            let [above, line, below] = [row.wrapping_sub(1), row, row + 1].map(|row| grid.row(row));
             for (col, area) in areas.iter_mut().enumerate() {
-                let around =
-                    [[lines[0][col + 1], lines[2][col + 1]], [lines[1][col], lines[1][col + 2]]];
-                let own = spanned(lines[1][col + 1], around) * skew(around);
+                let around = [[above[col + 1], below[col + 1]], [line[col], line[col + 2]]];
+                let own = spanned(line[col + 1], around) * skew(around);
                 let is_inner = (1..rows - 1).contains(&row) && (1..cols - 1).contains(&col);
                 *area = if is_inner && own > 0.0 { own } else { grid.area_at_edge([row, col]) };
             }
@@ -136,6 +111,17 @@ impl Mesh<'_> {
         }
     }
 
+    /// With one more place at each end.
+    fn row(&self, row: usize) -> Vec<Vector> {
+        let [rows, cols] = self.sides;
+        let mut line = vec![[f64::NAN; 3]; cols + 2];
+        for (axis, column) in self.axes.iter().enumerate().filter(|_| row < rows) {
+            let ids = (row * cols) as u32..;
+            line[1..=cols].iter_mut().zip(ids).for_each(|(own, id)| own[axis] = column.at(id));
+        }
+        line
+    }
+
     fn beside(cell: [usize; 2], axis: usize) -> [[usize; 2]; 2] {
         [-1, 1].map(|step| {
             from_fn(|own| cell[own].wrapping_add_signed(if own == axis { step } else { 0 }))
@@ -145,13 +131,10 @@ impl Mesh<'_> {
     /// A cell at an end of an axis that closes on itself is there twice, and each has half.
     fn area(&self, cell: [usize; 2]) -> f64 {
         let is_twice = |axis: usize| {
-            let other =
-                from_fn(
-                    |own| if own == axis { self.sides[own] - 1 - cell[own] } else { cell[own] },
-                );
-            self.sides[axis] > 2
-                && cell[axis].min(other[axis]) == 0
-                && length(between(self.at(cell), self.at(other))) < 1e-9
+            let mut other = cell;
+            other[axis] = self.sides[axis] - 1 - cell[axis];
+            let is_end = self.sides[axis] > 2 && cell[axis].min(other[axis]) == 0;
+            is_end && length(between(self.at(cell), self.at(other))) < 1e-9
         };
         let share = if is_twice(0) || is_twice(1) { 0.5 } else { 1.0 };
         let around = |cell| [0, 1].map(|axis| Self::beside(cell, axis).map(|cell| self.at(cell)));
@@ -163,11 +146,13 @@ impl Mesh<'_> {
     /// One with too few neighbours to span any area counts by its distance from the axis.
     fn area_at_edge(&self, cell: [usize; 2]) -> f64 {
         let [_, y, x] = self.at(cell);
-        let neighbours = [0, 1]
-            .into_iter()
-            .flat_map(|axis| Self::beside(cell, axis))
-            .filter(|_| y.hypot(x) < 1e-6);
-        let area = neighbours.map(|cell| self.area(cell) / 8.0).fold(self.area(cell), f64::max);
+        let mut area = self.area(cell);
+        for axis in (0..2).filter(|_| y.hypot(x) < 1e-6) {
+            area = Self::beside(cell, axis)
+                .map(|cell| self.area(cell) / 8.0)
+                .into_iter()
+                .fold(area, f64::max);
+        }
         let typical = (self.sides[0] * self.sides[1]) as f64;
         if area > 0.0 { area } else { y.hypot(x).max(1e-6) / typical }
     }

@@ -1,8 +1,7 @@
 //! The sum of the values' kernels, each of which has a total of 1.
 
-use super::batch::{AT_ONCE, Entry, read, write};
+use super::batch::{Entry, in_parts, read, write};
 use crate::base::grid::planes::zeros;
-use crate::base::parallel;
 use crate::base::progress::Monitor;
 use crate::engines::uneven::Load;
 use crate::error::Result;
@@ -11,38 +10,43 @@ use crate::pixel::SamplesMut;
 
 type Scatter<'a> = dyn Fn(&Load<'_>, &mut [Vec<f64>], Monitor<'_>) -> Result<()> + Sync + 'a;
 
-/// Some of the results may have no place.
-pub(super) fn run(
-    scatter: &Scatter<'_>,
-    (entries, skips_nan): (&[Entry<'_>], bool),
-    (out, unplaced): (&mut [SamplesMut<'_>], &[u32]),
-    monitor: Monitor<'_>,
-) -> Result<()> {
-    let monitor = monitor.part(entries.len().div_ceil(AT_ONCE));
-    parallel::for_each(entries.chunks(AT_ONCE).zip(out.chunks_mut(AT_ONCE)), |(entries, out)| {
-        let len = out[0].dim().0 * out[0].dim().1;
-        let mut sums = entries.iter().map(|_| zeros(len)).collect::<Result<Vec<_>>>()?;
-        let load = |indices: &[u32], planes: &mut [f64]| {
-            let mut weights = vec![1.0; indices.len()];
-            for (entry, plane) in entries.iter().zip(planes.chunks_mut(indices.len().max(1))) {
-                read(&entry.values, indices, plane);
-                entry.weights.iter().for_each(|given| read(given, indices, &mut weights));
-                for (value, &weight) in plane.iter_mut().zip(&weights) {
-                    *value = if weight == 0.0 || (skips_nan && value.is_nan()) {
-                        0.0
-                    } else {
-                        *value * weight
-                    };
+pub(super) struct Sum<'a> {
+    pub scatter: &'a Scatter<'a>,
+    pub skips_nan: bool,
+    /// The results that have no place.
+    pub unplaced: &'a [u32],
+}
+
+impl Sum<'_> {
+    pub fn run(
+        &self,
+        entries: &[Entry<'_>],
+        out: &mut [SamplesMut<'_>],
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        in_parts(entries, out, monitor, &|entries, out, monitor| {
+            let len = out[0].dim().0 * out[0].dim().1;
+            let mut sums = entries.iter().map(|_| zeros(len)).collect::<Result<Vec<_>>>()?;
+            (self.scatter)(&|ids, planes| self.load(entries, ids, planes), &mut sums, monitor)?;
+            for (mut sums, out) in sums.into_iter().zip(out) {
+                self.unplaced.iter().for_each(|&index| sums[index as usize] = f64::NAN);
+                for part in ranges(0..len, 1024) {
+                    write(&sums[part.clone()], &Vec::from_iter(part.map(|at| at as u32)), out);
                 }
             }
-        };
-        scatter(&load, &mut sums, monitor)?;
-        for (mut sums, out) in sums.into_iter().zip(out) {
-            unplaced.iter().for_each(|&index| sums[index as usize] = f64::NAN);
-            ranges(0..len, 1024).for_each(|part| {
-                write(&sums[part.clone()], &Vec::from_iter(part.start as u32..part.end as u32), out)
-            });
+            Ok(())
+        })
+    }
+
+    fn load(&self, entries: &[Entry<'_>], indices: &[u32], planes: &mut [f64]) {
+        let mut weights = vec![1.0; indices.len()];
+        for (entry, plane) in entries.iter().zip(planes.chunks_mut(indices.len().max(1))) {
+            read(&entry.values, indices, plane);
+            entry.weights.iter().for_each(|given| read(given, indices, &mut weights));
+            for (value, &weight) in plane.iter_mut().zip(&weights) {
+                let is_missing = weight == 0.0 || (self.skips_nan && value.is_nan());
+                *value = if is_missing { 0.0 } else { *value * weight };
+            }
         }
-        Ok(())
-    })
+    }
 }

@@ -76,10 +76,8 @@ fn any_axis_of_any_layout_gives_what_its_lines_do() {
             let by_position =
                 Array1::from_shape_simple_fn(data.len_of(axis), || 5.0 * random.f64());
             let partial = data.slice(s![0, .., ..1, ..]).mapv(|sample| 4.0 * sample);
-            let (first, second) = (
-                blur_axis(&data, axis, &by_position).unwrap(),
-                blur_axis(&data, axis, &partial).unwrap(),
-            );
+            let first = blur_axis(&data, axis, &by_position).unwrap();
+            let second = blur_axis(&data, axis, &partial).unwrap();
             let partial = partial.broadcast(data.dim()).unwrap();
             Zip::from(data.lanes(axis))
                 .and(partial.lanes(axis))
@@ -103,8 +101,8 @@ fn any_axis_of_any_layout_gives_what_its_lines_do() {
 
 #[test]
 fn weights_nans_and_types_are_those_of_an_image() {
-    let (mut data, weights) =
-        (noise((200, 12), 6), noise((200, 12), 7).mapv(|weight| weight * f64::from(weight > 0.3)));
+    let mut data = noise((200, 12), 6);
+    let weights = noise((200, 12), 7).mapv(|weight| weight * f64::from(weight > 0.3));
     let weighted =
         Filter::default().apply_axis_task(&data, Axis(0), 3.0).weights(&weights).run().unwrap();
     let ratio = blur_axis(&(&data * &weights), Axis(0), 3.0).unwrap()

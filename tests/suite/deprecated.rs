@@ -34,8 +34,8 @@ fn a_window_of_a_scatter_overwrites_its_output() {
     let (filter, image) = (Filter::default(), noise((150, 200), 1));
     let sigma = |row: usize, _| 0.5 + row as f64 / 150.0;
     let block = filter.scatter_block(image.dim(), 60..70, 90..120, 1.5).unwrap();
-    let (held, mut out) =
-        (image.slice(s![block.rows(), block.cols()]), Array2::from_elem((10, 30), 9.0));
+    let held = image.slice(s![block.rows(), block.cols()]);
+    let mut out = Array2::from_elem((10, 30), 9.0);
     filter.job(&held, sigma).scatter_window_into(&block, &mut out).unwrap();
     let whole = filter.scatter(&image, sigma).unwrap();
     assert_below!(distance(&out, &whole.slice(s![60..70, 90..120])), 1e-9);

@@ -20,8 +20,8 @@ fn they_are_the_array_of_their_covariances() {
         [Covariance::xx, Covariance::xy, Covariance::yy].map(|entry| stored.mapv(entry));
     let upright = along.mapv(|along| Covariance::ellipse(along, 2.0, 0.0));
     for (method, filter) in filters() {
-        let (expected, ellipses) =
-            (filter.apply(&image, &stored).unwrap(), Ellipses::new(&along, &across, angle.view()));
+        let expected = filter.apply(&image, &stored).unwrap();
+        let ellipses = Ellipses::new(&along, &across, angle.view());
         let found = filter.apply(&image, ellipses).unwrap();
         assert_below!(distance(&found, &expected), 1e-5, method);
         assert_eq!(filter.apply(&image, &filter.prepare(SHAPE, ellipses).unwrap()).unwrap(), found);

@@ -157,8 +157,8 @@ fn a_lone_source_cannot_pass_the_root_of_its_counts() {
 #[test]
 fn a_fill_value_changes_no_map_beyond_its_reach() {
     for (unit, fill) in [(1e-18, 1e10), (1.0, 1e300), (1e-100, 9e33), (1e100, 1e-300)] {
-        let (signal, mut variance) =
-            (Array2::from_elem((80, 80), unit), Array2::from_elem((80, 80), unit * unit));
+        let signal = Array2::from_elem((80, 80), unit);
+        let mut variance = Array2::from_elem((80, 80), unit * unit);
         variance.slice_mut(boxspline::ndarray::s![..3, ..]).fill(fill);
         let sigmas = boxspline::fields::for_signal_to_noise(&signal, &variance, 5.0, 9.0).unwrap();
         assert_below!((sigmas[[50, 40]] - 1.41).abs(), 0.02, unit, fill);

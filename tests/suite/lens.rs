@@ -111,8 +111,8 @@ fn one_depth_is_a_plain_blur_at_any_width() {
 #[test]
 fn refocus_reports_progress_and_stops() {
     let photo = noise((800, 600), 4);
-    let (sigmas, mut reports) =
-        (Array2::from_shape_fn(photo.dim(), |(row, _)| row as f32 / 50.0), Vec::new());
+    let sigmas = Array2::from_shape_fn(photo.dim(), |(row, _)| row as f32 / 50.0);
+    let mut reports = Vec::new();
     let task = || Filter::default().refocus_task(&photo, &sigmas);
     let record = |done| {
         reports.push(done);

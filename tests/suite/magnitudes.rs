@@ -130,8 +130,8 @@ fn scaling_all_weights_changes_nothing<T: Float>() {
 
 fn a_weighted_scatter_keeps_the_total_and_is_the_transpose<T: Float>() {
     for_each_case(8, |method, filter, random| {
-        let (shape, filter) =
-            ((20, 90), filter.border([Border::Reflect, Border::Renormalize][random.usize(..2)]));
+        let shape = (20, 90);
+        let filter = filter.border([Border::Reflect, Border::Renormalize][random.usize(..2)]);
         let (image, other) = (noise(shape, 7).mapv(T::of), noise(shape, 8).mapv(T::of));
         let (map, weights) = (rough_map(shape, (0.8, 3.0), 9), wild::<T>(shape, random));
         let gathered = filter.apply_task(&image, &map).weights(&weights).run().unwrap();
@@ -139,10 +139,8 @@ fn a_weighted_scatter_keeps_the_total_and_is_the_transpose<T: Float>() {
         let dot = |a: &Array2<T>, b: &Array2<T>| {
             a.iter().zip(b).map(|(&a, &b)| a.into() * b.into()).sum::<f64>()
         };
-        let (ones, limit) = (
-            Array2::from_elem(shape, T::of(1.0)),
-            if method == Method::Pyramid { 1e-5 } else { 1e-3 },
-        );
+        let ones = Array2::from_elem(shape, T::of(1.0));
+        let limit = if method == Method::Pyramid { 1e-5 } else { 1e-3 };
         assert_below!((dot(&spread, &ones) / dot(&other, &ones) - 1.0).abs(), limit, method);
         assert_below!((dot(&gathered, &other) / dot(&spread, &image) - 1.0).abs(), limit, method);
     });

@@ -54,10 +54,8 @@ fn the_far_corner_of_a_large_image_is_as_accurate_as_the_origin() {
     };
     let kernels = || (0..5).flat_map(|row| (0..4200).step_by(64).map(move |col| map(row, col)));
     for &method in Method::ALL {
-        let (found, prefilter) = (
-            Filter::new(method).apply(&image, map).unwrap(),
-            oracle::prefilter_variance(method, kernels()),
-        );
+        let found = Filter::new(method).apply(&image, map).unwrap();
+        let prefilter = oracle::prefilter_variance(method, kernels());
         for corner in [0, 2090, 4180] {
             for pixel in (corner..corner + 20)
                 .flat_map(|row| (corner..corner + 20).map(move |col| (row, col)))
@@ -164,10 +162,8 @@ fn narrow_and_wide_prefilters_equal_brute_force() {
     let ellipse = Covariance::ellipse(5.0, 4.0, 0.7);
     for sigma in [0.3, 2.3, 2.4, 3.5] {
         let filter = Filter::new(Method::Prefiltered).prefilter_sigma(sigma);
-        let (found, kernel) = (
-            filter.apply(&image, ellipse).unwrap(),
-            Taps::of(Method::Prefiltered, ellipse, sigma * sigma),
-        );
+        let found = filter.apply(&image, ellipse).unwrap();
+        let kernel = Taps::of(Method::Prefiltered, ellipse, sigma * sigma);
         for pixel in (0..150).map(|col| (col * 7 % 80, col)) {
             let expected = kernel.mean(&image, [Border::Reflect; 2], pixel);
             assert_below!((found[pixel] - expected).abs(), 1e-6, sigma, pixel);

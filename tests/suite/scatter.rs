@@ -84,8 +84,8 @@ fn ten_unit_points_total_ten() {
 
 #[test]
 fn masked_pixels_receive_nothing_and_the_total_is_kept() {
-    let ([a, b], map) =
-        ([6, 7].map(|seed| noise((30, 40), seed)), rough_map((30, 40), (1.5, 3.0), 8));
+    let [a, b] = [6, 7].map(|seed| noise((30, 40), seed));
+    let map = rough_map((30, 40), (1.5, 3.0), 8);
     let weights = noise(a.dim(), 9).mapv(|sample| (sample - 0.2).max(0.0));
     for (method, filter) in filters() {
         let spread = filter.scatter_task(&b, &map).weights(&weights).run().unwrap();

@@ -12,8 +12,8 @@ use crate::support::*;
 fn long_lines_are_within_one_per_cent() {
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..120 {
-        let (along, across) =
-            (12.0 * 8_f64.powf(random.f64()), 0.5 * 3_f64.powf(random.f64().powi(3)));
+        let along = 12.0 * 8_f64.powf(random.f64());
+        let across = 0.5 * 3_f64.powf(random.f64().powi(3));
         let covariance = Covariance::ellipse(along, across, PI * random.f64());
         let phase = (random.usize(..64), random.usize(..64));
         let (kernel, pixel) =

@@ -42,8 +42,8 @@ impl Case {
             None => tasks,
         };
         let read = read.run().unwrap().mapv(|mean| if mean.is_nan() { 0.0 } else { mean });
-        let (forward, backward) =
-            (read * &self.values, spread.run().unwrap().into_dyn() * &self.grid);
+        let forward = read * &self.values;
+        let backward = spread.run().unwrap().into_dyn() * &self.grid;
         assert_below!((forward.sum() - backward.sum()).abs(), 1e-5, self.filter, self.grid.shape());
     }
 }

@@ -11,8 +11,8 @@ use crate::support::{distance, noise};
 
 #[test]
 fn a_globe_weighs_each_cell_by_its_area() {
-    let (lats, lons) =
-        (Array1::<f64>::linspace(-90.0, 90.0, 19), Array1::<f64>::range(0.0, 360.0, 15.0));
+    let lats = Array1::<f64>::linspace(-90.0, 90.0, 19);
+    let lons = Array1::<f64>::range(0.0, 360.0, 15.0);
     let angles = |cell: usize| (lats[cell / 24].to_radians(), lons[cell % 24].to_radians());
     let vectors = Array2::from_shape_fn((19 * 24, 3), |(cell, axis)| {
         let (lat, lon) = angles(cell);
@@ -21,10 +21,8 @@ fn a_globe_weighs_each_cell_by_its_area() {
     let edge =
         |cell: usize, step: f64| (lats[cell / 24] + step).clamp(-90.0, 90.0).to_radians().sin();
     let areas = Array1::from_shape_fn(19 * 24, |cell| edge(cell, 5.0) - edge(cell, -5.0));
-    let (impulses, globe) = (
-        Array2::<f64>::eye(19 * 24).into_shape_with_order((19 * 24, 19, 24)).unwrap(),
-        Sphere::grid(&lats, &lons),
-    );
+    let impulses = Array2::<f64>::eye(19 * 24).into_shape_with_order((19 * 24, 19, 24)).unwrap();
+    let globe = Sphere::grid(&lats, &lons);
     for sigma in [500.0, 2000.0, 20_000.0] {
         let found = smooth(&impulses, globe, sigma, globe)
             .unwrap()
@@ -41,16 +39,16 @@ fn a_spread_keeps_its_total_in_bins_of_any_width() {
     let mut edges = random.row(0).mapv(|power| 10_f64.powf(5.0 * power - 4.0));
     edges.accumulate_axis_inplace(Axis(0), |&before, edge| *edge += before);
     (edges[0], edges[399]) = (-1e4, 1e4);
-    let (places, sigmas) =
-        (&random.row(1) * edges[398], random.row(2).mapv(|power| 10_f64.powf(4.0 * power - 2.0)));
+    let places = &random.row(1) * edges[398];
+    let sigmas = random.row(2).mapv(|power| 10_f64.powf(4.0 * power - 2.0));
     let amounts = spread(&Array2::<f64>::eye(400), &places, &sigmas, Bins::new(&edges)).unwrap();
     assert!(amounts.sum_axis(Axis(1)).iter().all(|total| (total - 1.0).abs() < 1e-4));
 }
 
 #[test]
 fn each_form_of_places_and_each_type_means_the_same() {
-    let (places, counts) =
-        (noise((300, 2), 2), noise((2, 300), 3).mapv(|value| (value * 999.0) as u16));
+    let places = noise((300, 2), 2);
+    let counts = noise((2, 300), 3).mapv(|value| (value * 999.0) as u16);
     let (y, x) = (places.column(0), places.column(1));
     let expected = smooth(&counts.mapv(f64::from), &places, 0.1, &places).unwrap();
     assert_eq!(smooth(&counts, (y, x), 0.1, (y, x)).unwrap(), expected);

@@ -77,11 +77,10 @@ fn of_a_gather_and_of_a_scatter() {
 #[test]
 fn of_lines_points_and_warps() {
     let (variances, impulses) = (rough(SHAPE), impulses());
-    let (positions, sigmas) =
-        (noise((200, 2), 6) * 22.0, noise((1, 200), 7).into_flat().pow2() * 4.0);
-    let (widths, turn) = (sigmas.slice(s![..SHAPE.0]), |row: usize, col: usize| {
-        [2.0 * row as f64 + 0.3 * col as f64, 1.2 * col as f64]
-    });
+    let positions = noise((200, 2), 6) * 22.0;
+    let sigmas = noise((1, 200), 7).into_flat().pow2() * 4.0;
+    let widths = sigmas.slice(s![..SHAPE.0]);
+    let turn = |row: usize, col: usize| [2.0 * row as f64 + 0.3 * col as f64, 1.2 * col as f64];
     for filter in BORDERS.map(|border| Filter::default().border(border)) {
         let (_, found) = filter
             .apply_axis_task(&variances, Axis(0), widths)
@@ -97,6 +96,16 @@ fn of_lines_points_and_warps() {
             filter.warp_task(&variances, (8, 15), turn).run_with_variance(&variances).unwrap();
         assert_squares(&found, filter.warp(&impulses, (8, 15), turn).unwrap(), 0.05);
     }
+}
+
+#[test]
+fn of_arrays_in_column_order() {
+    let (variances, weights) = (rough(SHAPE), noise(SHAPE, 2) + 0.2);
+    let run = |variances: &ArrayRef<f64, Ix2>, weights: &ArrayRef<f64, Ix2>| {
+        let task = Filter::default().apply_task(variances, 0.7).weights(weights);
+        task.run_with_variance(variances).unwrap().1
+    };
+    assert_close(&run(&variances.t(), &weights.t()), &run(&variances, &weights).t(), 1e-5);
 }
 
 #[test]

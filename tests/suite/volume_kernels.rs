@@ -30,10 +30,8 @@ pub fn random_kernel(random: &mut fastrand::Rng, across: f64, longest: f64) -> E
         2 | 3 => Ellipsoid::new(a, across, first),
         4 | 5 => Ellipsoid::new(across, a, first),
         _ => {
-            let (one, other) = (
-                Ellipsoid::new(a, across, first).matrix(),
-                Ellipsoid::new(b, 0.0, second).matrix(),
-            );
+            let one = Ellipsoid::new(a, across, first).matrix();
+            let other = Ellipsoid::new(b, 0.0, second).matrix();
             Ellipsoid::from_covariance(
                 [0, 1, 2].map(|row| [0, 1, 2].map(|col| one[row][col] + other[row][col])),
             )
@@ -84,8 +82,8 @@ fn a_narrow_one_is_whole_and_centred_between_the_voxels() {
     let mut random = fastrand::Rng::with_seed(2);
     for _ in 0..400 {
         let across = (0.8 * random.f64() - 0.1).max(1e-9);
-        let (least, kernel) =
-            (random.f64() < 0.3, random_kernel(&mut random, across.max(0.05), 4.0));
+        let least = random.f64() < 0.3;
+        let kernel = random_kernel(&mut random, across.max(0.05), 4.0);
         let kernel = if least {
             Ellipsoid::new(across, 0.0, [random.f64(), random.f64(), 0.2])
         } else {

@@ -128,10 +128,8 @@ fn one_kernel_is_that_kernel_at_each_voxel_in_a_volume_of_any_shape() {
 #[test]
 fn every_form_of_a_map_and_any_order_or_threads_give_the_same_bits() {
     let shape = (40, 70, 66);
-    let (cube, sigmas) = (
-        noise(shape, 1).mapv(|value| value as f32),
-        noise(shape, 2).mapv(|value| (value * 24.0).floor() / 4.0),
-    );
+    let cube = noise(shape, 1).mapv(|value| value as f32);
+    let sigmas = noise(shape, 2).mapv(|value| (value * 24.0).floor() / 4.0);
     let (filter, mut by_columns) = (Filter::default(), Array3::zeros(shape.f()));
     by_columns.assign(&cube);
     let expected =
@@ -174,8 +172,8 @@ fn one_slice_is_an_image() {
 
 #[test]
 fn nans_weights_magnitudes_and_colours_are_those_of_images() {
-    let (shape, borders) =
-        ((20, 30, 40), [Border::Constant(0.5), Border::Reflect, Border::Renormalize]);
+    let shape = (20, 30, 40);
+    let borders = [Border::Constant(0.5), Border::Reflect, Border::Renormalize];
     let (sigma, filter) = (|_, _, col: usize| 0.5 + col as f64 / 10.0, with_borders(borders));
     let is_known = noise(shape, 2).mapv(|chance| chance > 0.2);
     let holed = noise(shape, 1) + is_known.mapv(|is_known| if is_known { 0.0 } else { f64::NAN });
@@ -235,16 +233,16 @@ fn stitched_windows_are_the_whole() {
         _ => Ellipsoid::new(2.45, 0.4 + row as f64 / 5.0, [1.0, (slice as f64 / 9.0).sin(), 0.3]),
     });
     for (index, borders) in all_borders().enumerate() {
-        let (filter, window) =
-            (with_borders(borders), [[0..9, 70..78, 145..150][index % 3].clone(), 2..7, 0..12]);
+        let filter = with_borders(borders);
+        let window = [[0..9, 70..78, 145..150][index % 3].clone(), 2..7, 0..12];
         let part = |array: &Array3<f64>| array.slice(s![window[0].clone(), 2..7, ..]).to_owned();
         let fetch = |block: &volume::VolumeBlock| {
             Vec::from_iter(block.held()[0].clone().map(|slice| slice % shape.0))
         };
 
         let block = filter.volume_block(shape, window.clone(), 2.45).unwrap();
-        let (held, own) =
-            (cube.select(Axis(0), &fetch(&block)), map.slice(s![window[0].clone(), 2..7, ..]));
+        let held = cube.select(Axis(0), &fetch(&block));
+        let own = map.slice(s![window[0].clone(), 2..7, ..]);
         assert!(held.len() < cube.len());
         let found = filter.apply_volume_task(&held, own, Some(&block)).run().unwrap();
         assert_below!(
@@ -278,8 +276,8 @@ fn points_are_the_direct_sum_and_have_their_transpose() {
     for borders in all_borders() {
         let filter = with_borders(borders);
         let sample = |cube: &Array3<f64>| filter.sample_volume(cube, &positions, &kernels).unwrap();
-        let (found, checked) =
-            (sample(&cube), if borders.contains(&Border::Renormalize) { 150 } else { 300 });
+        let found = sample(&cube);
+        let checked = if borders.contains(&Border::Renormalize) { 150 } else { 300 };
         for (index, at) in positions.outer_iter().enumerate().take(checked).step_by(3) {
             assert_below!(
                 (found[index]
@@ -319,8 +317,8 @@ fn points_are_the_direct_sum_and_have_their_transpose() {
 #[test]
 fn weighted_points_are_a_ratio_of_direct_sums() {
     let (shape, mut random) = ((14, 16, 18), fastrand::Rng::with_seed(1));
-    let (cube, weights) =
-        (textured(shape, 1), noise(shape, 2).mapv(|chance| (chance - 0.3).max(0.0)));
+    let cube = textured(shape, 1);
+    let weights = noise(shape, 2).mapv(|chance| (chance - 0.3).max(0.0));
     let positions = Array2::from_shape_simple_fn((60, 3), || 13.0 * random.f64());
     let kernels = Array1::from_shape_simple_fn(60, || random_kernel(&mut random, 0.8, 3.0));
     let (filter, products) = (Filter::default(), &cube * &weights);

@@ -96,8 +96,8 @@ fn a_horizon_fades_to_the_mean_and_a_pole_is_smooth() {
 
 #[test]
 fn weights_make_it_a_ratio_of_direct_sums() {
-    let (image, weights) =
-        (noise((90, 120), 1), noise((90, 120), 2).mapv(|chance| (chance - 0.3).max(0.0)));
+    let image = noise((90, 120), 1);
+    let weights = noise((90, 120), 2).mapv(|chance| (chance - 0.3).max(0.0));
     let spoilt = &image + weights.mapv(|weight| if weight > 0.0 { 0.0 } else { f64::NAN });
     let position = |row: usize, col: usize| [2.0 * row as f64 + 0.3, 3.0 * col as f64 + 0.6];
     let found = Filter::default().warp_task(&spoilt, (45, 40), position).weights(&weights).run();

@@ -62,10 +62,8 @@ fn a_window_of_a_vast_image_needs_only_its_block() {
             rows.start - corner..rows.end - corner,
             cols.start - corner..cols.end - corner
         ]);
-        let (window, whole) = (
-            filter.apply_task(&held, 5.0).window(&block).run().unwrap(),
-            filter.apply(&near, 5.0).unwrap(),
-        );
+        let window = filter.apply_task(&held, 5.0).window(&block).run().unwrap();
+        let whole = filter.apply(&near, 5.0).unwrap();
         assert_below!(distance(&window, &whole.slice(s![200..240, 250..300])), 1e-7, method);
     }
 }

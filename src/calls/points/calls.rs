@@ -194,20 +194,10 @@ impl Filter {
             let out = Arrangement::new(&[points.len], given.channels(), None)?;
             Ok(Setup::new("a sample", out, move |extras, out| {
                 let (grid, mut out) = (Grid::new(&image, &given, extras)?, only(out.slices()?));
-                filter.with_cloud(
-                    ("a sample", &grid.region),
-                    (&points, kernels.kernels()),
-                    extras.monitor,
-                    &mut |cloud, points| {
-                        filter.sample_in(
-                            cloud,
-                            grid.clone(),
-                            points,
-                            out.reborrow(),
-                            extras.monitor,
-                        )
-                    },
-                )
+                let (points, monitor) = ((&points, kernels.kernels()), extras.monitor);
+                filter.with_cloud(("a sample", &grid.region), points, monitor, &mut |cloud, at| {
+                    filter.sample_in(cloud, grid.clone(), at, out.reborrow(), monitor)
+                })
             })
             .with_variance())
         })
@@ -238,23 +228,19 @@ impl Filter {
             let points = points?;
             let out = Arrangement::new(&sides, values.row(points.len)?.1, filter.channel_axis)?;
             Ok(Setup::new("a splat", out, move |extras, out| {
-                let (values, grid, mut out) =
-                    (values.row(points.len)?.0, Grid::of_weights(&sides, extras)?, out.slices()?);
-                let outcome = filter.with_cloud(
-                    ("a splat", &grid.region),
-                    (&points, kernels.kernels()),
-                    extras.monitor,
-                    &mut |cloud, points| {
-                        filter.splat_in(
-                            cloud,
-                            (values.clone(), grid.clone()),
-                            points,
-                            &mut out,
-                            extras.monitor,
-                        )
-                    },
-                );
-                outcome.map_err(|error| points.blame(error))
+                let (values, grid) = (values.row(points.len)?.0, Grid::of_weights(&sides, extras)?);
+                let (mut out, monitor) = (out.slices()?, extras.monitor);
+                let work: &mut CloudWork<'_> = &mut |cloud, at| {
+                    filter.splat_in(cloud, (values.clone(), grid.clone()), at, &mut out, monitor)
+                };
+                filter
+                    .with_cloud(
+                        ("a splat", &grid.region),
+                        (&points, kernels.kernels()),
+                        monitor,
+                        work,
+                    )
+                    .map_err(|error| points.blame(error))
             }))
         })
     }
@@ -315,20 +301,11 @@ impl Filter {
         };
         if !grid.variances.is_empty() {
             let points = warp.points(&input, Rect::of_shape((out.dim().0, out.dim().1)))?;
-            return self.run_variance(
-                Direction::Gather,
-                &grid,
-                variance::Kernels::Points(points),
-                &mut [out],
-                monitor,
-            );
+            let kernels = variance::Kernels::Points(points);
+            return self.run_variance(Direction::Gather, &grid, kernels, &mut [out], monitor);
         }
         let run = if input.pixels.suits_f32(&out) { Warp::run::<f32> } else { Warp::run::<f64> };
-        run(
-            warp,
-            (&input, &axes, &Cells::new(self.isa(), &axes, Some(self.options.keep_nan))),
-            out,
-            monitor,
-        )
+        let cells = Cells::new(self.isa(), &axes, Some(self.options.keep_nan));
+        run(warp, (&input, &axes, &cells), out, monitor)
     }
 }

@@ -105,18 +105,18 @@ impl<R: Real, K: Gaussian<N>, Scratch, const N: usize> Group<R, K, Scratch, N> {
     const PLANES_AT_ONCE: usize = if N == 2 { GROUP } else { 1 };
 
     pub fn set(&mut self, cells: &Cells<'_, N>, blocks: &[Block<K, N>], runs: &[Run]) {
-        let records = |run: &Run| &blocks[run.block].records[run.records.clone()];
+        let records = |run: &Run| Block::records_of(blocks, run);
         let (cell, mut len) = (cells.cell_of(runs[0].key), 0);
         if let Some((_, corner)) = cell {
             self.starts =
                 self.round.set(cells.isa, corner, runs.iter().map(|run| (run.key, records(run))));
             len = self.round.len();
         } else {
-            self.pieces.set(
-                runs.iter().flat_map(|run| {
-                    records(run).iter().map(|record| blocks[run.block].other(record))
-                }),
-            );
+            let others = |run: &Run| {
+                let block = &blocks[run.block];
+                records(run).iter().map(|record| block.other(record))
+            };
+            self.pieces.set(runs.iter().flat_map(others));
             self.starts = runs.iter().map(|run| (len, len += run.records.len()).0).collect();
         }
         (self.level, self.row) = (cell.map(|cell| cell.0), Rect::of_shape((1, len)));
@@ -135,12 +135,8 @@ impl<R: Real, K: Gaussian<N>, Scratch, const N: usize> Group<R, K, Scratch, N> {
             for some in ranges(0..planes.len(), Self::PLANES_AT_ONCE) {
                 let mut brick = Brick::take(pool, round.read(some.len()))?;
                 S::load(from, level, &planes[some.clone()], &mut brick)?;
-                round.gather(
-                    isa,
-                    (&mut brick, some.len()),
-                    &mut means.stack_mut(some.start),
-                    pool,
-                )?;
+                let out = &mut means.stack_mut(some.start);
+                round.gather(isa, (&mut brick, some.len()), out, pool)?;
                 brick.give(pool);
             }
         } else if !planes.is_empty() {
@@ -160,6 +156,25 @@ impl<R: Real, K: Gaussian<N>, Scratch, const N: usize> Group<R, K, Scratch, N> {
 }
 
 impl<K: Gaussian<N>, Scratch, const N: usize> Group<f64, K, Scratch, N> {
+    /// Its row of values, from those of each block.
+    pub fn values(
+        &mut self,
+        blocks: &[Block<K, N>],
+        runs: &[Run],
+        all: &[Planes<f64>],
+    ) -> Result<Planes<f64>> {
+        let mut own = self.pool.take(self.row, all[0].count())?;
+        for plane in 0..own.count() {
+            for (run, &start) in runs.iter().zip(&self.starts) {
+                let (own, all) = (&mut own.flat_mut(plane)[start..], all[run.block].flat(plane));
+                for (own, record) in own.iter_mut().zip(Block::records_of(blocks, run)) {
+                    *own = all[record.index as usize];
+                }
+            }
+        }
+        Ok(own)
+    }
+
     /// The transpose of [`gather`](Self::gather).
     pub fn scatter<S: Space<N, Kernel = K, Scratch<f64> = Scratch>>(
         &mut self,
@@ -171,9 +186,8 @@ impl<K: Gaussian<N>, Scratch, const N: usize> Group<f64, K, Scratch, N> {
         let Self { round, pieces, pool, .. } = self;
         if let Some(level) = self.level {
             return ranges(0..values.count(), Self::PLANES_AT_ONCE).try_for_each(|some| {
-                let mut brick = to
-                    .buffers
-                    .with(|buffers| Brick::take_zeroed(buffers, round.read(some.len())))?;
+                let read = round.read(some.len());
+                let mut brick = to.buffers.with(|buffers| Brick::take_zeroed(buffers, read))?;
                 round.scatter(isa, values.stack(some.start), (&mut brick, some.len()), pool)?;
                 to.deposits.push(Deposit { level, targets: to.planes[some].to_vec(), brick });
                 Ok(())

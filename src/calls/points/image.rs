@@ -50,13 +50,8 @@ impl<'a> Survey<'a> {
             let mut buffer = RowBuffer::default();
             let mut cells = vec![Extent::NONE; points.len().div_ceil(SEGMENT)];
             let row = kernels.row(0, Rect::of_ranges(&(0..1), &points), &mut buffer);
-            rules.inspect(
-                isa,
-                row,
-                kernels.upcoming(1, Rect::default()),
-                (0, points.start),
-                &mut cells,
-            )?;
+            let upcoming = kernels.upcoming(1, Rect::default());
+            rules.inspect(isa, row, upcoming, (0, points.start), &mut cells)?;
             let extent = cells.into_iter().fold(Extent::NONE, Extent::union);
             if extent.xx + extent.yy > longest * longest {
                 for (at, index) in points.clone().enumerate() {
@@ -64,11 +59,8 @@ impl<'a> Survey<'a> {
                     let (sigma, across) = row.covariance(at).sigmas();
                     let limit = longest * (0.5 * across).max(1.0);
                     if sigma > limit * 1.000_001 {
-                        return Err(Error::KernelTooLarge {
-                            pixel: Some((0, index)),
-                            sigma,
-                            limit,
-                        });
+                        let pixel = Some((0, index));
+                        return Err(Error::KernelTooLarge { pixel, sigma, limit });
                     }
                 }
             }
@@ -91,13 +83,8 @@ impl<'a> Survey<'a> {
 
 fn sources<'a, R: Real>(from: Reading<'a, R, Cloud<'_>, 2>) -> Sources<'a, R> {
     let Reading { slices, shared, selection, monitor, .. } = from;
-    Sources {
-        image: &slices.conversions[0],
-        shared,
-        planes: &selection.planes,
-        roles: &selection.roles,
-        monitor,
-    }
+    let (planes, roles) = (&selection.planes, &selection.roles);
+    Sources { image: &slices.conversions[0], shared, planes, roles, monitor }
 }
 
 impl Space<2> for Cloud<'_> {
@@ -165,10 +152,9 @@ impl Space<2> for Cloud<'_> {
         let mut received = Received::new(frame.clone(), pass.planes());
         let mut canvases = self.levels.zeroed(pass.planes());
         send(&mut |deposits| received.add_deposits(&mut canvases, deposits))?;
-        self.levels
-            .collapse(canvases, monitor)?
-            .into_iter()
-            .for_each(|deferred| received.add(deferred));
+        if let Some(deferred) = self.levels.collapse(canvases, monitor)? {
+            received.add(deferred);
+        }
         pass.store(&received, frame.held(), out[0].reborrow())
     }
 }

@@ -52,19 +52,16 @@ impl<R: Real> Sampler<'_, R, Cloud<'_>, 2> {
             let source = pool.load(conversion, reached, &selection.planes)?;
             let mut means = pool.take(Rect::of_shape((rows, cols)), source.count())?;
             let stride = source.stride();
-            for (plane, y) in
-                (0..source.count()).flat_map(|plane| (0..rows).map(move |y| (plane, y)))
-            {
-                let (samples, first) = (source.plane(plane), y * cols);
-                let places = pixels[0][first..]
-                    .iter()
-                    .zip(&pixels[1][first..])
-                    .zip(downs[first..].iter().zip(&rights[first..]));
-                for (mean, ((&y, &x), (&down, &right))) in
-                    means.row_mut(plane, y as isize).iter_mut().zip(places)
-                {
-                    let first = source.index(x as isize, y as isize) as usize;
-                    *mean = bilinear(&samples[first..], stride, [right, down]);
+            for plane in 0..source.count() {
+                let samples = source.plane(plane);
+                for (row, first) in (0..rows as isize).zip((0..).step_by(cols)) {
+                    let pixels = pixels[0][first..].iter().zip(&pixels[1][first..]);
+                    let places = pixels.zip(downs[first..].iter().zip(&rights[first..]));
+                    let means = means.row_mut(plane, row).iter_mut();
+                    for (mean, ((&y, &x), (&down, &right))) in means.zip(places) {
+                        let first = source.index(x as isize, y as isize) as usize;
+                        *mean = bilinear(&samples[first..], stride, [right, down]);
+                    }
                 }
             }
             conversion.store(&selection, &means, out)?;

@@ -6,7 +6,6 @@ use ndarray::Axis;
 
 use super::group::{GroupIn, Reading, Space};
 use super::list::{Chunk, Points};
-use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::{Pool, stride_of};
 use crate::base::grid::rect::Rect;
@@ -44,11 +43,8 @@ impl Filter {
         if <[usize; 3]>::from(out.dim()).contains(&0) {
             return Ok(Vec::new());
         }
-        let name = if grid.region.space == 2 {
-            "the number of pixels to read"
-        } else {
-            "the number of voxels to read"
-        };
+        let name =
+            ["the number of pixels to read", "the number of voxels to read"][grid.region.space - 2];
         Error::check_parameter(name, 0.0, !grid.region.whole.contains(&0), "at least 1")?;
         Ok(Self { options: self.options.off_grid(), ..*self }.inputs(Direction::Gather, axes, grid))
     }
@@ -65,23 +61,13 @@ impl Filter {
         let inputs = self.inputs_to_sample(space.axes(), grid.clone(), &out)?;
         let Some(first) = inputs.first() else { return Ok(()) };
         if !grid.variances.is_empty() {
-            return self.run_variance(
-                Direction::Gather,
-                &grid,
-                Kernels::Points(points.all()?),
-                &mut [out],
-                monitor,
-            );
+            let kernels = Kernels::Points(points.all()?);
+            return self.run_variance(Direction::Gather, &grid, kernels, &mut [out], monitor);
         }
-        let sample =
+        let run =
             if first.pixels.suits_f32(&out) { sample::<f32, S, N> } else { sample::<f64, S, N> };
-        sample(
-            space,
-            &inputs,
-            (points, &Cells::new(self.isa(), space.axes(), Some(self.options.keep_nan))),
-            out,
-            monitor,
-        )
+        let cells = Cells::new(self.isa(), space.axes(), Some(self.options.keep_nan));
+        run(space, &inputs, (points, &cells), out, monitor)
     }
 }
 
@@ -122,15 +108,8 @@ impl<'a, R: Real, S: Space<N>, const N: usize> Sampler<'a, R, S, N> {
         cells: &'a Cells<'a, N>,
         monitor: Monitor<'_>,
     ) -> Result<Self> {
-        let shared = space.halve(slices, monitor)?;
-        Ok(Self {
-            space,
-            slices,
-            shared,
-            cells,
-            groups: ScratchPool::default(),
-            pools: ScratchPool::default(),
-        })
+        let (shared, (groups, pools)) = (space.halve(slices, monitor)?, Default::default());
+        Ok(Self { space, slices, shared, cells, groups, pools })
     }
 
     /// Sets the output of each block, whose records index it as they would its planes. The `monitor`
@@ -143,54 +122,42 @@ impl<'a, R: Real, S: Space<N>, const N: usize> Sampler<'a, R, S, N> {
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let Self { space, slices, cells, .. } = *self;
-        let selection = &slices.select(
-            blocks.iter().map(|block| block.reached).fold(Cuboid::default(), Cuboid::union),
-        );
+        let selection = &slices.select(Block::reached_by(blocks));
+        let from = Reading { space, slices, shared: &self.shared, selection, monitor };
         let rect = |out: &SamplesMut<'_>| Rect::of_shape((out.dim().0, out.dim().1));
         let results: Vec<_> = self.pools.with(|pool| {
-            outs.iter()
-                .map(|out| pool.take(rect(out), selection.planes.len()).map(Mutex::new))
-                .collect::<Result<_>>()
+            let take = |out| pool.take(rect(out), selection.planes.len()).map(Mutex::new);
+            outs.iter().map(take).collect::<Result<_>>()
         })?;
         parallel::for_each(groups.iter(), |runs| {
             self.groups.with(|group| {
                 group.set(cells, blocks, runs);
-                let means = group.gather(
-                    cells.isa,
-                    Reading { space, slices, shared: &self.shared, selection, monitor },
-                )?;
+                let means = group.gather(cells.isa, from)?;
                 for (run, &start) in runs.iter().zip(&group.starts) {
-                    let records = &blocks[run.block].records[run.records.clone()];
                     let mut results = lock(&results[run.block]);
                     for plane in 0..means.count() {
-                        let results = results.flat_mut(plane);
-                        let means = &means.flat(plane)[start..];
-                        records
-                            .iter()
-                            .zip(means)
-                            .for_each(|(record, &mean)| results[record.index as usize] = mean);
+                        let (results, means) =
+                            (results.flat_mut(plane), &means.flat(plane)[start..]);
+                        for (record, &mean) in Block::records_of(blocks, run).iter().zip(means) {
+                            results[record.index as usize] = mean;
+                        }
                     }
                 }
                 group.pool.give(means);
-                monitor.advance(
-                    Monitor::TILES * runs.iter().map(|run| run.records.len()).sum::<usize>() as f64,
-                )
+                monitor.advance(Monitor::TILES * Run::count(runs) as f64)
             })
         })?;
-        parallel::for_each(
-            outs.into_iter().zip(&results).zip(blocks),
-            |((mut out, results), block)| {
-                slices.conversions[0].store(selection, &lock(results), &mut out)?;
-                let stride = stride_of(rect(&out));
-                for overrides in block.overrides.chunk_by(|a, b| a.1 == b.1) {
-                    let patches = overrides
-                        .iter()
-                        .map(|&(index, _, patch)| ((index / stride, index % stride), patch));
-                    slices.conversions[overrides[0].1].patch(patches, &mut out);
-                }
-                Ok(())
-            },
-        )?;
+        let tasks = outs.into_iter().zip(&results).zip(blocks);
+        parallel::for_each(tasks, |((mut out, results), block)| {
+            slices.conversions[0].store(selection, &lock(results), &mut out)?;
+            let stride = stride_of(rect(&out));
+            for overrides in block.overrides.chunk_by(|a, b| a.1 == b.1) {
+                let patches =
+                    overrides.iter().map(|&(at, _, own)| ((at / stride, at % stride), own));
+                slices.conversions[overrides[0].1].patch(patches, &mut out);
+            }
+            Ok(())
+        })?;
         self.pools.with(|pool| {
             results.iter().for_each(|results| pool.give(std::mem::take(&mut lock(results))))
         });

@@ -5,7 +5,6 @@
 use super::group::{GroupIn, Reading, Space};
 use super::list::{Chunk, Points};
 use crate::base::grid::canvas::{AddDeposits, BAND, add_in_order};
-use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::edges::{Edges, Frame};
 use crate::base::grid::planes::{Pool, probe_planes};
 use crate::base::grid::rect::Rect;
@@ -15,7 +14,7 @@ use crate::border::Border;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::slices::Slices;
-use crate::engines::points::Cells;
+use crate::engines::points::{Block, Cells};
 use crate::error::Result;
 use crate::pipeline::convert::{Conversion, Direction, Input, Limits, Weighing};
 use crate::pipeline::sorting::{BLOCK, Run, ranges};
@@ -47,21 +46,15 @@ impl Filter {
         let (axes, isa, (_, len, channels), sides) =
             (space.axes(), self.isa(), values.dim(), grid.region.whole);
         if sides.contains(&0) || len.min(channels) == 0 {
-            return points
-                .coordinates
-                .check_finite()
-                .map(|()| out.iter_mut().for_each(|out| out.fill(0.0)));
+            points.coordinates.check_finite()?;
+            out.iter_mut().for_each(|out| out.fill(0.0));
+            return Ok(());
         }
         // A band of the grid takes no memory until a point falls on it.
-        probe_planes::<f64>(
-            len.saturating_mul(BAND).min(sides[0] * sides[1]).saturating_mul(sides[2]),
-            &sides[3 - N..],
-        )?;
-        let grid = Vec::from_iter(
-            axes.weights(grid.weights)
-                .into_iter()
-                .map(|weights| Input::of_weights(axes.frame.clone(), weights, isa)),
-        );
+        let rows = len.saturating_mul(BAND).min(sides[0] * sides[1]);
+        probe_planes::<f64>(rows.saturating_mul(sides[2]), &sides[3 - N..])?;
+        let as_input = |weights| Input::of_weights(axes.frame.clone(), weights, isa);
+        let grid = Vec::from_iter(axes.weights(grid.weights).into_iter().map(as_input));
         let weights =
             grid[0].is_weighted().then(|| space.convert(grid, values.format())).transpose()?;
         let border = if weights.is_some() { Border::Renormalize } else { Border::Nearest };
@@ -71,20 +64,15 @@ impl Filter {
             ..self.input(Direction::Scatter, &Frame { rows, cols }, (values, None))
         };
         let (monitor, cells) = (monitor.part(values.passes().len()), Cells::new(isa, axes, None));
-        let shared = weights
-            .as_ref()
-            .map_or(Ok(Vec::new()), |weights| space.halve(weights, monitor.silent()))?;
-        let splat = Splat { space, points, cells, weights: weights.as_ref(), shared, monitor };
-        values.passes().try_for_each(|input| {
-            let values =
-                Conversion::new(input, Limits::of_positive_sums::<f64>(), out[0].format())?;
-            space.receive(
-                (&values, weights.as_ref()),
-                &mut |add| splat.send(&values, add),
-                out,
-                monitor,
-            )
-        })
+        let weights = weights.as_ref();
+        let shared = weights.map_or(Ok(Vec::new()), |own| space.halve(own, monitor.silent()))?;
+        let splat = Splat { space, points, cells, weights, shared, monitor };
+        for input in values.passes() {
+            let limits = Limits::of_positive_sums::<f64>();
+            let values = Conversion::new(input, limits, out[0].format())?;
+            space.receive((&values, weights), &mut |add| splat.send(&values, add), out, monitor)?;
+        }
+        Ok(())
     }
 }
 
@@ -95,62 +83,37 @@ impl<S: Space<N>, const N: usize> Splat<'_, S, N> {
         let (pools, buffers) = (ScratchPool::<Pool<f64>>::default(), &ScratchPool::default());
         for indices in points.chunks(space.axes()) {
             points.sort(cells, indices.clone(), &mut chunk)?;
-            let blocks = &chunk.blocks;
-            let selection = values.select(Rect::of_ranges(&(0..1), &indices));
+            let row = |indices: &_| Rect::of_ranges(&(0..1), indices);
+            let (blocks, selection) = (&chunk.blocks, values.select(row(&indices)));
             if selection.planes.is_empty() {
                 continue;
             }
             let loaded = parallel::map(ranges(indices, BLOCK).collect(), |block| {
-                pools.with(|pool| {
-                    pool.load(values, Rect::of_ranges(&(0..1), &block), &selection.planes)
-                })
+                pools.with(|pool| pool.load(values, row(&block), &selection.planes))
             })?;
-            let reached =
-                blocks.iter().map(|block| block.reached).fold(Cuboid::default(), Cuboid::union);
-            let weights = self.weights.map(|slices| (slices, slices.select(reached)));
+            let weights = self.weights.map(|own| (own, own.select(Block::reached_by(blocks))));
             let deposits_of = |runs: &[Run], group: &mut GroupIn<f64, S, N>| {
                 group.set(cells, blocks, runs);
-                let mut own = group.pool.take(group.row, selection.planes.len())?;
-                let mut deposits = Vec::new();
-                for (plane, (run, &start)) in (0..own.count())
-                    .flat_map(|plane| runs.iter().zip(&group.starts).map(move |run| (plane, run)))
-                {
-                    let records = &blocks[run.block].records[run.records.clone()];
-                    let values = loaded[run.block].flat(plane);
-                    own.flat_mut(plane)[start..]
-                        .iter_mut()
-                        .zip(records)
-                        .for_each(|(own, record)| *own = values[record.index as usize]);
-                }
+                let own = group.values(blocks, runs, &loaded)?;
                 let bands = match &weights {
                     Some((slices, selection)) => {
-                        let found = group.gather(
-                            cells.isa,
-                            Reading { space, slices, shared, selection, monitor },
-                        )?;
-                        Weighing(&slices.conversions[0]).divide(
-                            own,
-                            selection,
-                            found,
-                            &mut group.pool,
-                        )?
+                        let from = Reading { space, slices, shared, selection, monitor };
+                        let found = group.gather(cells.isa, from)?;
+                        let weighing = Weighing(&slices.conversions[0]);
+                        weighing.divide(own, selection, found, &mut group.pool)?
                     }
                     None => vec![(0, own)],
                 };
+                let mut deposits = Vec::new();
                 for (band, values) in bands {
                     let (planes, roles) = (&selection.in_band(band), &selection.roles);
-                    group.scatter(
-                        cells.isa,
-                        space,
-                        &values,
-                        &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits },
-                    )?;
+                    let to =
+                        &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits };
+                    group.scatter(cells.isa, space, &values, to)?;
                     group.pool.give(values);
                 }
-                let count: usize = runs.iter().map(|run| run.records.len()).sum();
-                monitor
-                    .advance(Monitor::TILES * count as f64 / points.coordinates.len as f64)
-                    .map(|()| deposits)
+                let share = Run::count(runs) as f64 / points.coordinates.len as f64;
+                monitor.advance(Monitor::TILES * share).map(|()| deposits)
             };
             let send = |index: usize| groups.with(|group| deposits_of(&chunk.groups[index], group));
             add_in_order((chunk.groups.len(), GROUPS_AT_ONCE), buffers, &send, add)?;

@@ -31,7 +31,7 @@ use crate::engines::pyramid::Cloud;
 use crate::error::Result;
 use crate::pipeline::convert::Input;
 use crate::pipeline::map::{Extent, max_sigma};
-use crate::pipeline::sorting::{CountingSort, Run, ranges};
+use crate::pipeline::sorting::{CountingSort, ranges};
 use crate::pipeline::tile::{TileSize, tiles_of};
 use crate::pixel::SamplesMut;
 
@@ -73,48 +73,31 @@ impl Warp<'_> {
         let whole = Rect::of_shape((out.dim().0, out.dim().1));
         let buffers = ScratchPool::<TileBuffers>::default();
         let monitor = monitor.part(input.passes().len());
+        let each_pixel = monitor.part(whole.area());
         for input in input.passes() {
             let slices = Slices::<R>::of_image(axes, input.clone(), out.format())?;
             let unshared = Cloud::new(input.isa, axes, Extent::NONE);
             let sampler = Sampler::new(&unshared, &slices, cells, monitor.silent())?;
-            // Returns the extent of a tile's kernels, if it must wait for the shared levels.
-            let fill = |sampler: &Sampler<'_, R, Cloud<'_>, 2>,
-                        tile: Rect,
-                        out: &mut SamplesMut<'_>,
-                        may_wait| {
+            let tiles = tiles_of(whole, &|region| TileSize::new(64, 64, region), out.reborrow());
+            // A tile with wide kernels waits for the shared levels.
+            let waiting = parallel::map(tiles, |(tile, mut out)| {
                 buffers.with(|buffers| {
                     let widest = self.find_kernels(&input, whole, tile, buffers);
-                    if may_wait && widest.across.1 > LEAST_SHARED {
-                        return monitor.worked(tile.area()).map(|()| Some(widest));
+                    if widest.across.1 > LEAST_SHARED {
+                        return monitor.worked(tile.area()).map(|()| Some((tile, out, widest)));
                     }
-                    if widest.xx < IDENTITY_BELOW.into()
-                        && sampler.interpolate(|row| buffers.row(tile, row), out)?
-                    {
-                        return monitor
-                            .advance(Monitor::TILES * tile.area() as f64 / whole.area() as f64)
-                            .map(|()| None);
-                    }
-                    let groups = buffers.sort(cells, tile);
-                    sampler
-                        .fill(
-                            &buffers.block,
-                            &groups,
-                            vec![out.reborrow()],
-                            monitor.part(whole.area()),
-                        )
-                        .map(|()| None)
+                    buffers.fill(&sampler, (tile, widest), &mut out, each_pixel).map(|()| None)
                 })
-            };
-            let tiles = tiles_of(whole, &|region| TileSize::new(64, 64, region), out.reborrow());
-            let waiting = parallel::map(tiles, |(tile, mut out)| {
-                Ok(fill(&sampler, tile, &mut out, true)?.map(|extent| (tile, out, extent)))
             })?;
             let extent =
                 waiting.iter().flatten().map(|tile| tile.2).fold(Extent::NONE, Extent::union);
             let cloud = Cloud::new(input.isa, axes, extent);
             let sampler = Sampler::new(&cloud, &slices, cells, monitor)?;
             parallel::for_each(waiting.into_iter().flatten(), |(tile, mut out, _)| {
-                fill(&sampler, tile, &mut out, false).map(drop)
+                buffers.with(|buffers| {
+                    let widest = self.find_kernels(&input, whole, tile, buffers);
+                    buffers.fill(&sampler, (tile, widest), &mut out, each_pixel)
+                })
             })?;
         }
         Ok(())
@@ -128,9 +111,7 @@ impl Warp<'_> {
             self.find_kernels(input, whole, tile, &mut buffers);
             for row in 0..tile.height() {
                 buffers.list(tile, row..row + 1);
-                all.extend(
-                    buffers.listed.points(|variance| Covariance::new(variance, 0.0, variance)),
-                );
+                all.extend(buffers.listed.points(|round| Covariance::new(round, 0.0, round)));
             }
         }
         Ok(all)
@@ -156,12 +137,8 @@ impl Warp<'_> {
         for y in known.rows() {
             let start = (y - around.y0) as usize * stride + (known.x0 - around.x0) as usize;
             let span = start..start + known.width();
-            self.positions.fill(
-                y as usize,
-                known.x0 as usize,
-                &mut ys[span.clone()],
-                &mut xs[span],
-            );
+            let (ys, xs) = (&mut ys[span.clone()], &mut xs[span]);
+            self.positions.fill(y as usize, known.x0 as usize, ys, xs);
         }
         let most = max_sigma((input.frame.rows.len, input.frame.cols.len)).powi(2) as f32;
         let (scale, padded) = ((self.softness * self.softness).min(1e30) as f32, stride_of(tile));
@@ -183,12 +160,8 @@ impl Warp<'_> {
             }
             [most_found[0].reduce_max(), most_found[1].reduce_max()]
         }).map(|variance| f64::from(variance) * 1.001);
-        Extent {
-            xx: longest,
-            yy: longest,
-            across: (0.0, longest.min(2.0 * widest)),
-            ..Extent::NONE
-        }
+        let across = (0.0, longest.min(2.0 * widest));
+        Extent { xx: longest, yy: longest, across, ..Extent::NONE }
     }
 }
 
@@ -200,18 +173,25 @@ impl TileBuffers {
         })
     }
 
-    /// Sets the block to the points of a tile, and returns its groups.
-    fn sort(&mut self, cells: &Cells<'_, 2>, tile: Rect) -> Vec<Vec<Run>> {
+    /// Fills a tile, whose kernels it has found. The `monitor` is that of one pixel.
+    fn fill<R: Real>(
+        &mut self,
+        sampler: &Sampler<'_, R, Cloud<'_>, 2>,
+        (tile, widest): (Rect, Extent),
+        out: &mut SamplesMut<'_>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        if widest.xx < IDENTITY_BELOW.into() && sampler.interpolate(|y| self.row(tile, y), out)? {
+            return monitor.advance(Monitor::TILES * tile.area() as f64);
+        }
         self.block[0].clear();
         for rows in ranges(0..tile.height(), if stride_of(tile) == tile.width() { 16 } else { 1 }) {
-            self.list(tile, rows.clone());
-            cells.add(
-                (&mut self.listed, rows.start * stride_of(tile)),
-                &mut self.block[0],
-                &mut self.sort,
-            );
+            let first = rows.start * stride_of(tile);
+            self.list(tile, rows);
+            sampler.cells.add((&mut self.listed, first), &mut self.block[0], &mut self.sort);
         }
-        Cells::groups::<Covariance>(self.sort.finish(0, &mut self.block[0].records))
+        let groups = Cells::groups::<Covariance>(self.sort.finish(0, &mut self.block[0].records));
+        sampler.fill(&self.block, &groups, vec![out.reborrow()], monitor)
     }
 
     /// Lists the points of some rows that have no padding between them.
@@ -221,19 +201,14 @@ impl TileBuffers {
             positions.clear();
             rows.clone().for_each(|row| positions.extend_from_slice(self.row(tile, row)[axis]));
         }
-        let [along, across, sin, cos] = self
-            .kernels
-            .each_ref()
-            .map(|all| &all[rows.start * stride_of(tile)..][..rows.len() * tile.width()]);
+        let (first, len) = (rows.start * stride_of(tile), rows.len() * tile.width());
+        let [along, across, sin, cos] = self.kernels.each_ref().map(|all| &all[first..][..len]);
         if along.iter().zip(across).fold(true, |all, (along, across)| all & (along == across)) {
             listed.set_round(along.iter().copied());
         } else {
-            listed.set((0..along.len()).map(|at| {
-                Covariance::from_axis(
-                    along[at].into(),
-                    across[at].into(),
-                    (sin[at].into(), cos[at].into()),
-                )
+            listed.set((0..len).map(|at| {
+                let direction = (sin[at].into(), cos[at].into());
+                Covariance::from_axis(along[at].into(), across[at].into(), direction)
             }));
         }
         self.listed = listed;
@@ -294,10 +269,6 @@ fn kernel_of<S: Simd>(a: [f32x8<S>; 2], b: [f32x8<S>; 2], scale: f32, most: f32)
     });
     let (greater, is_level) = (spread + half.abs(), half.simd_ge(0.0));
     let scale = is_round.select(zero, (zero + 1.0) / (spread * greater * 2.0).sqrt());
-    [
-        variances[0],
-        variances[1],
-        is_level.select(xy, greater) * scale,
-        is_level.select(greater, xy) * scale,
-    ]
+    let (sin, cos) = (is_level.select(xy, greater), is_level.select(greater, xy));
+    [variances[0], variances[1], sin * scale, cos * scale]
 }

@@ -6,9 +6,9 @@
 
 use std::array::from_fn;
 
-use ndarray::{Array1, Array2};
+use ndarray::Array2;
 
-use super::kernels::{Matrix, Squarable};
+use super::squarable::{Matrix, Spots, Squarable};
 use crate::base::grid::edges::Axes;
 use crate::border::Border;
 
@@ -31,7 +31,7 @@ impl<K: Clone> Terms<K> {
         self.kernels.push(kernel);
     }
 
-    pub fn into_arrays(self, axes: usize) -> (Array2<f64>, Array1<K>) {
+    pub fn into_arrays(self, axes: usize) -> Spots<K> {
         let positions = Array2::from_shape_vec((self.kernels.len(), axes), self.positions);
         (positions.expect("each has all its axes"), self.kernels.into())
     }
@@ -40,15 +40,14 @@ impl<K: Clone> Terms<K> {
 /// Those about the edges and the corners of a grid.
 pub(super) fn mirrors<const N: usize>(axes: &Axes) -> Vec<Mirror<N>> {
     let mut mirrors = vec![[None; N]];
-    for (axis, edges) in
-        axes.edges()[3 - N..].iter().enumerate().filter(|axis| axis.1.border == Border::Reflect)
-    {
-        let turned = |at: f64| {
-            mirrors.iter().map(move |others: &Mirror<N>| {
-                from_fn(|own| if own == axis { Some(at) } else { others[own] })
-            })
-        };
-        mirrors.extend(Vec::from_iter(turned(-0.5).chain(turned(edges.len as f64 - 0.5))));
+    for (axis, edges) in axes.edges()[3 - N..].iter().enumerate() {
+        let others = if edges.border == Border::Reflect { mirrors.clone() } else { Vec::new() };
+        for at in [-0.5, edges.len as f64 - 0.5] {
+            for &(mut mirror) in &others {
+                mirror[axis] = Some(at);
+                mirrors.push(mirror);
+            }
+        }
     }
     mirrors.split_off(1)
 }
@@ -59,45 +58,29 @@ pub(super) fn fold<K: Squarable<N>, const N: usize>(
     kernel: &K,
     mirror: &Mirror<N>,
 ) -> Option<([f64; N], K, f64)> {
-    let (steps, variances): ([f64; N], _) = (
-        from_fn(|axis| mirror[axis].map_or(0.0, |at| 2.0 * (at - position[axis]))),
-        kernel.variances(),
-    );
-    (0..N)
-        .all(|axis| {
-            mirror[axis].is_none() || steps[axis].powi(2) < 4.0 * FOLDS_WITHIN * variances[axis]
-        })
-        .then_some(())?;
-    if kernel.is_upright() {
-        let exponent: f64 = (0..N)
-            .filter(|&axis| mirror[axis].is_some())
-            .map(|axis| steps[axis].powi(2) / variances[axis])
-            .sum();
-        return Some((
-            from_fn(|axis| mirror[axis].unwrap_or(position[axis])),
-            kernel.times(0.5),
-            (-0.25 * exponent).exp(),
-        ));
+    let is_turned = |axis: usize| mirror[axis].is_some();
+    let steps: [f64; N] =
+        from_fn(|axis| mirror[axis].map_or(0.0, |at| 2.0 * (at - position[axis])));
+    let variances = kernel.variances();
+    let squares =
+        (0..N).filter(|&axis| is_turned(axis)).map(|axis| steps[axis].powi(2) / variances[axis]);
+    if !squares.clone().all(|square| square < 4.0 * FOLDS_WITHIN) {
+        return None;
+    } else if kernel.is_upright() {
+        let on_mirror = from_fn(|axis| mirror[axis].unwrap_or(position[axis]));
+        return Some((on_mirror, kernel.times(0.5), (-0.25 * squares.sum::<f64>()).exp()));
     }
-    let map = |matrix: Matrix<N>, alike: f64, unlike: f64| -> Matrix<N> {
-        from_fn(|row| {
-            from_fn(|col| {
-                matrix[row][col]
-                    * if mirror[row].is_some() == mirror[col].is_some() { alike } else { unlike }
-            })
-        })
+    // With the factors 1 and −1 this is TMT, and with 2 and 0 it is M + TMT.
+    let mixed = |matrix: Matrix<N>, alike: f64, unlike: f64| -> Matrix<N> {
+        let factor = |row, col| if is_turned(row) == is_turned(col) { alike } else { unlike };
+        from_fn(|row| from_fn(|col| matrix[row][col] * factor(row, col)))
     };
-    let times = |matrix: Matrix<N>, vector: [f64; N]| {
-        matrix.map(|row| (0..N).map(|axis| row[axis] * vector[axis]).sum::<f64>())
-    };
+    let dot = |a: [f64; N], b: [f64; N]| (0..N).map(|axis| a[axis] * b[axis]).sum::<f64>();
+    let times = |matrix: Matrix<N>, vector: [f64; N]| matrix.map(|row| dot(row, vector));
     let (sharpness, size) = inverse(kernel.matrix());
-    let (product, per_size) = inverse(map(sharpness, 2.0, 0.0));
-    let shift = times(product, times(map(sharpness, 1.0, -1.0), steps));
-    let exponent: f64 = times(inverse(map(kernel.matrix(), 2.0, 0.0)).0, steps)
-        .iter()
-        .zip(steps)
-        .map(|(a, b)| a * b)
-        .sum();
+    let (product, per_size) = inverse(mixed(sharpness, 2.0, 0.0));
+    let shift = times(product, times(mixed(sharpness, 1.0, -1.0), steps));
+    let exponent = dot(times(inverse(mixed(kernel.matrix(), 2.0, 0.0)).0, steps), steps);
     let total = (-0.5 * exponent).exp() * (f64::from(1 << N) / (size * per_size)).sqrt();
     Some((from_fn(|axis| position[axis] + shift[axis]), K::from_matrix(product), total))
 }

@@ -1,29 +1,16 @@
-//! The kernels of a call, and the calls that its variance is made of.
+//! The kernels of a call, held all at once.
 
 use std::array::from_fn;
 use std::f32::consts::FRAC_1_SQRT_2;
-use std::ops::ControlFlow;
 
-use ndarray::{
-    Array3, ArrayRef, ArrayRef1, ArrayRef2, ArrayView3, Axis, Dimension, IntoDimension, Ix1, Ix2,
-    Ix3,
-};
+use ndarray::{Array3, ArrayRef, Axis, IntoDimension, Ix3};
 
+use super::squarable::Squarable;
 use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::zeroed_array;
-use crate::base::progress::Monitor;
 use crate::calls::block::Domain;
-use crate::calls::filter::Filter;
-use crate::calls::task::Task;
-use crate::covariance::Covariance;
-use crate::engines::points::Gaussian;
-use crate::engines::pyramid::plan::shape::unbroken_shape;
-use crate::engines::taps::Shape;
+use crate::engines::points::place;
 use crate::error::Result;
-use crate::pipeline::convert::Direction;
-use crate::pixel::Sample;
-
-pub(super) type Matrix<const N: usize> = [[f64; N]; N];
 
 /// An image is one slice. An array has length 1 along any axis on which it does not vary.
 pub(crate) enum Kernels<K, const N: usize> {
@@ -34,189 +21,6 @@ pub(crate) enum Kernels<K, const N: usize> {
     },
     Each(Array3<K>),
     Points(Vec<([f64; N], K)>),
-}
-
-/// A map as the calls on a grid take it.
-pub(crate) enum GridMap<'a, K> {
-    One(K),
-    Round(ArrayView3<'a, f32>),
-    Each(&'a (dyn Fn([usize; 3]) -> K + Sync)),
-}
-
-pub(crate) trait Squarable<const N: usize>: Gaussian<N> {
-    fn matrix(&self) -> Matrix<N>;
-    fn from_matrix(matrix: Matrix<N>) -> Self;
-    /// Its least variance in any direction, or about that.
-    fn least_variance(&self) -> f64;
-    fn shape(&self) -> Shape;
-    fn blur<R: Sample>(
-        filter: &Filter,
-        direction: Direction,
-        from: ArrayView3<'_, R>,
-        map: GridMap<'_, Self>,
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>>;
-    fn sample<R: Sample>(
-        filter: &Filter,
-        from: ArrayView3<'_, R>,
-        points: (&ArrayRef2<f64>, &ArrayRef1<Self>),
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>>;
-    fn splat<R: Sample>(
-        filter: &Filter,
-        sides: [usize; 3],
-        values: &ArrayRef1<f64>,
-        points: (&ArrayRef2<f64>, &ArrayRef1<Self>),
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>>;
-
-    fn upright(variances: [f64; N]) -> Self {
-        Self::from_matrix(from_fn(|row| {
-            from_fn(|col| if row == col { variances[row] } else { 0.0 })
-        }))
-    }
-
-    fn is_upright(&self) -> bool {
-        let matrix = self.matrix();
-        (0..N).all(|row| matrix[row][..row].iter().all(|&entry| entry == 0.0))
-    }
-
-    fn times(&self, factor: f64) -> Self {
-        Self::from_matrix(self.matrix().map(|row| row.map(|entry| entry * factor)))
-    }
-}
-
-/// Runs a task within a call, and gives its result three axes.
-pub(super) fn finish<T: Sample, R: Sample, D: Dimension>(
-    task: Task<'_, T, D>,
-    monitor: Monitor<'_>,
-) -> Result<Array3<R>> {
-    let is_stopped = |_| {
-        if monitor.advance(0.0).is_ok() {
-            ControlFlow::Continue(())
-        } else {
-            ControlFlow::Break(())
-        }
-    };
-    let mut out = task.run_watched::<R>(Box::new(is_stopped))?.into_dyn();
-    (out.ndim()..3).for_each(|_| out.insert_axis_inplace(Axis(0)));
-    Ok(out.into_dimensionality().expect("it has three axes"))
-}
-
-impl Squarable<2> for Covariance {
-    fn matrix(&self) -> Matrix<2> {
-        [[self.yy(), self.xy()], [self.xy(), self.xx()]]
-    }
-
-    fn from_matrix([[yy, xy], [_, xx]]: Matrix<2>) -> Self {
-        Self::new(xx, xy, yy)
-    }
-
-    fn least_variance(&self) -> f64 {
-        self.eigenvalues().1
-    }
-
-    fn shape(&self) -> Shape {
-        unbroken_shape(*self)
-    }
-
-    fn blur<R: Sample>(
-        filter: &Filter,
-        direction: Direction,
-        from: ArrayView3<'_, R>,
-        map: GridMap<'_, Self>,
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        let image = from.index_axis(Axis(0), 0);
-        finish::<R, R, Ix2>(
-            match map {
-                GridMap::One(kernel) => filter.image_task(direction, &image, kernel),
-                GridMap::Round(sigmas) => {
-                    filter.image_task(direction, &image, sigmas.index_axis_move(Axis(0), 0))
-                }
-                GridMap::Each(kernel) => {
-                    filter.image_task(direction, &image, move |row, col| kernel([0, row, col]))
-                }
-            },
-            monitor,
-        )
-    }
-
-    fn sample<R: Sample>(
-        filter: &Filter,
-        from: ArrayView3<'_, R>,
-        (at, kernels): (&ArrayRef2<f64>, &ArrayRef1<Self>),
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        finish::<R, R, Ix1>(filter.sample_task(&from.index_axis(Axis(0), 0), at, kernels), monitor)
-    }
-
-    fn splat<R: Sample>(
-        filter: &Filter,
-        [_, rows, cols]: [usize; 3],
-        values: &ArrayRef1<f64>,
-        (at, kernels): (&ArrayRef2<f64>, &ArrayRef1<Self>),
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        finish(filter.splat_task((rows, cols), at, values, kernels), monitor)
-    }
-}
-
-#[cfg(feature = "volume")]
-impl Squarable<3> for crate::ellipsoid::Ellipsoid {
-    fn matrix(&self) -> Matrix<3> {
-        Self::matrix(self)
-    }
-
-    fn from_matrix(matrix: Matrix<3>) -> Self {
-        Self::from_covariance(from_fn(|row| from_fn(|col| matrix[row.min(col)][row.max(col)])))
-    }
-
-    fn least_variance(&self) -> f64 {
-        self.across()
-    }
-
-    fn shape(&self) -> Shape {
-        crate::engines::volume::shape_of(self)
-    }
-
-    fn blur<R: Sample>(
-        filter: &Filter,
-        direction: Direction,
-        from: ArrayView3<'_, R>,
-        map: GridMap<'_, Self>,
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        finish::<R, R, Ix3>(
-            match map {
-                GridMap::One(kernel) => filter.voxel_task(direction, &from, kernel, None),
-                GridMap::Round(sigmas) => filter.voxel_task(direction, &from, sigmas, None),
-                GridMap::Each(kernel) => {
-                    filter.voxel_task(direction, &from, move |z, y, x| kernel([z, y, x]), None)
-                }
-            },
-            monitor,
-        )
-    }
-
-    fn sample<R: Sample>(
-        filter: &Filter,
-        from: ArrayView3<'_, R>,
-        (at, kernels): (&ArrayRef2<f64>, &ArrayRef1<Self>),
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        finish(filter.sample_volume_task(&from, at, kernels), monitor)
-    }
-
-    fn splat<R: Sample>(
-        filter: &Filter,
-        sides: [usize; 3],
-        values: &ArrayRef1<f64>,
-        (at, kernels): (&ArrayRef2<f64>, &ArrayRef1<Self>),
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        finish(filter.splat_volume_task(sides.into(), at, values, kernels), monitor)
-    }
 }
 
 /// Something of each kernel in some `domains`, over all that a block holds. `read` fills a row of one
@@ -270,14 +74,24 @@ impl<K: Squarable<N>, const N: usize> Kernels<K, N> {
     pub(super) fn at(&self, owner: [usize; 3]) -> ([f64; N], K) {
         let position = from_fn(|axis| owner[3 - N + axis] as f64);
         match self {
-            Self::Scaled { base, halves } => (
-                position,
-                K::upright(
-                    base.map(|base| 2.0 * base * f64::from(broadcast_at(halves, owner)).powi(2)),
-                ),
-            ),
+            Self::Scaled { base, halves } => {
+                let scale = 2.0 * f64::from(broadcast_at(halves, owner)).powi(2);
+                (position, K::upright(base.map(|base| base * scale)))
+            }
             Self::Each(kernels) => (position, broadcast_at(kernels, owner)),
             Self::Points(points) => points[owner[2]],
+        }
+    }
+
+    /// Brings any points near to a grid, as a sample does.
+    pub(super) fn place_points(&mut self, axes: &Axes) {
+        let Self::Points(points) = self else { return };
+        let edges = from_fn(|axis| axes.edges()[3 - N + axis]);
+        for (position, kernel) in points {
+            let finite =
+                if position.iter().all(|at| at.is_finite()) { *position } else { [0.0; N] };
+            let (placed, signs) = place(edges, finite, kernel.variances());
+            (*position, *kernel) = (placed, signs.map_or(K::default(), |own| kernel.in_steps(own)));
         }
     }
 

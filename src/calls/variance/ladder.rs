@@ -9,14 +9,14 @@ use std::ops::Range;
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
-use ndarray::{ArrayRef3, Axis};
+use ndarray::{ArrayRef3, Axis, aview_mut1};
 
 use super::folds::{FOLDS_WITHIN, Mirror, Terms};
-use super::kernels::Squarable;
+use super::squarable::Squarable;
 use super::squares::NARROW;
 use crate::base::grid::planes::zeros;
 use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, LANES, exp2_or_zero, vectorised};
+use crate::base::simd::{Isa, LANES, Real, exp2_or_zero, load, store, vectorised};
 use crate::error::Result;
 
 /// The bits of an `f32` below its rung.
@@ -30,7 +30,7 @@ pub(super) struct Ladder<'a, const N: usize> {
     rungs: Range<u32>,
     faces: Vec<Face<N>>,
     /// Of its table, which has an entry for each rung at each place on each face.
-    pub len: usize,
+    len: usize,
 }
 
 /// The pixels that are near one mirror, and their part of the table.
@@ -44,13 +44,22 @@ struct Face<const N: usize> {
 }
 
 /// The folds of a part of one row.
-pub(super) struct Folds<'a> {
+struct Folds<'a> {
     /// The first of its pixels, in reading order.
-    pub first: usize,
-    /// For each: its entry on the rung below it, and the weights of that and of the one above.
-    pub entries: &'a [usize],
-    pub weights: [&'a [f32]; 2],
-    pub above: usize,
+    first: usize,
+    entries: &'a [usize],
+    weights: [&'a [f32]; 2],
+    /// From an entry to the one on the rung above.
+    above: usize,
+}
+
+impl Folds<'_> {
+    /// For each pixel: its entries on the rungs below and above it, with their weights.
+    #[inline]
+    fn each(&self) -> impl Iterator<Item = [(usize, f32); 2]> {
+        let all = self.entries.iter().zip(self.weights[0]).zip(self.weights[1]);
+        all.map(|((&entry, &below), &upper)| [(entry, below), (entry + self.above, upper)])
+    }
 }
 
 impl<'a, const N: usize> Ladder<'a, N> {
@@ -60,140 +69,134 @@ impl<'a, const N: usize> Ladder<'a, N> {
         sides: [usize; 3],
         mirrors: &[Mirror<N>],
     ) -> Self {
-        let ends = halves.fold([u32::MAX, 0], |[least, most], half| {
+        let [least, most] = halves.fold([u32::MAX, 0], |[least, most], half| {
             [least.min((half * half).to_bits()), most.max((half * half).to_bits())]
         });
         let widest = base.into_iter().fold(1e-30, f64::max);
-        let least = ends[0].max(((NARROW / 2.0 / widest) as f32).to_bits()).min(ends[1]);
-        let mut ladder = Self {
-            isa,
-            base,
-            halves,
-            sides,
-            rungs: least >> BELOW_RUNG..(ends[1] >> BELOW_RUNG) + 2,
-            faces: Vec::new(),
-            len: 0,
-        };
+        let least = least.max(((NARROW / 2.0 / widest) as f32).to_bits()).min(most);
+        let rungs = least >> BELOW_RUNG..(most >> BELOW_RUNG) + 2;
+        let (mut faces, mut len) = (Vec::new(), 0);
         for &mirror in mirrors {
-            let along = |axis: usize| {
-                axis.checked_sub(3 - N).and_then(|own| {
-                    Some((mirror[own]?, 2.0 * base[own] * f64::from(f32::from_bits(ends[1]))))
-                })
-            };
-            let near = from_fn(|axis| {
-                along(axis).map_or(0..sides[axis], |(at, variance)| {
-                    let depth = if variance < NARROW {
-                        0
-                    } else {
-                        sides[axis].min(((FOLDS_WITHIN * variance).sqrt() + 0.5) as usize)
-                    };
-                    if at < 0.0 { 0..depth } else { sides[axis] - depth..sides[axis] }
-                })
-            });
-            let kept: [usize; 3] =
-                from_fn(|axis| if along(axis).is_some() { 1 } else { sides[axis] });
-            let strides =
-                from_fn(
-                    |axis| {
-                        if along(axis).is_some() { 0 } else { kept[axis + 1..].iter().product() }
-                    },
-                );
+            let (mut near, mut strides, mut places) = (sides.map(|side| 0..side), [0; 3], 1);
+            for (own, axis) in (3 - N..3).enumerate().rev() {
+                let Some(at) = mirror[own] else {
+                    (strides[axis], places) = (places, places * sides[axis]);
+                    continue;
+                };
+                let variance = 2.0 * base[own] * f64::from(f32::from_bits(most));
+                let depth = if variance < NARROW { 0.0 } else { (FOLDS_WITHIN * variance).sqrt() };
+                let depth = sides[axis].min((depth + 0.5) as usize);
+                near[axis] = if at < 0.0 { 0..depth } else { sides[axis] - depth..sides[axis] };
+            }
             if !near.iter().any(Range::is_empty) {
-                ladder.faces.push(Face {
-                    mirror,
-                    near,
-                    first: ladder.len,
-                    strides,
-                    places: kept.iter().product(),
-                });
-                ladder.len += kept.iter().product::<usize>() * ladder.rungs.len();
+                faces.push(Face { mirror, near, first: len, strides, places });
+                len += places * rungs.len();
             }
         }
-        ladder
+        Self { isa, base, halves, sides, rungs, faces, len }
     }
 
-    /// The entries that are read, and the point of each.
-    pub fn terms<K: Squarable<N>>(&self, monitor: Monitor<'_>) -> Result<(Vec<usize>, Terms<K>)> {
-        let (mut is_read, mut found) = (zeros::<bool>(self.len)?, (Vec::new(), Terms::default()));
-        let pixels: usize =
-            self.faces.iter().map(|face| face.near.iter().map(Range::len).product::<usize>()).sum();
-        if self.len < pixels / 64 {
+    /// Returns the entries that are read, and adds the point of each to the `terms`.
+    pub fn list<K: Squarable<N>>(
+        &self,
+        terms: &mut Terms<K>,
+        monitor: Monitor<'_>,
+    ) -> Result<Vec<usize>> {
+        let (mut is_read, mut entries) = (zeros::<bool>(self.len)?, Vec::new());
+        let pixels = |face: &Face<N>| face.near.iter().map(Range::len).product::<usize>();
+        if self.len < self.faces.iter().map(pixels).sum::<usize>() / 64 {
             is_read.fill(true);
         } else {
-            self.each_row(monitor, &mut |Folds {
-                                             entries,
-                                             weights: [below, upper],
-                                             above,
-                                             ..
-                                         }| {
-                for ((&entry, &below), &upper) in entries.iter().zip(below).zip(upper) {
-                    is_read[entry] |= below > 0.0;
-                    is_read[entry + above] |= upper > 0.0;
-                }
+            self.each_row(monitor, &mut |folds| {
+                folds.each().flatten().for_each(|(entry, weight)| is_read[entry] |= weight > 0.0);
             })?;
         }
-        for face in &self.faces {
-            for index in
-                (0..face.places * self.rungs.len()).filter(|index| is_read[face.first + index])
-            {
-                let scale =
-                    f32::from_bits((self.rungs.start + (index / face.places) as u32) << BELOW_RUNG);
-                let place = |axis: usize| {
-                    (index % face.places / face.strides[axis] % self.sides[axis]) as f64
-                };
-                found.0.push(face.first + index);
-                found.1.push::<N>(
-                    from_fn(|own| face.mirror[own].unwrap_or_else(|| place(3 - N + own))),
-                    K::upright(self.base.map(|base| base * f64::from(scale))),
-                );
+        for &Face { mirror, first, strides, places, .. } in &self.faces {
+            for index in (0..places * self.rungs.len()).filter(|index| is_read[first + index]) {
+                let rung = self.rungs.start + (index / places) as u32;
+                let scale = f64::from(f32::from_bits(rung << BELOW_RUNG));
+                let place =
+                    |axis: usize| (index % places / strides[axis] % self.sides[axis]) as f64;
+                let position = from_fn(|own| mirror[own].unwrap_or_else(|| place(3 - N + own)));
+                terms.push::<N>(position, K::upright(self.base.map(|base| base * scale)));
+                entries.push(first + index);
             }
         }
-        Ok(found)
+        Ok(entries)
     }
 
-    pub fn each_row(&self, monitor: Monitor<'_>, visit: &mut dyn FnMut(Folds<'_>)) -> Result<()> {
+    /// Adds its folds to the sum of each pixel, from what was `found` for each entry that is read.
+    pub fn gather<R: Real>(
+        &self,
+        found: impl Iterator<Item = (usize, R)>,
+        sums: &mut [R],
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
+        let mut table = zeros::<R>(self.len)?;
+        found.for_each(|(entry, found)| table[entry] = found);
+        let term = |(entry, weight): (usize, f32)| R::of(weight.into()) * table[entry];
+        self.each_row(monitor, &mut |folds| {
+            for (sum, [below, upper]) in sums[folds.first..].iter_mut().zip(folds.each()) {
+                if below.1 > 0.0 {
+                    *sum += term(below) + term(upper);
+                }
+            }
+        })
+    }
+
+    /// The transpose of [`gather`](Self::gather): returns the table.
+    pub fn scatter<R: Real>(&self, values: &[R], monitor: Monitor<'_>) -> Result<Vec<f64>> {
+        let mut table = zeros::<f64>(self.len)?;
+        self.each_row(monitor, &mut |folds| {
+            for (value, both) in values[folds.first..].iter().zip(folds.each()) {
+                for (entry, weight) in both.into_iter().filter(|_| both[0].1 > 0.0) {
+                    table[entry] += f64::from(weight) * value.as_f64();
+                }
+            }
+        })?;
+        Ok(table)
+    }
+
+    fn each_row(&self, monitor: Monitor<'_>, visit: &mut dyn FnMut(Folds<'_>)) -> Result<()> {
         let halves = self.halves.broadcast(self.sides).expect("the map fits its grid");
         for Face { mirror, near: [slices, rows, cols], first, strides, places } in &self.faces {
             let exponent = |axis: usize, at: usize| {
-                let own = axis
-                    .checked_sub(3 - N)
-                    .and_then(|own| Some((mirror[own]? - at as f64).powi(2) / self.base[own]));
-                -0.5 * LOG2_E * own.unwrap_or(0.0) as f32
+                let square = |own: usize| Some((mirror[own]? - at as f64).powi(2) / self.base[own]);
+                -0.5 * LOG2_E * axis.checked_sub(3 - N).and_then(square).unwrap_or(0.0) as f32
             };
             // Where a kernel is narrow across the mirror, it is summed tap by tap.
-            let least = (0..N)
-                .filter(|&own| mirror[own].is_some())
-                .map(|own| (NARROW / 2.0 / self.base[own]) as f32)
-                .fold(0.0, f32::max);
+            let turned = (0..N).filter(|&own| mirror[own].is_some());
+            let least =
+                turned.map(|own| (NARROW / 2.0 / self.base[own]) as f32).fold(0.0, f32::max);
             let padded = cols.len().next_multiple_of(LANES);
-            let across =
-                Vec::from_iter((cols.start..cols.start + padded).map(|col| exponent(2, col)));
+            let across = Vec::from_iter((0..padded).map(|col| exponent(2, cols.start + col)));
             let mut entries = vec![0; cols.len()];
-            let [mut below, mut upper] = [(); 2].map(|()| vec![0.0; padded]);
+            let [mut scales, mut below, mut upper] = [(); 3].map(|()| vec![0.0; padded]);
             for (z, y) in slices.clone().flat_map(|z| rows.clone().map(move |y| (z, y))) {
-                ndarray::aview_mut1(&mut upper[..cols.len()]).zip_mut_with(
-                    &halves
-                        .index_axis(Axis(0), z)
-                        .index_axis_move(Axis(0), y)
-                        .slice_axis(Axis(0), cols.clone().into()),
-                    |scale, half| *scale = half * half,
-                );
+                let row = halves.index_axis(Axis(0), z).index_axis_move(Axis(0), y);
+                let row = row.slice_axis(Axis(0), cols.clone().into());
+                aview_mut1(&mut scales[..cols.len()])
+                    .zip_mut_with(&row, |to, half| *to = half * half);
                 let start = first + z * strides[0] + y * strides[1];
                 let common = exponent(0, z) + exponent(1, y);
                 vectorised!(self.isa, simd => {
-                    for ((entry, scale), col) in entries.iter_mut().zip(&upper).zip(cols.clone()) {
-                        *entry = start + col * strides[2] + (scale.to_bits() >> BELOW_RUNG).saturating_sub(self.rungs.start) as usize * places;
+                    for ((entry, scale), col) in entries.iter_mut().zip(&scales).zip(cols.clone()) {
+                        let rung = (scale.to_bits() >> BELOW_RUNG).saturating_sub(self.rungs.start);
+                        *entry = start + col * strides[2] + rung as usize * places;
                     }
-                    let lines = below.as_chunks_mut().0.iter_mut().zip(upper.as_chunks_mut().0).zip(across.as_chunks().0);
-                    for ((below, upper), &across) in lines {
-                        let scale = f32x8::simd_from(simd, *upper);
-                        let total = scale.simd_ge(least).select(exp2_or_zero((f32x8::simd_from(simd, across) + common) / scale), f32x8::splat(simd, 0.0));
-                        let past = (scale.to_bits() & ((1 << BELOW_RUNG) - 1)).cast_signed().to_float::<f32x8<_>>() * (1.0 / (1 << BELOW_RUNG) as f32);
-                        (*below, *upper) = (*(total - total * past), *(total * past));
+                    for at in (0..padded).step_by(LANES) {
+                        let scale: f32x8<_> = load(simd, &scales, at);
+                        let total = exp2_or_zero((load::<_, f32x8<_>>(simd, &across, at) + common) / scale);
+                        let total = scale.simd_ge(least).select(total, f32x8::splat(simd, 0.0));
+                        let past = (scale.to_bits() & ((1 << BELOW_RUNG) - 1)).cast_signed();
+                        let past = past.to_float::<f32x8<_>>() * (1.0 / (1 << BELOW_RUNG) as f32);
+                        store(total - total * past, &mut below, at);
+                        store(total * past, &mut upper, at);
                     }
                 });
+                let first = (z * self.sides[1] + y) * self.sides[2] + cols.start;
                 visit(Folds {
-                    first: (z * self.sides[1] + y) * self.sides[2] + cols.start,
+                    first,
                     entries: &entries,
                     weights: [&below, &upper],
                     above: *places,

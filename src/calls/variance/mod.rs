@@ -8,7 +8,9 @@
 //! | File | Job |
 //! |---|---|
 //! | `run` | one call, plane by plane, with its weights and its window |
-//! | `kernels` | the kernels of a call; the calls that the variance is made of |
+//! | `plane` | one channel of its input and of its output |
+//! | `kernels` | the kernels of a call |
+//! | `squarable` | what a kernel of two or three axes must do; the calls that the variance is made of |
 //! | `squares` | the sum under the squares of those |
 //! | `folds`, `ladder` | the folds of any kernel; of many that differ only in size |
 //! | `tapped` | the sums tap by tap |
@@ -16,8 +18,11 @@
 mod folds;
 mod kernels;
 mod ladder;
+mod plane;
 mod run;
+mod squarable;
 mod squares;
 mod tapped;
 
-pub(crate) use kernels::{Kernels, Squarable, held};
+pub(crate) use kernels::{Kernels, held};
+pub(crate) use squarable::Squarable;

@@ -4,13 +4,14 @@ use std::array::from_fn;
 use std::f32::consts::SQRT_2;
 use std::f64::consts::PI;
 
-use ndarray::{Array1, Array2, Array3, ArrayView3, Axis, IntoDimension, Zip};
+use ndarray::{Array1, Array3, ArrayView3, Axis, IntoDimension, Zip};
 
-use super::folds::{FOLDS_WITHIN, Terms, fold, inverse, mirrors};
-use super::kernels::{GridMap, Kernels, Squarable, broadcast_at, finish};
-use super::ladder::{Folds, Ladder};
+use super::folds::{FOLDS_WITHIN, Mirror, Terms, fold, inverse, mirrors};
+use super::kernels::{Kernels, broadcast_at};
+use super::ladder::Ladder;
+use super::squarable::{Call, Map, Spots, Squarable, finish};
 use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{probe, zeroed_array, zeros};
+use crate::base::grid::planes::{probe, zeroed_array};
 use crate::base::progress::Monitor;
 use crate::base::simd::Real;
 use crate::border::Border;
@@ -35,7 +36,7 @@ pub(super) struct Squares<'a, K, const N: usize> {
     totals: Array3<f32>,
     ladder: Option<Ladder<'a, N>>,
     /// What is sampled. Each belongs to an entry of the ladder, or else to an owner with a factor.
-    terms: (Array2<f64>, Array1<K>),
+    terms: Spots<K>,
     owners: Vec<usize>,
     factors: Vec<f64>,
 }
@@ -57,70 +58,68 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
         kernels: &'a Kernels<K, N>,
         monitor: Monitor<'a>,
     ) -> Result<Self> {
-        let (mirrors, mut terms) = (mirrors::<N>(&axes), Terms::default());
-        let (tapped, owners, factors) = Default::default();
-        let mut squares = Self {
-            filter,
-            axes,
-            kernels,
-            monitor,
-            tapped,
-            totals: Array3::default((0, 0, 0)),
-            ladder: None,
-            terms: Default::default(),
-            owners,
-            factors,
-        };
-        let shape @ [slices, rows, cols] = squares.owner_shape();
+        let mirrors = mirrors::<N>(&axes);
+        let (tapped, totals, ladder, terms, owners, factors) = Default::default();
+        let mut squares =
+            Self { filter, axes, kernels, monitor, tapped, totals, ladder, terms, owners, factors };
+        let mut terms = Terms::default();
         if let Kernels::Scaled { base, halves } = kernels {
-            let is_rim = |axis: usize, at: usize| {
-                axis >= 3 - N && base[axis + N - 3] > 0.0 && at.min(shape[axis] - 1 - at) < 3
-            };
-            for (z, y) in (0..slices * rows)
-                .map(|row| (row / rows, row % rows))
-                .filter(|_| !mirrors.is_empty())
-            {
-                let skipped =
-                    if is_rim(0, z) || is_rim(1, y) || cols < 6 { cols..cols } else { 3..cols - 3 };
-                for x in (0..skipped.start).chain(skipped.end..cols) {
-                    let (position, kernel) = kernels.at([z, y, x]);
-                    squares.tapped.extend(
-                        squares.is_tapped(position, &kernel).then_some((z * rows + y) * cols + x),
-                    );
-                }
+            let ladder = Ladder::new(filter.isa(), (*base, halves), squares.sides(), &mirrors);
+            (squares.owners, squares.ladder) = (ladder.list(&mut terms, monitor)?, Some(ladder));
+            if !mirrors.is_empty() {
+                squares.tap_rim(*base);
             }
-            let ladder = Ladder::new(filter.isa(), (*base, halves), shape, &mirrors);
-            ((squares.owners, terms), squares.ladder) = (ladder.terms(monitor)?, Some(ladder));
         } else {
-            squares.totals = zeroed_array(shape.into_dimension())?;
-            for (index, owner) in ndarray::indices(shape).into_iter().enumerate() {
-                let (position, kernel) = kernels.at(owner.into());
-                if index % (1 << 16) == 0 {
-                    monitor.worked(1 << 22).and_then(|()| probe::<[K; 3]>(squares.owners.len()))?;
-                }
-                if squares.is_tapped(position, &kernel) {
-                    squares.tapped.push(index);
-                    continue;
-                }
-                squares.totals[owner] = match kernel.is_upright() {
-                    true => kernel.variances().into_iter().map(total_of).product(),
-                    false => {
-                        ((4.0 * PI).powi(N as i32) * inverse(kernel.matrix()).1).sqrt().recip()
-                    }
-                } as f32;
-                let own = matches!(kernels, Kernels::Points(_))
-                    .then(|| (position, kernel.times(0.5), 1.0));
-                for (position, kernel, factor) in own
-                    .into_iter()
-                    .chain(mirrors.iter().filter_map(|mirror| fold(position, &kernel, mirror)))
-                {
-                    terms.push(position, kernel);
-                    squares.owners.push(index);
-                    squares.factors.push(factor);
+            squares.list(&mirrors, &mut terms)?;
+        }
+        Ok(Self { terms: terms.into_arrays(N), ..squares })
+    }
+
+    /// Of scaled kernels, only those within three pixels of an edge can be tapped.
+    fn tap_rim(&mut self, base: [f64; N]) {
+        let sides @ [slices, rows, cols] = self.sides();
+        let is_rim = |axis: usize, at: usize| {
+            axis >= 3 - N && base[axis + N - 3] > 0.0 && at.min(sides[axis] - 1 - at) < 3
+        };
+        for row in 0..slices * rows {
+            let (z, y) = (row / rows, row % rows);
+            let inner = if is_rim(0, z) || is_rim(1, y) || cols < 6 { 0..0 } else { 3..cols - 3 };
+            for x in (0..inner.start).chain(inner.end..cols) {
+                let (position, kernel) = self.kernels.at([z, y, x]);
+                if self.is_tapped(position, &kernel) {
+                    self.tapped.push(row * cols + x);
                 }
             }
         }
-        Ok(Self { terms: terms.into_arrays(N), ..squares })
+    }
+
+    /// Finds the total and the terms of each kernel, or that it is tapped.
+    fn list(&mut self, mirrors: &[Mirror<N>], terms: &mut Terms<K>) -> Result<()> {
+        let is_points = matches!(self.kernels, Kernels::Points(_));
+        self.totals = zeroed_array(self.owner_shape().into_dimension())?;
+        for (index, owner) in ndarray::indices(self.owner_shape()).into_iter().enumerate() {
+            let (position, kernel) = self.kernels.at(owner.into());
+            if index % (1 << 16) == 0 {
+                self.monitor.worked(1 << 22)?;
+                probe::<[K; 3]>(self.owners.len())?;
+            }
+            if self.is_tapped(position, &kernel) {
+                self.tapped.push(index);
+                continue;
+            }
+            self.totals[owner] = match kernel.is_upright() {
+                true => kernel.variances().into_iter().map(total_of).product(),
+                false => ((4.0 * PI).powi(N as i32) * inverse(kernel.matrix()).1).sqrt().recip(),
+            } as f32;
+            let own = is_points.then(|| (position, kernel.times(0.5), 1.0));
+            let folds = mirrors.iter().filter_map(|mirror| fold(position, &kernel, mirror));
+            for (position, kernel, factor) in own.into_iter().chain(folds) {
+                terms.push(position, kernel);
+                self.owners.push(index);
+                self.factors.push(factor);
+            }
+        }
+        Ok(())
     }
 
     pub fn sides(&self) -> [usize; 3] {
@@ -128,7 +127,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
     }
 
     /// That of the kernels.
-    pub fn owner_shape(&self) -> [usize; 3] {
+    fn owner_shape(&self) -> [usize; 3] {
         if let Kernels::Points(points) = self.kernels { [1, 1, points.len()] } else { self.sides() }
     }
 
@@ -142,14 +141,13 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
         if matches!(self.kernels, Kernels::Points(_)) || !kernel.is_upright() {
             return kernel.least_variance() < NARROW;
         }
-        self.axes.edges()[3 - N..].iter().zip(position).zip(kernel.variances()).any(
-            |((edges, at), variance)| {
-                let distance = 0.5 + at.min(edges.len as f64 - 1.0 - at);
-                edges.border == Border::Reflect
-                    && variance < NARROW
-                    && distance * distance < FOLDS_WITHIN * variance
-            },
-        )
+        let mut axes =
+            self.axes.edges().into_iter().skip(3 - N).zip(position).zip(kernel.variances());
+        axes.any(|((edges, at), variance)| {
+            let distance = 0.5 + at.min(edges.len as f64 - 1.0 - at);
+            let has_fold = distance * distance < FOLDS_WITHIN * variance;
+            edges.border == Border::Reflect && variance < NARROW && has_fold
+        })
     }
 
     /// The mean of a grid under each kernel itself, with these borders.
@@ -159,84 +157,44 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
         };
         let mut terms = Terms::default();
         points.iter().for_each(|&(position, kernel)| terms.push(position, kernel));
-        let (positions, kernels) = terms.into_arrays(N);
-        K::sample(filter, grid, (&positions, &kernels), self.monitor)
+        K::run(filter, Call::Sample(grid, &terms.into_arrays(N)), self.monitor)
     }
 
     pub fn gather<R: Real + Sample>(&self, grid: ArrayView3<'_, R>) -> Result<Array3<R>> {
         let mut out = self.blur(&self.filter, Direction::Gather, grid, true)?;
         if !self.owners.is_empty() {
-            let found =
-                K::sample(&self.filter, grid, (&self.terms.0, &self.terms.1), self.monitor)?;
-            let sums = flat(&mut out);
+            let found = K::run(&self.filter, Call::Sample(grid, &self.terms), self.monitor)?;
+            let (found, sums) = (self.owners.iter().copied().zip(found), flat(&mut out));
             if let Some(ladder) = &self.ladder {
-                let mut table = zeros::<R>(ladder.len)?;
-                self.owners.iter().zip(found).for_each(|(&entry, found)| table[entry] = found);
-                ladder.each_row(
-                    self.monitor,
-                    &mut |Folds { first, entries, weights: [below, upper], above }| {
-                        for ((sum, &entry), (&below, &upper)) in
-                            sums[first..].iter_mut().zip(entries).zip(below.iter().zip(upper))
-                        {
-                            if below > 0.0 {
-                                *sum += R::of(below.into()) * table[entry]
-                                    + R::of(upper.into()) * table[entry + above];
-                            }
-                        }
-                    },
-                )?;
+                ladder.gather(found, sums, self.monitor)?;
             } else {
-                self.owners
-                    .iter()
-                    .zip(&self.factors)
-                    .zip(found)
-                    .for_each(|((&owner, &factor), found)| sums[owner] += R::of(factor) * found);
+                for ((owner, found), &factor) in found.zip(&self.factors) {
+                    sums[owner] += R::of(factor) * found;
+                }
             }
         }
         self.scale(&mut out);
-        Ok(out)
+        Ok(without_nan(out))
     }
 
     /// The values of those that are tapped must be zero.
     pub fn scatter<R: Real + Sample>(&self, mut values: Array3<R>) -> Result<Array3<R>> {
         self.scale(&mut values);
         let mut out = self.blur(&self.filter, Direction::Scatter, values.view(), true)?;
-        if self.owners.is_empty() {
-            return Ok(out);
+        if !self.owners.is_empty() {
+            let (owners, values) = (self.owners.iter(), flat(&mut values));
+            let sent: Array1<f64> = if let Some(ladder) = &self.ladder {
+                let table = ladder.scatter(values, self.monitor)?;
+                owners.map(|&entry| table[entry]).collect()
+            } else {
+                owners.zip(&self.factors).map(|(&owner, by)| by * values[owner].as_f64()).collect()
+            };
+            let folds = Call::Splat(self.sides(), &sent, &self.terms);
+            out.zip_mut_with(&K::run::<R>(&self.filter, folds, self.monitor)?, |sum, &own| {
+                *sum += own
+            });
         }
-        let values = flat(&mut values);
-        let sent: Array1<f64> = if let Some(ladder) = &self.ladder {
-            let mut table = zeros::<f64>(ladder.len)?;
-            ladder.each_row(
-                self.monitor,
-                &mut |Folds { first, entries, weights: [below, upper], above }| {
-                    let folds = values[first..].iter().zip(entries).zip(below.iter().zip(upper));
-                    for ((value, &entry), (&below, &upper)) in folds.filter(|fold| *fold.1.0 > 0.0)
-                    {
-                        table[entry] += f64::from(below) * value.as_f64();
-                        table[entry + above] += f64::from(upper) * value.as_f64();
-                    }
-                },
-            )?;
-            self.owners.iter().map(|&entry| table[entry]).collect()
-        } else {
-            self.owners
-                .iter()
-                .zip(&self.factors)
-                .map(|(&owner, factor)| factor * values[owner].as_f64())
-                .collect()
-        };
-        out.zip_mut_with(
-            &K::splat::<R>(
-                &self.filter,
-                self.sides(),
-                &sent,
-                (&self.terms.0, &self.terms.1),
-                self.monitor,
-            )?,
-            |sum, &term| *sum += term,
-        );
-        Ok(out)
+        Ok(without_nan(out))
     }
 
     /// Under the kernels of a grid, or under their halves.
@@ -247,46 +205,36 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
         grid: ArrayView3<'_, R>,
         is_halved: bool,
     ) -> Result<Array3<R>> {
-        let (wholes, share) = match self.kernels {
-            Kernels::Scaled { halves, .. } if !is_halved => (Some(halves * SQRT_2), 1.0),
-            _ => (None, if is_halved { 0.5 } else { 1.0 }),
-        };
+        let share = if is_halved { 0.5 } else { 1.0 };
+        let run = |map: Map<'_, K>| K::run(filter, Call::Blur(direction, grid, map), self.monitor);
         match self.kernels {
-            Kernels::Scaled { halves, .. } if halves.len() == 1 && !self.is_lines() => K::blur(
-                filter,
-                direction,
-                grid,
-                GridMap::One(self.kernels.at([0; 3]).1.times(share)),
-                self.monitor,
-            ),
+            Kernels::Scaled { halves, .. } if halves.len() == 1 && !self.is_lines() => {
+                run(Map::One(self.kernels.at([0; 3]).1.times(share)))
+            }
             Kernels::Scaled { halves, .. } => {
-                let sigmas = wholes
-                    .as_ref()
-                    .unwrap_or(halves)
-                    .broadcast(self.sides())
-                    .expect("the map fits its grid");
-                match self.is_lines() {
-                    true => {
-                        finish(filter.axis_task(direction, &grid, Axis(2), sigmas), self.monitor)
-                    }
-                    false => K::blur(filter, direction, grid, GridMap::Round(sigmas), self.monitor),
+                let wholes = (!is_halved).then(|| halves * SQRT_2);
+                let sigmas = wholes.as_ref().unwrap_or(halves).broadcast(self.sides());
+                let sigmas = sigmas.expect("the map fits its grid");
+                if self.is_lines() {
+                    return finish(
+                        filter.axis_task(direction, &grid, Axis(2), sigmas),
+                        self.monitor,
+                    );
                 }
+                run(Map::Round(sigmas))
             }
-            Kernels::Each(kernels) => {
-                let kernel =
-                    |voxel: [usize; 3]| {
-                        broadcast_at(kernels, voxel)
-                            .times(if is_halved && self.totals[voxel] == 0.0 { 0.0 } else { share })
-                    };
-                K::blur(filter, direction, grid, GridMap::Each(&kernel), self.monitor)
-            }
+            Kernels::Each(kernels) => run(Map::Each(&|voxel| {
+                let is_tapped = is_halved && self.totals[voxel] == 0.0;
+                broadcast_at(kernels, voxel).times(if is_tapped { 0.0 } else { share })
+            })),
             Kernels::Points(points) => zeroed_array([1, 1, points.len()].into_dimension()),
         }
     }
 
     /// Whether each row is filtered by itself.
     fn is_lines(&self) -> bool {
-        matches!(self.kernels, Kernels::Scaled { base, .. } if *base == from_fn(|axis| f64::from(u8::from(axis + 1 == N))))
+        let along_rows = from_fn(|axis| f64::from(u8::from(axis + 1 == N)));
+        matches!(self.kernels, Kernels::Scaled { base, .. } if *base == along_rows)
     }
 
     /// Multiplies what each owner has by the total of its square.
@@ -296,12 +244,13 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
             return owned.zip_mut_with(&self.totals, |value, &total| times(value, total));
         };
         let axes = base.iter().filter(|&&base| base > 0.0).count();
-        let exact = |half: f32| match halves.len() {
-            1 => base
-                .iter()
-                .map(|base| total_of(2.0 * base * f64::from(half).powi(2)))
-                .product::<f64>() as f32,
-            _ => total_of(2.0 * f64::from(half).powi(2)).powi(axes as i32) as f32,
+        let exact = |half: f32| {
+            let variance = 2.0 * f64::from(half).powi(2);
+            // Only kernels that are all the same may differ between their axes.
+            (match halves.len() {
+                1 => base.iter().map(|base| total_of(base * variance)).product(),
+                _ => total_of(variance).powi(axes as i32),
+            }) as f32
         };
         if halves.len() < owned.len() || halves.len() == 1 {
             return owned.zip_mut_with(&halves.mapv(exact), |value, &total| times(value, total));
@@ -312,13 +261,16 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
             }
             row.zip_mut_with(&halves, |value, &half| {
                 let total = (8.0 * PI as f32).sqrt().recip() / half;
-                times(
-                    value,
-                    total * if axes > 1 { total } else { 1.0 } * if axes > 2 { total } else { 1.0 },
-                );
+                let along = |axis: usize| if axis < axes { total } else { 1.0 };
+                times(value, total * along(1) * along(2));
             });
         });
     }
+}
+
+/// Only an infinite variance, times a weight of zero, makes a sum NaN.
+fn without_nan<R: Real>(sums: Array3<R>) -> Array3<R> {
+    sums.mapv_into(|sum| if sum.is_nan() { R::infinity() } else { sum })
 }
 
 pub(super) fn flat<T>(array: &mut Array3<T>) -> &mut [T] {

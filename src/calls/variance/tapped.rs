@@ -2,7 +2,8 @@
 
 use std::array::from_fn;
 
-use super::kernels::{Kernels, Squarable};
+use super::kernels::Kernels;
+use super::squarable::Squarable;
 use super::squares::Squares;
 use crate::base::grid::rect::Point;
 use crate::base::parallel;
@@ -28,42 +29,43 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         visit: &mut dyn FnMut(usize, f64),
     ) -> Result<()> {
         for owners in owners.chunks(AT_ONCE * TASKS_AT_ONCE * parallel::threads()) {
-            let found = parallel::map(owners.chunks(AT_ONCE).collect(), |owners| {
-                let (mut pieces, mut shares, mut found) = (Vec::new(), Vec::new(), Vec::new());
-                for &index in owners {
-                    let (position, kernel) = self.owner(index);
-                    let shape = kernel.shape();
-                    self.split(position, &kernel, &mut |position, share| {
-                        pieces.push(Tapped {
-                            centre: from_fn(|axis| {
-                                (axis + N).checked_sub(3).map_or(0.0, |own| position[own])
-                            }),
-                            shape,
-                            index,
-                        });
-                        shares.push(share);
-                    });
-                }
-                let Some(mut taps) = Taps::on_grid(self.filter.isa(), &self.axes, pieces.clone())
-                else {
-                    return Ok(found);
-                };
-                let (mut shares, mut squares) = (shares.into_iter(), Vec::new());
-                for pieces in pieces.chunk_by(|a, b| a.index == b.index) {
-                    taps.merged(pieces.iter().zip(&mut shares), &mut squares, self.monitor)?;
-                    squares.iter_mut().for_each(|(pixel, tap)| *tap *= weight(*pixel));
-                    let total: f64 = squares.iter().map(|tap| tap.1).sum();
-                    squares.retain(|&(pixel, tap)| pixel != Taps::BEYOND && tap > 0.0);
-                    squares.iter_mut().for_each(|(_, tap)| *tap = (*tap / total).powi(2));
-                    if total > 0.0 {
-                        sum(pieces[0].index, &squares, &mut found);
-                    }
-                }
-                Ok(found)
-            })?;
+            let tasks = owners.chunks(AT_ONCE).collect();
+            let found = parallel::map(tasks, |owners| self.sum_some(owners, weight, sum))?;
             found.into_iter().flatten().for_each(|(place, number)| visit(place, number));
         }
         Ok(())
+    }
+
+    fn sum_some(
+        &self,
+        owners: &[usize],
+        weight: &dyn Fn(u32) -> f64,
+        sum: &Summing<'_>,
+    ) -> Result<Vec<(usize, f64)>> {
+        let (mut pieces, mut shares, mut found) = (Vec::new(), Vec::new(), Vec::new());
+        for &index in owners {
+            let (position, kernel) = self.owner(index);
+            let (shape, mut centre) = (kernel.shape(), [0.0; 3]);
+            self.split(position, &kernel, &mut |position, share| {
+                centre[3 - N..].copy_from_slice(&position);
+                pieces.push(Tapped { centre, shape, index });
+                shares.push(share);
+            });
+        }
+        let taps = Taps::on_grid(self.filter.isa(), &self.axes, pieces.clone());
+        let Some(mut taps) = taps else { return Ok(found) };
+        let (mut shares, mut squares) = (shares.into_iter(), Vec::new());
+        for pieces in pieces.chunk_by(|a, b| a.index == b.index) {
+            taps.merged(pieces.iter().zip(&mut shares), &mut squares, self.monitor)?;
+            squares.iter_mut().for_each(|(pixel, tap)| *tap *= weight(*pixel));
+            let total: f64 = squares.iter().map(|tap| tap.1).sum();
+            squares.retain(|&(pixel, tap)| pixel != Taps::BEYOND && tap > 0.0);
+            squares.iter_mut().for_each(|(_, tap)| *tap = (*tap / total).powi(2));
+            if total > 0.0 {
+                sum(pieces[0].index, &squares, &mut found);
+            }
+        }
+        Ok(found)
     }
 
     /// Gives the sampled Gaussians that a kernel is a mix of, as the engine for points has them.
@@ -82,11 +84,8 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         }
         let choices: [[(f64, f64); 3]; N] = from_fn(|axis| {
             let (at, mixed) = (position[axis], f64::from(mixed_share(kernel.variances()[axis])));
-            [
-                (at, 1.0 - mixed),
-                (at.floor(), mixed * (1.0 - (at - at.floor()))),
-                (at.floor() + 1.0, mixed * (at - at.floor())),
-            ]
+            let (before, past) = (at.floor(), at - at.floor());
+            [(at, 1.0 - mixed), (before, mixed * (1.0 - past)), (before + 1.0, mixed * past)]
         });
         for choice in 0..3_usize.pow(N as u32) {
             let chosen: [_; N] =

@@ -44,11 +44,8 @@ impl<'a> Cloud<'a> {
         monitor: Monitor<'_>,
     ) -> Result<Self> {
         if let Origin::Stored(shape) = map.origin() {
-            Error::check_shape(
-                "map",
-                if shape[..2] == [1, 1] { &shape[2..] } else { &shape },
-                &[len],
-            )?;
+            let found = if shape[..2] == [1, 1] { &shape[2..] } else { &shape };
+            Error::check_shape("map", found, &[len])?;
         }
         let checked = if map.origin() == Origin::Uniform { len.min(1) } else { len };
         let extents = parallel::map(ranges(0..checked, 8 * READ).collect(), |points| {
@@ -58,11 +55,9 @@ impl<'a> Cloud<'a> {
             rules.inspect(&row, (0, points.start)).map_err(as_of_points)
         })?;
         let extent = extents.into_iter().fold(Extent::NONE, Extent::union);
-        let near = Cuboid::new(|axis| 0..axes.edges()[axis].len as isize)
-            .grown(extent.along.map(|variance| reach(variance.into()) + 2));
-        let reached =
-            if axes.edges().iter().any(|edges| edges.len == 0) { Extent::NONE } else { extent }
-                .reached(near);
+        let whole = Cuboid::new(|axis| 0..axes.edges()[axis].len as isize);
+        let near = whole.grown(extent.along.map(|variance| reach(variance.into()) + 2));
+        let reached = if whole.sides().contains(&0) { Extent::NONE } else { extent }.reached(near);
         Ok(Self { axes, map, rules, extent, levels: axes.levels(rules.isa, &reached) })
     }
 
@@ -94,10 +89,9 @@ impl<'a> Cloud<'a> {
             kernels.read_row([0, 0, cols.start], cols.len(), row);
             Ok(())
         };
+        let row = Rect::of_shape((1, len));
         let plan =
-            planner.plan(self.rules.isa, Rect::of_shape((1, len)), false, false, &|_, row| {
-                read((0, 0..len), row)
-            })?;
+            planner.plan(self.rules.isa, row, false, false, &|_, to| read((0, 0..len), to))?;
         Tree::new((self.axes, &self.levels), Sites::Points(&pieces.points), plan, &read, monitor)
     }
 }
@@ -142,12 +136,8 @@ impl Space<3> for Cloud<'_> {
         out: &mut Planes<R>,
         (planner, workspace): &mut Self::Scratch<R>,
     ) -> Result<()> {
-        halved(from).gather(
-            &from.space.tree(pieces, planner, from.monitor)?,
-            &from.selection.planes,
-            out,
-            workspace,
-        )
+        let tree = from.space.tree(pieces, planner, from.monitor)?;
+        halved(from).gather(&tree, &from.selection.planes, out, workspace)
     }
 
     fn scatter(

@@ -22,8 +22,7 @@ use crate::engines::volume::{Levels, Planner, Sites, Tree, Workspace};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Input, Weighing};
 use crate::pipeline::map::volume::sealed::Map;
-use crate::pipeline::map::volume::{Extent, Rules};
-use crate::pipeline::map::volume::{Origin, Row};
+use crate::pipeline::map::volume::{Extent, Origin, Row, Rules};
 use crate::pipeline::tile::Spread;
 use crate::pixel::SamplesMut;
 
@@ -262,30 +261,20 @@ pub(super) fn scatter<R: Real>(
                 let bands = match &weights {
                     Some(slices) => {
                         let selection = slices.select(tree.reached());
-                        let mut found =
-                            workspace.pool.take(values.rect(), selection.planes.len())?;
-                        Halved { slices, levels, bricks: &bricks }.gather(
-                            &tree,
-                            &selection.planes,
-                            &mut found,
-                            workspace,
-                        )?;
-                        Weighing(&slices.conversions[0]).divide(
-                            values,
-                            &selection,
-                            found,
-                            &mut workspace.pool,
-                        )?
+                        let (planes, weighing) =
+                            (&selection.planes, Weighing(&slices.conversions[0]));
+                        let mut found = workspace.pool.take(values.rect(), planes.len())?;
+                        let halved = Halved { slices, levels, bricks: &bricks };
+                        halved.gather(&tree, planes, &mut found, workspace)?;
+                        weighing.divide(values, &selection, found, &mut workspace.pool)?
                     }
                     None => vec![(0, values)],
                 };
                 for (band, values) in bands {
                     let (planes, roles) = (&selection.in_band(band), &selection.roles);
-                    send(
-                        &tree,
-                        &values,
-                        &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits },
-                    )?;
+                    let to =
+                        &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits };
+                    send(&tree, &values, to)?;
                     workspace.pool.give(values);
                 }
                 Ok(deposits)

@@ -54,13 +54,9 @@ pub(crate) fn place<const N: usize>(
     let placed: [_; N] =
         from_fn(|axis| Placed::new(edges[axis], position[axis], reach(variances[axis])));
     if placed.iter().any(|placed| placed.is_outside) {
-        return (
-            from_fn(|axis| placed[axis].position.clamp(-2.0, edges[axis].len as f64 + 1.0)),
-            None,
-        );
+        let beyond = |axis: usize| placed[axis].position.clamp(-2.0, edges[axis].len as f64 + 1.0);
+        return (from_fn(beyond), None);
     }
-    (
-        placed.map(|placed| placed.position),
-        Some(placed.map(|placed| if placed.is_flipped { -1.0 } else { 1.0 })),
-    )
+    let signs = placed.map(|placed| if placed.is_flipped { -1.0 } else { 1.0 });
+    (placed.map(|placed| placed.position), Some(signs))
 }

@@ -62,14 +62,8 @@ pub(crate) struct Listed<K, const N: usize> {
 impl<K, const N: usize> Default for Listed<K, N> {
     fn default() -> Self {
         let (positions, places) = (from_fn(|_| Vec::new()), from_fn(|_| Vec::new()));
-        Self {
-            positions,
-            variances: Vec::new(),
-            kernels: Vec::new(),
-            classes: Vec::new(),
-            places,
-            keys: Vec::new(),
-        }
+        let (variances, kernels, classes, keys) = Default::default();
+        Self { positions, variances, kernels, classes, places, keys }
     }
 }
 
@@ -103,13 +97,9 @@ impl<K: Gaussian<N>, const N: usize> Listed<K, N> {
 
     /// A kernel with no width counts as round.
     pub fn set(&mut self, kernels: impl Iterator<Item = K>) {
-        let variance = |kernel: &K| match kernel
-            .variances()
-            .iter()
-            .all(|&own| (own as f32) < IDENTITY_BELOW)
-        {
-            true => 0.0,
-            false => kernel.as_round().unwrap_or(-1.0),
+        let variance = |kernel: &K| {
+            let is_sharp = kernel.variances().iter().all(|&own| (own as f32) < IDENTITY_BELOW);
+            if is_sharp { 0.0 } else { kernel.as_round().unwrap_or(-1.0) }
         };
         self.set_round(std::iter::empty());
         self.kernels.extend(kernels);
@@ -149,6 +139,15 @@ impl<K: Gaussian<N>, const N: usize> Block<K, N> {
         self.others.clear();
         self.overrides.clear();
         self.reached = Cuboid::default();
+    }
+
+    /// The positions that the kernels of some blocks reach.
+    pub fn reached_by(blocks: &[Self]) -> Cuboid {
+        blocks.iter().map(|block| block.reached).fold(Cuboid::default(), Cuboid::union)
+    }
+
+    pub fn records_of<'b>(blocks: &'b [Self], run: &Run) -> &'b [Record<N>] {
+        &blocks[run.block].records[run.records.clone()]
     }
 
     /// The point and the kernel of a record that is not round.
@@ -194,14 +193,11 @@ impl<'a, const N: usize> Cells<'a, N> {
         }
         let (places, variances, classes) =
             (places.each_ref().map(|places| &places[..len]), &variances[..len], &classes[..len]);
-        sort.extend(
-            keys,
-            (0..len).map(|at| Record {
-                place: places.map(|places| places[at]),
-                variance: variances[at],
-                index: (first + at) as u32,
-            }),
-        );
+        let record = |at: usize| {
+            let (place, index) = (places.map(|places| places[at]), (first + at) as u32);
+            Record { place, variance: variances[at], index }
+        };
+        sort.extend(keys, (0..len).map(record));
         let is_pixel = |at: usize| {
             (places.iter().fold(0, |bits, places| bits | places[at]) << (32 - PHASE_BITS) == 0)
                 & (classes[at] == SHARP as i32)
@@ -211,10 +207,8 @@ impl<'a, const N: usize> Cells<'a, N> {
                 || vectorised!(self.isa, _ => (0..len).fold(false, |any, at| any | is_pixel(at))))
         {
             for at in (0..len).filter(|&at| keeps_nan || is_pixel(at)) {
-                block.overrides.extend(
-                    self.nearest(position(at), is_pixel(at))
-                        .map(|(slice, patch)| (first + at, slice, patch)),
-                );
+                let nearest = self.nearest(position(at), is_pixel(at));
+                block.overrides.extend(nearest.map(|(slice, patch)| (first + at, slice, patch)));
             }
         }
         block.overrides.extend(nowhere.iter().map(|point| (first + point.0, 0, Override::Missing)));
@@ -226,15 +220,17 @@ impl<'a, const N: usize> Cells<'a, N> {
     fn place_all<K: Gaussian<N>>(&self, listed: &mut Listed<K, N>) -> Vec<(usize, f64)> {
         let (mut nowhere, sides) = (Vec::new(), self.edges.map(|edges| edges.len as f64));
         // As bits, a negative number and a NaN are greater than any side.
-        let is_inside = |(line, side): (&Vec<f64>, f64)| vectorised!(self.isa, _ => line.iter().fold(true, |all, at| all & (at.to_bits() < side.to_bits())));
+        let is_inside = |(line, side): (&Vec<f64>, f64)| {
+            let are_inside = line.iter().map(|at| at.to_bits() < side.to_bits());
+            vectorised!(self.isa, _ => are_inside.fold(true, |all, is| all & is))
+        };
         if listed.positions.iter().zip(sides).all(is_inside) {
             return nowhere;
         }
         for at in 0..listed.variances.len() {
             let position: [f64; N] = from_fn(|axis| listed.positions[axis][at]);
-            if (0..N).fold(true, |all, axis| {
-                all & (position[axis] >= 0.0) & (position[axis] < sides[axis])
-            }) {
+            let is_inside = |axis: usize| (position[axis] >= 0.0) & (position[axis] < sides[axis]);
+            if (0..N).fold(true, |all, axis| all & is_inside(axis)) {
                 continue;
             }
             let fault = position.into_iter().find(|at| !at.is_finite());
@@ -242,10 +238,9 @@ impl<'a, const N: usize> Cells<'a, N> {
             nowhere.extend(fault.map(|coordinate| (at, coordinate)));
             let variances =
                 if variance < 0.0 { listed.kernels[at].variances() } else { [variance.into(); N] };
-            let (placed, signs) = if fault.is_some() {
-                ([0.0; N], None)
-            } else {
-                place(self.edges, position, variances)
+            let (placed, signs) = match fault {
+                Some(_) => ([0.0; N], None),
+                None => place(self.edges, position, variances),
             };
             (0..N).for_each(|axis| listed.positions[axis][at] = placed[axis]);
             match signs {
@@ -279,13 +274,8 @@ impl<'a, const N: usize> Cells<'a, N> {
         keys.resize(len, 0);
         for (axis, places) in places.iter_mut().enumerate() {
             places.resize(len, 0);
-            find_places(
-                self.isa,
-                (&positions[axis], classes),
-                (Self::SHIFT, self.shifts[axis], axis == 0),
-                places,
-                keys,
-            );
+            let shifts = (Self::SHIFT, self.shifts[axis], axis == 0);
+            find_places(self.isa, (&positions[axis], classes), shifts, places, keys);
         }
     }
 

@@ -15,6 +15,8 @@ use crate::base::grid::planes::{Pool, Stack};
 use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
 use crate::engines::pyramid::nodes::step::{Step, top_up};
 use crate::engines::separable::{Windows, radii, weights};
+#[cfg(feature = "volume")]
+use crate::engines::volume;
 use crate::error::Result;
 
 #[derive(Default)]
@@ -117,18 +119,16 @@ impl<const N: usize> RoundGroup<N> {
             let mut made = None;
             #[cfg(feature = "volume")]
             if N == 3 {
-                made = Some(
-                    crate::engines::volume::Step::TopUp { units }.apply(isa, level, deep, pool)?,
-                );
+                made = Some(volume::Step::TopUp { units }.apply(isa, level, deep, pool)?);
             }
             for (step, cuboid) in
                 [(Step::TopUpAlong { units }, tall), (Step::TopUpAcross { units }, last)]
             {
                 let slices =
                     step.apply(isa, &made.as_ref().unwrap_or(level).slices, cuboid.rect(), pool)?;
-                made.replace(Brick { slices, front: deep.low[0] })
-                    .into_iter()
-                    .for_each(|old| old.give(pool));
+                if let Some(old) = made.replace(Brick { slices, front: deep.low[0] }) {
+                    old.give(pool);
+                }
             }
             if let Some(node) = made {
                 self.sum(isa, class, 0, (&node, planes), out);
@@ -156,26 +156,16 @@ impl<const N: usize> RoundGroup<N> {
             self.add(isa, class, 0, values, (&mut node, planes));
             Step::TopUpAcross { units }.spread(isa, &node.slices, &mut finer.slices, pool)?;
             node.give(pool);
+            let along = Step::TopUpAlong { units };
             match N {
                 #[cfg(feature = "volume")]
                 3 => {
                     let mut deep = Brick::take_zeroed(pool, _deep)?;
-                    Step::TopUpAlong { units }.spread(
-                        isa,
-                        &finer.slices,
-                        &mut deep.slices,
-                        pool,
-                    )?;
-                    crate::engines::volume::Step::TopUp { units }
-                        .spread(isa, &deep, level, pool)?;
+                    along.spread(isa, &finer.slices, &mut deep.slices, pool)?;
+                    volume::Step::TopUp { units }.spread(isa, &deep, level, pool)?;
                     deep.give(pool);
                 }
-                _ => Step::TopUpAlong { units }.spread(
-                    isa,
-                    &finer.slices,
-                    &mut level.slices,
-                    pool,
-                )?,
+                _ => along.spread(isa, &finer.slices, &mut level.slices, pool)?,
             }
             finer.give(pool);
         }

@@ -19,7 +19,7 @@ const PART: usize = 1 << 15;
 const WORK_AT_ONCE: usize = 1 << 19;
 
 /// Takes some of the caller's indices, and one plane of sums after another.
-type Store<'a> = dyn Fn(&[u32], &[f64]) + Sync + 'a;
+pub(crate) type Store<'a> = dyn Fn(&[u32], &[f64]) + Sync + 'a;
 
 /// One run of a plan.
 struct Run<'a, const N: usize> {
@@ -70,10 +70,9 @@ impl<const N: usize> Plan<'_, N> {
             // A lattice reaches each other once, so no sum depends on the order of its parts.
             for (indices, values) in sent.iter().flatten().filter(|part| !part.0.is_empty()) {
                 for (sums, values) in sums.iter_mut().zip(values.chunks(indices.len())) {
-                    indices
-                        .iter()
-                        .zip(values)
-                        .for_each(|(&index, value)| sums[index as usize] += value);
+                    for (&index, value) in indices.iter().zip(values) {
+                        sums[index as usize] += value;
+                    }
                 }
             }
         }
@@ -88,18 +87,9 @@ impl<'a, const N: usize> Run<'a, N> {
         load: &'a Load<'a>,
         monitor: Monitor<'a>,
     ) -> Self {
-        let layers = Layer::all::<N>(terms);
         let monitor = monitor.part(plan.tiles.iter().map(|tile| tile.work).sum());
-        Self {
-            plan,
-            terms,
-            layers,
-            scatters,
-            load,
-            monitor,
-            tiles: ScratchPool::default(),
-            strips: ScratchPool::default(),
-        }
+        let (layers, (tiles, strips)) = (Layer::all::<N>(terms), Default::default());
+        Self { plan, terms, layers, scatters, load, monitor, tiles, strips }
     }
 
     fn tile(&self, tile: &Tile<N>, store: &Store<'_>) -> Result<()> {

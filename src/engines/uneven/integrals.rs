@@ -24,20 +24,14 @@ pub(super) static INTEGRALS: LazyLock<Integrals> = LazyLock::new(|| {
     let mut after = [bell(KNOTS as f64) / total, 0.0, 0.0];
     for knot in (0..KNOTS).rev() {
         let (density, tail) = (bell(knot as f64) / total, after[1] + simpson(knot as f64) / total);
-        let here = [
-            density,
-            tail,
-            after[2] + step * (tail + after[1]) / 2.0 + step * step * (after[0] - density) / 12.0,
-        ];
+        let trapezium = step * (tail + after[1]) / 2.0 + step * step * (after[0] - density) / 12.0;
+        let here = [density, tail, after[2] + trapezium];
+        // The slope of each is minus the one before it.
         for (order, cubics) in cubics.iter_mut().enumerate() {
-            let rise = after[order + 1] - here[order + 1];
-            let [first, last] = [-step * here[order], -step * after[order]];
-            cubics[knot] = [
-                here[order + 1],
-                first,
-                3.0 * rise - 2.0 * first - last,
-                first + last - 2.0 * rise,
-            ];
+            let (start, rise) = (here[order + 1], after[order + 1] - here[order + 1]);
+            let (first, last) = (-step * here[order], -step * after[order]);
+            cubics[knot] =
+                [start, first, 3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise];
         }
         after = here;
     }

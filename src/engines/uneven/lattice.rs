@@ -70,34 +70,29 @@ impl Lattice {
 
     /// Adds one with the same frame.
     pub fn absorb(&mut self, other: &Self) {
-        self.buffer[self.span.clone()]
-            .iter_mut()
-            .zip(&other.buffer[other.span.clone()])
-            .for_each(|(sum, term)| *sum += term);
+        let terms = &other.buffer[other.span.clone()];
+        self.buffer[self.span.clone()].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         self.is_written.iter_mut().zip(&other.is_written).for_each(|(own, other)| *own |= other);
     }
 
     pub fn clear<const N: usize>(&mut self) {
         let Self { strides, block_strides, is_written, .. } = self;
         let samples = &mut self.buffer[self.span.clone()];
+        // A window ends in the next block along each axis.
         for &stride in &block_strides[3 - N..] {
-            (stride..is_written.len())
-                .rev()
-                .for_each(|block| is_written[block] |= is_written[block - stride]);
+            for block in (stride..is_written.len()).rev() {
+                is_written[block] |= is_written[block - stride];
+            }
         }
+        let rows = block_strides[0] / block_strides[1];
         for (row, blocks) in is_written.chunks(block_strides[1]).enumerate() {
-            let Some((first, last)) =
-                blocks.iter().position(|&is| is).zip(blocks.iter().rposition(|&is| is))
-            else {
-                continue;
-            };
-            let rows = block_strides[0] / block_strides[1];
+            let Some(first) = blocks.iter().position(|&is| is) else { continue };
+            let last = blocks.iter().rposition(|&is| is).unwrap_or(first);
             let corner = LANES * (row / rows * strides[0] + row % rows * strides[1]);
             for layer in samples.chunks_mut(self.layer_len) {
                 for line in 0..LANES.pow(N as u32 - 1) {
-                    layer[corner + line / LANES * strides[0] + line % LANES * strides[1]..]
-                        [LANES * first..LANES * (last + 1)]
-                        .fill(0.0);
+                    let start = corner + line / LANES * strides[0] + line % LANES * strides[1];
+                    layer[start..][LANES * first..LANES * (last + 1)].fill(0.0);
                 }
             }
         }
@@ -128,9 +123,8 @@ impl Lattice {
             for (layer, samples) in layers.iter().zip(samples.chunks_mut(*layer_len)) {
                 let value = strip.values[layer.plane * stride + at];
                 let partners = &weights[layer.lag.unwrap_or(0).min(weights.len())..];
-                for ((sum, weight), partner) in
-                    samples[first..].iter_mut().zip(&weights).zip(partners)
-                {
+                let weights = weights.iter().zip(partners);
+                for (sum, (weight, partner)) in samples[first..].iter_mut().zip(weights) {
                     *sum += value * weight * if layer.lag.is_some() { *partner } else { 1.0 };
                 }
             }
@@ -156,7 +150,8 @@ impl Lattice {
                     let corners = strip.weigh(simd, first, layer.lag, &mut windows);
                     (windows.starts, lag) = (*index_of(corners, &self.strides, 0), layer.lag);
                 }
-                let (sums, at) = (weighed(windows.gather(simd, &samples[index * self.layer_len..]), layer, strip, first), layer.plane * stride + first);
+                let sums = windows.gather(simd, &samples[index * self.layer_len..]);
+                let (sums, at) = (weighed(sums, layer, strip, first), layer.plane * stride + first);
                 match len {
                     LANES => simd::store(sums + simd::load::<_, f64x8<_>>(simd, &values, at), &mut values, at),
                     _ => values[at..][..len].iter_mut().zip(*sums).for_each(|(value, sum)| *value += sum),
@@ -166,11 +161,8 @@ impl Lattice {
         for (at, &edges) in (strip.len..).zip(&strip.wide) {
             let (first, weights) = over_bin(edges, LANES * self.is_written.len());
             for (layer, samples) in layers.iter().zip(samples.chunks(self.layer_len)) {
-                values[layer.plane * stride + at] = samples[first..]
-                    .iter()
-                    .zip(&weights)
-                    .map(|(sample, weight)| sample * weight)
-                    .sum();
+                let terms = samples[first..].iter().zip(&weights).map(|(own, weight)| own * weight);
+                values[layer.plane * stride + at] = terms.sum();
             }
         }
         strip.values = values;

@@ -29,5 +29,6 @@ mod sites;
 mod strip;
 mod tree;
 
+pub(crate) use engine::Store;
 pub(crate) use plan::Plan;
 pub(crate) use sites::{Column, Load, Sites, Term, Widths};

@@ -35,7 +35,6 @@ impl Pairs {
         hint: &mut usize,
     ) {
         let has_presence = terms.contains(&Term::Present);
-        let integrals = &*INTEGRALS;
         let Self { owners, others, weights, presences, .. } = &mut *self;
         owners.clear();
         others.clear();
@@ -47,43 +46,29 @@ impl Pairs {
             let (own, sigma, first) = (plan.owners.bounds(owner), plan.sigma(owner), others.len());
             let sigmas = plan.widths.along_axes(sigma);
             plan.find_others(&own.grown(CUT, sigmas), hint, others);
-            let (near, per_sigma, width) =
-                (&others[first..], sigmas.map(f64::recip), own.sides()[0]);
-            let mut scale = 1.0;
-            if N == 1 && (width > 0.0 || plan.others.are_bins) {
-                let kernel = OverBins {
-                    integrals,
-                    edges: [own.low[0], own.high[0]],
-                    sigma,
-                    per_sigma: per_sigma[0],
-                };
-                kernel.weigh(
-                    plan.others.axes[0].numbers(),
-                    (
-                        plan.others.are_bins,
-                        plan.owners.are_bins && owner as usize + 1 == plan.owners.len,
-                    ),
-                    near,
-                    weights,
-                );
-                let within = own.grown(PRESENT_WITHIN, sigmas);
-                presences.extend(
-                    near.iter().filter(|_| has_presence).map(|&other| {
-                        f64::from(u8::from(within.meets(&plan.others.bounds(other))))
-                    }),
-                );
-                scale = if plan.others.are_bins { 1.0 } else { width.recip() };
+            let (near, per_sigma) = (&others[first..], sigmas.map(f64::recip));
+            let (width, are_bins) = (own.sides()[0], plan.others.are_bins);
+            let scale = if N == 1 && (width > 0.0 || are_bins) {
+                let (integrals, edges) = (&*INTEGRALS, [own.low[0], own.high[0]]);
+                let is_last = plan.owners.are_bins && owner as usize + 1 == plan.owners.len;
+                let kernel = OverBins { integrals, edges, is_last, sigma, per_sigma: per_sigma[0] };
+                kernel.weigh((plan.others.axes[0].numbers(), are_bins), near, weights);
+                if has_presence {
+                    let within = own.grown(PRESENT_WITHIN, sigmas);
+                    let is_present = |&other: &u32| within.meets(&plan.others.bounds(other));
+                    presences.extend(near.iter().map(is_present).map(u8::from).map(f64::from));
+                }
+                if are_bins { 1.0 } else { width.recip() }
             } else {
                 weights.extend(near.iter().map(|&other| {
                     let Bounds { low: at, .. } = plan.others.bounds(other);
-                    let square: f64 = (0..N)
-                        .map(|axis| ((at[axis] - own.low[axis]) * per_sigma[axis]).powi(2))
-                        .sum();
+                    let along = |axis: usize| (at[axis] - own.low[axis]) * per_sigma[axis];
+                    let square: f64 = (0..N).map(|axis| along(axis).powi(2)).sum();
                     if square <= CUT * CUT { (-0.5 * square).exp() } else { 0.0 }
                 }));
                 presences.extend_from_slice(&weights[first..]);
-                scale *= plan.widths.peak(sigma);
-            }
+                plan.widths.peak(sigma)
+            };
             owners.push((plan.owners.index(owner), others.len(), scale));
         }
         plan.others.name(&mut self.others);
@@ -138,42 +123,28 @@ impl Pairs {
 struct OverBins<'a> {
     integrals: &'a Integrals,
     edges: [f64; 2],
+    /// Whether it is the last of some bins.
+    is_last: bool,
     sigma: f64,
     per_sigma: f64,
 }
 
 impl OverBins<'_> {
-    /// Adds the weight of some consecutive others. Against points, its own bin may be the last.
-    fn weigh(
-        &self,
-        line: &[f64],
-        (are_bins, is_last): (bool, bool),
-        others: &[u32],
-        weights: &mut Vec<f64>,
-    ) {
-        let (Self { integrals, edges: [low, high], sigma, per_sigma }, Some(&first)) =
-            (*self, others.first())
-        else {
-            return;
-        };
-        let places = &line[first as usize..][..others.len() + usize::from(are_bins)];
-        let width = high - low;
+    /// Adds the weight of some consecutive others, which are points or bins of a line.
+    fn weigh(&self, (line, are_bins): (&[f64], bool), others: &[u32], weights: &mut Vec<f64>) {
+        let Self { integrals, edges: [low, high], is_last, sigma, per_sigma } = *self;
+        let Some(&first) = others.first() else { return };
+        let (places, width) = (&line[first as usize..], high - low);
         if !are_bins {
-            return weights
-                .extend(places.iter().map(|&point| self.share(point, self.edges, is_last)));
+            let share = |&point: &f64| self.share(point, self.edges, is_last);
+            return weights.extend(places[..others.len()].iter().map(share));
         } else if width == 0.0 {
             let is_last = |edges: &[f64]| Some(&edges[1]) == line.last() && edges[0] < edges[1];
-            return weights.extend(
-                places
-                    .windows(2)
-                    .map(|edges| self.share(low, [edges[0], edges[1]], is_last(edges))),
-            );
+            let share = |edges: &[f64]| self.share(low, [edges[0], edges[1]], is_last(edges));
+            return weights.extend(places[..=others.len()].windows(2).map(share));
         }
-        let spill = |edge: f64| {
-            sigma
-                * (integrals.spill((high - edge) * per_sigma)
-                    - integrals.spill((low - edge) * per_sigma))
-        };
+        let step = |at: f64, edge: f64| integrals.spill((at - edge) * per_sigma);
+        let spill = |edge: f64| sigma * (step(high, edge) - step(low, edge));
         let (mut before, per_width, start) = (spill(places[0]), width.recip(), weights.len());
         weights.resize(start + others.len(), 0.0);
         for (weight, edges) in weights[start..].iter_mut().zip(places.windows(2)) {
@@ -194,13 +165,10 @@ impl OverBins<'_> {
     #[inline]
     fn share(&self, point: f64, [low, high]: [f64; 2], is_last: bool) -> f64 {
         if self.sigma == 0.0 {
-            return f64::from(u8::from(
-                low <= point && (point < high || (is_last && point == high)),
-            ));
+            let is_inside = low <= point && (point < high || (is_last && point == high));
+            return f64::from(u8::from(is_inside));
         }
-        self.integrals.share(
-            [low, high].map(|edge| (edge - point) * self.per_sigma),
-            (high - low) * self.per_sigma,
-        )
+        let edges = [low, high].map(|edge| (edge - point) * self.per_sigma);
+        self.integrals.share(edges, (high - low) * self.per_sigma)
     }
 }

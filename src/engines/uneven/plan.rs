@@ -48,6 +48,8 @@ pub(super) struct Tile<const N: usize> {
 impl<'a, const N: usize> Plan<'a, N> {
     /// The side of a tile, in pitches. Its lattice about fits the second cache.
     const SIDE: f64 = [2048.0, 160.0, 72.0][N - 1];
+    /// So many pairs cost less than a lattice does.
+    const FEW_PAIRS: usize = [16, 256, 1024][N - 1];
 
     pub fn new(
         isa: Isa,
@@ -56,46 +58,24 @@ impl<'a, const N: usize> Plan<'a, N> {
         monitor: Monitor<'_>,
     ) -> Result<Self> {
         probe::<[u32; 6]>(owners.len + others.len)?;
-        let mut plan = Self {
-            isa,
-            owners,
-            others,
-            widths,
-            tree: None,
-            classes: Vec::new(),
-            tiles: Vec::new(),
+        let (tree, classes, tiles) = Default::default();
+        let mut plan = Self { isa, owners, others, widths, tree, classes, tiles };
+        let (keys, mut classes): (Vec<u32>, Vec<_>) = plan.classify().into_iter().unzip();
+        let (mut tree, mut tiles) = (None, Vec::new());
+        let sort_others = &mut || {
+            tree = keys.first().filter(|_| N > 1).map(|&finest| plan.sort_others(finest));
+            monitor.worked(16 * others.len)
         };
-        let mut classes = Vec::from_iter(plan.classify());
-        // The others need no finer cells than a part of the finest tile.
-        let finest = classes.first().map(|class| pitch_of(class.0)).filter(|_| N > 1);
-        let mut sorted =
-            Vec::from_iter(others.placed().take(if finest.is_some() { usize::MAX } else { 0 }));
-        let tasks = classes.iter_mut().map(|(class, ids)| (Some(*class), ids));
-        let tasks = finest.map(|_| (None, &mut sorted)).into_iter().chain(tasks).collect();
-        let mut found = parallel::map(tasks, |(class, ids): (Option<u32>, &mut Vec<u32>)| {
-            monitor.worked(16 * ids.len())?;
-            Ok(match class {
-                Some(class) => (None, plan.cut(class, ids)),
-                None => (
-                    finest.map(|pitch| {
-                        Node::new(
-                            others,
-                            ids,
-                            widths.along_axes(pitch).map(|pitch| pitch * Self::SIDE / 8.0),
-                            2.0,
-                        )
-                    }),
-                    Vec::new(),
-                ),
-            })
-        })?;
-        plan.tree = finest.and_then(|_| found.remove(0).0).map(|root| (root, sorted));
-        plan.classes = classes.into_iter().map(|class| class.1).collect();
-        let tiles = found
-            .into_iter()
-            .enumerate()
-            .flat_map(|(class, found)| found.1.into_iter().map(move |tile| Tile { class, ..tile }));
-        let mut tiles = Vec::from_iter(tiles);
+        let cut_classes = &mut || {
+            let found = parallel::map(classes.iter_mut().enumerate().collect(), |(class, ids)| {
+                monitor.worked(16 * ids.len()).map(|()| plan.cut(class, keys[class], ids))
+            })?;
+            tiles.extend(found.into_iter().flatten());
+            Ok(())
+        };
+        let both: [&mut (dyn FnMut() -> Result<()> + Send); 2] = [sort_others, cut_classes];
+        parallel::for_each(both.into_iter(), |task| task())?;
+        (plan.tree, plan.classes) = (tree, classes);
         parallel::for_each(tiles.chunks_mut(256), |tiles| {
             tiles.iter_mut().for_each(|tile| plan.price(tile));
             monitor.worked(1 << 16)
@@ -118,18 +98,14 @@ impl<'a, const N: usize> Plan<'a, N> {
         self.widths.sigmas.at(self.owners.index(owner))
     }
 
-    /// The σ of an owner's kernel on a lattice, where a bin is a point with the variance of its width.
-    #[inline]
-    pub(super) fn widened(sigma: f64, width: f64) -> f64 {
-        let [least, most] = Widths::<N>::RANGE;
-        let sigma = sigma.clamp(least, most);
-        if width > 0.0 {
-            sigma * (1.0 + (width / sigma).powi(2) * (1.0 / 12.0)).sqrt()
-        } else {
-            sigma
-        }
+    /// They need no finer cells than a part of a tile of the `finest` class.
+    fn sort_others(&self, finest: u32) -> (Node<N>, Vec<u32>) {
+        let sides = self.widths.along_axes(pitch_of(finest)).map(|pitch| pitch * Self::SIDE / 8.0);
+        let mut ids = self.others.placed();
+        (Node::new(self.others, &mut ids, sides, 2.0), ids)
     }
 
+    /// Each class with the ids of its owners.
     fn classify(&self) -> BTreeMap<u32, Vec<u32>> {
         let class_of = |owner: u32| {
             let sigma = self.sigma(owner);
@@ -138,17 +114,16 @@ impl<'a, const N: usize> Plan<'a, N> {
             if width > sigma || (sigma == 0.0 && self.others.are_bins) {
                 return PAIRED;
             }
-            let bits = (Self::widened(sigma, width) * (1.0 / LEAST_SIGMA)).to_bits();
+            // On a lattice, a bin is a point with the variance of its width.
+            let sigma = Widths::<N>::in_range(sigma);
+            let widening =
+                if width > 0.0 { (1.0 + (width / sigma).powi(2) / 12.0).sqrt() } else { 1.0 };
+            let bits = (sigma * widening * (1.0 / LEAST_SIGMA)).to_bits();
             let steps = STEPS[1..].iter().map(|step| u32::from(bits << 12 >= step.to_bits() << 12));
             4 * (bits >> 52) as u32 + steps.sum::<u32>()
         };
         if self.widths.sigmas.numbers().len() == 1 && !self.owners.are_bins && self.owners.len > 0 {
-            let ids = if self.owners.unplaced.is_empty() {
-                Vec::from_iter(0..self.owners.len as u32)
-            } else {
-                self.owners.placed().collect()
-            };
-            return BTreeMap::from([(class_of(0), ids)]);
+            return BTreeMap::from([(class_of(0), self.owners.placed())]);
         }
         let mut classes = BTreeMap::<u32, Vec<u32>>::new();
         let (mut last, mut ids) = (u32::MAX, &mut Vec::new());
@@ -163,12 +138,12 @@ impl<'a, const N: usize> Plan<'a, N> {
     }
 
     /// Sorts the owners of a class into tiles.
-    fn cut(&self, class: u32, ids: &mut [u32]) -> Vec<Tile<N>> {
-        let (pitch, mut tiles, owners) =
-            ((class != PAIRED).then(|| pitch_of(class)), Vec::new(), self.owners);
+    fn cut(&self, class: usize, key: u32, ids: &mut [u32]) -> Vec<Tile<N>> {
+        let (owners, mut tiles) = (self.owners, Vec::new());
+        let pitch = (key != PAIRED).then(|| pitch_of(key));
         let sides = self.widths.along_axes(pitch.unwrap_or(0.0)).map(|pitch| pitch * Self::SIDE);
         let mut add = |span: Range<usize>, bounds| {
-            tiles.push(Tile { class: 0, work: span.len(), span, bounds, pitch })
+            tiles.push(Tile { class, work: span.len(), span, bounds, pitch })
         };
         if N > 1 {
             Node::new(owners, ids, sides, 1.0).each_leaf(&mut |leaf| {
@@ -202,9 +177,8 @@ impl<'a, const N: usize> Plan<'a, N> {
             Some((root, _)) => root.within(&self.reach_of(tile), &mut |span| near += span.len()),
             None => near = self.others_on_line(&self.reach_of(tile), &mut 0).len(),
         }
-        if near == 0
-            || (owners <= FEW && owners * near <= [16, 256, 1024][N - 1] && !self.owners.are_bins)
-        {
+        let are_few = owners <= FEW && owners * near <= Self::FEW_PAIRS;
+        if near == 0 || (are_few && !self.owners.are_bins) {
             tile.pitch = None;
         }
         tile.work += near;

@@ -106,36 +106,41 @@ impl<const N: usize> Sites<'_, N> {
     /// A point is a box with no size.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub(super) fn bounds(&self, id: u32) -> Bounds<N> {
-        let mut bounds = Bounds::NONE;
-        each!(N, |axis| (bounds.low[axis], bounds.high[axis]) =
-            (self.axes[axis].at(id), self.axes[axis].at(id + u32::from(N == 1 && self.are_bins))));
+        let (mut bounds, next) = (Bounds::NONE, id + u32::from(N == 1 && self.are_bins));
+        each!(N, |axis| bounds.low[axis] = self.axes[axis].at(id));
+        each!(N, |axis| bounds.high[axis] = self.axes[axis].at(next));
         bounds
     }
 
-    pub(super) fn placed(&self) -> impl Iterator<Item = u32> {
-        let mut unplaced = self.unplaced.iter().filter(|_| N > 1).peekable();
-        (0..self.len as u32).filter(move |id| unplaced.next_if_eq(&id).is_none())
+    /// The ids of those that have a place. On a line no other has an id.
+    pub(super) fn placed(&self) -> Vec<u32> {
+        let mut ids = Vec::from_iter(0..self.len as u32);
+        if N > 1 && !self.unplaced.is_empty() {
+            ids.retain(|id| self.unplaced.binary_search(id).is_err());
+        }
+        ids
     }
 }
 
 impl<const N: usize> Widths<'_, N> {
-    /// No distance tells a σ below this from 0, or one above that from infinity. Within them, a
+    /// No distance tells a smaller σ from 0, or a greater one from infinity. Within this range, a
     /// pitch and its reciprocal are normal numbers.
-    pub(super) const RANGE: [f64; 2] = [1e-305, 1e305];
+    #[inline]
+    pub(super) fn in_range(sigma: f64) -> f64 {
+        sigma.clamp(1e-305, 1e305)
+    }
 
     /// Along each axis, for a σ or a multiple of one.
     #[inline]
     pub(super) fn along_axes(&self, sigma: f64) -> [f64; N] {
-        self.stretch.map(|stretch| (sigma * stretch).clamp(Self::RANGE[0], Self::RANGE[1]))
+        self.stretch.map(|stretch| Self::in_range(sigma * stretch))
     }
 
     /// The peak of a kernel whose total is 1.
     pub(super) fn peak(&self, sigma: f64) -> f64 {
         let Some(radius) = self.radius else {
-            return self
-                .along_axes(sigma)
-                .iter()
-                .fold(1.0, |peak, sigma| peak / (TAU.sqrt() * sigma));
+            let sigmas = self.along_axes(sigma);
+            return sigmas.iter().fold(1.0, |peak, sigma| peak / (TAU.sqrt() * sigma));
         };
         let sigma = sigma.min(1e9 * radius);
         -1.0 / (TAU * sigma * sigma * (-2.0 * (radius / sigma).powi(2)).exp_m1())

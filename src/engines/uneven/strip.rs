@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x8, i32x8};
 
 use super::plan::{Plan, Tile};
-use super::sites::Sites;
+use super::sites::{Sites, Widths};
 use crate::base::simd::{self, LANES, each, exp2_each, vectorised};
 use crate::engines::pyramid::window::bell::{BEFORE, bell};
 use crate::engines::separable::Windows;
@@ -31,7 +31,7 @@ pub(super) struct Frame<const N: usize> {
     /// Multiples of [`LANES`].
     pub sides: [usize; N],
     /// What a bin of one pitch weighs, and the widest that is a point, in pitches.
-    pub bin_unit: f64,
+    bin_unit: f64,
     widest: f64,
     scatters: bool,
 }
@@ -49,23 +49,16 @@ pub(super) struct Strip<const N: usize> {
     /// The edges of each wide bin.
     pub wide: Vec<[f64; 2]>,
     pub values: Vec<f64>,
-    numbers: Vec<f64>,
+    /// Of bins, in pitches. It is empty for points.
+    widths: Vec<f64>,
 }
 
 impl<const N: usize> Default for Strip<N> {
     fn default() -> Self {
-        let (places, [masses, values, numbers]) = (from_fn(|_| Vec::new()), Default::default());
-        Self {
-            len: 0,
-            indices: Vec::new(),
-            are_owners: false,
-            places,
-            variances: Vec::new(),
-            masses,
-            wide: Vec::new(),
-            values,
-            numbers,
-        }
+        let (len, indices, are_owners, variances, masses, wide, values, widths) =
+            Default::default();
+        let places = from_fn(|_| Vec::new());
+        Self { len, indices, are_owners, places, variances, masses, wide, values, widths }
     }
 }
 
@@ -81,58 +74,56 @@ impl<const N: usize> Frame<N> {
         let sides = ends.map(|end| (end as usize + BEFORE + 1).next_multiple_of(LANES));
         // Under a vast σ, the square of a bin's width in pitches would vanish.
         let line = plan.others.axes[0].numbers();
-        let whole = if plan.others.are_bins && !scatters {
-            (line[line.len() - 1] - line[0]) * per_pitch[0]
-        } else {
-            1.0
-        };
+        let span = (line[line.len() - 1] - line[0]) * per_pitch[0];
+        let bin_unit = if scatters { 1.0 } else { span.clamp(1e-300, 1.0).recip() };
         // To keep a total takes more care than a mean does.
         let widest = if scatters { 0.5 } else { 1.4 };
-        Self {
-            low,
-            offset,
-            per_pitch,
-            pitch,
-            ends,
-            sides,
-            bin_unit: whole.clamp(1e-300, 1.0).recip(),
-            widest,
-            scatters,
-        }
+        Self { low, offset, per_pitch, pitch, ends, sides, bin_unit, widest, scatters }
     }
 
     #[inline]
     fn place(&self, axis: usize, position: f64) -> f64 {
         (position - self.low[axis]) * self.per_pitch[axis] + self.offset[axis]
     }
+
+    /// Whether an other at this place can reach an owner.
+    #[inline]
+    fn holds(&self, axis: usize, place: f64) -> bool {
+        (place >= BEFORE as f64) & (place < self.ends[axis])
+    }
+}
+
+#[inline]
+fn variance_of_bin(width: f64) -> f32 {
+    (width * width) as f32 * (1.0 / 12.0)
 }
 
 impl<const N: usize> Strip<N> {
     pub fn set_owners(&mut self, plan: &Plan<'_, N>, frame: &Frame<N>, ids: &[u32]) {
         self.read(plan.owners, frame, ids, true);
         plan.owners.name(&mut self.indices);
-        let Self { indices, masses, variances, numbers, .. } = self;
+        let Self { indices, masses, variances, widths, .. } = self;
+        // Each mass takes the place of its σ.
         plan.widths.sigmas.gather(indices, masses);
-        let (per_pitch, is_plain) = (frame.pitch.recip(), frame.scatters && plan.others.are_bins);
         variances.resize(ids.len(), 0.0);
-        numbers.resize(ids.len(), 0.0);
-        vectorised!(plan.isa, _ => for ((variance, &sigma), &width) in variances.iter_mut().zip(&*masses).zip(&*numbers) {
-            let sigma = (Plan::<N>::widened(sigma, 0.0) * per_pitch) as f32;
-            *variance = sigma * sigma + (width * width) as f32 * (1.0 / 12.0) - OTHERS_VARIANCE;
+        widths.resize(ids.len(), 0.0);
+        let (per_pitch, all) =
+            (frame.pitch.recip(), variances.iter_mut().zip(&*masses).zip(&*widths));
+        vectorised!(plan.isa, _ => for ((variance, &sigma), &width) in all {
+            let sigma = (Widths::<N>::in_range(sigma) * per_pitch) as f32;
+            *variance = sigma * sigma + variance_of_bin(width) - OTHERS_VARIANCE;
         });
         // The windows have a total of 1. A mean wants a peak of 1, and a spread a density.
-        let sides =
-            variances.iter().map(|variance| (TAU as f32 * (variance + OTHERS_VARIANCE)).sqrt());
-        match plan.widths.radius {
-            _ if is_plain => masses.clear(),
-            _ if !frame.scatters => {
-                vectorised!(plan.isa, _ => masses.iter_mut().zip(sides).for_each(|(mass, side)| *mass = side.powi(N as i32).into()))
-            }
-            Some(_) => masses
-                .iter_mut()
-                .zip(sides)
-                .for_each(|(mass, side)| *mass = f64::from(side.powi(3)) * plan.widths.peak(*mass)),
-            None => masses.fill(frame.per_pitch.iter().product()),
+        let side = |variance: &f32| (TAU as f32 * (variance + OTHERS_VARIANCE)).sqrt();
+        let all = masses.iter_mut().zip(variances.iter().map(|own| side(own).powi(N as i32)));
+        if !frame.scatters {
+            vectorised!(plan.isa, _ => all.for_each(|(mass, total)| *mass = total.into()));
+        } else if plan.widths.radius.is_some() {
+            all.for_each(|(mass, total)| *mass = f64::from(total) * plan.widths.peak(*mass));
+        } else if plan.others.are_bins {
+            masses.clear();
+        } else {
+            masses.fill(frame.per_pitch.iter().product());
         }
         self.pad();
     }
@@ -140,66 +131,63 @@ impl<const N: usize> Strip<N> {
     /// Keeps those that reach an owner.
     pub fn set_others(&mut self, plan: &Plan<'_, N>, frame: &Frame<N>, ids: &[u32]) {
         self.read(plan.others, frame, ids, false);
-        let Self { indices, places, variances, masses, wide, numbers, .. } = self;
-        let (are_bins, mut kept, mut wide_ids) = (N == 1 && plan.others.are_bins, 0, Vec::new());
-        let is_near =
-            |axis: usize, place: f64| (place >= BEFORE as f64) & (place < frame.ends[axis]);
         let are_all_kept = vectorised!(plan.isa, _ => {
-            let are_near = |axis: usize| places[axis].iter().fold(true, |all, &place| all & is_near(axis, place));
-            (0..N).all(are_near) && numbers.iter().fold(true, |all, &width| all & (width <= frame.widest))
+            let are_near = |axis: usize| self.places[axis].iter().fold(true, |all, &at| all & frame.holds(axis, at));
+            (0..N).all(are_near) && self.widths.iter().fold(true, |all, &own| all & (own <= frame.widest))
         });
-        for (at, &id) in ids.iter().enumerate().take(if are_all_kept { 0 } else { usize::MAX }) {
-            let place: [f64; N] = from_fn(|axis| places[axis][at]);
-            if are_bins && numbers[at] > frame.widest {
-                let own = plan.others.bounds(id);
-                wide.push(
-                    [own.low[0], own.high[0]].map(|edge| frame.place(0, edge).clamp(-1e3, 1e6)),
-                );
-                wide_ids.push(plan.others.index(id));
+        let wide = if are_all_kept { Vec::new() } else { self.sift(plan.others, frame) };
+        let Self { indices, variances, masses, widths, .. } = self;
+        masses.clear();
+        masses.extend(widths.iter().map(|width| width * frame.bin_unit));
+        variances.clear();
+        variances.extend(widths.iter().map(|&width| OTHERS_VARIANCE + variance_of_bin(width)));
+        variances.resize(indices.len(), OTHERS_VARIANCE);
+        self.pad();
+        self.indices.extend(wide);
+        plan.others.name(&mut self.indices);
+    }
+
+    /// Drops the others that are too far, and sets the wide bins aside. Returns the ids of those.
+    fn sift(&mut self, others: &Sites<'_, N>, frame: &Frame<N>) -> Vec<u32> {
+        let Self { indices, places, wide, widths, .. } = self;
+        let (are_bins, mut kept, mut wide_ids) = (N == 1 && others.are_bins, 0, Vec::new());
+        for at in 0..indices.len() {
+            let (id, place) = (indices[at], places.each_ref().map(|places| places[at]));
+            if are_bins && widths[at] > frame.widest {
+                let own = others.bounds(id);
+                wide.push([own.low, own.high].map(|edge| frame.place(0, edge[0]).clamp(-1e3, 1e6)));
+                wide_ids.push(id);
                 continue;
             } else if are_bins {
-                numbers[kept] = numbers[at];
+                widths[kept] = widths[at];
             }
             each!(N, |axis| places[axis][kept] = place[axis]);
             indices[kept] = id;
-            kept += usize::from((0..N).fold(true, |all, axis| all & is_near(axis, place[axis])));
+            kept +=
+                usize::from((0..N).fold(true, |all, axis| all & frame.holds(axis, place[axis])));
         }
-        let kept = if are_all_kept { ids.len() } else { kept };
         indices.truncate(kept);
-        masses.clear();
-        variances.clear();
-        variances.extend(
-            numbers
-                .iter()
-                .take(kept)
-                .map(|&width| OTHERS_VARIANCE + (width * width) as f32 * (1.0 / 12.0)),
-        );
-        variances.resize(kept, OTHERS_VARIANCE);
-        masses.extend(numbers.iter().take(kept).map(|width| width * frame.bin_unit));
-        plan.others.name(&mut self.indices);
-        self.pad();
-        self.indices.extend(wide_ids);
+        widths.truncate(kept);
+        wide_ids
     }
 
-    /// Sets the places on the lattice, and for bins leaves their widths among the numbers.
+    /// Sets the places on the lattice, and the widths of bins.
     fn read(&mut self, sites: &Sites<'_, N>, frame: &Frame<N>, ids: &[u32], are_owners: bool) {
-        let Self { indices, places, numbers, wide, .. } = self;
+        let Self { indices, places, widths, wide, .. } = self;
         self.are_owners = are_owners;
         ids.clone_into(indices);
-        numbers.clear();
+        widths.clear();
         wide.clear();
         for (axis, places) in places.iter_mut().enumerate() {
             sites.axes[axis].gather(ids, places);
             if N == 1 && sites.are_bins {
                 let highs = &sites.axes[0].numbers()[1..];
-                numbers.extend(
-                    ids.iter()
-                        .zip(&*places)
-                        .map(|(&id, low)| (highs[id as usize] - low) * frame.per_pitch[0]),
-                );
+                let width =
+                    |(&id, low): (&u32, &f64)| (highs[id as usize] - low) * frame.per_pitch[0];
+                widths.extend(ids.iter().zip(&*places).map(width));
             }
             places.iter_mut().for_each(|place| *place = frame.place(axis, *place));
-            places.iter_mut().zip(&*numbers).for_each(|(place, width)| *place += 0.5 * width);
+            places.iter_mut().zip(&*widths).for_each(|(place, width)| *place += 0.5 * width);
         }
     }
 

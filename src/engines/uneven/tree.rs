@@ -33,14 +33,7 @@ impl<const N: usize> Node<N> {
         let mut bounds = Bounds::NONE;
         if ids.len() == sites.len {
             for (axis, column) in sites.axes.iter().enumerate() {
-                let mut lanes = [Bounds::<1>::NONE; 4];
-                column.numbers().chunks(4).for_each(|some| {
-                    lanes.iter_mut().zip(some).for_each(|(lane, &at)| lane.include([at]))
-                });
-                (bounds.low[axis], bounds.high[axis]) =
-                    lanes.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), lane| {
-                        (low.min(lane.low[0]), high.max(lane.high[0]))
-                    });
+                [bounds.low[axis], bounds.high[axis]] = extremes(column.numbers());
             }
         } else {
             each_position(sites, ids, |position| bounds.include(position));
@@ -127,16 +120,24 @@ impl<const N: usize> Grid<N> {
 
     #[inline]
     fn cell(&self, position: [f64; N]) -> [usize; N] {
-        from_fn(|axis| {
-            (((position[axis] - self.low[axis]) * self.per_cell[axis]) as u32 as usize)
-                .min(self.counts[axis] - 1)
-        })
+        let past = |axis: usize| (position[axis] - self.low[axis]) * self.per_cell[axis];
+        from_fn(|axis| (past(axis) as u32 as usize).min(self.counts[axis] - 1))
     }
 
     #[inline]
     fn index(&self, cell: [usize; N]) -> usize {
         (0..N).fold(0, |index, axis| index * self.counts[axis] + cell[axis])
     }
+}
+
+fn extremes(numbers: &[f64]) -> [f64; 2] {
+    // Four at a time, so that no comparison waits for the last.
+    let mut lanes = [Bounds::<1>::NONE; 4];
+    for some in numbers.chunks(4) {
+        lanes.iter_mut().zip(some).for_each(|(lane, &at)| lane.include([at]));
+    }
+    let both = |[low, high]: [f64; 2], own: Bounds<1>| [low.min(own.low[0]), high.max(own.high[0])];
+    lanes.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], both)
 }
 
 fn each_position<const N: usize>(
