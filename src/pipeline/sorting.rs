@@ -43,10 +43,14 @@ impl<T: Copy + Default> CountingSort<T> {
         guesses.resize(1 << HASH_BITS, 0);
         let (guesses, first) = (&mut guesses[..1 << HASH_BITS], pending.len());
         pending.extend(records);
-        pending_numbers.resize(first + keys.len(), 0);
+        // In a warp most keys are the same, and each count would wait for the one before.
+        let is_one = keys.first() == keys.last() && keys.iter().all(|&key| key == keys[0]);
+        let (distinct, each) =
+            if is_one { (keys.len().min(1), keys.len()) } else { (keys.len(), 1) };
+        pending_numbers.resize(first + distinct, 0);
         for (number, &key) in pending_numbers[first..].iter_mut().zip(keys) {
-            let guess = &mut guesses
-                [(key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - HASH_BITS)) as usize];
+            let hash = key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - HASH_BITS);
+            let guess = &mut guesses[hash as usize];
             if counts.get(*guess as usize).is_none_or(|count| count.0 != key) {
                 *guess = *numbers.entry(key).or_insert_with(|| {
                     counts.push((key, 0));
@@ -54,8 +58,9 @@ impl<T: Copy + Default> CountingSort<T> {
                 });
             }
             *number = *guess;
-            counts[*number as usize].1 += 1;
+            counts[*number as usize].1 += each as u32;
         }
+        pending_numbers.resize(first + keys.len(), pending_numbers.last().copied().unwrap_or(0));
     }
 
     /// Moves the records to `sorted`. Those of one key keep their order.
@@ -66,12 +71,18 @@ impl<T: Copy + Default> CountingSort<T> {
             end += std::mem::replace(count, start as u32) as usize;
             Run { key: *key, block, records: start..end }
         }));
-        sorted.resize(end, T::default());
-        for (number, record) in self.pending_numbers.drain(..).zip(self.pending.drain(..)) {
-            let place = &mut self.counts[number as usize].1;
-            sorted[*place as usize] = record;
-            *place += 1;
+        if runs.len() == 1 {
+            std::mem::swap(sorted, &mut self.pending);
+        } else {
+            sorted.resize(end, T::default());
+            for (&number, &record) in self.pending_numbers.iter().zip(&self.pending) {
+                let place = &mut self.counts[number as usize].1;
+                sorted[*place as usize] = record;
+                *place += 1;
+            }
         }
+        self.pending.clear();
+        self.pending_numbers.clear();
         self.numbers.clear();
         self.counts.clear();
         runs

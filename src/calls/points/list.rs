@@ -129,17 +129,15 @@ impl<K: Squarable<N>, const N: usize> Points<'_, K, N> {
         Ok(all)
     }
 
-    /// Each chunk makes its own nodes, so it grows with the grid.
+    /// Each chunk makes its own nodes, so it grows with the grid. The least takes some 40 MiB.
     pub(super) fn chunks(
         &self,
         axes: &Axes,
     ) -> impl ExactSizeIterator<Item = Range<usize>> + use<K, N> {
         let cells =
             axes.edges().iter().fold(1_usize, |count, edges| count.saturating_mul(edges.len));
-        ranges(
-            0..self.coordinates.len,
-            (cells >> (2 * N - 2)).clamp(1 << 19, 1 << 30).next_multiple_of(BLOCK),
-        )
+        let size = (cells >> (2 * N - 2)).clamp(1 << (22 - N), 1 << 30).next_multiple_of(BLOCK);
+        ranges(0..self.coordinates.len, size)
     }
 
     /// Sets a `chunk` to some of the points. For a splat, all must have a position.
