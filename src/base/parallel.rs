@@ -1,5 +1,6 @@
 //! Threads. No result depends on their number.
 
+use std::iter::{from_fn, zip};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::error::Result;
@@ -17,35 +18,38 @@ pub(crate) fn map<T: Send, U: Send>(
     tasks: Vec<T>,
     work: impl Fn(T) -> Result<U> + Sync,
 ) -> Result<Vec<U>> {
-    let results = Mutex::new(Vec::from_iter(tasks.iter().map(|_| None)));
-    for_each(tasks.into_iter().enumerate(), |(index, task)| {
-        work(task).map(|result| lock(&results)[index] = Some(result))
-    })?;
-    Ok(lock(&results).drain(..).flatten().collect())
+    let mut results = Vec::new();
+    results.resize_with(tasks.len(), || None);
+    for_each(zip(tasks, &mut results), |(task, result)| work(task).map(|own| *result = Some(own)))?;
+    let mut done = Vec::with_capacity(results.len());
+    results.drain(..).for_each(|result| done.extend(result));
+    Ok(done)
 }
 
 /// [`map`] for work that returns nothing.
 pub(crate) fn for_each<T>(
-    tasks: impl Iterator<Item = T> + Send,
+    mut tasks: impl Iterator<Item = T> + Send,
     work: impl Fn(T) -> Result<()> + Sync,
 ) -> Result<()> {
-    let (count, tasks) = (tasks.size_hint().1.unwrap_or(usize::MAX), Mutex::new(tasks.enumerate()));
-    run_all(count, &|| {
-        let (index, task) = lock(&tasks).next()?;
-        Some((index, work(task)))
+    let (count, work) = (tasks.size_hint().1.unwrap_or(usize::MAX), &work);
+    run_all(count, &mut || {
+        let task = tasks.next()?;
+        Some(Box::new(move || work(task)))
     })
 }
 
-/// Calls `next` on all threads until it has no task left or one has failed. It gives a task's index
-/// and its outcome, and has at most `count` of them.
+type Task<'a> = Box<dyn FnOnce() -> Result<()> + 'a>;
+
+/// Runs tasks on all threads until none is left or one has failed. There are at most `count`.
 ///
-/// This is not generic, so rayon's machinery is compiled only once.
-fn run_all(count: usize, next: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync)) -> Result<()> {
-    let failure = Mutex::new((usize::MAX, Ok(())));
+/// This is not generic, so rayon's machinery and the locks are compiled only once.
+fn run_all<'a>(count: usize, next: &mut (dyn FnMut() -> Option<Task<'a>> + Send)) -> Result<()> {
+    let (tasks, failure) =
+        (Mutex::new(from_fn(next).enumerate()), Mutex::new((usize::MAX, Ok(()))));
     let worker = || {
         while lock(&failure).1.is_ok() {
-            let Some((index, outcome)) = next() else { break };
-            let mut earliest = lock(&failure);
+            let Some((index, task)) = lock(&tasks).next() else { break };
+            let (outcome, mut earliest) = (task(), lock(&failure));
             if outcome.is_err() && index < earliest.0 {
                 *earliest = (index, outcome);
             }

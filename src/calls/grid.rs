@@ -6,6 +6,7 @@ use super::filter::Filter;
 use super::operand::{Operand, strides_of};
 use super::task::Extras;
 use crate::base::grid::edges::{Axes, Frame};
+use crate::base::grid::planes::probe_planes;
 use crate::error::Result;
 use crate::pipeline::convert::{Direction, Input};
 use crate::pixel::Samples;
@@ -23,26 +24,23 @@ pub(crate) struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     pub fn new(array: &'a dyn Operand, given: &Arrangement, extras: Extras<'a>) -> Result<Self> {
-        let slices = |variance| {
-            strides_of("variance array", variance, array.shape())
-                .and_then(|_| variance.slabs(array.shape(), &given.cut()))
-        };
-        Ok(Self {
-            slices: given.slices("image", array)?,
-            variances: extras.variance.map_or(Ok(Vec::new()), slices)?,
-            ..Self::of_weights(&given.sides, extras)?
-        })
+        let weighted = Self::of_weights(&given.sides, extras)?;
+        let slices = given.slices("image", array)?;
+        let Some(variance) = extras.variance else { return Ok(Self { slices, ..weighted }) };
+        strides_of("variance array", variance, array.shape())?;
+        Ok(Self { slices, variances: variance.slabs(array.shape(), &given.cut())?, ..weighted })
     }
 
     /// With no samples of its own.
     pub fn of_weights(sides: &[usize], extras: Extras<'a>) -> Result<Self> {
+        if sides.len() == 3 && !sides.contains(&0) {
+            // Each slice has some books of its own, which count where the slices are many and tiny.
+            probe_planes::<[u8; 2048]>(sides[0], sides)?;
+        }
         let slices = |weights| Arrangement::without_channels(sides).slices("weight array", weights);
-        Ok(Self {
-            slices: Vec::new(),
-            variances: Vec::new(),
-            weights: extras.weights.map(slices).transpose()?,
-            region: extras.window.cloned().unwrap_or_else(|| Region::whole(sides)),
-        })
+        let weights = extras.weights.map(slices).transpose()?;
+        let region = extras.window.cloned().unwrap_or_else(|| Region::whole(sides));
+        Ok(Self { slices: Vec::new(), weights, variances: Vec::new(), region })
     }
 
     /// The samples of one slice, and their weights.

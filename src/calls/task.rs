@@ -234,15 +234,6 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
         self.with(|setup| setup.variance = Some(Box::new(variances.view().into_dyn())))
     }
 
-    /// [`run_as`](Self::run_as), with a callback that need not live as long as the task.
-    pub(super) fn run_watched<U: Sample>(
-        self,
-        progress: ProgressCallback<'_>,
-    ) -> Result<Array<U, D>> {
-        let mut out = self.zeros()?;
-        self.setup?.run(&mut [(None, &mut out.view_mut().into_dyn())], Some(progress)).map(|()| out)
-    }
-
     fn zeros<U: Sample>(&self) -> Result<Array<U, D>> {
         let sides = self.setup.as_ref().map_err(Clone::clone)?.output()?.shape();
         let mut shape = D::zeros(sides.len());

@@ -5,17 +5,15 @@ use std::sync::Mutex;
 use super::batch::{Entry, in_parts, read, write};
 use crate::base::parallel::{ScratchPool, lock};
 use crate::base::progress::Monitor;
-use crate::engines::uneven::{Column, Load, Store, Term};
+use crate::engines::uneven::{Column, Engine, Term};
 use crate::error::Result;
 use crate::pixel::SamplesMut;
 
 /// One sample's kernel at 3.5σ. A result that finds less has no value.
 const FAINTEST: f64 = 0.002_187_491;
 
-type Gather<'a> = dyn Fn(&[Term], &Load<'_>, &Store<'_>, Monitor<'_>) -> Result<()> + Sync + 'a;
-
 pub(super) struct Mean<'a> {
-    pub gather: &'a Gather<'a>,
+    pub engine: &'a dyn Engine,
     pub areas: Option<Column<'a>>,
     pub are_bins: bool,
     pub shares_weights: bool,
@@ -63,7 +61,7 @@ impl Mean<'_> {
                     }
                 }
             };
-            (self.gather)(&terms, &load, &store, monitor)
+            self.engine.gather(&terms, &load, &store, monitor)
         })
     }
 

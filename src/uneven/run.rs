@@ -12,7 +12,7 @@ use crate::calls::arrangement::Arrangement;
 use crate::calls::filter::Filter;
 use crate::calls::operand::Operand;
 use crate::calls::task::{Extras, Output, Setup, Task};
-use crate::engines::uneven::Plan;
+use crate::engines::uneven::engine;
 use crate::error::{Error, Result};
 
 pub(super) struct Call<'a> {
@@ -81,26 +81,19 @@ impl<'a> Call<'a> {
         let ([shape, _], places) = (self.shapes(values.shape())?, self.places.shape()?.len());
         let skips_nan = self.filter.options.skips_nan();
         let batch = Batch { values, weights, variances, shape, places, skips_nan };
-        let run =
-            [Self::run_in::<1>, Self::run_in::<2>, Self::run_in::<3>][self.places.space().0 - 1];
-        run(self, &batch, out, monitor)
+        self.run_batch(&batch, out, monitor)
     }
 
-    fn run_in<const N: usize>(
-        &self,
-        batch: &Batch<'_>,
-        out: Output<'_>,
-        monitor: Monitor<'_>,
-    ) -> Result<()> {
+    fn run_batch(&self, batch: &Batch<'_>, out: Output<'_>, monitor: Monitor<'_>) -> Result<()> {
         let (is_in_place, skips_nan) = (self.places.is(&self.at), batch.skips_nan);
         let shapes = [self.places.shape()?, self.at.shape()?];
-        let sources = self.places.sites::<N>(Side::Values)?;
+        let sources = self.places.sites(Side::Values)?;
         let results = (!is_in_place).then(|| self.at.sites(Side::Results)).transpose()?;
         let results = results.as_ref().unwrap_or(&sources);
         let [owners, others] = if self.spreads { [&sources, results] } else { [results, &sources] };
         let is_density = self.spreads && !owners.are_bins && !others.are_bins;
-        let (shape, radius) = (&shapes[usize::from(!self.spreads)], self.places.space().1);
-        let widths = self.sigmas.widths((shape, &owners.unplaced), radius, is_density)?;
+        let (shape, space) = (&shapes[usize::from(!self.spreads)], self.places.space());
+        let widths = self.sigmas.widths((shape, &owners.unplaced), space, is_density)?;
         let entries = batch.entries(&sources.unplaced, monitor)?;
         let mut out = out.array.slabs(&cut(out.array.shape().len(), shapes[1].len()))?;
         if entries.len() < out.len() {
@@ -112,18 +105,13 @@ impl<'a> Call<'a> {
             AnyPlaces::Sphere(sphere) if !self.spreads => sphere.areas(&sources, &shapes[0])?,
             _ => None,
         };
-        let plan = Plan::new(self.filter.isa(), [owners, others], &widths, monitor)?;
+        let engine = &*engine(self.filter.isa(), [owners, others], &widths, monitor)?;
         let unplaced = &results.unplaced;
         if self.spreads {
-            let sum = Sum {
-                scatter: &|load, to, monitor| plan.scatter(load, to, monitor),
-                skips_nan,
-                unplaced,
-            };
-            return sum.run(&entries, &mut out, monitor);
+            return Sum { engine, skips_nan, unplaced }.run(&entries, &mut out, monitor);
         }
         let mean = Mean {
-            gather: &|terms, load, store, monitor| plan.gather(terms, load, store, monitor),
+            engine,
             areas,
             are_bins: sources.are_bins,
             shares_weights: batch.shares_weights(),

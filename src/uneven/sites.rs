@@ -154,15 +154,14 @@ impl<'a> AnyPlaces<'a> {
             .map(|()| shape)
     }
 
-    /// `N` is that of its [`space`](Self::space).
-    pub(super) fn sites<const N: usize>(&self, side: Side) -> Result<Sites<'a, N>> {
+    pub(super) fn sites(&self, side: Side) -> Result<Sites<'a>> {
         let (shape, mut columns, mut has_nan) = (self.shape()?, Vec::new(), false);
-        let len = shape.iter().product();
-        probe::<[f64; N]>(len)?;
+        let len: usize = shape.iter().product();
+        probe::<f64>(self.space().0 * len)?;
         if let Self::Bins(bins) = self {
             let (edges, falls) = bins.edges(side)?;
             let indices = falls.then(|| (0..len as u32).rev().collect());
-            let axes = from_fn(|_| Column::Each(edges.clone()));
+            let axes = vec![Column::Each(edges)];
             return Ok(Sites { axes, are_bins: true, len, indices, unplaced: Vec::new() });
         }
         let name = ["the place of a value", "the place of a result"][side as usize];
@@ -180,11 +179,9 @@ impl<'a> AnyPlaces<'a> {
         if let Self::Sphere(_) = self {
             columns = super::sphere::vectors(&columns[0], &columns[1], len, side)?;
         }
-        let mut columns = columns.into_iter();
-        let axes = from_fn(|_| columns.next().unwrap_or(Column::ByCol(vec![0.0])));
-        let mut sites = Sites { axes, are_bins: false, len, indices: None, unplaced };
+        let mut sites = Sites { axes: columns, are_bins: false, len, indices: None, unplaced };
         let line = sites.axes[0].numbers();
-        if N == 1 && (has_nan || line.len() != len || !line.is_sorted()) {
+        if sites.axes.len() == 1 && (has_nan || line.len() != len || !line.is_sorted()) {
             let (line, indices) = sorted(&sites.axes[0], len)?;
             (sites.len, sites.indices) = (line.len(), Some(indices));
             sites.axes[0] = Column::Each(line.into());
@@ -238,12 +235,12 @@ impl<'a> Bins<'a> {
 
 impl<'a> AnySigmas<'a> {
     /// For owners of this shape, of which some have no place.
-    pub(super) fn widths<const N: usize>(
+    pub(super) fn widths(
         &self,
         (shape, unplaced): (&[usize], &[u32]),
-        radius: Option<f64>,
+        (axes, radius): (usize, Option<f64>),
         is_density: bool,
-    ) -> Result<Widths<'a, N>> {
+    ) -> Result<Widths<'a>> {
         let expected = match is_density {
             true => {
                 "finite and above 0, as a point has no density; for a histogram, spread onto Bins"
@@ -264,7 +261,7 @@ impl<'a> AnySigmas<'a> {
                         holds,
                     )?,
                 }
-                Ok(Widths { sigmas, stretch: [radius.map_or(1.0, f64::recip); N], radius })
+                Ok(Widths { sigmas, stretch: vec![radius.map_or(1.0, f64::recip); axes], radius })
             }
             Self::ByAxis(sigmas) => {
                 let remedy = "give one, or one for each place";
@@ -272,12 +269,10 @@ impl<'a> AnySigmas<'a> {
                     "a sphere",
                     &[(radius.is_some(), "a sigma for each axis", remedy)],
                 )?;
-                Error::check_shape("list of a sigma for each axis", &[sigmas.len()], &[N])?;
+                Error::check_shape("list of a sigma for each axis", &[sigmas.len()], &[axes])?;
                 sigmas.iter().try_for_each(check)?;
-                let stretch =
-                    from_fn(|axis| if N == 1 { 1.0 } else { sigmas[axis].clamp(1e-304, 1e304) });
-                let sigmas = Column::ByCol(vec![if N == 1 { sigmas[0] } else { 1.0 }]);
-                Ok(Widths { sigmas, stretch, radius })
+                let stretch = sigmas.iter().map(|sigma| sigma.clamp(1e-304, 1e304)).collect();
+                Ok(Widths { sigmas: Column::ByCol(vec![1.0]), stretch, radius })
             }
         }
     }

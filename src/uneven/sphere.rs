@@ -61,11 +61,7 @@ pub(super) fn vectors<'a>(
 
 impl<'a> Sphere<'a> {
     /// What each of its `sites` counts for, unless they count alike.
-    pub(super) fn areas<const N: usize>(
-        &self,
-        sites: &Sites<'_, N>,
-        shape: &[usize],
-    ) -> Result<Option<Column<'a>>> {
+    pub(super) fn areas(&self, sites: &Sites<'_>, shape: &[usize]) -> Result<Option<Column<'a>>> {
         if let Some(area) = self.area {
             let areas = area.column("array of areas", shape)?;
             let holds = |area: f64| (0.0..=f64::MAX).contains(&area);

@@ -3,15 +3,13 @@
 use super::batch::{Entry, in_parts, read, write};
 use crate::base::grid::planes::zeros;
 use crate::base::progress::Monitor;
-use crate::engines::uneven::Load;
+use crate::engines::uneven::Engine;
 use crate::error::Result;
 use crate::pipeline::sorting::ranges;
 use crate::pixel::SamplesMut;
 
-type Scatter<'a> = dyn Fn(&Load<'_>, &mut [Vec<f64>], Monitor<'_>) -> Result<()> + Sync + 'a;
-
 pub(super) struct Sum<'a> {
-    pub scatter: &'a Scatter<'a>,
+    pub engine: &'a dyn Engine,
     pub skips_nan: bool,
     /// The results that have no place.
     pub unplaced: &'a [u32],
@@ -27,7 +25,11 @@ impl Sum<'_> {
         in_parts(entries, out, monitor, &|entries, out, monitor| {
             let len = out[0].dim().0 * out[0].dim().1;
             let mut sums = entries.iter().map(|_| zeros(len)).collect::<Result<Vec<_>>>()?;
-            (self.scatter)(&|ids, planes| self.load(entries, ids, planes), &mut sums, monitor)?;
+            self.engine.scatter(
+                &|ids, planes| self.load(entries, ids, planes),
+                &mut sums,
+                monitor,
+            )?;
             for (mut sums, out) in sums.into_iter().zip(out) {
                 self.unplaced.iter().for_each(|&index| sums[index as usize] = f64::NAN);
                 for part in ranges(0..len, 1024) {

@@ -6,7 +6,7 @@ use super::run::Lines;
 use crate::calls::arrangement::Arrangement;
 use crate::calls::filter::Filter;
 use crate::calls::operand::{along_line, axes_after};
-use crate::calls::task::{Setup, Task};
+use crate::calls::task::{Extras, Setup, Task};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
 use crate::pixel::Sample;
@@ -158,16 +158,10 @@ impl Filter {
                 if sigmas.ndim() == 1 && sigmas.len() != 1 {
                     Error::check_shape("map", sigmas.shape(), &data.shape()[axis..=axis])?;
                 }
-                let (sigmas, weights) = (&along_line(sigmas, later_axes), extras.weights);
-                let lines = Lines {
-                    direction,
-                    axis,
-                    data: &data,
-                    sigmas,
-                    weights,
-                    variance: extras.variance,
-                };
-                filter.run_lines(lines, out.array, extras.monitor)
+                let (data, sigmas) = (&data, &along_line(sigmas, later_axes));
+                let Extras { weights, variance, monitor, .. } = extras;
+                let lines = Lines { direction, axis, data, sigmas, weights, variance };
+                filter.run_lines(lines, out.array, monitor)
             });
             setup.later_axes = later_axes;
             Ok(setup.with_variance())

@@ -6,6 +6,6 @@
 //! | `run` | one call, slab by slab |
 
 mod calls;
-mod run;
+pub(super) mod run;
 
 pub use calls::{AxisMap, blur_axis};

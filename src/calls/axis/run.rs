@@ -1,8 +1,7 @@
 //! One call along an axis, with the caller's types erased.
 
-use ndarray::Array3;
-
 use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::planes::zeros;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
 use crate::border::Border;
@@ -14,7 +13,7 @@ use crate::calls::variance::Kernels;
 use crate::covariance::{Covariance, check_sigma};
 use crate::engines::axis::{AxisEngine, Widths};
 use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
+use crate::pipeline::convert::{Direction, SampleLine};
 use crate::pipeline::map::max_sigma;
 use crate::pipeline::tile::drive;
 use crate::pixel::{Samples, SamplesMut};
@@ -29,10 +28,10 @@ pub(super) struct Lines<'a> {
 }
 
 /// One slab of each array, as `(lines, positions, 1)`.
-struct Slab<'a, 'out> {
-    pixels: Samples<'a>,
-    weights: Option<Samples<'a>>,
-    out: SamplesMut<'out>,
+pub(crate) struct Slab<'a, 'out> {
+    pub pixels: Samples<'a>,
+    pub weights: Option<Samples<'a>>,
+    pub out: SamplesMut<'out>,
 }
 
 impl Filter {
@@ -50,11 +49,9 @@ impl Filter {
             strides_of("map", sigmas, shape)?,
             out.strides().to_vec(),
         ];
-        strides
-            .extend(weights.map(|weights| strides_of("weight array", weights, shape)).transpose()?);
-        strides.extend(
-            variance.map(|variance| strides_of("variance array", variance, shape)).transpose()?,
-        );
+        for (name, array) in [("weight array", weights), ("variance array", variance)] {
+            strides.extend(array.map(|array| strides_of(name, array, shape)).transpose()?);
+        }
         self.check_lines(&lines)?;
         if shape.contains(&0) {
             return Ok(());
@@ -68,34 +65,22 @@ impl Filter {
         let mut weights =
             weights.map_or(Ok(Vec::new()), |weights| weights.slabs(shape, &cut))?.into_iter();
         let arrays = data.slabs(shape, &cut)?.into_iter().zip(out.slabs(&cut)?);
-        let slabs = Vec::from_iter(arrays.map(|(pixels, out)| Slab {
-            pixels,
-            weights: weights.next(),
-            out,
-        }));
+        let monitor = monitor.part(arrays.len());
+        let slabs = arrays.map(|(pixels, out)| Slab { pixels, weights: weights.next(), out });
         let border = if axis + 1 == shape.len() { self.border_x } else { self.border_y };
-        let count = slabs.len();
         if let Some(variance) = variance {
             let filter = Self { border_x: border, border_y: Border::Wrap, ..*self };
-            return parallel::for_each(
-                slabs.into_iter().zip(sigmas).zip(variance.slabs(shape, &cut)?),
-                |((slab, sigmas), variances)| {
-                    filter.run_slab_variance(
-                        slab,
-                        (&sigmas, shares),
-                        variances,
-                        direction,
-                        monitor.part(count),
-                    )
-                },
-            );
+            let tasks = slabs.zip(sigmas).zip(variance.slabs(shape, &cut)?);
+            return parallel::for_each(tasks, |((slab, sigmas), variances)| {
+                filter.run_slab_variance(slab, (&sigmas, shares), variances, direction, monitor)
+            });
         }
-        parallel::for_each(slabs.into_iter().zip(sigmas), |(slab, sigmas)| {
+        parallel::for_each(slabs.zip(sigmas), |(slab, sigmas)| {
             let widths = match &common {
                 Some(common) => common,
                 None => &widths_of(sigmas)?,
             };
-            self.run_slab(slab, widths, direction, border, monitor.part(count))
+            self.run_slab(slab, widths, direction, border, monitor)
         })
     }
 
@@ -124,26 +109,21 @@ impl Filter {
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let (lines, len, _) = slab.pixels.dim();
-        let sigmas =
-            Array3::from_shape_fn((1, if are_shared { 1 } else { lines }, len), |(_, line, at)| {
-                sigmas.get(line, at, 0) as f32
-            });
+        let mut all = zeros(if are_shared { len } else { lines * len })?;
+        for (row, line) in all.chunks_mut(len).enumerate() {
+            SampleLine::of_row(row, 0).read(self.isa(), sigmas, line);
+        }
         let grid = Grid {
             slices: vec![slab.pixels],
             weights: slab.weights.map(|weights| vec![weights]),
             variances: vec![variances],
             region: Region::whole(&[lines, len]),
         };
-        self.run_variance(
-            direction,
-            &grid,
-            Kernels::<Covariance, 2>::round(sigmas, 1),
-            &mut [slab.out],
-            monitor,
-        )
+        let kernels = Kernels::<Covariance, 2>::round(all, 1);
+        self.run_variance(direction, &grid, kernels, &mut [slab.out], monitor)
     }
 
-    fn run_slab(
+    pub(crate) fn run_slab(
         &self,
         slab: Slab<'_, '_>,
         widths: &Widths<'_>,

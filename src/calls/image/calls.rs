@@ -141,17 +141,11 @@ impl Filter {
         Task::new(|| {
             let given = Arrangement::of(image.shape(), 2, filter.channel_axis)?;
             let setup = Setup::new("an image", given.clone(), move |extras, out| {
-                let grid = Grid::new(&image, &given, extras);
-                grid.and_then(|grid| {
-                    filter.run_image(
-                        direction,
-                        grid,
-                        map.given(),
-                        only(out.slices()?),
-                        extras.monitor,
-                    )
-                })
-                .map_err(|error| error.with_channel_hint(image.shape()))
+                let run = || {
+                    let (grid, out) = (Grid::new(&image, &given, extras)?, only(out.slices()?));
+                    filter.run_image(direction, grid, map.given(), out, extras.monitor)
+                };
+                run().map_err(|error| error.with_channel_hint(image.shape()))
             });
             Ok(setup.with_windows().with_variance())
         })

@@ -47,7 +47,7 @@ pub enum Given<'a> {
     Prepared(&'a Prepared),
 }
 
-pub(super) mod sealed {
+pub(crate) mod sealed {
     pub trait Map {
         fn given(&self) -> super::Given<'_>;
     }

@@ -1,5 +1,7 @@
 //! One call, from checked shapes to a filled output.
 
+use std::iter::zip;
+
 use super::checked::Placement;
 use super::given::Given;
 use crate::base::grid::edges::Axes;
@@ -42,13 +44,8 @@ impl Filter {
             }
         }
         if !grid.variances.is_empty() {
-            return self.run_variance(
-                direction,
-                &grid,
-                kernels(map, &axes, &domains)?,
-                &mut [out],
-                monitor,
-            );
+            let kernels = kernels(map, &axes, &domains)?;
+            return self.run_variance(direction, &grid, kernels, &mut [out], monitor);
         }
         input.isa = maps[0].plans().isa();
         if maps[0].mesh().is_none() && input.pixels.suits_f32(&out) {
@@ -63,11 +60,8 @@ impl Filter {
 
 /// Those of a valid map over some `domains`, for a variance.
 fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Covariance, 2>> {
-    let refusal = |setting| Error::Unsupported {
-        call: "a variance",
-        setting,
-        remedy: "pass the sigmas or the ellipses themselves",
-    };
+    let remedy = "pass the sigmas or the ellipses themselves";
+    let refusal = |setting| Error::Unsupported { call: "a variance", setting, remedy };
     let Given::Kernels(kernels) = map else { return Err(refusal("a prepared map")) };
     let reader = |domain: &Domain| {
         MapReader::new(kernels, (axes.frame.rows.len, axes.frame.cols.len), domain.stored.rect())
@@ -80,19 +74,17 @@ fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Co
         first if first.is_uniform() => {
             Kernels::uniform(first.row(cols(0).y0, cols(0), buffer).covariance(0))
         }
-        first if first.holds_sigmas() => Kernels::round(
-            held(axes, domains, |domain, [_, y, _], sigmas| {
-                match readers[domain].row(y, cols(domain), buffer) {
-                    Row::Sigmas32(found) => sigmas.copy_from_slice(found),
-                    Row::Sigmas64(found) => sigmas
-                        .iter_mut()
-                        .zip(found)
-                        .for_each(|(sigma, &found)| *sigma = found as f32),
-                    _ => {}
-                }
-            })?,
-            2,
-        ),
+        first if first.holds_sigmas() => {
+            let read = |domain: usize, [_, y, _]: [isize; 3], sigmas: &mut [f32]| match readers
+                [domain]
+                .row(y, cols(domain), buffer)
+            {
+                Row::Sigmas32(found) => sigmas.copy_from_slice(found),
+                Row::Sigmas64(found) => zip(sigmas, found).for_each(|(a, &b)| *a = b as f32),
+                _ => {}
+            };
+            Kernels::round(held(axes, domains, read)?, 2)
+        }
         _ => Kernels::Each(held(axes, domains, |domain, [_, y, _], kernels| {
             let row = readers[domain].row(y, cols(domain), buffer);
             kernels.iter_mut().enumerate().for_each(|(at, kernel)| *kernel = row.covariance(at));

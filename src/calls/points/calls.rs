@@ -3,28 +3,22 @@
 use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use super::forms::{Coordinate, PointMap, Positions, Values};
-use super::image::Survey;
-use super::list::{Coordinates, Points};
+use super::list::Coordinates;
+use super::run::PointCall;
 use super::warp::Warp;
 use crate::base::grid::rect::Rect;
 use crate::base::progress::Monitor;
 use crate::border::Border;
 use crate::calls::arrangement::Arrangement;
-use crate::calls::block::Region;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::operand::only;
 use crate::calls::task::{Setup, Task};
 use crate::calls::variance;
-use crate::covariance::Covariance;
 use crate::engines::points::Cells;
-use crate::engines::pyramid::Cloud;
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
-use crate::pipeline::map::Kernels;
 use crate::pixel::{Sample, SamplesMut};
-
-type CloudWork<'a> = dyn FnMut(&Cloud<'_>, &Points<'_, Covariance, 2>) -> Result<()> + 'a;
 
 /// The free calls have zeros beyond the edge.
 fn unbounded() -> Filter {
@@ -188,19 +182,8 @@ impl Filter {
         kernels: impl PointMap + 'a,
     ) -> Task<'a, T, D::Smaller> {
         let (filter, image) = (*self, image.view().into_dyn());
-        Task::new(|| {
-            let given = Arrangement::of(image.shape(), 2, filter.channel_axis)?;
-            let points = points?;
-            let out = Arrangement::new(&[points.len], given.channels(), None)?;
-            Ok(Setup::new("a sample", out, move |extras, out| {
-                let (grid, mut out) = (Grid::new(&image, &given, extras)?, only(out.slices()?));
-                let (points, monitor) = ((&points, kernels.kernels()), extras.monitor);
-                filter.with_cloud(("a sample", &grid.region), points, monitor, &mut |cloud, at| {
-                    filter.sample_in(cloud, grid.clone(), at, out.reborrow(), monitor)
-                })
-            })
-            .with_variance())
-        })
+        let run = move |call: PointCall<'_, '_>| filter.run_points(call, kernels.kernels());
+        Task::new(|| self.set_up_sample((image, 2), points, run))
     }
 
     /// Starts a [`splat`](Self::splat) that needs more: weights for the cells of the grid,
@@ -223,26 +206,9 @@ impl Filter {
         values: V,
         kernels: impl PointMap + 'a,
     ) -> Task<'a, f64, V::Image> {
-        let (filter, sides) = (*self, [shape.0, shape.1]);
-        Task::new(|| {
-            let points = points?;
-            let out = Arrangement::new(&sides, values.row(points.len)?.1, filter.channel_axis)?;
-            Ok(Setup::new("a splat", out, move |extras, out| {
-                let (values, grid) = (values.row(points.len)?.0, Grid::of_weights(&sides, extras)?);
-                let (mut out, monitor) = (out.slices()?, extras.monitor);
-                let work: &mut CloudWork<'_> = &mut |cloud, at| {
-                    filter.splat_in(cloud, (values.clone(), grid.clone()), at, &mut out, monitor)
-                };
-                filter
-                    .with_cloud(
-                        ("a splat", &grid.region),
-                        (&points, kernels.kernels()),
-                        monitor,
-                        work,
-                    )
-                    .map_err(|error| points.blame(error))
-            }))
-        })
+        let (filter, sides) = (*self, vec![shape.0, shape.1]);
+        let run = move |call: PointCall<'_, '_>| filter.run_points(call, kernels.kernels());
+        Task::new(|| self.set_up_splat((sides, values), points?, run))
     }
 
     /// Starts a [`warp`](Self::warp) that needs more: weights for the pixels of the image,
@@ -266,24 +232,6 @@ impl Filter {
             })
             .with_variance())
         })
-    }
-
-    /// Checks the settings and the kernels, and then does some `work` with them.
-    fn with_cloud(
-        &self,
-        (call, region): (&'static str, &Region),
-        (coordinates, kernels): (&Coordinates<'_>, Kernels<'_>),
-        monitor: Monitor<'_>,
-        work: &mut CloudWork<'_>,
-    ) -> Result<()> {
-        self.check_for_points(call, &region.whole)?;
-        let axes = self.axes_of(region);
-        let survey = Survey::new(self.isa(), &axes.frame, kernels, coordinates.len, monitor)?;
-        let kernels = &|points, listed: &mut _| {
-            survey.read(points, listed);
-            Ok(())
-        };
-        work(&Cloud::new(self.isa(), &axes, survey.extent), &Points { coordinates, kernels })
     }
 
     fn run_warp(

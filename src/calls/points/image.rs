@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::group::{Reading, Space};
-use super::list::{WIDEST, as_of_points};
+use super::list::as_of_points;
+use super::run::{PointCall, WIDEST};
 use crate::base::grid::brick::Brick;
 use crate::base::grid::canvas::{AddDeposits, Canvas};
 use crate::base::grid::edges::{Axes, Frame};
@@ -12,6 +13,7 @@ use crate::base::grid::rect::Rect;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real, SEGMENT};
+use crate::calls::filter::Filter;
 use crate::calls::slices::Slices;
 use crate::covariance::Covariance;
 use crate::engines::points::{Listed, Pieces};
@@ -23,14 +25,26 @@ use crate::pipeline::sorting::{BLOCK, ranges};
 use crate::pipeline::tile::{Pass, Received, Sources, Spread};
 use crate::pixel::{Format, SamplesMut};
 
+impl Filter {
+    pub(crate) fn run_points(&self, call: PointCall<'_, '_>, kernels: Kernels<'_>) -> Result<()> {
+        self.check_for_points(call.name(), &call.grid.region.whole)?;
+        let (axes, len) = (self.axes_of(&call.grid.region), call.coordinates.len);
+        let survey = Survey::new(self.isa(), &axes.frame, kernels, len, call.monitor)?;
+        call.run(self, &Cloud::new(self.isa(), &axes, survey.extent), &|points, listed| {
+            survey.read(points, listed);
+            Ok(())
+        })
+    }
+}
+
 /// The kernels of some points, found valid.
-pub(super) struct Survey<'a> {
+struct Survey<'a> {
     kernels: MapReader<'a>,
-    pub extent: Extent,
+    extent: Extent,
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(
+    fn new(
         isa: Isa,
         frame: &Frame,
         kernels: Kernels<'a>,
@@ -70,7 +84,7 @@ impl<'a> Survey<'a> {
         Ok(Self { kernels, extent })
     }
 
-    pub fn read(&self, points: Range<usize>, listed: &mut Listed<Covariance, 2>) {
+    fn read(&self, points: Range<usize>, listed: &mut Listed<Covariance, 2>) {
         match self.kernels.row(0, Rect::of_ranges(&(0..1), &points), &mut RowBuffer::default()) {
             Row::Sigmas32(sigmas) => listed.set_round(sigmas.iter().map(|sigma| sigma * sigma)),
             Row::Sigmas64(sigmas) => {

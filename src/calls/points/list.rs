@@ -8,15 +8,12 @@ use super::forms::Coordinate;
 use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::probe;
 use crate::base::parallel::{self, ScratchPool};
-use crate::calls::filter::Filter;
 use crate::calls::variance::Squarable;
 use crate::engines::points::{Block, Cells, Listed, Record};
 use crate::error::{Error, Result};
 use crate::pipeline::map::{NumberSource, Numbers};
 use crate::pipeline::sorting::{BLOCK, CountingSort, Run, ranges};
 
-/// The widest kernel of a point. Its reach then fits 31 bits.
-pub(crate) const WIDEST: f64 = 1e8;
 /// The points that are read at once, and stay in the first cache.
 pub(crate) const READ: usize = 1024;
 
@@ -77,24 +74,6 @@ impl<'a> Coordinates<'a> {
             all.find(|found| !found.1.is_finite())
                 .map_or(Ok(()), |(index, value)| Err(Error::InvalidPosition { index, value }))
         })
-    }
-}
-
-impl Filter {
-    pub(crate) fn check_for_points(&self, call: &'static str, sides: &[usize]) -> Result<()> {
-        self.check_settings()?;
-        self.method.check_is_pyramid(call)?;
-        if self.exact_variance {
-            let remedy = "a point between the pixels has some width of its own, so leave it off";
-            return Err(Error::Unsupported { call, setting: "exact_variance", remedy });
-        }
-        let longest = sides.iter().copied().max().unwrap_or(0);
-        Error::check_parameter(
-            "the grid's longest side",
-            longest as f64,
-            longest < 1 << 28,
-            "under 2²⁸",
-        )
     }
 }
 

@@ -5,6 +5,7 @@
 //! |---|---|
 //! | `calls` | the public calls, which erase the caller's types |
 //! | `forms` | what positions, kernels and values can be given as |
+//! | `run` | a sample or a splat with its types erased |
 //! | `list` | the points of a call, sorted a chunk at a time |
 //! | `group` | the points of one cell, and what an image or a volume must do for them |
 //! | `image` | that for an image |
@@ -17,6 +18,7 @@ pub(crate) mod group;
 mod image;
 mod interpolate;
 pub(crate) mod list;
+pub(crate) mod run;
 mod sample;
 mod splat;
 mod warp;

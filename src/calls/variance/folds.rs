@@ -6,9 +6,7 @@
 
 use std::array::from_fn;
 
-use ndarray::Array2;
-
-use super::squarable::{Matrix, Spots, Squarable};
+use super::squarable::{Matrix, Squarable};
 use crate::base::grid::edges::Axes;
 use crate::border::Border;
 
@@ -17,25 +15,6 @@ pub(super) const FOLDS_WITHIN: f64 = 9.0;
 
 /// Where it lies along each axis that it turns round.
 pub(super) type Mirror<const N: usize> = [Option<f64>; N];
-
-/// Some points to sample.
-#[derive(Default)]
-pub(super) struct Terms<K> {
-    positions: Vec<f64>,
-    kernels: Vec<K>,
-}
-
-impl<K: Clone> Terms<K> {
-    pub fn push<const N: usize>(&mut self, position: [f64; N], kernel: K) {
-        self.positions.extend(position);
-        self.kernels.push(kernel);
-    }
-
-    pub fn into_arrays(self, axes: usize) -> Spots<K> {
-        let positions = Array2::from_shape_vec((self.kernels.len(), axes), self.positions);
-        (positions.expect("each has all its axes"), self.kernels.into())
-    }
-}
 
 /// Those about the edges and the corners of a grid.
 pub(super) fn mirrors<const N: usize>(axes: &Axes) -> Vec<Mirror<N>> {

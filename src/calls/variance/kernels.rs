@@ -3,23 +3,21 @@
 use std::array::from_fn;
 use std::f32::consts::FRAC_1_SQRT_2;
 
-use ndarray::{Array3, ArrayRef, Axis, IntoDimension, Ix3};
-
 use super::squarable::Squarable;
 use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::zeroed_array;
+use crate::base::grid::planes::zeros;
 use crate::calls::block::Domain;
 use crate::engines::points::place;
 use crate::error::Result;
 
-/// An image is one slice. An array has length 1 along any axis on which it does not vary.
+/// Those of a grid are in reading order, and repeat: there is one, or one row, or one for each.
 pub(crate) enum Kernels<K, const N: usize> {
     /// Kernels along the axes, whose variances are `base` times 2·half².
     Scaled {
         base: [f64; N],
-        halves: Array3<f32>,
+        halves: Vec<f32>,
     },
-    Each(Array3<K>),
+    Each(Vec<K>),
     Points(Vec<([f64; N], K)>),
 }
 
@@ -29,16 +27,16 @@ pub(crate) fn held<T: Clone + Default>(
     axes: &Axes,
     domains: &[Domain],
     mut read: impl FnMut(usize, [isize; 3], &mut [T]),
-) -> Result<Array3<T>> {
-    let mut all = zeroed_array(axes.edges().map(|edges| edges.held.len()).into_dimension())?;
+) -> Result<Vec<T>> {
+    let [slices, rows, cols] = axes.edges().map(|edges| edges.held.len());
+    let mut all = zeros(slices * rows * cols)?;
     for (index, Domain { voxels, .. }) in domains.iter().enumerate() {
         let at = |axis: usize, position| axes.edges()[axis].locate(position).unwrap_or(0);
         let mut row = vec![T::default(); voxels.sides()[2]];
         for (z, y) in voxels.range(0).flat_map(|z| voxels.range(1).map(move |y| (z, y))) {
             read(index, [z, y, voxels.low[2]], &mut row);
             // A block that wraps may hold the end of a row before its start.
-            let mut line = all.index_axis_mut(Axis(0), at(0, z)).index_axis_move(Axis(0), at(1, y));
-            let line = line.as_slice_mut().expect("it is in standard order");
+            let line = &mut all[(at(0, z) * rows + at(1, y)) * cols..][..cols];
             let first = at(2, voxels.low[2]);
             let (head, tail) = row.split_at(row.len().min(line.len() - first));
             line[first..][..head.len()].clone_from_slice(head);
@@ -48,38 +46,30 @@ pub(crate) fn held<T: Clone + Default>(
     Ok(all)
 }
 
-/// The element of an array that may have length 1 along some axes.
-pub(super) fn broadcast_at<T: Copy>(array: &ArrayRef<T, Ix3>, voxel: [usize; 3]) -> T {
-    array[from_fn::<_, 3, _>(|axis| voxel[axis].min(array.shape()[axis] - 1))]
-}
-
 impl<K: Squarable<N>, const N: usize> Kernels<K, N> {
     pub fn uniform(kernel: K) -> Self {
+        let base = kernel.variances().map(|variance| variance / 2.0);
         match kernel.is_upright() {
-            true => Self::Scaled {
-                base: kernel.variances().map(|variance| variance / 2.0),
-                halves: Array3::ones((1, 1, 1)),
-            },
-            false => Self::Each(Array3::from_elem((1, 1, 1), kernel)),
+            true => Self::Scaled { base, halves: vec![1.0] },
+            false => Self::Each(vec![kernel]),
         }
     }
 
     /// Along the last so many `axes`.
-    pub fn round(mut sigmas: Array3<f32>, axes: usize) -> Self {
-        sigmas *= FRAC_1_SQRT_2;
+    pub fn round(mut sigmas: Vec<f32>, axes: usize) -> Self {
+        sigmas.iter_mut().for_each(|sigma| *sigma *= FRAC_1_SQRT_2);
         Self::Scaled { base: from_fn(|axis| f64::from(u8::from(axis + axes >= N))), halves: sigmas }
     }
 
-    /// The position and the kernel of a voxel, or of a point by its last index.
-    pub(super) fn at(&self, owner: [usize; 3]) -> ([f64; N], K) {
-        let position = from_fn(|axis| owner[3 - N + axis] as f64);
+    /// That of a pixel in reading order, or of a point.
+    pub(super) fn at(&self, index: usize) -> K {
         match self {
             Self::Scaled { base, halves } => {
-                let scale = 2.0 * f64::from(broadcast_at(halves, owner)).powi(2);
-                (position, K::upright(base.map(|base| base * scale)))
+                let scale = 2.0 * f64::from(halves[index % halves.len()]).powi(2);
+                K::upright(base.map(|base| base * scale))
             }
-            Self::Each(kernels) => (position, broadcast_at(kernels, owner)),
-            Self::Points(points) => points[owner[2]],
+            Self::Each(kernels) => kernels[if kernels.len() == 1 { 0 } else { index }],
+            Self::Points(points) => points[index].1,
         }
     }
 
@@ -101,8 +91,8 @@ impl<K: Squarable<N>, const N: usize> Kernels<K, N> {
             |most: [f64; N], kernel: &K| from_fn(|axis| most[axis].max(kernel.variances()[axis]));
         match self {
             Self::Scaled { base, halves } => {
-                let half =
-                    f32::from_bits(halves.fold(0, |most, half| most.max(half.abs().to_bits())));
+                let bits = halves.iter().fold(0, |most, half| most.max(half.abs().to_bits()));
+                let half = f32::from_bits(bits);
                 base.map(|base| 2.0 * base * f64::from(half).powi(2))
             }
             Self::Each(kernels) => kernels.iter().fold([0.0; N], greater),

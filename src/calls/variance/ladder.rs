@@ -5,13 +5,14 @@
 
 use std::array::from_fn;
 use std::f32::consts::LOG2_E;
+use std::iter::zip;
 use std::ops::Range;
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
-use ndarray::{ArrayRef3, Axis, aview_mut1};
 
-use super::folds::{FOLDS_WITHIN, Mirror, Terms};
+use super::folds::{FOLDS_WITHIN, Mirror};
+use super::plain::Terms;
 use super::squarable::Squarable;
 use super::squares::NARROW;
 use crate::base::grid::planes::zeros;
@@ -25,7 +26,7 @@ const BELOW_RUNG: u32 = 21;
 pub(super) struct Ladder<'a, const N: usize> {
     isa: Isa,
     base: [f64; N],
-    halves: &'a ArrayRef3<f32>,
+    halves: &'a [f32],
     sides: [usize; 3],
     rungs: Range<u32>,
     faces: Vec<Face<N>>,
@@ -65,11 +66,11 @@ impl Folds<'_> {
 impl<'a, const N: usize> Ladder<'a, N> {
     pub fn new(
         isa: Isa,
-        (base, halves): ([f64; N], &'a ArrayRef3<f32>),
+        (base, halves): ([f64; N], &'a [f32]),
         sides: [usize; 3],
         mirrors: &[Mirror<N>],
     ) -> Self {
-        let [least, most] = halves.fold([u32::MAX, 0], |[least, most], half| {
+        let [least, most] = halves.iter().fold([u32::MAX, 0], |[least, most], half| {
             [least.min((half * half).to_bits()), most.max((half * half).to_bits())]
         });
         let widest = base.into_iter().fold(1e-30, f64::max);
@@ -99,7 +100,7 @@ impl<'a, const N: usize> Ladder<'a, N> {
     /// Returns the entries that are read, and adds the point of each to the `terms`.
     pub fn list<K: Squarable<N>>(
         &self,
-        terms: &mut Terms<K>,
+        terms: &mut Terms<K, N>,
         monitor: Monitor<'_>,
     ) -> Result<Vec<usize>> {
         let (mut is_read, mut entries) = (zeros::<bool>(self.len)?, Vec::new());
@@ -118,7 +119,7 @@ impl<'a, const N: usize> Ladder<'a, N> {
                 let place =
                     |axis: usize| (index % places / strides[axis] % self.sides[axis]) as f64;
                 let position = from_fn(|own| mirror[own].unwrap_or_else(|| place(3 - N + own)));
-                terms.push::<N>(position, K::upright(self.base.map(|base| base * scale)));
+                terms.push(position, K::upright(self.base.map(|base| base * scale)));
                 entries.push(first + index);
             }
         }
@@ -158,7 +159,6 @@ impl<'a, const N: usize> Ladder<'a, N> {
     }
 
     fn each_row(&self, monitor: Monitor<'_>, visit: &mut dyn FnMut(Folds<'_>)) -> Result<()> {
-        let halves = self.halves.broadcast(self.sides).expect("the map fits its grid");
         for Face { mirror, near: [slices, rows, cols], first, strides, places } in &self.faces {
             let exponent = |axis: usize, at: usize| {
                 let square = |own: usize| Some((mirror[own]? - at as f64).powi(2) / self.base[own]);
@@ -173,10 +173,12 @@ impl<'a, const N: usize> Ladder<'a, N> {
             let mut entries = vec![0; cols.len()];
             let [mut scales, mut below, mut upper] = [(); 3].map(|()| vec![0.0; padded]);
             for (z, y) in slices.clone().flat_map(|z| rows.clone().map(move |y| (z, y))) {
-                let row = halves.index_axis(Axis(0), z).index_axis_move(Axis(0), y);
-                let row = row.slice_axis(Axis(0), cols.clone().into());
-                aview_mut1(&mut scales[..cols.len()])
-                    .zip_mut_with(&row, |to, half| *to = half * half);
+                let pixel = (z * self.sides[1] + y) * self.sides[2] + cols.start;
+                match self.halves {
+                    [half] => scales.fill(half * half),
+                    all => zip(&mut scales, &all[pixel % all.len()..])
+                        .for_each(|(to, half)| *to = half * half),
+                }
                 let start = first + z * strides[0] + y * strides[1];
                 let common = exponent(0, z) + exponent(1, y);
                 vectorised!(self.isa, simd => {
@@ -194,13 +196,8 @@ impl<'a, const N: usize> Ladder<'a, N> {
                         store(total * past, &mut upper, at);
                     }
                 });
-                let first = (z * self.sides[1] + y) * self.sides[2] + cols.start;
-                visit(Folds {
-                    first,
-                    entries: &entries,
-                    weights: [&below, &upper],
-                    above: *places,
-                });
+                let (entries, weights) = (&entries, [&below[..], &upper]);
+                visit(Folds { first: pixel, entries, weights, above: *places });
             }
             monitor.worked(slices.len() * rows.len() * cols.len())?;
         }

@@ -10,7 +10,7 @@
 //! | `run` | one call, plane by plane, with its weights and its window |
 //! | `plane` | one channel of its input and of its output |
 //! | `kernels` | the kernels of a call |
-//! | `squarable` | what a kernel of two or three axes must do; the calls that the variance is made of |
+//! | `squarable`, `plain` | what a kernel of two or three axes must do; the calls that the variance is made of |
 //! | `squares` | the sum under the squares of those |
 //! | `folds`, `ladder` | the folds of any kernel; of many that differ only in size |
 //! | `tapped` | the sums tap by tap |
@@ -18,6 +18,7 @@
 mod folds;
 mod kernels;
 mod ladder;
+mod plain;
 mod plane;
 mod run;
 mod squarable;

@@ -1,18 +1,21 @@
 //! One channel of a call: its variances and its weights, found valid, and its way to the output.
 
-use ndarray::{Array3, ArrayView3, ArrayViewMut3, Axis, CowArray, IntoDimension, Ix3};
+use std::borrow::Cow;
+use std::iter::zip;
 
-use crate::base::grid::planes::zeroed_array;
-use crate::base::simd::Real;
+use crate::base::grid::planes::zeros;
+use crate::base::simd::{Isa, Real};
 use crate::calls::grid::Grid;
 use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
-use crate::pixel::sealed::{Readable, Writable};
-use crate::pixel::{Sample, Samples, with_view};
+use crate::pipeline::convert::{Direction, SampleLine};
+use crate::pixel::{Sample, Samples, SamplesMut};
 
 /// What the planes of a call are made from.
 pub(super) struct Source<'a> {
+    pub isa: Isa,
     pub grid: &'a Grid<'a>,
+    /// Where the window lies in the block.
+    pub corner: [usize; 3],
     pub direction: Direction,
     pub skips_nan: bool,
     /// Whether some border renormalises, and whether some is constant. Never both.
@@ -20,126 +23,134 @@ pub(super) struct Source<'a> {
     pub is_constant: bool,
 }
 
-pub(super) struct Plane<'a, R> {
+/// Its samples are in reading order.
+pub(super) struct Plane<'a, R: Real> {
     /// Zero for a sample that does not count.
-    pub variances: CowArray<'a, R, Ix3>,
+    pub variances: Cow<'a, [R]>,
     /// At most 1. There are none if all are 1, and so is all beyond the edge.
-    pub weights: Option<Array3<f64>>,
+    pub weights: Option<Vec<f64>>,
     /// The weight of what lies beyond the edge, if there are weights.
     pub beyond: f64,
 }
 
-impl Source<'_> {
-    /// Fails at a bad weight, and at a bad variance of a sample that counts.
-    pub fn plane<R: Real + Sample>(&self, channel: usize) -> Result<Plane<'_, R>> {
-        let (grid, gathers) = (self.grid, self.direction == Direction::Gather);
-        let mut variances = read::<R>(&grid.variances, channel)?;
-        let has_nan = grid.slices.iter().any(|slice| has_nan(slice, channel));
-        let has_holes = has_nan && gathers && self.skips_nan;
-        let mut weights = match &grid.weights {
-            Some(weights) => Some(read::<f64>(weights, 0)?.into_owned()),
-            None if self.is_cut || has_holes => Some(zeroed_array(variances.raw_dim()).map(ones)?),
-            None => None,
-        };
-        if has_nan {
-            let values = read::<f64>(&grid.slices, channel)?;
-            clear(variances.view_mut(), values.view(), f64::is_nan);
-            if let Some(weights) = weights.as_mut().filter(|_| has_holes) {
-                clear(weights.view_mut(), values.view(), f64::is_nan);
-            }
-        }
-        let mut beyond = f64::from(u8::from(self.is_constant));
-        if let Some(weights) = &mut weights {
-            self.check("weight", weights.view(), f64::MAX)?;
-            let greatest = weights.fold(beyond.max(f64::MIN_POSITIVE), |most, &own| most.max(own));
-            *weights /= greatest;
-            beyond /= greatest;
-            if gathers && grid.weights.is_some() {
-                clear(variances.view_mut(), weights.view(), |weight| weight == 0.0);
-            }
-        }
-        self.check("variance", variances.view(), f64::INFINITY)?;
-        Ok(Plane { variances, weights, beyond })
-    }
-
-    fn check<R: Real>(&self, array: &'static str, all: ArrayView3<'_, R>, most: f64) -> Result<()> {
-        let is_bad = |number: &R| !((*number >= R::zero()) & (*number <= R::of(most)));
-        if all.fold(false, |any, number| any | is_bad(number))
-            && let Some((voxel, value)) = all.indexed_iter().find(|found| is_bad(found.1))
-        {
-            let [slice, row, col] = self.grid.region.in_whole(voxel.into());
-            let error = Error::InvalidSample { array, pixel: (row, col), value: value.as_f64() };
-            return Err(if self.grid.region.space == 3 { error.in_slice(slice) } else { error });
-        }
-        Ok(())
-    }
-}
-
-impl<R> Plane<'_, R> {
-    /// That of a pixel in reading order. Any greater index is beyond the edge.
+impl<R: Real> Plane<'_, R> {
+    /// Any index past the last pixel is beyond the edge.
     pub fn weight(&self, pixel: u32) -> f64 {
-        let Some(all) = self.weights.as_ref().and_then(|all| all.as_slice()) else { return 1.0 };
+        let Some(all) = &self.weights else { return 1.0 };
         all.get(pixel as usize).copied().unwrap_or(self.beyond)
     }
 }
 
-fn ones(mut array: Array3<f64>) -> Array3<f64> {
-    array.fill(1.0);
-    array
-}
+impl<'a> Source<'a> {
+    /// Fails at a bad weight, and at a bad variance of a sample that counts.
+    pub fn plane<R: Real + Sample>(&self, channel: usize) -> Result<Plane<'a, R>> {
+        let (grid, gathers) = (self.grid, self.direction == Direction::Gather);
+        let mut variances = self.read::<R>(&grid.variances, channel)?;
+        let nans = self.nans(channel)?;
+        let has_holes = nans.is_some() && gathers && self.skips_nan;
+        let mut weights = match &grid.weights {
+            Some(weights) => Some(self.read::<f64>(weights, 0)?.into_owned()),
+            None => (self.is_cut || has_holes).then(|| vec![1.0; variances.len()]),
+        };
+        if let Some(values) = nans {
+            clear(variances.to_mut(), &values, f64::is_nan);
+            if let Some(weights) = weights.as_mut().filter(|_| has_holes) {
+                clear(weights, &values, f64::is_nan);
+            }
+        }
+        let mut beyond = f64::from(u8::from(self.is_constant));
+        if let Some(weights) = &mut weights {
+            self.check("weight", weights, f64::MAX)?;
+            let greatest = weights.iter().copied().fold(beyond.max(f64::MIN_POSITIVE), f64::max);
+            weights.iter_mut().for_each(|weight| *weight /= greatest);
+            beyond /= greatest;
+            if gathers && grid.weights.is_some() {
+                clear(variances.to_mut(), weights, |weight| weight == 0.0);
+            }
+        }
+        self.check("variance", &variances, f64::INFINITY)?;
+        Ok(Plane { variances, weights, beyond })
+    }
 
-fn has_nan(slice: &Samples<'_>, channel: usize) -> bool {
-    with_view!(slice, view => {
-        view.index_axis(Axis(2), channel).fold(false, |any, own| any | own.sample_value().is_nan())
-    })
+    /// The values of a channel, if some are NaN.
+    fn nans(&self, channel: usize) -> Result<Option<Cow<'a, [f64]>>> {
+        let slices = &self.grid.slices;
+        let ((rows, cols, _), is_float) = (slices[0].dim(), slices[0].format().is_float);
+        let mut line = vec![0.0_f32; cols];
+        for index in 0..if is_float { slices.len() * rows } else { 0 } {
+            SampleLine::of_row(index % rows, channel).read(
+                self.isa,
+                &slices[index / rows],
+                &mut line,
+            );
+            if line.iter().fold(false, |any, value| any | value.is_nan()) {
+                return self.read(slices, channel).map(Some);
+            }
+        }
+        Ok(None)
+    }
+
+    fn read<R: Real + Sample>(
+        &self,
+        slices: &[Samples<'a>],
+        channel: usize,
+    ) -> Result<Cow<'a, [R]>> {
+        let (rows, cols, channels) = slices[0].dim();
+        if let ([only], 1) = (slices, channels)
+            && let Some(all) = R::same_samples(only).and_then(|view| view.to_slice())
+        {
+            return Ok(all.into());
+        }
+        let mut all = zeros(slices.len() * rows * cols)?;
+        for (index, line) in all.chunks_mut(cols).enumerate() {
+            SampleLine::of_row(index % rows, channel).read(self.isa, &slices[index / rows], line);
+        }
+        Ok(all.into())
+    }
+
+    fn check<R: Real>(&self, array: &'static str, all: &[R], most: f64) -> Result<()> {
+        let is_bad = |number: &R| !((*number >= R::zero()) & (*number <= R::of(most)));
+        if all.iter().fold(false, |any, number| any | is_bad(number))
+            && let Some(index) = all.iter().position(is_bad)
+        {
+            let ((rows, cols, _), value) = (self.grid.slices[0].dim(), all[index].as_f64());
+            let voxel = [index / cols / rows, index / cols % rows, index % cols];
+            let [slice, row, col] = self.grid.region.in_whole(voxel);
+            let error = Error::InvalidSample { array, pixel: (row, col), value };
+            return Err(if self.grid.region.space == 3 { error.in_slice(slice) } else { error });
+        }
+        Ok(())
+    }
+
+    /// Fills one channel of `out` with the window of a result that has these sides.
+    pub fn store<R: Real>(
+        &self,
+        (result, [slices, rows, cols]): (&[R], [usize; 3]),
+        channel: usize,
+        out: &mut [SamplesMut<'_>],
+    ) {
+        let [front, top, left] = self.corner;
+        for (slice, out) in (front..).zip(out) {
+            let (height, width, _) = out.dim();
+            for row in 0..height {
+                // A block that wraps goes on at its start.
+                let own = &result[(slice % slices * rows + (top + row) % rows) * cols..][..cols];
+                let (head, line) =
+                    (&own[left..cols.min(left + width)], SampleLine::of_row(row, channel));
+                line.write(self.isa, head, out);
+                SampleLine { col: head.len(), ..line }.write(
+                    self.isa,
+                    &own[..width - head.len()],
+                    out,
+                );
+            }
+        }
+    }
 }
 
 /// Sets some `numbers` to zero where the `others` say so.
-fn clear<R: Real>(
-    mut numbers: ArrayViewMut3<'_, R>,
-    others: ArrayView3<'_, f64>,
-    is_gone: impl Fn(f64) -> bool,
-) {
-    numbers.zip_mut_with(&others, |own, &other| {
+fn clear<R: Real>(numbers: &mut [R], others: &[f64], is_gone: impl Fn(f64) -> bool) {
+    for (own, &other) in zip(numbers, others) {
         *own = if is_gone(other) { R::zero() } else { *own };
-    });
-}
-
-/// One channel of some slices, in standard order.
-fn read<'a, R: Real + Sample>(
-    slices: &[Samples<'a>],
-    channel: usize,
-) -> Result<CowArray<'a, R, Ix3>> {
-    if let [only] = slices
-        && let Some(view) = R::same_samples(only).map(|view| view.index_axis_move(Axis(2), channel))
-        && view.is_standard_layout()
-    {
-        return Ok(view.insert_axis(Axis(0)).into());
-    }
-    let (rows, cols, _) = slices[0].dim();
-    let mut all = zeroed_array([slices.len(), rows, cols].into_dimension())?;
-    for (mut to, slice) in all.outer_iter_mut().zip(slices) {
-        with_view!(slice, view => to.zip_mut_with(&view.index_axis(Axis(2), channel), |to, from| {
-            *to = R::of(from.sample_value());
-        }));
-    }
-    Ok(all.into())
-}
-
-/// Fills one channel of `out` from a `corner` on. A block that wraps goes on at its start.
-pub(super) fn store<R: Real, T: Writable>(
-    (result, [slices, rows, cols]): (&[R], [usize; 3]),
-    corner: [usize; 3],
-    out: &mut ArrayViewMut3<'_, T>,
-    channel: usize,
-) {
-    for (row, mut line) in out.index_axis_mut(Axis(2), channel).outer_iter_mut().enumerate() {
-        let first = (corner[0] % slices * rows + (corner[1] + row) % rows) * cols;
-        let (tail, head) = result[first..][..cols].split_at(corner[2]);
-        let convert = |(to, from): (&mut T, &R)| *to = T::sample_from_f64(from.as_f64());
-        match line.as_slice_mut().filter(|line| line.len() <= head.len()) {
-            Some(line) => line.iter_mut().zip(head).for_each(convert),
-            None => line.iter_mut().zip(head.iter().chain(tail)).for_each(convert),
-        }
     }
 }

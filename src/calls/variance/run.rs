@@ -4,13 +4,14 @@
 //! reaches an edge of the block that is not one of the grid's.
 
 use std::array::from_fn;
-
-use ndarray::{Array3, ArrayRef3, CowArray};
+use std::borrow::Cow;
+use std::iter::zip;
 
 use super::kernels::Kernels;
-use super::plane::{Plane, Source, store};
+use super::plain::Plain;
+use super::plane::{Plane, Source};
 use super::squarable::Squarable;
-use super::squares::{Squares, flat};
+use super::squares::Squares;
 use crate::base::grid::edges::{Axes, Edges, Frame};
 use crate::base::progress::Monitor;
 use crate::base::simd::Real;
@@ -21,7 +22,7 @@ use crate::calls::method::Method;
 use crate::engines::taps::Taps;
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
-use crate::pixel::{Sample, SamplesMut, with_view_mut};
+use crate::pixel::{Sample, SamplesMut};
 
 /// Where less of a kernel finds valid samples, they lie in its tail, which its half does not reach.
 const FAINT: f64 = 0.02;
@@ -54,15 +55,18 @@ impl Filter {
         });
         let axes = Axes { depth, frame: Frame { rows, cols } };
         kernels.place_points(&axes);
-        let squares = Squares::new(self.bordered_as(&axes, 0.0), axes, &kernels, monitor)?;
+        let (isa, sides) = (self.isa(), axes.edges().map(|edges| edges.len));
+        let plain =
+            Plain { filter: self.bordered_as(&axes, 0.0), sides, monitor: monitor.silent() };
+        let squares = Squares::new(plain, axes, &kernels)?;
         let skips_nan = self.options.skips_nan();
-        let source = Source { grid, direction, skips_nan, is_cut, is_constant };
         let corner = from_fn(|axis| edges[axis].locate(window.low[axis]).unwrap_or(0));
+        let source = Source { isa, grid, corner, direction, skips_nan, is_cut, is_constant };
         let is_narrow = grid.variances[0].suits_f32(&out[0]) && grid.weights.is_none();
         let fill = if is_narrow { Squares::fill::<f32> } else { Squares::fill::<f64> };
         let channels = grid.slices[0].dim().2;
         (0..channels).try_for_each(|channel| {
-            fill(&squares, &source, (channel, corner), out)?;
+            fill(&squares, &source, channel, out)?;
             monitor.advance(Monitor::TILES / channels as f64)
         })
     }
@@ -104,42 +108,33 @@ impl Filter {
 }
 
 impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
-    /// Fills one channel of `out`, whose window lies at a corner of the block.
     fn fill<R: Real + Sample>(
         &self,
         source: &Source<'_>,
-        (channel, corner): (usize, [usize; 3]),
+        channel: usize,
         out: &mut [SamplesMut<'_>],
     ) -> Result<()> {
         let plane = source.plane::<R>(channel)?;
-        let mut result = match source.direction {
+        let result = match source.direction {
             Direction::Gather => self.of_gather(&plane)?,
             Direction::Scatter => self.of_scatter(&plane)?,
         };
         let is_points = matches!(self.kernels, Kernels::Points(_));
-        let sides = if is_points { [1, out[0].dim().0, out[0].dim().1] } else { self.sides() };
-        for (index, out) in out.iter_mut().enumerate() {
-            let corner = [corner[0] + index, corner[1], corner[2]];
-            with_view_mut!(out, view => store((flat(&mut result), sides), corner, view, channel));
-        }
+        let sides = if is_points { [1, out[0].dim().0, out[0].dim().1] } else { self.plain.sides };
+        source.store((&result, sides), channel, out);
         Ok(())
     }
 
-    fn of_gather<R: Real + Sample>(&self, plane: &Plane<'_, R>) -> Result<Array3<R>> {
-        let (mut weighed, mut tapped) =
-            (CowArray::from(plane.variances.view()), self.tapped.clone());
+    fn of_gather<R: Real + Sample>(&self, plane: &Plane<'_, R>) -> Result<Vec<R>> {
+        let (given, mut tapped) = (&*plane.variances, self.tapped.clone());
+        let mut weighed = Cow::from(given);
         if let Some(weights) = &plane.weights {
-            times_square(&mut weighed, weights, |weight| weight);
+            times_square(weighed.to_mut(), weights, |weight| weight);
         }
-        let mut result = self.gather(weighed.view())?;
+        let mut results = self.gather(&weighed)?;
         if let Some(totals) = self.totals(plane, Direction::Gather, &mut tapped)? {
-            times_square(
-                &mut result,
-                &totals,
-                |total| if total > 0.0 { total.recip() } else { f64::NAN },
-            );
+            times_square(&mut results, &totals, |own| if own > 0.0 { 1.0 / own } else { f64::NAN });
         }
-        let (results, given) = (flat(&mut result), plane.variances.as_slice().unwrap_or_default());
         let term = |&(pixel, tap): &(u32, f64)| tap * given[pixel as usize].as_f64();
         tapped.iter().for_each(|&owner| results[owner] = R::nan());
         self.sum_taps(
@@ -150,24 +145,20 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
             },
             &mut |owner, sum| results[owner] = R::of(sum),
         )?;
-        Ok(result)
+        Ok(results)
     }
 
-    fn of_scatter<R: Real + Sample>(&self, plane: &Plane<'_, R>) -> Result<Array3<R>> {
-        let (mut values, mut tapped) = (plane.variances.to_owned(), self.tapped.clone());
+    fn of_scatter<R: Real + Sample>(&self, plane: &Plane<'_, R>) -> Result<Vec<R>> {
+        let (given, mut tapped) = (&*plane.variances, self.tapped.clone());
+        let mut values = given.to_vec();
         if let Some(totals) = self.totals(plane, Direction::Scatter, &mut tapped)? {
-            times_square(
-                &mut values,
-                &totals,
-                |total| if total > 0.0 { total.recip() } else { 0.0 },
-            );
+            times_square(&mut values, &totals, |own| if own > 0.0 { 1.0 / own } else { 0.0 });
         }
-        tapped.iter().for_each(|&owner| flat(&mut values)[owner] = R::zero());
-        let mut result = self.scatter(values)?;
+        tapped.iter().for_each(|&owner| values[owner] = R::zero());
+        let mut results = self.scatter(values)?;
         if let Some(weights) = &plane.weights {
-            times_square(&mut result, weights, |weight| weight);
+            times_square(&mut results, weights, |weight| weight);
         }
-        let (results, given) = (flat(&mut result), plane.variances.as_slice().unwrap_or_default());
         let term = |owner: usize, &(pixel, tap): &(u32, f64)| {
             (pixel as usize, tap * given[owner].as_f64())
         };
@@ -177,32 +168,33 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
             &|owner, taps, found| found.extend(taps.iter().map(|tap| term(owner, tap))),
             &mut |pixel, term| results[pixel] += R::of(term),
         )?;
-        Ok(result)
+        Ok(results)
     }
 
     /// The weight under each kernel, if there are any. Those that find little join the `tapped`.
-    fn totals<R>(
+    fn totals<R: Real>(
         &self,
         plane: &Plane<'_, R>,
         direction: Direction,
         tapped: &mut Vec<usize>,
-    ) -> Result<Option<Array3<f64>>> {
+    ) -> Result<Option<Vec<f64>>> {
         let Some(weights) = &plane.weights else { return Ok(None) };
-        let means = |grid: &Array3<f64>, beyond| {
-            self.means(&self.filter.bordered_as(&self.axes, beyond), grid.view())
+        let means = |plane: &[f64], beyond| {
+            let filter = self.plain.filter.bordered_as(&self.axes, beyond);
+            self.means(&Plain { filter, ..self.plain }, plane)
         };
         let mut totals = means(weights, plane.beyond)?;
         // The share of each kernel that finds a sample of any weight.
         let shares = if weights.iter().all(|&weight| weight == 0.0 || weight == 1.0) {
             totals.clone()
-        } else if weights.iter().any(|&weight| weight == 0.0) {
-            means(&weights.mapv(f64::ceil), plane.beyond.ceil())?
+        } else if weights.contains(&0.0) {
+            means(&Vec::from_iter(weights.iter().map(|own| own.ceil())), plane.beyond.ceil())?
         } else {
             return Ok(Some(totals));
         };
         for (index, (total, share)) in totals.iter_mut().zip(shares).enumerate() {
             if *total > 0.0 && share < FAINT && self.tapped.binary_search(&index).is_err() {
-                let sides = self.owner(index).1.variances().map(|own| 8.0 * own.sqrt() + 1.0);
+                let sides = self.kernels.at(index).variances().map(|own| 8.0 * own.sqrt() + 1.0);
                 if sides.iter().product::<f64>() <= MOST_TAPS {
                     tapped.push(index);
                 } else if direction == Direction::Gather {
@@ -215,9 +207,8 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
 }
 
 /// Multiplies each value by the square of a factor. A factor of zero clears even an infinity.
-fn times_square<R: Real>(values: &mut ArrayRef3<R>, by: &Array3<f64>, factor: impl Fn(f64) -> f64) {
-    values.zip_mut_with(by, |value, &by| {
-        let factor = factor(by);
+fn times_square<R: Real>(values: &mut [R], by: &[f64], factor: impl Fn(f64) -> f64) {
+    for (value, factor) in zip(values, by.iter().copied().map(factor)) {
         *value = if factor == 0.0 { R::zero() } else { R::of(value.as_f64() * factor * factor) };
-    });
+    }
 }

@@ -1,37 +1,38 @@
-//! What a kernel of two or three axes must do, and the calls that its variance is made of.
+//! What a kernel of two or three axes must do for a variance.
 
 use std::array::from_fn;
-use std::ops::ControlFlow;
 
-use ndarray::{Array1, Array2, Array3, ArrayView3, Axis, Dimension};
+use ndarray::{ArrayView3, Axis, aview1};
 
 use crate::base::progress::Monitor;
 use crate::calls::filter::Filter;
-use crate::calls::task::Task;
+use crate::calls::grid::Grid;
+use crate::calls::image::given::{Given, sealed::Map as _};
+use crate::calls::operand::only;
+use crate::calls::points::forms::sealed::PointMap;
+use crate::calls::points::run::PointCall;
 use crate::covariance::Covariance;
 use crate::engines::points::Gaussian;
 use crate::engines::pyramid::plan::shape::unbroken_shape;
 use crate::engines::taps::Shape;
 use crate::error::Result;
 use crate::pipeline::convert::Direction;
-use crate::pixel::Sample;
+use crate::pixel::SamplesMut;
 
 pub(super) type Matrix<const N: usize> = [[f64; N]; N];
-/// Some positions, and their kernels.
-pub(super) type Spots<K> = (Array2<f64>, Array1<K>);
 
-/// A plain call on a grid. An image is one slice.
-pub(crate) enum Call<'a, 'm, K, R> {
-    Blur(Direction, ArrayView3<'a, R>, Map<'m, K>),
-    Sample(ArrayView3<'a, R>, &'a Spots<K>),
-    /// To a grid with these sides, of these values.
-    Splat([usize; 3], &'a Array1<f64>, &'a Spots<K>),
+/// A plain gather or scatter. An image is one slice.
+pub(crate) struct Blur<'a, 'out> {
+    pub direction: Direction,
+    pub grid: Grid<'a>,
+    pub out: Vec<SamplesMut<'out>>,
+    pub monitor: Monitor<'a>,
 }
 
 pub(crate) enum Map<'a, K> {
     One(K),
     Round(ArrayView3<'a, f32>),
-    Each(&'a (dyn Fn([usize; 3]) -> K + Sync)),
+    Each(&'a (dyn Fn(usize, usize, usize) -> K + Sync)),
 }
 
 pub(crate) trait Squarable<const N: usize>: Gaussian<N> {
@@ -40,11 +41,8 @@ pub(crate) trait Squarable<const N: usize>: Gaussian<N> {
     /// Its least variance in any direction, or about that.
     fn least_variance(&self) -> f64;
     fn shape(&self) -> Shape;
-    fn run<R: Sample>(
-        by: &Filter,
-        call: Call<'_, '_, Self, R>,
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>>;
+    fn blur(filter: &Filter, call: Blur<'_, '_>, map: Map<'_, Self>) -> Result<()>;
+    fn at_points(filter: &Filter, call: PointCall<'_, '_>, kernels: &[Self]) -> Result<()>;
 
     fn upright(variances: [f64; N]) -> Self {
         Self::from_matrix(from_fn(|row| {
@@ -60,17 +58,6 @@ pub(crate) trait Squarable<const N: usize>: Gaussian<N> {
     fn times(&self, factor: f64) -> Self {
         Self::from_matrix(self.matrix().map(|row| row.map(|entry| entry * factor)))
     }
-}
-
-/// Runs a task within a call, and gives its result three axes.
-pub(super) fn finish<T: Sample, R: Sample, D: Dimension>(
-    task: Task<'_, T, D>,
-    monitor: Monitor<'_>,
-) -> Result<Array3<R>> {
-    let watch = |_| monitor.advance(0.0).map_or(ControlFlow::Break(()), ControlFlow::Continue);
-    let mut out = task.run_watched::<R>(Box::new(watch))?.into_dyn();
-    (out.ndim()..3).for_each(|_| out.insert_axis_inplace(Axis(0)));
-    Ok(out.into_dimensionality().expect("it has three axes"))
 }
 
 impl Squarable<2> for Covariance {
@@ -90,28 +77,18 @@ impl Squarable<2> for Covariance {
         unbroken_shape(*self)
     }
 
-    fn run<R: Sample>(
-        by: &Filter,
-        call: Call<'_, '_, Self, R>,
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        match call {
-            Call::Blur(way, from, map) => {
-                let image = &from.index_axis_move(Axis(0), 0);
-                let task = match map {
-                    Map::One(kernel) => by.image_task(way, image, kernel),
-                    Map::Round(map) => by.image_task(way, image, map.index_axis_move(Axis(0), 0)),
-                    Map::Each(map) => by.image_task(way, image, move |y, x| map([0, y, x])),
-                };
-                finish(task, monitor)
-            }
-            Call::Sample(from, (at, kernels)) => {
-                finish(by.sample_task(&from.index_axis(Axis(0), 0), at, kernels), monitor)
-            }
-            Call::Splat([_, rows, cols], values, (at, kernels)) => {
-                finish(by.splat_task((rows, cols), at, values, kernels), monitor)
-            }
+    fn blur(filter: &Filter, call: Blur<'_, '_>, map: Map<'_, Self>) -> Result<()> {
+        let Blur { direction, grid, out, monitor } = call;
+        let run = |map: Given<'_>| filter.run_image(direction, grid, map, only(out), monitor);
+        match map {
+            Map::One(kernel) => run(kernel.given()),
+            Map::Round(sigmas) => run(sigmas.index_axis_move(Axis(0), 0).given()),
+            Map::Each(kernel) => run((|row, col| kernel(0, row, col)).given()),
         }
+    }
+
+    fn at_points(filter: &Filter, call: PointCall<'_, '_>, kernels: &[Self]) -> Result<()> {
+        filter.run_points(call, aview1(kernels).kernels())
     }
 }
 
@@ -133,26 +110,16 @@ impl Squarable<3> for crate::ellipsoid::Ellipsoid {
         crate::engines::volume::shape_of(self)
     }
 
-    fn run<R: Sample>(
-        by: &Filter,
-        call: Call<'_, '_, Self, R>,
-        monitor: Monitor<'_>,
-    ) -> Result<Array3<R>> {
-        match call {
-            Call::Blur(way, ref from, map) => {
-                let task = match map {
-                    Map::One(kernel) => by.voxel_task(way, from, kernel, None),
-                    Map::Round(map) => by.voxel_task(way, from, map, None),
-                    Map::Each(map) => by.voxel_task(way, from, move |z, y, x| map([z, y, x]), None),
-                };
-                finish(task, monitor)
-            }
-            Call::Sample(from, (at, kernels)) => {
-                finish(by.sample_volume_task(&from, at, kernels), monitor)
-            }
-            Call::Splat(sides, values, (at, kernels)) => {
-                finish(by.splat_volume_task(sides.into(), at, values, kernels), monitor)
-            }
+    fn blur(filter: &Filter, call: Blur<'_, '_>, map: Map<'_, Self>) -> Result<()> {
+        let Blur { direction, grid, out, monitor } = call;
+        match map {
+            Map::One(kernel) => filter.run_voxels(direction, grid, &kernel, out, monitor),
+            Map::Round(sigmas) => filter.run_voxels(direction, grid, &sigmas, out, monitor),
+            Map::Each(kernel) => filter.run_voxels(direction, grid, &kernel, out, monitor),
         }
+    }
+
+    fn at_points(filter: &Filter, call: PointCall<'_, '_>, kernels: &[Self]) -> Result<()> {
+        filter.run_volume_points(call, &aview1(kernels))
     }
 }

@@ -52,11 +52,11 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
                 shares.push(share);
             });
         }
-        let taps = Taps::on_grid(self.filter.isa(), &self.axes, pieces.clone());
+        let taps = Taps::on_grid(self.plain.filter.isa(), &self.axes, pieces.clone());
         let Some(mut taps) = taps else { return Ok(found) };
         let (mut shares, mut squares) = (shares.into_iter(), Vec::new());
         for pieces in pieces.chunk_by(|a, b| a.index == b.index) {
-            taps.merged(pieces.iter().zip(&mut shares), &mut squares, self.monitor)?;
+            taps.merged(pieces.iter().zip(&mut shares), &mut squares, self.plain.monitor)?;
             squares.iter_mut().for_each(|(pixel, tap)| *tap *= weight(*pixel));
             let total: f64 = squares.iter().map(|tap| tap.1).sum();
             squares.retain(|&(pixel, tap)| pixel != Taps::BEYOND && tap > 0.0);

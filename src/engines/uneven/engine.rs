@@ -5,10 +5,11 @@ use std::sync::Mutex;
 use super::lattice::{Lattice, Layer};
 use super::pairs::Pairs;
 use super::plan::{Plan, Tile};
-use super::sites::{Load, Term};
+use super::sites::{Load, Sites, Term, Widths};
 use super::strip::{Frame, Strip};
 use crate::base::parallel::{self, ScratchPool, lock};
 use crate::base::progress::Monitor;
+use crate::base::simd::Isa;
 use crate::error::Result;
 
 /// The sites of a strip. All that is known of them stays in the first cache.
@@ -33,9 +34,37 @@ struct Run<'a, const N: usize> {
     strips: ScratchPool<Strip<N>>,
 }
 
-impl<const N: usize> Plan<'_, N> {
+/// The kernels of some owners, planned.
+pub(crate) trait Engine: Sync {
     /// Stores the sums of some terms under the kernel of each owner.
-    pub fn gather(
+    fn gather(
+        &self,
+        terms: &[Term],
+        load: &Load<'_>,
+        store: &Store<'_>,
+        monitor: Monitor<'_>,
+    ) -> Result<()>;
+
+    /// Adds to each of some planes of `sums` what the others receive, under kernels whose total is 1.
+    fn scatter(&self, load: &Load<'_>, sums: &mut [Vec<f64>], monitor: Monitor<'_>) -> Result<()>;
+}
+
+/// For some owners and some others.
+pub(crate) fn engine<'a>(
+    isa: Isa,
+    sites: [&'a Sites<'a>; 2],
+    widths: &'a Widths<'a>,
+    monitor: Monitor<'_>,
+) -> Result<Box<dyn Engine + 'a>> {
+    Ok(match widths.stretch.len() {
+        1 => Box::new(Plan::<1>::new(isa, sites, widths, monitor)?),
+        2 => Box::new(Plan::<2>::new(isa, sites, widths, monitor)?),
+        _ => Box::new(Plan::<3>::new(isa, sites, widths, monitor)?),
+    })
+}
+
+impl<const N: usize> Engine for Plan<'_, N> {
+    fn gather(
         &self,
         terms: &[Term],
         load: &Load<'_>,
@@ -46,13 +75,7 @@ impl<const N: usize> Plan<'_, N> {
         parallel::for_each(self.tiles.iter(), |tile| run.tile(tile, store))
     }
 
-    /// Adds to each of some planes of `sums` what the others receive, under kernels whose total is 1.
-    pub fn scatter(
-        &self,
-        load: &Load<'_>,
-        sums: &mut [Vec<f64>],
-        monitor: Monitor<'_>,
-    ) -> Result<()> {
+    fn scatter(&self, load: &Load<'_>, sums: &mut [Vec<f64>], monitor: Monitor<'_>) -> Result<()> {
         let (terms, mut work) = (vec![Term::Weighted; sums.len()], 0);
         let run = Run::new(self, (&terms, true), load, monitor);
         let is_last = |tile: &Tile<N>| {
@@ -88,7 +111,7 @@ impl<'a, const N: usize> Run<'a, N> {
         monitor: Monitor<'a>,
     ) -> Self {
         let monitor = monitor.part(plan.tiles.iter().map(|tile| tile.work).sum());
-        let (layers, (tiles, strips)) = (Layer::all::<N>(terms), Default::default());
+        let (layers, (tiles, strips)) = (Layer::all(terms, N), Default::default());
         Self { plan, terms, layers, scatters, load, monitor, tiles, strips }
     }
 
@@ -120,7 +143,7 @@ impl<'a, const N: usize> Run<'a, N> {
                     store(&strip.indices, &strip.values);
                 })
             })?;
-            filled.clear::<N>();
+            filled.clear(N);
             *lattice = filled;
             Ok(())
         })

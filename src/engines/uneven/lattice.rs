@@ -39,12 +39,13 @@ pub(super) struct Lattice {
 
 impl Layer {
     /// Those with one lag lie together.
-    pub fn all<const N: usize>(terms: &[Term]) -> Vec<Self> {
-        let lags = std::iter::once(None).chain((0..if N == 1 { 6 } else { 2 }).map(Some));
-        let layers = lags.flat_map(|lag| {
-            terms.iter().enumerate().map(move |(plane, &term)| Self { plane, term, lag })
-        });
-        layers.filter(|layer| layer.lag.is_some() == (layer.term == Term::Squared)).collect()
+    pub fn all(terms: &[Term], axes: usize) -> Vec<Self> {
+        let mut layers = Vec::new();
+        for lag in (0..=if axes == 1 { 6 } else { 2 }).map(|lag: usize| lag.checked_sub(1)) {
+            let all = terms.iter().enumerate().map(|(plane, &term)| Self { plane, term, lag });
+            layers.extend(all.filter(|layer| lag.is_some() == (layer.term == Term::Squared)));
+        }
+        layers
     }
 }
 
@@ -75,11 +76,11 @@ impl Lattice {
         self.is_written.iter_mut().zip(&other.is_written).for_each(|(own, other)| *own |= other);
     }
 
-    pub fn clear<const N: usize>(&mut self) {
+    pub fn clear(&mut self, axes: usize) {
         let Self { strides, block_strides, is_written, .. } = self;
         let samples = &mut self.buffer[self.span.clone()];
         // A window ends in the next block along each axis.
-        for &stride in &block_strides[3 - N..] {
+        for &stride in &block_strides[3 - axes..] {
             for block in (stride..is_written.len()).rev() {
                 is_written[block] |= is_written[block - stride];
             }
@@ -90,7 +91,7 @@ impl Lattice {
             let last = blocks.iter().rposition(|&is| is).unwrap_or(first);
             let corner = LANES * (row / rows * strides[0] + row % rows * strides[1]);
             for layer in samples.chunks_mut(self.layer_len) {
-                for line in 0..LANES.pow(N as u32 - 1) {
+                for line in 0..LANES.pow(axes as u32 - 1) {
                     let start = corner + line / LANES * strides[0] + line % LANES * strides[1];
                     layer[start..][LANES * first..LANES * (last + 1)].fill(0.0);
                 }

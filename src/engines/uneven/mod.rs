@@ -15,11 +15,12 @@
 //! |---|---|
 //! | `sites` | where the samples lie, and their widths |
 //! | `tree` | sorting them into cells, and finding those in a box |
-//! | `plan` | the classes and the tiles |
+//! | `classes`, `plan` | the owners by σ; by tile |
 //! | `strip`, `lattice` | some samples as windows; adding and reading those |
 //! | `pairs`, `integrals` | the sums pair by pair; the Gaussian over a bin |
 //! | `engine` | all the tiles, in either direction |
 
+mod classes;
 mod engine;
 mod integrals;
 mod lattice;
@@ -29,6 +30,5 @@ mod sites;
 mod strip;
 mod tree;
 
-pub(crate) use engine::Store;
-pub(crate) use plan::Plan;
-pub(crate) use sites::{Column, Load, Sites, Term, Widths};
+pub(crate) use engine::{Engine, engine};
+pub(crate) use sites::{Column, Sites, Term, Widths};

@@ -2,7 +2,7 @@
 
 use super::integrals::{CUT, INTEGRALS, Integrals};
 use super::plan::Plan;
-use super::sites::{Bounds, Load, Term};
+use super::sites::{Load, Term};
 use crate::base::simd::clamp;
 
 /// The pairs that are listed at once, unless one owner has more.
@@ -43,7 +43,8 @@ impl Pairs {
         while others.len() < AT_ONCE
             && let Some(&owner) = ids.split_off_first()
         {
-            let (own, sigma, first) = (plan.owners.bounds(owner), plan.sigma(owner), others.len());
+            let (own, sigma, first) =
+                (plan.owners.bounds::<N>(owner), plan.sigma(owner), others.len());
             let sigmas = plan.widths.along_axes(sigma);
             plan.find_others(&own.grown(CUT, sigmas), hint, others);
             let (near, per_sigma) = (&others[first..], sigmas.map(f64::recip));
@@ -61,7 +62,7 @@ impl Pairs {
                 if are_bins { 1.0 } else { width.recip() }
             } else {
                 weights.extend(near.iter().map(|&other| {
-                    let Bounds { low: at, .. } = plan.others.bounds(other);
+                    let at = plan.others.bounds::<N>(other).low;
                     let along = |axis: usize| (at[axis] - own.low[axis]) * per_sigma[axis];
                     let square: f64 = (0..N).map(|axis| along(axis).powi(2)).sum();
                     if square <= CUT * CUT { (-0.5 * square).exp() } else { 0.0 }

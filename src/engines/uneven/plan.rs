@@ -1,8 +1,8 @@
 //! The owners by class and by tile, and the others in an order that can be searched.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::classes::{PAIRED, classify, pitch_of};
 use super::sites::{Bounds, Sites, Widths};
 use super::tree::{FEW, Node};
 use crate::base::grid::planes::probe;
@@ -11,27 +11,20 @@ use crate::base::progress::Monitor;
 use crate::base::simd::Isa;
 use crate::error::Result;
 
-/// The least σ of a class, in pitches. With less the lattice shows, and with more the windows' ends.
-const LEAST_SIGMA: f64 = 1.2;
-/// 2^(k/4).
-const STEPS: [f64; 4] =
-    [1.0, 1.189_207_115_002_721, std::f64::consts::SQRT_2, 1.681_792_830_507_429];
-/// The class of the owners that are always summed pair by pair.
-const PAIRED: u32 = 0;
 /// No other that lies more pitches from an owner shares a lattice point with it.
 pub(super) const REACH: f64 = 8.0;
 /// The owners that one task sums pair by pair.
 const PAIRED_AT_ONCE: usize = 1 << 11;
 
-pub(crate) struct Plan<'a, const N: usize> {
+pub(super) struct Plan<'a, const N: usize> {
     pub(super) isa: Isa,
-    pub(super) owners: &'a Sites<'a, N>,
-    pub(super) others: &'a Sites<'a, N>,
-    pub(super) widths: &'a Widths<'a, N>,
+    pub(super) owners: &'a Sites<'a>,
+    pub(super) others: &'a Sites<'a>,
+    pub(super) widths: &'a Widths<'a>,
     /// The sorted ids of the others. A line needs none.
     tree: Option<(Node<N>, Vec<u32>)>,
-    /// The ids of the owners in each.
-    classes: Vec<Vec<u32>>,
+    /// Each with the ids of its owners.
+    classes: Vec<(u32, Vec<u32>)>,
     pub(super) tiles: Vec<Tile<N>>,
 }
 
@@ -53,24 +46,28 @@ impl<'a, const N: usize> Plan<'a, N> {
 
     pub fn new(
         isa: Isa,
-        [owners, others]: [&'a Sites<'a, N>; 2],
-        widths: &'a Widths<'a, N>,
+        [owners, others]: [&'a Sites<'a>; 2],
+        widths: &'a Widths<'a>,
         monitor: Monitor<'_>,
     ) -> Result<Self> {
         probe::<[u32; 6]>(owners.len + others.len)?;
         let (tree, classes, tiles) = Default::default();
         let mut plan = Self { isa, owners, others, widths, tree, classes, tiles };
-        let (keys, mut classes): (Vec<u32>, Vec<_>) = plan.classify().into_iter().unzip();
+        let mut classes = classify([owners, others], widths);
+        let finest = classes.first().map(|class| class.0).filter(|_| N > 1);
         let (mut tree, mut tiles) = (None, Vec::new());
         let sort_others = &mut || {
-            tree = keys.first().filter(|_| N > 1).map(|&finest| plan.sort_others(finest));
+            tree = finest.map(|finest| plan.sort_others(finest));
             monitor.worked(16 * others.len)
         };
         let cut_classes = &mut || {
-            let found = parallel::map(classes.iter_mut().enumerate().collect(), |(class, ids)| {
-                monitor.worked(16 * ids.len()).map(|()| plan.cut(class, keys[class], ids))
-            })?;
-            tiles.extend(found.into_iter().flatten());
+            let found = parallel::map(
+                classes.iter_mut().enumerate().collect(),
+                |(index, (class, ids))| {
+                    monitor.worked(16 * ids.len()).map(|()| plan.cut(index, *class, ids))
+                },
+            )?;
+            found.into_iter().for_each(|found| tiles.extend(found));
             Ok(())
         };
         let both: [&mut (dyn FnMut() -> Result<()> + Send); 2] = [sort_others, cut_classes];
@@ -105,45 +102,13 @@ impl<'a, const N: usize> Plan<'a, N> {
         (Node::new(self.others, &mut ids, sides, 2.0), ids)
     }
 
-    /// Each class with the ids of its owners.
-    fn classify(&self) -> BTreeMap<u32, Vec<u32>> {
-        let class_of = |owner: u32| {
-            let sigma = self.sigma(owner);
-            let width =
-                if self.owners.are_bins { self.owners.bounds(owner).sides()[0] } else { 0.0 };
-            if width > sigma || (sigma == 0.0 && self.others.are_bins) {
-                return PAIRED;
-            }
-            // On a lattice, a bin is a point with the variance of its width.
-            let sigma = Widths::<N>::in_range(sigma);
-            let widening =
-                if width > 0.0 { (1.0 + (width / sigma).powi(2) / 12.0).sqrt() } else { 1.0 };
-            let bits = (sigma * widening * (1.0 / LEAST_SIGMA)).to_bits();
-            let steps = STEPS[1..].iter().map(|step| u32::from(bits << 12 >= step.to_bits() << 12));
-            4 * (bits >> 52) as u32 + steps.sum::<u32>()
-        };
-        if self.widths.sigmas.numbers().len() == 1 && !self.owners.are_bins && self.owners.len > 0 {
-            return BTreeMap::from([(class_of(0), self.owners.placed())]);
-        }
-        let mut classes = BTreeMap::<u32, Vec<u32>>::new();
-        let (mut last, mut ids) = (u32::MAX, &mut Vec::new());
-        for owner in self.owners.placed() {
-            let class = class_of(owner);
-            if class != last {
-                (last, ids) = (class, classes.entry(class).or_default());
-            }
-            ids.push(owner);
-        }
-        classes
-    }
-
     /// Sorts the owners of a class into tiles.
-    fn cut(&self, class: usize, key: u32, ids: &mut [u32]) -> Vec<Tile<N>> {
+    fn cut(&self, index: usize, class: u32, ids: &mut [u32]) -> Vec<Tile<N>> {
         let (owners, mut tiles) = (self.owners, Vec::new());
-        let pitch = (key != PAIRED).then(|| pitch_of(key));
+        let pitch = (class != PAIRED).then(|| pitch_of(class));
         let sides = self.widths.along_axes(pitch.unwrap_or(0.0)).map(|pitch| pitch * Self::SIDE);
         let mut add = |span: Range<usize>, bounds| {
-            tiles.push(Tile { class, work: span.len(), span, bounds, pitch })
+            tiles.push(Tile { class: index, work: span.len(), span, bounds, pitch })
         };
         if N > 1 {
             Node::new(owners, ids, sides, 1.0).each_leaf(&mut |leaf| {
@@ -157,8 +122,8 @@ impl<'a, const N: usize> Plan<'a, N> {
         }
         let mut first = 0;
         while let Some(&id) = ids.get(first) {
-            let low = owners.bounds(id).low;
-            let is_inside = |&id: &u32| owners.bounds(id).high[0] - low[0] <= sides[0];
+            let low = owners.bounds::<N>(id).low;
+            let is_inside = |&id: &u32| owners.bounds::<N>(id).high[0] - low[0] <= sides[0];
             let len = if pitch.is_some() {
                 gallop(&ids[first..], is_inside).max(1)
             } else {
@@ -189,7 +154,7 @@ impl<'a, const N: usize> Plan<'a, N> {
     }
 
     pub(super) fn owners_of(&self, tile: &Tile<N>) -> &[u32] {
-        &self.classes[tile.class][tile.span.clone()]
+        &self.classes[tile.class].1[tile.span.clone()]
     }
 
     /// Adds the ids of the others in a box, and maybe of a few more. On a line the search starts
@@ -216,10 +181,6 @@ impl<'a, const N: usize> Plan<'a, N> {
         *hint += gallop(&highs[*hint..], is_before);
         *hint as u32..(*hint + gallop(&lows[*hint..], |&low| low <= wanted.high[0])) as u32
     }
-}
-
-fn pitch_of(class: u32) -> f64 {
-    f64::from_bits(u64::from(class / 4) << 52) * STEPS[class as usize % 4]
 }
 
 /// `partition_point`, for one that is likely to be near the start.

@@ -18,9 +18,9 @@ pub(crate) enum Column<'a> {
 
 /// A site's *id* is its rank on a line, and elsewhere its index in the caller's arrays.
 #[derive(Clone)]
-pub(crate) struct Sites<'a, const N: usize> {
+pub(crate) struct Sites<'a> {
     /// Those of a line rise. For bins they are the edges.
-    pub axes: [Column<'a>; N],
+    pub axes: Vec<Column<'a>>,
     pub are_bins: bool,
     /// The number of ids.
     pub len: usize,
@@ -31,11 +31,11 @@ pub(crate) struct Sites<'a, const N: usize> {
 }
 
 /// The σ of the owners.
-pub(crate) struct Widths<'a, const N: usize> {
+pub(crate) struct Widths<'a> {
     /// By the caller's index.
     pub sigmas: Column<'a>,
     /// What each is multiplied by, along each axis.
-    pub stretch: [f64; N],
+    pub stretch: Vec<f64>,
     /// If the sites are points of the unit sphere: the radius that it stands for.
     pub radius: Option<f64>,
 }
@@ -89,7 +89,7 @@ impl Column<'_> {
     }
 }
 
-impl<const N: usize> Sites<'_, N> {
+impl Sites<'_> {
     /// The caller's index.
     #[inline]
     pub(super) fn index(&self, id: u32) -> u32 {
@@ -105,7 +105,7 @@ impl<const N: usize> Sites<'_, N> {
 
     /// A point is a box with no size.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub(super) fn bounds(&self, id: u32) -> Bounds<N> {
+    pub(super) fn bounds<const N: usize>(&self, id: u32) -> Bounds<N> {
         let (mut bounds, next) = (Bounds::NONE, id + u32::from(N == 1 && self.are_bins));
         each!(N, |axis| bounds.low[axis] = self.axes[axis].at(id));
         each!(N, |axis| bounds.high[axis] = self.axes[axis].at(next));
@@ -115,14 +115,14 @@ impl<const N: usize> Sites<'_, N> {
     /// The ids of those that have a place. On a line no other has an id.
     pub(super) fn placed(&self) -> Vec<u32> {
         let mut ids = Vec::from_iter(0..self.len as u32);
-        if N > 1 && !self.unplaced.is_empty() {
+        if self.axes.len() > 1 && !self.unplaced.is_empty() {
             ids.retain(|id| self.unplaced.binary_search(id).is_err());
         }
         ids
     }
 }
 
-impl<const N: usize> Widths<'_, N> {
+impl Widths<'_> {
     /// No distance tells a smaller σ from 0, or a greater one from infinity. Within this range, a
     /// pitch and its reciprocal are normal numbers.
     #[inline]
@@ -132,15 +132,15 @@ impl<const N: usize> Widths<'_, N> {
 
     /// Along each axis, for a σ or a multiple of one.
     #[inline]
-    pub(super) fn along_axes(&self, sigma: f64) -> [f64; N] {
-        self.stretch.map(|stretch| Self::in_range(sigma * stretch))
+    pub(super) fn along_axes<const N: usize>(&self, sigma: f64) -> [f64; N] {
+        from_fn(|axis| Self::in_range(sigma * self.stretch[axis]))
     }
 
     /// The peak of a kernel whose total is 1.
     pub(super) fn peak(&self, sigma: f64) -> f64 {
         let Some(radius) = self.radius else {
-            let sigmas = self.along_axes(sigma);
-            return sigmas.iter().fold(1.0, |peak, sigma| peak / (TAU.sqrt() * sigma));
+            let sigmas = self.stretch.iter().map(|stretch| Self::in_range(sigma * stretch));
+            return sigmas.fold(1.0, |peak, sigma| peak / (TAU.sqrt() * sigma));
         };
         let sigma = sigma.min(1e9 * radius);
         -1.0 / (TAU * sigma * sigma * (-2.0 * (radius / sigma).powi(2)).exp_m1())

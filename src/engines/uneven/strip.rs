@@ -64,7 +64,8 @@ impl<const N: usize> Default for Strip<N> {
 
 impl<const N: usize> Frame<N> {
     pub fn new(plan: &Plan<'_, N>, tile: &Tile<N>, pitch: f64, scatters: bool) -> Self {
-        let (low, per_pitch) = (tile.bounds.low, plan.widths.along_axes(pitch).map(f64::recip));
+        let (low, per_pitch) =
+            (tile.bounds.low, plan.widths.along_axes::<N>(pitch).map(f64::recip));
         // Tiles share one lattice, wherever the digits of the places allow.
         let phase = |at: f64| if at.abs() < 1e12 { at - at.floor() } else { 0.0 };
         let offset: [f64; N] = from_fn(|axis| MARGIN as f64 + phase(low[axis] * per_pitch[axis]));
@@ -110,7 +111,7 @@ impl<const N: usize> Strip<N> {
         let (per_pitch, all) =
             (frame.pitch.recip(), variances.iter_mut().zip(&*masses).zip(&*widths));
         vectorised!(plan.isa, _ => for ((variance, &sigma), &width) in all {
-            let sigma = (Widths::<N>::in_range(sigma) * per_pitch) as f32;
+            let sigma = (Widths::in_range(sigma) * per_pitch) as f32;
             *variance = sigma * sigma + variance_of_bin(width) - OTHERS_VARIANCE;
         });
         // The windows have a total of 1. A mean wants a peak of 1, and a spread a density.
@@ -148,13 +149,13 @@ impl<const N: usize> Strip<N> {
     }
 
     /// Drops the others that are too far, and sets the wide bins aside. Returns the ids of those.
-    fn sift(&mut self, others: &Sites<'_, N>, frame: &Frame<N>) -> Vec<u32> {
+    fn sift(&mut self, others: &Sites<'_>, frame: &Frame<N>) -> Vec<u32> {
         let Self { indices, places, wide, widths, .. } = self;
         let (are_bins, mut kept, mut wide_ids) = (N == 1 && others.are_bins, 0, Vec::new());
         for at in 0..indices.len() {
             let (id, place) = (indices[at], places.each_ref().map(|places| places[at]));
             if are_bins && widths[at] > frame.widest {
-                let own = others.bounds(id);
+                let own = others.bounds::<1>(id);
                 wide.push([own.low, own.high].map(|edge| frame.place(0, edge[0]).clamp(-1e3, 1e6)));
                 wide_ids.push(id);
                 continue;
@@ -172,7 +173,7 @@ impl<const N: usize> Strip<N> {
     }
 
     /// Sets the places on the lattice, and the widths of bins.
-    fn read(&mut self, sites: &Sites<'_, N>, frame: &Frame<N>, ids: &[u32], are_owners: bool) {
+    fn read(&mut self, sites: &Sites<'_>, frame: &Frame<N>, ids: &[u32], are_owners: bool) {
         let Self { indices, places, widths, wide, .. } = self;
         self.are_owners = are_owners;
         ids.clone_into(indices);

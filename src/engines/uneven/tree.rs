@@ -29,7 +29,7 @@ struct Grid<const N: usize> {
 impl<const N: usize> Node<N> {
     /// Sorts some `ids` until each leaf has few of them, or fits these `sides`. One that is less
     /// than `slack` times as large is not worth another pass.
-    pub fn new(sites: &Sites<'_, N>, ids: &mut [u32], sides: [f64; N], slack: f64) -> Self {
+    pub fn new(sites: &Sites<'_>, ids: &mut [u32], sides: [f64; N], slack: f64) -> Self {
         let mut bounds = Bounds::NONE;
         if ids.len() == sites.len {
             for (axis, column) in sites.axes.iter().enumerate() {
@@ -43,7 +43,7 @@ impl<const N: usize> Node<N> {
         root
     }
 
-    fn split(&mut self, sites: &Sites<'_, N>, all: &mut [u32], sides: [f64; N], slack: f64) {
+    fn split(&mut self, sites: &Sites<'_>, all: &mut [u32], sides: [f64; N], slack: f64) {
         let ids = &mut all[self.span.start as usize..self.span.end as usize];
         if ids.len() <= FEW || self.bounds.fits(sides.map(|side| slack * side)) {
             return;
@@ -140,11 +140,7 @@ fn extremes(numbers: &[f64]) -> [f64; 2] {
     lanes.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], both)
 }
 
-fn each_position<const N: usize>(
-    sites: &Sites<'_, N>,
-    ids: &[u32],
-    mut visit: impl FnMut([f64; N]),
-) {
+fn each_position<const N: usize>(sites: &Sites<'_>, ids: &[u32], mut visit: impl FnMut([f64; N])) {
     let mut lines: [Vec<f64>; N] = from_fn(|_| Vec::new());
     for ids in ids.chunks(READ) {
         sites.axes.iter().zip(&mut lines).for_each(|(column, line)| column.gather(ids, line));

@@ -8,7 +8,7 @@ use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
 
 /// Some samples of one row, from one sample on.
 #[derive(Clone, Copy)]
-pub(super) struct SampleLine {
+pub(crate) struct SampleLine {
     pub row: usize,
     pub col: usize,
     pub channel: usize,
@@ -17,7 +17,7 @@ pub(super) struct SampleLine {
 
 /// Which samples follow the first. The last two need a row that is contiguous.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Order {
+pub(crate) enum Order {
     /// That channel of each pixel.
     OneChannel,
     /// All channels of each pixel.
@@ -27,6 +27,11 @@ pub(super) enum Order {
 }
 
 impl SampleLine {
+    /// One channel of a whole row.
+    pub fn of_row(row: usize, channel: usize) -> Self {
+        Self { row, col: 0, channel, order: Order::OneChannel }
+    }
+
     pub fn read<R: Real>(self, isa: Isa, samples: &Samples<'_>, out: &mut [R]) {
         with_view!(samples, view => self.read_from(isa, view, out));
     }
