@@ -125,6 +125,16 @@ def test_bins(random, sigma):
         check(partial(bs.smooth, where=bs.Bins(edges), sigma=sigma, at=places), (200,), random)
 
 
+@pytest.mark.parametrize("call", [bs.blur, bs.scatter])
+def test_a_masked_pixel_under_a_narrow_kernel_reads_its_tail(random, call):
+    sigma, is_valid = np.linspace(0.18, 0.6, 31), random.random(SHAPE) > 0.3
+    variance, impulses = random.lognormal(size=SHAPE), np.eye(sigma.size * 26).reshape(-1, *SHAPE)
+    result, found = call(variance, sigma, weights=is_valid, variance=variance)
+    weights = np.nan_to_num(call(impulses, sigma, weights=is_valid))
+    expected = np.tensordot(variance.ravel(), weights**2, 1)
+    assert_allclose(found, np.where(np.isnan(result), np.nan, expected), rtol=0.02, atol=1e-9)
+
+
 def test_many_draws_of_noise_agree(random):
     variance, sigma = random.lognormal(size=SHAPE), np.linspace(0, 4, 31)
     draws = bs.blur(random.normal(size=(4000, *SHAPE)) * np.sqrt(variance), sigma)

@@ -19,7 +19,7 @@ use crate::error::Result;
 
 /// The square of the distance, in standard deviations, at which a kernel is cut. In a volume 0.04%
 /// of it lies beyond.
-const CUT: f64 = 18.0;
+pub(crate) const CUT: f64 = 18.0;
 /// The taps that are listed at once.
 const AT_ONCE: usize = 1 << 15;
 /// A node of fewer samples is always made, so that a small kernel does not depend on its neighbours.
@@ -79,6 +79,8 @@ pub(crate) struct Tapped {
     pub centre: [f64; 3],
     pub shape: Shape,
     pub index: usize,
+    /// As [`CUT`] is.
+    pub cut: f64,
 }
 
 /// Some kernels, and the pixels that they show under the borders.
@@ -104,8 +106,8 @@ struct Listed {
 impl Tapped {
     /// The positions within the cut of a `centre`, but at least the nearest.
     #[inline]
-    fn span(centre: f64, variance: f64, used: f64) -> Range<isize> {
-        let radius = ((CUT - used).max(0.0) * variance).sqrt().max(0.5);
+    fn span(&self, centre: f64, variance: f64, used: f64) -> Range<isize> {
+        let radius = ((self.cut - used).max(0.0) * variance).sqrt().max(0.5);
         (centre - radius).ceil() as isize..(centre + radius).floor() as isize + 1
     }
 
@@ -114,7 +116,7 @@ impl Tapped {
         let mut bounds = Cuboid::default();
         for (axis, variance) in order.into_iter().zip([z, a * a * z + y, b * b * z + c * c * y + x])
         {
-            let span = Self::span(self.centre[axis], variance, 0.0);
+            let span = self.span(self.centre[axis], variance, 0.0);
             let spare = 2 * isize::from(variance > 0.0);
             bounds = bounds.with(axis, span.start - spare..span.end + spare);
         }
@@ -251,11 +253,11 @@ impl Taps {
             monitor.worked(listed.indices.len())
         };
         listed.clear();
-        for z in Tapped::span(centre[0], variances[0], 0.0) {
+        for z in kernel.span(centre[0], variances[0], 0.0) {
             let deep = z as f64 - centre[0];
             let slice = slices[(z - lows[0]) as usize].saturating_mul(strides[0]);
             let (used, middle) = (deep * deep * per_variance[0], centre[1] + a * deep);
-            for y in Tapped::span(middle, variances[1], used) {
+            for y in kernel.span(middle, variances[1], used) {
                 if listed.indices.len() >= AT_ONCE {
                     flush(listed)?;
                     listed.clear();
@@ -265,7 +267,7 @@ impl Taps {
                     slice.saturating_add(rows[(y - lows[1]) as usize].saturating_mul(strides[1]));
                 let used = used + along * along * per_variance[1];
                 let middle = centre[2] + b * deep + c * along;
-                let span = Tapped::span(middle, variances[2], used);
+                let span = kernel.span(middle, variances[2], used);
                 let height = (-0.5 * LOG2_E * used) as f32;
                 let places = &lanes[(span.start - lows[2]) as usize..][..span.len()];
                 let first = (span.start as f64 - middle) as f32;

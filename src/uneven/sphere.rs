@@ -143,11 +143,10 @@ impl Mesh<'_> {
     fn area_at_edge(&self, cell: [usize; 2]) -> f64 {
         let [_, y, x] = self.at(cell);
         let mut area = self.area(cell);
-        for axis in (0..2).filter(|_| y.hypot(x) < 1e-6) {
-            area = Self::beside(cell, axis)
-                .map(|cell| self.area(cell) / 8.0)
-                .into_iter()
-                .fold(area, f64::max);
+        for own in (0..2).filter(|_| y.hypot(x) < 1e-6).flat_map(|axis| Self::beside(cell, axis)) {
+            if own[0] < self.sides[0] && own[1] < self.sides[1] {
+                area = area.max(self.area(own) / 8.0);
+            }
         }
         let typical = (self.sides[0] * self.sides[1]) as f64;
         if area > 0.0 { area } else { y.hypot(x).max(1e-6) / typical }

@@ -33,14 +33,6 @@ pub(super) struct Plane<'a, R: Real> {
     pub beyond: f64,
 }
 
-impl<R: Real> Plane<'_, R> {
-    /// Any index past the last pixel is beyond the edge.
-    pub fn weight(&self, pixel: u32) -> f64 {
-        let Some(all) = &self.weights else { return 1.0 };
-        all.get(pixel as usize).copied().unwrap_or(self.beyond)
-    }
-}
-
 impl<'a> Source<'a> {
     /// Fails at a bad weight, and at a bad variance of a sample that counts.
     pub fn plane<R: Real + Sample>(&self, channel: usize) -> Result<Plane<'a, R>> {

@@ -24,10 +24,11 @@ use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
 use crate::pixel::{Sample, SamplesMut};
 
-/// Where less of a kernel finds valid samples, they lie in its tail, which its half does not reach.
-const FAINT: f64 = 0.02;
-/// There, a kernel of so many taps or fewer is summed tap by tap. A larger one has no variance.
-const MOST_TAPS: f64 = 32_768.0;
+/// Where its half finds less than such a part of the samples that a kernel does, they lie in its tail.
+/// It is then summed tap by tap, if it has at most so many. For a straight coast that is from 0.8σ
+/// inland, and from 2.3σ. There a larger kernel has no variance.
+const NEAR_TAIL: (f64, f64) = (0.6, 256.0);
+const FAR_TAIL: (f64, f64) = (0.05, 2048.0);
 
 fn repeats(border: Border) -> bool {
     matches!(border, Border::Reflect | Border::Wrap)
@@ -139,7 +140,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         tapped.iter().for_each(|&owner| results[owner] = R::nan());
         self.sum_taps(
             &tapped,
-            &|pixel| plane.weight(pixel),
+            (plane.weights.as_deref(), plane.beyond),
             &|owner, taps, found| {
                 found.push((owner, taps.iter().fold(0.0, |sum, tap| sum + term(tap))))
             },
@@ -164,14 +165,15 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         };
         self.sum_taps(
             &tapped,
-            &|pixel| plane.weight(pixel),
+            (plane.weights.as_deref(), plane.beyond),
             &|owner, taps, found| found.extend(taps.iter().map(|tap| term(owner, tap))),
             &mut |pixel, term| results[pixel] += R::of(term),
         )?;
         Ok(results)
     }
 
-    /// The weight under each kernel, if there are any. Those that find little join the `tapped`.
+    /// The weight under each kernel, if there are any. Those that find it in their tail join the
+    /// `tapped`, and those that find none leave them.
     fn totals<R: Real>(
         &self,
         plane: &Plane<'_, R>,
@@ -179,26 +181,26 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         tapped: &mut Vec<usize>,
     ) -> Result<Option<Vec<f64>>> {
         let Some(weights) = &plane.weights else { return Ok(None) };
-        let means = |plane: &[f64], beyond| {
+        let means = |plane: &[f64], beyond, is_halved| {
             let filter = self.plain.filter.bordered_as(&self.axes, beyond);
-            self.means(&Plain { filter, ..self.plain }, plane)
+            self.means(&Plain { filter, ..self.plain }, plane, is_halved)
         };
-        let mut totals = means(weights, plane.beyond)?;
-        // The share of each kernel that finds a sample of any weight.
-        let shares = if weights.iter().all(|&weight| weight == 0.0 || weight == 1.0) {
-            totals.clone()
-        } else if weights.contains(&0.0) {
-            means(&Vec::from_iter(weights.iter().map(|own| own.ceil())), plane.beyond.ceil())?
-        } else {
+        let mut totals = means(weights, plane.beyond, false)?;
+        tapped.retain(|&owner| totals[owner] > 0.0);
+        if !weights.contains(&0.0) && !matches!(self.kernels, Kernels::Points(_)) {
             return Ok(Some(totals));
-        };
-        for (index, (total, share)) in totals.iter_mut().zip(shares).enumerate() {
-            if *total > 0.0 && share < FAINT && self.tapped.binary_search(&index).is_err() {
+        }
+        let (mask, beyond) =
+            (Vec::from_iter(weights.iter().map(|own| own.ceil())), plane.beyond.ceil());
+        let wholes = if mask == *weights { totals.clone() } else { means(&mask, beyond, false)? };
+        for (index, (whole, half)) in zip(wholes, means(&mask, beyond, true)?).enumerate() {
+            if half < NEAR_TAIL.0 * whole && self.tapped.binary_search(&index).is_err() {
                 let sides = self.kernels.at(index).variances().map(|own| 8.0 * own.sqrt() + 1.0);
-                if sides.iter().product::<f64>() <= MOST_TAPS {
+                let is_far = half < FAR_TAIL.0 * whole;
+                if sides.iter().product::<f64>() <= if is_far { FAR_TAIL.1 } else { NEAR_TAIL.1 } {
                     tapped.push(index);
-                } else if direction == Direction::Gather {
-                    *total = 0.0;
+                } else if is_far && direction == Direction::Gather {
+                    totals[index] = 0.0;
                 }
             }
         }

@@ -139,13 +139,13 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
         })
     }
 
-    /// The mean of a plane under each kernel itself, with the borders of some `plain` calls.
-    pub fn means(&self, plain: &Plain<'_, N>, plane: &[f64]) -> Result<Vec<f64>> {
+    /// The mean of a plane under each kernel or under its half, by some `plain` calls.
+    pub fn means(&self, plain: &Plain<'_, N>, plane: &[f64], is_halved: bool) -> Result<Vec<f64>> {
         let Kernels::Points(points) = self.kernels else {
-            return self.blur(plain, Direction::Gather, plane, false);
+            return self.blur(plain, Direction::Gather, plane, is_halved);
         };
-        let mut terms = Terms::new();
-        points.iter().for_each(|&(position, kernel)| terms.push(position, kernel));
+        let (mut terms, share) = (Terms::new(), if is_halved { 0.5 } else { 1.0 });
+        points.iter().for_each(|&(position, kernel)| terms.push(position, kernel.times(share)));
         plain.sample(plane, &terms)
     }
 

@@ -15,7 +15,7 @@ use crate::base::grid::repeat::Repeat;
 use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real};
 use crate::covariance::Covariance;
-use crate::engines::taps::{Tapped, Taps};
+use crate::engines::taps::{CUT, Tapped, Taps};
 use crate::error::Result;
 use crate::pipeline::map::Extent;
 use crate::pipeline::tile::{Sources, Spread};
@@ -97,6 +97,7 @@ impl<'a> Cloud<'a> {
         let mut tree = Tree::new(self.isa, Sites::Points(points), plan, &self.levels, monitor);
         let left = tree.prune(&self.levels).into_iter().flat_map(|part| part.1);
         let tapped = |index: usize| Tapped {
+            cut: CUT,
             centre: points[index].position(),
             shape: unbroken_shape(kernels[index]),
             index,

@@ -112,7 +112,7 @@ impl<'a> Tree<'a> {
                         )
                     }
                 };
-                Tapped { centre, shape: shape_of(&kernels.get(at)), index }
+                Tapped { centre, shape: shape_of(&kernels.get(at)), index, cut: taps::CUT }
             }));
         }
         Ok(Self { taps: Taps::new(isa, axes, tapped), ..tree })
