@@ -222,6 +222,8 @@ class Uneven(Operation):
                 hint = "; Bins have one more edge than values, or use Bins.around"
             elif len(where.shape) == 1 and len(where.arrays) > 1 and values.array.ndim > 1:
                 hint = f"; {GRID_HINT}"
+            elif len(where.arrays) == 1 and where.shape[1:] in ((2,), (3,)):
+                hint = "; for points in a plane or in space, give tuple(where.T)"
             raise ValueError(
                 f"values has shape {values.array.shape} and where has {where.shape}; make its "
                 f"last axes match, or name others with axes={hint}"

@@ -252,15 +252,12 @@ impl<'a> AnySigmas<'a> {
         let check = |&sigma: &f64| Error::check_parameter("sigma", sigma, holds(sigma), expected);
         match self {
             Self::Each(sigmas) => {
-                let sigmas = sigmas.column("array of sigmas", shape)?;
-                match sigmas.numbers() {
-                    [sigma] => check(sigma)?,
-                    _ => sigmas.check(
-                        (shape.iter().product(), unplaced),
-                        ("sigma", expected),
-                        holds,
-                    )?,
+                if let Ok(one) = sigmas.column("one sigma", &[1, 1]) {
+                    check(&one.at(0))?;
                 }
+                let (sigmas, len) =
+                    (sigmas.column("array of sigmas", shape)?, shape.iter().product());
+                sigmas.check((len, unplaced), ("sigma", expected), holds)?;
                 Ok(Widths { sigmas, stretch: vec![radius.map_or(1.0, f64::recip); axes], radius })
             }
             Self::ByAxis(sigmas) => {

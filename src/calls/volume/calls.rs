@@ -11,6 +11,8 @@ use crate::calls::points::list::Coordinates;
 use crate::calls::points::run::PointCall;
 use crate::calls::points::{Coordinate, Values};
 use crate::calls::task::{Setup, Task};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 use crate::pipeline::convert::Direction;
 use crate::pipeline::map::volume::VolumeMap;
