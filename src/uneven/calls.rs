@@ -36,7 +36,7 @@ use crate::error::Result;
 /// let (lat, lon) = (array![60.0, 60.0], array![179.0, -179.0]);
 /// let (rows, cols) = (array![60.0, 0.0], array![180.0]);
 /// let map = smooth(&array![1000.0, 1010.0], Sphere::new(&lat, &lon), 200.0, Sphere::grid(&rows, &cols))?;
-/// assert_eq!(map[[0, 0]], 1005.0);
+/// assert!(f64::abs(map[[0, 0]] - 1005.0) < 1e-9);
 /// assert!(f64::is_nan(map[[1, 0]]));
 /// # Ok::<(), boxspline::Error>(())
 /// ```
