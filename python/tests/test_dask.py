@@ -154,6 +154,7 @@ def test_a_map_in_a_file_or_broadcast_is_never_whole_in_memory(is_mapped, tmp_pa
     assert peak < sigma.size * 4 / 3
 
 
+@pytest.mark.skipif(not hasattr(da, "array_expr_enabled"), reason="this Dask has no query planning")
 def test_query_planning_is_refused_by_name():
     script = "import dask.array as da, boxspline as bs; bs.blur(da.ones((9, 9)), 1).compute()"
     env = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}

@@ -230,11 +230,11 @@ def test_units_are_converted(random, units):
     where, values = random.uniform(400, 500, 90), random.random(90)
     nm, um = units.nm, units.um
     found = bs.smooth(values * units.K, where * nm, 0.005 * um, at=bs.Bins([0.42, 0.45] * um))
-    assert_allclose(
-        np.asarray(found / (1 * units.K)), bs.smooth(values, where, 5, at=bs.Bins([420, 450]))
-    )
-    density = bs.spread(1, where * nm, 5) * (1 * nm)
-    assert_allclose(np.asarray(density), bs.spread(1, where, 5))
+    # Only a quantity without a dimension becomes a float, so these check the units too.
+    expected = bs.smooth(values, where, 5, at=bs.Bins([420, 450]))
+    assert_allclose([float(value / units.K) for value in found], expected)
+    density = bs.spread(1, where * nm, 5)
+    assert_allclose([float(value * nm) for value in density], bs.spread(1, where, 5))
     sphere = bs.Sphere(values * units.rad, where * units.deg)
     assert_allclose(
         bs.smooth(values, sphere, 9e5 * units.m),
