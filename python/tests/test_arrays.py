@@ -164,7 +164,8 @@ def test_mypy_knows_what_comes_back(tmp_path):
     )
 
 
-def test_mypy_is_not_told_that_a_lazy_result_or_a_quantity_is_a_plain_array(tmp_path):
+def test_mypy_is_not_told_that_a_lazy_result_or_a_quantity_is_a_plain_array(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # As a user would, without the settings of this project.
     calls = {
         "bs.blur(plain, lazy)": "Any",
         "bs.blur(plain, 2, weights=lazy)": "Any",
@@ -177,7 +178,7 @@ def test_mypy_is_not_told_that_a_lazy_result_or_a_quantity_is_a_plain_array(tmp_
         "bs.blur_axis(metres, plain)": "script.Metres",
     }
     (tmp_path / "script.py").write_text(
-        "import numpy as np, dask.array.core as da, boxspline as bs\n"
+        "import numpy as np, dask.array as da, boxspline as bs\n"
         "class Metres(np.ndarray[tuple[int, int], np.dtype[np.float64]]):\n"
         "    def to_value(self, unit: str) -> float: return 1\n"
         "plain = np.zeros((9, 9))\n"
