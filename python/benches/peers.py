@@ -144,7 +144,7 @@ def draw() -> None:
     for job, (peer, (theirs, ours)) in best.items():
         print(f"| {job} | {ours:,.1f} | {peer} | {theirs:,.1f} | {theirs / ours:,.1f} |")
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "peers", "font.size": 9})
-    figure, axes = plt.subplots(figsize=(7.5, 4), layout="constrained")
+    figure, axes = plt.subplots(figsize=(7.5, 4.6), layout="constrained")
     for job, (peer, (theirs, ours)) in reversed(best.items()):
         axes.plot([theirs, ours], [job, job], color="0.8")
         for name, time, other, colour in [

@@ -21,12 +21,13 @@ def against(peer: str, job: str, theirs: Any, ours: Any, chart: str) -> None:
 
 
 def prism() -> None:
-    wavelengths, pixels = np.geomspace(0.3, 30, 9192), np.linspace(0.6, 5.3, 405)
+    """The model is cut to the instrument's range, as the peer's time follows its length."""
+    wavelengths, pixels = np.geomspace(0.5, 5.5, 2820), np.linspace(0.6, 5.3, 405)
     flux = np.sin(20 * wavelengths)
     sigma, everywhere = (0.007 + 0.0015 * own.clip(0.6, 5.3) for own in (pixels, wavelengths))
     against(
         "ppxf `varsmooth`",
-        "9,192 wavelengths onto 405 pixels",
+        "2,820 wavelengths onto 405 pixels",
         lambda: varsmooth(wavelengths, flux, everywhere, xout=pixels),
         lambda: bs.smooth(
             flux, bs.Bins.around(wavelengths), sigma, at=bs.Bins.around(pixels), threads=1
@@ -47,9 +48,9 @@ def stations() -> None:
     )
 
 
-def globe() -> None:
+def globe(sigma: float) -> None:
     """The peer's steps grow without bound toward the poles, so both keep within 80 degrees."""
-    lat, lon, sigma = np.linspace(-80, 80, 641)[:, None], np.arange(1440) / 4, 30
+    lat, lon = np.linspace(-80, 80, 641)[:, None], np.arange(1440) / 4
     field, step = RANDOM.random((641, 1440), "f4"), 6371 * np.deg2rad(0.25)
 
     def grid(array: Any) -> Any:
@@ -66,14 +67,15 @@ def globe() -> None:
     )
     against(
         "gcm-filters",
-        "a globe at 0.25°, σ 30 km",
+        f"a globe at 0.25°, σ {sigma:g} km",
         lambda: peer.apply(grid(field), dims=("y", "x")),
         lambda: bs.smooth(field, bs.Sphere(lat, lon), sigma, threads=1),
-        "a globe, 30 km",
+        f"a globe, σ {sigma:g} km",
     )
 
 
 def run() -> None:
     prism()
     stations()
-    globe()
+    globe(30)
+    globe(200)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -100,7 +101,7 @@ class Places:
             labels = table = None
         return replace(places, arrays=tuple(arrays), labels=labels, table=table, name=own)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         shape = np.broadcast_shapes(*(array.shape for array in self.arrays))
         return (max(shape[0] - 1, 0),) if self.kind == "edges" else shape
