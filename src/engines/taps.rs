@@ -22,6 +22,8 @@ use crate::error::Result;
 pub(crate) const CUT: f64 = 18.0;
 /// The taps that are listed at once.
 const AT_ONCE: usize = 1 << 15;
+/// What a tap costs, in samples of a node. Its weight and its place are worked out one by one.
+const TAP: f64 = 8.0;
 /// A node of fewer samples is always made, so that a small kernel does not depend on its neighbours.
 const SMALL_NODE: usize = 1 << 18;
 /// One of more never is. It would take gigabytes, and seconds to stop.
@@ -64,11 +66,10 @@ pub(crate) fn choose(branch: &impl Priced, keys: &mut Vec<u32>) -> (f64, f64) {
     for (own_cost, own_taps) in branch.children().map(|child| choose(child, keys)) {
         (cost, taps) = (cost + own_cost, taps + own_taps);
     }
-    // A tap costs about what two samples of a node do.
-    let is_dear = cost > 2.0 * taps || (branch.samples() > HUGE_NODE && taps.is_finite());
+    let is_dear = cost > TAP * taps || (branch.samples() > HUGE_NODE && taps.is_finite());
     if is_dear && branch.samples() > SMALL_NODE {
         add_all(branch, keys);
-        cost = 2.0 * taps;
+        cost = TAP * taps;
     }
     (cost, taps)
 }
@@ -271,10 +272,10 @@ impl Taps {
                 let height = (-0.5 * LOG2_E * used) as f32;
                 let places = &lanes[(span.start - lows[2]) as usize..][..span.len()];
                 let first = (span.start as f64 - middle) as f32;
-                for (step, &place) in places.iter().enumerate() {
-                    listed.indices.push(row.saturating_add(place.saturating_mul(strides[2])));
-                    listed.weights.push(height + sharpness * (first + step as f32).powi(2));
-                }
+                let index = |place: &u32| row.saturating_add(place.saturating_mul(strides[2]));
+                let exponent = |step: i32| height + sharpness * (first + step as f32).powi(2);
+                listed.indices.extend(places.iter().map(index));
+                listed.weights.extend((0..places.len() as i32).map(exponent));
             }
         }
         flush(listed).map(|()| found)
