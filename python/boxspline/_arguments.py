@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ._arrays import Array, DType, result_dtype
-from ._kinds import Taken, give_back, in_square_of, take
+from ._kinds import Taken, give_back, in_square_of, take, take_variance
 from ._layout import Layout
 from ._settings import Work
 from ._warn import warn
@@ -54,7 +54,7 @@ class Arguments:
             return None
         if layout.taken.array.dtype.kind == "c":
             raise TypeError("a complex array has no one variance; filter its two parts")
-        return layout.aligned([in_square_of(take(self.variance, "variance"), layout.taken)])[0]
+        return layout.aligned([in_square_of(take_variance(self.variance), layout.taken)])[0]
 
     def result_dtype(self, given: DType, shape: tuple[int, ...], like: Taken) -> DType:
         """Checks `dtype` and `out`."""

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,6 +34,12 @@ def computed(array: Plain) -> Array:
     return result
 
 
+def common_shape(arrays: Sequence[Plain]) -> tuple[int, ...]:
+    """That to which they broadcast. numpy takes microseconds to find it, even for one."""
+    shapes: set[tuple[int, ...]] = {array.shape for array in arrays}
+    return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
 def compact(array: Plain) -> Plain:
     """With length 1 along each axis that only repeats its first entry."""
     if is_lazy(array) or np.ma.isMaskedArray(array):
@@ -57,6 +64,7 @@ def snapshot(array: Plain) -> Plain:
     )
 
 
+@cache
 def working_dtype(dtype: DType) -> DType:
     """The crate's type that is nearest to this one, or a pair of them."""
     if dtype.kind == "c":

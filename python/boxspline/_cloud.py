@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from . import _units
-from ._arrays import Array, Plain, computed, float_dtype, readable, readable_floats
+from ._arrays import Array, Plain, common_shape, computed, float_dtype, readable, readable_floats
 from ._ellipses import Ellipses
 from ._ellipsoids import Ellipsoids
 from ._forms import Kernels, Sigmas, each_part, refilled
@@ -44,7 +44,7 @@ class Cloud:
     def of(
         cls, coordinates: list[Taken], sigma: object, extent: object, sides: Sequence[int]
     ) -> Self:
-        wanted = np.broadcast_shapes(*(axis.shape for axis in together(coordinates)[0]))
+        wanted = common_shape(together(coordinates)[0])
         if (
             isinstance(sigma, list)
             and is_one_for_each_axis(sigma, len(sides))
@@ -84,7 +84,7 @@ class Cloud:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(array.shape for array in self.arrays))
+        return common_shape(self.arrays)
 
     def refilled(self, *arrays: Plain) -> Self:
         count = len(self.coordinates)

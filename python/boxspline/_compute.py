@@ -81,7 +81,6 @@ class Operation(ABC):
     """Where the result starts in the caller's, if it is a chunk of that. It is ordered."""
     keeps_grid: ClassVar[bool] = False
     takes_datasets: ClassVar[bool] = True
-    has_variance: ClassVar[bool] = True
 
     @property
     def space(self) -> int:

@@ -9,7 +9,8 @@ import numpy as np
 from . import _times, _units
 from ._arrays import Array, readable
 from ._kinds import Taken
-from ._where import Places, coordinate
+from ._warn import warn
+from ._where import Places, Sphere, coordinate
 
 
 class Distances(NamedTuple):
@@ -33,6 +34,15 @@ def in_one_unit(sides: list[Places], sigma: Any) -> Distances:
             f"sigma is a tuple of {len(sigma)}; give a number, an array, or in a plane or in "
             "space one for each axis"
         )
+    if (
+        isinstance(sigma, list)
+        and len(sigma) == count > 1
+        and (count,) in (own.shape for own in sides)
+    ):
+        warn(
+            f"sigma is a list of {count}, which is read as one for each place and not for each "
+            "axis; give a numpy array to keep this, or a tuple"
+        )
     given = sigma if isinstance(sigma, tuple) else [sigma]
     sigmas = [coordinate(_times.duration(own), "sigma", None) for own in given]
     if first.kind == "sphere":
@@ -40,7 +50,7 @@ def in_one_unit(sides: list[Places], sigma: Any) -> Distances:
         if last is not first and last.units[0] is not None:
             radius = last.radius * _factor(last.units[0], unit, "radius")
             sides = [first, replace(last, radius=radius)]
-        return Distances(sides, [_as_length(sigmas[0], unit)], [unit] * 2, 1.0)
+        return Distances(sides, [_on_sphere(sigmas[0], first, unit)], [unit] * 2, 1.0)
     # Axes that share a sigma share a unit.
     groups = [[axis] for axis in range(count)] if len(sigmas) > 1 else [list(range(count))]
     columns: list[list[Array]] = [[] for _ in sides]
@@ -70,6 +80,7 @@ def _alike(parts: Sequence[Taken], sigma: Taken) -> tuple[list[Array], Taken, _u
                 "only some of the places are times; make where and at alike, and give a "
                 "tuple of sigmas for axes that differ"
             )
+        _times.check_clocks(parts)
         arrays, per_second = _times.ticks([part.array for part in parts])
         sigma = replace(sigma, array=np.asarray(_times.in_seconds(sigma) * per_second))
         return arrays, sigma, "s", per_second
@@ -77,6 +88,16 @@ def _alike(parts: Sequence[Taken], sigma: Taken) -> tuple[list[Array], Taken, _u
     if unit is None and (found := next((own for own in parts if own.unit is not None), None)):
         raise ValueError(f"{found.name} is in {found.unit}; give all the places a unit")
     return [(own if unit is None else own.values_in(unit)).array for own in parts], sigma, unit, 1
+
+
+def _on_sphere(sigma: Taken, sphere: Places, unit: _units.Unit) -> Taken:
+    """An angle stands for its arc."""
+    if sigma.unit is not None and (radians := _units.factor_of(sigma.unit, "radian")):
+        if sphere.units[0] is None or _units.factor_of(unit, "radian") is None:
+            return replace(sigma, array=_units.scaled(sigma.array, radians * sphere.radius))
+    elif sigma.unit is not None and sphere.units[0] is None and sphere.radius != Sphere.radius:
+        warn("radius has no unit, and is taken to be in km; give it one")
+    return _as_length(sigma, unit)
 
 
 def _as_length(sigma: Taken, unit: _units.Unit) -> Taken:

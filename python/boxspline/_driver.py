@@ -10,7 +10,7 @@ import numpy as np
 from ._arguments import Arguments
 from ._arrays import Array, float_dtype, is_instance, is_lazy
 from ._compute import Call, Operation
-from ._kinds import give_back, squared, take, variance_of
+from ._kinds import give_back, has_variance, squared, take_variance
 from ._labels import without_grid
 from ._warn import warn
 
@@ -23,16 +23,22 @@ def run(operation: Operation, given: Arguments) -> Any:
     if given.variance is not None:
         return _run(operation.take(given), given, is_pair=True)
     call = operation.take(given)
-    if operation.has_variance and (variance := variance_of(call.like)) is not None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                with_variance = operation.take(replace(given, variance=variance))
-            return _run(with_variance, given, is_pair=False)
-        except (ValueError, TypeError) as error:
-            # Where its variance cannot be had, an NDData loses its uncertainty with a warning.
-            if "variance" not in str(error):
-                raise
+    uncertainty = getattr(given.image, "uncertainty", None)
+    if uncertainty is not None and is_instance(given.image, "astropy.nddata", "NDData"):
+        cause = "its kind is unknown"
+        if call.like.holder is None:
+            cause = "this call returns no NDData, so pass it as variance= if the call takes that"
+        elif has_variance(uncertainty):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    with_variance = operation.take(replace(given, variance=uncertainty))
+                return _run(with_variance, given, is_pair=False)
+            except (ValueError, TypeError) as error:
+                if "variance" not in str(error):
+                    raise
+                cause = str(error)
+        warn(f"the uncertainty of the {type(given.image).__name__} is dropped: {cause}")
     return _run(call, given, is_pair=False)
 
 
@@ -42,12 +48,12 @@ def _run(call: Call, given: Arguments, *, is_pair: bool) -> Any:
         given.result_dtype(call.dtype, call.shape, call.like),
         replace(operands, variance=None),
     )
-    has_variance, variance, work = operands.variance is not None, None, given.work
-    variance_dtype = float_dtype(operands.variance.dtype) if has_variance else dtype
+    is_wanted, variance, work = operands.variance is not None, None, given.work
+    variance_dtype = float_dtype(operands.variance.dtype) if is_wanted else dtype
     if any(map(is_lazy, operation.arrays(operands))):
         given.check_may_be_lazy()
         found = operation.lazily(plain, dtype, work.threads or 1)
-        if has_variance:
+        if is_wanted:
             variance = operation.lazily(operands, variance_dtype, work.threads or 1)
             variance = variance.map_blocks(_missing_alike, found, meta=variance._meta).transpose(
                 back
@@ -55,7 +61,7 @@ def _run(call: Call, given: Arguments, *, is_pair: bool) -> Any:
         result = give_back(found if back == sorted(back) else found.transpose(back), call.like)
     else:
         # The variance goes first: it refuses more, and `out` may be the image.
-        if has_variance:
+        if is_wanted:
             variance = operation.compute(
                 operands, call.empty(variance_dtype).transpose(call.order), work.part(0, 2)
             )
@@ -76,7 +82,7 @@ def _run(call: Call, given: Arguments, *, is_pair: bool) -> Any:
         )
     if not is_pair:
         return result
-    return result, give_back(variance, squared(call.like, take(given.variance, "variance").unit))
+    return result, give_back(variance, squared(call.like, take_variance(given.variance).unit))
 
 
 def _missing_alike(variance: Array, result: Array, *, copies: bool = True) -> Array:

@@ -217,8 +217,6 @@ class OneByOne(OnGrid):
 
 @dataclass(frozen=True, kw_only=True)
 class Lens(OneByOne):
-    has_variance: ClassVar[bool] = False
-
     def fill_one(self, operands: Operands, out: Array, runner: _core.Runner) -> None:
         self.settings.native().refocus(operands, out, runner)
 

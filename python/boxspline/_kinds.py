@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from . import _pandas, _units
-from ._arrays import Array, Plain, computed, is_instance, is_lazy
+from ._arrays import Array, Plain, common_shape, computed, float_dtype, is_instance, is_lazy
 from ._labels import Labels
 from ._warn import warn
 
@@ -77,7 +77,12 @@ def take(given: object, name: str, *, may_be_complex: bool = False) -> Taken:
         kind = type(array.item()).__name__
         raise TypeError(f"{name} is a {kind}, and no array; give its data, such as get_fdata()")
     if array.dtype.kind not in ("biufc" if may_be_complex else "biuf"):
-        raise TypeError(f"{name} has dtype {array.dtype}; give real numbers")
+        remedy = (
+            ", as select_dtypes('number') leaves"
+            if array.ndim == 2 and taken.table is not None
+            else ""
+        )
+        raise TypeError(f"{name} has dtype {array.dtype}; give real numbers{remedy}")
     if array.ndim > _MOST_AXES:
         raise ValueError(f"{name} has {array.ndim} axes; reshape it to at most {_MOST_AXES}")
     if is_lazy(array) and np.isnan(array.shape).any():
@@ -113,7 +118,7 @@ def together(parts: Sequence[Taken]) -> tuple[list[Plain], Labels | None]:
         for part in parts
     ]
     try:
-        ndim = len(np.broadcast_shapes(*(array.shape for array in arrays)))
+        ndim = len(common_shape(arrays))
     except ValueError:
         ndim = -1
     if ndim < 0 or (labels is not None and ndim > len(labels.dims)):
@@ -280,17 +285,14 @@ def _in_holder(result: Plain, holder: Any, variance: Array | None) -> Any:
         )
     if not is_instance(holder, "astropy.nddata", "NDData"):
         return holder.copy(data=result, copy_data=False)
-    uncertainty = holder.uncertainty
-    power = None if variance is None else _POWERS.get(getattr(uncertainty, "uncertainty_type", ""))
-    for stale in ["psf"] if power else ["uncertainty", "psf"]:
-        if getattr(holder, stale, None) is not None:
-            warn(f"the {stale} of the {kind} is stale after a blur, and is dropped; set it to None")
+    if getattr(holder, "psf", None) is not None:
+        warn(f"the psf of the {kind} is stale after a blur, and is dropped; set it to None")
     mask = np.ma.getmaskarray(result) if np.ma.isMaskedArray(result) else None
-    meta = holder.meta.copy()
-    others = {}
-    if power and variance is not None:
+    meta, old, others = holder.meta.copy(), holder.uncertainty, {}
+    if variance is not None and has_variance(old):
         with np.errstate(divide="ignore"):
-            others["uncertainty"] = type(uncertainty)(np.ma.getdata(variance) ** (1 / power))
+            numbers = np.ma.getdata(variance) ** (1 / _POWERS[old.uncertainty_type])
+        others["uncertainty"] = type(old)(numbers.astype(float_dtype(old.array.dtype), copy=False))
     try:
         return type(holder)(
             np.ma.getdata(result), mask=mask, unit=holder.unit, wcs=holder.wcs, meta=meta, **others
@@ -302,16 +304,19 @@ def _in_holder(result: Plain, holder: Any, variance: Array | None) -> Any:
         ) from error
 
 
-def variance_of(taken: Taken) -> Taken | None:
-    """That which the uncertainty of an NDData stands for, in the square of its unit."""
-    uncertainty = getattr(taken.holder, "uncertainty", None)
-    power = _POWERS.get(getattr(uncertainty, "uncertainty_type", ""))
-    if uncertainty is None or power is None or uncertainty.array is None:
-        return None
+def has_variance(uncertainty: object) -> bool:
+    """Whether it is one of astropy's that stands for a variance."""
+    kind = getattr(uncertainty, "uncertainty_type", None)
+    return kind in _POWERS and getattr(uncertainty, "array", None) is not None
+
+
+def take_variance(given: Any) -> Taken:
+    if not has_variance(given):
+        return take(given, "variance")
+    power = _POWERS[given.uncertainty_type]
     with np.errstate(divide="ignore"):
-        array = np.asarray(uncertainty.array, float) ** power
-    unit = None if uncertainty.unit is None else uncertainty.unit**power
-    return in_square_of(Taken(array, "the uncertainty", unit), taken)
+        array = np.asarray(given.array, float) ** power
+    return Taken(array, "the variance", None if given.unit is None else given.unit**power)
 
 
 def in_square_of(variance: Taken, values: Taken) -> Taken:

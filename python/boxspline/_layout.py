@@ -103,8 +103,8 @@ class Layout:
     def warn_of_markers(self) -> None:
         """Of samples that an attribute marks as missing, where nothing else does."""
         array, attrs = self.taken.array, self.taken.attrs
-        for key in _MISSING_MARKERS:
-            marker = np.asarray(attrs.get(key, np.nan))
+        for key in filter(attrs.__contains__, _MISSING_MARKERS):
+            marker = np.asarray(attrs[key])
             if marker.dtype.kind not in "iuf" or np.isnan(marker).all():
                 continue
             if is_lazy(array) or np.isin(np.ma.compressed(array), marker).any():

@@ -1,6 +1,7 @@
 """The Series and the DataFrames of pandas."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,28 @@ def numbers_of(table: Any) -> Array:
     ):
         array = np.where(table.isna(), np.nan, array).astype(float)
     return array
+
+
+def table_like(table: Any, axes: list[Any], numbers: Array) -> Any:
+    found = type(table)(numbers, *axes, **({"name": table.name} if table.ndim == 1 else {}))
+    found.attrs = table.attrs
+    return found
+
+
+def with_columns(frame: Any, results: Any) -> Any:
+    """A frame in which the columns of some `results` take the place of its own."""
+    found = frame.copy()
+    found[results.columns] = results.to_numpy()
+    return found
+
+
+def index_of(places: Any, name: Hashable, *, are_edges: bool) -> Any:
+    pandas = sys.modules["pandas"]
+    index = pandas.Index(places, name=getattr(places, "name", None) or name)
+    if not are_edges:
+        return index
+    ends = (index[:-1], index[1:])[:: 1 if index.is_monotonic_increasing else -1]
+    return pandas.IntervalIndex.from_arrays(*ends, "left", name=index.name)
 
 
 def in_order(array: Plain, own: Sequence[Any], wanted: Sequence[Any], name: str) -> Plain:

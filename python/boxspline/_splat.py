@@ -26,7 +26,6 @@ class Splat(Operation):
     cloud: Cloud
     has_channels: bool = True
     takes_datasets: ClassVar[bool] = False
-    has_variance: ClassVar[bool] = False
 
     def take(self, given: Arguments) -> Call:
         like = take(given.image, "values", may_be_complex=True)

@@ -1,7 +1,10 @@
 """Times and durations of any library, as numpy's. Whole numbers of ticks lose no digit."""
 
+import contextlib
 import datetime
+import re
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,10 @@ import numpy as np
 from . import _units
 from ._arrays import Array, is_instance
 from ._kinds import Taken
+from ._places import spelled
+from ._warn import warn
 
+ZONED = "a time zone"
 # Beyond so many of its sigmas, no kernel reaches.
 _OUT_OF_REACH = 20
 
@@ -23,8 +29,31 @@ def plain(given: Any) -> Any:
     if is_instance(given, "pandas", "PeriodIndex"):
         return given.to_timestamp()
     if getattr(getattr(given, "dtype", None), "tz", None) is not None:
+        if is_instance(given, "xarray", "DataArray"):
+            return given.reset_coords(drop=True).copy(data=plain(given.to_index()))
         return getattr(given, "dt", given).tz_convert(None)
     return given
+
+
+def clock_of(given: Any) -> str | None:
+    """In words. Times on two clocks differ by an offset that the package cannot know."""
+    if is_instance(given, "astropy.time", "Time"):
+        return "astropy's Time"
+    dtype = getattr(given, "dtype", np.dtype(object))
+    first = next(iter(np.ravel(given)), None) if dtype == np.dtype(object) else dtype
+    if calendar := getattr(first, "calendar", None):
+        return f"the calendar {calendar}"
+    return ZONED if getattr(first, "tz", None) or getattr(first, "tzinfo", None) else None
+
+
+def check_clocks(parts: Sequence[Taken]) -> None:
+    """Each has its clock as its unit."""
+    clocks = {part.unit: part.name for part in parts}
+    if set(clocks) == {None, ZONED}:
+        warn(f"{clocks[None]} has no time zone, and is taken to be in UTC; give it one")
+    elif len(clocks) > 1:
+        kinds = " and ".join(f"{name} has {own or 'plain times'}" for own, name in clocks.items())
+        raise ValueError(f"{kinds}; give both the same kind of times")
 
 
 def of_objects(array: Array) -> Array:
@@ -54,10 +83,11 @@ def duration(sigma: Any) -> Any:
         return sigma
     if "pandas" not in sys.modules:
         raise TypeError(f"sigma is {sigma!r}; give a number, or for times a timedelta")
-    try:
-        return sys.modules["pandas"].Timedelta(sigma if isinstance(sigma, str) else sigma.nanos)
-    except ValueError:
-        raise ValueError(f"sigma is {sigma!r}; give a fixed duration, such as '3D'") from None
+    # pandas would read a bare number as nanoseconds, and the start of a month as a millisecond.
+    with contextlib.suppress(ValueError):
+        if not isinstance(sigma, str) or not re.fullmatch(r"[\d\s.,+-]*(MS)?", sigma):
+            return sys.modules["pandas"].Timedelta(getattr(sigma, "nanos", sigma))
+    raise ValueError(f"sigma is {sigma!r}; give a fixed duration, such as '3D'")
 
 
 def in_seconds(sigma: Taken) -> Array:
@@ -65,13 +95,18 @@ def in_seconds(sigma: Taken) -> Array:
     if array.dtype.kind == "m":
         if np.datetime_data(array.dtype)[0] in "YM":
             raise ValueError("sigma is in months or years, which vary; give it in days")
-        return np.asarray(array / np.timedelta64(1, "s"))
+        if (array < array.dtype.type(0)).any():
+            place = tuple(np.argwhere(array < array.dtype.type(0))[0])
+            where = f"at index {spelled(place)}, " if place else ""
+            raise ValueError(f"{where}sigma is {array[place]}; make it at least 0")
+        if np.datetime_data(array.dtype)[0] != "generic":
+            return np.asarray(array / np.timedelta64(1, "s"))
     factor = None if sigma.unit is None else _units.factor_of(sigma.unit, "s")
     if array.dtype.kind == "M" or (factor is None and (sigma.unit is not None or array.any())):
         kind = f"in {sigma.unit}" if sigma.unit else "a bare number"
-        kind = "a time" if array.dtype.kind == "M" else kind
+        kind = "a date" if array.dtype.kind == "M" else kind
         raise ValueError(f"sigma is {kind}, and the places are times; give a timedelta, or '3D'")
-    return np.asarray(array * (factor or 1.0))
+    return np.asarray(array * factor) if factor else np.zeros(array.shape)
 
 
 def ticks(arrays: list[Array]) -> tuple[list[Array], float]:
@@ -80,14 +115,18 @@ def ticks(arrays: list[Array]) -> tuple[list[Array], float]:
     if np.datetime_data(dtype)[0] in ("Y", "M", "generic"):
         dtype = np.dtype(f"{dtype.kind}8[D]")
     unit, count = np.datetime_data(dtype)
-    integers = [
-        np.ma.MaskedArray(
-            np.ma.getdata(array).astype(dtype, copy=False).view("i8"),
-            np.isnat(array) | np.ma.getmask(array),
-        )
-        for array in arrays
-    ]
-    return list(integers), float(np.timedelta64(1, "s") / np.array(count, f"m8[{unit}]"))
+
+    def counted(times: Array) -> Array:
+        is_missing = np.isnat(times) | np.ma.getmask(times)
+        found = np.ma.getdata(times).astype(dtype, copy=False)
+        # numpy wraps a time that a finer tick cannot hold.
+        if times.dtype != dtype and ((found.astype(times.dtype) != times) & ~is_missing).any():
+            raise ValueError(f"some times do not fit {dtype}; give them all one coarser unit")
+        return np.ma.MaskedArray(found.view("i8"), is_missing)
+
+    return list(map(counted, arrays)), float(
+        np.timedelta64(1, "s") / np.array(count, f"m8[{unit}]")
+    )
 
 
 def exact_floats(arrays: list[Array], sigma: Array | None) -> list[Array]:

@@ -3,7 +3,6 @@
 # With annotations as text, `help` shows the names of the types and not their unions.
 from __future__ import annotations
 
-import sys
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,19 +11,28 @@ from typing import Any, NamedTuple, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _core, _units
+from . import _core, _pandas, _units
 from ._arguments import Arguments
-from ._arrays import Array, DType, Plain, float_dtype, is_instance, masked_like
+from ._arrays import (
+    Array,
+    DType,
+    Plain,
+    float_dtype,
+    is_instance,
+    is_lazy,
+    masked_like,
+    readable_floats,
+)
 from ._compute import Call, Operands, Operation
 from ._distances import in_one_unit
 from ._driver import is_dataset, run
 from ._kinds import Taken, take
-from ._labels import Labels
 from ._layout import Layout
 from ._options import Labelled, UnevenOptions
 from ._places import placing_points
 from ._resample import labels_at, of_grid
 from ._settings import Nan, Progress, Settings, Work
+from ._warn import warn
 from ._where import GRID_HINT, Places, Where
 
 
@@ -147,14 +155,28 @@ def spread(
 
 
 def _run(given: Arguments, where: Where, at: Where | None, nan: Nan, *, spreads: bool) -> Any:
-    sides = [Places.of(where, "where", given.image)]
-    sides += [] if at is None or at is where else [Places.of(at, "at", given.image)]
+    values: Any = given.image
+    sides = [Places.of(where, "where", values)]
+    sides += [] if at is None or at is where else [Places.of(at, "at", values)]
     if nan == "keep" and (spreads or len(sides) > 1):
         raise ValueError('nan="keep" needs a smooth with no other places; leave it or at out')
-    if is_dataset(given.image) and given.axes is None and sides[0].labels is not None:
-        given = replace(given, axes=sides[0].labels.dims)
     settings = Settings(modes=("constant",) * len(sides[0].shape), nan=nan)
-    return run(Uneven(settings=settings, spreads=spreads, given=sides), given)
+    operation = Uneven(settings=settings, spreads=spreads, given=sides)
+    # A variable or a column that holds the places is not one of the values.
+    if is_dataset(values):
+        values = values.set_coords([name for name in sides[0].names if name in values.data_vars])
+        labels = sides[0].labels
+        axes = labels.dims if given.axes is None and labels is not None else given.axes
+        return run(operation, replace(given, image=values, axes=axes))
+    columns = values.columns if is_instance(values, "pandas", "DataFrame") else ()
+    if not (names := [name for name in sides[0].names if name is not None and name in columns]):
+        return run(operation, given)
+
+    def with_places(table: Any) -> Any:
+        return table if len(sides) > 1 else _pandas.with_columns(values, table)
+
+    found = run(operation, replace(given, image=values.drop(columns=names)))
+    return with_places(found) if given.variance is None else tuple(map(with_places, found))
 
 
 class Sites(NamedTuple):
@@ -182,36 +204,65 @@ class Uneven(Operation):
         values = take(given.image, "values", may_be_complex=True)
         where, axes = self.given[0].under(values, given.axes)
         if not values.array.ndim:
+            if len(where.arrays) == 1 and len(where.shape) == 2 and {2, 3} & set(where.shape):
+                warn(
+                    f"where has shape {where.shape}, and is read as places on a line; for a plane "
+                    "or for space give a tuple of its axes, or ravel it to keep this"
+                )
             array, axes = np.broadcast_to(values.array, where.shape), range(-self.space, 0)
             values = replace(values, array=array, labels=where.labels, holder=None)
         layout = self._layout(values, where, axes)
         if given.weights is None:
             layout.warn_of_markers()
-        sides, sigmas, units, factor = in_one_unit([where, *self.given[1:]], given.sigma)
-        owners, results = sides[0 if self.spreads else -1], sides[-1]
-        sigma: Array | list[float]
-        if len(sigmas) == 1:
-            sigma = owners.flat(owners.lined_up(sigmas[0]))
-        elif any(own.array.ndim for own in sigmas):
-            raise ValueError("sigma is a tuple with an array in it; give one number for each axis")
-        else:
-            sigma = [float(own.array) for own in sigmas]
+        where = where.labelled_as(layout)
+        places = [where, *(at.in_place_of(where) for at in self.given[1:])]
+        sides, sigmas, units, factor = in_one_unit(places, given.sigma)
         shape, order, at = values.array.shape, layout.order, None
         if len(sides) > 1:
-            (shape, order), at = layout.replaced(results.shape), results.native()
-        like = _kind_at(layout, self.given, order)
-        operation = replace(self, given=(), shapes=(where.shape, results.shape))
-        if self.spreads and results.kind in ("points", "sphere"):
-            like, operation = _per(like, units), replace(operation, factor=factor)
-        weights, variance = given.weights_for(layout), given.variance_for(layout)
-        return Call(
-            operation=replace(operation, sites=Sites(sides[0].native(), sigma, at)),
-            operands=of_grid(layout.ordered(values.array), weights, variance),
-            like=like,
-            shape=shape,
-            order=order,
-            dtype=float_dtype(values.array.dtype),
+            (shape, order), at = layout.replaced(sides[1].shape), sides[1].native()
+        like = _kind_at(layout, places, order)
+        is_density = self.spreads and sides[-1].kind in ("points", "sphere")
+        if self.spreads:
+            weights = None if given.weights is None else take(given.weights, "weights").unit
+            like = _summed(like, weights, units if is_density else [])
+        operands = of_grid(
+            layout.ordered(values.array), given.weights_for(layout), given.variance_for(layout)
         )
+        sigma = self._sigma(sigmas, sides, operands)
+        operation = replace(
+            self,
+            given=(),
+            sites=Sites(sides[0].native(), sigma, at),
+            shapes=(where.shape, sides[-1].shape),
+            factor=factor if is_density else 1.0,
+        )
+        dtype = float_dtype(values.array.dtype)
+        return Call(
+            operation=operation, operands=operands, like=like, shape=shape, order=order, dtype=dtype
+        )
+
+    def _sigma(self, sigmas: list[Taken], sides: list[Places], operands: Operands) -> Any:
+        if len(sigmas) > 1:
+            if any(own.array.ndim for own in sigmas):
+                raise ValueError(
+                    "sigma is a tuple with an array in it; give a number for each axis"
+                )
+            return [float(own.array) for own in sigmas]
+        owners, values = sides[0 if self.spreads else -1], operands.image
+        sigma = readable_floats(owners.lined_up(sigmas[0]))
+        if owners is sides[0] and not is_lazy(values) and sigma.ndim and np.isnan(sigma).any():
+            # A sample that spreads nothing, or that gets no result, needs no sigma.
+            is_missing = np.ma.getmaskarray(values)
+            if self.settings.nan == ("fill" if self.spreads else "keep"):
+                is_missing = is_missing | np.isnan(np.ma.getdata(values))
+            batch = tuple(range(values.ndim - self.space))
+            sigma = np.where(np.isnan(sigma) & is_missing.all(batch), 1, sigma)
+        return owners.flat(sigma)
+
+    def arrays(self, operands: Operands) -> list[Plain]:
+        assert self.sites is not None
+        places, sigma, at = self.sites
+        return [*operands, *places.arrays, np.asarray(sigma), *(at or places).arrays]
 
     def _layout(self, values: Taken, where: Places, axes: Sequence[Hashable]) -> Layout:
         """Fails unless the values lie at those places."""
@@ -252,7 +303,9 @@ class Uneven(Operation):
 
         def flat(array: Array) -> Array:
             own = array.shape[: len(batch)]
-            return np.broadcast_to(array, own + self.shapes[0]).reshape(own + places)
+            if array.shape != own + self.shapes[0]:
+                array = np.broadcast_to(array, own + self.shapes[0])
+            return array.reshape(own + places)
 
         target = out.reshape(batch + results)
         native, flattened = self.settings.native(), operands.refilled(*map(flat, operands))
@@ -292,55 +345,42 @@ class Uneven(Operation):
 def _kind_at(layout: Layout, sides: Sequence[Places], order: list[int]) -> Taken:
     """The kind of the values, at the places of the results."""
     values, at = layout.taken, sides[-1]
-    is_line = len(at.shape) == 1 == len(layout.axes)
-    if values.table is not None and is_line:
+    if values.table is not None and len(at.shape) == 1 == len(layout.axes):
         axes = list(values.table.axes)
         if len(sides) > 1:
-            axes[layout.axes[0]] = _index_of(at, axes[layout.axes[0]])
-        return replace(values, dress=partial(_as_table, values.table, axes))
+            axes[layout.axes[0]] = _index_of(at, sides[0].names[0] or axes[layout.axes[0]].name)
+        return replace(values, dress=partial(_pandas.table_like, values.table, axes))
     if len(sides) == 1:
         return values
-    labels, old = at.labels, values.labels
-    if labels is None and is_line and len(at.arrays) == 1 and old and old.coords is not None:
-        dim, places = old.dims[layout.axes[0]], at.arrays[0]
-        name = dim if sides[0].name is None else sides[0].name
-        places = places[:-1] + np.diff(places) / 2 if at.kind == "edges" else places
-        labels = Labels((dim,), type(old.coords)(coords={name: (dim, places)}))
     holder = values.holder if is_instance(values.holder, "astropy.nddata", "NDData") else None
     if holder is not None:
         kept = {"unit": holder.unit, "meta": holder.meta, "uncertainty": holder.uncertainty}
         holder = type(holder)(holder.data, **kept)
-    return replace(values, labels=labels_at(layout, labels, order), holder=holder)
+    return replace(values, labels=labels_at(layout, at.labels, order), holder=holder)
 
 
-def _index_of(at: Places, old: Any) -> Any:
-    pandas = sys.modules["pandas"]
+def _index_of(at: Places, name: Hashable) -> Any:
     if len(at.arrays) > 1:
-        return None if at.table is None else at.table.indexes[0]
-    index = pandas.Index(at.arrays[0], name=old.name)
-    if getattr(old, "tz", None) is not None and index.dtype.kind == "M":
-        index = index.tz_localize("UTC").tz_convert(old.tz)
-    if at.kind != "edges":
-        return index
-    if index.is_monotonic_increasing:
-        return pandas.IntervalIndex.from_breaks(index, "left", name=old.name)
-    return pandas.IntervalIndex.from_arrays(index[1:], index[:-1], "left", name=old.name)
+        return at.index
+    return _pandas.index_of(at.shown(), name, are_edges=at.kind == "edges")
 
 
-def _as_table(table: Any, axes: list[Any], result: Array) -> Any:
-    found = type(table)(result, *axes, **({"name": table.name} if table.ndim == 1 else {}))
-    found.attrs = table.attrs
-    return found
+def _summed(like: Taken, weights: _units.Unit, units: list[_units.Unit]) -> Taken:
+    """The kind of values times their `weights`, for each of some `units`.
 
-
-def _per(like: Taken, units: list[_units.Unit]) -> Taken:
-    """A density. A second or a km that the caller did not name shows only beside a unit."""
+    A second or a km that the caller did not name shows only beside a unit.
+    """
+    if weights is None and not units:
+        return like
     unit, labels = like.unit, like.labels
+    if weights is not None:
+        unit = weights if unit is None else unit * weights
     for own in units:
         if isinstance(own, str) and unit is not None:
             unit = unit / (unit._REGISTRY.Unit(own) if _units.is_pint(unit) else own)
         elif own is not None and not isinstance(own, str):
-            unit = own**-1 if unit is None else unit / own
+            step = _units.of_differences(own)
+            unit = step**-1 if unit is None else unit / step
     if labels is not None:
         attrs = {key: value for key, value in labels.attrs.items() if key != "units"}
         labels = replace(labels, attrs=attrs)

@@ -13,7 +13,7 @@ from . import _core, _units
 from ._arrays import Array, computed, readable, readable_floats
 from ._ellipses import Ellipses
 from ._forms import Entries, shape_of
-from ._kinds import Taken, give_back, in_square_of, take, take_number, variance_of
+from ._kinds import Taken, give_back, has_variance, in_square_of, take, take_number, take_variance
 from ._layout import Layout, count_axes
 from ._options import Labelled, Quantity
 from ._settings import Work, sides_of
@@ -147,10 +147,10 @@ def for_signal_to_noise(
     layout, work = Layout.of_image(taken, axes, count_axes(axes, (2,))), Work(threads)
     layout.warn_of_markers()
     signals = variances = readable_floats(computed(layout.ordered(taken.array)))
-    noise = (
-        variance_of(taken) if variance is None else in_square_of(take(variance, "variance"), taken)
-    )
-    if noise is not None:
+    if variance is None and has_variance(uncertainty := getattr(taken.holder, "uncertainty", None)):
+        variance = uncertainty
+    if variance is not None:
+        noise = in_square_of(take_variance(variance), taken)
         variances = readable_floats(computed(layout.aligned([noise])[0]))
     elif (np.isfinite(signals) & (signals < 0)).any():
         raise ValueError(

@@ -10,6 +10,7 @@ import pandas as pd
 import pint
 import pytest
 import xarray as xr
+from astropy.time import Time
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 
@@ -255,6 +256,71 @@ def test_few_samples_and_missing_places_are_ordinary():
     assert np.isinf(spoiled[:7]).all() and np.isfinite(spoiled[20:]).all()
 
 
+def test_a_sigma_follows_the_labels_of_its_places(random):
+    x, values, sigma = np.cumsum(random.random(30)), random.random(30), random.uniform(1, 3, 30)
+    series, widths = pd.Series(values, x), pd.Series(sigma, x)[::-1]
+    for call in (bs.smooth, bs.spread):
+        assert_array_equal(call(series, series.index, widths), call(values, x, sigma))
+        assert_array_equal(call(series.to_xarray(), x, widths.to_xarray()), call(values, x, sigma))
+    expected = bs.smooth(values, x, sigma[:4], at=x[:4])
+    assert_array_equal(bs.smooth(values, x, widths, at=series.index[:4]), expected)
+    assert_array_equal(bs.smooth(series.to_xarray(), x, widths.to_xarray(), at=x[:4]), expected)
+
+
+def test_the_places_among_the_values_stay_as_they_are(random):
+    days, lat, values = random.uniform(0, 9, (3, 30))
+    times = pd.Timestamp("2020") + pd.to_timedelta(days, "D")
+    frame = pd.DataFrame({"level": values, "time": times})
+    for where in ("time", frame.time):
+        found = bs.smooth(frame, where, "2D")
+        pd.testing.assert_frame_equal(found, frame.assign(level=bs.smooth(values, times, "2D")))
+    assert bs.smooth(frame, "time", "2D", at=times[:3]).index.name == "time"
+    stations = xr.Dataset({"lat": ("n", lat), "lon": ("n", days), "level": ("n", values)})
+    found = bs.smooth(stations, bs.Sphere("lat", "lon"), 300)
+    assert_array_equal(found.lat, lat)
+    assert_array_equal(found.level, bs.smooth(values, bs.Sphere(lat, days), 300))
+
+
+def test_results_keep_the_zone_and_the_calendar_of_their_times():
+    values, zoned = np.arange(5.0), pd.date_range("2020", periods=5, tz="UTC")
+    expected = bs.smooth(values, range(5), 1, at=[1, 2])
+    for times, at in [
+        (zoned, zoned[1:3].tz_convert("Asia/Tokyo")),
+        (periods := pd.period_range("2020-01-01", periods=5), periods[1:3]),
+        (days := xr.date_range("2000-02-28", periods=5, calendar="360_day"), days[1:3]),
+    ]:
+        found = bs.smooth(pd.Series(values, times), times, "1D", at=at)
+        assert list(map(repr, found.index)) == list(map(repr, at))
+        assert_allclose(found, expected)
+    found = bs.smooth(xr.DataArray(values, {"time": days}), "time", "1D", at=days[1:3].values)
+    assert found.indexes["time"].equals(days[1:3])
+    assert_allclose(bs.smooth(xr.DataArray(values, {"t": zoned}), "t", "1D")[1:3], expected, 1e-3)
+
+
+def test_a_missing_sample_needs_no_sigma():
+    values, x, sigma = np.array([1, np.nan, 3]), [0, 1, 2], [1, np.nan, 2]
+    assert_array_equal(bs.spread(values, x, sigma), bs.spread(values, x, [1, 9, 2]))
+    expected = bs.smooth(values, x, [1, 9, 2], nan="keep")
+    assert_array_equal(bs.smooth(values, x, sigma, nan="keep"), expected)
+    assert_array_equal(bs.smooth(np.ma.masked_invalid(values), x, sigma).filled(np.nan), expected)
+    with pytest.raises(ValueError, match="index 1, sigma is NaN"):
+        bs.smooth(values, x, sigma)
+
+
+def test_weights_bring_their_unit_to_a_spread_and_an_angle_is_its_arc(random):
+    x, masses = random.uniform(0, 9, (2, 20))
+    found = bs.spread(1, x * u.m, 1, weights=masses * u.kg)
+    assert_allclose(found.to_value("kg/m"), bs.spread(masses, x, 1))
+    found = bs.smooth(masses, bs.Sphere(x, masses), 2 * u.deg)
+    assert_allclose(found, bs.smooth(masses, bs.Sphere(x, masses), 6371 * np.deg2rad(2)))
+
+
+def test_out_may_hold_the_places(random):
+    values, out = random.random(9) * (1 + 1j), random.random(9) + 0j
+    expected = bs.smooth(values, out.real, 0.2)
+    assert_array_equal(bs.smooth(values, out.real, 0.2, out=out), expected)
+
+
 DAYS = np.arange(3).astype("M8[D]")
 
 
@@ -275,6 +341,12 @@ DAYS = np.arange(3).astype("M8[D]")
         (DAYS, "3D", [1.0], "only some of the places are times"),
         ([0, 1, 2], 3 * u.km, None, "give the places a unit"),
         ("time", 1, None, "which the values lack"),
+        (DAYS, "3", None, "give a fixed duration"),
+        (DAYS, "1MS", None, "give a fixed duration"),
+        (DAYS, np.array([1, -2, 1], "m8[h]"), None, "index 1, sigma is -2 hours"),
+        (DAYS.astype("M8[ns]"), "1D", np.array(["2554-07-22"], "M8[D]"), "one coarser unit"),
+        (Time(DAYS.astype("M8[s]")), "1D", DAYS, "the same kind of times"),
+        (xr.date_range("2000", periods=3, calendar="noleap"), "1D", DAYS, "calendar noleap"),
     ],
 )
 def test_bad_input_names_its_place_and_its_remedy(where, sigma, at, message):
@@ -282,10 +354,23 @@ def test_bad_input_names_its_place_and_its_remedy(where, sigma, at, message):
         bs.smooth([1.0, 2.0, 3.0], where, sigma, at=at)
 
 
-def test_likely_mistakes_warn():
-    with pytest.warns(UserWarning, match="for a grid"):
-        bs.smooth(np.eye(3), bs.Sphere([0, 1, 2], [0, 1, 2]), 100)
-    with pytest.warns(UserWarning, match="radians"):
-        bs.smooth([1], bs.Sphere(xr.DataArray([1.0], attrs={"units": "radians"}), 0), 100)
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: bs.smooth(np.eye(3), bs.Sphere([0, 1, 2], [0, 1, 2]), 100), "for a grid"),
+        (lambda: bs.spread(1, bs.Sphere(xr.Variable((), 1, {"units": "rad"}), 0), 9), "radians"),
+        (lambda: bs.spread(1, np.ones((9, 2)), 1), "a tuple of its axes"),
+        (lambda: bs.smooth([1, 2, 3], (0, 1, 2), 1), "for a line give a list"),
+        (lambda: bs.smooth([1, 2], ([0, 1], [0, 1]), [1, 2]), "or a tuple"),
+        (lambda: bs.smooth([1], bs.Sphere([0], 0, radius=6e6), 9 * u.km), "radius has no unit"),
+        (lambda: bs.spread(1, pd.DatetimeIndex(DAYS, tz="CET"), "1D", at=DAYS), "at has no time"),
+    ],
+)
+def test_likely_mistakes_warn(call, words):
+    with pytest.warns(UserWarning, match=words):
+        call()
+
+
+def test_a_point_has_no_density():
     with pytest.raises(ValueError, match="for a histogram"):
         bs.spread(1, [0, 1], 0)

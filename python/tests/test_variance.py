@@ -209,8 +209,12 @@ def test_an_nddata_gets_its_own_uncertainty_back(random, kind, power):
         found = call(ccd).uncertainty
         assert type(found) is kind
         assert_allclose(found.array, call(image, variance=variance)[1] ** power)
-    with pytest.warns(UserWarning, match="uncertainty .* is dropped"):
+    with pytest.warns(UserWarning, match="uncertainty .* is dropped: .* use reflect"):
         assert bs.blur(ccd, 2, mode="nearest").uncertainty is None
+    with pytest.warns(UserWarning, match="pass it as variance="):
+        bs.sample(ccd, ([3], [4]), 1)
+    found = bs.sample(ccd, ([3], [4]), 1, variance=ccd.uncertainty)[1]
+    assert_allclose(found.to_value("adu2"), bs.sample(image, ([3], [4]), 1, variance=variance)[1])
 
 
 def test_units_are_squared_and_labels_kept(random):

@@ -3,8 +3,12 @@
 #[path = "../../tests/oracle/mod.rs"]
 mod oracle;
 
-use ndarray::{Array, Array2, Dimension};
+use std::f64::consts::TAU;
 
+use ndarray::{Array, Array1, Array2, ArrayD, Axis, Dimension, s};
+use oracle::uneven::{between, over_bins, worst_row};
+
+use crate::uneven::Bins;
 use crate::{Border, Covariance, Filter, Method};
 
 /// Bands of smooth round kernels, smooth ellipses, independent ellipses, thin ones and lines.
@@ -122,8 +126,8 @@ fn every_isa_converts_integers_alike() {
     for isa in crate::base::simd::available() {
         let result = Filter { isa: Some(isa), ..Filter::default() }.apply(&image, &map).unwrap();
         for channel in 0..3 {
-            let plane = image.index_axis(ndarray::Axis(2), channel);
-            let found = result.index_axis(ndarray::Axis(2), channel);
+            let plane = image.index_axis(Axis(2), channel);
+            let found = result.index_axis(Axis(2), channel);
             let expected = oracle::filter(Method::Pyramid, [Border::Reflect; 2], &plane, &map);
             assert!(
                 found
@@ -145,18 +149,18 @@ fn every_isa_filters_along_an_axis() {
         let kernel = Covariance::new(f64::from(sigmas[[0, col]]).powi(2), 0.0, 0.0);
         oracle::Taps::gaussian(kernel).mean(&data, [Border::Reflect; 2], (row, col))
     });
-    let shared = sigmas.row(0).insert_axis(ndarray::Axis(0));
+    let shared = sigmas.row(0).insert_axis(Axis(0));
     let own = shared.broadcast(data.dim()).unwrap().to_owned();
     for (isa, sigmas) in crate::base::simd::available()
         .into_iter()
         .flat_map(|isa| [(isa, shared), (isa, own.view())])
     {
         let filter = Filter { isa: Some(isa), ..Filter::default() };
-        let gathered = filter.apply_axis(&data, ndarray::Axis(1), sigmas).unwrap();
+        let gathered = filter.apply_axis(&data, Axis(1), sigmas).unwrap();
         let errors = gathered.mapv(f64::from) - &expected;
         assert!(errors.iter().all(|error| error.abs() < 2e-3), "{isa:?}");
         let other = signs(data.raw_dim());
-        let spread = filter.scatter_axis(&other, ndarray::Axis(1), sigmas).unwrap();
+        let spread = filter.scatter_axis(&other, Axis(1), sigmas).unwrap();
         assert_transposed([&gathered, &other], [&data, &spread]);
     }
 }
@@ -242,7 +246,7 @@ fn every_isa_matches_the_oracle_in_a_volume() {
         let slices = filter.apply_slices(&cube, &sigmas).unwrap();
         for ((slice, row, col), &found) in slices.indexed_iter().step_by(13) {
             let taps = oracle::Taps::gaussian(Covariance::isotropic(sigmas[slice]));
-            let image = cube.index_axis(ndarray::Axis(0), slice);
+            let image = cube.index_axis(Axis(0), slice);
             let expected = taps.mean(&image, [Border::Reflect; 2], (row, col));
             assert!((f64::from(found) - expected).abs() < 3e-3, "{isa:?} {slice}");
         }
@@ -251,62 +255,74 @@ fn every_isa_matches_the_oracle_in_a_volume() {
     }
 }
 
+fn matrix(found: crate::Result<ArrayD<f64>>) -> Array2<f64> {
+    found.unwrap().into_dimensionality().unwrap()
+}
+
 #[test]
-fn every_isa_matches_the_oracle_between_uneven_samples() {
-    use ndarray::{Array1, Ix2};
-
-    use crate::uneven::Bins;
-
-    let (mut random, impulses) = (fastrand::Rng::with_seed(6), Array2::<f64>::eye(200));
-    let sigmas = Array1::from_shape_simple_fn(200, || 0.2 + 0.1 * random.f64());
-    let edges = Array1::from_shape_fn(201, |at| (at as f64 / 70.0).powi(3));
-    let matrix = |found: crate::Result<ndarray::ArrayD<f64>>| {
-        found.unwrap().into_dimensionality::<Ix2>().unwrap()
-    };
-    for isa in crate::base::simd::available() {
-        let filter = Filter { isa: Some(isa), ..Filter::default() };
-        for axes in 1..=3 {
-            let places = Array2::from_shape_simple_fn((200, axes), || random.f64());
-            let expected = oracle::uneven::between(&places, &sigmas, &places);
+fn every_isa_matches_the_oracle_between_uneven_points() {
+    let (mut random, impulses) = (fastrand::Rng::with_seed(6), Array2::<f64>::eye(400));
+    // Narrow kernels are summed pair by pair, and wide ones on a lattice.
+    for (axes, least) in (1..=3).flat_map(|axes| [(axes, 0.02), (axes, 0.3)]) {
+        let places = Array2::from_shape_simple_fn((400, axes), || random.f64());
+        let sigmas = Array1::from_shape_simple_fn(400, || least * (1.0 + 0.2 * random.f64()));
+        let expected = between(&places, &sigmas, &places);
+        let peaks =
+            sigmas.mapv(|sigma| (TAU.sqrt() * sigma).powi(axes as i32)).insert_axis(Axis(1));
+        for isa in crate::base::simd::available() {
+            let (filter, case) =
+                (Filter { isa: Some(isa), ..Filter::default() }, (isa, axes, least));
             let found = matrix(filter.smooth(&impulses, &places, &sigmas, &places));
-            assert!(
-                oracle::uneven::worst_row(&found.t(), &expected, true) < 0.006,
-                "{isa:?} {axes}"
-            );
-            let peaks = sigmas
-                .mapv(|sigma| (std::f64::consts::TAU.sqrt() * sigma).powi(axes as i32))
-                .insert_axis(ndarray::Axis(1));
-            let spread = matrix(filter.spread(&impulses, &places, &sigmas, &places)) * peaks;
-            assert!(oracle::uneven::worst_row(&spread, &expected, false) < 0.006, "{isa:?} {axes}");
-            let (_, variance) = filter
-                .smooth_task(&sigmas, &places, &sigmas, &places)
-                .run_with_variance(&sigmas)
-                .unwrap();
-            assert!(
-                (variance / found.pow2().t().dot(&sigmas) - 1.0)
-                    .iter()
-                    .all(|error| error.abs() < 0.02),
-                "{isa:?} {axes}"
-            );
+            assert!(worst_row(&found.t(), &expected, true) < 0.006, "{case:?}");
+            let spread = matrix(filter.spread(&impulses, &places, &sigmas, &places)) * &peaks;
+            assert!(worst_row(&spread, &expected, false) < 0.006, "{case:?}");
+            let task = filter.smooth_task(&sigmas, &places, &sigmas, &places);
+            let ratios = task.run_with_variance(&sigmas).unwrap().1 / found.pow2().t().dot(&sigmas);
+            assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.02), "{case:?}");
         }
-        let bins = Bins::new(&edges);
-        let expected = oracle::uneven::over_bins(&edges, &sigmas, &edges);
-        assert!(
-            oracle::uneven::worst_row(
-                &matrix(filter.smooth(&impulses, bins, &sigmas, bins)).t(),
-                &expected,
-                true
-            ) < 0.006,
-            "{isa:?}"
+    }
+}
+
+#[test]
+fn every_isa_matches_the_oracle_over_bins() {
+    let edges = Array1::from_shape_fn(201, |at| (at as f64 / 70.0).powi(3));
+    let (bins, impulses) = (Bins::new(&edges), Array2::<f64>::eye(200));
+    // To the oracle, each point is a sliver of a bin.
+    let points = Array1::from_shape_fn(200, |at| 0.3 * edges[at] + 0.7 * edges[at + 1]);
+    let slivers = Array1::from_shape_fn(400, |at| points[at / 2] + 1e-9 * (at % 2) as f64);
+    for least in [0.03, 0.2] {
+        let sigmas = Array1::from_shape_fn(200, |at| least * (1.0 + (at * 7 % 10) as f64 / 20.0));
+        let of_points = over_bins(
+            &slivers,
+            &sigmas.select(Axis(0), &Vec::from_iter((0..399).map(|at| at / 2))),
+            &edges,
         );
-        assert!(
-            oracle::uneven::worst_row(
-                &matrix(filter.spread(&impulses, bins, &sigmas, bins)),
-                &expected,
-                false
-            ) < 0.006,
-            "{isa:?}"
-        );
+        let (of_bins, onto_points) =
+            (over_bins(&edges, &sigmas, &edges), over_bins(&edges, &sigmas, &slivers));
+        let (of_points, onto_points) =
+            (of_points.slice(s![..;2, ..]), onto_points.slice(s![.., ..;2]));
+        for isa in crate::base::simd::available() {
+            let filter = Filter { isa: Some(isa), ..Filter::default() };
+            let errors = [
+                worst_row(
+                    &matrix(filter.smooth(&impulses, bins, &sigmas, bins)).t(),
+                    &of_bins,
+                    true,
+                ),
+                worst_row(&matrix(filter.spread(&impulses, bins, &sigmas, bins)), &of_bins, false),
+                worst_row(
+                    &matrix(filter.spread(&impulses, &points, &sigmas, bins)),
+                    &of_points,
+                    false,
+                ),
+                worst_row(
+                    &matrix(filter.smooth(&impulses, &points, &sigmas, bins)).t(),
+                    &onto_points,
+                    true,
+                ),
+            ];
+            assert!(errors.iter().all(|&error| error < 0.006), "{isa:?} {least} {errors:?}");
+        }
     }
 }
 
@@ -323,9 +339,7 @@ fn every_isa_gives_the_variance_of_its_own_weights() {
         let (_, found) =
             filter.apply_task(&variances, &sigmas).run_with_variance(&variances).unwrap();
         assert!(
-            (found / squares.sum_axis(ndarray::Axis(2)) - 1.0)
-                .iter()
-                .all(|error| error.abs() < 0.02),
+            (found / squares.sum_axis(Axis(2)) - 1.0).iter().all(|error| error.abs() < 0.02),
             "{isa:?}"
         );
     }

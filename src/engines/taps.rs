@@ -186,7 +186,8 @@ impl Taps {
             weights.dedup_by(|next, last| (next.0 == last.0).then(|| last.1 += next.1).is_some());
         }
         self.listed = listed;
-        Ok(())
+        // Sorting and squaring them takes several times what listing them did.
+        monitor.worked(8 * weights.len())
     }
 
     /// Sets the value of each kernel to its mean of a brick of what is [`shown`](Self::shown).

@@ -87,8 +87,8 @@ impl<'a> Call<'a> {
     fn run_batch(&self, batch: &Batch<'_>, out: Output<'_>, monitor: Monitor<'_>) -> Result<()> {
         let (is_in_place, skips_nan) = (self.places.is(&self.at), batch.skips_nan);
         let shapes = [self.places.shape()?, self.at.shape()?];
-        let sources = self.places.sites(Side::Values)?;
-        let results = (!is_in_place).then(|| self.at.sites(Side::Results)).transpose()?;
+        let sources = self.places.sites(Side::Values, monitor)?;
+        let results = (!is_in_place).then(|| self.at.sites(Side::Results, monitor)).transpose()?;
         let results = results.as_ref().unwrap_or(&sources);
         let [owners, others] = if self.spreads { [&sources, results] } else { [results, &sources] };
         let is_density = self.spreads && !owners.are_bins && !others.are_bins;

@@ -7,6 +7,8 @@ use ndarray::Axis;
 
 use super::forms::{AnyPlaces, AnySigmas, Bins, Given};
 use crate::base::grid::planes::{probe, zeros};
+use crate::base::parallel;
+use crate::base::progress::Monitor;
 use crate::engines::uneven::{Column, Sites, Widths};
 use crate::error::{Error, Result};
 use crate::pipeline::map::NumberSource;
@@ -154,7 +156,7 @@ impl<'a> AnyPlaces<'a> {
             .map(|()| shape)
     }
 
-    pub(super) fn sites(&self, side: Side) -> Result<Sites<'a>> {
+    pub(super) fn sites(&self, side: Side, monitor: Monitor<'_>) -> Result<Sites<'a>> {
         let (shape, mut columns, mut has_nan) = (self.shape()?, Vec::new(), false);
         let len: usize = shape.iter().product();
         probe::<f64>(self.space().0 * len)?;
@@ -182,7 +184,7 @@ impl<'a> AnyPlaces<'a> {
         let mut sites = Sites { axes: columns, are_bins: false, len, indices: None, unplaced };
         let line = sites.axes[0].numbers();
         if sites.axes.len() == 1 && (has_nan || line.len() != len || !line.is_sorted()) {
-            let (line, indices) = sorted(&sites.axes[0], len)?;
+            let (line, indices) = sorted(&sites.axes[0], len, monitor)?;
             (sites.len, sites.indices) = (line.len(), Some(indices));
             sites.axes[0] = Column::Each(line.into());
         }
@@ -191,12 +193,17 @@ impl<'a> AnyPlaces<'a> {
 }
 
 /// The places of a line that are not NaN, in order, and the index of each.
-fn sorted(line: &Column<'_>, len: usize) -> Result<(Vec<f64>, Vec<u32>)> {
+fn sorted(line: &Column<'_>, len: usize, monitor: Monitor<'_>) -> Result<(Vec<f64>, Vec<u32>)> {
     probe::<[f64; 4]>(len)?;
     let all = (0..len as u32).map(|index| (line.at(index), index));
     let mut sorted = Vec::from_iter(all.filter(|site| !site.0.is_nan()));
-    // The indices differ, so the order is that of a stable sort.
-    sorted.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    let sort = |sites: &mut [(f64, u32)]| {
+        sites.sort_by(|a, b| a.0.total_cmp(&b.0));
+        monitor.worked(64 * sites.len())
+    };
+    // The last sort only merges the parts, which leaves little that cannot be cancelled.
+    parallel::for_each(sorted.chunks_mut(len.div_ceil(4).clamp(1 << 12, 1 << 22)), sort)?;
+    sort(&mut sorted)?;
     Ok(sorted.into_iter().unzip())
 }
 

@@ -17,6 +17,17 @@ pub(crate) fn load<S: Simd, V: SimdBase<S>>(simd: S, data: &[V::Element], at: us
     V::from_slice(simd, &data[at..at + V::LEN])
 }
 
+/// [`load`], with zeros past the end.
+#[cfg_attr(not(unoptimised), inline(always))]
+pub(crate) fn load_padded<S: Simd>(simd: S, numbers: &[f64], at: usize) -> f64x8<S> {
+    let mut padded = [0.0; LANES];
+    let lanes = numbers[at..].first_chunk().unwrap_or_else(|| {
+        padded[..numbers.len() - at].copy_from_slice(&numbers[at..]);
+        &padded
+    });
+    (*lanes).simd_into(simd)
+}
+
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn vectors<S: Simd, const N: usize>(
     simd: S,

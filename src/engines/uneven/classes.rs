@@ -4,6 +4,8 @@ use super::sites::{Sites, Widths};
 
 /// The least σ of a class, in pitches. With less the lattice shows, and with more the windows' ends.
 const LEAST_SIGMA: f64 = 1.2;
+/// In σ. Up to this width, a bin under its kernel is a Gaussian within 0.2%.
+const WIDEST_BIN: f64 = 1.3;
 /// 2^(k/4).
 const STEPS: [f64; 4] =
     [1.0, 1.189_207_115_002_721, std::f64::consts::SQRT_2, 1.681_792_830_507_429];
@@ -22,14 +24,13 @@ pub(super) fn classify(
     let class_of = |owner: u32| {
         let sigma = widths.sigmas.at(owners.index(owner));
         let width = if owners.are_bins { owners.bounds::<1>(owner).sides()[0] } else { 0.0 };
-        if width > sigma || (sigma == 0.0 && others.are_bins) {
+        if width > WIDEST_BIN * sigma || (sigma == 0.0 && others.are_bins) {
             return PAIRED;
         }
-        // On a lattice, a bin is a point with the variance of its width.
+        // On a lattice, a bin is a point with the variance of its width: σ·√(1 + w²/12σ²), to 0.3%.
         let sigma = Widths::in_range(sigma);
-        let widening =
-            if width > 0.0 { (1.0 + (width / sigma).powi(2) / 12.0).sqrt() } else { 1.0 };
-        let bits = (sigma * widening * (1.0 / LEAST_SIGMA)).to_bits();
+        let widened = if width > 0.0 { sigma + width * (width / (24.0 * sigma)) } else { sigma };
+        let bits = (widened * (1.0 / LEAST_SIGMA)).to_bits();
         let steps = STEPS[1..].iter().map(|step| u32::from(bits << 12 >= step.to_bits() << 12));
         4 * (bits >> 52) as u32 + steps.sum::<u32>()
     };

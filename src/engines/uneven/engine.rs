@@ -22,6 +22,18 @@ const WORK_AT_ONCE: usize = 1 << 19;
 /// Takes some of the caller's indices, and one plane of sums after another.
 pub(crate) type Store<'a> = dyn Fn(&[u32], &[f64]) + Sync + 'a;
 
+/// A plan, and the memory that all its runs share.
+struct Planned<'a, const N: usize> {
+    plan: Plan<'a, N>,
+    scratch: Scratch<N>,
+}
+
+#[derive(Default)]
+struct Scratch<const N: usize> {
+    tiles: ScratchPool<(Lattice, Vec<u32>, Pairs)>,
+    strips: ScratchPool<Strip<N>>,
+}
+
 /// One run of a plan.
 struct Run<'a, const N: usize> {
     plan: &'a Plan<'a, N>,
@@ -30,8 +42,7 @@ struct Run<'a, const N: usize> {
     scatters: bool,
     load: &'a Load<'a>,
     monitor: Monitor<'a>,
-    tiles: ScratchPool<(Lattice, Vec<u32>, Pairs)>,
-    strips: ScratchPool<Strip<N>>,
+    scratch: &'a Scratch<N>,
 }
 
 /// The kernels of some owners, planned.
@@ -56,14 +67,17 @@ pub(crate) fn engine<'a>(
     widths: &'a Widths<'a>,
     monitor: Monitor<'_>,
 ) -> Result<Box<dyn Engine + 'a>> {
-    Ok(match widths.stretch.len() {
-        1 => Box::new(Plan::<1>::new(isa, sites, widths, monitor)?),
-        2 => Box::new(Plan::<2>::new(isa, sites, widths, monitor)?),
-        _ => Box::new(Plan::<3>::new(isa, sites, widths, monitor)?),
-    })
+    fn boxed<const N: usize>(plan: Plan<'_, N>) -> Box<dyn Engine + '_> {
+        Box::new(Planned { plan, scratch: Scratch::default() })
+    }
+    match widths.stretch.len() {
+        1 => Plan::<1>::new(isa, sites, widths, monitor).map(boxed),
+        2 => Plan::<2>::new(isa, sites, widths, monitor).map(boxed),
+        _ => Plan::<3>::new(isa, sites, widths, monitor).map(boxed),
+    }
 }
 
-impl<const N: usize> Engine for Plan<'_, N> {
+impl<const N: usize> Engine for Planned<'_, N> {
     fn gather(
         &self,
         terms: &[Term],
@@ -72,7 +86,7 @@ impl<const N: usize> Engine for Plan<'_, N> {
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let run = Run::new(self, (terms, false), load, monitor);
-        parallel::for_each(self.tiles.iter(), |tile| run.tile(tile, store))
+        parallel::for_each(self.plan.tiles.iter(), |tile| run.tile(tile, store))
     }
 
     fn scatter(&self, load: &Load<'_>, sums: &mut [Vec<f64>], monitor: Monitor<'_>) -> Result<()> {
@@ -82,7 +96,7 @@ impl<const N: usize> Engine for Plan<'_, N> {
             work = if work < WORK_AT_ONCE { work } else { 0 } + tile.work;
             work >= WORK_AT_ONCE
         };
-        for tiles in self.tiles.split_inclusive(is_last) {
+        for tiles in self.plan.tiles.split_inclusive(is_last) {
             let sent = parallel::map(tiles.iter().collect(), |tile| {
                 let sent = Mutex::new(Vec::new());
                 run.tile(tile, &|indices, values| {
@@ -105,28 +119,28 @@ impl<const N: usize> Engine for Plan<'_, N> {
 
 impl<'a, const N: usize> Run<'a, N> {
     fn new(
-        plan: &'a Plan<'a, N>,
+        Planned { plan, scratch }: &'a Planned<'a, N>,
         (terms, scatters): (&'a [Term], bool),
         load: &'a Load<'a>,
         monitor: Monitor<'a>,
     ) -> Self {
         let monitor = monitor.part(plan.tiles.iter().map(|tile| tile.work).sum());
-        let (layers, (tiles, strips)) = (Layer::all(terms, N), Default::default());
-        Self { plan, terms, layers, scatters, load, monitor, tiles, strips }
+        Self { plan, terms, layers: Layer::all(terms, N), scatters, load, monitor, scratch }
     }
 
     fn tile(&self, tile: &Tile<N>, store: &Store<'_>) -> Result<()> {
         let (plan, mut owners) = (self.plan, self.plan.owners_of(tile));
-        self.tiles.with(|(lattice, others, pairs)| {
+        self.scratch.tiles.with(|(lattice, others, pairs)| {
             let hint = &mut 0;
             let Some(pitch) = tile.pitch else {
                 while !owners.is_empty() {
-                    pairs.take(plan, self.terms, &mut owners, hint);
+                    pairs.take(plan, &mut owners, hint);
                     let (indices, sums) = match self.scatters {
                         true => pairs.scatter(self.terms.len(), self.load),
-                        false => pairs.gather(self.terms, self.load),
+                        false => pairs.gather(plan.isa, self.terms, self.load),
                     };
                     store(indices, sums);
+                    self.monitor.worked(32 * pairs.count() * self.terms.len())?;
                 }
                 return self.monitor.advance(Monitor::TILES * tile.work as f64);
             };
@@ -176,7 +190,7 @@ impl<'a, const N: usize> Run<'a, N> {
         work: &mut dyn FnMut(&mut Strip<N>),
     ) -> Result<()> {
         let set = if are_owners { Strip::set_owners } else { Strip::set_others };
-        self.strips.with(|strip| {
+        self.scratch.strips.with(|strip| {
             ids.chunks(PART).try_for_each(|part| {
                 for ids in part.chunks(STRIP) {
                     set(strip, self.plan, frame, ids);

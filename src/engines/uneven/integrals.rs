@@ -1,67 +1,78 @@
 //! The Gaussian, integrated over one bin and over two.
+//!
+//! On each side it is a polynomial in u = 1 − |x| / [`CUT`], and so are its integrals. Those are
+//! smooth and vanish at u = 0, so the difference over a narrow bin keeps its digits, even in the tail.
 
-use std::f64::consts::TAU;
-use std::sync::LazyLock;
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
-use crate::base::simd::clamp;
+use crate::base::simd::each;
 
 /// A kernel that is summed pair by pair ends so many σ from its centre.
 pub(super) const CUT: f64 = 5.0;
-const PER_SIGMA: usize = 16;
-const KNOTS: usize = CUT as usize * PER_SIGMA;
-const TABLE: usize = (KNOTS + 1).next_power_of_two();
 
-/// The tail Q(x) of the unit Gaussian, and the integral of that from x on, as cubics between knots.
-/// They are smooth, so the difference over a narrow bin keeps its digits.
-pub(super) struct Integrals([[[f64; 4]; TABLE]; 2]);
+/// From the lowest power: the minimax fit to g = exp(−x²/2) under the weight g^−0.65. It is positive,
+/// within 8e-5 of g, and within 0.1% of it out to 4σ.
+const BELL: [f64; 13] = [
+    3.749_489_842e-6,
+    8.381_157_136_8e-5,
+    1.611_119_528_45e-3,
+    4.848_428_596_05e-3,
+    -0.127_970_668_286,
+    4.258_796_464_23,
+    -38.000_433_969_5,
+    202.871_911_307,
+    -626.534_163_596,
+    1_199.321_165_99,
+    -1_330.833_581_9,
+    766.655_328_675,
+    -176.617_676_555,
+];
 
-pub(super) static INTEGRALS: LazyLock<Integrals> = LazyLock::new(|| {
-    let (mut cubics, step) = ([[[0.0; 4]; TABLE]; 2], 1.0 / PER_SIGMA as f64);
-    let bell = |knot: f64| (-0.5 * (knot * step).powi(2)).exp();
-    let simpson = |knot: f64| step / 6.0 * (bell(knot) + 4.0 * bell(knot + 0.5) + bell(knot + 1.0));
-    // The Gaussian that is cut has a total of exactly 1.
-    let total = 2.0 * (0..KNOTS).map(|knot| simpson(knot as f64)).sum::<f64>();
-    let mut after = [bell(KNOTS as f64) / total, 0.0, 0.0];
-    for knot in (0..KNOTS).rev() {
-        let (density, tail) = (bell(knot as f64) / total, after[1] + simpson(knot as f64) / total);
-        let trapezium = step * (tail + after[1]) / 2.0 + step * step * (after[0] - density) / 12.0;
-        let here = [density, tail, after[2] + trapezium];
-        // The slope of each is minus the one before it.
-        for (order, cubics) in cubics.iter_mut().enumerate() {
-            let (start, rise) = (here[order + 1], after[order + 1] - here[order + 1]);
-            let (first, last) = (-step * here[order], -step * after[order]);
-            cubics[knot] =
-                [start, first, 3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise];
-        }
-        after = here;
+/// The coefficients of the tail over u, and of its integral over u². The kernel has a total of 1.
+const INTEGRALS: [[f64; BELL.len()]; 2] = {
+    let (mut integrals, mut half, mut power) = ([BELL; 2], 0.0, 0);
+    while power < BELL.len() {
+        integrals[0][power] /= (power + 1) as f64;
+        (half, power) = (half + integrals[0][power], power + 1);
     }
-    Integrals(cubics)
-});
-
-impl Integrals {
-    #[inline]
-    fn at(&self, order: usize, x: f64) -> f64 {
-        let x = clamp(x.abs() * PER_SIGMA as f64, 0.0, KNOTS as f64 + 0.5);
-        // The low bits of this sum are the whole number.
-        let rounded = x - 0.5 + 1.5 / f64::EPSILON;
-        let [a, b, c, d] = self.0[order][rounded.to_bits() as usize % TABLE];
-        let past = x - (rounded - 1.5 / f64::EPSILON);
-        a + past * b + past * past * (c + past * d)
+    while power > 0 {
+        power -= 1;
+        integrals[0][power] *= 0.5 / half;
+        integrals[1][power] = CUT * integrals[0][power] / (power + 2) as f64;
     }
+    integrals
+};
 
-    /// The share of the unit Gaussian that lies in a bin with these edges and this width.
-    #[inline]
-    pub fn share(&self, [low, high]: [f64; 2], width: f64) -> f64 {
-        if width < 1e-3 {
-            return width * (-0.5 * (low + 0.5 * width).powi(2)).exp() / TAU.sqrt();
-        }
-        let (from, to) = (self.at(0, low), self.at(0, high));
-        if low < 0.0 && high > 0.0 { 1.0 - from - to } else { (from - to).abs() }
-    }
+/// The integral of the kernel from |x| outward, taken once or twice.
+#[cfg_attr(not(unoptimised), inline(always))]
+fn outward<S: Simd, const TIMES: usize>(x: f64x8<S>) -> f64x8<S> {
+    let (u, terms) = ((x.abs() * (-1.0 / CUT) + 1.0).max(0.0), INTEGRALS[TIMES - 1]);
+    // The odd and the even powers are two short chains.
+    let square = u * u;
+    let (mut odd, mut even) =
+        (f64x8::splat(x.token(), terms[11]), square.mul_add(terms[12], terms[10]));
+    each!(5, |step| {
+        odd = odd.mul_add(square, terms[9 - 2 * step]);
+        even = even.mul_add(square, terms[8 - 2 * step]);
+    });
+    odd.mul_add(u, even) * if TIMES == 1 { u } else { square }
+}
 
-    /// What a blur moves across an edge, from a step that lies `x` away.
-    #[inline]
-    pub fn spill(&self, x: f64) -> f64 {
-        self.at(1, x)
-    }
+/// The share of the unit Gaussian that lies in each bin with these edges and this width.
+#[cfg_attr(not(unoptimised), inline(always))]
+pub(super) fn share<S: Simd>([low, high]: [f64x8<S>; 2], width: f64x8<S>) -> f64x8<S> {
+    // The difference across a narrower bin would lose its digits, so it takes a part of this one's.
+    const NARROWEST: f64 = 1e-3;
+    let margin = (-width + NARROWEST).max(0.0) * 0.5;
+    let (low, high) = (low - margin, high + margin);
+    let (from, to) = (outward::<S, 1>(low), outward::<S, 1>(high));
+    let holds_centre = low.simd_lt(0.0) & high.simd_gt(0.0);
+    holds_centre.select(-from - to + 1.0, (from - to).abs()) * (width * (1.0 / NARROWEST)).min(1.0)
+}
+
+/// What a blur moves across an edge, from a step that lies `x` away.
+#[cfg_attr(not(unoptimised), inline(always))]
+pub(super) fn spill<S: Simd>(x: f64x8<S>) -> f64x8<S> {
+    outward::<S, 2>(x)
 }

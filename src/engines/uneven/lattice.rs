@@ -1,15 +1,16 @@
 //! The lattice of one tile: adding the windows of some sites to it, and reading it under others.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, i32x8};
 
-use super::integrals::INTEGRALS;
+use super::integrals::share;
 use super::sites::Term;
 use super::strip::{Frame, OTHERS_VARIANCE, Strip};
 use crate::base::grid::planes::zeros;
-use crate::base::simd::{self, CACHE_LINE, Isa, LANES, each, vectorised};
+use crate::base::simd::{self, CACHE_LINE, Isa, LANES, each, load_padded, vectorised};
 use crate::engines::separable::Windows;
 use crate::error::Result;
 
@@ -119,8 +120,9 @@ impl Lattice {
                 windows.scatter(weighed(values, layer, strip, first), len, &mut samples[index * *layer_len..]);
             }
         });
+        let mut weights = Vec::new();
         for (at, &edges) in (strip.len..).zip(&strip.wide) {
-            let (first, weights) = over_bin(edges, LANES * is_written.len());
+            let first = over_bin(isa, edges, LANES * is_written.len(), &mut weights);
             for (layer, samples) in layers.iter().zip(samples.chunks_mut(*layer_len)) {
                 let value = strip.values[layer.plane * stride + at];
                 let partners = &weights[layer.lag.unwrap_or(0).min(weights.len())..];
@@ -159,8 +161,9 @@ impl Lattice {
                 }
             }
         });
+        let mut weights = Vec::new();
         for (at, &edges) in (strip.len..).zip(&strip.wide) {
-            let (first, weights) = over_bin(edges, LANES * self.is_written.len());
+            let first = over_bin(isa, edges, LANES * self.is_written.len(), &mut weights);
             for (layer, samples) in layers.iter().zip(samples.chunks(self.layer_len)) {
                 let terms = samples[first..].iter().zip(&weights).map(|(own, weight)| own * weight);
                 values[layer.plane * stride + at] = terms.sum();
@@ -181,16 +184,6 @@ fn index_of<S: Simd, const N: usize>(
     index
 }
 
-#[cfg_attr(not(unoptimised), inline(always))]
-fn load_padded<S: Simd>(simd: S, numbers: &[f64], at: usize) -> f64x8<S> {
-    let mut padded = [0.0; LANES];
-    let lanes = numbers[at..].first_chunk().unwrap_or_else(|| {
-        padded[..numbers.len() - at].copy_from_slice(&numbers[at..]);
-        &padded
-    });
-    (*lanes).simd_into(simd)
-}
-
 /// Eight values times what their sites count for. A zero stays one, though a density may overflow.
 #[cfg_attr(not(unoptimised), inline(always))]
 fn weighed<S: Simd, const N: usize>(
@@ -208,12 +201,16 @@ fn weighed<S: Simd, const N: usize>(
     values.simd_eq(0.0).select(values, product)
 }
 
-/// The window of a wide bin on a line of so many points: its first point, and its weights.
-fn over_bin([low, high]: [f64; 2], len: usize) -> (usize, Vec<f64>) {
-    let (per_sigma, integrals) = (f64::from(OTHERS_VARIANCE).sqrt().recip(), &*INTEGRALS);
+/// Sets the window of a wide bin on a line of so many points, and returns its first point.
+fn over_bin(isa: Isa, [low, high]: [f64; 2], len: usize, weights: &mut Vec<f64>) -> usize {
+    let per_sigma = f64::from(OTHERS_VARIANCE).sqrt().recip();
     let [first, end] = [low - 3.4, high + 5.4].map(|at| (at as usize).min(len));
-    let share = |point: usize| {
-        integrals.share([low, high].map(|edge| (edge - point as f64) * per_sigma), 1.0)
-    };
-    (first, (first..end).map(share).collect())
+    weights.clear();
+    vectorised!(isa, simd => for start in (first..end).step_by(LANES) {
+        let points = f64x8::simd_from(simd, from_fn(|lane| lane as f64)) + start as f64;
+        let edges = [(-points + low) * per_sigma, (-points + high) * per_sigma];
+        weights.extend_from_slice(&*share(edges, f64x8::splat(simd, 1.0)));
+    });
+    weights.truncate(end - first);
+    first
 }

@@ -8,7 +8,7 @@
 //! 2. The others near a tile are added to its lattice, each under a Gaussian of 0.9 pitches.
 //! 3. Each owner reads the lattice under the rest of its Gaussian.
 //!
-//! A spread runs those steps backward. An owner that has few neighbours, or that is a bin wider
+//! A spread runs those steps backward. An owner that has few neighbours, or that is a bin much wider
 //! than its σ, is summed pair by pair.
 //!
 //! | File | Job |

@@ -1,128 +1,149 @@
 //! Kernels summed pair by pair: those of wide bins, and those with few neighbours.
 
-use super::integrals::{CUT, INTEGRALS, Integrals};
-use super::plan::Plan;
-use super::sites::{Load, Term};
-use crate::base::simd::clamp;
+use std::array::from_fn;
+use std::iter::zip;
+use std::ops::Range;
 
-/// The pairs that are listed at once, unless one owner has more.
-const AT_ONCE: usize = 1 << 11;
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, mask64x8};
+
+use super::integrals::{CUT, share, spill};
+use super::plan::Plan;
+use super::sites::{Bounds, Load, Term};
+use crate::base::simd::{Isa, LANES, load_padded, vectorised};
+
+/// The vectors of weights that are listed at once, unless one owner has more.
+const AT_ONCE: usize = 1 << 9;
 /// A bin is present for an owner that is so many σ away.
 const PRESENT_WITHIN: f64 = 3.5;
+/// A bin that is so many σ wide is taken as a point, as the difference across it would be all rounding.
+const SLIVER: f64 = 1e-5;
 
 /// Some owners, each with its others and their weights.
 #[derive(Default)]
 pub(super) struct Pairs {
-    /// The caller's index of each, where its pairs end, and what gives its kernel a total of 1.
-    owners: Vec<(u32, usize, f64)>,
-    /// By the caller's index.
-    others: Vec<u32>,
-    weights: Vec<f64>,
-    /// The weights of [`Term::Present`].
-    presences: Vec<f64>,
+    owners: Vec<Owner>,
+    /// The caller's indices of the owners, and of their others.
     indices: Vec<u32>,
+    others: Vec<u32>,
+    /// Those of the kernel, and those of [`Term::Present`]. Zeros fill up each owner's.
+    weights: Vec<[[f64; LANES]; 2]>,
     values: Vec<f64>,
     sums: Vec<f64>,
 }
 
+struct Owner {
+    /// Where its others start, and where its weights lie.
+    first: usize,
+    weights: Range<usize>,
+    /// What gives its kernel a total of 1.
+    scale: f64,
+}
+
 impl Pairs {
     /// Takes on the first few of some owners.
-    pub fn take<const N: usize>(
-        &mut self,
-        plan: &Plan<'_, N>,
-        terms: &[Term],
-        ids: &mut &[u32],
-        hint: &mut usize,
-    ) {
-        let has_presence = terms.contains(&Term::Present);
-        let Self { owners, others, weights, presences, .. } = &mut *self;
+    pub fn take<const N: usize>(&mut self, plan: &Plan<'_, N>, ids: &mut &[u32], hint: &mut usize) {
+        let Self { owners, indices, others, weights, .. } = self;
         owners.clear();
+        indices.clear();
         others.clear();
         weights.clear();
-        presences.clear();
-        while others.len() < AT_ONCE
+        // On a line, neighbours share the run of ids that ends the others.
+        let mut run = 0..0;
+        while weights.len() < AT_ONCE
             && let Some(&owner) = ids.split_off_first()
         {
-            let (own, sigma, first) =
-                (plan.owners.bounds::<N>(owner), plan.sigma(owner), others.len());
-            let sigmas = plan.widths.along_axes(sigma);
-            plan.find_others(&own.grown(CUT, sigmas), hint, others);
-            let (near, per_sigma) = (&others[first..], sigmas.map(f64::recip));
+            let (own, sigma) = (plan.owners.bounds::<N>(owner), plan.sigma(owner));
+            let (sigmas, mut first, start) =
+                (plan.widths.along_axes(sigma), others.len(), weights.len());
+            let (reach, mut near) = (own.grown(CUT, sigmas), 0..0);
+            if N == 1 {
+                near = plan.others_on_line(&reach, hint);
+                run = if run.contains(&near.start) { run } else { near.start..near.start };
+                first -= (run.end - near.start) as usize;
+                others.extend(run.end..near.end);
+                run.end = run.end.max(near.end);
+            } else {
+                plan.find_others(&reach, hint, others);
+            }
             let (width, are_bins) = (own.sides()[0], plan.others.are_bins);
             let scale = if N == 1 && (width > 0.0 || are_bins) {
-                let (integrals, edges) = (&*INTEGRALS, [own.low[0], own.high[0]]);
+                let (edges, per_sigma) = ([own.low[0], own.high[0]], sigmas[0].recip());
                 let is_last = plan.owners.are_bins && owner as usize + 1 == plan.owners.len;
-                let kernel = OverBins { integrals, edges, is_last, sigma, per_sigma: per_sigma[0] };
-                kernel.weigh((plan.others.axes[0].numbers(), are_bins), near, weights);
-                if has_presence {
-                    let within = own.grown(PRESENT_WITHIN, sigmas);
-                    let is_present = |&other: &u32| within.meets(&plan.others.bounds(other));
-                    presences.extend(near.iter().map(is_present).map(u8::from).map(f64::from));
-                }
+                let line = (plan.others.axes[0].numbers(), are_bins);
+                OverBins { edges, is_last, sigma, per_sigma }.weigh(plan.isa, line, near, weights);
                 if are_bins { 1.0 } else { width.recip() }
             } else {
-                weights.extend(near.iter().map(|&other| {
-                    let at = plan.others.bounds::<N>(other).low;
-                    let along = |axis: usize| (at[axis] - own.low[axis]) * per_sigma[axis];
-                    let square: f64 = (0..N).map(|axis| along(axis).powi(2)).sum();
-                    if square <= CUT * CUT { (-0.5 * square).exp() } else { 0.0 }
-                }));
-                presences.extend_from_slice(&weights[first..]);
+                let near = if N == 1 { &others[first..][..near.len()] } else { &others[first..] };
+                let weight = |&other: &u32| between(&own, &plan.others.bounds(other), sigmas);
+                let vector = |near: &[u32]| [from_fn(|lane| near.get(lane).map_or(0.0, weight)); 2];
+                weights.extend(near.chunks(LANES).map(vector));
                 plan.widths.peak(sigma)
             };
-            owners.push((plan.owners.index(owner), others.len(), scale));
+            owners.push(Owner { first, weights: start..weights.len(), scale });
+            indices.push(plan.owners.index(owner));
         }
-        plan.others.name(&mut self.others);
-        self.indices.clear();
-        self.indices.extend(self.owners.iter().map(|owner| owner.0));
+        plan.others.name(others);
+    }
+
+    /// About how many it has taken on.
+    pub fn count(&self) -> usize {
+        LANES * (self.owners.len() + self.weights.len())
     }
 
     /// Returns the owners, and their sums of each term.
-    pub fn gather(&mut self, terms: &[Term], load: &Load<'_>) -> (&[u32], &[f64]) {
-        let len = self.others.len();
-        self.values.resize(terms.len() * len, 0.0);
-        load(&self.others, &mut self.values);
-        self.sums.clear();
-        for (plane, &term) in terms.iter().enumerate() {
-            let weights = if term == Term::Present { &self.presences } else { &self.weights };
-            let mut first = 0;
-            self.sums.extend(self.owners.iter().map(|&(_, end, _)| {
-                let pairs = weights[first..end].iter().zip(&self.values[plane * len + first..]);
-                first = end;
-                let product = |(&weight, &value): (&f64, &f64)| match term {
-                    _ if weight == 0.0 => 0.0,
-                    Term::Squared => weight * value * weight,
-                    _ => weight * value,
-                };
-                pairs.map(product).sum::<f64>()
-            }));
-        }
-        (&self.indices, &self.sums)
+    pub fn gather(&mut self, isa: Isa, terms: &[Term], load: &Load<'_>) -> (&[u32], &[f64]) {
+        let Self { owners, indices, others, weights, values, sums } = self;
+        values.resize(terms.len() * others.len() + LANES, 0.0);
+        load(others, &mut values[..terms.len() * others.len()]);
+        sums.resize(terms.len() * owners.len(), 0.0);
+        vectorised!(isa, simd => for (plane, (&term, sums)) in zip(terms, sums.chunks_mut(owners.len())).enumerate() {
+            for (owner, found) in zip(&*owners, sums) {
+                let values = values[plane * others.len() + owner.first..].as_chunks::<LANES>().0;
+                let mut sum = f64x8::splat(simd, 0.0);
+                for (weights, &values) in zip(&weights[owner.weights.clone()], values) {
+                    let weights = f64x8::simd_from(simd, weights[usize::from(term == Term::Present)]);
+                    let product = weights * f64x8::simd_from(simd, values);
+                    // A weight of zero keeps even an infinity out.
+                    sum += weights.simd_eq(0.0).select(weights, if term == Term::Squared { product * weights } else { product });
+                }
+                *found = sum.reduce_sum();
+            }
+        });
+        (indices, sums)
     }
 
     /// Returns the others, and what each receives on so many planes.
     pub fn scatter(&mut self, planes: usize, load: &Load<'_>) -> (&[u32], &[f64]) {
-        self.values.resize(planes * self.owners.len(), 0.0);
-        load(&self.indices, &mut self.values);
-        self.sums.clear();
-        for values in self.values.chunks(self.owners.len()) {
-            let mut first = 0;
-            for (&(_, end, scale), &value) in self.owners.iter().zip(values) {
-                let share = |&weight: &f64| {
-                    if weight == 0.0 || value == 0.0 { 0.0 } else { weight * value * scale }
-                };
-                self.sums.extend(self.weights[first..end].iter().map(share));
-                first = end;
+        let Self { owners, indices, others, weights, values, sums } = self;
+        values.resize(planes * owners.len(), 0.0);
+        load(indices, values);
+        sums.clear();
+        sums.resize(planes * others.len() + LANES, 0.0);
+        for (plane, values) in values.chunks(owners.len()).enumerate() {
+            for (owner, &value) in zip(&*owners, values).filter(|own| *own.1 != 0.0) {
+                let sums = sums[plane * others.len() + owner.first..].as_chunks_mut::<LANES>().0;
+                for (sums, [weights, _]) in zip(sums, &weights[owner.weights.clone()]) {
+                    for (sum, &weight) in zip(sums, weights) {
+                        *sum += if weight == 0.0 { 0.0 } else { weight * value * owner.scale };
+                    }
+                }
             }
         }
-        (&self.others, &self.sums)
+        (others, sums)
     }
+}
+
+/// The kernel between two points.
+fn between<const N: usize>(own: &Bounds<N>, other: &Bounds<N>, sigmas: [f64; N]) -> f64 {
+    let along = |axis: usize| (other.low[axis] - own.low[axis]) / sigmas[axis];
+    let square: f64 = (0..N).map(|axis| along(axis).powi(2)).sum();
+    if square <= CUT * CUT { (-0.5 * square).exp() } else { 0.0 }
 }
 
 /// The kernel of an owner on a line, where it or the others are bins.
 #[derive(Clone, Copy)]
-struct OverBins<'a> {
-    integrals: &'a Integrals,
+struct OverBins {
     edges: [f64; 2],
     /// Whether it is the last of some bins.
     is_last: bool,
@@ -130,46 +151,67 @@ struct OverBins<'a> {
     per_sigma: f64,
 }
 
-impl OverBins<'_> {
-    /// Adds the weight of some consecutive others, which are points or bins of a line.
-    fn weigh(&self, (line, are_bins): (&[f64], bool), others: &[u32], weights: &mut Vec<f64>) {
-        let Self { integrals, edges: [low, high], is_last, sigma, per_sigma } = *self;
-        let Some(&first) = others.first() else { return };
-        let (places, width) = (&line[first as usize..], high - low);
-        if !are_bins {
-            let share = |&point: &f64| self.share(point, self.edges, is_last);
-            return weights.extend(places[..others.len()].iter().map(share));
-        } else if width == 0.0 {
-            let is_last = |edges: &[f64]| Some(&edges[1]) == line.last() && edges[0] < edges[1];
-            let share = |edges: &[f64]| self.share(low, [edges[0], edges[1]], is_last(edges));
-            return weights.extend(places[..=others.len()].windows(2).map(share));
-        }
-        let step = |at: f64, edge: f64| integrals.spill((at - edge) * per_sigma);
-        let spill = |edge: f64| sigma * (step(high, edge) - step(low, edge));
-        let (mut before, per_width, start) = (spill(places[0]), width.recip(), weights.len());
-        weights.resize(start + others.len(), 0.0);
-        for (weight, edges) in weights[start..].iter_mut().zip(places.windows(2)) {
-            let (after, own) = (spill(edges[1]), edges[1] - edges[0]);
-            let overlap = clamp(edges[1], low, high) - clamp(edges[0], low, high);
-            // The difference across a sliver would be all rounding.
-            *weight = per_width
-                * match own * per_sigma < 1e-6 {
-                    true => own * self.share(edges[0], self.edges, false),
-                    false => clamp(overlap + before - after, 0.0, width),
+impl OverBins {
+    /// Adds the weights of the others that are `near`, which are points or bins of a line.
+    fn weigh(
+        self,
+        isa: Isa,
+        (line, are_bins): (&[f64], bool),
+        near: Range<u32>,
+        weights: &mut Vec<[[f64; LANES]; 2]>,
+    ) {
+        let (Self { edges: [low, high], is_last, sigma, .. }, end) = (self, near.end as usize);
+        vectorised!(isa, simd => {
+            let (zero, lanes) = (f64x8::splat(simd, 0.0), f64x8::simd_from(simd, from_fn(|lane| lane as f64)));
+            let (own, within) = ([f64x8::splat(simd, low), f64x8::splat(simd, high)], PRESENT_WITHIN * sigma);
+            // Only at the start of the line does the first edge lie within the cut.
+            let mut before = if near.start == 0 && end > 0 { self.spill(zero + line[0]) } else { zero };
+            for at in (near.start as usize..end).step_by(LANES) {
+                let (lows, highs) = (load_padded(simd, line, at), load_padded(simd, line, at + usize::from(are_bins)));
+                let is_near = lanes.simd_lt((end - at) as f64);
+                let weight = if !are_bins {
+                    self.share(lows, own, mask64x8::splat(simd, is_last))
+                } else if (high - low) * self.per_sigma < 10.0 * SLIVER {
+                    self.share(own[0] + 0.5 * (high - low), [lows, highs], highs.simd_eq(line[line.len() - 1]) & lows.simd_lt(highs))
+                } else {
+                    let (after, widths) = (self.spill(highs), highs - lows);
+                    let overlap = highs.max(low).min(high) - lows.max(low).min(high);
+                    let mut moved = (overlap + before.slide::<7>(after) - after).max(0.0);
+                    before = after;
+                    let is_sliver = is_near & (widths * self.per_sigma).simd_lt(SLIVER);
+                    if is_sliver.any_true() {
+                        moved = is_sliver.select(widths * self.share(lows, own, !is_sliver), moved);
+                    }
+                    moved * (high - low).recip()
                 };
-            before = after;
-        }
+                let is_present = is_near & highs.simd_ge(low - within) & lows.simd_le(high + within);
+                weights.push([*is_near.select(weight, zero), *is_present.select(zero + 1.0, zero)]);
+            }
+        });
     }
 
-    /// Of the Gaussian about a point, in a bin. With no σ that is a histogram's: a bin holds its
+    /// What the blur of its own bin moves to the right across each of some edges.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn spill<S: Simd>(self, edges: f64x8<S>) -> f64x8<S> {
+        let [low, high] = self.edges;
+        (spill((edges - high) * self.per_sigma) - spill((edges - low) * self.per_sigma))
+            * self.sigma
+    }
+
+    /// Of the Gaussian about each point, in its bin. With no σ that is a histogram's: a bin holds its
     /// lower edge, and the last holds both.
-    #[inline]
-    fn share(&self, point: f64, [low, high]: [f64; 2], is_last: bool) -> f64 {
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn share<S: Simd>(
+        self,
+        points: f64x8<S>,
+        [low, high]: [f64x8<S>; 2],
+        is_last: mask64x8<S>,
+    ) -> f64x8<S> {
+        let (zero, per_sigma) = (f64x8::splat(points.token(), 0.0), self.per_sigma);
         if self.sigma == 0.0 {
-            let is_inside = low <= point && (point < high || (is_last && point == high));
-            return f64::from(u8::from(is_inside));
+            let is_below = points.simd_lt(high) | (is_last & points.simd_eq(high));
+            return (low.simd_le(points) & is_below).select(zero + 1.0, zero);
         }
-        let edges = [low, high].map(|edge| (edge - point) * self.per_sigma);
-        self.integrals.share(edges, (high - low) * self.per_sigma)
+        share([(low - points) * per_sigma, (high - points) * per_sigma], (high - low) * per_sigma)
     }
 }

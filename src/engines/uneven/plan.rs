@@ -1,8 +1,10 @@
 //! The owners by class and by tile, and the others in an order that can be searched.
 
+use std::mem::take;
 use std::ops::Range;
 
 use super::classes::{PAIRED, classify, pitch_of};
+use super::integrals::CUT;
 use super::sites::{Bounds, Sites, Widths};
 use super::tree::{FEW, Node};
 use crate::base::grid::planes::probe;
@@ -13,6 +15,12 @@ use crate::error::Result;
 
 /// No other that lies more pitches from an owner shares a lattice point with it.
 pub(super) const REACH: f64 = 8.0;
+/// The cells of the others along the side of a tile.
+const PARTS: f64 = 8.0;
+/// In nanoseconds: a lattice and each window on it, and then an owner and each of its pairs. They are
+/// for bins, and for points along one, two and three axes.
+const PRICES: [[usize; 4]; 4] =
+    [[160, 45, 80, 4], [160, 22, 70, 10], [2000, 80, 300, 12], [12_000, 400, 700, 12]];
 /// The owners that one task sums pair by pair.
 const PAIRED_AT_ONCE: usize = 1 << 11;
 
@@ -38,11 +46,16 @@ pub(super) struct Tile<const N: usize> {
     pub work: usize,
 }
 
+impl<const N: usize> Tile<N> {
+    fn new((index, class): (usize, u32), span: Range<usize>, bounds: Bounds<N>) -> Self {
+        let pitch = (class != PAIRED).then(|| pitch_of(class));
+        Self { class: index, work: span.len(), span, bounds, pitch }
+    }
+}
+
 impl<'a, const N: usize> Plan<'a, N> {
     /// The side of a tile, in pitches. Its lattice about fits the second cache.
     const SIDE: f64 = [2048.0, 160.0, 72.0][N - 1];
-    /// So many pairs cost less than a lattice does.
-    const FEW_PAIRS: usize = [16, 256, 1024][N - 1];
 
     pub fn new(
         isa: Isa,
@@ -54,28 +67,35 @@ impl<'a, const N: usize> Plan<'a, N> {
         let (tree, classes, tiles) = Default::default();
         let mut plan = Self { isa, owners, others, widths, tree, classes, tiles };
         let mut classes = classify([owners, others], widths);
-        let finest = classes.first().map(|class| class.0).filter(|_| N > 1);
         let (mut tree, mut tiles) = (None, Vec::new());
-        let sort_others = &mut || {
-            tree = finest.map(|finest| plan.sort_others(finest));
-            monitor.worked(16 * others.len)
-        };
-        let cut_classes = &mut || {
-            let found = parallel::map(
-                classes.iter_mut().enumerate().collect(),
-                |(index, (class, ids))| {
-                    monitor.worked(16 * ids.len()).map(|()| plan.cut(index, *class, ids))
-                },
-            )?;
-            found.into_iter().for_each(|found| tiles.extend(found));
-            Ok(())
-        };
-        let both: [&mut (dyn FnMut() -> Result<()> + Send); 2] = [sort_others, cut_classes];
-        parallel::for_each(both.into_iter(), |task| task())?;
+        let finest = classes.first().map(|class| class.0).filter(|_| N > 1);
+        if let ([(class, ids)], true) = (&mut classes[..], N > 1 && std::ptr::eq(owners, others)) {
+            // One sort serves both.
+            let (root, sorted) =
+                &*tree.insert(plan.sort(others, take(ids), (*class, PARTS), monitor)?);
+            tiles = plan.cut_space((0, *class), (root, sorted), ids);
+        } else {
+            let sort_others = &mut || {
+                let sort = |finest| plan.sort(others, others.placed(), (finest, PARTS), monitor);
+                finest.map(sort).transpose().map(|found| tree = found)
+            };
+            let cut_classes = &mut || {
+                let all = classes.iter_mut().enumerate().collect();
+                let found = parallel::map(all, |(index, (class, ids))| {
+                    monitor
+                        .worked(16 * ids.len())
+                        .and_then(|()| plan.cut((index, *class), ids, monitor))
+                })?;
+                found.into_iter().for_each(|found| tiles.extend(found));
+                Ok(())
+            };
+            let both: [&mut (dyn FnMut() -> Result<()> + Send); 2] = [sort_others, cut_classes];
+            parallel::for_each(both.into_iter(), |task| task())?;
+        }
         (plan.tree, plan.classes) = (tree, classes);
         parallel::for_each(tiles.chunks_mut(256), |tiles| {
             tiles.iter_mut().for_each(|tile| plan.price(tile));
-            monitor.worked(1 << 16)
+            monitor.worked(256 * tiles.iter().map(|tile| tile.span.len()).sum::<usize>())
         })?;
         tiles.dedup_by(|next, last| {
             let joins = next.pitch.or(last.pitch).is_none()
@@ -95,58 +115,101 @@ impl<'a, const N: usize> Plan<'a, N> {
         self.widths.sigmas.at(self.owners.index(owner))
     }
 
-    /// They need no finer cells than a part of a tile of the `finest` class.
-    fn sort_others(&self, finest: u32) -> (Node<N>, Vec<u32>) {
-        let sides = self.widths.along_axes(pitch_of(finest)).map(|pitch| pitch * Self::SIDE / 8.0);
-        let mut ids = self.others.placed();
-        (Node::new(self.others, &mut ids, sides, 2.0), ids)
+    /// Those of a tile of some class.
+    fn sides(&self, class: u32) -> [f64; N] {
+        self.widths.along_axes(pitch_of(class)).map(|pitch| pitch * Self::SIDE)
     }
 
-    /// Sorts the owners of a class into tiles.
-    fn cut(&self, index: usize, class: u32, ids: &mut [u32]) -> Vec<Tile<N>> {
-        let (owners, mut tiles) = (self.owners, Vec::new());
-        let pitch = (class != PAIRED).then(|| pitch_of(class));
-        let sides = self.widths.along_axes(pitch.unwrap_or(0.0)).map(|pitch| pitch * Self::SIDE);
-        let mut add = |span: Range<usize>, bounds| {
-            tiles.push(Tile { class: index, work: span.len(), span, bounds, pitch })
-        };
+    fn sort(
+        &self,
+        sites: &Sites<'_>,
+        mut ids: Vec<u32>,
+        (class, parts): (u32, f64),
+        monitor: Monitor<'_>,
+    ) -> Result<(Node<N>, Vec<u32>)> {
+        Ok((Node::new(sites, &mut ids, (self.sides(class), parts), monitor)?, ids))
+    }
+
+    /// Sorts the owners of a class, which has some index, into tiles.
+    fn cut(
+        &self,
+        (index, class): (usize, u32),
+        ids: &mut Vec<u32>,
+        monitor: Monitor<'_>,
+    ) -> Result<Vec<Tile<N>>> {
         if N > 1 {
-            Node::new(owners, ids, sides, 1.0).each_leaf(&mut |leaf| {
-                let span = leaf.span.start as usize..leaf.span.end as usize;
-                match leaf.bounds.fits(sides) {
-                    true => add(span, leaf.bounds),
-                    false => span.for_each(|at| add(at..at + 1, owners.bounds(ids[at]))),
-                }
-            });
-            return tiles;
+            let (root, sorted) = self.sort(self.owners, take(ids), (class, 1.0), monitor)?;
+            return Ok(self.cut_space((index, class), (&root, &sorted), ids));
         }
-        let mut first = 0;
+        let (owners, side, mut tiles, mut first) =
+            (self.owners, self.sides(class)[0], Vec::new(), 0);
         while let Some(&id) = ids.get(first) {
             let low = owners.bounds::<N>(id).low;
-            let is_inside = |&id: &u32| owners.bounds::<N>(id).high[0] - low[0] <= sides[0];
-            let len = if pitch.is_some() {
-                gallop(&ids[first..], is_inside).max(1)
-            } else {
-                PAIRED_AT_ONCE.min(ids.len() - first)
+            let is_inside = |&id: &u32| owners.bounds::<N>(id).high[0] - low[0] <= side;
+            let len = match class {
+                PAIRED => PAIRED_AT_ONCE.min(ids.len() - first),
+                _ => gallop(&ids[first..], is_inside).max(1),
             };
-            add(first..first + len, Bounds { low, high: owners.bounds(ids[first + len - 1]).high });
+            let bounds = Bounds { low, high: owners.bounds(ids[first + len - 1]).high };
+            tiles.push(Tile::new((index, class), first..first + len, bounds));
             first += len;
         }
+        Ok(tiles)
+    }
+
+    /// The same in a plane or in space, once they are `sorted`. It adds them to the `ids`.
+    fn cut_space(
+        &self,
+        class: (usize, u32),
+        (root, sorted): (&Node<N>, &[u32]),
+        ids: &mut Vec<u32>,
+    ) -> Vec<Tile<N>> {
+        let (mut tiles, sides) = (Vec::new(), self.sides(class.1));
+        ids.reserve_exact(sorted.len());
+        root.each_tile(sides, &mut |nodes| {
+            let (first, mut bounds) = (ids.len(), Bounds::NONE);
+            for node in nodes.iter().filter(|node| !node.span.is_empty()) {
+                ids.extend_from_slice(&sorted[node.span.start as usize..node.span.end as usize]);
+                [node.bounds.low, node.bounds.high].into_iter().for_each(|at| bounds.include(at));
+            }
+            if ids.len() - first > FEW || (ids.len() > first && bounds.fits(sides)) {
+                return tiles.push(Tile::new(class, first..ids.len(), bounds));
+            }
+            let alone = |at: usize| Tile::new(class, at..at + 1, self.owners.bounds(ids[at]));
+            tiles.extend((first..ids.len()).map(alone));
+        });
         tiles
     }
 
-    /// Counts the others near a tile, and takes its lattice away if the pairs are few.
+    /// Counts the others near a tile, and takes its lattice away if pairs cost less.
     fn price(&self, tile: &mut Tile<N>) {
-        let (mut near, owners) = (0, tile.span.len());
-        match &self.tree {
-            Some((root, _)) => root.within(&self.reach_of(tile), &mut |span| near += span.len()),
-            None => near = self.others_on_line(&self.reach_of(tile), &mut 0).len(),
-        }
-        let are_few = owners <= FEW && owners * near <= Self::FEW_PAIRS;
-        if near == 0 || (are_few && !self.owners.are_bins) {
+        let Some(pitch) = tile.pitch else { return };
+        let (hint, owners) = (&mut 0, self.owners_of(tile));
+        let near = self.count_others(&self.reach_of(tile), hint);
+        tile.work += near;
+        let has_bins = self.owners.are_bins || self.others.are_bins;
+        let [per_lattice, per_window, per_owner, per_pair] = PRICES[if has_bins { 0 } else { N }];
+        let (budget, mut spent) = (per_lattice + per_window * (near + owners.len()), 0);
+        let is_within_budget = |(seen, &owner): (usize, &u32)| {
+            let sigmas = self.widths.along_axes(self.sigma(owner));
+            let pairs = self.count_others(&self.owners.bounds(owner).grown(CUT, sigmas), hint);
+            spent += per_owner + per_pair * pairs;
+            // Where they are dense, the first few show it.
+            spent <= budget / owners.len() * (seen + 4).min(owners.len())
+        };
+        // Under a vast σ, the square of a bin's weight would vanish.
+        let is_vast = has_bins && self.others.axes[0].span() < pitch;
+        let are_few = per_pair * near * owners.len() < per_lattice;
+        if near == 0 || !is_vast && (are_few || owners.iter().enumerate().all(is_within_budget)) {
             tile.pitch = None;
         }
-        tile.work += near;
+    }
+
+    fn count_others(&self, wanted: &Bounds<N>, hint: &mut usize) -> usize {
+        let Some((root, _)) = &self.tree else { return self.others_on_line(wanted, hint).len() };
+        let mut count = 0;
+        root.within(wanted, &mut |span| count += span.len());
+        count
     }
 
     pub(super) fn reach_of(&self, tile: &Tile<N>) -> Bounds<N> {
@@ -170,7 +233,7 @@ impl<'a, const N: usize> Plan<'a, N> {
     }
 
     #[inline]
-    fn others_on_line(&self, wanted: &Bounds<N>, hint: &mut usize) -> Range<u32> {
+    pub(super) fn others_on_line(&self, wanted: &Bounds<N>, hint: &mut usize) -> Range<u32> {
         let (line, len) = (self.others.axes[0].numbers(), self.others.len);
         let (lows, highs) = (&line[..len], &line[line.len() - len..]);
         let is_before = |&high: &f64| high < wanted.low[0];
@@ -186,9 +249,14 @@ impl<'a, const N: usize> Plan<'a, N> {
 /// `partition_point`, for one that is likely to be near the start.
 #[inline]
 fn gallop<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
-    let (mut known, mut step) = (0, 1);
+    // Counting the first few takes no branch.
+    let count = |first: &[T; 16]| first.iter().map(|item| usize::from(is_before(item))).sum();
+    if let Some(count @ ..16) = items.first_chunk().map(count) {
+        return count;
+    }
+    let (mut known, mut step) = (0, 16);
     while items.get(known + step - 1).is_some_and(&is_before) {
-        (known, step) = (known + step, if known < 16 { 1 } else { 2 * step });
+        (known, step) = (known + step, 2 * step);
     }
     known + items[known..items.len().min(known + step - 1)].partition_point(is_before)
 }

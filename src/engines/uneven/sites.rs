@@ -79,6 +79,11 @@ impl Column<'_> {
         }
     }
 
+    /// From the first to the last.
+    pub(super) fn span(&self) -> f64 {
+        self.numbers().last().map_or(0.0, |last| last - self.numbers()[0])
+    }
+
     pub fn gather(&self, ids: &[u32], out: &mut Vec<f64>) {
         out.clear();
         match self {

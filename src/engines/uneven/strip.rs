@@ -74,8 +74,7 @@ impl<const N: usize> Frame<N> {
         });
         let sides = ends.map(|end| (end as usize + BEFORE + 1).next_multiple_of(LANES));
         // Under a vast σ, the square of a bin's width in pitches would vanish.
-        let line = plan.others.axes[0].numbers();
-        let span = (line[line.len() - 1] - line[0]) * per_pitch[0];
+        let span = plan.others.axes[0].span() * per_pitch[0];
         let bin_unit = if scatters { 1.0 } else { span.clamp(1e-300, 1.0).recip() };
         // To keep a total takes more care than a mean does.
         let widest = if scatters { 0.5 } else { 1.4 };

@@ -6,9 +6,9 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::sites::{Bounds, Sites};
+use crate::base::progress::Monitor;
+use crate::error::Result;
 
-/// The most cells of a node. Their counts stay in cache.
-const MOST_CELLS: usize = 1 << 14;
 /// A node of so few sites is not split.
 pub(super) const FEW: usize = 16;
 const READ: usize = 512;
@@ -27,9 +27,17 @@ struct Grid<const N: usize> {
 }
 
 impl<const N: usize> Node<N> {
-    /// Sorts some `ids` until each leaf has few of them, or fits these `sides`. One that is less
-    /// than `slack` times as large is not worth another pass.
-    pub fn new(sites: &Sites<'_>, ids: &mut [u32], sides: [f64; N], slack: f64) -> Self {
+    /// The most cells of a node. They stay in cache, and their keys fit 16 bits.
+    const MOST_CELLS: usize = if N == 2 { 1 << 16 } else { 1 << 14 };
+
+    /// Sorts some `ids` until each leaf has few of them, or fits a tile with these `sides`. A pass
+    /// cuts each side into so many `parts`, but a leaf of two parts is not worth another.
+    pub fn new(
+        sites: &Sites<'_>,
+        ids: &mut [u32],
+        (sides, parts): ([f64; N], f64),
+        monitor: Monitor<'_>,
+    ) -> Result<Self> {
         let mut bounds = Bounds::NONE;
         if ids.len() == sites.len {
             for (axis, column) in sites.axes.iter().enumerate() {
@@ -39,16 +47,22 @@ impl<const N: usize> Node<N> {
             each_position(sites, ids, |position| bounds.include(position));
         }
         let mut root = Self { bounds, span: 0..ids.len() as u32, grid: None };
-        root.split(sites, ids, sides, slack);
-        root
+        root.split(sites, ids, (sides, parts), monitor).map(|()| root)
     }
 
-    fn split(&mut self, sites: &Sites<'_>, all: &mut [u32], sides: [f64; N], slack: f64) {
+    fn split(
+        &mut self,
+        sites: &Sites<'_>,
+        all: &mut [u32],
+        (sides, parts): ([f64; N], f64),
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
         let ids = &mut all[self.span.start as usize..self.span.end as usize];
-        if ids.len() <= FEW || self.bounds.fits(sides.map(|side| slack * side)) {
-            return;
+        if ids.len() <= FEW || self.bounds.fits(sides.map(|side| side / (0.5 * parts).max(1.0))) {
+            return Ok(());
         }
-        let grid = Grid::new(&self.bounds, sides, (ids.len() / 4).min(MOST_CELLS));
+        monitor.worked(32 * ids.len())?;
+        let grid = Grid::new(&self.bounds, sides, parts, (ids.len() / 4).min(Self::MOST_CELLS));
         let empty = |_| Self { bounds: Bounds::NONE, span: 0..0, grid: None };
         let mut cells = Vec::from_iter((0..grid.counts.iter().product()).map(empty));
         let mut keyed = Vec::with_capacity(ids.len());
@@ -68,16 +82,29 @@ impl<const N: usize> Node<N> {
             all[span.end as usize] = id;
             span.end += 1;
         }
-        cells.iter_mut().for_each(|cell| cell.split(sites, all, sides, slack));
+        cells.iter_mut().try_for_each(|cell| cell.split(sites, all, (sides, parts), monitor))?;
         self.grid = Some(Box::new((grid, cells)));
+        Ok(())
     }
 
-    pub fn each_leaf(&self, visit: &mut dyn FnMut(&Self)) {
-        match &self.grid {
-            Some(grid) => grid.1.iter().for_each(|cell| cell.each_leaf(visit)),
-            None if self.span.is_empty() => {}
-            None => visit(self),
+    /// Visits its nodes in groups that fit a tile with these `sides`, and each leaf that does not.
+    pub fn each_tile(&self, sides: [f64; N], visit: &mut dyn FnMut(&[&Self])) {
+        let Some((grid, cells)) = self.grid.as_deref() else { return visit(&[self]) };
+        let (whole, counts, mut group) = (self.bounds.sides(), grid.counts, Vec::new());
+        let across: [usize; N] = from_fn(|axis| {
+            ((sides[axis] / whole[axis] * counts[axis] as f64) as usize).min(counts[axis])
+        });
+        if across.contains(&0) {
+            return cells.iter().for_each(|cell| cell.each_tile(sides, visit));
         }
+        each_cell([0; N], from_fn(|axis| (counts[axis] - 1) / across[axis]), |tile| {
+            let last = from_fn(|axis| ((tile[axis] + 1) * across[axis]).min(counts[axis]) - 1);
+            group.clear();
+            each_cell(from_fn(|axis| tile[axis] * across[axis]), last, |cell| {
+                group.push(&cells[grid.index(cell)])
+            });
+            visit(&group);
+        });
     }
 
     /// Visits spans that hold all the sites in a box, and a few more.
@@ -89,23 +116,33 @@ impl<const N: usize> Node<N> {
         else {
             return visit(self.span.clone());
         };
-        let (first, last) = (grid.cell(wanted.low), grid.cell(wanted.high));
-        let mut cell = first;
-        loop {
-            cells[grid.index(cell)].within(wanted, visit);
-            let Some(axis) = (0..N).rfind(|&axis| cell[axis] < last[axis]) else { return };
-            cell[axis] += 1;
-            cell[axis + 1..].copy_from_slice(&first[axis + 1..]);
-        }
+        each_cell(grid.cell(wanted.low), grid.cell(wanted.high), |cell| {
+            cells[grid.index(cell)].within(wanted, visit)
+        });
+    }
+}
+
+/// In reading order, from the `first` to the `last` along each axis.
+fn each_cell<const N: usize>(
+    first: [usize; N],
+    last: [usize; N],
+    mut visit: impl FnMut([usize; N]),
+) {
+    let mut cell = first;
+    loop {
+        visit(cell);
+        let Some(axis) = (0..N).rfind(|&axis| cell[axis] < last[axis]) else { return };
+        cell[axis] += 1;
+        cell[axis + 1..].copy_from_slice(&first[axis + 1..]);
     }
 }
 
 impl<const N: usize> Grid<N> {
-    /// Of cells that fit some `sides`, if that takes at `most` so many.
-    fn new(bounds: &Bounds<N>, sides: [f64; N], most: usize) -> Self {
+    /// Of so many `parts` of tiles with these `sides`, if that takes at `most` so many cells.
+    fn new(bounds: &Bounds<N>, sides: [f64; N], parts: f64, most: usize) -> Self {
         let whole = bounds.sides();
-        let mut counts: [f64; N] =
-            from_fn(|axis| (whole[axis] / sides[axis]).ceil().clamp(1.0, 1e300));
+        let count = |tiles: f64| (parts * if tiles > 1.0 { tiles.ceil() } else { tiles }).ceil();
+        let mut counts = from_fn(|axis| count(whole[axis] / sides[axis]).clamp(1.0, 1e300));
         let greatest = |counts: [f64; N]| counts.into_iter().fold(0.0, f64::max);
         // The cells keep their proportions.
         let excess = (greatest(counts) / most as f64).max(1.0);
