@@ -5,7 +5,7 @@ mod oracle;
 
 use std::f64::consts::TAU;
 
-use ndarray::{Array, Array1, Array2, ArrayD, Axis, Dimension, s};
+use ndarray::{Array, Array1, Array2, ArrayD, Axis, Dimension};
 use oracle::uneven::{between, over_bins, worst_row};
 
 use crate::uneven::Bins;
@@ -242,7 +242,7 @@ fn every_isa_matches_the_oracle_in_a_volume() {
                 assert!((f64::from(found) - expected).abs() < 3e-3, "{isa:?} {kernel:?}");
             }
         }
-        let sigmas = ndarray::Array1::linspace(0.6, 7.0, 6);
+        let sigmas = Array1::linspace(0.6, 7.0, 6);
         let slices = filter.apply_slices(&cube, &sigmas).unwrap();
         for ((slice, row, col), &found) in slices.indexed_iter().step_by(13) {
             let taps = oracle::Taps::gaussian(Covariance::isotropic(sigmas[slice]));
@@ -290,17 +290,13 @@ fn every_isa_matches_the_oracle_over_bins() {
     // To the oracle, each point is a sliver of a bin.
     let points = Array1::from_shape_fn(200, |at| 0.3 * edges[at] + 0.7 * edges[at + 1]);
     let slivers = Array1::from_shape_fn(400, |at| points[at / 2] + 1e-9 * (at % 2) as f64);
+    let evens = Vec::from_iter((0..400).step_by(2));
     for least in [0.03, 0.2] {
         let sigmas = Array1::from_shape_fn(200, |at| least * (1.0 + (at * 7 % 10) as f64 / 20.0));
-        let of_points = over_bins(
-            &slivers,
-            &sigmas.select(Axis(0), &Vec::from_iter((0..399).map(|at| at / 2))),
-            &edges,
-        );
-        let (of_bins, onto_points) =
-            (over_bins(&edges, &sigmas, &edges), over_bins(&edges, &sigmas, &slivers));
-        let (of_points, onto_points) =
-            (of_points.slice(s![..;2, ..]), onto_points.slice(s![.., ..;2]));
+        let twice = Array1::from_shape_fn(399, |at| sigmas[at / 2]);
+        let of_bins = over_bins(&edges, &sigmas, &edges);
+        let of_points = over_bins(&slivers, &twice, &edges).select(Axis(0), &evens);
+        let onto_points = over_bins(&edges, &sigmas, &slivers).select(Axis(1), &evens);
         for isa in crate::base::simd::available() {
             let filter = Filter { isa: Some(isa), ..Filter::default() };
             let errors = [
