@@ -38,7 +38,7 @@ pub mod guide;
 pub mod binding {
     pub use crate::calls::points::forms::ComputedSigmas;
     pub use crate::calls::points::list::Coordinates;
-    pub use crate::uneven::forms::{AnyPlaces, AnySigmas, Given};
+    pub use crate::uneven::forms::{AnyNumbers, AnyPlaces, AnySigmas};
 }
 
 pub use border::Border;

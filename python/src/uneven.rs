@@ -1,6 +1,6 @@
 //! The places and the sigmas of uneven samples.
 
-use boxspline::binding::{AnyPlaces, AnySigmas, Given};
+use boxspline::binding::{AnyNumbers, AnyPlaces, AnySigmas};
 use boxspline::ndarray::{Ix1, Ix2};
 use boxspline::uneven::{Bins, Sphere};
 use pyo3::prelude::*;
@@ -30,10 +30,10 @@ struct Places<'py> {
     radius: f64,
 }
 
-fn given<'a>(array: &'a Readable<'_>) -> PyResult<Given<'a>> {
+fn given<'a>(array: &'a Readable<'_>) -> PyResult<AnyNumbers<'a>> {
     with_floats!(array.view(), view => Ok(match view.ndim() {
-        1 => Given::new(fixed::<_, Ix1>(view)?),
-        _ => Given::new(fixed::<_, Ix2>(view)?),
+        1 => AnyNumbers::new(fixed::<_, Ix1>(view)?),
+        _ => AnyNumbers::new(fixed::<_, Ix2>(view)?),
     }))
 }
 

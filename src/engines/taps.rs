@@ -94,12 +94,12 @@ pub(crate) struct Taps {
     pub shown: Cuboid,
     /// Along each axis, the place in `shown` of each position in `reached`.
     places: [Vec<u32>; 3],
-    listed: Listed,
+    listed: ListedTaps,
 }
 
 /// Some taps of one kernel: where each lies in a brick, and its weight.
 #[derive(Default)]
-struct Listed {
+struct ListedTaps {
     indices: Vec<u32>,
     weights: Vec<f32>,
 }
@@ -147,7 +147,7 @@ impl Taps {
         let places = from_fn(|axis| {
             pixels[axis].iter().map(|pixel| (pixel - shown.low[axis]) as u32).collect()
         });
-        Some(Self { isa, kernels, reached, shown, places, listed: Listed::default() })
+        Some(Self { isa, kernels, reached, shown, places, listed: ListedTaps::default() })
     }
 
     /// The same where all of the grid is shown, and nothing beyond it.
@@ -173,7 +173,7 @@ impl Taps {
         weights.clear();
         for (kernel, share) in mix {
             let first = weights.len();
-            let mut add = |taps: &Listed| {
+            let mut add = |taps: &ListedTaps| {
                 weights.extend(taps.pairs().map(|(pixel, weight)| (pixel as u32, weight)))
             };
             let (total, _) =
@@ -197,11 +197,11 @@ impl Taps {
         values: &mut [R],
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let (samples, mut listed) = (brick.samples(), Listed::default());
+        let (samples, mut listed) = (brick.samples(), ListedTaps::default());
         for kernel in &self.kernels {
             let mut sum = 0.0;
             let term = |(index, weight): (usize, f64)| weight * samples[index].as_f64();
-            let mut add = |taps: &Listed| sum += taps.pairs().map(term).sum::<f64>();
+            let mut add = |taps: &ListedTaps| sum += taps.pairs().map(term).sum::<f64>();
             let (total, _) = self.list(kernel, brick.strides(), &mut listed, monitor, &mut add)?;
             values[kernel.index] = R::of(sum / total);
         }
@@ -216,11 +216,11 @@ impl Taps {
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let (strides, samples, mut listed) =
-            (brick.strides(), brick.samples_mut(), Listed::default());
+            (brick.strides(), brick.samples_mut(), ListedTaps::default());
         for kernel in self.kernels.iter().filter(|kernel| values[kernel.index] != R::zero()) {
             let (total, parts) = self.list(kernel, strides, &mut listed, monitor, &mut |_| ())?;
             let share = values[kernel.index].as_f64() / total;
-            let mut add = |taps: &Listed| {
+            let mut add = |taps: &ListedTaps| {
                 taps.pairs().for_each(|(index, weight)| samples[index] += R::of(weight * share))
             };
             if parts == 1 {
@@ -238,9 +238,9 @@ impl Taps {
         &self,
         kernel: &Tapped,
         strides: [usize; 3],
-        listed: &mut Listed,
+        listed: &mut ListedTaps,
         monitor: Monitor<'_>,
-        visit: &mut dyn FnMut(&Listed),
+        visit: &mut dyn FnMut(&ListedTaps),
     ) -> Result<(f64, usize)> {
         let Shape { order, variances, slopes: [a, b, c] } = kernel.shape;
         let centre = order.map(|axis| kernel.centre[axis]);
@@ -249,7 +249,7 @@ impl Taps {
         let strides = order.map(|axis| strides[axis] as u32);
         let per_variance = variances.map(|variance| variance.max(1e-9).recip());
         let (sharpness, mut found) = ((-0.5 * LOG2_E * per_variance[2]) as f32, (0.0, 0));
-        let mut flush = |listed: &mut Listed| {
+        let mut flush = |listed: &mut ListedTaps| {
             found = (found.0 + listed.raise(self.isa), found.1 + 1);
             visit(listed);
             monitor.worked(listed.indices.len())
@@ -283,7 +283,7 @@ impl Taps {
     }
 }
 
-impl Listed {
+impl ListedTaps {
     fn pairs(&self) -> impl Iterator<Item = (usize, f64)> {
         self.indices
             .iter()

@@ -105,7 +105,7 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
                 *to = <[f64; 2]>::from(known(signal, variance))[1 - index];
             });
         }
-        return Ladder { planes, pitch: 1.0, target, widest }.climb(0.0);
+        return SigmaLadder { planes, pitch: 1.0, target, widest }.climb(0.0);
     }
     // In a unit in which the variance is at most 1, `f32` holds both.
     let (mut planes, scales) = (zeroed_array(shape)?, [peak.recip(), peak.sqrt().recip()]);
@@ -116,10 +116,10 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
         });
     }
     let target = if is_counts { target * scales[1] } else { target };
-    Ladder { planes, pitch: 1.0, target, widest }.climb(0.0)
+    SigmaLadder { planes, pitch: 1.0, target, widest }.climb(0.0)
 }
 
-struct Ladder<R> {
+struct SigmaLadder<R> {
     /// The mean in each cell of the variance, and then of the signal if that differs.
     planes: Array3<R>,
     /// The pixels along the side of a cell.
@@ -128,7 +128,7 @@ struct Ladder<R> {
     widest: f64,
 }
 
-impl<R: Real + Sample> Ladder<R> {
+impl<R: Real + Sample> SigmaLadder<R> {
     /// The σ of each cell, from the `first` on.
     fn climb(&self, first: f64) -> Result<Array2<f32>> {
         let (_, rows, cols) = self.planes.dim();
@@ -215,7 +215,7 @@ impl<R: Real + Sample> Ladder<R> {
     }
 }
 
-/// One step of the [`Ladder`].
+/// One step of the [`SigmaLadder`].
 struct Rung<R> {
     sigma: f32,
     /// From a mean over the root of its variance, to its ratio over the target.
@@ -225,7 +225,7 @@ struct Rung<R> {
 }
 
 impl<R: Real> Rung<R> {
-    /// [`Ladder::settle`] for one run.
+    /// [`SigmaLadder::settle`] for one run.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn settle(
         &self,

@@ -11,13 +11,13 @@ use rustc_hash::FxHashMap;
 pub(crate) const BLOCK: usize = 1 << 15;
 
 #[derive(Clone)]
-pub(crate) struct Run {
+pub(crate) struct KeyRun {
     pub key: u64,
     pub block: usize,
     pub records: Range<usize>,
 }
 
-impl Run {
+impl KeyRun {
     /// The records of some runs.
     pub fn count(runs: &[Self]) -> usize {
         runs.iter().map(|run| run.records.len()).sum()
@@ -64,12 +64,12 @@ impl<T: Copy + Default> CountingSort<T> {
     }
 
     /// Moves the records to `sorted`. Those of one key keep their order.
-    pub fn finish(&mut self, block: usize, sorted: &mut Vec<T>) -> Vec<Run> {
+    pub fn finish(&mut self, block: usize, sorted: &mut Vec<T>) -> Vec<KeyRun> {
         let mut end = 0;
         let runs = Vec::from_iter(self.counts.iter_mut().map(|(key, count)| {
             let start = end;
             end += std::mem::replace(count, start as u32) as usize;
-            Run { key: *key, block, records: start..end }
+            KeyRun { key: *key, block, records: start..end }
         }));
         if runs.len() == 1 {
             std::mem::swap(sorted, &mut self.pending);
@@ -91,13 +91,17 @@ impl<T: Copy + Default> CountingSort<T> {
 
 /// Runs in the order of their keys, in groups whose keys differ only in their lowest bits. A group
 /// has at `most` so many records, given its key.
-pub(crate) fn groups(mut runs: Vec<Run>, low_bits: u32, most: fn(u64) -> usize) -> Vec<Vec<Run>> {
+pub(crate) fn groups(
+    mut runs: Vec<KeyRun>,
+    low_bits: u32,
+    most: fn(u64) -> usize,
+) -> Vec<Vec<KeyRun>> {
     runs.sort_unstable_by_key(|run| (run.key, run.block));
-    let mut groups: Vec<Vec<Run>> = Vec::new();
+    let mut groups: Vec<Vec<KeyRun>> = Vec::new();
     for runs in runs.chunk_by(|a, b| a.key >> low_bits == b.key >> low_bits) {
-        let count = Run::count(runs);
+        let count = KeyRun::count(runs);
         let (size, mut room) = (count.div_ceil(count.div_ceil(most(runs[0].key))), 0);
-        for Run { key, block, mut records } in runs.iter().cloned() {
+        for KeyRun { key, block, mut records } in runs.iter().cloned() {
             while !records.is_empty() {
                 if room == 0 {
                     groups.push(Vec::new());
@@ -106,7 +110,7 @@ pub(crate) fn groups(mut runs: Vec<Run>, low_bits: u32, most: fn(u64) -> usize) 
                 let part = records.start..records.end.min(records.start + room);
                 let last = groups.len() - 1;
                 (room, records.start) = (room - part.len(), part.end);
-                groups[last].push(Run { key, block, records: part });
+                groups[last].push(KeyRun { key, block, records: part });
             }
         }
     }

@@ -37,7 +37,7 @@ impl RunningSums {
         let mut values = Array2::from_shape_fn(image.dim(), |index| image[index] * gain);
         let (height, width) = image.dim();
         if let Some(data) = values.as_slice_mut() {
-            integrate(directions, Sense::Forward, data, Grid { width, height, stride: width });
+            integrate(directions, Sense::Forward, data, PlaneRows { width, height, stride: width });
         }
         Self { directions, values }
     }
@@ -87,7 +87,7 @@ pub(crate) enum Sense {
 
 /// The rows of a plane within a slice.
 #[derive(Clone, Copy)]
-pub(crate) struct Grid {
+pub(crate) struct PlaneRows {
     pub width: usize,
     pub height: usize,
     pub stride: usize,
@@ -99,7 +99,7 @@ pub(crate) fn integrate<T: Copy + Add<Output = T>>(
     directions: Directions,
     sense: Sense,
     data: &mut [T],
-    Grid { width, height, stride }: Grid,
+    PlaneRows { width, height, stride }: PlaneRows,
 ) {
     // One sweep does all four, in cache. Each trails the last by the two rows that it reads back.
     const LAG: usize = 2;

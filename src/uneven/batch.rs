@@ -49,7 +49,7 @@ pub(super) fn in_parts(
 }
 
 /// What a batch is made from.
-pub(super) struct Batch<'a> {
+pub(super) struct ValueBatch<'a> {
     pub values: &'a dyn Operand,
     pub weights: Option<&'a dyn Operand>,
     pub variances: Option<&'a dyn Operand>,
@@ -59,7 +59,7 @@ pub(super) struct Batch<'a> {
     pub skips_nan: bool,
 }
 
-impl<'a> Batch<'a> {
+impl<'a> ValueBatch<'a> {
     /// Whether all entries have the same weights.
     pub fn shares_weights(&self) -> bool {
         let strides = self.weights.and_then(|weights| weights.strides_in(&self.shape));

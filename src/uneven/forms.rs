@@ -49,7 +49,7 @@ impl<M: sealed::Measurements> Measurements for M {}
 /// [`spread`](super::spread) it is the amount in it.
 #[derive(Clone, Copy, Debug)]
 pub struct Bins<'a> {
-    pub(super) numbers: Given<'a>,
+    pub(super) numbers: AnyNumbers<'a>,
     pub(super) are_centres: bool,
 }
 
@@ -60,22 +60,22 @@ pub struct Bins<'a> {
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Sphere<'a> {
-    pub(super) lat: Given<'a>,
-    pub(super) lon: Given<'a>,
+    pub(super) lat: AnyNumbers<'a>,
+    pub(super) lon: AnyNumbers<'a>,
     pub(super) radius: f64,
-    pub(super) area: Option<Given<'a>>,
+    pub(super) area: Option<AnyNumbers<'a>>,
 }
 
 impl<'a> Bins<'a> {
     /// From a 1-D array of edges, which has one more than there are bins.
     pub fn new(edges: impl Numbers<'a>) -> Self {
-        Self { numbers: Given::new(edges), are_centres: false }
+        Self { numbers: AnyNumbers::new(edges), are_centres: false }
     }
 
     /// With edges halfway between at least two centres. The first and the last bin reach as far
     /// outward as they do inward.
     pub fn around(centres: impl Numbers<'a>) -> Self {
-        Self { numbers: Given::new(centres), are_centres: true }
+        Self { numbers: AnyNumbers::new(centres), are_centres: true }
     }
 }
 
@@ -86,7 +86,7 @@ impl<'a> Sphere<'a> {
     /// curvilinear, and each cell counts by its area, which is found from its neighbours. So weights
     /// need no cosine.
     pub fn new(lat: impl Numbers<'a>, lon: impl Numbers<'a>) -> Self {
-        Self { lat: Given::new(lat), lon: Given::new(lon), radius: 6371.0, area: None }
+        Self { lat: AnyNumbers::new(lat), lon: AnyNumbers::new(lon), radius: 6371.0, area: None }
     }
 
     /// The grid with a row for each latitude and a column for each longitude.
@@ -102,13 +102,13 @@ impl<'a> Sphere<'a> {
 
     /// With what each place counts for in a mean. It broadcasts to their shape.
     pub fn area(self, area: impl Numbers<'a>) -> Self {
-        Self { area: Some(Given::new(area)), ..self }
+        Self { area: Some(AnyNumbers::new(area)), ..self }
     }
 }
 
 /// Some [`Numbers`], with their type erased.
 #[derive(Clone, Copy)]
-pub struct Given<'a> {
+pub struct AnyNumbers<'a> {
     /// A 1-D array is one row.
     pub(super) source: NumberSource<'a>,
     pub(super) ndim: usize,
@@ -118,9 +118,9 @@ pub struct Given<'a> {
 #[derive(Clone, Debug)]
 pub enum AnyPlaces<'a> {
     /// A line, or a list with a column for each axis.
-    List(Given<'a>),
+    List(AnyNumbers<'a>),
     /// An array for each axis.
-    Axes(Vec<Given<'a>>),
+    Axes(Vec<AnyNumbers<'a>>),
     /// Cells on a line.
     Bins(Bins<'a>),
     /// Points or a grid.
@@ -131,12 +131,12 @@ pub enum AnyPlaces<'a> {
 #[derive(Clone, Debug)]
 pub enum AnySigmas<'a> {
     /// One for each place, or for all.
-    Each(Given<'a>),
+    Each(AnyNumbers<'a>),
     /// One for each axis.
     ByAxis(Vec<f64>),
 }
 
-impl<'a> Given<'a> {
+impl<'a> AnyNumbers<'a> {
     /// Erases their type.
     pub fn new<N: Numbers<'a>>(numbers: N) -> Self {
         Self { ndim: numbers.axes(), source: numbers.part() }
@@ -167,13 +167,13 @@ impl<'a> Given<'a> {
     }
 }
 
-impl fmt::Debug for Given<'_> {
+impl fmt::Debug for AnyNumbers<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "numbers of shape {:?}", self.shape())
     }
 }
 
-impl<'a> crate::pipeline::map::SealedNumbers<'a> for Given<'a> {
+impl<'a> crate::pipeline::map::SealedNumbers<'a> for AnyNumbers<'a> {
     fn axes(&self) -> usize {
         self.ndim
     }
@@ -212,15 +212,15 @@ macro_rules! erase {
     )*};
 }
 erase! { Places as AnyPlaces:
-    [A] A, |list| AnyPlaces::List(Given::new(list));
-    [A, B] (A, B), |(a, b)| AnyPlaces::Axes(vec![Given::new(a), Given::new(b)]);
-    [A, B, C] (A, B, C), |(a, b, c)| AnyPlaces::Axes(vec![Given::new(a), Given::new(b), Given::new(c)]);
+    [A] A, |list| AnyPlaces::List(AnyNumbers::new(list));
+    [A, B] (A, B), |(a, b)| AnyPlaces::Axes(vec![AnyNumbers::new(a), AnyNumbers::new(b)]);
+    [A, B, C] (A, B, C), |(a, b, c)| AnyPlaces::Axes(vec![AnyNumbers::new(a), AnyNumbers::new(b), AnyNumbers::new(c)]);
     [] Bins<'a>, |bins| AnyPlaces::Bins(bins);
     [] Sphere<'a>, |sphere| AnyPlaces::Sphere(sphere);
     [] AnyPlaces<'a>, |places| places;
 }
 erase! { Sigmas as AnySigmas:
-    [A] A, |sigmas| AnySigmas::Each(Given::new(sigmas));
+    [A] A, |sigmas| AnySigmas::Each(AnyNumbers::new(sigmas));
     [] [f64; 2], |sigmas| AnySigmas::ByAxis(sigmas.to_vec());
     [] [f64; 3], |sigmas| AnySigmas::ByAxis(sigmas.to_vec());
     [] AnySigmas<'a>, |sigmas| sigmas;

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use super::batch::{Entry, in_parts, read, write};
 use crate::base::parallel::{ScratchPool, lock};
 use crate::base::progress::Monitor;
-use crate::engines::uneven::{Column, Engine, Term};
+use crate::engines::uneven::{Column, Engine, KernelTerm};
 use crate::error::Result;
 use crate::pixel::SamplesMut;
 
@@ -66,16 +66,17 @@ impl Mean<'_> {
     }
 
     /// The groups of some entries, and the terms of all their planes.
-    fn group<'e>(&self, entries: &'e [Entry<'e>]) -> (Vec<Alike<'e>>, Vec<Term>) {
+    fn group<'e>(&self, entries: &'e [Entry<'e>]) -> (Vec<Alike<'e>>, Vec<KernelTerm>) {
         let (mut groups, mut terms) = (Vec::new(), Vec::new());
         for entries in entries.chunk_by(|a, b| self.shares_weights && a.gaps == b.gaps) {
             let first = &entries[0];
             let is_uneven = self.are_bins || self.areas.is_some() || first.weights.is_some();
             let has_presence = is_uneven && !self.is_on_samples(first);
             groups.push(Alike { entries, first: terms.len(), has_presence });
-            terms.push(Term::Weighted);
-            terms.extend(has_presence.then_some(Term::Present));
-            let term = if first.variances.is_some() { Term::Squared } else { Term::Weighted };
+            terms.push(KernelTerm::Weighted);
+            terms.extend(has_presence.then_some(KernelTerm::Present));
+            let term =
+                if first.variances.is_some() { KernelTerm::Squared } else { KernelTerm::Weighted };
             terms.resize(terms.len() + entries.len(), term);
         }
         (groups, terms)

@@ -2,10 +2,10 @@
 
 use ndarray::IxDyn;
 
-use super::batch::{Batch, cut};
+use super::batch::{ValueBatch, cut};
 use super::forms::{AnyPlaces, AnySigmas, Measurements};
 use super::mean::Mean;
-use super::sites::Side;
+use super::sites::PlacesOf;
 use super::sum::Sum;
 use crate::base::progress::Monitor;
 use crate::calls::arrangement::Arrangement;
@@ -80,15 +80,21 @@ impl<'a> Call<'a> {
         let Extras { weights, variance: variances, monitor, .. } = extras;
         let ([shape, _], places) = (self.shapes(values.shape())?, self.places.shape()?.len());
         let skips_nan = self.filter.options.skips_nan();
-        let batch = Batch { values, weights, variances, shape, places, skips_nan };
+        let batch = ValueBatch { values, weights, variances, shape, places, skips_nan };
         self.run_batch(&batch, out, monitor)
     }
 
-    fn run_batch(&self, batch: &Batch<'_>, out: Output<'_>, monitor: Monitor<'_>) -> Result<()> {
+    fn run_batch(
+        &self,
+        batch: &ValueBatch<'_>,
+        out: Output<'_>,
+        monitor: Monitor<'_>,
+    ) -> Result<()> {
         let (is_in_place, skips_nan) = (self.places.is(&self.at), batch.skips_nan);
         let shapes = [self.places.shape()?, self.at.shape()?];
-        let sources = self.places.sites(Side::Values, monitor)?;
-        let results = (!is_in_place).then(|| self.at.sites(Side::Results, monitor)).transpose()?;
+        let sources = self.places.sites(PlacesOf::Values, monitor)?;
+        let results =
+            (!is_in_place).then(|| self.at.sites(PlacesOf::Results, monitor)).transpose()?;
         let results = results.as_ref().unwrap_or(&sources);
         let [owners, others] = if self.spreads { [&sources, results] } else { [results, &sources] };
         let is_density = self.spreads && !owners.are_bins && !others.are_bins;

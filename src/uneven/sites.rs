@@ -5,11 +5,11 @@ use std::borrow::Cow;
 
 use ndarray::Axis;
 
-use super::forms::{AnyPlaces, AnySigmas, Bins, Given};
+use super::forms::{AnyNumbers, AnyPlaces, AnySigmas, Bins};
 use crate::base::grid::planes::{probe, zeros};
 use crate::base::parallel;
 use crate::base::progress::Monitor;
-use crate::engines::uneven::{Column, Sites, Widths};
+use crate::engines::uneven::{Column, OwnerWidths, SiteSet};
 use crate::error::{Error, Result};
 use crate::pipeline::map::NumberSource;
 
@@ -19,7 +19,7 @@ const WITHIN: &str = "finite, and within ±1e300";
 
 /// Which of the two sets of places an error is about.
 #[derive(Clone, Copy)]
-pub(super) enum Side {
+pub(super) enum PlacesOf {
     Values,
     Results,
 }
@@ -53,7 +53,7 @@ pub(super) fn as_grid(shape: &[usize]) -> [usize; 2] {
     from_fn(|axis| (axis + shape.len()).checked_sub(2).map_or(1, |axis| shape[axis]))
 }
 
-impl<'a> Given<'a> {
+impl<'a> AnyNumbers<'a> {
     /// For sites of this shape.
     pub(super) fn column(&self, name: &'static str, shape: &[usize]) -> Result<Column<'a>> {
         let (own, [rows, cols]) = (self.dim(), as_grid(shape));
@@ -96,12 +96,16 @@ impl<'a> Given<'a> {
 
 impl<'a> AnyPlaces<'a> {
     /// Its arrays, one for each coordinate.
-    fn arrays(&self) -> Vec<Given<'a>> {
+    fn arrays(&self) -> Vec<AnyNumbers<'a>> {
         match *self {
             Self::List(list) if list.ndim == 2 => {
                 let column = |axis: usize| match list.source {
-                    NumberSource::Narrow(view) => Given::new(view.index_axis_move(Axis(1), axis)),
-                    NumberSource::Wide(view) => Given::new(view.index_axis_move(Axis(1), axis)),
+                    NumberSource::Narrow(view) => {
+                        AnyNumbers::new(view.index_axis_move(Axis(1), axis))
+                    }
+                    NumberSource::Wide(view) => {
+                        AnyNumbers::new(view.index_axis_move(Axis(1), axis))
+                    }
                     NumberSource::One(_) => list,
                 };
                 (0..list.dim()[1].min(4)).map(column).collect()
@@ -136,7 +140,7 @@ impl<'a> AnyPlaces<'a> {
                 if (1..=3).contains(&points) { [axes, points] } else { [points, axes.clamp(1, 3)] };
             Error::check_shape("array of places", &list.shape(), &expected)?;
         }
-        for own in arrays.iter().map(Given::shape) {
+        for own in arrays.iter().map(AnyNumbers::shape) {
             let ([a, b], ndim) = ([as_grid(&shape), as_grid(&own)], shape.len().max(own.len()));
             shape =
                 (2 - ndim..2).map(|axis| if a[axis] == 1 { b[axis] } else { a[axis] }).collect();
@@ -156,7 +160,7 @@ impl<'a> AnyPlaces<'a> {
             .map(|()| shape)
     }
 
-    pub(super) fn sites(&self, side: Side, monitor: Monitor<'_>) -> Result<Sites<'a>> {
+    pub(super) fn sites(&self, side: PlacesOf, monitor: Monitor<'_>) -> Result<SiteSet<'a>> {
         let (shape, mut columns, mut has_nan) = (self.shape()?, Vec::new(), false);
         let len: usize = shape.iter().product();
         probe::<f64>(self.space().0 * len)?;
@@ -164,7 +168,7 @@ impl<'a> AnyPlaces<'a> {
             let (edges, falls) = bins.edges(side)?;
             let indices = falls.then(|| (0..len as u32).rev().collect());
             let axes = vec![Column::Each(edges)];
-            return Ok(Sites { axes, are_bins: true, len, indices, unplaced: Vec::new() });
+            return Ok(SiteSet { axes, are_bins: true, len, indices, unplaced: Vec::new() });
         }
         let name = ["the place of a value", "the place of a result"][side as usize];
         for array in self.arrays() {
@@ -181,7 +185,7 @@ impl<'a> AnyPlaces<'a> {
         if let Self::Sphere(_) = self {
             columns = super::sphere::vectors(&columns[0], &columns[1], len, side)?;
         }
-        let mut sites = Sites { axes: columns, are_bins: false, len, indices: None, unplaced };
+        let mut sites = SiteSet { axes: columns, are_bins: false, len, indices: None, unplaced };
         let line = sites.axes[0].numbers();
         if sites.axes.len() == 1 && (has_nan || line.len() != len || !line.is_sorted()) {
             let (line, indices) = sorted(&sites.axes[0], len, monitor)?;
@@ -209,7 +213,7 @@ fn sorted(line: &Column<'_>, len: usize, monitor: Monitor<'_>) -> Result<(Vec<f6
 
 impl<'a> Bins<'a> {
     /// They rise. Also whether the caller's fall.
-    fn edges(&self, side: Side) -> Result<(Cow<'a, [f64]>, bool)> {
+    fn edges(&self, side: PlacesOf) -> Result<(Cow<'a, [f64]>, bool)> {
         let name = match self.are_centres {
             true => ["the centre of a value", "the centre of a result"][side as usize],
             false => ["the edge of a value", "the edge of a result"][side as usize],
@@ -247,7 +251,7 @@ impl<'a> AnySigmas<'a> {
         (shape, unplaced): (&[usize], &[u32]),
         (axes, radius): (usize, Option<f64>),
         is_density: bool,
-    ) -> Result<Widths<'a>> {
+    ) -> Result<OwnerWidths<'a>> {
         let expected = match is_density {
             true => {
                 "finite and above 0, as a point has no density; for a histogram, spread onto Bins"
@@ -265,7 +269,11 @@ impl<'a> AnySigmas<'a> {
                 let (sigmas, len) =
                     (sigmas.column("array of sigmas", shape)?, shape.iter().product());
                 sigmas.check((len, unplaced), ("sigma", expected), holds)?;
-                Ok(Widths { sigmas, stretch: vec![radius.map_or(1.0, f64::recip); axes], radius })
+                Ok(OwnerWidths {
+                    sigmas,
+                    stretch: vec![radius.map_or(1.0, f64::recip); axes],
+                    radius,
+                })
             }
             Self::ByAxis(sigmas) => {
                 let remedy = "give one, or one for each place";
@@ -276,7 +284,7 @@ impl<'a> AnySigmas<'a> {
                 Error::check_shape("list of a sigma for each axis", &[sigmas.len()], &[axes])?;
                 sigmas.iter().try_for_each(check)?;
                 let stretch = sigmas.iter().map(|sigma| sigma.clamp(1e-304, 1e304)).collect();
-                Ok(Widths { sigmas: Column::ByCol(vec![1.0]), stretch, radius })
+                Ok(OwnerWidths { sigmas: Column::ByCol(vec![1.0]), stretch, radius })
             }
         }
     }

@@ -3,10 +3,10 @@
 use std::array::from_fn;
 
 use super::forms::Sphere;
-use super::sites::Side;
+use super::sites::PlacesOf;
 use crate::base::grid::planes::zeros;
 use crate::base::parallel;
-use crate::engines::uneven::{Column, Sites};
+use crate::engines::uneven::{Column, SiteSet};
 use crate::error::Result;
 
 /// The places of one task.
@@ -44,7 +44,7 @@ pub(super) fn vectors<'a>(
     lat: &Column<'_>,
     lon: &Column<'_>,
     len: usize,
-    side: Side,
+    side: PlacesOf,
 ) -> Result<Vec<Column<'a>>> {
     let name = ["the latitude of a value", "the latitude of a result"][side as usize];
     let expected = "from -90 to 90 degrees, and see that it comes before the longitude";
@@ -61,7 +61,7 @@ pub(super) fn vectors<'a>(
 
 impl<'a> Sphere<'a> {
     /// What each of its `sites` counts for, unless they count alike.
-    pub(super) fn areas(&self, sites: &Sites<'_>, shape: &[usize]) -> Result<Option<Column<'a>>> {
+    pub(super) fn areas(&self, sites: &SiteSet<'_>, shape: &[usize]) -> Result<Option<Column<'a>>> {
         if let Some(area) = self.area {
             let areas = area.column("array of areas", shape)?;
             let holds = |area: f64| (0.0..=f64::MAX).contains(&area);
@@ -73,7 +73,7 @@ impl<'a> Sphere<'a> {
             return Ok(Some(areas));
         }
         let (&[rows, cols], 1..) = (shape, sites.len) else { return Ok(None) };
-        let grid = Mesh { axes: &sites.axes, sides: [rows, cols] };
+        let grid = VectorGrid { axes: &sites.axes, sides: [rows, cols] };
         let mut areas = zeros(sites.len)?;
         parallel::for_each(areas.chunks_mut(cols).enumerate(), |(row, areas)| {
             let [above, line, below] = [row.wrapping_sub(1), row, row + 1].map(|row| grid.row(row));
@@ -90,12 +90,12 @@ impl<'a> Sphere<'a> {
 }
 
 /// A grid of unit vectors.
-struct Mesh<'a> {
+struct VectorGrid<'a> {
     axes: &'a [Column<'a>],
     sides: [usize; 2],
 }
 
-impl Mesh<'_> {
+impl VectorGrid<'_> {
     /// NaN beyond the grid.
     #[inline]
     fn at(&self, [row, col]: [usize; 2]) -> Vector {

@@ -9,7 +9,7 @@ use crate::calls::block::Region;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::operand::{Cut, Operand, Target, strides_of};
-use crate::calls::variance::Kernels;
+use crate::calls::variance::HeldKernels;
 use crate::covariance::{Covariance, check_sigma};
 use crate::engines::axis::{AxisEngine, Widths};
 use crate::error::{Error, Result};
@@ -119,7 +119,7 @@ impl Filter {
             variances: vec![variances],
             region: Region::whole(&[lines, len]),
         };
-        let kernels = Kernels::<Covariance, 2>::round(all, 1);
+        let kernels = HeldKernels::<Covariance, 2>::round(all, 1);
         self.run_variance(direction, &grid, kernels, &mut [slab.out], monitor)
     }
 

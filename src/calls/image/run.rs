@@ -9,7 +9,7 @@ use crate::base::progress::Monitor;
 use crate::calls::block::Domain;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
-use crate::calls::variance::{Kernels, held};
+use crate::calls::variance::{HeldKernels, held};
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
@@ -59,7 +59,7 @@ impl Filter {
 }
 
 /// Those of a valid map over some `domains`, for a variance.
-fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Covariance, 2>> {
+fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<HeldKernels<Covariance, 2>> {
     let remedy = "pass the sigmas or the ellipses themselves";
     let refusal = |setting| Error::Unsupported { call: "a variance", setting, remedy };
     let Given::Kernels(kernels) = map else { return Err(refusal("a prepared map")) };
@@ -72,7 +72,7 @@ fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Co
     Ok(match &readers[0] {
         first if first.holds_splines() => return Err(refusal("a BoxSpline")),
         first if first.is_uniform() => {
-            Kernels::uniform(first.row(cols(0).y0, cols(0), buffer).covariance(0))
+            HeldKernels::uniform(first.row(cols(0).y0, cols(0), buffer).covariance(0))
         }
         first if first.holds_sigmas() => {
             let read = |domain: usize, [_, y, _]: [isize; 3], sigmas: &mut [f32]| match readers
@@ -83,9 +83,9 @@ fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<Kernels<Co
                 Row::Sigmas64(found) => zip(sigmas, found).for_each(|(a, &b)| *a = b as f32),
                 _ => {}
             };
-            Kernels::round(held(axes, domains, read)?, 2)
+            HeldKernels::round(held(axes, domains, read)?, 2)
         }
-        _ => Kernels::Each(held(axes, domains, |domain, [_, y, _], kernels| {
+        _ => HeldKernels::Each(held(axes, domains, |domain, [_, y, _], kernels| {
             let row = readers[domain].row(y, cols(domain), buffer);
             kernels.iter_mut().enumerate().for_each(|(at, kernel)| *kernel = row.covariance(at));
         })?),

@@ -15,7 +15,7 @@ use crate::calls::grid::Grid;
 use crate::calls::operand::only;
 use crate::calls::task::{Setup, Task};
 use crate::calls::variance;
-use crate::engines::points::Cells;
+use crate::engines::points::PointCells;
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
 use crate::pixel::{Sample, SamplesMut};
@@ -249,11 +249,11 @@ impl Filter {
         };
         if !grid.variances.is_empty() {
             let points = warp.points(&input, Rect::of_shape((out.dim().0, out.dim().1)))?;
-            let kernels = variance::Kernels::Points(points);
+            let kernels = variance::HeldKernels::Points(points);
             return self.run_variance(Direction::Gather, &grid, kernels, &mut [out], monitor);
         }
         let run = if input.pixels.suits_f32(&out) { Warp::run::<f32> } else { Warp::run::<f64> };
-        let cells = Cells::new(self.isa(), &axes, Some(self.options.keep_nan));
+        let cells = PointCells::new(self.isa(), &axes, Some(self.options.keep_nan));
         run(warp, (&input, &axes, &cells), out, monitor)
     }
 }

@@ -9,10 +9,10 @@ use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real};
 use crate::calls::slices::Slices;
 use crate::calls::variance::Squarable;
-use crate::engines::points::{Block, Cells, Gaussian, Pieces, RoundGroup};
+use crate::engines::points::{Gaussian, Pieces, PointBlock, PointCells, RoundGroup};
 use crate::error::Result;
 use crate::pipeline::convert::{Conversion, Input, Selection};
-use crate::pipeline::sorting::{Run, ranges};
+use crate::pipeline::sorting::{KeyRun, ranges};
 use crate::pipeline::tile::Spread;
 use crate::pixel::{Format, SamplesMut};
 
@@ -104,15 +104,15 @@ pub(super) type GroupIn<R, S, const N: usize> =
 impl<R: Real, K: Gaussian<N>, Scratch, const N: usize> Group<R, K, Scratch, N> {
     const PLANES_AT_ONCE: usize = if N == 2 { GROUP } else { 1 };
 
-    pub fn set(&mut self, cells: &Cells<'_, N>, blocks: &[Block<K, N>], runs: &[Run]) {
-        let records = |run: &Run| Block::records_of(blocks, run);
+    pub fn set(&mut self, cells: &PointCells<'_, N>, blocks: &[PointBlock<K, N>], runs: &[KeyRun]) {
+        let records = |run: &KeyRun| PointBlock::records_of(blocks, run);
         let (cell, mut len) = (cells.cell_of(runs[0].key), 0);
         if let Some((_, corner)) = cell {
             self.starts =
                 self.round.set(cells.isa, corner, runs.iter().map(|run| (run.key, records(run))));
             len = self.round.len();
         } else {
-            let others = |run: &Run| {
+            let others = |run: &KeyRun| {
                 let block = &blocks[run.block];
                 records(run).iter().map(|record| block.other(record))
             };
@@ -159,15 +159,15 @@ impl<K: Gaussian<N>, Scratch, const N: usize> Group<f64, K, Scratch, N> {
     /// Its row of values, from those of each block.
     pub fn values(
         &mut self,
-        blocks: &[Block<K, N>],
-        runs: &[Run],
+        blocks: &[PointBlock<K, N>],
+        runs: &[KeyRun],
         all: &[Planes<f64>],
     ) -> Result<Planes<f64>> {
         let mut own = self.pool.take(self.row, all[0].count())?;
         for plane in 0..own.count() {
             for (run, &start) in runs.iter().zip(&self.starts) {
                 let (own, all) = (&mut own.flat_mut(plane)[start..], all[run.block].flat(plane));
-                for (own, record) in own.iter_mut().zip(Block::records_of(blocks, run)) {
+                for (own, record) in own.iter_mut().zip(PointBlock::records_of(blocks, run)) {
                     *own = all[record.index as usize];
                 }
             }

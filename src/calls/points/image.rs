@@ -16,7 +16,7 @@ use crate::base::simd::{Isa, Real, SEGMENT};
 use crate::calls::filter::Filter;
 use crate::calls::slices::Slices;
 use crate::covariance::Covariance;
-use crate::engines::points::{Listed, Pieces};
+use crate::engines::points::{ListedPoints, Pieces};
 use crate::engines::pyramid::{Cloud, CloudScratch};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Conversion, Input};
@@ -84,7 +84,7 @@ impl<'a> Survey<'a> {
         Ok(Self { kernels, extent })
     }
 
-    fn read(&self, points: Range<usize>, listed: &mut Listed<Covariance, 2>) {
+    fn read(&self, points: Range<usize>, listed: &mut ListedPoints<Covariance, 2>) {
         match self.kernels.row(0, Rect::of_ranges(&(0..1), &points), &mut RowBuffer::default()) {
             Row::Sigmas32(sigmas) => listed.set_round(sigmas.iter().map(|sigma| sigma * sigma)),
             Row::Sigmas64(sigmas) => {

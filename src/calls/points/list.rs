@@ -9,10 +9,10 @@ use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::probe;
 use crate::base::parallel::{self, ScratchPool};
 use crate::calls::variance::Squarable;
-use crate::engines::points::{Block, Cells, Listed, Record};
+use crate::engines::points::{ListedPoints, PointBlock, PointCells, PointRecord};
 use crate::error::{Error, Result};
 use crate::pipeline::map::{NumberSource, Numbers};
-use crate::pipeline::sorting::{BLOCK, CountingSort, Run, ranges};
+use crate::pipeline::sorting::{BLOCK, CountingSort, KeyRun, ranges};
 
 /// The points that are read at once, and stay in the first cache.
 pub(crate) const READ: usize = 1024;
@@ -79,7 +79,7 @@ impl<'a> Coordinates<'a> {
 
 /// Sets the kernels of some points.
 pub(crate) type ReadKernels<'a, K, const N: usize> =
-    dyn Fn(Range<usize>, &mut Listed<K, N>) -> Result<()> + Sync + 'a;
+    dyn Fn(Range<usize>, &mut ListedPoints<K, N>) -> Result<()> + Sync + 'a;
 
 /// Points whose kernels were found valid.
 pub(crate) struct Points<'a, K, const N: usize> {
@@ -90,16 +90,17 @@ pub(crate) struct Points<'a, K, const N: usize> {
 /// Some points in blocks, and their groups.
 #[derive(Default)]
 pub(super) struct Chunk<K, const N: usize> {
-    pub blocks: Vec<Block<K, N>>,
-    pub groups: Vec<Vec<Run>>,
-    sorts: ScratchPool<(Listed<K, N>, CountingSort<Record<N>>)>,
+    pub blocks: Vec<PointBlock<K, N>>,
+    pub groups: Vec<Vec<KeyRun>>,
+    sorts: ScratchPool<(ListedPoints<K, N>, CountingSort<PointRecord<N>>)>,
 }
 
 impl<K: Squarable<N>, const N: usize> Points<'_, K, N> {
     /// Each position with its kernel.
     pub(super) fn all(&self) -> Result<Vec<([f64; N], K)>> {
         probe::<([f64; N], K)>(self.coordinates.len)?;
-        let (mut listed, mut all) = (Listed::default(), Vec::with_capacity(self.coordinates.len));
+        let (mut listed, mut all) =
+            (ListedPoints::default(), Vec::with_capacity(self.coordinates.len));
         for part in ranges(0..self.coordinates.len, READ) {
             self.coordinates.read(part.clone(), &mut listed.positions);
             (self.kernels)(part, &mut listed)?;
@@ -122,15 +123,15 @@ impl<K: Squarable<N>, const N: usize> Points<'_, K, N> {
     /// Sets a `chunk` to some of the points. For a splat, all must have a position.
     pub(super) fn sort(
         &self,
-        cells: &Cells<'_, N>,
+        cells: &PointCells<'_, N>,
         points: Range<usize>,
         chunk: &mut Chunk<K, N>,
     ) -> Result<()> {
         let Chunk { blocks, groups, sorts } = chunk;
         if blocks.is_empty() {
-            probe::<(Record<N>, Record<N>, K)>(points.len())?;
+            probe::<(PointRecord<N>, PointRecord<N>, K)>(points.len())?;
         }
-        blocks.resize_with(points.len().div_ceil(BLOCK), Block::default);
+        blocks.resize_with(points.len().div_ceil(BLOCK), PointBlock::default);
         let tasks = blocks.iter_mut().zip(ranges(points, BLOCK)).enumerate();
         let runs = parallel::map(tasks.collect(), |(number, (block, points))| {
             sorts.with(|(listed, sort)| {
@@ -146,7 +147,7 @@ impl<K: Squarable<N>, const N: usize> Points<'_, K, N> {
                 Ok(sort.finish(number, &mut block.records))
             })
         })?;
-        *groups = Cells::groups::<K>(runs.concat());
+        *groups = PointCells::groups::<K>(runs.concat());
         Ok(())
     }
 }

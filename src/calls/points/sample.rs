@@ -15,11 +15,11 @@ use crate::base::simd::Real;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::slices::{Slices, passes};
-use crate::calls::variance::Kernels;
-use crate::engines::points::{Block, Cells};
+use crate::calls::variance::HeldKernels;
+use crate::engines::points::{PointBlock, PointCells};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Direction, Input};
-use crate::pipeline::sorting::{BLOCK, Run, ranges};
+use crate::pipeline::sorting::{BLOCK, KeyRun, ranges};
 use crate::pixel::SamplesMut;
 
 /// Some channels of a grid, ready to be read anywhere.
@@ -27,7 +27,7 @@ pub(super) struct Sampler<'a, R: Real, S: Space<N>, const N: usize> {
     space: &'a S,
     pub slices: &'a Slices<'a, R>,
     shared: Vec<S::Level<R>>,
-    pub cells: &'a Cells<'a, N>,
+    pub cells: &'a PointCells<'a, N>,
     groups: ScratchPool<GroupIn<R, S, N>>,
     pub pools: ScratchPool<Pool<R>>,
 }
@@ -61,12 +61,12 @@ impl Filter {
         let inputs = self.inputs_to_sample(space.axes(), grid.clone(), &out)?;
         let Some(first) = inputs.first() else { return Ok(()) };
         if !grid.variances.is_empty() {
-            let kernels = Kernels::Points(points.all()?);
+            let kernels = HeldKernels::Points(points.all()?);
             return self.run_variance(Direction::Gather, &grid, kernels, &mut [out], monitor);
         }
         let run =
             if first.pixels.suits_f32(&out) { sample::<f32, S, N> } else { sample::<f64, S, N> };
-        let cells = Cells::new(self.isa(), space.axes(), Some(self.options.keep_nan));
+        let cells = PointCells::new(self.isa(), space.axes(), Some(self.options.keep_nan));
         run(space, &inputs, (points, &cells), out, monitor)
     }
 }
@@ -74,7 +74,7 @@ impl Filter {
 fn sample<R: Real, S: Space<N>, const N: usize>(
     space: &S,
     inputs: &[Input<'_>],
-    (points, cells): (&Points<'_, S::Kernel, N>, &Cells<'_, N>),
+    (points, cells): (&Points<'_, S::Kernel, N>, &PointCells<'_, N>),
     mut out: SamplesMut<'_>,
     monitor: Monitor<'_>,
 ) -> Result<()> {
@@ -105,7 +105,7 @@ impl<'a, R: Real, S: Space<N>, const N: usize> Sampler<'a, R, S, N> {
     pub fn new(
         space: &'a S,
         slices: &'a Slices<'a, R>,
-        cells: &'a Cells<'a, N>,
+        cells: &'a PointCells<'a, N>,
         monitor: Monitor<'_>,
     ) -> Result<Self> {
         let (shared, (groups, pools)) = (space.halve(slices, monitor)?, Default::default());
@@ -116,13 +116,13 @@ impl<'a, R: Real, S: Space<N>, const N: usize> Sampler<'a, R, S, N> {
     /// is that of one point.
     pub fn fill(
         &self,
-        blocks: &[Block<S::Kernel, N>],
-        groups: &[Vec<Run>],
+        blocks: &[PointBlock<S::Kernel, N>],
+        groups: &[Vec<KeyRun>],
         outs: Vec<SamplesMut<'_>>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
         let Self { space, slices, cells, .. } = *self;
-        let selection = &slices.select(Block::reached_by(blocks));
+        let selection = &slices.select(PointBlock::reached_by(blocks));
         let from = Reading { space, slices, shared: &self.shared, selection, monitor };
         let rect = |out: &SamplesMut<'_>| Rect::of_shape((out.dim().0, out.dim().1));
         let results: Vec<_> = self.pools.with(|pool| {
@@ -138,13 +138,14 @@ impl<'a, R: Real, S: Space<N>, const N: usize> Sampler<'a, R, S, N> {
                     for plane in 0..means.count() {
                         let (results, means) =
                             (results.flat_mut(plane), &means.flat(plane)[start..]);
-                        for (record, &mean) in Block::records_of(blocks, run).iter().zip(means) {
+                        for (record, &mean) in PointBlock::records_of(blocks, run).iter().zip(means)
+                        {
                             results[record.index as usize] = mean;
                         }
                     }
                 }
                 group.pool.give(means);
-                monitor.advance(Monitor::TILES * Run::count(runs) as f64)
+                monitor.advance(Monitor::TILES * KeyRun::count(runs) as f64)
             })
         })?;
         let tasks = outs.into_iter().zip(&results).zip(blocks);

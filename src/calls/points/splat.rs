@@ -14,10 +14,10 @@ use crate::border::Border;
 use crate::calls::filter::Filter;
 use crate::calls::grid::Grid;
 use crate::calls::slices::Slices;
-use crate::engines::points::{Block, Cells};
+use crate::engines::points::{PointBlock, PointCells};
 use crate::error::Result;
 use crate::pipeline::convert::{Conversion, Direction, Input, Limits, Weighing};
-use crate::pipeline::sorting::{BLOCK, Run, ranges};
+use crate::pipeline::sorting::{BLOCK, KeyRun, ranges};
 use crate::pipeline::tile::Spread;
 use crate::pixel::{Samples, SamplesMut};
 
@@ -27,7 +27,7 @@ const GROUPS_AT_ONCE: usize = 8;
 struct Splat<'a, S: Space<N>, const N: usize> {
     space: &'a S,
     points: &'a Points<'a, S::Kernel, N>,
-    cells: Cells<'a, N>,
+    cells: PointCells<'a, N>,
     /// Those of the grid, and their shared levels.
     weights: Option<&'a Slices<'a, f64>>,
     shared: Vec<S::Level<f64>>,
@@ -63,7 +63,8 @@ impl Filter {
             options: self.options.off_grid(),
             ..self.input(Direction::Scatter, &Frame { rows, cols }, (values, None))
         };
-        let (monitor, cells) = (monitor.part(values.passes().len()), Cells::new(isa, axes, None));
+        let (monitor, cells) =
+            (monitor.part(values.passes().len()), PointCells::new(isa, axes, None));
         let weights = weights.as_ref();
         let shared = weights.map_or(Ok(Vec::new()), |own| space.halve(own, monitor.silent()))?;
         let splat = Splat { space, points, cells, weights, shared, monitor };
@@ -91,8 +92,8 @@ impl<S: Space<N>, const N: usize> Splat<'_, S, N> {
             let loaded = parallel::map(ranges(indices, BLOCK).collect(), |block| {
                 pools.with(|pool| pool.load(values, row(&block), &selection.planes))
             })?;
-            let weights = self.weights.map(|own| (own, own.select(Block::reached_by(blocks))));
-            let deposits_of = |runs: &[Run], group: &mut GroupIn<f64, S, N>| {
+            let weights = self.weights.map(|own| (own, own.select(PointBlock::reached_by(blocks))));
+            let deposits_of = |runs: &[KeyRun], group: &mut GroupIn<f64, S, N>| {
                 group.set(cells, blocks, runs);
                 let own = group.values(blocks, runs, &loaded)?;
                 let bands = match &weights {
@@ -112,7 +113,7 @@ impl<S: Space<N>, const N: usize> Splat<'_, S, N> {
                     group.scatter(cells.isa, space, &values, to)?;
                     group.pool.give(values);
                 }
-                let share = Run::count(runs) as f64 / points.coordinates.len as f64;
+                let share = KeyRun::count(runs) as f64 / points.coordinates.len as f64;
                 monitor.advance(Monitor::TILES * share).map(|()| deposits)
             };
             let send = |index: usize| groups.with(|group| deposits_of(&chunk.groups[index], group));

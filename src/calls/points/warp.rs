@@ -26,7 +26,7 @@ use crate::base::progress::Monitor;
 use crate::base::simd::{self, LANES, Real, each, vectorised};
 use crate::calls::slices::Slices;
 use crate::covariance::Covariance;
-use crate::engines::points::{Block, Cells, Listed, Record};
+use crate::engines::points::{ListedPoints, PointBlock, PointCells, PointRecord};
 use crate::engines::pyramid::Cloud;
 use crate::error::Result;
 use crate::pipeline::convert::Input;
@@ -58,15 +58,15 @@ struct TileBuffers {
     steps: [[Vec<f32>; 2]; 2],
     /// The variances along and across, and the sine and the cosine of the long axis.
     kernels: [Vec<f32>; 4],
-    listed: Listed<Covariance, 2>,
-    sort: CountingSort<Record<2>>,
-    block: [Block<Covariance, 2>; 1],
+    listed: ListedPoints<Covariance, 2>,
+    sort: CountingSort<PointRecord<2>>,
+    block: [PointBlock<Covariance, 2>; 1],
 }
 
 impl Warp<'_> {
     pub fn run<R: Real>(
         &self,
-        (input, axes, cells): (&Input<'_>, &Axes, &Cells<'_, 2>),
+        (input, axes, cells): (&Input<'_>, &Axes, &PointCells<'_, 2>),
         mut out: SamplesMut<'_>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
@@ -190,7 +190,8 @@ impl TileBuffers {
             self.list(tile, rows);
             sampler.cells.add((&mut self.listed, first), &mut self.block[0], &mut self.sort);
         }
-        let groups = Cells::groups::<Covariance>(self.sort.finish(0, &mut self.block[0].records));
+        let groups =
+            PointCells::groups::<Covariance>(self.sort.finish(0, &mut self.block[0].records));
         sampler.fill(&self.block, &groups, vec![out.reborrow()], monitor)
     }
 

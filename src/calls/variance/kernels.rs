@@ -11,7 +11,7 @@ use crate::engines::points::place;
 use crate::error::Result;
 
 /// Those of a grid are in reading order, and repeat: there is one, or one row, or one for each.
-pub(crate) enum Kernels<K, const N: usize> {
+pub(crate) enum HeldKernels<K, const N: usize> {
     /// Kernels along the axes, whose variances are `base` times 2·half².
     Scaled {
         base: [f64; N],
@@ -46,7 +46,7 @@ pub(crate) fn held<T: Clone + Default>(
     Ok(all)
 }
 
-impl<K: Squarable<N>, const N: usize> Kernels<K, N> {
+impl<K: Squarable<N>, const N: usize> HeldKernels<K, N> {
     pub fn uniform(kernel: K) -> Self {
         let base = kernel.variances().map(|variance| variance / 2.0);
         match kernel.is_upright() {

@@ -25,5 +25,5 @@ mod squarable;
 mod squares;
 mod tapped;
 
-pub(crate) use kernels::{Kernels, held};
+pub(crate) use kernels::{HeldKernels, held};
 pub(crate) use squarable::Squarable;

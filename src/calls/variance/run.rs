@@ -7,7 +7,7 @@ use std::array::from_fn;
 use std::borrow::Cow;
 use std::iter::zip;
 
-use super::kernels::Kernels;
+use super::kernels::HeldKernels;
 use super::plain::Plain;
 use super::plane::{Plane, Source};
 use super::squarable::Squarable;
@@ -40,7 +40,7 @@ impl Filter {
         &self,
         direction: Direction,
         grid: &Grid<'_>,
-        mut kernels: Kernels<K, N>,
+        mut kernels: HeldKernels<K, N>,
         out: &mut [SamplesMut<'_>],
         monitor: Monitor<'_>,
     ) -> Result<()> {
@@ -120,7 +120,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
             Direction::Gather => self.of_gather(&plane)?,
             Direction::Scatter => self.of_scatter(&plane)?,
         };
-        let is_points = matches!(self.kernels, Kernels::Points(_));
+        let is_points = matches!(self.kernels, HeldKernels::Points(_));
         let sides = if is_points { [1, out[0].dim().0, out[0].dim().1] } else { self.plain.sides };
         source.store((&result, sides), channel, out);
         Ok(())
@@ -187,7 +187,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         };
         let mut totals = means(weights, plane.beyond, false)?;
         tapped.retain(|&owner| totals[owner] > 0.0);
-        if !weights.contains(&0.0) && !matches!(self.kernels, Kernels::Points(_)) {
+        if !weights.contains(&0.0) && !matches!(self.kernels, HeldKernels::Points(_)) {
             return Ok(Some(totals));
         }
         let (mask, beyond) =

@@ -8,7 +8,7 @@ use std::iter::zip;
 use ndarray::ArrayView3;
 
 use super::folds::{FOLDS_WITHIN, Mirror, fold, inverse, mirrors};
-use super::kernels::Kernels;
+use super::kernels::HeldKernels;
 use super::ladder::Ladder;
 use super::plain::{Plain, Terms};
 use super::squarable::{Map, Squarable};
@@ -28,7 +28,7 @@ pub(super) struct Squares<'a, K, const N: usize> {
     /// With zeros beyond each edge that does not reflect or wrap.
     pub plain: Plain<'a, N>,
     pub axes: Axes,
-    pub kernels: &'a Kernels<K, N>,
+    pub kernels: &'a HeldKernels<K, N>,
     /// Those whose kernels are summed tap by tap, in reading order.
     pub tapped: Vec<usize>,
     /// The total of each square, unless the kernels are scaled. It is 0 for those that are tapped.
@@ -51,11 +51,11 @@ fn total_of(variance: f64) -> f64 {
 }
 
 impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
-    pub fn new(plain: Plain<'a, N>, axes: Axes, kernels: &'a Kernels<K, N>) -> Result<Self> {
+    pub fn new(plain: Plain<'a, N>, axes: Axes, kernels: &'a HeldKernels<K, N>) -> Result<Self> {
         let (mirrors, terms) = (mirrors::<N>(&axes), Terms::new());
         let (tapped, totals, ladder, owners, factors) = Default::default();
         let mut own = Self { plain, axes, kernels, tapped, totals, ladder, terms, owners, factors };
-        let Kernels::Scaled { base, halves } = kernels else {
+        let HeldKernels::Scaled { base, halves } = kernels else {
             return own.list(&mirrors).map(|()| own);
         };
         let ladder = Ladder::new(plain.filter.isa(), (*base, halves), plain.sides, &mirrors);
@@ -87,7 +87,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
     /// Finds the total and the terms of each kernel, or that it is tapped.
     fn list(&mut self, mirrors: &[Mirror<N>]) -> Result<()> {
         let (is_points, len) = match self.kernels {
-            Kernels::Points(points) => (true, points.len()),
+            HeldKernels::Points(points) => (true, points.len()),
             _ => (false, self.plain.sides.iter().product()),
         };
         self.totals = zeros(len)?;
@@ -118,7 +118,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
 
     /// The position and the kernel of a pixel in reading order, or of a point.
     pub fn owner(&self, index: usize) -> ([f64; N], K) {
-        if let Kernels::Points(points) = self.kernels {
+        if let HeldKernels::Points(points) = self.kernels {
             return points[index];
         }
         let [_, rows, cols] = self.plain.sides;
@@ -127,7 +127,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
     }
 
     fn is_tapped(&self, position: [f64; N], kernel: &K) -> bool {
-        if matches!(self.kernels, Kernels::Points(_)) || !kernel.is_upright() {
+        if matches!(self.kernels, HeldKernels::Points(_)) || !kernel.is_upright() {
             return kernel.least_variance() < NARROW;
         }
         let mut axes =
@@ -141,7 +141,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
 
     /// The mean of a plane under each kernel or under its half, by some `plain` calls.
     pub fn means(&self, plain: &Plain<'_, N>, plane: &[f64], is_halved: bool) -> Result<Vec<f64>> {
-        let Kernels::Points(points) = self.kernels else {
+        let HeldKernels::Points(points) = self.kernels else {
             return self.blur(plain, Direction::Gather, plane, is_halved);
         };
         let (mut terms, share) = (Terms::new(), if is_halved { 0.5 } else { 1.0 });
@@ -193,10 +193,10 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
     ) -> Result<Vec<R>> {
         let (share, [_, rows, cols]) = (if is_halved { 0.5 } else { 1.0 }, plain.sides);
         match self.kernels {
-            Kernels::Scaled { halves, .. } if halves.len() == 1 => {
+            HeldKernels::Scaled { halves, .. } if halves.len() == 1 => {
                 plain.blur(direction, plane, Map::One(self.kernels.at(0).times(share)))
             }
-            Kernels::Scaled { base, halves } => {
+            HeldKernels::Scaled { base, halves } => {
                 let wholes =
                     (!is_halved).then(|| halves.iter().map(|half| half * SQRT_2).collect());
                 let sigmas = wholes.as_ref().unwrap_or(halves);
@@ -206,7 +206,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
                 let sigmas = ArrayView3::from_shape(plain.sides, sigmas).expect("each has a sigma");
                 plain.blur::<R, K>(direction, plane, Map::Round(sigmas))
             }
-            Kernels::Each(_) => {
+            HeldKernels::Each(_) => {
                 let kernel = |slice: usize, row: usize, col: usize| {
                     let index = (slice * rows + row) * cols + col;
                     let is_tapped = is_halved && self.totals[index] == 0.0;
@@ -214,14 +214,14 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
                 };
                 plain.blur(direction, plane, Map::Each(&kernel))
             }
-            Kernels::Points(points) => zeros(points.len()),
+            HeldKernels::Points(points) => zeros(points.len()),
         }
     }
 
     /// Multiplies what each owner has by the total of its square.
     fn scale<R: Real>(&self, owned: &mut [R]) {
         let times = |(value, &total): (&mut R, &f32)| *value *= R::of(total.into());
-        let Kernels::Scaled { base, halves } = self.kernels else {
+        let HeldKernels::Scaled { base, halves } = self.kernels else {
             return zip(owned, &self.totals).for_each(times);
         };
         let (cols, axes) = (self.plain.sides[2], base.iter().filter(|&&own| own > 0.0).count());

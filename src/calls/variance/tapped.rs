@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::kernels::Kernels;
+use super::kernels::HeldKernels;
 use super::squarable::Squarable;
 use super::squares::Squares;
 use crate::base::grid::rect::Point;
@@ -85,7 +85,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
 
     /// Gives the sampled Gaussians that a kernel is a mix of, as the engine for points has them.
     fn split(&self, position: [f64; N], kernel: &K, piece: &mut dyn FnMut([f64; N], f64)) {
-        if !matches!(self.kernels, Kernels::Points(_)) {
+        if !matches!(self.kernels, HeldKernels::Points(_)) {
             return piece(position, 1.0);
         } else if !kernel.is_upright() || (N == 2 && kernel.as_round().is_none()) {
             let place = |point: Point<N>| {

@@ -17,7 +17,7 @@ use crate::calls::points::group::{Reading, Space};
 use crate::calls::points::list::{READ, as_of_points};
 use crate::calls::slices::Slices;
 use crate::ellipsoid::Ellipsoid;
-use crate::engines::points::{Listed, Pieces};
+use crate::engines::points::{ListedPoints, Pieces};
 use crate::engines::volume::{Levels, Planner, Sites, Tree, Workspace};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Conversion, Input};
@@ -61,7 +61,11 @@ impl<'a> Cloud<'a> {
         Ok(Self { axes, map, rules, extent, levels: axes.levels(rules.isa, &reached) })
     }
 
-    pub fn read(&self, points: Range<usize>, listed: &mut Listed<Ellipsoid, 3>) -> Result<()> {
+    pub fn read(
+        &self,
+        points: Range<usize>,
+        listed: &mut ListedPoints<Ellipsoid, 3>,
+    ) -> Result<()> {
         let (mut row, pixel) = (Row::default(), (0, points.start));
         self.map.read_row([0, 0, points.start], points.len(), &mut row);
         // A closure need not answer as it did before, and the engine trusts what it gets.

@@ -16,7 +16,7 @@ use crate::base::progress::Monitor;
 use crate::base::simd::{LANES, Real};
 use crate::calls::block::Domain;
 use crate::calls::slices::{Slices, passes};
-use crate::calls::variance::{Kernels, held};
+use crate::calls::variance::{HeldKernels, held};
 use crate::ellipsoid::Ellipsoid;
 use crate::engines::volume::{Levels, Planner, Sites, Tree, Workspace};
 use crate::error::{Error, Result};
@@ -158,12 +158,12 @@ pub(super) fn kernels(
     axes: &Axes,
     domains: &[Domain],
     surveys: &[Survey<'_>],
-) -> Result<Kernels<Ellipsoid, 3>> {
+) -> Result<HeldKernels<Ellipsoid, 3>> {
     let mut row = Row::default();
     surveys[0].read(surveys[0].voxels.low, 1, &mut row);
     Ok(match row {
-        _ if surveys[0].map.origin() == Origin::Uniform => Kernels::uniform(row.get(0)),
-        Row::Sigmas(_) => Kernels::round(
+        _ if surveys[0].map.origin() == Origin::Uniform => HeldKernels::uniform(row.get(0)),
+        Row::Sigmas(_) => HeldKernels::round(
             held(axes, domains, |domain, first, sigmas: &mut [f32]| {
                 surveys[domain].read(first, sigmas.len(), &mut row);
                 if let Row::Sigmas(found) = &row {
@@ -172,7 +172,7 @@ pub(super) fn kernels(
             })?,
             3,
         ),
-        _ => Kernels::Each(held(axes, domains, |domain, first, kernels| {
+        _ => HeldKernels::Each(held(axes, domains, |domain, first, kernels| {
             surveys[domain].read(first, kernels.len(), &mut row);
             kernels.iter_mut().enumerate().for_each(|(at, kernel)| *kernel = row.get(at));
         })?),

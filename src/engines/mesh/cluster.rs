@@ -10,7 +10,7 @@ use super::one_two::OneTwo;
 use super::plan::{Class, radii};
 use super::precision::{Lanes, Precise, Sum};
 use super::stencil::Stencil;
-use super::sums::{Correction, Region};
+use super::sums::{Correction, SumRegion};
 use crate::base::grid::planes::{GROUP, Planes, Pool, Stack};
 use crate::base::grid::rect::Rect;
 use crate::base::simd::{HALF, Isa, each, rows_of, vectorised};
@@ -29,7 +29,7 @@ const COLUMNS_AT_ONCE: u32 = 128;
 pub(super) struct Cluster<'a> {
     pub needs_double: bool,
     /// All that their meshes read.
-    pub region: Region,
+    pub region: SumRegion,
     pub pixels: Pixels<'a, f64, 4>,
 }
 
@@ -91,7 +91,7 @@ impl<'a> Cluster<'a> {
             });
             [most[0].reduce_max(), most[1].reduce_max()]
         });
-        let region = Region::around(isa, directions, bounds, radii);
+        let region = SumRegion::around(isa, directions, bounds, radii);
         Self { needs_double: class.needs_double(), region, pixels }
     }
 

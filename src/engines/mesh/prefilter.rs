@@ -13,7 +13,7 @@ use super::noise::Noise;
 use super::plan::round_spline;
 use super::precision::Lanes;
 use super::stencil::{PAIRS, SIGNS, Stencil};
-use super::sums::{Correction, Region};
+use super::sums::{Correction, SumRegion};
 use crate::base::grid::planes::{Planes, Pool, Source};
 use crate::base::grid::rect::{Offset, Rect};
 use crate::base::simd::{self, Isa, LANES, each, vectorised};
@@ -68,8 +68,8 @@ impl Prefilter {
     }
 
     /// The sums that it reads for these pixels.
-    pub fn region(&self, pixels: Rect) -> Region {
-        Region::around(self.isa, Self::DIRECTIONS, pixels, [self.radius; 2])
+    pub fn region(&self, pixels: Rect) -> SumRegion {
+        SumRegion::around(self.isa, Self::DIRECTIONS, pixels, [self.radius; 2])
     }
 
     /// Its taps on running sums one by one, and what normalises them; unless it is sampled.

@@ -10,11 +10,11 @@ use crate::base::grid::planes::Planes;
 use crate::base::grid::rect::Rect;
 use crate::base::simd::{Isa, vectorised};
 use crate::spline::Directions;
-use crate::spline::running_sums::{Grid, Sense, integrate};
+use crate::spline::running_sums::{PlaneRows, Sense, integrate};
 
 /// Where some pixels read their sums.
 #[derive(Clone, Copy)]
-pub(super) struct Region {
+pub(super) struct SumRegion {
     pub isa: Isa,
     pub directions: Directions,
     pub rect: Rect,
@@ -54,7 +54,7 @@ impl Correction {
     }
 }
 
-impl Region {
+impl SumRegion {
     /// For meshes of these radii on these pixels.
     pub fn around(isa: Isa, directions: Directions, pixels: Rect, [x, y]: [f64; 2]) -> Self {
         let cells = directions.cells();
@@ -106,8 +106,11 @@ impl Region {
     }
 
     pub fn integrate<T: Sum>(self, sense: Sense, planes: &mut Planes<T>, plane: usize) {
-        let grid =
-            Grid { width: self.rect.width(), height: self.rect.height(), stride: planes.stride() };
+        let grid = PlaneRows {
+            width: self.rect.width(),
+            height: self.rect.height(),
+            stride: planes.stride(),
+        };
         let data = planes.plane_mut(plane);
         vectorised!(if T::IS_COMMON, self.isa, _ => integrate(self.directions, sense, data, grid));
     }

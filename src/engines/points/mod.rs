@@ -14,5 +14,5 @@ mod round;
 
 pub(crate) use kernel::{Gaussian, Pieces, mixed_share};
 pub(crate) use place::place;
-pub(crate) use record::{Block, Cells, Listed, Record};
+pub(crate) use record::{ListedPoints, PointBlock, PointCells, PointRecord};
 pub(crate) use round::{RoundGroup, bilinear};

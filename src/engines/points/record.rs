@@ -18,7 +18,7 @@ use crate::base::grid::rect::Point;
 use crate::base::simd::{Isa, vectorised};
 use crate::engines::pyramid::plan::choice::{RoundLevel, top_up};
 use crate::pipeline::convert::Override;
-use crate::pipeline::sorting::{BLOCK, CountingSort, Run, groups};
+use crate::pipeline::sorting::{BLOCK, CountingSort, KeyRun, groups};
 
 /// The bits of a place below a lattice point.
 pub(super) const PHASE_BITS: u32 = 24;
@@ -32,7 +32,7 @@ const NOT_ROUND: u64 = 32;
 const BEFORE: i64 = 2;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Record<const N: usize> {
+pub(crate) struct PointRecord<const N: usize> {
     /// Within its cell, in fixed point. A kernel that is not round has its index among those here.
     pub(super) place: [u32; N],
     /// What its node leaves for the window.
@@ -41,14 +41,14 @@ pub(crate) struct Record<const N: usize> {
     pub index: u32,
 }
 
-impl<const N: usize> Default for Record<N> {
+impl<const N: usize> Default for PointRecord<N> {
     fn default() -> Self {
         Self { place: [0; N], variance: 0.0, index: 0 }
     }
 }
 
 /// Some points in a row, as they are read.
-pub(crate) struct Listed<K, const N: usize> {
+pub(crate) struct ListedPoints<K, const N: usize> {
     pub positions: [Vec<f64>; N],
     /// Of each round kernel, and −1 for any other.
     variances: Vec<f32>,
@@ -59,7 +59,7 @@ pub(crate) struct Listed<K, const N: usize> {
     keys: Vec<u64>,
 }
 
-impl<K, const N: usize> Default for Listed<K, N> {
+impl<K, const N: usize> Default for ListedPoints<K, N> {
     fn default() -> Self {
         let (positions, places) = (from_fn(|_| Vec::new()), from_fn(|_| Vec::new()));
         let (variances, kernels, classes, keys) = Default::default();
@@ -69,8 +69,8 @@ impl<K, const N: usize> Default for Listed<K, N> {
 
 /// Up to [`BLOCK`] points, sorted.
 #[derive(Default)]
-pub(crate) struct Block<K, const N: usize> {
-    pub records: Vec<Record<N>>,
+pub(crate) struct PointBlock<K, const N: usize> {
+    pub records: Vec<PointRecord<N>>,
     others: Vec<(Point<N>, K)>,
     /// What becomes of some of a sample's values, by their indices, and the slice that says so.
     pub overrides: Vec<(usize, usize, Override)>,
@@ -79,7 +79,7 @@ pub(crate) struct Block<K, const N: usize> {
 }
 
 /// How the points of one grid are sorted.
-pub(crate) struct Cells<'a, const N: usize> {
+pub(crate) struct PointCells<'a, const N: usize> {
     pub isa: Isa,
     edges: [&'a Edges; N],
     /// Where a key has the index along each axis.
@@ -88,7 +88,7 @@ pub(crate) struct Cells<'a, const N: usize> {
     pub keeps_nan: Option<bool>,
 }
 
-impl<K: Gaussian<N>, const N: usize> Listed<K, N> {
+impl<K: Gaussian<N>, const N: usize> ListedPoints<K, N> {
     pub fn set_round(&mut self, variances: impl Iterator<Item = f32>) {
         self.kernels.clear();
         self.variances.clear();
@@ -134,7 +134,7 @@ fn choose_nodes(isa: Isa, variances: &mut [f32], classes: &mut [i32]) {
     });
 }
 
-impl<K: Gaussian<N>, const N: usize> Block<K, N> {
+impl<K: Gaussian<N>, const N: usize> PointBlock<K, N> {
     pub fn clear(&mut self) {
         self.others.clear();
         self.overrides.clear();
@@ -146,17 +146,17 @@ impl<K: Gaussian<N>, const N: usize> Block<K, N> {
         blocks.iter().map(|block| block.reached).fold(Cuboid::default(), Cuboid::union)
     }
 
-    pub fn records_of<'b>(blocks: &'b [Self], run: &Run) -> &'b [Record<N>] {
+    pub fn records_of<'b>(blocks: &'b [Self], run: &KeyRun) -> &'b [PointRecord<N>] {
         &blocks[run.block].records[run.records.clone()]
     }
 
     /// The point and the kernel of a record that is not round.
-    pub fn other(&self, record: &Record<N>) -> (Point<N>, K) {
+    pub fn other(&self, record: &PointRecord<N>) -> (Point<N>, K) {
         self.others[record.place[0] as usize]
     }
 }
 
-impl<'a, const N: usize> Cells<'a, N> {
+impl<'a, const N: usize> PointCells<'a, N> {
     /// log₂ of the lattice points along the side of a cell.
     const SHIFT: u32 = if N == 2 { 7 } else { 5 };
 
@@ -171,15 +171,15 @@ impl<'a, const N: usize> Cells<'a, N> {
     /// no position, and its coordinate.
     pub fn add<K: Gaussian<N>>(
         &self,
-        (listed, first): (&mut Listed<K, N>, usize),
-        block: &mut Block<K, N>,
-        sort: &mut CountingSort<Record<N>>,
+        (listed, first): (&mut ListedPoints<K, N>, usize),
+        block: &mut PointBlock<K, N>,
+        sort: &mut CountingSort<PointRecord<N>>,
     ) -> Option<(usize, f64)> {
         let (len, nowhere) = (listed.variances.len(), self.place_all(listed));
         block.reached = block.reached.union(self.reached(listed));
         listed.choose_nodes(self.isa);
         self.find_places(listed, len);
-        let Listed { positions, variances, kernels, classes, places, keys } = listed;
+        let ListedPoints { positions, variances, kernels, classes, places, keys } = listed;
         let position = |at: usize| from_fn(|axis| positions[axis][at]);
         for (at, kernel) in kernels.iter().enumerate().filter(|kernel| classes[kernel.0] < 0) {
             let (point, shift) = (Point::at(position(at)), kernel.cell_shift());
@@ -195,7 +195,7 @@ impl<'a, const N: usize> Cells<'a, N> {
             (places.each_ref().map(|places| &places[..len]), &variances[..len], &classes[..len]);
         let record = |at: usize| {
             let (place, index) = (places.map(|places| places[at]), (first + at) as u32);
-            Record { place, variance: variances[at], index }
+            PointRecord { place, variance: variances[at], index }
         };
         sort.extend(keys, (0..len).map(record));
         let is_pixel = |at: usize| {
@@ -217,7 +217,7 @@ impl<'a, const N: usize> Cells<'a, N> {
 
     /// Brings the points beyond the grid near to it. One with no position is listed with its
     /// coordinate, and is left on the first pixel with no width.
-    fn place_all<K: Gaussian<N>>(&self, listed: &mut Listed<K, N>) -> Vec<(usize, f64)> {
+    fn place_all<K: Gaussian<N>>(&self, listed: &mut ListedPoints<K, N>) -> Vec<(usize, f64)> {
         let (mut nowhere, sides) = (Vec::new(), self.edges.map(|edges| edges.len as f64));
         // As bits, a negative number and a NaN are greater than any side.
         let is_inside = |(line, side): (&Vec<f64>, f64)| {
@@ -255,7 +255,7 @@ impl<'a, const N: usize> Cells<'a, N> {
     }
 
     /// Positions that show all that some placed points find, and that lie near the grid.
-    fn reached<K: Gaussian<N>>(&self, listed: &Listed<K, N>) -> Cuboid {
+    fn reached<K: Gaussian<N>>(&self, listed: &ListedPoints<K, N>) -> Cuboid {
         let others = listed.kernels.iter().flat_map(K::variances).fold(0.0, f64::max);
         let widest =
             listed.variances.iter().map(|variance| variance.to_bits() as i32).fold(0, i32::max);
@@ -269,8 +269,8 @@ impl<'a, const N: usize> Cells<'a, N> {
     }
 
     /// Sets the key of each round kernel, and its place within its cell.
-    fn find_places<K>(&self, listed: &mut Listed<K, N>, len: usize) {
-        let Listed { positions, classes, places, keys, .. } = listed;
+    fn find_places<K>(&self, listed: &mut ListedPoints<K, N>, len: usize) {
+        let ListedPoints { positions, classes, places, keys, .. } = listed;
         keys.resize(len, 0);
         for (axis, places) in places.iter_mut().enumerate() {
             places.resize(len, 0);
@@ -290,7 +290,7 @@ impl<'a, const N: usize> Cells<'a, N> {
     }
 
     /// Each is the points of one cell, or a part of many.
-    pub fn groups<K: Gaussian<N>>(runs: Vec<Run>) -> Vec<Vec<Run>> {
+    pub fn groups<K: Gaussian<N>>(runs: Vec<KeyRun>) -> Vec<Vec<KeyRun>> {
         groups(runs, CLASS_BITS, |key| {
             if key >> LEVEL_SHIFT < NOT_ROUND { BLOCK } else { Pieces::<K, N>::MOST_POINTS }
         })

@@ -8,7 +8,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8, u32x8};
 
-use super::record::{PHASE_BITS, Record, SHARP};
+use super::record::{PHASE_BITS, PointRecord, SHARP};
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::planes::{Pool, Stack};
@@ -22,13 +22,13 @@ use crate::error::Result;
 #[derive(Default)]
 pub(crate) struct RoundGroup<const N: usize> {
     /// Class after class, each filled up to whole vectors with its last record.
-    records: Vec<Record<N>>,
-    classes: Vec<Class>,
+    records: Vec<PointRecord<N>>,
+    classes: Vec<TopUpClass>,
     /// The first lattice point of the cell.
     corner: [isize; 3],
 }
 
-struct Class {
+struct TopUpClass {
     /// Its top-ups, or [`SHARP`].
     units: usize,
     records: Range<usize>,
@@ -45,7 +45,7 @@ impl<const N: usize> RoundGroup<N> {
         &mut self,
         isa: Isa,
         corner: [isize; N],
-        runs: impl Iterator<Item = (u64, &'a [Record<N>])>,
+        runs: impl Iterator<Item = (u64, &'a [PointRecord<N>])>,
     ) -> Vec<usize> {
         self.corner[3 - N..].copy_from_slice(&corner);
         self.records.clear();
@@ -68,7 +68,11 @@ impl<const N: usize> RoundGroup<N> {
                     .map_or(0, |own| corner[own] + (places[own] >> PHASE_BITS) as isize)
             };
             let cells = Cuboid::new(|axis| point(axis, low)..point(axis, high) + 1);
-            self.classes.push(Class { units: key as usize & SHARP, records: first..end, cells });
+            self.classes.push(TopUpClass {
+                units: key as usize & SHARP,
+                records: first..end,
+                cells,
+            });
             first = self.records.len();
         }
         starts
@@ -81,7 +85,7 @@ impl<const N: usize> RoundGroup<N> {
 
     /// What it reads of its level. A brick of an image has a slice for each of so many `planes`.
     pub fn read(&self, planes: usize) -> Cuboid {
-        let read = |class: &Class| {
+        let read = |class: &TopUpClass| {
             let own = if class.units == SHARP { [1; 3] } else { radii([class.units; 3]) };
             Self::grown(class.cells, own, planes)
         };
@@ -93,7 +97,7 @@ impl<const N: usize> RoundGroup<N> {
     }
 
     /// The boxes that a class has after each top-up. It has none if its windows hold those.
-    fn stages(class: &Class, planes: usize) -> Option<[Cuboid; 3]> {
+    fn stages(class: &TopUpClass, planes: usize) -> Option<[Cuboid; 3]> {
         if matches!(class.units, 0 | SHARP) {
             return None;
         }
@@ -111,7 +115,7 @@ impl<const N: usize> RoundGroup<N> {
         out: &mut Stack<&mut [R]>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
-        for class @ &Class { units, .. } in &self.classes {
+        for class @ &TopUpClass { units, .. } in &self.classes {
             let Some([deep, tall, last]) = Self::stages(class, planes) else {
                 self.sum(isa, class, units, (level, planes), out);
                 continue;
@@ -146,7 +150,7 @@ impl<const N: usize> RoundGroup<N> {
         (level, planes): (&mut Brick<f64>, usize),
         pool: &mut Pool<f64>,
     ) -> Result<()> {
-        for class @ &Class { units, .. } in &self.classes {
+        for class @ &TopUpClass { units, .. } in &self.classes {
             let Some([_deep, tall, last]) = Self::stages(class, planes) else {
                 self.add(isa, class, units, values, (level, planes));
                 continue;
@@ -176,7 +180,7 @@ impl<const N: usize> RoundGroup<N> {
     fn sum<R: Real>(
         &self,
         isa: Isa,
-        class: &Class,
+        class: &TopUpClass,
         units: usize,
         (node, planes): (&Brick<R>, usize),
         out: &mut Stack<&mut [R]>,
@@ -222,7 +226,7 @@ impl<const N: usize> RoundGroup<N> {
     fn add(
         &self,
         isa: Isa,
-        class: &Class,
+        class: &TopUpClass,
         units: usize,
         values: Stack<&[f64]>,
         (node, planes): (&mut Brick<f64>, usize),
@@ -297,7 +301,7 @@ impl<const N: usize> RoundGroup<N> {
 /// The index of the sample at or before a record, and how far past that it lies along each axis.
 #[inline]
 fn linear<R: Real, const N: usize>(
-    record: &Record<N>,
+    record: &PointRecord<N>,
     origin: i32,
     strides: [usize; 3],
 ) -> (usize, [R; N]) {

@@ -1,6 +1,6 @@
 //! The owners by the size of their kernels. A class is the bits of its pitch, to a quarter of an octave.
 
-use super::sites::{Sites, Widths};
+use super::sites::{OwnerWidths, SiteSet};
 
 /// The least σ of a class, in pitches. With less the lattice shows, and with more the windows' ends.
 const LEAST_SIGMA: f64 = 1.2;
@@ -18,8 +18,8 @@ pub(super) fn pitch_of(class: u32) -> f64 {
 
 /// Each class with the ids of its owners, from the finest.
 pub(super) fn classify(
-    [owners, others]: [&Sites<'_>; 2],
-    widths: &Widths<'_>,
+    [owners, others]: [&SiteSet<'_>; 2],
+    widths: &OwnerWidths<'_>,
 ) -> Vec<(u32, Vec<u32>)> {
     let class_of = |owner: u32| {
         let sigma = widths.sigmas.at(owners.index(owner));
@@ -28,7 +28,7 @@ pub(super) fn classify(
             return PAIRED;
         }
         // On a lattice, a bin is a point with the variance of its width: σ·√(1 + w²/12σ²), to 0.3%.
-        let sigma = Widths::in_range(sigma);
+        let sigma = OwnerWidths::in_range(sigma);
         let widened = if width > 0.0 { sigma + width * (width / (24.0 * sigma)) } else { sigma };
         let bits = (widened * (1.0 / LEAST_SIGMA)).to_bits();
         let steps = STEPS[1..].iter().map(|step| u32::from(bits << 12 >= step.to_bits() << 12));

@@ -2,11 +2,11 @@
 
 use std::sync::Mutex;
 
-use super::lattice::{Lattice, Layer};
+use super::lattice::{LatticeLayer, TileLattice};
 use super::pairs::Pairs;
-use super::plan::{Plan, Tile};
-use super::sites::{Load, Sites, Term, Widths};
-use super::strip::{Frame, Strip};
+use super::plan::{Tile, TilePlan};
+use super::sites::{KernelTerm, Load, OwnerWidths, SiteSet};
+use super::strip::{LatticeFrame, Strip};
 use crate::base::parallel::{self, ScratchPool, lock};
 use crate::base::progress::Monitor;
 use crate::base::simd::Isa;
@@ -24,25 +24,25 @@ pub(crate) type Store<'a> = dyn Fn(&[u32], &[f64]) + Sync + 'a;
 
 /// A plan, and the memory that all its runs share.
 struct Planned<'a, const N: usize> {
-    plan: Plan<'a, N>,
-    scratch: Scratch<N>,
+    plan: TilePlan<'a, N>,
+    scratch: RunScratch<N>,
 }
 
 #[derive(Default)]
-struct Scratch<const N: usize> {
-    tiles: ScratchPool<(Lattice, Vec<u32>, Pairs)>,
+struct RunScratch<const N: usize> {
+    tiles: ScratchPool<(TileLattice, Vec<u32>, Pairs)>,
     strips: ScratchPool<Strip<N>>,
 }
 
 /// One run of a plan.
-struct Run<'a, const N: usize> {
-    plan: &'a Plan<'a, N>,
-    terms: &'a [Term],
-    layers: Vec<Layer>,
+struct PlanRun<'a, const N: usize> {
+    plan: &'a TilePlan<'a, N>,
+    terms: &'a [KernelTerm],
+    layers: Vec<LatticeLayer>,
     scatters: bool,
     load: &'a Load<'a>,
     monitor: Monitor<'a>,
-    scratch: &'a Scratch<N>,
+    scratch: &'a RunScratch<N>,
 }
 
 /// The kernels of some owners, planned.
@@ -50,7 +50,7 @@ pub(crate) trait Engine: Sync {
     /// Stores the sums of some terms under the kernel of each owner.
     fn gather(
         &self,
-        terms: &[Term],
+        terms: &[KernelTerm],
         load: &Load<'_>,
         store: &Store<'_>,
         monitor: Monitor<'_>,
@@ -63,35 +63,35 @@ pub(crate) trait Engine: Sync {
 /// For some owners and some others.
 pub(crate) fn engine<'a>(
     isa: Isa,
-    sites: [&'a Sites<'a>; 2],
-    widths: &'a Widths<'a>,
+    sites: [&'a SiteSet<'a>; 2],
+    widths: &'a OwnerWidths<'a>,
     monitor: Monitor<'_>,
 ) -> Result<Box<dyn Engine + 'a>> {
-    fn boxed<const N: usize>(plan: Plan<'_, N>) -> Box<dyn Engine + '_> {
-        Box::new(Planned { plan, scratch: Scratch::default() })
+    fn boxed<const N: usize>(plan: TilePlan<'_, N>) -> Box<dyn Engine + '_> {
+        Box::new(Planned { plan, scratch: RunScratch::default() })
     }
     match widths.stretch.len() {
-        1 => Plan::<1>::new(isa, sites, widths, monitor).map(boxed),
-        2 => Plan::<2>::new(isa, sites, widths, monitor).map(boxed),
-        _ => Plan::<3>::new(isa, sites, widths, monitor).map(boxed),
+        1 => TilePlan::<1>::new(isa, sites, widths, monitor).map(boxed),
+        2 => TilePlan::<2>::new(isa, sites, widths, monitor).map(boxed),
+        _ => TilePlan::<3>::new(isa, sites, widths, monitor).map(boxed),
     }
 }
 
 impl<const N: usize> Engine for Planned<'_, N> {
     fn gather(
         &self,
-        terms: &[Term],
+        terms: &[KernelTerm],
         load: &Load<'_>,
         store: &Store<'_>,
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let run = Run::new(self, (terms, false), load, monitor);
+        let run = PlanRun::new(self, (terms, false), load, monitor);
         parallel::for_each(self.plan.tiles.iter(), |tile| run.tile(tile, store))
     }
 
     fn scatter(&self, load: &Load<'_>, sums: &mut [Vec<f64>], monitor: Monitor<'_>) -> Result<()> {
-        let (terms, mut work) = (vec![Term::Weighted; sums.len()], 0);
-        let run = Run::new(self, (&terms, true), load, monitor);
+        let (terms, mut work) = (vec![KernelTerm::Weighted; sums.len()], 0);
+        let run = PlanRun::new(self, (&terms, true), load, monitor);
         let is_last = |tile: &Tile<N>| {
             work = if work < WORK_AT_ONCE { work } else { 0 } + tile.work;
             work >= WORK_AT_ONCE
@@ -117,15 +117,15 @@ impl<const N: usize> Engine for Planned<'_, N> {
     }
 }
 
-impl<'a, const N: usize> Run<'a, N> {
+impl<'a, const N: usize> PlanRun<'a, N> {
     fn new(
         Planned { plan, scratch }: &'a Planned<'a, N>,
-        (terms, scatters): (&'a [Term], bool),
+        (terms, scatters): (&'a [KernelTerm], bool),
         load: &'a Load<'a>,
         monitor: Monitor<'a>,
     ) -> Self {
         let monitor = monitor.part(plan.tiles.iter().map(|tile| tile.work).sum());
-        Self { plan, terms, layers: Layer::all(terms, N), scatters, load, monitor, scratch }
+        Self { plan, terms, layers: LatticeLayer::all(terms, N), scatters, load, monitor, scratch }
     }
 
     fn tile(&self, tile: &Tile<N>, store: &Store<'_>) -> Result<()> {
@@ -146,7 +146,7 @@ impl<'a, const N: usize> Run<'a, N> {
             };
             others.clear();
             plan.find_others(&plan.reach_of(tile), hint, others);
-            let frame = Frame::new(plan, tile, pitch, self.scatters);
+            let frame = LatticeFrame::new(plan, tile, pitch, self.scatters);
             let (from, to) =
                 if self.scatters { (owners, &others[..]) } else { (&others[..], owners) };
             // After an error it may hold anything, so it goes back to the pool only once it is clear.
@@ -164,9 +164,14 @@ impl<'a, const N: usize> Run<'a, N> {
     }
 
     /// The parts depend on the tile alone, and never on the threads.
-    fn fill(&self, first: Lattice, frame: &Frame<N>, ids: &[u32]) -> Result<Lattice> {
+    fn fill(
+        &self,
+        first: TileLattice,
+        frame: &LatticeFrame<N>,
+        ids: &[u32],
+    ) -> Result<TileLattice> {
         let parts = (ids.len() / PART.max(2 * frame.sides.iter().product::<usize>())).clamp(1, 16);
-        let lattices = std::iter::once(first).chain(std::iter::repeat_with(Lattice::default));
+        let lattices = std::iter::once(first).chain(std::iter::repeat_with(TileLattice::default));
         let tasks = lattices.zip(ids.chunks(ids.len().div_ceil(parts))).collect();
         let mut filled = parallel::map(tasks, |(mut lattice, ids)| {
             lattice.reset(frame, self.layers.len())?;
@@ -184,7 +189,7 @@ impl<'a, const N: usize> Run<'a, N> {
 
     fn each_strip(
         &self,
-        frame: &Frame<N>,
+        frame: &LatticeFrame<N>,
         ids: &[u32],
         are_owners: bool,
         work: &mut dyn FnMut(&mut Strip<N>),

@@ -7,8 +7,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, i32x8};
 
 use super::integrals::share;
-use super::sites::Term;
-use super::strip::{Frame, OTHERS_VARIANCE, Strip};
+use super::sites::KernelTerm;
+use super::strip::{LatticeFrame, OTHERS_VARIANCE, Strip};
 use crate::base::grid::planes::zeros;
 use crate::base::simd::{self, CACHE_LINE, Isa, LANES, each, load_padded, vectorised};
 use crate::engines::separable::Windows;
@@ -16,17 +16,17 @@ use crate::error::Result;
 
 /// One plane of a lattice.
 #[derive(Clone, Copy)]
-pub(super) struct Layer {
+pub(super) struct LatticeLayer {
     /// The plane of the values, and how it is summed.
     plane: usize,
-    term: Term,
+    term: KernelTerm,
     /// See [`Strip::weigh`].
     lag: Option<usize>,
 }
 
 /// Between tiles it holds only zeros.
 #[derive(Default)]
-pub(super) struct Lattice {
+pub(super) struct TileLattice {
     buffer: Vec<f64>,
     /// The samples of all layers, which start on a cache line.
     span: Range<usize>,
@@ -38,20 +38,20 @@ pub(super) struct Lattice {
     block_strides: [usize; 3],
 }
 
-impl Layer {
+impl LatticeLayer {
     /// Those with one lag lie together.
-    pub fn all(terms: &[Term], axes: usize) -> Vec<Self> {
+    pub fn all(terms: &[KernelTerm], axes: usize) -> Vec<Self> {
         let mut layers = Vec::new();
         for lag in (0..=if axes == 1 { 6 } else { 2 }).map(|lag: usize| lag.checked_sub(1)) {
             let all = terms.iter().enumerate().map(|(plane, &term)| Self { plane, term, lag });
-            layers.extend(all.filter(|layer| lag.is_some() == (layer.term == Term::Squared)));
+            layers.extend(all.filter(|layer| lag.is_some() == (layer.term == KernelTerm::Squared)));
         }
         layers
     }
 }
 
-impl Lattice {
-    pub fn reset<const N: usize>(&mut self, frame: &Frame<N>, layers: usize) -> Result<()> {
+impl TileLattice {
+    pub fn reset<const N: usize>(&mut self, frame: &LatticeFrame<N>, layers: usize) -> Result<()> {
         let mut sides = [1; 3];
         sides[3 - N..].copy_from_slice(&frame.sides);
         let [slices, rows, cols] = sides.map(|side| side.div_ceil(LANES));
@@ -101,7 +101,7 @@ impl Lattice {
     }
 
     /// Adds the values of a strip.
-    pub fn add<const N: usize>(&mut self, isa: Isa, layers: &[Layer], strip: &Strip<N>) {
+    pub fn add<const N: usize>(&mut self, isa: Isa, layers: &[LatticeLayer], strip: &Strip<N>) {
         let (mut windows, stride) = (Windows::<f64, N>::new(self.strides), strip.indices.len());
         let Self { is_written, strides, block_strides, layer_len, .. } = self;
         let samples = &mut self.buffer[self.span.start..];
@@ -138,7 +138,7 @@ impl Lattice {
     pub fn read<const N: usize>(
         &self,
         isa: Isa,
-        (layers, planes): (&[Layer], usize),
+        (layers, planes): (&[LatticeLayer], usize),
         strip: &mut Strip<N>,
     ) {
         let (mut windows, stride) = (Windows::<f64, N>::new(self.strides), strip.indices.len());
@@ -188,16 +188,16 @@ fn index_of<S: Simd, const N: usize>(
 #[cfg_attr(not(unoptimised), inline(always))]
 fn weighed<S: Simd, const N: usize>(
     values: f64x8<S>,
-    layer: &Layer,
+    layer: &LatticeLayer,
     strip: &Strip<N>,
     first: usize,
 ) -> f64x8<S> {
-    if strip.masses.is_empty() || (layer.term == Term::Present && !strip.are_owners) {
+    if strip.masses.is_empty() || (layer.term == KernelTerm::Present && !strip.are_owners) {
         return values;
     }
     let masses = load_padded(values.token(), &strip.masses, first);
     let product =
-        if layer.term == Term::Squared { values * masses * masses } else { values * masses };
+        if layer.term == KernelTerm::Squared { values * masses * masses } else { values * masses };
     values.simd_eq(0.0).select(values, product)
 }
 

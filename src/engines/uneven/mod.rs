@@ -31,4 +31,4 @@ mod strip;
 mod tree;
 
 pub(crate) use engine::{Engine, engine};
-pub(crate) use sites::{Column, Sites, Term, Widths};
+pub(crate) use sites::{Column, KernelTerm, OwnerWidths, SiteSet};

@@ -1,6 +1,7 @@
 //! Kernels summed pair by pair: those of wide bins, and those with few neighbours.
 
 use std::array::from_fn;
+use std::f64::consts::TAU;
 use std::iter::zip;
 use std::ops::Range;
 
@@ -8,8 +9,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
 
 use super::integrals::{CUT, share, spill};
-use super::plan::Plan;
-use super::sites::{Bounds, Load, Term};
+use super::plan::TilePlan;
+use super::sites::{Bounds, KernelTerm, Load};
 use crate::base::simd::{Isa, LANES, load_padded, vectorised};
 
 /// The vectors of weights that are listed at once, unless one owner has more.
@@ -26,7 +27,7 @@ pub(super) struct Pairs {
     /// The caller's indices of the owners, and of their others.
     indices: Vec<u32>,
     others: Vec<u32>,
-    /// Those of the kernel, and those of [`Term::Present`]. Zeros fill up each owner's.
+    /// Those of the kernel, and those of [`KernelTerm::Present`]. Zeros fill up each owner's.
     weights: Vec<[[f64; LANES]; 2]>,
     values: Vec<f64>,
     sums: Vec<f64>,
@@ -42,7 +43,12 @@ struct Owner {
 
 impl Pairs {
     /// Takes on the first few of some owners.
-    pub fn take<const N: usize>(&mut self, plan: &Plan<'_, N>, ids: &mut &[u32], hint: &mut usize) {
+    pub fn take<const N: usize>(
+        &mut self,
+        plan: &TilePlan<'_, N>,
+        ids: &mut &[u32],
+        hint: &mut usize,
+    ) {
         let Self { owners, indices, others, weights, .. } = self;
         owners.clear();
         indices.clear();
@@ -71,8 +77,9 @@ impl Pairs {
                 let (edges, per_sigma) = ([own.low[0], own.high[0]], sigmas[0].recip());
                 let is_last = plan.owners.are_bins && owner as usize + 1 == plan.owners.len;
                 let line = (plan.others.axes[0].numbers(), are_bins);
-                OverBins { edges, is_last, sigma, per_sigma }.weigh(plan.isa, line, near, weights);
-                if are_bins { 1.0 } else { width.recip() }
+                let kernel = OverBins { edges, is_last, sigma, per_sigma };
+                kernel.weigh(plan.isa, line, near, weights);
+                if are_bins { 1.0 } else { kernel.peak() / width }
             } else {
                 let near = if N == 1 { &others[first..][..near.len()] } else { &others[first..] };
                 let weight = |&other: &u32| between(&own, &plan.others.bounds(other), sigmas);
@@ -92,7 +99,7 @@ impl Pairs {
     }
 
     /// Returns the owners, and their sums of each term.
-    pub fn gather(&mut self, isa: Isa, terms: &[Term], load: &Load<'_>) -> (&[u32], &[f64]) {
+    pub fn gather(&mut self, isa: Isa, terms: &[KernelTerm], load: &Load<'_>) -> (&[u32], &[f64]) {
         let Self { owners, indices, others, weights, values, sums } = self;
         values.resize(terms.len() * others.len() + LANES, 0.0);
         load(others, &mut values[..terms.len() * others.len()]);
@@ -102,10 +109,10 @@ impl Pairs {
                 let values = values[plane * others.len() + owner.first..].as_chunks::<LANES>().0;
                 let mut sum = f64x8::splat(simd, 0.0);
                 for (weights, &values) in zip(&weights[owner.weights.clone()], values) {
-                    let weights = f64x8::simd_from(simd, weights[usize::from(term == Term::Present)]);
+                    let weights = f64x8::simd_from(simd, weights[usize::from(term == KernelTerm::Present)]);
                     let product = weights * f64x8::simd_from(simd, values);
                     // A weight of zero keeps even an infinity out.
-                    sum += weights.simd_eq(0.0).select(weights, if term == Term::Squared { product * weights } else { product });
+                    sum += weights.simd_eq(0.0).select(weights, if term == KernelTerm::Squared { product * weights } else { product });
                 }
                 *found = sum.reduce_sum();
             }
@@ -170,7 +177,7 @@ impl OverBins {
                 let (lows, highs) = (load_padded(simd, line, at), load_padded(simd, line, at + usize::from(are_bins)));
                 let is_near = lanes.simd_lt((end - at) as f64);
                 let weight = if !are_bins {
-                    self.share(lows, own, mask64x8::splat(simd, is_last))
+                    self.share(lows, own, mask64x8::splat(simd, is_last)) / self.peak()
                 } else if (high - low) * self.per_sigma < 10.0 * SLIVER {
                     self.share(own[0] + 0.5 * (high - low), [lows, highs], highs.simd_eq(line[line.len() - 1]) & lows.simd_lt(highs))
                 } else {
@@ -188,6 +195,11 @@ impl OverBins {
                 weights.push([*is_near.select(weight, zero), *is_present.select(zero + 1.0, zero)]);
             }
         });
+    }
+
+    /// About the greatest share that a point can have in its bin. Over that, the kernel's peak is 1.
+    fn peak(self) -> f64 {
+        ((self.edges[1] - self.edges[0]) * self.per_sigma / TAU.sqrt()).clamp(1e-300, 1.0)
     }
 
     /// What the blur of its own bin moves to the right across each of some edges.

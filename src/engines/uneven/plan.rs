@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::classes::{PAIRED, classify, pitch_of};
 use super::integrals::CUT;
-use super::sites::{Bounds, Sites, Widths};
-use super::tree::{FEW, Node};
+use super::sites::{Bounds, OwnerWidths, SiteSet};
+use super::tree::{CellTree, FEW};
 use crate::base::grid::planes::probe;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
@@ -24,13 +24,13 @@ const PRICES: [[usize; 4]; 4] =
 /// The owners that one task sums pair by pair.
 const PAIRED_AT_ONCE: usize = 1 << 11;
 
-pub(super) struct Plan<'a, const N: usize> {
+pub(super) struct TilePlan<'a, const N: usize> {
     pub(super) isa: Isa,
-    pub(super) owners: &'a Sites<'a>,
-    pub(super) others: &'a Sites<'a>,
-    pub(super) widths: &'a Widths<'a>,
+    pub(super) owners: &'a SiteSet<'a>,
+    pub(super) others: &'a SiteSet<'a>,
+    pub(super) widths: &'a OwnerWidths<'a>,
     /// The sorted ids of the others. A line needs none.
-    tree: Option<(Node<N>, Vec<u32>)>,
+    tree: Option<(CellTree<N>, Vec<u32>)>,
     /// Each with the ids of its owners.
     classes: Vec<(u32, Vec<u32>)>,
     pub(super) tiles: Vec<Tile<N>>,
@@ -53,14 +53,14 @@ impl<const N: usize> Tile<N> {
     }
 }
 
-impl<'a, const N: usize> Plan<'a, N> {
+impl<'a, const N: usize> TilePlan<'a, N> {
     /// The side of a tile, in pitches. Its lattice about fits the second cache.
     const SIDE: f64 = [2048.0, 160.0, 72.0][N - 1];
 
     pub fn new(
         isa: Isa,
-        [owners, others]: [&'a Sites<'a>; 2],
-        widths: &'a Widths<'a>,
+        [owners, others]: [&'a SiteSet<'a>; 2],
+        widths: &'a OwnerWidths<'a>,
         monitor: Monitor<'_>,
     ) -> Result<Self> {
         probe::<[u32; 6]>(owners.len + others.len)?;
@@ -122,12 +122,12 @@ impl<'a, const N: usize> Plan<'a, N> {
 
     fn sort(
         &self,
-        sites: &Sites<'_>,
+        sites: &SiteSet<'_>,
         mut ids: Vec<u32>,
         (class, parts): (u32, f64),
         monitor: Monitor<'_>,
-    ) -> Result<(Node<N>, Vec<u32>)> {
-        Ok((Node::new(sites, &mut ids, (self.sides(class), parts), monitor)?, ids))
+    ) -> Result<(CellTree<N>, Vec<u32>)> {
+        Ok((CellTree::new(sites, &mut ids, (self.sides(class), parts), monitor)?, ids))
     }
 
     /// Sorts the owners of a class, which has some index, into tiles.
@@ -161,7 +161,7 @@ impl<'a, const N: usize> Plan<'a, N> {
     fn cut_space(
         &self,
         class: (usize, u32),
-        (root, sorted): (&Node<N>, &[u32]),
+        (root, sorted): (&CellTree<N>, &[u32]),
         ids: &mut Vec<u32>,
     ) -> Vec<Tile<N>> {
         let (mut tiles, sides) = (Vec::new(), self.sides(class.1));

@@ -18,7 +18,7 @@ pub(crate) enum Column<'a> {
 
 /// A site's *id* is its rank on a line, and elsewhere its index in the caller's arrays.
 #[derive(Clone)]
-pub(crate) struct Sites<'a> {
+pub(crate) struct SiteSet<'a> {
     /// Those of a line rise. For bins they are the edges.
     pub axes: Vec<Column<'a>>,
     pub are_bins: bool,
@@ -31,7 +31,7 @@ pub(crate) struct Sites<'a> {
 }
 
 /// The σ of the owners.
-pub(crate) struct Widths<'a> {
+pub(crate) struct OwnerWidths<'a> {
     /// By the caller's index.
     pub sigmas: Column<'a>,
     /// What each is multiplied by, along each axis.
@@ -42,7 +42,7 @@ pub(crate) struct Widths<'a> {
 
 /// How one plane of values is summed under a kernel k, whose peak is about 1.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Term {
+pub(crate) enum KernelTerm {
     /// Σ k·v, in which a bin counts by its width.
     Weighted,
     /// The same, but a narrow bin counts as a point does.
@@ -94,7 +94,7 @@ impl Column<'_> {
     }
 }
 
-impl Sites<'_> {
+impl SiteSet<'_> {
     /// The caller's index.
     #[inline]
     pub(super) fn index(&self, id: u32) -> u32 {
@@ -127,7 +127,7 @@ impl Sites<'_> {
     }
 }
 
-impl Widths<'_> {
+impl OwnerWidths<'_> {
     /// No distance tells a smaller σ from 0, or a greater one from infinity. Within this range, a
     /// pitch and its reciprocal are normal numbers.
     #[inline]

@@ -7,8 +7,8 @@ use std::f64::consts::TAU;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x8, i32x8};
 
-use super::plan::{Plan, Tile};
-use super::sites::{Sites, Widths};
+use super::plan::{Tile, TilePlan};
+use super::sites::{OwnerWidths, SiteSet};
 use crate::base::simd::{self, LANES, each, exp2_each, vectorised};
 use crate::engines::pyramid::window::bell::{BEFORE, bell};
 use crate::engines::separable::Windows;
@@ -19,7 +19,7 @@ pub(super) const OTHERS_VARIANCE: f32 = 0.81;
 const MARGIN: usize = LANES - 1 + BEFORE;
 
 /// Where the lattice of a tile lies.
-pub(super) struct Frame<const N: usize> {
+pub(super) struct LatticeFrame<const N: usize> {
     low: [f64; N],
     /// Where that lies on the lattice.
     offset: [f64; N],
@@ -62,8 +62,8 @@ impl<const N: usize> Default for Strip<N> {
     }
 }
 
-impl<const N: usize> Frame<N> {
-    pub fn new(plan: &Plan<'_, N>, tile: &Tile<N>, pitch: f64, scatters: bool) -> Self {
+impl<const N: usize> LatticeFrame<N> {
+    pub fn new(plan: &TilePlan<'_, N>, tile: &Tile<N>, pitch: f64, scatters: bool) -> Self {
         let (low, per_pitch) =
             (tile.bounds.low, plan.widths.along_axes::<N>(pitch).map(f64::recip));
         // Tiles share one lattice, wherever the digits of the places allow.
@@ -99,7 +99,7 @@ fn variance_of_bin(width: f64) -> f32 {
 }
 
 impl<const N: usize> Strip<N> {
-    pub fn set_owners(&mut self, plan: &Plan<'_, N>, frame: &Frame<N>, ids: &[u32]) {
+    pub fn set_owners(&mut self, plan: &TilePlan<'_, N>, frame: &LatticeFrame<N>, ids: &[u32]) {
         self.read(plan.owners, frame, ids, true);
         plan.owners.name(&mut self.indices);
         let Self { indices, masses, variances, widths, .. } = self;
@@ -110,7 +110,7 @@ impl<const N: usize> Strip<N> {
         let (per_pitch, all) =
             (frame.pitch.recip(), variances.iter_mut().zip(&*masses).zip(&*widths));
         vectorised!(plan.isa, _ => for ((variance, &sigma), &width) in all {
-            let sigma = (Widths::in_range(sigma) * per_pitch) as f32;
+            let sigma = (OwnerWidths::in_range(sigma) * per_pitch) as f32;
             *variance = sigma * sigma + variance_of_bin(width) - OTHERS_VARIANCE;
         });
         // The windows have a total of 1. A mean wants a peak of 1, and a spread a density.
@@ -129,7 +129,7 @@ impl<const N: usize> Strip<N> {
     }
 
     /// Keeps those that reach an owner.
-    pub fn set_others(&mut self, plan: &Plan<'_, N>, frame: &Frame<N>, ids: &[u32]) {
+    pub fn set_others(&mut self, plan: &TilePlan<'_, N>, frame: &LatticeFrame<N>, ids: &[u32]) {
         self.read(plan.others, frame, ids, false);
         let are_all_kept = vectorised!(plan.isa, _ => {
             let are_near = |axis: usize| self.places[axis].iter().fold(true, |all, &at| all & frame.holds(axis, at));
@@ -148,7 +148,7 @@ impl<const N: usize> Strip<N> {
     }
 
     /// Drops the others that are too far, and sets the wide bins aside. Returns the ids of those.
-    fn sift(&mut self, others: &Sites<'_>, frame: &Frame<N>) -> Vec<u32> {
+    fn sift(&mut self, others: &SiteSet<'_>, frame: &LatticeFrame<N>) -> Vec<u32> {
         let Self { indices, places, wide, widths, .. } = self;
         let (are_bins, mut kept, mut wide_ids) = (N == 1 && others.are_bins, 0, Vec::new());
         for at in 0..indices.len() {
@@ -172,7 +172,13 @@ impl<const N: usize> Strip<N> {
     }
 
     /// Sets the places on the lattice, and the widths of bins.
-    fn read(&mut self, sites: &Sites<'_>, frame: &Frame<N>, ids: &[u32], are_owners: bool) {
+    fn read(
+        &mut self,
+        sites: &SiteSet<'_>,
+        frame: &LatticeFrame<N>,
+        ids: &[u32],
+        are_owners: bool,
+    ) {
         let Self { indices, places, widths, wide, .. } = self;
         self.are_owners = are_owners;
         ids.clone_into(indices);

@@ -5,7 +5,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::sites::{Bounds, Sites};
+use super::sites::{Bounds, SiteSet};
 use crate::base::progress::Monitor;
 use crate::error::Result;
 
@@ -13,27 +13,27 @@ use crate::error::Result;
 pub(super) const FEW: usize = 16;
 const READ: usize = 512;
 
-pub(super) struct Node<const N: usize> {
+pub(super) struct CellTree<const N: usize> {
     pub bounds: Bounds<N>,
     /// Where its sites are, in the sorted ids.
     pub span: Range<u32>,
-    grid: Option<Box<(Grid<N>, Vec<Self>)>>,
+    grid: Option<Box<(TreeGrid<N>, Vec<Self>)>>,
 }
 
-struct Grid<const N: usize> {
+struct TreeGrid<const N: usize> {
     low: [f64; N],
     per_cell: [f64; N],
     counts: [usize; N],
 }
 
-impl<const N: usize> Node<N> {
+impl<const N: usize> CellTree<N> {
     /// The most cells of a node. They stay in cache, and their keys fit 16 bits.
     const MOST_CELLS: usize = if N == 2 { 1 << 16 } else { 1 << 14 };
 
     /// Sorts some `ids` until each leaf has few of them, or fits a tile with these `sides`. A pass
     /// cuts each side into so many `parts`, but a leaf of two parts is not worth another.
     pub fn new(
-        sites: &Sites<'_>,
+        sites: &SiteSet<'_>,
         ids: &mut [u32],
         (sides, parts): ([f64; N], f64),
         monitor: Monitor<'_>,
@@ -52,7 +52,7 @@ impl<const N: usize> Node<N> {
 
     fn split(
         &mut self,
-        sites: &Sites<'_>,
+        sites: &SiteSet<'_>,
         all: &mut [u32],
         (sides, parts): ([f64; N], f64),
         monitor: Monitor<'_>,
@@ -62,7 +62,7 @@ impl<const N: usize> Node<N> {
             return Ok(());
         }
         monitor.worked(32 * ids.len())?;
-        let grid = Grid::new(&self.bounds, sides, parts, (ids.len() / 4).min(Self::MOST_CELLS));
+        let grid = TreeGrid::new(&self.bounds, sides, parts, (ids.len() / 4).min(Self::MOST_CELLS));
         let empty = |_| Self { bounds: Bounds::NONE, span: 0..0, grid: None };
         let mut cells = Vec::from_iter((0..grid.counts.iter().product()).map(empty));
         let mut keyed = Vec::with_capacity(ids.len());
@@ -137,7 +137,7 @@ fn each_cell<const N: usize>(
     }
 }
 
-impl<const N: usize> Grid<N> {
+impl<const N: usize> TreeGrid<N> {
     /// Of so many `parts` of tiles with these `sides`, if that takes at `most` so many cells.
     fn new(bounds: &Bounds<N>, sides: [f64; N], parts: f64, most: usize) -> Self {
         let whole = bounds.sides();
@@ -177,7 +177,11 @@ fn extremes(numbers: &[f64]) -> [f64; 2] {
     lanes.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], both)
 }
 
-fn each_position<const N: usize>(sites: &Sites<'_>, ids: &[u32], mut visit: impl FnMut([f64; N])) {
+fn each_position<const N: usize>(
+    sites: &SiteSet<'_>,
+    ids: &[u32],
+    mut visit: impl FnMut([f64; N]),
+) {
     let mut lines: [Vec<f64>; N] = from_fn(|_| Vec::new());
     for ids in ids.chunks(READ) {
         sites.axes.iter().zip(&mut lines).for_each(|(column, line)| column.gather(ids, line));

@@ -49,7 +49,7 @@ pub(crate) struct Levels {
     /// From fine to coarse, with none missing in between.
     shared: Vec<SharedLevel>,
     /// In the order of the volume's slices.
-    terms: Vec<Term>,
+    terms: Vec<Contribution>,
 }
 
 struct SharedLevel {
@@ -59,7 +59,7 @@ struct SharedLevel {
 
 /// What one slice of the volume adds to one slice of a shared level's core.
 #[derive(Clone, Copy)]
-struct Term {
+struct Contribution {
     slice: usize,
     shared: usize,
     z: usize,
@@ -111,7 +111,7 @@ impl Levels {
                 for (z, at) in core.range(0).enumerate() {
                     let shared = levels.shared.len();
                     let mix = &mixes[repeats[0].index(&cores[level], at)];
-                    levels.terms.extend(mix.iter().map(|&(slice, weight)| Term {
+                    levels.terms.extend(mix.iter().map(|&(slice, weight)| Contribution {
                         slice,
                         shared,
                         z,
@@ -221,7 +221,7 @@ impl Levels {
             for plane in 0..planes {
                 let brick = &bricks[self.index(shared.level, plane)];
                 let mut sums = Planes::zeroed(shared.core.rect(), 1)?;
-                for &Term { z, weight, .. } in terms {
+                for &Contribution { z, weight, .. } in terms {
                     add_scaled(self.isa, sums.flat_mut(0), weight, brick.slices.flat(z));
                 }
                 canvases[shared.level - 1].add_plane(&sums, 0, plane)?;

@@ -19,7 +19,7 @@ const ENTRIES: [(usize, usize); 6] = [(0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Tensors {
-    entries: Entries,
+    entries: TensorPlanes,
     pub sides: Vec<usize>,
     /// What the gradients were multiplied by.
     pub scale: f64,
@@ -27,7 +27,7 @@ pub(super) struct Tensors {
 
 /// One after another, in the order of [`ENTRIES`].
 #[derive(Clone, Debug, PartialEq)]
-enum Entries {
+enum TensorPlanes {
     Narrow(ArrayD<f32>),
     /// For a pixel type or for gradients that `f32` cannot hold.
     Wide(ArrayD<f64>),
@@ -56,13 +56,14 @@ impl Tensors {
         if T::SAMPLE_FORMAT.fits_f32 {
             let smooth = blurred(&array, space, space, gradient_sigma)?;
             if let (products, true) = products::<f32>(smooth, &sides, 1.0)? {
-                let entries = Entries::Narrow(blurred(&products.view(), space, 0, window_sigma)?);
+                let entries =
+                    TensorPlanes::Narrow(blurred(&products.view(), space, 0, window_sigma)?);
                 return Ok(Self { entries, sides, scale: 1.0 });
             }
         }
         let (smooth, scale) = (blurred(&array, space, space, gradient_sigma)?, scale_for(&array));
         let products = products::<f64>(smooth, &sides, scale)?.0;
-        let entries = Entries::Wide(blurred(&products.view(), space, 0, window_sigma)?);
+        let entries = TensorPlanes::Wide(blurred(&products.view(), space, 0, window_sigma)?);
         Ok(Self { entries, sides, scale })
     }
 
@@ -73,8 +74,8 @@ impl Tensors {
         kernel: impl Fn([f64; N]) -> K + Sync,
     ) -> Result<()> {
         match &self.entries {
-            Entries::Narrow(entries) => fill(entries, kernels, kernel),
-            Entries::Wide(entries) => fill(entries, kernels, kernel),
+            TensorPlanes::Narrow(entries) => fill(entries, kernels, kernel),
+            TensorPlanes::Wide(entries) => fill(entries, kernels, kernel),
         }
     }
 }

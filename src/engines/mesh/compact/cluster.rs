@@ -14,7 +14,7 @@ use crate::engines::mesh::cluster::{Cluster, Reader};
 use crate::engines::mesh::noise::Noise;
 use crate::engines::mesh::precision::{Precise, Sum};
 use crate::engines::mesh::prefilter::Prefilter;
-use crate::engines::mesh::sums::Region;
+use crate::engines::mesh::sums::SumRegion;
 use crate::error::Result;
 use crate::pipeline::convert::Role;
 
@@ -181,6 +181,6 @@ impl<T: Sum> Reader for Precise<Compact<'_>, T> {
 }
 
 /// The sums that a region needs, on the image and on the transposed image.
-fn both_ways(region: Region) -> [Rect; 2] {
+fn both_ways(region: SumRegion) -> [Rect; 2] {
     [region.rect, region.transposed().rect]
 }

@@ -7,14 +7,14 @@ use super::ridge_sums::RidgeSums;
 use crate::base::grid::planes::{Planes, zeros};
 use crate::engines::mesh::precision::Sum;
 use crate::engines::mesh::prefilter::Prefilter;
-use crate::engines::mesh::sums::{Correction, Region};
+use crate::engines::mesh::sums::{Correction, SumRegion};
 use crate::error::Result;
 use crate::spline::running_sums::Sense;
 
 pub(super) struct Program<'a> {
     layout: CoreLayout,
     /// What the meshes read, in the layout's frame.
-    region: Region,
+    region: SumRegion,
     operations: Operations,
     /// Where the core lies in a buffer.
     start: usize,
@@ -39,7 +39,7 @@ pub(super) struct Summed<T> {
 }
 
 impl<'a> Program<'a> {
-    pub fn new(layout: CoreLayout, region: Region, prefilter: Option<&'a Prefilter>) -> Self {
+    pub fn new(layout: CoreLayout, region: SumRegion, prefilter: Option<&'a Prefilter>) -> Self {
         let region = if layout.is_transposed { region.transposed() } else { region };
         let mut operations = Operations::new();
         let start = operations.reserve(layout.core.area());
