@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _core, _units
 from ._arrays import Array
 from ._forms import Entries, Widths
-from ._kinds import Taken, take, together
+from ._kinds import Taken, take
 from ._shapes import Shaped, Shapes, elementwise
 from ._warn import warn
 
@@ -62,8 +62,7 @@ class Ellipses(Shaped):
         steps = [take(dx, "dx"), take(dy, "dy")]
         unit = common_unit(self._shapes.unit, steps, "the Ellipses")
         parts = [*self._entries.parts("the Ellipses"), *(step.in_unit(unit) for step in steps)]
-        arrays, labels = together(parts)
-        return self._of(Shapes(Entries(*elementwise(_in_pixels, arrays, 3)), labels))
+        return self._of(Shapes.of(lambda *own: Entries(*elementwise(_in_pixels, own, 3)), parts))
 
     def kernel_to(self, target: Ellipses) -> Self:
         """The kernels that take these beams to a `target` that is nowhere narrower.
@@ -81,8 +80,10 @@ class Ellipses(Shaped):
         )
         factor = _units.in_unit(_units.ONE, target._shapes.unit, unit, "the target") ** 2
         wanted = [replace(part, array=_units.scaled(part.array, factor)) for part in wanted]
-        arrays, labels = together([*self._entries.parts("the source"), *wanted])
-        return self._of(Shapes(Entries(*elementwise(_kernel_to, arrays, 3)), labels, unit))
+        parts = [*self._entries.parts("the source"), *wanted]
+        return self._of(
+            Shapes.of(lambda *own: Entries(*elementwise(_kernel_to, own, 3)), parts, unit)
+        )
 
     @property
     def xx(self) -> Any:

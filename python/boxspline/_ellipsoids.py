@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -60,7 +61,7 @@ class Ellipsoids(Shaped):
         if not (np.isfinite(matrix).all() and np.linalg.det(matrix)):
             raise ValueError(f"{taken.name} has no inverse; make it finite, with no spacing of 0")
         entries = elementwise(partial(_transformed, np.linalg.inv(matrix)), self._matrices(), 6)
-        return self._of(Shapes(Matrices(*entries), self._shapes.labels))
+        return self._of(replace(self._shapes, kernels=Matrices(*entries), unit=None))
 
     @property
     def covariance(self) -> Any:
@@ -84,6 +85,8 @@ def _components(taken: Taken, places: list[tuple[int, ...]]) -> list[Taken]:
     count, labels = len(places[0]), taken.labels
     if taken.array.shape[-count:] != (3,) * count:
         raise ValueError(f"{taken.name} has shape {taken.array.shape}; give (...{', 3' * count})")
+    if taken.table is not None and taken.array.ndim == 2 and count == 1:
+        return [take(taken.table.iloc[:, place[0]], taken.name) for place in places]
     labels = (
         None
         if labels is None or len(labels.dims) == count

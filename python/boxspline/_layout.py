@@ -96,8 +96,10 @@ class Layout:
             return self.ordered(self.taken.labels.line_up(part.array, part.labels, part.name))
         axes = [self.order[list(order).index(axis)] for axis in range(len(order))]
         axes = axes[len(order) - part.array.ndim :]
-        if part.array.shape == tuple(self.taken.array.shape[axis] for axis in axes):
-            part = part.in_order_of(self.taken, axes)
+        sides = list(zip(part.array.shape, axes, strict=True))
+        if all(side in (1, self.taken.array.shape[axis]) for side, axis in sides):
+            whole = [axis if side == self.taken.array.shape[axis] else -1 for side, axis in sides]
+            part = part.in_order_of(self.taken, whole)
         return part.array[(None,) * (len(order) - part.array.ndim) + (...,)].transpose(order)
 
     def warn_of_markers(self) -> None:

@@ -44,11 +44,9 @@ class Prepared:
     def _for(self, layout: Layout) -> tuple[Kernels, _core.Prepared | None]:
         """The kernels of an image, and the plan unless its labels lay them out in another way."""
         by_position = each_part(lambda part: part[(None,) * len(layout.others)], self._by_position)
-        if (
-            self._shapes.labels is None
-            or layout.taken.labels is None
-            or layout.sides != self._sides
-        ):
+        own, given = self._shapes, layout.taken
+        has_labels = own.labels is not None or own.indexes
+        if not has_labels or (given.labels or given.table) is None or layout.sides != self._sides:
             return by_position, self._plan
         by_label = refilled(by_position, layout.aligned(self._shapes.parts("the prepared sigma")))
         return by_label, self._plan if all(map(_is_same_view, by_label, by_position)) else None

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -21,38 +22,53 @@ class Shapes:
     labels: Labels | None = None
     unit: _units.Unit = None
     """That of the widths. None for pixels, or for bare numbers."""
+    indexes: tuple[Any, ...] = ()
+    """If a part came from pandas: the index along each axis, or None."""
 
     @classmethod
     def of(
         cls, form: Callable[..., Kernels], parts: Sequence[Taken], unit: _units.Unit = None
     ) -> Self:
         arrays, labels = together(parts)
-        return cls(form(*arrays), labels, unit)
+        first = next((part.indexes for part in parts if part.table is not None), None)
+        indexes = () if first is None else (*[None] * (arrays[0].ndim - len(first)), *first)
+        return cls(form(*arrays), labels, unit, indexes)
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
         """From what `stored` gave, or from the entries xx, xy and yy alone."""
-        parts = {name: take(part, name) for name, part in state.items() if name != "unit"}
+        parts = {name: take(state[name], name) for name in state.keys() - {"unit", "indexes"}}
         form = next(form for form in get_args(Kernels) if set(form._fields) == set(parts))
-        return cls.of(form, [parts[name] for name in form._fields], state.get("unit"))
+        shapes = cls.of(form, [parts[name] for name in form._fields], state.get("unit"))
+        return replace(shapes, indexes=state.get("indexes", ()))
 
     def stored(self) -> dict[str, Any]:
         """For a pickle: each part by its name, with no class of this package."""
         parts = zip(self.kernels._fields, self.parts("a part"), strict=True)
-        return {name: give_back(part.array, part) for name, part in parts} | {"unit": self.unit}
+        others = {"unit": self.unit} | ({"indexes": self.indexes} if self.indexes else {})
+        return {name: give_back(part.array, part) for name, part in parts} | others
 
     def frozen(self) -> Self:
         return replace(self, kernels=each_part(snapshot, self.kernels))
 
     def parts(self, name: str) -> list[Taken]:
         """Each part by itself. Along a dimension on which it does not vary it has length 1."""
-        return [Taken(part, name, labels=self._labels_of(part)) for part in self.kernels]
+        return [
+            Taken(part, name, labels=self._labels_of(part), table=self._table_of(part))
+            for part in self.kernels
+        ]
 
     def whole(self, part: Plain) -> Any:
         """A part as the caller sees it: of the whole shape, and read-only."""
         part = part.astype("f8", copy=False)
         array = np.broadcast_to(part, shape_of(self.kernels))
         return array if self.labels is None else self.labels.around(array)
+
+    def _table_of(self, part: Plain) -> Any:
+        """As much of a Series or a DataFrame as lining it up needs."""
+        pairs = zip(self.indexes, part.shape, strict=False)
+        axes = [own if own is not None and len(own) == side else None for own, side in pairs]
+        return SimpleNamespace(axes=axes) if any(own is not None for own in axes) else None
 
     def _labels_of(self, part: Plain) -> Labels | None:
         if self.labels is None:

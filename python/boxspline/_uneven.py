@@ -19,9 +19,7 @@ from ._arrays import (
     Plain,
     float_dtype,
     is_instance,
-    is_lazy,
     masked_like,
-    readable_floats,
 )
 from ._compute import Call, Operands, Operation
 from ._distances import in_one_unit
@@ -215,7 +213,7 @@ class Uneven(Operation):
         if given.weights is None:
             layout.warn_of_markers()
         where = where.labelled_as(layout)
-        places = [where, *(at.in_place_of(where) for at in self.given[1:])]
+        places = [where, *(at.in_place_of(where, values) for at in self.given[1:])]
         sides, sigmas, units, factor = in_one_unit(places, given.sigma)
         shape, order, at = values.array.shape, layout.order, None
         if len(sides) > 1:
@@ -228,7 +226,7 @@ class Uneven(Operation):
         operands = of_grid(
             layout.ordered(values.array), given.weights_for(layout), given.variance_for(layout)
         )
-        sigma = self._sigma(sigmas, sides, operands)
+        sigma = self._sigma(sigmas, sides)
         operation = replace(
             self,
             given=(),
@@ -241,23 +239,13 @@ class Uneven(Operation):
             operation=operation, operands=operands, like=like, shape=shape, order=order, dtype=dtype
         )
 
-    def _sigma(self, sigmas: list[Taken], sides: list[Places], operands: Operands) -> Any:
-        if len(sigmas) > 1:
-            if any(own.array.ndim for own in sigmas):
-                raise ValueError(
-                    "sigma is a tuple with an array in it; give a number for each axis"
-                )
-            return [float(own.array) for own in sigmas]
-        owners, values = sides[0 if self.spreads else -1], operands.image
-        sigma = readable_floats(owners.lined_up(sigmas[0]))
-        if owners is sides[0] and not is_lazy(values) and sigma.ndim and np.isnan(sigma).any():
-            # A sample that spreads nothing, or that gets no result, needs no sigma.
-            is_missing = np.ma.getmaskarray(values)
-            if self.settings.nan == ("fill" if self.spreads else "keep"):
-                is_missing = is_missing | np.isnan(np.ma.getdata(values))
-            batch = tuple(range(values.ndim - self.space))
-            sigma = np.where(np.isnan(sigma) & is_missing.all(batch), 1, sigma)
-        return owners.flat(sigma)
+    def _sigma(self, sigmas: list[Taken], sides: list[Places]) -> Array | list[float]:
+        if len(sigmas) == 1:
+            owners = sides[0 if self.spreads else -1]
+            return owners.flat(owners.lined_up(sigmas[0]))
+        if any(own.array.ndim for own in sigmas):
+            raise ValueError("sigma is a tuple with an array in it; give a number for each axis")
+        return [float(own.array) for own in sigmas]
 
     def arrays(self, operands: Operands) -> list[Plain]:
         assert self.sites is not None
@@ -288,10 +276,32 @@ class Uneven(Operation):
         assert self.sites is not None
         is_kept = self.sites.at is None and not self.spreads
         mask = np.ma.getmask(operands.image).copy() if is_kept else False
-        self.write(operands, out, work)
+        replace(self, sites=self._excused(self.sites, operands)).write(operands, out, work)
         if not np.ma.isMaskedArray(operands.image):
             return out
         return masked_like(out, operands.image, np.isnan(out) | mask)
+
+    def _excused(self, sites: Sites, operands: Operands) -> Sites:
+        """A missing sample needs no area, and no sigma unless it is to get a result."""
+        (places, sigma, at), values = sites, operands.image
+
+        def known(numbers: Array, skips_nan: bool, weights: Plain) -> Array:
+            if not (is_nan := np.isnan(numbers)).any():
+                return numbers
+            is_out = np.ma.getmaskarray(values) | (skips_nan & np.isnan(np.ma.getdata(values)))
+            is_out = is_out if weights is None else is_out | (np.ma.filled(weights, 0) == 0)
+            is_out = is_out.all(tuple(range(values.ndim - self.space))).reshape(places.shape)
+            return np.where(is_nan & is_out, np.nanmax(numbers, initial=1), numbers)
+
+        skips_nan = self.settings.nan != "spread"
+        if places.kind == "sphere" and len(places.arrays) == 3:
+            areas = known(places.arrays[2], skips_nan, operands.weights)
+            sites = sites._replace(places=replace(places, arrays=(*places.arrays[:2], areas)))
+        if isinstance(sigma, list) or (at is not None and not self.spreads):
+            return sites
+        if self.spreads:
+            return sites._replace(sigma=known(sigma, skips_nan, operands.weights))
+        return sites._replace(sigma=known(sigma, self.settings.nan == "keep", None))
 
     def written_dtype(self, operands: Operands) -> DType:
         return np.dtype("f8")

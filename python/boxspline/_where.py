@@ -164,11 +164,11 @@ class Places:
             own = replace(own, index=values.table.axes[layout.axes[0]])
         return own
 
-    def in_place_of(self, where: Self) -> Self:
+    def in_place_of(self, where: Self, values: Taken) -> Self:
         """A line of results, with its own places as its labels unless it has others."""
         if len(self.shape) != 1 or len(self.arrays) != 1:
             return self
-        own, old = self, where.labels
+        own, old = self, values.labels and where.labels
         if self.kind != "edges" and is_instance(self.line, "pandas", "Index"):
             own = replace(own, index=self.line)
         if self.labels is None and old and old.coords is not None and len(old.dims) == 1:

@@ -1,5 +1,6 @@
 """Inputs that invite a silent wrong answer get the right one, a warning or a refusal."""
 
+import pickle
 import re
 import threading
 
@@ -65,6 +66,22 @@ def test_pandas_lines_up_by_label():
     assert_array_equal(bs.blur(frame, (3 * frame).iloc[::-1, ::-1]), bs.blur(IMAGE, 3 * IMAGE))
     found = bs.splat((5, 5), (sigma, SERIES[::-1]), SERIES[::-1], values=sigma[::-1])
     assert_array_equal(found, bs.splat((5, 5), (sigma, SERIES), SERIES, values=sigma.values))
+
+
+def test_kernels_keep_the_index_of_pandas():
+    frame, angles = pd.DataFrame(IMAGE), pd.Series(noise(24))
+    plain = bs.Ellipses(2 + IMAGE, 1, angles.values)
+    turned = bs.Ellipses(2 + frame.iloc[::-1, ::-1], 1, angles)
+    for sigma in (turned, pickle.loads(pickle.dumps(turned)), bs.prepare(IMAGE.shape, turned)):
+        assert_array_equal(bs.blur(frame, sigma), bs.blur(IMAGE, plain))
+    assert_array_equal(
+        bs.blur(frame, turned.in_pixels(2, 1)), bs.blur(IMAGE, plain.in_pixels(2, 1))
+    )
+    back, own, arrows = SERIES[::-1], SERIES.values, pd.DataFrame(noise(30, 3), SERIES.index)
+    found = bs.sample(IMAGE, (SERIES, SERIES), bs.Ellipses(3, 1, back))
+    assert_array_equal(found, bs.sample(IMAGE, (own, own), bs.Ellipses(3, 1, own)))
+    found = bs.splat((4, 4, 4), [SERIES] * 3, bs.Ellipsoids(2, 1, arrows[::-1]))
+    assert_array_equal(found, bs.splat((4, 4, 4), [own] * 3, bs.Ellipsoids(2, 1, arrows.values)))
 
 
 def test_nullable_and_empty_columns_are_read():

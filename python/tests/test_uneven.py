@@ -303,8 +303,17 @@ def test_a_missing_sample_needs_no_sigma():
     expected = bs.smooth(values, x, [1, 9, 2], nan="keep")
     assert_array_equal(bs.smooth(values, x, sigma, nan="keep"), expected)
     assert_array_equal(bs.smooth(np.ma.masked_invalid(values), x, sigma).filled(np.nan), expected)
+    assert_array_equal(bs.smooth(da.from_array(values), x, sigma, nan="keep"), expected)
     with pytest.raises(ValueError, match="index 1, sigma is NaN"):
         bs.smooth(values, x, sigma)
+
+
+def test_land_needs_no_area():
+    sphere, sea = bs.Sphere([0, 0, 0], [0, 1, 2], area=[1, np.nan, 3]), np.array([1, 0, 1])
+    for values, weights in [([4, np.nan, 8], None), ([4, 99, 8], sea)]:
+        assert bs.smooth(values, sphere, 300, weights=weights)[1] == pytest.approx(7, abs=0.01)
+    with pytest.raises(ValueError, match="index 1, the area is NaN"):
+        bs.smooth([4, 99, 8], sphere, 300)
 
 
 def test_weights_bring_their_unit_to_a_spread_and_an_angle_is_its_arc(random):
