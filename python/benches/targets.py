@@ -75,7 +75,7 @@ def uneven() -> None:
         plane, bins = tuple(RANDOM.uniform(0, count**0.5, (2, count))), bs.Bins.around(line)
         for name, where, sigmas in [
             ("line", line, (0.3, 3, 300)),
-            ("bins", bins, (0.3, 3, 300)),
+            ("bins", bins, (0.3, 0.8, 3, 300)),
             ("plane", plane, (0.3, 3, 100)),
         ]:
             for sigma in sigmas[:: 1 if count == MILLION else 3]:
