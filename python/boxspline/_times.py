@@ -28,18 +28,25 @@ def plain(given: Any) -> Any:
         return given.to("s")
     if is_instance(given, "pandas", "PeriodIndex"):
         return given.to_timestamp()
-    if getattr(getattr(given, "dtype", None), "tz", None) is not None:
+    if getattr(_dtype_of(given), "tz", None) is not None:
         if is_instance(given, "xarray", "DataArray"):
             return given.reset_coords(drop=True).copy(data=plain(given.to_index()))
         return getattr(given, "dt", given).tz_convert(None)
     return given
 
 
+def _dtype_of(given: Any) -> Any:
+    """Older versions of xarray know the zone of a coordinate only in its index."""
+    dtype = getattr(given, "dtype", np.dtype(object))
+    is_vague = is_instance(given, "xarray", "DataArray") and given.ndim == 1 and dtype.kind == "O"
+    return given.to_index().dtype if is_vague else dtype
+
+
 def clock_of(given: Any) -> str | None:
     """In words. Times on two clocks differ by an offset that the package cannot know."""
     if is_instance(given, "astropy.time", "Time"):
         return "astropy's Time"
-    dtype = getattr(given, "dtype", np.dtype(object))
+    dtype = _dtype_of(given)
     first = next(iter(np.ravel(given)), None) if dtype == np.dtype(object) else dtype
     if calendar := getattr(first, "calendar", None):
         return f"the calendar {calendar}"
