@@ -48,12 +48,12 @@ def _run(call: Call, given: Arguments, *, is_pair: bool) -> Any:
         given.result_dtype(call.dtype, call.shape, call.like),
         replace(operands, variance=None),
     )
-    is_wanted, variance, work = operands.variance is not None, None, given.work
-    variance_dtype = float_dtype(operands.variance.dtype) if is_wanted else dtype
+    wants_variance, variance, work = operands.variance is not None, None, given.work
+    variance_dtype = float_dtype(operands.variance.dtype) if wants_variance else dtype
     if any(map(is_lazy, operation.arrays(operands))):
         given.check_may_be_lazy()
         found = operation.lazily(plain, dtype, work.threads or 1)
-        if is_wanted:
+        if wants_variance:
             variance = operation.lazily(operands, variance_dtype, work.threads or 1)
             variance = variance.map_blocks(_missing_alike, found, meta=variance._meta).transpose(
                 back
@@ -61,7 +61,7 @@ def _run(call: Call, given: Arguments, *, is_pair: bool) -> Any:
         result = give_back(found if back == sorted(back) else found.transpose(back), call.like)
     else:
         # The variance goes first: it refuses more, and `out` may be the image.
-        if is_wanted:
+        if wants_variance:
             variance = operation.compute(
                 operands, call.empty(variance_dtype).transpose(call.order), work.part(0, 2)
             )

@@ -61,10 +61,6 @@ def each_part(function: Callable[[Plain], Plain], kernels: Kernels) -> Kernels:
     return refilled(kernels, map(function, kernels))
 
 
-def shape_of(kernels: Kernels) -> tuple[int, ...]:
-    return np.broadcast_shapes(*(part.shape for part in kernels))
-
-
 def widest(kernels: Kernels) -> float:
     """A bound on the sigmas of some kernels in memory. NaNs and masked ones count for nothing."""
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from . import _core
 from ._arguments import Arguments
-from ._arrays import Array, DType, Plain, is_lazy
+from ._arrays import Array, DType, Plain, common_shape, is_lazy
 from ._compute import Call, Operands, Operation, Span, entry_at
-from ._forms import Kernels, Sigmas, each_part, shape_of
+from ._forms import Kernels, Sigmas, each_part
 from ._kinds import take_number
 from ._layout import Layout
 from ._places import replacing, spelled
@@ -147,7 +147,7 @@ class Planes(OnGrid):
             and operands.variance is None
             and block is None
             and is_reused
-            and math.prod(shape_of(operands.kernels)[:-2]) == 1
+            and math.prod(common_shape(operands.kernels)[:-2]) == 1
         ):
             kernels = each_part(lambda part: part.reshape(1, *part.shape[-2:]), operands.kernels)
             plan = self.settings.native().prepare(out.shape[-2:], kernels, work.runner())
@@ -175,7 +175,7 @@ class Planes(OnGrid):
             and operands.variance is None
             and self.window is None
             and isinstance(operands.kernels, Sigmas)
-            and shape_of(operands.kernels)[-2:] == (1, 1)
+            and common_shape(operands.kernels)[-2:] == (1, 1)
             and max(out.shape[-2:]) <= _SMALL_SIDE
             and math.prod(out.shape[-4:-2]) >= _MANY_PLANES
         )
@@ -264,7 +264,7 @@ class Lines(OnGrid):
             return f"index {spelled(index[np.argsort(self.order)].tolist())}"
 
         def of_kernel(row: int, col: int) -> str:
-            return f"kernel at {place(shape_of(operands.kernels), row, col)}"
+            return f"kernel at {place(common_shape(operands.kernels), row, col)}"
 
         def of_weight(row: int, col: int) -> str:
             return f"weight at {place(np.shape(operands.weights), row, col)}"

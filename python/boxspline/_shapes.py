@@ -9,8 +9,8 @@ from typing import Any, Self, get_args
 import numpy as np
 
 from . import _units
-from ._arrays import Array, Plain, compact, is_lazy, readable, snapshot, unmasked
-from ._forms import Kernels, each_part, shape_of
+from ._arrays import Array, Plain, common_shape, compact, is_lazy, readable, snapshot, unmasked
+from ._forms import Kernels, each_part
 from ._kinds import Taken, give_back, take, together
 from ._labels import Labels
 from ._places import Offsets, placing_points
@@ -61,7 +61,7 @@ class Shapes:
     def whole(self, part: Plain) -> Any:
         """A part as the caller sees it: of the whole shape, and read-only."""
         part = part.astype("f8", copy=False)
-        array = np.broadcast_to(part, shape_of(self.kernels))
+        array = np.broadcast_to(part, common_shape(self.kernels))
         return array if self.labels is None else self.labels.around(array)
 
     def _table_of(self, part: Plain) -> Any:
@@ -73,7 +73,7 @@ class Shapes:
     def _labels_of(self, part: Plain) -> Labels | None:
         if self.labels is None:
             return None
-        shape = shape_of(self.kernels)
+        shape = common_shape(self.kernels)
         varying = [
             dim
             for dim, own, side in zip(self.labels.dims, part.shape, shape, strict=True)
@@ -89,7 +89,7 @@ class Shaped:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return shape_of(self._shapes.kernels)
+        return common_shape(self._shapes.kernels)
 
     def __repr__(self) -> str:
         unit = "" if self._shapes.unit is None else f", in {self._shapes.unit}"
@@ -113,7 +113,7 @@ def elementwise(
 ) -> list[Plain]:
     """Maps a function from some flat arrays of float64 to so many others, lazily if any is lazy."""
     if not any(map(is_lazy, arrays)):
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        shape = common_shape(arrays)
         results = _on_arrays(function, [compact(array) for array in arrays], None)
         return [np.broadcast_to(result, shape) for result in results]
     import dask.array as da

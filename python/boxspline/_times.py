@@ -102,8 +102,8 @@ def in_seconds(sigma: Taken) -> Array:
     if array.dtype.kind == "m":
         if np.datetime_data(array.dtype)[0] in "YM":
             raise ValueError("sigma is in months or years, which vary; give it in days")
-        if (array < array.dtype.type(0)).any():
-            place = tuple(np.argwhere(array < array.dtype.type(0))[0])
+        if (is_negative := array < array.dtype.type(0)).any():
+            place = tuple(np.argwhere(is_negative)[0])
             where = f"at index {spelled(place)}, " if place else ""
             raise ValueError(f"{where}sigma is {array[place]}; make it at least 0")
         if np.datetime_data(array.dtype)[0] != "generic":
@@ -131,9 +131,8 @@ def ticks(arrays: list[Array]) -> tuple[list[Array], float]:
             raise ValueError(f"some times do not fit {dtype}; give them all one coarser unit")
         return np.ma.MaskedArray(found.view("i8"), is_missing)
 
-    return list(map(counted, arrays)), float(
-        np.timedelta64(1, "s") / np.array(count, f"m8[{unit}]")
-    )
+    per_second = float(np.timedelta64(1, "s") / np.array(count, f"m8[{unit}]"))
+    return list(map(counted, arrays)), per_second
 
 
 def exact_floats(arrays: list[Array], sigma: Array | None) -> list[Array]:

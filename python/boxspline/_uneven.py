@@ -13,14 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core, _pandas, _units
 from ._arguments import Arguments
-from ._arrays import (
-    Array,
-    DType,
-    Plain,
-    float_dtype,
-    is_instance,
-    masked_like,
-)
+from ._arrays import Array, DType, Plain, float_dtype, is_instance, masked_like
 from ._compute import Call, Operands, Operation
 from ._distances import in_one_unit
 from ._driver import is_dataset, run

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _units
-from ._arrays import Array, computed, readable, readable_floats
+from ._arrays import Array, common_shape, computed, readable, readable_floats
 from ._ellipses import Ellipses
-from ._forms import Entries, shape_of
+from ._forms import Entries
 from ._kinds import Taken, give_back, has_variance, in_square_of, take, take_number, take_variance
 from ._layout import Layout, count_axes
 from ._options import Labelled, Quantity
@@ -196,7 +196,8 @@ def stretch(kernels: object, shape: Sequence[int]) -> Any:
         )
     shapes = kernels._entries
     whole = (
-        Taken(np.broadcast_to(part, shape_of(shapes.kernels)), "the map") for part in shapes.kernels
+        Taken(np.broadcast_to(part, common_shape(shapes.kernels)), "the map")
+        for part in shapes.kernels
     )
     entries = Entries(*(_stretched(_plane(part).astype("f8"), sides) for part in whole))
     labels = None if shapes.labels is None else shapes.labels.stretched(sides)
