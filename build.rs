@@ -30,7 +30,7 @@ fn main() -> io::Result<()> {
     Ok(())
 }
 
-/// Links to pages lead to their modules. Pictures are inlined, as rustdoc copies no files.
+/// Links to pages lead to their modules. Pictures can be inlined, as rustdoc copies no files.
 fn for_rustdoc(text: &str) -> io::Result<String> {
     let (mut done, mut rest) = (String::new(), text);
     while let Some(start) = rest.find("](") {
@@ -40,6 +40,7 @@ fn for_rustdoc(text: &str) -> io::Result<String> {
         done += &match target.strip_suffix(".md") {
             Some("guide") => "crate::guide".to_owned(),
             Some(page) => format!("crate::guide::{page}"),
+            #[cfg(feature = "doc-pictures")]
             None if target.starts_with("images/") => data_address(target)?,
             None => continue,
         };
@@ -48,19 +49,10 @@ fn for_rustdoc(text: &str) -> io::Result<String> {
     Ok(done + rest)
 }
 
+#[cfg(feature = "doc-pictures")]
 fn data_address(picture: &str) -> io::Result<String> {
-    const DIGITS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    let kind = match &picture[picture.len() - 3..] {
-        "svg" => "svg+xml",
-        "jpg" => "jpeg",
-        other => other,
-    };
-    let mut address = format!("data:image/{kind};base64,");
-    for bytes in fs::read(format!("docs/{picture}"))?.chunks(3) {
-        let bits = bytes.iter().fold(0, |bits, &byte| bits << 8 | usize::from(byte));
-        for digit in 0..=bytes.len() {
-            address.push(DIGITS[bits << (24 - 8 * bytes.len()) >> (18 - 6 * digit) & 63].into());
-        }
-    }
-    Ok(address)
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    let kind = picture[picture.len() - 3..].replace("svg", "svg+xml").replace("jpg", "jpeg");
+    let bytes = fs::read(format!("docs/{picture}"))?;
+    Ok(format!("data:image/{kind};base64,{}", BASE64_STANDARD.encode(bytes)))
 }

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use boxspline::fields::defocus_from_disparity;
+use boxspline::fields::signed_defocus_from_disparity;
 use boxspline::ndarray::Array2;
 use boxspline::{Border, Covariance, Filter, Method};
 use clap::Parser;
@@ -69,7 +69,9 @@ fn run(arguments: Arguments) -> common::Result {
     let strengths = match &arguments.map {
         Some(path) if arguments.fill_black => {
             let map = picture.open_map(path, arguments.files)?;
-            picture.fit(&defocus_from_disparity(&map, 0.0, 1.0)?)?.mapv(f64::from)
+            picture
+                .fit(&signed_defocus_from_disparity(&map, 0.0, 1.0, |grey| grey == 0.0)?)?
+                .mapv(f64::from)
         }
         Some(path) => picture.fit(&picture.open_map(path, arguments.files)?)?.mapv(f64::from),
         None if is_demo => Array2::from_shape_fn((rows, cols), from_centre)

@@ -31,7 +31,12 @@ impl Border {
         Error::check_parameter("the constant border", value, true, remedy)
     }
 
+    pub(crate) fn constant(self) -> Option<f64> {
+        if let Self::Constant(value) = self { Some(value) } else { None }
+    }
+
     /// The pixel that `position` shows on an axis of `len > 0` pixels, if it shows one.
+    #[inline]
     pub(crate) fn resolve(self, position: isize, len: usize) -> Option<usize> {
         let len = len as isize;
         let index = match self {

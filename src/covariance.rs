@@ -1,5 +1,6 @@
 //! The shape of one kernel.
 
+use std::array::from_fn;
 use std::f64::consts::{LN_2, PI};
 use std::ops::{Add, Mul};
 
@@ -252,13 +253,60 @@ pub(crate) const fn signed_square(sigma: f64) -> f64 {
 }
 
 /// Fails unless the σ of a pixel is from 0 to a `limit`.
-pub(crate) fn check_sigma(pixel: (usize, usize), sigma: f64, limit: f64) -> Result<()> {
+pub(crate) fn check_sigma(pixel: Option<(usize, usize)>, sigma: f64, limit: f64) -> Result<()> {
     if !(sigma > 0.0 && sigma.is_finite()) {
-        Covariance::isotropic(sigma).validate(Some(pixel))?;
+        Covariance::isotropic(sigma).validate(pixel)?;
     }
-    if sigma <= limit {
-        Ok(())
-    } else {
-        Err(Error::KernelTooLarge { pixel: Some(pixel), sigma, limit })
+    if sigma <= limit { Ok(()) } else { Err(Error::KernelTooLarge { pixel, sigma, limit }) }
+}
+
+/// A covariance of `N` axes as a matrix, in the order of an array's axes.
+pub(crate) type Matrix<const N: usize> = [[f64; N]; N];
+
+/// The algebra that the covariances of two and of three axes share.
+pub(crate) trait Moments<const N: usize>: Copy + Default + Send + Sync {
+    fn matrix(&self) -> Matrix<N>;
+    fn from_matrix(matrix: Matrix<N>) -> Self;
+
+    fn variances(&self) -> [f64; N] {
+        let matrix = self.matrix();
+        from_fn(|axis| matrix[axis][axis])
+    }
+
+    /// The kernel along the axes that has these variances.
+    fn upright(variances: [f64; N]) -> Self {
+        Self::from_matrix(from_fn(|row| {
+            from_fn(|col| if row == col { variances[row] } else { 0.0 })
+        }))
+    }
+
+    fn is_upright(&self) -> bool {
+        let matrix = self.matrix();
+        (0..N).all(|row| matrix[row][..row].iter().all(|&entry| entry == 0.0))
+    }
+
+    /// The σ along each axis, unless it is tilted by more than the rounding of a right angle.
+    fn upright_sigmas(&self) -> Option<[f64; N]> {
+        let (matrix, variances) = (self.matrix(), self.variances());
+        let is_level = |entry: &f64| entry.abs() <= 1e-15 * variances.iter().sum::<f64>();
+        let is_upright = (0..N)
+            .all(|row| matrix[row][..row].iter().chain(&matrix[row][row + 1..]).all(is_level));
+        is_upright.then(|| variances.map(f64::sqrt))
+    }
+
+    fn times(&self, factor: f64) -> Self {
+        Self::from_matrix(self.matrix().map(|row| row.map(|entry| entry * factor)))
+    }
+}
+
+impl Moments<2> for Covariance {
+    #[inline]
+    fn matrix(&self) -> Matrix<2> {
+        [[self.yy, self.xy], [self.xy, self.xx]]
+    }
+
+    #[inline]
+    fn from_matrix([[yy, xy], [_, xx]]: Matrix<2>) -> Self {
+        Self::new(xx, xy, yy)
     }
 }

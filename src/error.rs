@@ -58,10 +58,13 @@ pub enum Error {
 
     /// An ellipse is longer than the box-spline directions can make it at its angle.
     #[error(
-        "{} has elongation {elongation:.2}, past the bound of {bound:.2} at its angle of {:.1}°; \
-         use Method::Pyramid, or clamp_elongation(true) to widen its short axis",
+        "{} has elongation {elongation:.2}, past the bound of {bound:.2} at its angle of {:.1}°; {}",
         kernel_at(pixel),
-        angle.to_degrees()
+        angle.to_degrees(),
+        match pixel {
+            Some(_) => "use Method::Pyramid, or clamp_elongation(true) to widen its short axis",
+            None => "widen its short axis with Directions::clamp_elongation",
+        }
     )]
     #[non_exhaustive]
     TooElongated {
@@ -338,7 +341,8 @@ impl Error {
     }
 
     /// Takes the `pixel` out of an error about one.
-    pub(crate) fn take_pixel(&mut self) -> Option<(usize, usize)> {
+    #[doc(hidden)]
+    pub fn take_pixel(&mut self) -> Option<(usize, usize)> {
         match self {
             Self::InvalidCovariance { pixel, .. }
             | Self::InvalidScales { pixel, .. }

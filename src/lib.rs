@@ -6,29 +6,38 @@
 #[cfg(test)]
 extern crate self as boxspline;
 
-// By layer, from the lowest. No import runs upward: see `.ci/layers.py`.
+// From the lowest up. No import runs upward: see `.ci/layers.py`.
 mod border;
 mod covariance;
-#[cfg(feature = "volume")]
-mod ellipsoid;
 mod error;
 mod pixel;
 
 mod base;
-
 pub mod spline;
 
 mod pipeline;
 
-mod engines;
+mod call;
+mod gaussian;
 
-mod calls;
+mod separable;
+
+mod axis;
+mod image;
+mod lens;
+mod points;
+pub mod uneven;
 
 pub mod fields;
-pub mod uneven;
+#[cfg(feature = "image")]
+mod interop;
+mod variance;
 
 #[cfg(feature = "volume")]
 pub mod volume;
+
+#[cfg(test)]
+mod simd_tests;
 
 #[cfg(any(doc, doctest))]
 pub mod guide;
@@ -36,27 +45,27 @@ pub mod guide;
 /// For the Python package alone. It is no part of the API, and changes with that package.
 #[doc(hidden)]
 pub mod binding {
-    pub use crate::calls::points::forms::ComputedSigmas;
-    pub use crate::calls::points::list::Coordinates;
+    pub use crate::base::parallel::Host;
+    pub use crate::points::forms::ComputedSigmas;
+    pub use crate::points::list::Coordinates;
+    pub use crate::separable::AlongAxis;
     pub use crate::uneven::forms::{AnyNumbers, AnyPlaces, AnySigmas};
 }
 
+pub use self::image::{Map, Prepared, blur};
+pub use axis::{AxisMap, blur_axis};
 pub use border::Border;
-pub use calls::axis::{AxisMap, blur_axis};
-pub use calls::block::{AnyBlock, Block};
-#[expect(deprecated, reason = "released programs name them")]
-pub use calls::deprecated::{AxisJob, Job};
-pub use calls::filter::Filter;
-pub use calls::image::{Map, Prepared, blur};
-#[cfg(feature = "image")]
-pub use calls::interop::{Image, blur_image, warp_image};
-pub use calls::method::Method;
-pub use calls::points::{Coordinate, PointMap, Positions, Values, sample, splat, warp};
-pub use calls::task::Task;
+pub use call::block::{AnyBlock, Block};
+pub use call::filter::Filter;
+pub use call::method::Method;
+pub use call::task::Task;
 pub use covariance::Covariance;
 pub use error::{Error, Result};
+#[cfg(feature = "image")]
+pub use interop::{Image, blur_image, warp_image};
 /// The version of `ndarray` that this crate's arrays come from.
 pub use ndarray;
 pub use pipeline::convert::Alpha;
 pub use pipeline::map::{Ellipses, Kernel, Numbers, max_sigma};
 pub use pixel::{Sample, Weight};
+pub use points::{Coordinate, PointMap, Positions, Values, sample, splat, warp};

@@ -3,12 +3,15 @@
 //! The generic entry points wrap their arrays in the enums here at once. All the work is then
 //! compiled with this crate, once, and not again in each caller.
 
-use ndarray::{ArrayBase, ArrayView3, ArrayViewMut3, Axis, Ix3, ShapeBuilder, ViewRepr};
+use ndarray::{
+    ArrayBase, ArrayView, ArrayView3, ArrayViewMut, Axis, Dimension, Ix3, IxDyn, ShapeBuilder,
+    ViewRepr,
+};
 
 /// A pixel type: `u8`, `u16`, `u32`, `i16`, `i32`, `f32` or `f64`. This trait is sealed.
 ///
-/// Integer results are rounded once, to the nearest and ties to even, and get 0 where a float
-/// would get NaN. A finite result that a type cannot hold saturates at the end of that type.
+/// Integer results are rounded once, to the nearest and ties to even, and a NaN becomes 0.
+/// A finite result that a type cannot hold saturates at the end of that type.
 pub trait Sample: Weight + Writable {}
 
 /// A type that [weights](crate::Task::weights) can have: `bool`, or any [`Sample`]. This trait is
@@ -17,18 +20,18 @@ pub trait Weight: Readable {}
 
 // The methods show wherever `T: Sample` does, so their names keep clear of num-traits'.
 pub(crate) mod sealed {
-    use super::{ArrayView3, ArrayViewMut3, Format, Samples, SamplesMut};
+    use super::{ArrayView, ArrayView3, ArrayViewMut, Dimension, Format, Samples, SamplesMut};
 
     pub trait Readable: Copy + Default + Send + Sync + 'static {
         const SAMPLE_FORMAT: Format;
-        fn samples(view: ArrayView3<'_, Self>) -> Samples<'_>;
+        fn samples<D: Dimension>(view: ArrayView<'_, Self, D>) -> Samples<'_, D>;
         fn sample_value(self) -> f64;
     }
 
     pub trait Writable: Sized {
-        /// That of a result that is no pixel.
+        /// The type of a result that must not be rounded: `f32` for `f32`, and else `f64`.
         type SampleFloat: super::Sample;
-        fn samples_mut(view: ArrayViewMut3<'_, Self>) -> SamplesMut<'_>;
+        fn samples_mut<D: Dimension>(view: ArrayViewMut<'_, Self, D>) -> SamplesMut<'_, D>;
         fn same_samples<'a>(samples: &Samples<'a>) -> Option<ArrayView3<'a, Self>>;
         fn sample_from_f32(value: f32) -> Self;
         fn sample_from_f64(value: f64) -> Self;
@@ -50,11 +53,6 @@ pub struct Format {
 }
 
 impl Format {
-    /// Keeps a finite value finite.
-    pub(crate) fn saturate(self, value: f64) -> f64 {
-        if value.is_finite() { value.clamp(self.least, self.greatest) } else { value }
-    }
-
     /// The value that stands for white, or for opaque.
     pub(crate) fn full_scale(self) -> f64 {
         if self.is_float { 1.0 } else { self.greatest }
@@ -64,17 +62,17 @@ impl Format {
 /// Defines the two enums, and everything that lists their variants.
 macro_rules! pixel_types {
     ($d:tt $($variant:ident($type:ty, $convert:ident)),*) => {
-        /// An array of `(row, col, channel)` of any readable type.
+        /// An array of any readable type. With three axes it is `(row, col, channel)`.
         #[derive(Clone, Debug)]
-        pub enum Samples<'a> {
-            Bool(View<'a, bool, Ix3>),
-            $($variant(View<'a, $type, Ix3>),)*
+        pub enum Samples<'a, D: Dimension = Ix3> {
+            Bool(View<'a, bool, D>),
+            $($variant(View<'a, $type, D>),)*
         }
 
-        /// An array of `(row, col, channel)` of any writable type.
+        /// An array of any writable type, with axes as [`Samples`] has them.
         #[derive(Debug)]
-        pub enum SamplesMut<'a> {
-            $($variant(ArrayViewMut3<'a, $type>),)*
+        pub enum SamplesMut<'a, D: Dimension = Ix3> {
+            $($variant(ArrayViewMut<'a, $type, D>),)*
         }
 
         /// Evaluates `$body` with `$view` bound to the array inside some [`Samples`].
@@ -105,7 +103,7 @@ macro_rules! pixel_types {
             impl Sample for $type {}
             impl Writable for $type {
                 type SampleFloat = $convert!($type);
-                fn samples_mut(view: ArrayViewMut3<'_, Self>) -> SamplesMut<'_> {
+                fn samples_mut<D: Dimension>(view: ArrayViewMut<'_, Self, D>) -> SamplesMut<'_, D> {
                     SamplesMut::$variant(view)
                 }
                 fn same_samples<'a>(samples: &Samples<'a>) -> Option<ArrayView3<'a, Self>> {
@@ -133,7 +131,7 @@ macro_rules! readable {
         impl Weight for $type {}
         impl Readable for $type {
             const SAMPLE_FORMAT: Format = $format;
-            fn samples(view: ArrayView3<'_, Self>) -> Samples<'_> {
+            fn samples<D: Dimension>(view: ArrayView<'_, Self, D>) -> Samples<'_, D> {
                 Samples::$variant(view)
             }
             #[inline(always)]
@@ -145,8 +143,18 @@ macro_rules! readable {
 }
 
 macro_rules! cast {
+    // A finite value that the type cannot hold stays finite.
     ($value:ident: $float:ty) => {
-        $value as Self
+        match $value as Self {
+            narrow
+                if size_of::<Self>() < size_of::<$float>()
+                    && narrow.is_infinite()
+                    && $value.is_finite() =>
+            {
+                Self::MAX.copysign(narrow)
+            }
+            narrow => narrow,
+        }
     };
     ($type:ty) => {
         $type
@@ -175,7 +183,7 @@ pixel_types!($
     F32(f32, cast), F64(f64, cast)
 );
 
-fn format_of<T: Readable, S: ndarray::RawData<Elem = T>>(_: &ArrayBase<S, Ix3, T>) -> Format {
+fn format_of<T: Readable, S: ndarray::RawData<Elem = T>, D>(_: &ArrayBase<S, D, T>) -> Format {
     T::SAMPLE_FORMAT
 }
 
@@ -188,14 +196,6 @@ impl<'a> Samples<'a> {
 
     pub(crate) fn dim(&self) -> (usize, usize, usize) {
         with_view!(self, view => view.dim())
-    }
-
-    pub(crate) fn strides(&self) -> &[isize] {
-        with_view!(self, view => view.strides())
-    }
-
-    pub(crate) fn format(&self) -> Format {
-        with_view!(self, view => format_of(view))
     }
 
     /// Whether a call from these to `out` can compute in `f32`.
@@ -218,14 +218,6 @@ impl SamplesMut<'_> {
         with_view_mut!(self, view => view.dim())
     }
 
-    pub(crate) fn strides(&self) -> &[isize] {
-        with_view_mut!(self, view => view.strides())
-    }
-
-    pub(crate) fn format(&self) -> Format {
-        with_view_mut!(self, view => format_of(view))
-    }
-
     pub(crate) fn fill(&mut self, value: f64) {
         with_view_mut!(self, view => view.fill(Writable::sample_from_f64(value)));
     }
@@ -237,11 +229,73 @@ impl SamplesMut<'_> {
     pub(crate) fn transposed(self) -> Self {
         with_view_mut!(self, view => Writable::samples_mut(view.permuted_axes([1, 0, 2])))
     }
+}
+
+impl<D: Dimension> Samples<'_, D> {
+    pub(crate) fn strides(&self) -> &[isize] {
+        with_view!(self, view => view.strides())
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        with_view!(self, view => format_of(view))
+    }
+}
+
+impl<D: Dimension> SamplesMut<'_, D> {
+    pub(crate) fn strides(&self) -> &[isize] {
+        with_view_mut!(self, view => view.strides())
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        with_view_mut!(self, view => format_of(view))
+    }
 
     pub(crate) fn split_at(self, axis: Axis, index: usize) -> (Self, Self) {
         with_view_mut!(self, view => {
             let (first, second) = view.split_at(axis, index);
             (Writable::samples_mut(first), Writable::samples_mut(second))
         })
+    }
+}
+
+impl Samples<'_, IxDyn> {
+    pub(crate) fn shape(&self) -> &[usize] {
+        with_view!(self, view => view.shape())
+    }
+
+    /// Its sample, if it has just one.
+    pub(crate) fn only(&self) -> Option<f64> {
+        with_view!(self, view => view.first().filter(|_| view.len() == 1).map(|own| own.sample_value()))
+    }
+
+    /// With one more axis, of length 1.
+    pub(crate) fn with_axis(self, axis: usize) -> Self {
+        with_view!(self, view => Readable::samples(view.insert_axis(Axis(axis))))
+    }
+
+    /// Broadcast to a `shape` that it fits, and with the axes of that in this `order`.
+    pub(crate) fn arranged(&self, shape: &[usize], order: &[usize]) -> Samples<'_, IxDyn> {
+        let fits = "its shape was checked";
+        with_view!(self, view => Readable::samples(view.broadcast(shape).expect(fits).permuted_axes(order)))
+    }
+}
+
+impl SamplesMut<'_, IxDyn> {
+    pub(crate) fn permuted(self, order: &[usize]) -> Self {
+        with_view_mut!(self, view => Writable::samples_mut(view.permuted_axes(order)))
+    }
+}
+
+#[cfg(feature = "volume")]
+impl<'a> Samples<'a> {
+    pub(crate) fn into_dyn(self) -> Samples<'a, IxDyn> {
+        with_view!(self, view => Readable::samples(view.into_dyn()))
+    }
+}
+
+#[cfg(feature = "volume")]
+impl<'a> SamplesMut<'a> {
+    pub(crate) fn into_dyn(self) -> SamplesMut<'a, IxDyn> {
+        with_view_mut!(self, view => Writable::samples_mut(view.into_dyn()))
     }
 }

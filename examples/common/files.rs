@@ -7,15 +7,11 @@ use boxspline::fields::stretch;
 use boxspline::ndarray::{Array2, Array3, ArrayRef2, ArrayView1, Axis, s};
 use boxspline::{Alpha, Filter};
 use image::codecs::jpeg::JpegEncoder;
-use image::codecs::png::PngEncoder;
 use image::{
     ColorType, DynamicImage, ImageDecoder, ImageEncoder, ImageFormat, ImageReader, Rgba32FImage,
 };
 
 use super::Result;
-
-/// The signature and the first chunk, which is always of one length.
-const PNG_HEADER_END: usize = 33;
 
 /// How the examples read and write pictures.
 #[derive(Clone, Copy, clap::Args)]
@@ -39,8 +35,8 @@ pub struct Picture {
     colour: ColorType,
     /// The ICC profile of its file.
     profile: Option<Vec<u8>>,
-    /// The chunks of its PNG that say what the samples mean, as they were.
-    tags: Vec<u8>,
+    /// The header of its PNG, which says what the samples mean.
+    tags: png::Info<'static>,
     background: f32,
 }
 
@@ -48,7 +44,7 @@ impl Picture {
     /// An 8-bit picture of one channel or of three.
     pub fn new(samples: Array3<f32>) -> Self {
         let colour = if samples.dim().2 == 1 { ColorType::L8 } else { ColorType::Rgb8 };
-        Self { samples, colour, profile: None, tags: Vec::new(), background: 0.0 }
+        Self { samples, colour, profile: None, tags: png::Info::default(), background: 0.0 }
     }
 
     pub fn grey(samples: &ArrayRef2<f32>) -> Self {
@@ -74,7 +70,8 @@ impl Picture {
             let (orientation, profile) = (decoder.orientation()?, decoder.icc_profile()?);
             let mut image = DynamicImage::from_decoder(decoder)?;
             image.apply_orientation(orientation);
-            Ok((image, profile, colour_tags(&bytes)))
+            let png = png::Decoder::new(Cursor::new(&bytes)).read_info();
+            Ok((image, profile, png.map(|png| png.info().clone()).unwrap_or_default()))
         };
         let (image, profile, tags) = decode().map_err(|cause| {
             format!("cannot read {} as a PNG or a JPEG: {cause}", path.display())
@@ -160,15 +157,15 @@ impl Picture {
         let write = || -> Result {
             let mut bytes = Vec::new();
             match ImageFormat::from_path(path)? {
-                ImageFormat::Png => {
-                    self.encode(PngEncoder::new(&mut bytes), self.colour)?;
-                    // `image` writes none of these.
-                    bytes.splice(PNG_HEADER_END..PNG_HEADER_END, self.tags.iter().copied());
-                }
+                ImageFormat::Png => self.write_png(&mut bytes)?,
                 ImageFormat::Jpeg => {
                     let colour =
                         if self.colour.has_color() { ColorType::Rgb8 } else { ColorType::L8 };
-                    self.encode(JpegEncoder::new(&mut bytes), colour)?;
+                    let mut encoder = JpegEncoder::new(&mut bytes);
+                    if let Some(profile) = &self.profile {
+                        encoder.set_icc_profile(profile.clone())?;
+                    }
+                    self.image(colour).write_with_encoder(encoder)?;
                 }
                 other => return Err(format!("its extension names {other:?}").into()),
             }
@@ -181,7 +178,26 @@ impl Picture {
         Ok(())
     }
 
-    fn encode(&self, mut encoder: impl ImageEncoder, colour: ColorType) -> Result {
+    /// The `image` crate writes no gamma.
+    fn write_png(&self, bytes: &mut Vec<u8>) -> Result {
+        use png::ColorType::{Grayscale, GrayscaleAlpha, Rgb, Rgba};
+        let image = self.image(self.colour);
+        let mut info = png::Info::with_size(image.width(), image.height());
+        info.color_type = [Grayscale, GrayscaleAlpha, Rgb, Rgba][self.samples.dim().2 - 1];
+        (info.source_gamma, info.source_chromaticities, info.srgb) =
+            (self.tags.gama_chunk, self.tags.chrm_chunk, self.tags.srgb);
+        info.icc_profile = self.profile.as_deref().map(Into::into);
+        let mut samples = image.into_bytes();
+        if samples.len() > self.samples.len() {
+            info.bit_depth = png::BitDepth::Sixteen;
+            for sample in samples.as_chunks_mut().0 {
+                *sample = u16::from_ne_bytes(*sample).to_be_bytes();
+            }
+        }
+        Ok(png::Encoder::with_info(bytes, info)?.write_header()?.write_image_data(&samples)?)
+    }
+
+    fn image(&self, colour: ColorType) -> DynamicImage {
         let ((rows, cols), channels) = (self.shape(), places_in_rgba(self.colour));
         let rgba =
             DynamicImage::from(Rgba32FImage::from_fn(cols as u32, rows as u32, |col, row| {
@@ -196,7 +212,7 @@ impl Picture {
                     .for_each(|sample| *sample = alpha * *sample + (1.0 - alpha) * self.background);
                 pixel.into()
             }));
-        let image: DynamicImage = match colour {
+        match colour {
             ColorType::L8 => rgba.to_luma8().into(),
             ColorType::La8 => rgba.to_luma_alpha8().into(),
             ColorType::Rgb8 => rgba.to_rgb8().into(),
@@ -205,27 +221,8 @@ impl Picture {
             ColorType::La16 => rgba.to_luma_alpha16().into(),
             ColorType::Rgb16 => rgba.to_rgb16().into(),
             _ => rgba.to_rgba16().into(),
-        };
-        if let Some(profile) = &self.profile {
-            encoder.set_icc_profile(profile.clone())?;
-        }
-        Ok(image.write_with_encoder(encoder)?)
-    }
-}
-
-/// The gamma, chromaticity and sRGB chunks of a PNG, and nothing for another file.
-fn colour_tags(file: &[u8]) -> Vec<u8> {
-    let (mut tags, mut rest) =
-        (Vec::new(), file.strip_prefix(b"\x89PNG\r\n\x1A\n").unwrap_or_default());
-    // A chunk is its length, its name, its data and a checksum.
-    while let Some(&len) = rest.first_chunk()
-        && let Some(chunk) = rest.split_off(..(u32::from_be_bytes(len) as usize).saturating_add(12))
-    {
-        if matches!(&chunk[4..8], b"gAMA" | b"cHRM" | b"sRGB") {
-            tags.extend(chunk);
         }
     }
-    tags
 }
 
 fn places_in_rgba(colour: ColorType) -> &'static [usize] {

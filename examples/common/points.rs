@@ -20,19 +20,9 @@ pub struct Table {
 pub fn read(path: &Path) -> Result<Table> {
     let name = path.display();
     let bytes = std::fs::read(path).map_err(|cause| format!("cannot read {name}: {cause}"))?;
-    Ok(parse(&decode(&bytes)).map_err(|fault| format!("{name} {fault}"))?)
-}
-
-/// UTF-16 if a mark says so. Numbers read the same in UTF-8 and in every code page.
-fn decode(bytes: &[u8]) -> String {
-    let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&Vec::from_iter(rest.as_chunks().0.iter().copied().map(unit)))
-    };
-    match bytes {
-        [0xFF, 0xFE, rest @ ..] => wide(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => wide(rest, u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).replace('\u{feff}', ""),
-    }
+    // It follows a byte order mark. Numbers read the same in UTF-8 and in every code page.
+    let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+    Ok(parse(&text).map_err(|fault| format!("{name} {fault}"))?)
 }
 
 /// The cells of a row that has any, and the line on which it starts.

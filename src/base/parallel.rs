@@ -1,15 +1,40 @@
 //! Threads. No result depends on their number.
 
+use std::cell::RefCell;
 use std::iter::{from_fn, zip};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+
+/// For the Python package: how a thread runs its calls, even those that take no callback.
+#[derive(Clone, Default)]
+#[expect(missing_debug_implementations, reason = "it holds a closure")]
+pub struct Host {
+    /// Whether they keep to that thread.
+    pub is_alone: bool,
+    /// Asked before each task.
+    pub is_stopped: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+}
+
+thread_local! {
+    static HOST: RefCell<Host> = RefCell::default();
+}
+
+impl Host {
+    /// Holds for the calls that `work` makes.
+    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        let (outer, result) = (HOST.replace(self), work());
+        HOST.set(outer);
+        result
+    }
+}
 
 /// How many tasks can run at once.
 pub(crate) fn threads() -> usize {
     #[cfg(feature = "parallel")]
-    return rayon::current_num_threads();
-    #[cfg(not(feature = "parallel"))]
+    if !HOST.with_borrow(|host| host.is_alone) {
+        return rayon::current_num_threads();
+    }
     1
 }
 
@@ -46,10 +71,13 @@ type Task<'a> = Box<dyn FnOnce() -> Result<()> + 'a>;
 fn run_all<'a>(count: usize, next: &mut (dyn FnMut() -> Option<Task<'a>> + Send)) -> Result<()> {
     let (tasks, failure) =
         (Mutex::new(from_fn(next).enumerate()), Mutex::new((usize::MAX, Ok(()))));
+    let is_stopped = HOST.with_borrow(|host| host.is_stopped.clone());
     let worker = || {
         while lock(&failure).1.is_ok() {
             let Some((index, task)) = lock(&tasks).next() else { break };
-            let (outcome, mut earliest) = (task(), lock(&failure));
+            let is_stopped = is_stopped.as_ref().is_some_and(|is_stopped| is_stopped());
+            let outcome = if is_stopped { Err(Error::Cancelled) } else { task() };
+            let mut earliest = lock(&failure);
             if outcome.is_err() && index < earliest.0 {
                 *earliest = (index, outcome);
             }

@@ -6,43 +6,17 @@ use crate::base::grid::planes::zeroed_array;
 use crate::error::{Error, Result};
 use crate::pixel::Sample;
 
-/// The sigma of each pixel when a lens is focused at the disparity `focus`:
-/// `sigma_per_unit · |disparity − focus|`.
+/// The signed sigma of each pixel, for [`refocus`](crate::Filter::refocus), when a lens is focused
+/// at the disparity `focus`: `sigma_per_unit · (disparity − focus)`. It is positive nearer than the
+/// focus. Take its absolute value for a plain blur.
 ///
-/// A disparity of 0, NaN or infinity is unknown, as stereo matchers store it. Such gaps are mostly
-/// background that one camera could not see, so each takes the farther of the known pixels on
-/// either side in its row, or else in its column.
+/// A disparity is unknown if `is_unknown` says so, or if it is not finite. Stereo matchers mostly
+/// store 0. Such gaps are mostly background that one camera could not see, so each takes the farther
+/// of the known pixels on either side in its row, or else in its column.
 ///
 /// # Errors
 ///
 /// [`Error::InvalidParameter`], or [`Error::NoKnownDepth`].
-///
-/// ```
-/// use boxspline::{fields::defocus_from_disparity, ndarray::array};
-///
-/// let disparity = array![[40_u16, 0, 0, 10]];
-/// let sigmas = defocus_from_disparity(&disparity, 40.0, 0.1)?;
-/// assert_eq!(sigmas, array![[0.0, 3.0, 3.0, 3.0]]);
-/// # Ok::<(), boxspline::Error>(())
-/// ```
-pub fn defocus_from_disparity<T: Sample>(
-    disparity: &ArrayRef2<T>,
-    focus: f64,
-    sigma_per_unit: f64,
-) -> Result<Array2<f32>> {
-    signed_defocus_from_disparity(disparity, focus, sigma_per_unit, |value| value == 0.0)
-        .map(unsigned)
-}
-
-/// [`defocus_from_disparity`] with its sign, for [`refocus`](crate::Filter::refocus):
-/// `sigma_per_unit · (disparity − focus)`, which is positive nearer than the focus.
-///
-/// A disparity is unknown if `is_unknown` says so, or if it is not finite. Take the absolute value
-/// for a plain blur.
-///
-/// # Errors
-///
-/// Those of [`defocus_from_disparity`].
 ///
 /// ```
 /// use boxspline::{fields::signed_defocus_from_disparity, ndarray::array};
@@ -66,41 +40,25 @@ pub fn signed_defocus_from_disparity<T: Sample>(
     defocus(converted(disparity, |value| known(value.sample_value()))?, focus, sigma_per_unit)
 }
 
-/// The sigma of each pixel when a lens is focused at the distance `focus`:
-/// `sigma_at_infinity · |1 − focus / depth|`.
+/// The signed sigma of each pixel, for [`refocus`](crate::Filter::refocus), when a lens is focused
+/// at the distance `focus`: `sigma_at_infinity · (focus / depth − 1)`.
 ///
-/// A depth of 0, NaN or −∞ is unknown, as sensors store it, and is filled as
-/// [`defocus_from_disparity`] fills it. A depth of +∞ is the sky.
+/// A depth is unknown if `is_unknown` says so, or if it is NaN or −∞. Sensors mostly store 0. It is
+/// filled as [`signed_defocus_from_disparity`] fills it. A depth of +∞ is the sky.
 ///
 /// # Errors
 ///
-/// [`Error::InvalidParameter`], [`Error::InvalidSample`] for a negative depth, or
-/// [`Error::NoKnownDepth`].
+/// [`Error::InvalidParameter`], also for a depth of 0 that is not unknown;
+/// [`Error::InvalidSample`] for a negative depth; or [`Error::NoKnownDepth`].
 ///
 /// ```
-/// use boxspline::{fields::defocus_from_depth, ndarray::array};
+/// use boxspline::{fields::signed_defocus_from_depth, ndarray::array};
 ///
 /// let metres = array![[1.0, 2.0, 4.0, f64::INFINITY]];
-/// assert_eq!(defocus_from_depth(&metres, 2.0, 6.0)?, array![[6.0, 0.0, 3.0, 6.0]]);
+/// let sigmas = signed_defocus_from_depth(&metres, 2.0, 6.0, |depth| depth == 0.0)?;
+/// assert_eq!(sigmas, array![[6.0, 0.0, -3.0, -6.0]]);
 /// # Ok::<(), boxspline::Error>(())
 /// ```
-pub fn defocus_from_depth<T: Sample>(
-    depth: &ArrayRef2<T>,
-    focus: f64,
-    sigma_at_infinity: f64,
-) -> Result<Array2<f32>> {
-    signed_defocus_from_depth(depth, focus, sigma_at_infinity, |depth| depth == 0.0).map(unsigned)
-}
-
-/// [`defocus_from_depth`] with its sign, for [`refocus`](crate::Filter::refocus):
-/// `sigma_at_infinity · (focus / depth − 1)`, which is positive nearer than the focus.
-///
-/// A depth is unknown if `is_unknown` says so, or if it is NaN or −∞.
-///
-/// # Errors
-///
-/// Those of [`defocus_from_depth`]. A depth of 0 that is not unknown is
-/// [`Error::InvalidParameter`].
 pub fn signed_defocus_from_depth<T: Sample>(
     depth: &ArrayRef2<T>,
     focus: f64,
@@ -121,10 +79,6 @@ pub fn signed_defocus_from_depth<T: Sample>(
         Some((pixel, &value)) => Err(Error::InvalidSample { array: "depth", pixel, value }),
         None => defocus(depth.mapv_into(|depth| focus / depth), 1.0, sigma_at_infinity),
     }
-}
-
-fn unsigned(sigmas: Array2<f32>) -> Array2<f32> {
-    sigmas.mapv_into(f32::abs)
 }
 
 /// `mapv`, with an error where that would abort.

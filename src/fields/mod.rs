@@ -3,12 +3,10 @@
 mod defocus;
 mod significance;
 mod stretch;
-pub(crate) mod structure;
+mod structure;
+pub(crate) mod tensors;
 
-pub use defocus::{
-    defocus_from_depth, defocus_from_disparity, signed_defocus_from_depth,
-    signed_defocus_from_disparity,
-};
+pub use defocus::{signed_defocus_from_depth, signed_defocus_from_disparity};
 pub use significance::for_signal_to_noise;
 pub use stretch::stretch;
 pub use structure::StructureTensor;

@@ -18,7 +18,7 @@ use crate::base::grid::planes::{probe, zeroed_array};
 use crate::base::parallel;
 use crate::base::simd::{Isa, Real, vectorised};
 use crate::border::Border;
-use crate::calls::filter::Filter;
+use crate::call::filter::Filter;
 use crate::error::{Error, Result};
 use crate::pipeline::map::max_sigma;
 use crate::pixel::Sample;

@@ -1,5 +1,6 @@
 //! The values of a call, found valid, and their way in and out by index.
 
+use std::iter::zip;
 use std::ops::Range;
 
 use ndarray::{ArrayView3, ArrayViewMut3};
@@ -7,14 +8,16 @@ use ndarray::{ArrayView3, ArrayViewMut3};
 use super::sites::{as_grid, fault};
 use crate::base::parallel;
 use crate::base::progress::Monitor;
-use crate::calls::operand::{Cut, Operand, strides_of};
+use crate::call::operand::{Cut, Operand, strides_of};
 use crate::error::Result;
-use crate::pipeline::sorting::ranges;
+use crate::pipeline::sorting::{BLOCK, ranges};
 use crate::pixel::sealed::{Readable, Writable};
 use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
 
 /// The entries of a batch that share their windows.
 const AT_ONCE: usize = 12;
+/// The most entries that are listed at once. Each takes some hundred bytes.
+const LISTED: usize = 1 << 12;
 
 /// One entry of the batch. Its sums are scaled by powers of two, so that none overflows or fades.
 pub(super) struct Entry<'a> {
@@ -29,9 +32,9 @@ pub(super) struct Entry<'a> {
 }
 
 /// Into a slab for each entry, whose last few axes are those of the places.
-pub(super) fn cut(ndim: usize, places: usize) -> Cut {
+pub(super) fn cut(ndim: usize, places: usize, part: &[Range<usize>]) -> Cut {
     let axis = |from_end: usize| (from_end <= places).then(|| ndim - from_end);
-    Cut { kept: [axis(2), axis(1), None], merged: Vec::new() }
+    Cut { kept: [axis(2), axis(1), None], merged: Vec::new(), part: part.to_vec() }
 }
 
 type Part<'a> = dyn Fn(&[Entry<'_>], &mut [SamplesMut<'_>], Monitor<'_>) -> Result<()> + Sync + 'a;
@@ -67,12 +70,34 @@ impl<'a> ValueBatch<'a> {
         batch.all(|(&stride, &side)| stride == 0 || side == 1)
     }
 
-    /// Fails at a bad weight or variance, or at one of the `unplaced` that has a value.
-    pub fn entries(&self, unplaced: &[u32], monitor: Monitor<'_>) -> Result<Vec<Entry<'a>>> {
+    /// The indices of the batch, in parts of a few thousand entries.
+    pub fn parts(&self) -> impl ExactSizeIterator<Item = Vec<Range<usize>>> {
+        let (batch, mut room) = (&self.shape[..self.shape.len() - self.places], LISTED);
+        let mut steps = vec![1; batch.len()];
+        for (step, &side) in steps.iter_mut().zip(batch).rev() {
+            (*step, room) = (side.clamp(1, room), (room / side.max(1)).max(1));
+        }
+        let counts =
+            Vec::from_iter(zip(batch, &steps).map(|(side, &step)| side.div_ceil(step).max(1)));
+        ndarray::indices(counts).into_iter().map(move |index| {
+            let sides = zip(batch, &steps).enumerate();
+            sides
+                .map(|(axis, (&side, step))| index[axis] * step..side.min((index[axis] + 1) * step))
+                .collect()
+        })
+    }
+
+    /// Those of a `part`. Fails at a bad weight or variance, or at one of the `unplaced` that has a value.
+    pub fn entries(
+        &self,
+        part: &[Range<usize>],
+        unplaced: &[u32],
+        monitor: Monitor<'_>,
+    ) -> Result<Vec<Entry<'a>>> {
         let slabs = |name, array: Option<&'a dyn Operand>| {
             let Some(array) = array else { return Ok(Vec::new().into_iter()) };
             strides_of(name, array, &self.shape)?;
-            array.slabs(&self.shape, &cut(self.shape.len(), self.places)).map(Vec::into_iter)
+            array.slabs(&self.shape, &cut(self.shape.len(), self.places, part)).map(Vec::into_iter)
         };
         let mut weights = slabs("weight array", self.weights)?;
         let mut variances = slabs("variance array", self.variances)?;
@@ -86,10 +111,16 @@ impl<'a> ValueBatch<'a> {
         };
         let mut entries = Vec::from_iter(slabs("array of values", Some(self.values))?.map(entry));
         let len = as_grid(&self.shape[self.shape.len() - self.places..]).iter().product();
-        parallel::for_each(entries.iter_mut(), |entry| {
-            let found = parallel::map(ranges(0..len, 1 << 16).collect(), |indices| {
-                monitor.worked(indices.len()).and_then(|()| entry.inspect(indices, self.skips_nan))
-            })?;
+        let survey = |entry: &mut Entry<'_>| {
+            let inspect = |indices: Range<usize>| {
+                monitor
+                    .worked(256 + indices.len())
+                    .and_then(|()| entry.inspect(indices, self.skips_nan))
+            };
+            let found = match len {
+                ..=BLOCK => vec![inspect(0..len)?],
+                _ => parallel::map(ranges(0..len, BLOCK).collect(), inspect)?,
+            };
             let scale = |of: usize, top: i32| {
                 let greatest = found.iter().map(|found| found.1[of]).fold(0.0, f64::max);
                 2_f64.powi((top + 1023 - (greatest.to_bits() >> 52) as i32).clamp(-1022, 1023))
@@ -99,7 +130,9 @@ impl<'a> ValueBatch<'a> {
             let lost = unplaced.iter().find(|index| entry.gaps.binary_search(index).is_err());
             let (name, remedy) = ("the place of a value", "finite, or make its value NaN too");
             lost.map_or(Ok(()), |&index| Err(fault(index as usize, name, f64::NAN, remedy)))
-        })?;
+        };
+        let few = entries.chunks_mut(BLOCK / (256 + len) + 1);
+        parallel::for_each(few, |entries| entries.iter_mut().try_for_each(survey))?;
         Ok(entries)
     }
 }
@@ -108,14 +141,17 @@ impl Entry<'_> {
     /// The gaps among some samples, and the greatest finite value and weight among the rest.
     fn inspect(&self, indices: Range<usize>, skips_nan: bool) -> Result<(Vec<u32>, [f64; 2])> {
         const READ: usize = 512;
-        let (mut gaps, mut greatest, mut lines) = (Vec::new(), [0; 2], [[1.0; READ]; 3]);
+        let (mut gaps, mut greatest, mut lines) =
+            (Vec::new(), [0; 2], vec![1.0; 3 * READ.min(indices.len())]);
+        let stride = lines.len() / 3;
         for part in ranges(indices, READ) {
             let indices = Vec::from_iter(part.start as u32..part.end as u32);
             let arrays = [Some(&self.values), self.weights.as_ref(), self.variances.as_ref()];
-            for (line, samples) in lines.iter_mut().zip(arrays) {
+            for (line, samples) in lines.chunks_mut(stride).zip(arrays) {
                 samples.inspect(|samples| read(samples, &indices, line));
             }
-            let [values, weights, variances] = lines.each_ref().map(|line| &line[..indices.len()]);
+            let [values, weights, variances] =
+                [0, 1, 2].map(|line| &lines[line * stride..][..indices.len()]);
             // On their bits, all that is not finite is greater than all that is.
             let most = values.iter().fold(0, |most, own| (own.abs().to_bits() >> 32).max(most));
             if self.weights.is_none() && self.variances.is_none() && most < 0x7FF0_0000 {

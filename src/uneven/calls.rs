@@ -2,10 +2,11 @@
 
 use ndarray::{ArrayD, IxDyn};
 
-use super::forms::{Measurements, Places, Sigmas};
+use super::forms::{Places, Sigmas};
 use super::run::Call;
-use crate::calls::filter::Filter;
-use crate::calls::task::Task;
+use crate::call::filter::Filter;
+use crate::call::forms::{FloatOf, Measurements};
+use crate::call::task::Task;
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
@@ -45,8 +46,8 @@ pub fn smooth<'a, M: Measurements + 'a>(
     places: impl Places<'a>,
     sigmas: impl Sigmas<'a>,
     at: impl Places<'a>,
-) -> Result<ArrayD<M::Float>> {
-    Filter::default().skip_nan(true).smooth(values, places, sigmas, at)
+) -> Result<ArrayD<FloatOf<M>>> {
+    Filter::default().smooth(values, places, sigmas, at)
 }
 
 /// The sum of a Gaussian about each of some `values`, whose total is that value.
@@ -72,8 +73,8 @@ pub fn spread<'a, M: Measurements + 'a>(
     places: impl Places<'a>,
     sigmas: impl Sigmas<'a>,
     at: impl Places<'a>,
-) -> Result<ArrayD<M::Float>> {
-    Filter::default().skip_nan(true).spread(values, places, sigmas, at)
+) -> Result<ArrayD<FloatOf<M>>> {
+    Filter::default().spread(values, places, sigmas, at)
 }
 
 impl Filter {
@@ -89,7 +90,7 @@ impl Filter {
         places: impl Places<'a>,
         sigmas: impl Sigmas<'a>,
         at: impl Places<'a>,
-    ) -> Result<ArrayD<M::Float>> {
+    ) -> Result<ArrayD<FloatOf<M>>> {
         self.smooth_task(values, places, sigmas, at).run()
     }
 
@@ -104,7 +105,7 @@ impl Filter {
         places: impl Places<'a>,
         sigmas: impl Sigmas<'a>,
         at: impl Places<'a>,
-    ) -> Result<ArrayD<M::Float>> {
+    ) -> Result<ArrayD<FloatOf<M>>> {
         self.spread_task(values, places, sigmas, at).run()
     }
 
@@ -116,7 +117,7 @@ impl Filter {
         places: impl Places<'a>,
         sigmas: impl Sigmas<'a>,
         at: impl Places<'a>,
-    ) -> Task<'a, M::Float, IxDyn> {
+    ) -> Task<'a, FloatOf<M>, IxDyn> {
         let (places, sigmas, at) = (places.erased(), sigmas.erased(), at.erased());
         Call { filter: *self, spreads: false, places, sigmas, at }.task(values)
     }
@@ -129,7 +130,7 @@ impl Filter {
         places: impl Places<'a>,
         sigmas: impl Sigmas<'a>,
         at: impl Places<'a>,
-    ) -> Task<'a, M::Float, IxDyn> {
+    ) -> Task<'a, FloatOf<M>, IxDyn> {
         let (places, sigmas, at) = (places.erased(), sigmas.erased(), at.erased());
         Call { filter: *self, spreads: true, places, sigmas, at }.task(values)
     }

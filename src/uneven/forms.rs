@@ -2,10 +2,7 @@
 
 use std::fmt;
 
-use ndarray::{ArrayBase, ArrayRef, ArrayView, ArrayViewD, Data, Dimension, aview0};
-
 use crate::pipeline::map::{NumberSource, Numbers};
-use crate::pixel::Sample;
 
 /// Where some samples or some results lie. This trait is sealed.
 ///
@@ -15,12 +12,17 @@ use crate::pixel::Sample;
 /// | [`Bins`] | cells on a line | `(bins)` |
 /// | an array of `(points, 1)`, `(points, 2)` or `(points, 3)` | points on a line, in a plane or in space | `(points)` |
 /// | a tuple of two or three arrays | points in a plane or in space | that to which they broadcast |
+/// | [`Plane::grid`] | a regular grid in a plane | `(rows, cols)` |
 /// | [`Sphere`] | points or a grid on a sphere | that to which its arrays broadcast |
 ///
 /// An array is any of the [`Numbers`]. A place is within ±10³⁰⁰. It may be NaN if it has no value,
 /// and its result is then NaN.
+#[diagnostic::on_unimplemented(
+    note = "give a reference to an array, a `Vec` or a slice of `f32` or `f64`; a tuple of two or three; `Bins`; `Plane::grid`; or a `Sphere`"
+)]
 pub trait Places<'a>: sealed::Places<'a> {}
 
+#[diagnostic::do_not_recommend]
 impl<'a, P: sealed::Places<'a>> Places<'a> for P {}
 
 /// The standard deviations of some kernels, in the unit of the places. This trait is sealed.
@@ -30,18 +32,13 @@ impl<'a, P: sealed::Places<'a>> Places<'a> for P {}
 /// | a number | the same for all |
 /// | a 1-D or 2-D array, as any of the [`Numbers`] | one for each place, to whose shape it broadcasts |
 /// | `[f64; 2]` or `[f64; 3]` | one for each axis of a plane or of space |
+#[diagnostic::on_unimplemented(
+    note = "give a float, such as `2.0`; a reference to an array, a `Vec` or a slice with one for each place; or `[f64; 2]` or `[f64; 3]` for the axes"
+)]
 pub trait Sigmas<'a>: sealed::Sigmas<'a> {}
 
+#[diagnostic::do_not_recommend]
 impl<'a, S: sealed::Sigmas<'a>> Sigmas<'a> for S {}
-
-/// The values at some places. This trait is sealed.
-///
-/// It is a reference to or a view of an array of any [`Sample`], or one `f64` for all. The array's
-/// last axes have the shape of the places, and any others are a batch. Results are `f32` for `f32`,
-/// and else `f64`.
-pub trait Measurements: sealed::Measurements {}
-
-impl<M: sealed::Measurements> Measurements for M {}
 
 /// Cells on a line, whose edges rise or fall.
 ///
@@ -51,6 +48,17 @@ impl<M: sealed::Measurements> Measurements for M {}
 pub struct Bins<'a> {
     pub(super) numbers: AnyNumbers<'a>,
     pub(super) are_centres: bool,
+}
+
+/// A regular grid in a plane. Two 1-D arrays in a tuple are a list of points, and this is their product.
+#[derive(Clone, Copy, Debug)]
+pub struct Plane<'a>([AnyNumbers<'a>; 2]);
+
+impl<'a> Plane<'a> {
+    /// The grid with a row for each of `ys` and a column for each of `xs`.
+    pub fn grid(ys: impl Numbers<'a>, xs: impl Numbers<'a>) -> Self {
+        Self([AnyNumbers::new(ys).upright(), AnyNumbers::new(xs)])
+    }
 }
 
 /// Places on a sphere, by latitude and longitude in degrees.
@@ -184,7 +192,7 @@ impl<'a> crate::pipeline::map::SealedNumbers<'a> for AnyNumbers<'a> {
 }
 
 pub(crate) mod sealed {
-    use super::{AnyPlaces, AnySigmas, ArrayViewD, Sample};
+    use super::{AnyPlaces, AnySigmas};
 
     pub trait Places<'a> {
         fn erased(self) -> AnyPlaces<'a>;
@@ -192,12 +200,6 @@ pub(crate) mod sealed {
 
     pub trait Sigmas<'a> {
         fn erased(self) -> AnySigmas<'a>;
-    }
-
-    pub trait Measurements: Send {
-        type Element: Sample;
-        type Float: Sample;
-        fn measured(&self) -> ArrayViewD<'_, Self::Element>;
     }
 }
 
@@ -216,6 +218,7 @@ erase! { Places as AnyPlaces:
     [A, B] (A, B), |(a, b)| AnyPlaces::Axes(vec![AnyNumbers::new(a), AnyNumbers::new(b)]);
     [A, B, C] (A, B, C), |(a, b, c)| AnyPlaces::Axes(vec![AnyNumbers::new(a), AnyNumbers::new(b), AnyNumbers::new(c)]);
     [] Bins<'a>, |bins| AnyPlaces::Bins(bins);
+    [] Plane<'a>, |plane| AnyPlaces::Axes(plane.0.to_vec());
     [] Sphere<'a>, |sphere| AnyPlaces::Sphere(sphere);
     [] AnyPlaces<'a>, |places| places;
 }
@@ -224,31 +227,4 @@ erase! { Sigmas as AnySigmas:
     [] [f64; 2], |sigmas| AnySigmas::ByAxis(sigmas.to_vec());
     [] [f64; 3], |sigmas| AnySigmas::ByAxis(sigmas.to_vec());
     [] AnySigmas<'a>, |sigmas| sigmas;
-}
-
-impl sealed::Measurements for f64 {
-    type Element = Self;
-    type Float = Self;
-
-    fn measured(&self) -> ArrayViewD<'_, Self> {
-        aview0(self).into_dyn()
-    }
-}
-
-macro_rules! measurements {
-    ($([$($generics:tt)*] $type:ty;)*) => {$(
-        impl<T: Sample, D: Dimension, $($generics)*> sealed::Measurements for $type {
-            type Element = T;
-            type Float = T::SampleFloat;
-
-            fn measured(&self) -> ArrayViewD<'_, T> {
-                self.view().into_dyn()
-            }
-        }
-    )*};
-}
-measurements! {
-    [S: Data<Elem = T> + Sync] &ArrayBase<S, D, T>;
-    [] &ArrayRef<T, D>;
-    [] ArrayView<'_, T, D>;
 }

@@ -5,9 +5,9 @@ use std::sync::Mutex;
 use super::batch::{Entry, in_parts, read, write};
 use crate::base::parallel::{ScratchPool, lock};
 use crate::base::progress::Monitor;
-use crate::engines::uneven::{Column, Engine, KernelTerm};
 use crate::error::Result;
 use crate::pixel::SamplesMut;
+use crate::uneven::engine::{Column, Engine, KernelTerm};
 
 /// One sample's kernel at 3.5σ. A result that finds less has no value.
 const FAINTEST: f64 = 0.002_187_491;
@@ -60,6 +60,7 @@ impl Mean<'_> {
                         });
                     }
                 }
+                Ok(())
             };
             self.engine.gather(&terms, &load, &store, monitor)
         })

@@ -20,11 +20,15 @@
 // |---|---|
 // | `calls`, `forms` | the public calls; what their arguments can be given as |
 // | `run` | one call, from those to the engine |
-// | `sites`, `sphere` | its places and sigmas as the engine's sites and widths; the globe's vectors and areas |
+// | `sites`, `sphere` | its places and sigmas as the engine's sites and widths; the globe's vectors |
+// | `areas` | what each cell of a grid on the globe counts for |
 // | `batch` | the values of a call, found valid |
 // | `mean`, `sum` | the two directions |
+// | `engine/` | the sums |
+mod areas;
 mod batch;
 mod calls;
+mod engine;
 pub(crate) mod forms;
 mod mean;
 mod run;
@@ -32,5 +36,6 @@ mod sites;
 mod sphere;
 mod sum;
 
+pub use crate::call::forms::Measurements;
 pub use calls::{smooth, spread};
-pub use forms::{Bins, Measurements, Places, Sigmas, Sphere};
+pub use forms::{Bins, Places, Plane, Sigmas, Sphere};

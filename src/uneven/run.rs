@@ -3,17 +3,19 @@
 use ndarray::IxDyn;
 
 use super::batch::{ValueBatch, cut};
-use super::forms::{AnyPlaces, AnySigmas, Measurements};
+use super::forms::{AnyPlaces, AnySigmas};
 use super::mean::Mean;
 use super::sites::PlacesOf;
 use super::sum::Sum;
 use crate::base::progress::Monitor;
-use crate::calls::arrangement::Arrangement;
-use crate::calls::filter::Filter;
-use crate::calls::operand::Operand;
-use crate::calls::task::{Extras, Output, Setup, Task};
-use crate::engines::uneven::engine;
+use crate::call::arrangement::Arrangement;
+use crate::call::filter::Filter;
+use crate::call::forms::{FloatOf, Measurements};
+use crate::call::operand::Operand;
+use crate::call::task::{Extras, Output, Setup, Task};
 use crate::error::{Error, Result};
+use crate::pipeline::convert::Options;
+use crate::uneven::engine::engine;
 
 pub(super) struct Call<'a> {
     pub filter: Filter,
@@ -24,13 +26,13 @@ pub(super) struct Call<'a> {
 }
 
 impl<'a> Call<'a> {
-    pub fn task<M: Measurements + 'a>(self, values: M) -> Task<'a, M::Float, IxDyn> {
+    pub fn task<M: Measurements + 'a>(self, values: M) -> Task<'a, FloatOf<M>, IxDyn> {
         Task::new(|| {
-            let [_, out] = self.shapes(values.measured().shape())?;
+            let [_, out] = self.shapes(values.as_view().shape())?;
             let (call, spreads, out) =
                 (self.name(), self.spreads, Arrangement::without_channels(&out));
             let setup =
-                Setup::new(call, out, move |extras, out| self.run(&values.measured(), extras, out));
+                Setup::new(call, out, move |extras, out| self.run(&values.as_view(), extras, out));
             Ok(if spreads { setup } else { setup.with_variance() })
         })
     }
@@ -44,6 +46,14 @@ impl<'a> Call<'a> {
         let shapes = [self.places.shape()?, self.at.shape()?];
         let batch = &given[..given.len().saturating_sub(shapes[0].len())];
         let [values, results] = shapes.map(|shape| [batch, &shape].concat());
+        let is_list = matches!(&self.places, AnyPlaces::Axes(axes) if axes.len() == 2)
+            && self.places.shape()?.len() == 1;
+        let is_grid = is_list && given.len() > 1 && given != values;
+        let remedy = "give the values one axis for the list, or make a grid with Plane::grid";
+        Error::check_supported(
+            "a list of places",
+            &[(is_grid, "values of another length", remedy)],
+        )?;
         if !given.is_empty() {
             Error::check_shape("array of values", given, &values)?;
         }
@@ -77,9 +87,11 @@ impl<'a> Call<'a> {
 
     fn run(&self, values: &dyn Operand, extras: Extras<'_>, out: Output<'_>) -> Result<()> {
         self.check()?;
-        let Extras { weights, variance: variances, monitor, .. } = extras;
+        let Extras { weights, variance, monitor, .. } = extras;
+        let variances = variance.map(|variance| variance.samples);
         let ([shape, _], places) = (self.shapes(values.shape())?, self.places.shape()?.len());
-        let skips_nan = self.filter.options.skips_nan();
+        let Options { skip_nan, keep_nan, .. } = self.filter.options;
+        let skips_nan = skip_nan != Some(false) || keep_nan;
         let batch = ValueBatch { values, weights, variances, shape, places, skips_nan };
         self.run_batch(&batch, out, monitor)
     }
@@ -100,22 +112,29 @@ impl<'a> Call<'a> {
         let is_density = self.spreads && !owners.are_bins && !others.are_bins;
         let (shape, space) = (&shapes[usize::from(!self.spreads)], self.places.space());
         let widths = self.sigmas.widths((shape, &owners.unplaced), space, is_density)?;
-        let entries = batch.entries(&sources.unplaced, monitor)?;
-        let mut out = out.array.slabs(&cut(out.array.shape().len(), shapes[1].len()))?;
-        if entries.len() < out.len() {
-            // With no samples, a batch has no slabs.
-            out.iter_mut().for_each(|out| out.fill(if self.spreads { 0.0 } else { f64::NAN }));
-            return Ok(());
+        // All the entries are checked before any is written. The last part stays listed.
+        let (mut entries, mut empty, parts) = (Vec::new(), None::<Vec<u32>>, batch.parts().len());
+        for part in batch.parts() {
+            entries = batch.entries(&part, &sources.unplaced, monitor)?;
+            for entry in entries.iter().filter(|_| space.1.is_some()) {
+                let empty = empty.get_or_insert_with(|| entry.gaps.clone());
+                empty.retain(|id| entry.gaps.binary_search(id).is_ok());
+            }
         }
         let areas = match &self.places {
-            AnyPlaces::Sphere(sphere) if !self.spreads => sphere.areas(&sources, &shapes[0])?,
+            AnyPlaces::Sphere(sphere) if !self.spreads => {
+                sphere.areas((&sources, &shapes[0]), &empty.unwrap_or_default(), monitor)?
+            }
             _ => None,
         };
-        let engine = &*engine(self.filter.isa(), [owners, others], &widths, monitor)?;
+        let solid = others.without_slivers();
+        let engine = &*engine(
+            self.filter.isa(),
+            [owners, solid.as_ref().unwrap_or(others)],
+            &widths,
+            monitor,
+        )?;
         let unplaced = &results.unplaced;
-        if self.spreads {
-            return Sum { engine, skips_nan, unplaced }.run(&entries, &mut out, monitor);
-        }
         let mean = Mean {
             engine,
             areas,
@@ -126,6 +145,22 @@ impl<'a> Call<'a> {
             keeps_nan: self.filter.options.keep_nan,
             unplaced,
         };
-        mean.run(&entries, &mut out, monitor)
+        batch.parts().try_for_each(|part| {
+            if parts > 1 {
+                entries = batch.entries(&part, &sources.unplaced, monitor)?;
+            }
+            let mut out = out.array.slabs(&cut(out.array.shape().len(), shapes[1].len(), &part))?;
+            if entries.len() < out.len() {
+                // With no samples, a batch has no slabs.
+                out.iter_mut().for_each(|out| out.fill(if self.spreads { 0.0 } else { f64::NAN }));
+                return Ok(());
+            }
+            match self.spreads {
+                true => {
+                    Sum { engine, skips_nan, unplaced }.run(&entries, &mut out, monitor.part(parts))
+                }
+                false => mean.run(&entries, &mut out, monitor.part(parts)),
+            }
+        })
     }
 }

@@ -9,9 +9,9 @@ use super::forms::{AnyNumbers, AnyPlaces, AnySigmas, Bins};
 use crate::base::grid::planes::{probe, zeros};
 use crate::base::parallel;
 use crate::base::progress::Monitor;
-use crate::engines::uneven::{Column, OwnerWidths, SiteSet};
 use crate::error::{Error, Result};
 use crate::pipeline::map::NumberSource;
+use crate::uneven::engine::{Column, OwnerWidths, SiteSet};
 
 /// No difference of two places overflows.
 const FURTHEST: f64 = 1e300;
@@ -76,8 +76,8 @@ impl<'a> AnyNumbers<'a> {
         };
         Ok(match whole {
             _ if rows == 0 || cols == 0 => Column::Each(Cow::Borrowed(&[])),
-            Some(whole) if held == [rows, cols] => Column::Each(whole.into()),
-            _ if held == [rows, cols] => Column::Each(read()?.into()),
+            Some(whole) if held == [rows, cols] => Column::Each(whole.into()).compacted(cols),
+            _ if held == [rows, cols] => Column::Each(read()?.into()).compacted(cols),
             _ if held[0] == 1 => Column::ByCol(read()?),
             _ => Column::ByRow(read()?, cols as u32),
         })
@@ -145,6 +145,16 @@ impl<'a> AnyPlaces<'a> {
             shape =
                 (2 - ndim..2).map(|axis| if a[axis] == 1 { b[axis] } else { a[axis] }).collect();
         }
+        if let [first, second] = &arrays[..] {
+            let differ = [first, second].iter().all(|own| own.ndim == 1 && own.dim()[1] != 1)
+                && first.dim() != second.dim();
+            let remedy =
+                "give each point both coordinates, or make a grid with Plane::grid or Sphere::grid";
+            Error::check_supported(
+                "a list of places",
+                &[(differ, "two arrays of different lengths", remedy)],
+            )?;
+        }
         if let Self::Bins(Bins { numbers, are_centres }) = self {
             let count = numbers.dim().iter().product::<usize>();
             Error::check_shape("array of edges", &shape, &[count])?;
@@ -196,13 +206,17 @@ impl<'a> AnyPlaces<'a> {
     }
 }
 
+pub(super) fn sort_places(sites: &mut [(f64, u32)]) {
+    sites.sort_by(|a, b| a.0.total_cmp(&b.0));
+}
+
 /// The places of a line that are not NaN, in order, and the index of each.
 fn sorted(line: &Column<'_>, len: usize, monitor: Monitor<'_>) -> Result<(Vec<f64>, Vec<u32>)> {
     probe::<[f64; 4]>(len)?;
     let all = (0..len as u32).map(|index| (line.at(index), index));
     let mut sorted = Vec::from_iter(all.filter(|site| !site.0.is_nan()));
     let sort = |sites: &mut [(f64, u32)]| {
-        sites.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_places(sites);
         monitor.worked(64 * sites.len())
     };
     // The last sort only merges the parts, which leaves little that cannot be cancelled.

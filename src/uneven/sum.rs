@@ -3,10 +3,10 @@
 use super::batch::{Entry, in_parts, read, write};
 use crate::base::grid::planes::zeros;
 use crate::base::progress::Monitor;
-use crate::engines::uneven::Engine;
 use crate::error::Result;
 use crate::pipeline::sorting::ranges;
 use crate::pixel::SamplesMut;
+use crate::uneven::engine::Engine;
 
 pub(super) struct Sum<'a> {
     pub engine: &'a dyn Engine,

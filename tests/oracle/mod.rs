@@ -188,7 +188,7 @@ pub fn effective_kernel(
 ) -> boxspline::Result<(Array2<f32>, (usize, usize))> {
     let margin = |variance: f64| (10.0 * variance.sqrt()) as usize + 8;
     let pixel = (margin(covariance.yy()) + phase.0, margin(covariance.xx()) + phase.1);
-    let mut image = Array2::zeros((2 * pixel.0 - phase.0, 2 * pixel.1 - phase.1));
+    let mut image = Array2::<f32>::zeros((2 * pixel.0 - phase.0, 2 * pixel.1 - phase.1));
     image[pixel] = 1.0;
     let filter = filter
         .border(Border::Constant(0.0))

@@ -124,7 +124,7 @@ fn weights_nans_and_types_are_those_of_an_image() {
     assert_eq!(
         [Filter::default(), Filter::default().skip_nan(true), Filter::default().keep_nan(true)]
             .map(nans),
-        [15, 0, 1]
+        [9, 0, 1]
     );
     for sharp in [
         blur_axis(&data, Axis(0), 0.0),

@@ -17,7 +17,7 @@ fn transparent_red_lends_no_colour_to_opaque_white() {
         for found in [
             filter.apply(&image, 3.0),
             filter.linear_light(true).apply(&image, 3.0),
-            filter.scatter(&image, 3.0),
+            filter.scatter_task(&image, 3.0).run_as(),
         ] {
             let row = found.unwrap().slice_move(s![10, .., ..]);
             assert!(

@@ -50,7 +50,7 @@ fn in_two_dimensions() {
         assert_empty(filter.refocus(&image, &image));
         assert_empty(filter.sample(&image, &points, 1.0));
         assert_empty(filter.warp(&image, (2, 2), |_, _| [1.0; 2]));
-        assert_empty(fields::defocus_from_depth(&image, 1.0, 1.0));
+        assert_empty(fields::signed_defocus_from_depth(&image, 1.0, 1.0, |_| false));
         assert_empty(fields::for_signal_to_noise(&image, &image, 5.0, 1.0));
         assert_empty(
             fields::StructureTensor::new(&image, 1.0, 1.0)

@@ -1,6 +1,8 @@
 //! Maps from depth and from structure.
 
-use boxspline::fields::{StructureTensor, defocus_from_depth, defocus_from_disparity};
+use boxspline::fields::{
+    StructureTensor, signed_defocus_from_depth, signed_defocus_from_disparity,
+};
 use boxspline::ndarray::{Array2, array};
 use boxspline::{Error, blur};
 
@@ -11,33 +13,42 @@ fn unknown_depths_take_the_background() {
     let nan = f64::NAN;
     let disparity =
         array![[nan, 9.0, 0.0, 2.0], [0.0, nan, f64::INFINITY, 0.0], [4.0, 4.0, 7.0, nan]];
-    let expected = array![[1.0, 1.0, 8.0, 8.0], [6.0, 6.0, 8.0, 8.0], [6.0, 6.0, 3.0, 3.0]];
-    assert_eq!(defocus_from_disparity(&disparity, 10.0, 1.0).unwrap(), expected);
+    let expected = array![[1.0, 1.0, 8.0, 8.0], [6.0, 6.0, 8.0, 8.0], [6.0, 6.0, 3.0, 3.0]] * -1.0;
     assert_eq!(
-        defocus_from_depth(&array![[1000_u16, 0, 4000]], 1000.0, 8.0).unwrap(),
-        array![[0.0, 6.0, 6.0]]
+        signed_defocus_from_disparity(&disparity, 10.0, 1.0, |value| value == 0.0).unwrap(),
+        expected
+    );
+    assert_eq!(
+        signed_defocus_from_depth(&array![[1000_u16, 0, 4000]], 1000.0, 8.0, |value| value == 0.0)
+            .unwrap(),
+        array![[0.0, -6.0, -6.0]]
     );
 }
 
 #[test]
 fn bad_depths_and_settings_are_refused() {
     assert_eq!(
-        defocus_from_depth(&Array2::<u16>::zeros((3, 3)), 1.0, 1.0),
+        signed_defocus_from_depth(&Array2::<u16>::zeros((3, 3)), 1.0, 1.0, |value| value == 0.0),
         Err(Error::NoKnownDepth)
     );
     assert!(matches!(
-        defocus_from_depth(&array![[1.0, -2.0]], 1.0, 1.0),
+        signed_defocus_from_depth(&array![[1.0, -2.0]], 1.0, 1.0, |value| value == 0.0),
         Err(Error::InvalidSample { pixel: (0, 1), .. })
     ));
     assert!(matches!(
-        defocus_from_depth(&array![[1.0]], 0.0, 1.0),
+        signed_defocus_from_depth(&array![[1.0]], 0.0, 1.0, |value| value == 0.0),
         Err(Error::InvalidParameter { .. })
     ));
     assert!(matches!(
-        defocus_from_disparity(&array![[1.0]], 1.0, -1.0),
+        signed_defocus_from_disparity(&array![[1.0]], 1.0, -1.0, |value| value == 0.0),
         Err(Error::InvalidParameter { .. })
     ));
-    assert_eq!(defocus_from_depth(&Array2::<f32>::zeros((0, 3)), 1.0, 1.0).unwrap().dim(), (0, 3));
+    assert_eq!(
+        signed_defocus_from_depth(&Array2::<f32>::zeros((0, 3)), 1.0, 1.0, |value| value == 0.0)
+            .unwrap()
+            .dim(),
+        (0, 3)
+    );
     assert_eq!(
         StructureTensor::new(&Array2::<u8>::zeros((0, 3)), 1.0, 1.0)
             .unwrap()

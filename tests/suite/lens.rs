@@ -2,9 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use boxspline::fields::{
-    defocus_from_depth, signed_defocus_from_depth, signed_defocus_from_disparity, stretch,
-};
+use boxspline::fields::{signed_defocus_from_depth, signed_defocus_from_disparity, stretch};
 use boxspline::ndarray::{Array2, Array3, Axis, array, s};
 use boxspline::{Alpha, Border, Covariance, Error, Filter, blur};
 
@@ -180,10 +178,6 @@ fn the_caller_says_what_is_unknown() {
     assert_eq!(
         signed_defocus_from_depth(&depth, 2.0, 6.0, |depth| depth == -1.0).unwrap(),
         array![[6.0, -3.0, -3.0, -3.0]]
-    );
-    assert_eq!(
-        defocus_from_depth(&depth.slice(s![.., ..3]), 2.0, 6.0).unwrap(),
-        array![[6.0, 3.0, 3.0]]
     );
     assert!(signed_defocus_from_depth(&sky_and_tower, 2.0, 6.0, |_| false).is_err());
 }

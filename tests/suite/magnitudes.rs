@@ -7,7 +7,7 @@ use fastrand::Rng;
 use crate::oracle::Taps;
 use crate::support::*;
 
-trait Float: Sample + Into<f64> + PartialEq + std::fmt::Debug {
+trait Float: Sample<SampleFloat = Self> + Into<f64> + PartialEq + std::fmt::Debug {
     /// The exponents of the normal numbers.
     const EXPONENTS: (i32, i32);
     const ROUNDING: f64;
@@ -177,7 +177,7 @@ fn a_faint_ramp_survives_a_fill_value() {
         let error = (filter.apply(&image, 2.0).unwrap() - &ramp)
             .slice(s![.., reach + 1..370])
             .mapv(|error| error * 1e20);
-        assert_below!(error.fold(0.0, |worst: f32, error| error.abs().max(worst)), 1e-4, method);
+        assert_below!(distance(&error, &Array2::<f32>::zeros(error.dim())), 1e-4, method);
     }
 }
 

@@ -8,7 +8,6 @@ mod support;
 
 mod axis;
 mod colour;
-mod deprecated;
 #[cfg(feature = "volume")]
 mod each_slice;
 mod ellipses;

@@ -136,6 +136,8 @@ fn a_strip_takes_the_widest_kernels() {
             let [step, flat] = [0, 1].map(|channel| found.index_axis(Axis(2), channel));
             assert!(step.iter().all(|mean| (0.0..=1.0).contains(mean)), "{method:?} {border:?}");
             assert!(flat.iter().all(|mean| (mean - 0.25).abs() < 1e-9), "{method:?} {border:?}");
+            let ends = [step.first(), step.last()].map(Option::unwrap);
+            assert_below!((ends[1] - ends[0]).abs(), 0.6, method, border);
             // Turned half round, the step is one less itself, and every kernel is the same.
             if !matches!(border, Border::Constant(_)) {
                 let turned = 1.0 - &step.slice(s![..;-1, ..;-1]);

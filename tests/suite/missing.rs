@@ -69,7 +69,7 @@ fn a_constant_sea_stays_constant_up_to_its_coast_and_far_inland_is_nan() {
 }
 
 #[test]
-fn nothing_in_reach_gives_nan_to_floats_and_zero_to_integers() {
+fn nothing_in_reach_gives_nan_to_floats_and_leaves_integers() {
     let nothing = Array2::from_elem((20, 20), false);
     for (method, filter) in filters() {
         for sigma in [0.0, 2.0] {
@@ -81,7 +81,7 @@ fn nothing_in_reach_gives_nan_to_floats_and_zero_to_integers() {
                 .weights(&nothing)
                 .run()
                 .unwrap();
-            assert_eq!(integers, Array2::<u8>::zeros((20, 20)), "{method:?}");
+            assert_eq!(integers, Array2::from_elem((20, 20), 9), "{method:?}");
         }
     }
 }

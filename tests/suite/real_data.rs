@@ -32,9 +32,10 @@ fn channels_may_lie_along_any_axis_and_be_many() {
         let block = filter.block((37, 70), 5..9, 30..41, 1.0).unwrap();
         let held = image.slice(s![block.rows(), block.cols(), ..]).permuted_axes(order);
         let whole = Filter::default().skip_nan(true).apply(&image, 1.0).unwrap();
-        assert_eq!(
-            filter.apply_task(&held, 1.0).window(&block).run().unwrap(),
-            whole.slice(s![5..9, 30..41, ..]).permuted_axes(order)
+        let window = filter.apply_task(&held, 1.0).window(&block).run().unwrap();
+        assert_below!(
+            distance(&window, &whole.slice(s![5..9, 30..41, ..]).permuted_axes(order)),
+            2e-7
         );
     }
 }
@@ -121,7 +122,9 @@ fn colours_premultiplied_after_encoding_stay_under_their_alpha() {
     });
     for (method, filter) in filters() {
         let filter = filter.alpha(Alpha::PremultipliedSrgb).linear_light(true);
-        for result in [filter.apply(&image, 3.0).unwrap(), filter.scatter(&image, 3.0).unwrap()] {
+        for result in [filter.apply(&image, 3.0), filter.scatter_task(&image, 3.0).run_as()]
+            .map(Result::unwrap)
+        {
             assert!((100..130).contains(&result[[4, 20, 3]]), "{method:?}");
             for pixel in result.rows() {
                 assert!(

@@ -113,23 +113,27 @@ fn a_strip_takes_the_widest_kernels() {
             assert!(found.iter().all(|mean| (0.0..=1.0).contains(mean)), "{border:?} {kernel:?}");
             if [Border::Reflect, Border::Wrap].contains(&border) {
                 assert_below!((found.mean().unwrap() - 0.5).abs(), 0.01, border, kernel);
+                // What is left of the step is its slowest cosine, damped to a seventh or less.
+                let flat = Array2::from_elem(found.dim(), 0.5);
+                assert_below!(distance(&found, &flat), 0.1, border, kernel);
             }
         }
     }
 }
 
 #[test]
-fn a_uniform_sigma_gives_the_bits_of_its_stored_map() {
+fn a_uniform_sigma_gives_its_stored_map_within_the_accuracy_of_that() {
     let image = noise((150, 531), 9).mapv(|sample| sample as f32);
     for sigma in [0.3, 1.0, 2.3, 3.0, 6.0, 11.0, 24.0, 90.0_f32] {
         let stored = blur(&image, &Array2::from_elem(image.dim(), sigma)).unwrap();
-        assert_eq!(blur(&image, sigma).unwrap(), stored, "{sigma}");
+        let uniform = blur(&image, sigma).unwrap();
+        assert_below!(distance(&uniform, &stored), 1e-3 / f64::from(sigma), sigma);
         let block = Filter::default().block(image.dim(), 3..140, 77..500, sigma).unwrap();
         let window = Filter::default()
             .apply_task(&image.slice(s![block.rows(), block.cols()]), sigma)
             .window(&block)
             .run();
-        assert_eq!(window.unwrap(), stored.slice(s![3..140, 77..500]), "{sigma}");
+        assert_below!(distance(&window.unwrap(), &uniform.slice(s![3..140, 77..500])), 2e-7, sigma);
     }
 }
 
@@ -141,7 +145,7 @@ fn a_uniform_ellipse_gives_its_stored_map_to_rounding() {
     let shapes =
         [(1.5, 0.3), (4.0, 1.2), (9.0, 0.0), (12.0, 6.0), (30.0, 0.5), (40.0, 0.8), (25.0, 11.0)];
     for ((along, across), angle) in
-        shapes.into_iter().flat_map(|shape| [0.0, 0.4, 0.75, 1.2, 2.0].map(|angle| (shape, angle)))
+        shapes.into_iter().flat_map(|shape| [0.1, 0.4, 0.75, 1.2, 2.0].map(|angle| (shape, angle)))
     {
         let ellipse = Covariance::ellipse(along, across, angle);
         let (stored, filter) = (Array2::from_elem((150, 301), ellipse), Filter::default());

@@ -124,8 +124,8 @@ fn of_a_window_is_a_part_of_the_whole() {
 fn what_has_none_is_refused() {
     let (filter, image, mut variances) = (Filter::default(), rough(SHAPE), rough(SHAPE));
     for task in [
-        filter.border(Border::Nearest).apply_task(&image, 1.0),
-        filter.apply_task(&image, 5.0),
+        filter.border(Border::Nearest).apply_task(&image, |_, _| 1.0),
+        filter.apply_task(&image, |_, _| 5.0),
         Filter::new(Method::FourDirection).apply_task(&image, 1.0),
         filter.refocus_task(&image, &image),
     ] {

@@ -100,7 +100,11 @@ fn weights_make_it_a_ratio_of_direct_sums() {
     let weights = noise((90, 120), 2).mapv(|chance| (chance - 0.3).max(0.0));
     let spoilt = &image + weights.mapv(|weight| if weight > 0.0 { 0.0 } else { f64::NAN });
     let position = |row: usize, col: usize| [2.0 * row as f64 + 0.3, 3.0 * col as f64 + 0.6];
-    let found = Filter::default().warp_task(&spoilt, (45, 40), position).weights(&weights).run();
+    let found = Filter::default()
+        .border(Border::Reflect)
+        .warp_task(&spoilt, (45, 40), position)
+        .weights(&weights)
+        .run();
     let (kernel, products) = (Covariance::new(2.0, 0.0, 0.75), &image * &weights);
     for ((row, col), found) in found.unwrap().indexed_iter().step_by(7) {
         let [sum, total] = [&products, &weights]

@@ -51,7 +51,7 @@ fn stitched_windows_equal_the_whole() {
 
 #[test]
 fn a_window_of_a_vast_image_needs_only_its_block() {
-    let (shape, corner) = ((1 << 40, 1 << 40), 1 << 39);
+    let (shape, corner) = ((1 << 40, 1 << 40), 3 << 38);
     let near = noise((512, 512), 3);
     for (method, filter) in filters() {
         let block = filter

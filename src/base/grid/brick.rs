@@ -35,7 +35,6 @@ impl<R: Real> Brick<R> {
         pool.give(self.slices);
     }
 
-    #[cfg(feature = "volume")]
     pub fn cuboid(&self) -> Cuboid {
         let slices = self.front..self.front + self.slices.count() as isize;
         Cuboid::default().with(0, slices).with_rect(self.slices.rect())

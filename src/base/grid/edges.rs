@@ -90,6 +90,12 @@ impl Edges {
         Self { border, origin: positions.start, len: positions.len(), held: 0..positions.len() }
     }
 
+    /// The positions of its outer edges, with room for the rounding of one that lies on them.
+    pub fn outer(&self) -> [f64; 2] {
+        let slack = 1e-6 + 1e-13 * self.len as f64;
+        [-0.5 - slack, self.len as f64 - 0.5 + slack]
+    }
+
     /// The pixels that the given positions show, in the form of [`held`](Self::held).
     pub fn shown_by(&self, positions: Range<isize>) -> Range<usize> {
         let count = positions.len();

@@ -8,13 +8,11 @@
 //! | `canvas` | planes as large as an image, which many tiles read or add to |
 //! | `edges` | which pixel each position shows, under a border |
 //! | `repeat` | how a filtered image goes on beyond the image |
-//! | `halving` | the filter that comes before every halving of a lattice |
 
 pub(crate) mod brick;
 pub(crate) mod canvas;
 pub(crate) mod cuboid;
 pub(crate) mod edges;
-pub(crate) mod halving;
 pub(crate) mod planes;
 pub(crate) mod rect;
 pub(crate) mod repeat;

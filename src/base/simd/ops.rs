@@ -90,14 +90,20 @@ pub(crate) fn exp2<S: Simd>(x: f32x8<S>) -> f32x8<S> {
 /// [`exp2`] of several vectors, step by step, so that none waits on its own last result.
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn exp2_each<S: Simd, const N: usize>(xs: [f32x8<S>; N]) -> [f32x8<S>; N] {
-    // Adding 1.5·2²³ + 127 leaves the biased exponent of the nearest integer in the low bits.
-    const ROUNDER: f32 = 12_583_039.0;
+    powers::<S, f32, N>(xs)
+}
+
+/// [`exp2_each`] in either float type. In `f64` it is no nearer to 2ˣ, but follows x more finely.
+#[cfg_attr(not(unoptimised), inline(always))]
+pub(crate) fn powers<S: Simd, R: Real, const N: usize>(xs: [R::Vector<S>; N]) -> [R::Vector<S>; N] {
     // With the leading coefficient below, the minimax quartic for 2ˣ on [−½, ½] that is 1 at 0.
-    const TERMS: [f32; 4] = [0.055_906_425, 0.240_240_99, 0.693_124_2, 1.0];
-    let (mut fractions, mut results) = (xs, [f32x8::splat(xs[0].token(), 0.009_582_853); N]);
-    each!(N, |k| fractions[k] -= (xs[k] + ROUNDER) - ROUNDER);
-    each!(4, |term| each!(N, |k| results[k] = results[k].mul_add(fractions[k], TERMS[term])));
-    each!(N, |k| results[k] *= f32x8::from_bits((xs[k] + ROUNDER).to_bits() << 23));
+    const TERMS: [f64; 4] = [0.055_906_425, 0.240_240_99, 0.693_124_2, 1.0];
+    let (mut fractions, mut results) =
+        (xs, [R::Vector::splat(xs[0].token(), R::of(0.009_582_853)); N]);
+    each!(N, |k| fractions[k] -= (xs[k] + R::ROUNDER) - R::ROUNDER);
+    each!(4, |term| each!(N, |k| results[k] =
+        results[k].mul_add(fractions[k], R::of(TERMS[term]))));
+    each!(N, |k| results[k] *= R::from_exponent(xs[k] + R::ROUNDER));
     results
 }
 

@@ -1,5 +1,6 @@
 //! The vectors of `f32` and of `f64` that kernels work on, and their transposes.
 
+use std::any::Any;
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::{__m256, __m256d};
 
@@ -23,9 +24,21 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     /// [`LANES`] of them.
     type Vector<S: Simd>: SimdFloat<S, Element = Self>;
 
+    /// Adding this leaves the biased exponent of the nearest integer in the low bits.
+    const ROUNDER: Self;
+
+    /// The power of two whose biased exponent is in the low bits.
+    fn from_exponent<S: Simd>(rounded: Self::Vector<S>) -> Self::Vector<S>;
     fn of(value: f64) -> Self;
     fn as_f64(self) -> f64;
+    /// Of a pair with one thing for `f32` and one for `f64`, the one that has the type `T`.
+    fn of_pair<A: 'static, B: 'static, T: 'static>(pair: &(A, B)) -> &T {
+        let own: &dyn Any = if Self::BITS == 32 { &pair.0 } else { &pair.1 };
+        own.downcast_ref().expect("the pair has one thing for each float type")
+    }
     fn widen<S: Simd>(vector: f32x8<S>) -> Self::Vector<S>;
+    fn from_doubles<S: Simd>(vector: f64x8<S>) -> Self::Vector<S>;
+    fn to_doubles<S: Simd>(vector: Self::Vector<S>) -> f64x8<S>;
     /// xᵖ within 4%, for a positive normal x and a small p. A float's bits are nearly its log₂.
     fn rough_power<S: Simd>(x: Self::Vector<S>, power: f32) -> Self::Vector<S>;
     /// The first halves of two vectors side by side, and then their second halves.
@@ -64,7 +77,12 @@ macro_rules! transpose_each_half {
 
 impl Real for f32 {
     type Vector<S: Simd> = f32x8<S>;
+    const ROUNDER: Self = 1.5 / f32::EPSILON + 127.0;
 
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn from_exponent<S: Simd>(rounded: f32x8<S>) -> f32x8<S> {
+        f32x8::from_bits(rounded.to_bits() << 23)
+    }
     #[cfg_attr(not(unoptimised), inline(always))]
     fn of(value: f64) -> Self {
         value as f32
@@ -72,6 +90,14 @@ impl Real for f32 {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn as_f64(self) -> f64 {
         self.into()
+    }
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn from_doubles<S: Simd>(vector: f64x8<S>) -> f32x8<S> {
+        super::narrow(vector)
+    }
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn to_doubles<S: Simd>(vector: f32x8<S>) -> f64x8<S> {
+        f64::widen(vector)
     }
     #[cfg_attr(not(unoptimised), inline(always))]
     fn widen<S: Simd>(vector: f32x8<S>) -> f32x8<S> {
@@ -105,7 +131,12 @@ impl Real for f32 {
 
 impl Real for f64 {
     type Vector<S: Simd> = f64x8<S>;
+    const ROUNDER: Self = 1.5 / f64::EPSILON + 1023.0;
 
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn from_exponent<S: Simd>(rounded: f64x8<S>) -> f64x8<S> {
+        f64x8::from_bits(rounded.to_bits() << 52)
+    }
     #[cfg_attr(not(unoptimised), inline(always))]
     fn of(value: f64) -> Self {
         value
@@ -113,6 +144,14 @@ impl Real for f64 {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn as_f64(self) -> f64 {
         self
+    }
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn from_doubles<S: Simd>(vector: f64x8<S>) -> f64x8<S> {
+        vector
+    }
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn to_doubles<S: Simd>(vector: f64x8<S>) -> f64x8<S> {
+        vector
     }
     #[cfg_attr(not(unoptimised), inline(always))]
     fn widen<S: Simd>(vector: f32x8<S>) -> f64x8<S> {

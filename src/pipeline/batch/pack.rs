@@ -114,13 +114,6 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         (self.parameters.stride == 0).then(|| self.parameters.data[0])
     }
 
-    /// All the parameters, if the map is uniform.
-    #[cfg(feature = "volume")]
-    pub fn all_common(self) -> Option<[T; N]> {
-        self.common()?;
-        Some(std::array::from_fn(|k| self.parameters.data[k * self.parameters.plane_len]))
-    }
-
     /// The tile's first pixel alone, on a uniform map.
     pub fn corner(self) -> Self {
         Self { runs: &[Run { start: Position(0), len: 1 }], ..self }

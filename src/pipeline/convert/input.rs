@@ -6,6 +6,7 @@ use super::transfer::{self, Layout};
 use crate::base::grid::edges::{Edges, Frame};
 use crate::base::grid::planes::{GROUP, Planes, Pool};
 use crate::base::grid::rect::Rect;
+use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real, clamp, vectorised};
 use crate::border::Border;
 use crate::error::Result;
@@ -38,20 +39,22 @@ pub enum Direction {
 /// How the caller wants the channels treated.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Options {
-    pub skip_nan: bool,
+    pub skip_nan: Option<bool>,
     pub keep_nan: bool,
+    /// Whether the results lie at points, and not on the pixels.
+    pub is_off_grid: bool,
     pub linear_light: bool,
     pub alpha: Option<Alpha>,
 }
 
 impl Options {
     pub fn skips_nan(self) -> bool {
-        self.skip_nan || self.keep_nan
+        self.skip_nan == Some(true) || self.keep_nan
     }
 
     /// For points, which have no pixel of their own to keep a NaN from.
     pub fn off_grid(self) -> Self {
-        Self { skip_nan: self.skips_nan(), keep_nan: false, ..self }
+        Self { skip_nan: Some(self.skips_nan()), keep_nan: false, is_off_grid: true, ..self }
     }
 
     /// Whether colours are divided by alpha as they are read, and multiplied as they are written.
@@ -79,6 +82,8 @@ pub(crate) struct Input<'a> {
     pub options: Options,
     pub direction: Direction,
     pub isa: Isa,
+    /// Can cancel a pass over all of it.
+    pub monitor: Monitor<'a>,
 }
 
 /// What one thread keeps for converting.
@@ -102,6 +107,7 @@ impl<'a> Input<'a> {
             options: Options::default(),
             direction: Direction::Gather,
             isa,
+            monitor: Monitor::default(),
         }
     }
 

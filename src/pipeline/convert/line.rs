@@ -1,6 +1,8 @@
 //! A line of the caller's samples as floats. This is all the code that is compiled for each type.
 
-use ndarray::{ArrayRef3, ArrayView3, ArrayViewMut3, Axis};
+use ndarray::{
+    ArrayRef3, ArrayView1, ArrayView3, ArrayViewMut1, ArrayViewMut3, Axis, aview_mut1, aview1,
+};
 
 use crate::base::simd::{Isa, LANES, Real, prefetch, vectorised};
 use crate::pixel::sealed::{Readable, Writable};
@@ -41,26 +43,18 @@ impl SampleLine {
     }
 
     fn read_from<T: Readable, R: Real>(self, isa: Isa, view: &ArrayView3<'_, T>, out: &mut [R]) {
-        let convert = {
-            #[inline(always)]
-            |(value, sample): (&mut R, &T)| *value = R::of(sample.sample_value())
-        };
         self.prefetch_below(view, out.len());
         let Some(samples) = self.contiguous(view, self.row) else {
             let samples = view.index_axis(Axis(0), self.row).index_axis_move(Axis(1), self.channel);
-            return out
-                .iter_mut()
-                .zip(self.col..)
-                .for_each(|(to, col)| convert((to, &samples[col])));
+            return read_line(isa, samples.split_at(Axis(0), self.col).1, out);
         };
-        vectorised!(isa, _ => if self.order == Order::SomeChannels {
-            for (out, pixel) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(samples.chunks(view.dim().2)) {
-                let mut values = [R::zero(); LANES];
-                values.iter_mut().zip(&pixel[..LANES]).for_each(convert);
-                *out = values;
-            }
-        } else {
-            out.iter_mut().zip(samples).for_each(convert);
+        if self.order != Order::SomeChannels {
+            return read_line(isa, aview1(samples), out);
+        }
+        vectorised!(isa, _ => for (out, pixel) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(samples.chunks(view.dim().2)) {
+            let mut values = [R::zero(); LANES];
+            values.iter_mut().zip(&pixel[..LANES]).for_each(as_float);
+            *out = values;
         });
     }
 
@@ -70,39 +64,25 @@ impl SampleLine {
         values: &[R],
         view: &mut ArrayViewMut3<'_, T>,
     ) {
-        let convert = {
-            #[inline(always)]
-            |(sample, value): (&mut T, &R)| {
-                *sample = match R::BITS {
-                    32 => T::sample_from_f32(value.as_f64() as f32),
-                    _ => T::sample_from_f64(value.as_f64()),
-                }
-            }
-        };
         self.prefetch_below(view, values.len());
         let channels = view.dim().2;
         let mut pixels = view.index_axis_mut(Axis(0), self.row);
-        let samples = if self.order == Order::OneChannel {
-            let mut samples = pixels.column_mut(self.channel);
-            if !samples.is_standard_layout() {
-                return values
-                    .iter()
-                    .zip(self.col..)
-                    .for_each(|(from, col)| convert((&mut samples[col], from)));
-            }
-            samples.into_slice().map(|samples| &mut samples[self.col..])
-        } else {
-            pixels.into_slice().map(|samples| &mut samples[self.col * channels + self.channel..])
-        };
-        let samples = samples.expect("the order suits the layout");
-        vectorised!(isa, _ => if self.order == Order::SomeChannels {
-            for (values, pixel) in values.as_chunks::<LANES>().0.iter().zip(samples.chunks_mut(channels)) {
-                let mut rounded = [T::default(); LANES];
-                rounded.iter_mut().zip(values).for_each(convert);
-                pixel[..LANES].copy_from_slice(&rounded);
-            }
-        } else {
-            samples.iter_mut().zip(values).for_each(convert);
+        if self.order == Order::OneChannel {
+            return write_line(
+                isa,
+                values,
+                pixels.column_mut(self.channel).split_at(Axis(0), self.col).1,
+            );
+        }
+        let samples = pixels.into_slice().expect("the order suits the layout");
+        let samples = &mut samples[self.col * channels + self.channel..];
+        if self.order == Order::AllChannels {
+            return write_line(isa, values, aview_mut1(samples));
+        }
+        vectorised!(isa, _ => for (values, pixel) in values.as_chunks::<LANES>().0.iter().zip(samples.chunks_mut(channels)) {
+            let mut rounded = [T::default(); LANES];
+            rounded.iter_mut().zip(values).for_each(as_sample);
+            pixel[..LANES].copy_from_slice(&rounded);
         });
     }
 
@@ -130,4 +110,39 @@ impl SampleLine {
             prefetch(&below[..len]);
         }
     }
+}
+
+/// Sets `out` from the first samples of a line.
+#[inline(never)]
+pub(crate) fn read_line<T: Readable, R: Real>(isa: Isa, line: ArrayView1<'_, T>, out: &mut [R]) {
+    match line.to_slice() {
+        Some(samples) => vectorised!(isa, _ => out.iter_mut().zip(samples).for_each(as_float)),
+        None => out.iter_mut().enumerate().for_each(|(at, to)| as_float((to, &line[at]))),
+    }
+}
+
+/// Sets the first samples of a line.
+#[inline(never)]
+pub(crate) fn write_line<T: Writable, R: Real>(
+    isa: Isa,
+    values: &[R],
+    mut line: ArrayViewMut1<'_, T>,
+) {
+    match line.as_slice_mut() {
+        Some(samples) => vectorised!(isa, _ => samples.iter_mut().zip(values).for_each(as_sample)),
+        None => values.iter().enumerate().for_each(|(at, from)| as_sample((&mut line[at], from))),
+    }
+}
+
+#[inline(always)]
+fn as_float<T: Readable, R: Real>((value, sample): (&mut R, &T)) {
+    *value = R::of(sample.sample_value());
+}
+
+#[inline(always)]
+fn as_sample<T: Writable, R: Real>((sample, value): (&mut T, &R)) {
+    *sample = match R::BITS {
+        32 => T::sample_from_f32(value.as_f64() as f32),
+        _ => T::sample_from_f64(value.as_f64()),
+    };
 }

@@ -18,7 +18,6 @@
 //! | `term`, `conversion` | what a plane can hold; which planes a call and a tile need |
 //! | `compose`, `load` | the planes over some pixels; and over any positions, borders included |
 //! | `restore`, `store` | the samples that filtered planes stand for; writing them |
-//! | `plain` | all of that in short, for a small image with nothing odd in it |
 //! | `weighing` | the weights of a scatter |
 //! | `srgb`, `wide` | the transfer curve; numbers of any magnitude |
 
@@ -27,11 +26,9 @@ mod conversion;
 mod input;
 mod line;
 mod load;
-#[cfg(feature = "volume")]
-mod plain;
 mod regions;
 mod restore;
-mod srgb;
+pub(crate) mod srgb;
 mod statistics;
 mod store;
 mod term;
@@ -42,7 +39,7 @@ mod wide;
 pub(crate) use conversion::{Conversion, Selection};
 pub use input::{Alpha, Direction};
 pub(crate) use input::{Input, Options};
-pub(crate) use line::SampleLine;
+pub(crate) use line::{SampleLine, read_line, write_line};
 pub(crate) use store::Override;
 pub(crate) use term::{Limits, Role};
 pub(crate) use transfer::read;

@@ -27,7 +27,7 @@ const OFFSET: f64 = 0.055;
 const TERMS: usize = 8;
 
 /// Turns whole vectors of samples into light, where `white` becomes 1.
-pub(super) fn decode<R: Real>(isa: Isa, samples: &mut [R], white: f64) {
+pub(crate) fn decode<R: Real>(isa: Isa, samples: &mut [R], white: f64) {
     let constants = [
         KNEE * white,
         1.0 / (SLOPE * white),
@@ -45,7 +45,7 @@ pub(super) fn decode<R: Real>(isa: Isa, samples: &mut [R], white: f64) {
 }
 
 /// The reverse of [`decode`], clamped. NaN stays NaN.
-pub(super) fn encode<R: Real>(isa: Isa, samples: &mut [R], white: f64, [low, high]: [R; 2]) {
+pub(crate) fn encode<R: Real>(isa: Isa, samples: &mut [R], white: f64, [low, high]: [R; 2]) {
     let constants = [KNEE / SLOPE, SLOPE * white, (1.0 + OFFSET) * white, -OFFSET * white];
     let [knee, slope, scale, offset] = constants.map(R::of);
     vectorised!(isa, simd => for samples in samples.as_chunks_mut::<LANES>().0 {

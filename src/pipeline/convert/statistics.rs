@@ -166,7 +166,7 @@ impl Statistics {
                 let mut chunks = task.pieces(task.width(), ROWS);
                 chunks.try_for_each(|chunk| count(input, chunk, &mut summaries, pools))
             })?;
-            Ok(summaries)
+            input.monitor.worked(task.area()).map(|()| summaries)
         })?;
         Ok(Self { summaries: parts.concat(), per_cell })
     }

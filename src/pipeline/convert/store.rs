@@ -3,11 +3,12 @@
 use fearless_simd::prelude::*;
 use ndarray::ArrayViewMut3;
 
-use super::conversion::{Conversion, Selection};
+use super::conversion::{Conversion, Selection, Slot};
 use super::input::{Direction, Input};
 use super::restore::{Filtered, Restorer};
-use super::term::NonFinite;
+use super::term::{NonFinite, Term};
 use super::transfer::{self, Layout};
+use super::wide::power_of_two;
 use crate::base::grid::planes::{Planes, Pool};
 use crate::base::grid::rect::{Rect, RowPart};
 use crate::base::simd::{LANES, Real, vectorised};
@@ -29,6 +30,9 @@ impl<R: Real> Conversion<'_, R> {
             .map(|channel| Restorer::new(self, selection, channel, format))
             .collect();
         let chunks = Layout::new(out.dim(), out.strides()).chunks(rect.moved_to(0, 0));
+        let keeps_samples = !(format.is_float || input.options.is_off_grid)
+            && input.direction == Direction::Gather
+            && input.weights.is_some();
         self.pools.with(|pools| {
             for chunk in chunks {
                 let filtered = Filtered { planes, x: rect.x0 + chunk.x0, y: rect.y0 + chunk.y0 };
@@ -42,12 +46,12 @@ impl<R: Real> Conversion<'_, R> {
                 for (plane, restorer) in restorers.iter().enumerate() {
                     restorer.mark(filtered, &mut samples, plane);
                 }
+                let positions = chunk.moved_to(filtered.x, filtered.y);
                 if input.options.keep_nan {
-                    self.keep_nans(
-                        chunk.moved_to(filtered.x, filtered.y),
-                        &mut samples,
-                        &mut pools.real,
-                    )?;
+                    self.keep_nans(positions, &mut samples, &mut pools.real)?;
+                }
+                if keeps_samples {
+                    self.keep_samples(positions, &mut samples, &mut pools.real)?;
                 }
                 transfer::write(input.isa, &samples, input.channels.start, out, &mut pools.real)?;
                 pools.real.give(samples);
@@ -85,6 +89,44 @@ impl<R: Real> Conversion<'_, R> {
         }
         pool.give(alphas);
         Ok(())
+    }
+
+    /// An integer cannot be NaN. With nothing valid in reach, it keeps its own sample.
+    fn keep_samples(
+        &self,
+        positions: Rect,
+        samples: &mut Planes<R>,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let (input, pixels) = (&self.input, self.input.frame.indices_of(positions));
+        let given = transfer::read(input.isa, &input.pixels, pixels, input.channels.clone(), pool)?;
+        let (last, is_gated) = (given.count() - 1, input.alpha().is_some());
+        for plane in 0..=last {
+            for (at, &own) in given.flat(plane).iter().enumerate() {
+                // Where alpha weighs the colours, they were made black.
+                if samples.flat(if is_gated { last } else { plane })[at].is_nan() {
+                    samples.flat_mut(plane)[at] = own;
+                }
+            }
+        }
+        pool.give(given);
+        Ok(())
+    }
+
+    /// Whether no weight was found for the result at an index of the filtered `planes`.
+    pub fn finds_nothing(&self, selection: &Selection<R>, planes: &Planes<R>, at: usize) -> bool {
+        let faintest = R::of(power_of_two(self.composer.limits.faintest));
+        let mut coverages = self
+            .terms
+            .iter()
+            .zip(&selection.slots)
+            .filter(|own| matches!(own.0, Term::Coverage { .. }))
+            .peekable();
+        coverages.peek().is_some()
+            && coverages.all(|(_, &slot)| match slot {
+                Slot::Filtered(plane) => planes.flat(plane)[at] <= faintest,
+                Slot::Constant(total) => total <= faintest,
+            })
     }
 
     fn keep_nans(
@@ -141,11 +183,12 @@ impl<R: Real> Conversion<'_, R> {
 /// of the input's array.
 #[derive(Clone, Copy)]
 pub(crate) enum Override {
-    /// It gets the bits of this pixel, unless that has no weight.
+    /// It gets the bits of this pixel, unless it is a float and that has no weight.
     Copy(usize, usize),
     /// It gets the NaNs of this pixel.
     Nans(usize, usize),
-    Missing,
+    /// It gets this in every channel.
+    Value(f64),
 }
 
 fn patch<T: Sample>(
@@ -154,20 +197,21 @@ fn patch<T: Sample>(
     out: &mut ArrayViewMut3<'_, T>,
 ) {
     let alike = T::same_samples(&input.pixels);
-    let counts =
-        |row, col| input.weights.as_ref().is_none_or(|weights| weights.get(row, col, 0) > 0.0);
+    let weights = input.weights.as_ref().filter(|_| T::SAMPLE_FORMAT.is_float);
+    let counts = |row, col| weights.is_none_or(|weights| weights.get(row, col, 0) > 0.0);
     patches.for_each(|((y, x), patch)| {
         for channel in input.channels.clone() {
             out[[y, x, channel]] = match (patch, &alike) {
                 (Override::Copy(row, col), Some(alike)) if counts(row, col) => {
                     alike[[row, col, channel]]
                 }
-                (Override::Copy(row, col), None) if counts(row, col) => T::sample_from_f64(
-                    T::SAMPLE_FORMAT.saturate(input.pixels.get(row, col, channel)),
-                ),
+                (Override::Copy(row, col), None) if counts(row, col) => {
+                    T::sample_from_f64(input.pixels.get(row, col, channel))
+                }
                 (Override::Nans(row, col), _) if !input.pixels.get(row, col, channel).is_nan() => {
                     continue;
                 }
+                (Override::Value(value), _) => T::sample_from_f64(value),
                 _ => T::sample_from_f64(f64::NAN),
             };
         }

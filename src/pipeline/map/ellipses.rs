@@ -36,10 +36,14 @@ pub(super) enum Form {
     Entries,
 }
 
-/// An argument of [`Ellipses`] or of [`uneven`](crate::uneven): a number, or a view of or a reference to a 1-D or 2-D
-/// array, of `f32` or `f64`. This trait is sealed.
+/// An argument of [`Ellipses`] or of [`uneven`](crate::uneven): a number, a view of or a reference to a 1-D or 2-D
+/// array, or a reference to a `Vec` or a slice, of `f32` or `f64`. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    note = "give an `f32` or an `f64`, or a reference to a 1-D or 2-D array, a `Vec` or a slice of those"
+)]
 pub trait Numbers<'a>: sealed::Numbers<'a> {}
 
+#[diagnostic::do_not_recommend]
 impl<'a, N: sealed::Numbers<'a>> Numbers<'a> for N {}
 
 #[derive(Clone, Copy)]
@@ -127,6 +131,16 @@ impl<'a, T: sealed::Float, S: Data<Elem = T>, D: sealed::Flat> sealed::Numbers<'
         self.view().part()
     }
 }
+
+macro_rules! slices {
+    ($([$($generics:tt)*] $type:ty;)*) => {$(
+        impl<'a, T: sealed::Float, $($generics)*> sealed::Numbers<'a> for &'a $type {
+            fn axes(&self) -> usize { 1 }
+            fn part(self) -> NumberSource<'a> { ndarray::aview1(self).part() }
+        }
+    )*};
+}
+slices! { [] [T]; [] Vec<T>; [const N: usize] [T; N]; }
 
 impl<'a> Ellipses<'a> {
     /// [`Covariance::ellipse`] at each pixel.

@@ -6,7 +6,6 @@
 //! | `ellipses`, `ellipse_row` | arrays of widths and angles; their covariances, in vectors |
 //! | `row` | any map, a row at a time |
 //! | `rules`, `survey`, `extents` | what is valid; one pass that checks it; bounds for each cell |
-//! | `volume/` | the same for three axes |
 
 mod ellipse_row;
 mod ellipses;
@@ -16,8 +15,6 @@ mod owned;
 mod row;
 mod rules;
 mod survey;
-#[cfg(feature = "volume")]
-pub(crate) mod volume;
 
 pub(crate) use ellipse_row::EllipseRow;
 pub(crate) use ellipses::NumberSource;

@@ -1,0 +1,22 @@
+//! What all verbs share, from the caller's arguments to an engine's input.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `filter`, `method` | the settings |
+//! | `task` | a call that waits for its weights, its window and its output |
+//! | `forms` | what an array of numbers can be given as |
+//! | `operand`, `arrangement` | an array with its type erased; which axis holds its channels |
+//! | `grid`, `slices` | the image or the volume of a call, as an engine's input; and as planes |
+//! | `block` | a window of a large array, and the input that it needs |
+//! | `kernels` | all the kernels of a call, as it hands them over for its variance |
+
+pub(crate) mod arrangement;
+pub(crate) mod block;
+pub(crate) mod filter;
+pub(crate) mod forms;
+pub(crate) mod grid;
+pub(crate) mod kernels;
+pub(crate) mod method;
+pub(crate) mod operand;
+pub(crate) mod slices;
+pub(crate) mod task;

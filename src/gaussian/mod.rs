@@ -1,0 +1,15 @@
+//! What all the Gaussian engines share. They see only finite float planes, and are linear in them.
+//!
+//! | Part | Job |
+//! |---|---|
+//! | `halving` | the filter that comes before every halving of a lattice |
+//! | `bell` | eight neighbouring weights of a Gaussian, by a recurrence |
+//! | `pyramid/` | the nodes and the windows of an image, which points and volumes use too |
+//! | `upright` | the window of a kernel along the axes, at any position |
+//! | `taps` | kernels that are too few for their nodes, summed tap by tap |
+
+pub(crate) mod bell;
+pub(crate) mod halving;
+pub(crate) mod pyramid;
+pub(crate) mod taps;
+pub(crate) mod upright;

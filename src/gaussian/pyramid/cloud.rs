@@ -1,0 +1,107 @@
+//! The pyramid at work on the pieces of some points that are not round, in either direction.
+//!
+//! They stand in for a tile of one row, and their windows lie on the same nodes as those of pixels.
+
+use super::nodes::levels::Levels;
+use super::plan::shape::unbroken_shape;
+use super::plan::{Planner, coarsest_level, plan_list, reach};
+use super::tree::{Tree, Workspace};
+use super::window::lattice::Sites;
+use crate::base::grid::brick::Brick;
+use crate::base::grid::edges::Axes;
+use crate::base::grid::planes::Planes;
+use crate::base::grid::rect::Point;
+use crate::base::grid::repeat::Repeat;
+use crate::base::progress::Monitor;
+use crate::base::simd::{Isa, Real};
+use crate::covariance::Covariance;
+use crate::error::Result;
+use crate::gaussian::taps::{CUT, Tapped, Taps};
+use crate::pipeline::map::Extent;
+use crate::pipeline::tile::{Sources, Spread};
+
+pub(crate) struct Cloud<'a> {
+    isa: Isa,
+    pub axes: &'a Axes,
+    pub levels: Levels,
+}
+
+/// What one thread keeps from group to group.
+#[derive(Default)]
+pub(crate) struct CloudScratch<R>(Planner, Workspace<R>);
+
+type Spots<'a> = (&'a [Point<2>], &'a [Covariance]);
+
+impl<'a> Cloud<'a> {
+    /// For points within their own reach of an image. The levels that kernels of the `shared`
+    /// extent need are made once for all groups.
+    pub fn new(isa: Isa, axes: &'a Axes, shared: Extent) -> Self {
+        let (x, y) = reach(shared);
+        let reached = axes.frame.held().grown((9 * x / 4 + 4, 9 * y / 4 + 4));
+        let levels =
+            (0..=coarsest_level(shared) as u32).map(|level| reached.coarsened((level, level)));
+        Self {
+            isa,
+            axes,
+            levels: Levels::new(isa, 1, levels.collect(), Repeat::of_frame(&axes.frame)),
+        }
+    }
+
+    /// Sets row 0 of `out` to the mean under each kernel.
+    pub fn gather<R: Real>(
+        &self,
+        spots: Spots<'_>,
+        from: Sources<'_, R>,
+        out: &mut Planes<R>,
+        CloudScratch(planner, workspace): &mut CloudScratch<R>,
+    ) -> Result<()> {
+        let (tree, taps) = self.plan(spots, planner, from.monitor)?;
+        tree.gather(from, out, workspace)?;
+        let Some(taps) = taps else { return Ok(()) };
+        for (index, &plane) in from.planes.iter().enumerate() {
+            let slices = workspace.pool.load(from.image, taps.shown.rect(), &[plane])?;
+            let brick = Brick { slices, front: 0 };
+            taps.gather(&brick, out.flat_mut(index), from.monitor)?;
+            brick.give(&mut workspace.pool);
+        }
+        Ok(())
+    }
+
+    /// The transpose of [`gather`](Self::gather).
+    pub fn scatter<R: Real>(
+        &self,
+        spots: Spots<'_>,
+        values: &Planes<R>,
+        to: &mut Spread<'_, R>,
+        CloudScratch(planner, workspace): &mut CloudScratch<R>,
+    ) -> Result<()> {
+        let ((tree, taps), monitor) = (self.plan(spots, planner, to.monitor)?, to.monitor);
+        tree.scatter(values, to, &mut workspace.pool)?;
+        let Some(taps) = taps else { return Ok(()) };
+        for plane in 0..values.count() {
+            let deposit = to.deposit(0, taps.shown.rect(), plane..plane + 1)?;
+            let mut brick = Brick { slices: std::mem::take(deposit), front: 0 };
+            taps.scatter(values.flat(plane), &mut brick, monitor)?;
+            *deposit = brick.slices;
+        }
+        Ok(())
+    }
+
+    fn plan<'b>(
+        &self,
+        (points, kernels): Spots<'b>,
+        planner: &'b mut Planner,
+        monitor: Monitor<'b>,
+    ) -> Result<(Tree<'b>, Option<Taps>)> {
+        let plan = plan_list(self.isa, kernels, planner)?;
+        let mut tree = Tree::new(self.isa, Sites::Points(points), plan, &self.levels, monitor);
+        let left = tree.prune(&self.levels).into_iter().flat_map(|part| part.1);
+        let tapped = |index: usize| Tapped {
+            cut: CUT,
+            centre: points[index].position(),
+            shape: unbroken_shape(kernels[index]),
+            index,
+        };
+        Ok((tree, Taps::new(self.isa, self.axes, left.map(tapped).collect())))
+    }
+}

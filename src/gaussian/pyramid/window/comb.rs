@@ -1,0 +1,47 @@
+//! An image of ones on a node with fine lanes.
+//!
+//! Only every second or fourth of those lanes began as a pixel. A window's weight on the pixels is
+//! so its sum over this *comb*, and that is what it divides by. Every row of the comb is the same
+//! short pattern.
+
+use super::horner::{StripSamples, StripStep};
+use crate::base::simd::{HALF, LANES, Real};
+use crate::gaussian::pyramid::nodes::node::Node;
+use crate::gaussian::pyramid::nodes::step::COMB;
+use crate::gaussian::pyramid::plan::MAX_STEPS;
+
+/// The pattern, for as long as a strip can run through it.
+pub(crate) struct Comb<R>([R; COMB * (2 * MAX_STEPS + 1) + LANES]);
+
+impl<R: Real> Comb<R> {
+    /// For planes whose rows begin at lane `first`. `None` if the lanes are not fine.
+    pub fn new(node: Node, first: isize) -> Option<Self> {
+        (node.refinements() > 0).then(|| {
+            let pattern = node
+                .path(0)
+                .into_iter()
+                .fold([1.0; COMB], |pattern, step| step.apply_to_pattern(pattern));
+            Self::of(pattern, first)
+        })
+    }
+
+    /// From the pattern at lane 0.
+    pub fn of(pattern: [f64; COMB], first: isize) -> Self {
+        let lane = |index: usize| (first + index as isize).rem_euclid(COMB as isize) as usize;
+        Self(std::array::from_fn(|index| R::of(pattern[lane(index)])))
+    }
+
+    /// An index in those planes can be taken modulo [`COMB`], as their rows are whole patterns apart.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn samples(&self) -> &[R] {
+        &self.0
+    }
+
+    /// What lies under four strips of so many rows.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn under(&self, starts: [u32; HALF], step: StripStep, rows: usize) -> StripSamples<'_, R> {
+        let step = step.step.wrapping_sub(1) % COMB as u32 + 1;
+        let step = StripStep { step, length: (rows as u32 - 1) * step };
+        StripSamples { plane: &self.0, starts: starts.map(|start| start % COMB as u32), step }
+    }
+}

@@ -1,0 +1,24 @@
+//! The last sum: a few points of a node, under the Gaussian of the remainder.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `kind` | which of these windows a bucket has |
+//! | `lattice` | where a pixel falls on a node |
+//! | `round`, `replicate` | the window of a round remainder, and its node laid out for neighbours |
+//! | `stamps` | its scatter |
+//! | `ellipse`, `strips`, `horner` | the window of any other remainder, its weights, and its sums |
+//! | `thin` | the window of a remainder that strips cannot cover |
+//! | `uniform` | either of those where a whole tile has one kernel |
+//! | `comb` | what a window on fine lanes divides by |
+
+pub(crate) mod comb;
+pub(crate) mod ellipse;
+mod horner;
+pub(super) mod kind;
+pub(crate) mod lattice;
+mod replicate;
+pub(super) mod round;
+mod stamps;
+pub(crate) mod strips;
+pub(crate) mod thin;
+pub(super) mod uniform;

@@ -1,0 +1,246 @@
+//! The window of an ellipse that is the same over a whole tile.
+//!
+//! Its weights depend only on where a pixel lies in its cell of the node: its *phase*. They are
+//! read off once for each phase, by scattering a 1. The pixels of one phase then read the node side
+//! by side, so each weight serves whole vectors of them.
+
+use super::comb::Comb;
+use super::kind::Window;
+use super::lattice::{Lattice, Sites};
+use super::strips::EllipsePixels;
+use crate::base::grid::planes::{Planes, Pool, Stack};
+use crate::base::grid::rect::Rect;
+use crate::base::simd::{Isa, LANES, Real, WeightedRows};
+use crate::error::Result;
+use crate::gaussian::pyramid::nodes::node::Node;
+
+/// Reading off the weights of a phase costs about what they save on this many pixels,
+const PIXELS_PER_PHASE: usize = 256;
+/// and on one more for so many points of the rectangle around its window.
+const POINTS_PER_PIXEL: usize = 32;
+
+/// The pixels of a tile that all have one ellipse.
+pub(crate) struct Uniform<'a> {
+    isa: Isa,
+    node: Node,
+    window: Window,
+    /// The first of them.
+    pixel: EllipsePixels<'a>,
+    /// With the node's lanes along x.
+    tile: Rect,
+}
+
+/// The window of one phase.
+struct PhaseTaps<R> {
+    starts: Vec<usize>,
+    weights: Vec<R>,
+    /// What they make of an image of ones.
+    total: R,
+}
+
+impl<'a> Uniform<'a> {
+    /// `None` unless the map is one ellipse, and each phase has enough pixels.
+    pub fn new(
+        isa: Isa,
+        node: Node,
+        window: Window,
+        pixels: EllipsePixels<'a>,
+        sites: Sites<'_>,
+    ) -> Option<Self> {
+        let Sites::Pixels(tile) = sites else { return None };
+        pixels.common().filter(|_| !node.is_round())?;
+        let (tile, (across, along), pixel) = (node.turned(tile), node.shifts(), pixels.corner());
+        let points = Rect::of_shape((1, 1)).grown(window.radii(isa, pixel)).area();
+        let pays = tile.width() >> across >= 2 * LANES
+            && tile.area() >> (across + along) >= PIXELS_PER_PHASE + points / POINTS_PER_PIXEL;
+        pays.then_some(Self { isa, node, window, pixel, tile })
+    }
+
+    /// Sets the planes of `out` from `first` on, given those of the node.
+    pub fn gather<R: Real>(
+        &self,
+        planes: &Planes<R>,
+        out: &mut Planes<R>,
+        first: usize,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let refinements = self.node.refinements();
+        let unzipped = (refinements > 0).then(|| unzip(refinements, planes, pool)).transpose()?;
+        let mut means = pool.take(self.tile, planes.count())?;
+        for pixel in self.phases() {
+            let node = unzipped.as_ref().unwrap_or(planes);
+            self.sum_phase(pixel, &self.taps(pixel, node, pool)?, node, &mut means);
+        }
+        if self.node.is_transposed() {
+            let mut turned = pool.take(out.rect(), means.count())?;
+            turned.transpose(self.isa, &means);
+            pool.give(std::mem::replace(&mut means, turned));
+        }
+        out.paste(first, &means);
+        unzipped.into_iter().chain([means]).for_each(|planes| pool.give(planes));
+        Ok(())
+    }
+
+    /// The transpose of [`gather`](Self::gather): adds the planes of `values` from `first` on.
+    pub fn scatter<R: Real>(
+        &self,
+        values: &Planes<R>,
+        first: usize,
+        planes: &mut Planes<R>,
+        pool: &mut Pool<R>,
+    ) -> Result<()> {
+        let (count, refinements) = (planes.count(), self.node.refinements());
+        let mut own = pool.load(values, values.rect(), &Vec::from_iter(first..first + count))?;
+        if self.node.is_transposed() {
+            let mut turned = pool.take(self.tile, count)?;
+            turned.transpose(self.isa, &own);
+            pool.give(std::mem::replace(&mut own, turned));
+        }
+        let mut unzipped =
+            pool.take_zeroed(planes.rect().coarsened((refinements, 0)), count << refinements)?;
+        for pixel in self.phases() {
+            let taps = self.taps(pixel, &unzipped, pool)?;
+            self.spread_phase(pixel, &taps, &own, &mut unzipped);
+        }
+        add_zipped(refinements, &unzipped, planes);
+        [own, unzipped].into_iter().for_each(|planes| pool.give(planes));
+        Ok(())
+    }
+
+    /// The first pixel of each.
+    fn phases(&self) -> impl Iterator<Item = Rect> {
+        let (across, along) = self.node.shifts();
+        let cell = Rect::of_shape((1 << along, 1 << across)).moved_to(self.tile.x0, self.tile.y0);
+        cell.intersection(self.tile).pieces(1, 1)
+    }
+
+    /// Those of one pixel, on a `node` that is [unzipped](unzip).
+    fn taps<R: Real>(
+        &self,
+        pixel: Rect,
+        node: &Planes<R>,
+        pool: &mut Pool<R>,
+    ) -> Result<PhaseTaps<R>> {
+        let (pixel, radii) = (self.node.turned(pixel), self.window.radii(self.isa, self.pixel));
+        let mut spread = pool.take_zeroed(self.node.cells(pixel).grown(radii), 1)?;
+        let lattice = Lattice::new(self.node, Sites::Pixels(pixel), &spread);
+        let comb = Comb::new(self.node, spread.rect().x0);
+        let one = Stack { data: &[R::one()][..], stride: 0, plane_len: 0 };
+        self.window.scatter(self.isa, lattice, self.pixel, one, comb.as_ref(), &mut spread);
+
+        let (refinements, plane_len) = (self.node.refinements(), node.stack(0).plane_len);
+        let (mut starts, mut lanes, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+        for y in spread.rect().rows() {
+            let row = spread.rect().cols().zip(spread.row(0, y));
+            for (x, &weight) in row.filter(|tap| !tap.1.is_zero()) {
+                let lane = x as usize % (1 << refinements);
+                starts.push(lane * plane_len + node.index(x >> refinements, y) as usize);
+                lanes.push(lane);
+                weights.push(weight);
+            }
+        }
+        pool.give(spread);
+        let total = self.sum_of_ones(WeightedRows { starts: &lanes, weights: &weights });
+        Ok(PhaseTaps { starts, weights, total })
+    }
+
+    /// Sets a `pixel` of `means`, and all those of its phase.
+    fn sum_phase<R: Real>(
+        &self,
+        pixel: Rect,
+        taps: &PhaseTaps<R>,
+        node: &Planes<R>,
+        means: &mut Planes<R>,
+    ) {
+        let Stack { data, stride, plane_len } = node.stack(0);
+        let (refinements, (across, along)) = (self.node.refinements(), self.node.shifts());
+        let rows = WeightedRows { starts: &taps.starts, weights: &taps.weights };
+        let total = taps.total;
+        let skipped = (pixel.x0 - self.tile.x0) as usize;
+        let count = (self.tile.width() - skipped).div_ceil(1 << across);
+        let mut sums = vec![R::zero(); count.next_multiple_of(LANES)];
+        for plane in 0..means.count() {
+            for (row, y) in (pixel.y0..self.tile.y1).step_by(1 << along).enumerate() {
+                let start = (plane << refinements) * plane_len + row * stride;
+                rows.sum::<false>(self.isa, &data[start..], &mut sums);
+                sums.iter_mut().for_each(|sum| *sum /= total);
+                let means = &mut means.row_mut(plane, y)[skipped..];
+                if across == 0 {
+                    means.copy_from_slice(&sums[..count]);
+                } else {
+                    let cells = means.chunks_mut(1 << across);
+                    cells.zip(&sums).for_each(|(cell, &mean)| cell[0] = mean);
+                }
+            }
+        }
+    }
+
+    /// The transpose of [`sum_phase`](Self::sum_phase).
+    fn spread_phase<R: Real>(
+        &self,
+        pixel: Rect,
+        taps: &PhaseTaps<R>,
+        values: &Planes<R>,
+        node: &mut Planes<R>,
+    ) {
+        let Stack { data, stride, plane_len } = node.stack_mut(0);
+        let (refinements, (across, along)) = (self.node.refinements(), self.node.shifts());
+        let rows = WeightedRows { starts: &taps.starts, weights: &taps.weights };
+        let (skipped, mut shares) = ((pixel.x0 - self.tile.x0) as usize, Vec::new());
+        for plane in 0..values.count() {
+            for (row, y) in (pixel.y0..self.tile.y1).step_by(1 << along).enumerate() {
+                let cells = values.row(plane, y)[skipped..].chunks(1 << across);
+                shares.clear();
+                shares.extend(cells.map(|cell| cell[0] / taps.total));
+                if shares.iter().any(|share| !share.is_zero()) {
+                    let start = (plane << refinements) * plane_len + row * stride;
+                    rows.spread(self.isa, &shares, &mut data[start..]);
+                }
+            }
+        }
+    }
+
+    /// What some taps, by their fine lanes, make of an image of ones: 1, but for their rounding.
+    fn sum_of_ones<R: Real>(&self, taps: WeightedRows<'_, R>) -> R {
+        let (comb, ones) = (Comb::new(self.node, 0), [R::one(); LANES]);
+        let mut sums = [R::zero(); LANES];
+        taps.sum::<false>(self.isa, comb.as_ref().map_or(&ones, Comb::samples), &mut sums);
+        sums[0]
+    }
+}
+
+/// Gives each of the fine lanes of a pixel a plane of its own.
+fn unzip<R: Real>(refinements: u32, node: &Planes<R>, pool: &mut Pool<R>) -> Result<Planes<R>> {
+    let (rect, lanes) = (node.rect(), 1 << refinements);
+    let mut unzipped = pool.take(rect.coarsened((refinements, 0)), node.count() * lanes)?;
+    for (plane, y) in (0..node.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
+        for (skipped, x) in rect.cols().take(lanes).enumerate() {
+            let start = unzipped.index(x >> refinements, y) as usize;
+            let line = &mut unzipped.plane_mut(plane * lanes + x as usize % lanes)[start..];
+            for (sample, pixel) in line.iter_mut().zip(node.row(plane, y)[skipped..].chunks(lanes))
+            {
+                *sample = pixel[0];
+            }
+        }
+    }
+    Ok(unzipped)
+}
+
+/// The transpose of [`unzip`].
+fn add_zipped<R: Real>(refinements: u32, unzipped: &Planes<R>, node: &mut Planes<R>) {
+    if refinements == 0 {
+        return node.add(0, unzipped);
+    }
+    let (rect, lanes) = (node.rect(), 1 << refinements);
+    for (plane, y) in (0..node.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
+        for (skipped, x) in rect.cols().take(lanes).enumerate() {
+            let start = unzipped.index(x >> refinements, y) as usize;
+            let line = &unzipped.plane(plane * lanes + x as usize % lanes)[start..];
+            for (&sample, pixel) in
+                line.iter().zip(node.row_mut(plane, y)[skipped..].chunks_mut(lanes))
+            {
+                pixel[0] += sample;
+            }
+        }
+    }
+}

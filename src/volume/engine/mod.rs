@@ -1,0 +1,33 @@
+//! The pyramid in three dimensions.
+//!
+//! As in two, halvings carry most of a kernel's covariance, and a small window sums the rest.
+//! A kernel along the axes is *upright*: each axis is halved by itself, and its window is separable.
+//! Any other is *tilted*: it is halved along its own slopes, and its window is a stack of the
+//! windows of ellipses.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `repeats` | bricks that repeat |
+//! | `step` | from a node to its child |
+//! | `levels` | the round nodes that all tiles share |
+//! | `shape`, `descent` | a tilted kernel as slices along slopes; the choice of its node |
+//! | `plan`, `node` | the nodes of a tile's voxels; the name of one, and its lattice |
+//! | `tree` | building those nodes and summing their windows |
+//! | `upright`, `tilted` | the windows |
+
+mod descent;
+mod levels;
+mod node;
+mod plan;
+mod repeats;
+mod shape;
+mod step;
+mod tilted;
+mod tree;
+mod upright;
+
+pub(crate) use levels::Levels;
+pub(crate) use node::Sites;
+pub(crate) use plan::Planner;
+pub(crate) use shape::shape_of;
+pub(crate) use tree::{Tree, Workspace};
