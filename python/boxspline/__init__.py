@@ -9,14 +9,14 @@
 """
 
 from . import fields
-from ._axis import blur_axis, scatter_axis
+from ._calls.axis import blur_axis, scatter_axis
+from ._calls.image import blur, refocus, scatter
+from ._calls.operator import operator
+from ._calls.points import sample, splat, warp
+from ._calls.uneven import smooth, spread
 from ._ellipses import Ellipses
 from ._ellipsoids import Ellipsoids
-from ._image import blur, refocus, scatter
-from ._operator import operator
-from ._points import sample, splat, warp
 from ._prepared import Prepared, prepare
-from ._uneven import smooth, spread
 from ._where import Bins, Sphere
 
 __all__ = [

@@ -1,6 +1,6 @@
 """Plain arrays, as the crate can read and write them."""
 
-import contextlib
+import itertools
 import sys
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -26,7 +26,17 @@ def is_instance(value: object, module: str, name: str) -> bool:
 
 
 def is_lazy(value: object) -> bool:
-    return is_instance(value, "dask.array", "Array")
+    return type(value) is not np.ndarray and is_instance(value, "dask.array", "Array")
+
+
+def dask() -> Any:
+    """`dask.array`, which whoever made a lazy array has imported."""
+    return sys.modules["dask.array"]
+
+
+def masking(array: Plain) -> Any:
+    """The module of masked arrays for its kind."""
+    return dask().ma if is_lazy(array) else np.ma
 
 
 def computed(array: Plain) -> Array:
@@ -35,14 +45,21 @@ def computed(array: Plain) -> Array:
 
 
 def common_shape(arrays: Sequence[Plain]) -> tuple[int, ...]:
-    """That to which they broadcast. numpy takes microseconds to find it, even for one."""
+    """The shape to which they broadcast. numpy takes microseconds to find it, even for one."""
     shapes: set[tuple[int, ...]] = {array.shape for array in arrays}
+    if len(shapes) > 1:
+        shapes.discard((1,) * max(map(len, shapes)) if len({*map(len, shapes)}) == 1 else ())
     return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
+def broadcast(array: Plain, shape: tuple[int, ...]) -> Plain:
+    """numpy takes microseconds for this, even where there is nothing to do."""
+    return array if array.shape == shape else np.broadcast_to(array, shape)
 
 
 def compact(array: Plain) -> Plain:
     """With length 1 along each axis that only repeats its first entry."""
-    if is_lazy(array) or np.ma.isMaskedArray(array):
+    if type(array) is not np.ndarray or 0 not in array.strides:
         return array
     return array[..., *(slice(None if stride else 1) for stride in array.strides)]
 
@@ -74,9 +91,10 @@ def working_dtype(dtype: DType) -> DType:
     return native if native in _NATIVE else np.dtype("f8")
 
 
+@cache
 def float_dtype(dtype: DType) -> DType:
-    working = working_dtype(dtype)
-    return working if working.kind in "fc" else np.dtype("f8")
+    """The float type that holds all the values of this one, or the nearest."""
+    return np.result_type(working_dtype(dtype), "f4")
 
 
 def readable(array: Array, dtype: DTypeLike | None = None, masked_as: float = 0) -> Array:
@@ -84,7 +102,10 @@ def readable(array: Array, dtype: DTypeLike | None = None, masked_as: float = 0)
     wanted = working_dtype(array.dtype) if dtype is None else np.dtype(dtype)
     if isinstance(array, np.ma.MaskedArray):
         array = np.ma.filled(array.astype(wanted, copy=False), masked_as)
-    return np.require(array, wanted, ["A", "E"])
+    if array.dtype == wanted and array.flags.aligned:
+        return array
+    copy: Array = broadcast(compact(array).astype(wanted), array.shape)
+    return copy
 
 
 def readable_floats(array: Array) -> Array:
@@ -110,14 +131,14 @@ def masked_like(result: Array, image: Plain, mask: Array | None = None) -> Array
     return np.ma.MaskedArray(result, own, fill_value=fill_value)
 
 
-def result_dtype(given: DType, dtype: DTypeLike | None, out: Array | None) -> DType:
-    """Checks `dtype` and the type of `out`, for an input of the `given` type."""
+def result_dtype(default: DType, dtype: DTypeLike | None, out: Array | None) -> DType:
+    """Checks `dtype` and the type of `out`."""
     if out is not None:
         if dtype is not None and np.dtype(dtype) != out.dtype:
             raise TypeError(f"out has dtype {out.dtype} but dtype is {dtype}; give just one")
         dtype = out.dtype
-    wanted = working_dtype(given) if dtype is None else np.dtype(dtype)
-    if given.kind == "c":
+    wanted = default if dtype is None else np.dtype(dtype)
+    if default.kind == "c":
         if wanted.kind != "c":
             raise TypeError(f"the result cannot have dtype {wanted}; use a complex type")
     elif wanted.kind != "f" and wanted.newbyteorder("=") not in [*_NATIVE, np.dtype("i8")]:
@@ -126,30 +147,19 @@ def result_dtype(given: DType, dtype: DTypeLike | None, out: Array | None) -> DT
     return wanted
 
 
-def write(
-    out: Array,
-    own: DType,
-    inputs: Sequence[Array],
-    fill: Callable[[Array], None],
-    runner: _core.Runner,
-) -> None:
-    """Has `fill` write to `out`, or to a copy where the crate cannot or must not write to that.
-
-    The crate writes its `own` type, or a float.
-    """
-    native = out.dtype.newbyteorder("=")
-    dtype = native if native == own else float_dtype(native)
-    if out.dtype == dtype and out.flags.aligned and not overlaps(out, inputs):
-        # Another thread may be writing to another part of the same array.
-        with contextlib.suppress(_core.InUse):
+def write(out: Array, fill: Callable[[Array], None], *, writes_integers: bool) -> None:
+    """Has `fill` write to `out`, or to a copy where the crate cannot write to that."""
+    dtype = working_dtype(out.dtype) if writes_integers or out.dtype.kind == "f" else np.dtype("f8")
+    if out.dtype == dtype and out.flags.aligned:
+        try:
             return fill(out)
+        except _core.InUse:
+            pass  # Another thread is writing to another part of the same array.
     result = np.empty(out.shape, dtype)
     fill(result)
-    if native == "i8":
-        result = np.rint(np.clip(np.nan_to_num(result), -(2.0**63), np.nextafter(2.0**63, 0)))
-    elif native.kind != "f" and native != dtype:
-        values, result = result, np.empty(out.shape, native)
-        _core.round_into(values.reshape(-1), result.reshape(-1), runner)
+    if dtype.kind == "f" != out.dtype.kind:
+        limits = np.iinfo(out.dtype)
+        result = np.rint(np.nan_to_num(result).clip(limits.min, np.nextafter(limits.max, 0)))
     out[...] = result
 
 
@@ -170,3 +180,16 @@ def _overlaps_itself(array: Array) -> bool:
             return True
         extent += stride * (length - 1)
     return False
+
+
+class Offsets:
+    """Where each chunk of a lazy array starts."""
+
+    def __init__(self, chunks: Sequence[Sequence[int]]) -> None:
+        self._edges = [np.array([0, *itertools.accumulate(sizes)]) for sizes in chunks]
+
+    def of(self, block_id: Sequence[int]) -> tuple[int, ...]:
+        return tuple(int(edges[at]) for edges, at in zip(self._edges, block_id, strict=False))
+
+    def ends(self, block_id: Sequence[int]) -> tuple[int, ...]:
+        return self.of([at + 1 for at in block_id])

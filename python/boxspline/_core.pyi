@@ -3,17 +3,14 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from ._cloud import Points
-from ._compute import Operands
-from ._forms import Entries, Kernels
-from ._grids import Window
-from ._settings import Settings
-from ._uneven import Sites
+from ._calls.cloud import Points
+from ._calls.sites import Sites
+from ._kernels.forms import Entries, Kernels
+from ._run.grid import Window
+from ._run.operation import Operands
+from ._run.settings import Settings
 
 _Array: TypeAlias = NDArray[Any]
-
-class Refusal(ValueError):
-    plane: int
 
 class InUse(Exception): ...
 
@@ -39,8 +36,13 @@ class Filter:
         block: Block | None,
         prefilters: Sequence[float] | None,
     ) -> None: ...
-    def run_slices(
-        self, operands: Operands, sigmas: _Array, out: _Array, runner: Runner
+    def run_separable(
+        self,
+        operands: Operands,
+        sigmas: Sequence[float],
+        scatters: bool,
+        out: _Array,
+        runner: Runner,
     ) -> None: ...
     def run_lines(
         self, operands: Operands, out: _Array, runner: Runner, *, scatters: bool
@@ -95,4 +97,3 @@ def for_signal_to_noise(
     signal: _Array, runner: Runner, *, variance: _Array, target: float, widest: float | None
 ) -> _Array: ...
 def stretch(map: _Array, shape: Sequence[int], runner: Runner) -> _Array: ...
-def round_into(values: _Array, out: _Array, runner: Runner) -> None: ...

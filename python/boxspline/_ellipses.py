@@ -9,12 +9,13 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from . import _core, _units
+from . import _core
 from ._arrays import Array
-from ._forms import Entries, Widths
-from ._kinds import Taken, take
-from ._shapes import Shaped, Shapes, elementwise
-from ._warn import warn
+from ._kernels.forms import Entries, Widths
+from ._kernels.shapes import Shaped, Shapes, elementwise
+from ._kinds import units
+from ._kinds.take import take
+from ._kinds.taken import Taken
 
 _SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 
@@ -31,6 +32,8 @@ class Ellipses(Shaped):
     >>> float(streak.xx), float(streak.xy), float(streak.yy)
     (9.0, 0.0, 1.0)
     """
+
+    _space = 2
 
     def __init__(self, along: ArrayLike, across: ArrayLike, angle: ArrayLike = 0.0) -> None:
         self._shapes = _of_widths(along, across, angle).frozen()
@@ -50,7 +53,7 @@ class Ellipses(Shaped):
         1.0
         """
         shapes = _of_widths(along, across, angle)
-        widths = [_units.scaled(width, _SIGMA_PER_FWHM) for width in shapes.kernels[:2]]
+        widths = [units.scaled(width, _SIGMA_PER_FWHM) for width in shapes.kernels[:2]]
         return cls._of(replace(shapes, kernels=Widths(*widths, *shapes.kernels[2:])).frozen())
 
     def in_pixels(self, dx: ArrayLike, dy: ArrayLike) -> Self:
@@ -62,12 +65,13 @@ class Ellipses(Shaped):
         steps = [take(dx, "dx"), take(dy, "dy")]
         unit = common_unit(self._shapes.unit, steps, "the Ellipses")
         parts = [*self._entries.parts("the Ellipses"), *(step.in_unit(unit) for step in steps)]
-        return self._of(Shapes.of(lambda *own: Entries(*elementwise(_in_pixels, own, 3)), parts))
+        shapes = Shapes.of(lambda *own: Entries(*elementwise(_in_pixels, own, 3)), parts)
+        return self._of(replace(shapes, keeps_variance=self._shapes.keeps_variance))
 
     def kernel_to(self, target: Ellipses) -> Self:
         """The kernels that take these beams to a `target` that is nowhere narrower.
 
-        Between close beams they are under a pixel wide: blur with `exact_variance=True`.
+        They keep their variance in a blur, however far under a pixel wide they are.
 
         >>> float(Ellipses(3, 3).kernel_to(Ellipses(5, 5)).xx)
         16.0
@@ -78,12 +82,11 @@ class Ellipses(Shaped):
         unit = common_unit(
             self._shapes.unit, [replace(wanted[0], unit=target._shapes.unit)], "the source"
         )
-        factor = _units.in_unit(_units.ONE, target._shapes.unit, unit, "the target") ** 2
-        wanted = [replace(part, array=_units.scaled(part.array, factor)) for part in wanted]
+        factor = units.in_unit(units.ONE, target._shapes.unit, unit, "the target") ** 2
+        wanted = [replace(part, array=units.scaled(part.array, factor)) for part in wanted]
         parts = [*self._entries.parts("the source"), *wanted]
-        return self._of(
-            Shapes.of(lambda *own: Entries(*elementwise(_kernel_to, own, 3)), parts, unit)
-        )
+        shapes = Shapes.of(lambda *own: Entries(*elementwise(_kernel_to, own, 3)), parts, unit)
+        return self._of(replace(shapes, keeps_variance=True))
 
     @property
     def xx(self) -> Any:
@@ -131,38 +134,37 @@ class Ellipses(Shaped):
         self._shapes = self._entries = Shapes.of(Entries, parts, unit).frozen()
 
 
-def in_one_unit(lengths: list[Taken]) -> tuple[list[Taken], _units.Unit]:
-    unit = _units.first_length(length.unit for length in lengths)
+def in_one_unit(lengths: list[Taken]) -> tuple[list[Taken], units.Unit]:
+    unit = units.first_length(length.unit for length in lengths)
     return [length.in_unit(unit) for length in lengths], unit
 
 
-def in_square_unit(entries: list[Taken]) -> tuple[list[Taken], _units.Unit]:
+def in_square_unit(entries: list[Taken]) -> tuple[list[Taken], units.Unit]:
     """The entries of covariances in the square of one unit, and that unit."""
-    unit = _units.first_length(entry.unit**0.5 for entry in entries if entry.unit is not None)
+    unit = units.first_length(entry.unit**0.5 for entry in entries if entry.unit is not None)
     squares = []
     for entry in entries:
         own = None if entry.unit is None else entry.unit**0.5
-        factor = _units.in_unit(_units.ONE, own, unit, entry.name) ** 2
-        squares.append(replace(entry, array=_units.scaled(entry.array, factor), unit=None))
+        is_zero = own is None and not entry.array.ndim and entry.array == 0
+        factor = 1 if is_zero else units.in_unit(units.ONE, own, unit, entry.name) ** 2
+        squares.append(replace(entry, array=units.scaled(entry.array, factor), unit=None))
     return squares, unit
 
 
-def common_unit(own: _units.Unit, others: list[Taken], name: str) -> _units.Unit:
-    """That of some kernels, or of the lengths that they meet if they have none."""
-    unit = _units.first_length([own, *(other.unit for other in others)])
+def common_unit(own: units.Unit, others: list[Taken], name: str) -> units.Unit:
+    """The unit of some kernels. The lengths that they meet have one only if they do."""
+    unit = units.first_length([own, *(other.unit for other in others)])
     if own is None and unit is not None:
-        warn(f"{name} came without a unit, and so in {unit}; give the widths one")
+        raise ValueError(f"{name} came without a unit, beside lengths in {unit}; give both one")
     return unit
 
 
 def _of_widths(along: ArrayLike, across: ArrayLike, angle: ArrayLike) -> Shapes:
     widths, unit = in_one_unit([take(along, "along"), take(across, "across")])
     turn = take(angle, "angle")
-    if turn.unit is None and str(turn.attrs.get("units")).lower() in ("deg", "degree", "degrees"):
-        warn(
-            "angle is taken as radians, though its attribute says degrees; convert it and drop that"
-        )
-    turn = replace(turn, array=_units.in_radians(turn.array, turn.unit, "angle"))
+    if turn.unit is None and str(turn.attrs.get("units")).lower().startswith("deg"):
+        turn = replace(turn, array=units.scaled(turn.array, math.pi / 180))
+    turn = replace(turn, array=units.in_radians(turn.array, turn.unit, "angle"))
     return Shapes.of(Widths, [*widths, turn], unit)
 
 

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arrays import Array, computed, readable
 from ._ellipses import common_unit, in_one_unit, in_square_unit
-from ._forms import Matrices, Spheroids
-from ._kinds import Taken, take
-from ._shapes import Shaped, Shapes, elementwise
+from ._errors import Refusal
+from ._kernels.forms import Matrices, Spheroids
+from ._kernels.shapes import Shaped, Shapes, elementwise
+from ._kinds.take import take
+from ._kinds.taken import Taken
 
 # The row and the column of each field of `Matrices`.
 _UPPER = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
@@ -31,6 +33,8 @@ class Ellipsoids(Shaped):
     >>> bs.Ellipsoids(along=3, across=1, direction=[0, 0, 2]).covariance.diagonal().tolist()
     [1.0, 1.0, 9.0]
     """
+
+    _space = 3
 
     def __init__(self, along: ArrayLike, across: ArrayLike, direction: ArrayLike) -> None:
         widths, unit = in_one_unit([take(along, "along"), take(across, "across")])
@@ -100,9 +104,8 @@ def _symmetric(*entries: Array) -> list[Array]:
     size = np.abs(upper[0] + upper[3] + upper[5])
     for above, below in zip(upper, lower, strict=True):
         if (skewed := np.flatnonzero(np.abs(above - below) > 1e-5 * size)).size:
-            raise _core.Refusal(
-                f"the matrix at point {skewed[0]} is not symmetric; fill both halves"
-            )
+            fault = "the matrix at {place} is not symmetric; fill both halves"
+            raise Refusal(fault, fault, "kernel", [skewed[0]])
     return [(above + below) / 2 for above, below in zip(upper, lower, strict=True)]
 
 

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import Array, is_lazy, readable_floats
-from ._forms import Kernels, each_part, refilled
-from ._kinds import Taken
-from ._layout import Layout
-from ._settings import Method, Settings, Work, sides_of
-from ._shapes import Shapes
-from ._sigma import Sigma, taken_sigma
+from ._kernels.forms import Kernels, each_part, refilled
+from ._kernels.shapes import Shaped, Shapes
+from ._kernels.sigma import for_each_axis, needs_exact_variance, taken_sigma
+from ._kinds.taken import Taken
+from ._run.layout import Layout
+from ._run.settings import Method, Settings, Work, sides_of
+
+Sigma: TypeAlias = ArrayLike | tuple[ArrayLike, ...] | Shaped
 
 _SETTINGS = ("method", "exact_variance", "clamp_elongation")
 
@@ -86,9 +90,15 @@ def prepare(
     """
     sides = sides_of(shape, 2)
     settings = Settings(
-        method=method, exact_variance=exact_variance, clamp_elongation=clamp_elongation
+        method=method,
+        exact_variance=exact_variance or needs_exact_variance(sigma),
+        clamp_elongation=clamp_elongation,
     )
-    shapes = sigma._shapes if isinstance(sigma, Prepared) else Shapes.of(*taken_sigma(sigma, 2))
+    if isinstance(sigma, Prepared):
+        shapes = sigma._shapes
+    else:
+        shapes = Shapes.of(*taken_sigma(for_each_axis(sigma, 2), 2))
+        shapes = replace(shapes, keeps_variance=needs_exact_variance(sigma))
     if any(map(is_lazy, shapes.kernels)):
         raise TypeError("a lazy sigma cannot be prepared; compute it, or pass it as it is")
     prepared = Prepared(sides, shapes.frozen(), settings, threads)

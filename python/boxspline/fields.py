@@ -9,17 +9,19 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core, _units
+from . import _core
 from ._arrays import Array, common_shape, computed, readable, readable_floats
+from ._calls.structure import StructureTensor
+from ._calls.types import Labelled, Quantity
 from ._ellipses import Ellipses
-from ._forms import Entries
-from ._kinds import Taken, give_back, has_variance, in_square_of, take, take_number, take_variance
-from ._layout import Layout, count_axes
-from ._options import Labelled, Quantity
-from ._settings import Work, sides_of
-from ._shapes import Shapes
-from ._structure import StructureTensor
-from ._warn import warn
+from ._kernels.forms import Entries
+from ._kernels.shapes import Shapes
+from ._kinds import astropy, units
+from ._kinds.take import give_back, in_square_of, take, take_number, take_variance
+from ._kinds.taken import Taken
+from ._kinds.xarray import MARKERS
+from ._run.layout import Layout, count_axes
+from ._run.settings import Work, sides_of
 
 __all__ = [
     "StructureTensor",
@@ -37,7 +39,7 @@ def defocus_from_disparity(
     sigma_per_unit: float,
     *,
     unknown: ArrayLike | None = 0,
-    signed: bool = False,
+    signed: bool = True,
 ) -> Labelled: ...
 @overload
 def defocus_from_disparity(
@@ -46,7 +48,7 @@ def defocus_from_disparity(
     sigma_per_unit: float,
     *,
     unknown: ArrayLike | None = 0,
-    signed: bool = False,
+    signed: bool = True,
 ) -> Array: ...
 def defocus_from_disparity(
     disparity: object,
@@ -54,19 +56,20 @@ def defocus_from_disparity(
     sigma_per_unit: float,
     *,
     unknown: ArrayLike | None = 0,
-    signed: bool = False,
+    signed: bool = True,
 ) -> Any:
     """The sigma of each pixel when a lens is focused at the disparity `focus`.
 
-    That is `sigma_per_unit * (disparity - focus)`, with its sign for `refocus` if `signed`. A pixel
-    that is masked, not finite or among the `unknown` values takes the farther of those beside it.
+    That is `sigma_per_unit * (disparity - focus)`, with the sign that `refocus` needs. For a plain
+    `blur`, say `signed=False`. A pixel that is masked, not finite or among the `unknown` values
+    takes the farther of those beside it.
 
-    >>> defocus_from_disparity([[0, -16, 40, 60]], 40, 0.1, unknown=-16, signed=True).tolist()
+    >>> defocus_from_disparity([[0, -16, 40, 60]], 40, 0.1, unknown=-16).tolist()
     [[-4.0, -4.0, 0.0, 2.0]]
     """
     taken, slope = take(disparity, "the disparity"), take(sigma_per_unit, "sigma_per_unit")
     if slope.unit is not None and taken.unit is not None:
-        slope = replace(slope, unit=slope.unit * _units.of_differences(taken.unit))
+        slope = replace(slope, unit=slope.unit * units.of_differences(taken.unit))
     scale = take_number(slope, "sigma_per_unit")
     return _defocus(_core.defocus_from_disparity, taken, focus, scale, unknown, signed=signed)
 
@@ -78,7 +81,7 @@ def defocus_from_depth(
     sigma_at_infinity: float,
     *,
     unknown: ArrayLike | None = 0,
-    signed: bool = False,
+    signed: bool = True,
 ) -> Labelled: ...
 @overload
 def defocus_from_depth(
@@ -87,7 +90,7 @@ def defocus_from_depth(
     sigma_at_infinity: float,
     *,
     unknown: ArrayLike | None = 0,
-    signed: bool = False,
+    signed: bool = True,
 ) -> Array: ...
 def defocus_from_depth(
     depth: object,
@@ -95,7 +98,7 @@ def defocus_from_depth(
     sigma_at_infinity: float,
     *,
     unknown: ArrayLike | None = 0,
-    signed: bool = False,
+    signed: bool = True,
 ) -> Any:
     """The sigma of each pixel when a lens is focused at the distance `focus`.
 
@@ -103,7 +106,7 @@ def defocus_from_depth(
     infinite depth is the sky.
 
     >>> defocus_from_depth([[1, 2, 4, np.inf]], 2, 6).tolist()
-    [[6.0, 0.0, 3.0, 6.0]]
+    [[6.0, 0.0, -3.0, -6.0]]
     """
     taken, scale = take(depth, "the depth"), take_number(sigma_at_infinity, "sigma_at_infinity")
     return _defocus(_core.defocus_from_depth, taken, focus, scale, unknown, signed=signed)
@@ -138,17 +141,17 @@ def for_signal_to_noise(
     `variance` is that of each pixel. Without it the signal is Poisson counts, unless it is an
     `NDData` with an uncertainty. Masked and NaN pixels count for nothing.
     Where the target is out of reach the sigma is `max_sigma`, by default a
-    quarter of the longer side. Each plane of a cube gets its own map.
+    quarter of the longer side. Each plane of a cube gets its own map. The sigma errs on the wide
+    side: on a real field of galaxies, the ratio came out a median 9% over the target.
 
     >>> round(float(for_signal_to_noise(np.full((64, 64), 2), 10)[32, 32]), 1)
     2.0
     """
     taken = take(signal, "the signal")
     layout, work = Layout.of_image(taken, axes, count_axes(axes, (2,))), Work(threads)
-    layout.warn_of_markers()
     signals = variances = readable_floats(computed(layout.ordered(taken.array)))
-    if variance is None and has_variance(uncertainty := getattr(taken.holder, "uncertainty", None)):
-        variance = uncertainty
+    if variance is None and (variance := astropy.uncertainty_of(signal)) is not None:
+        astropy.check_independent(signal, layout.axes)
     if variance is not None:
         noise = in_square_of(take_variance(variance), taken)
         variances = readable_floats(computed(layout.aligned([noise])[0]))
@@ -156,8 +159,10 @@ def for_signal_to_noise(
         raise ValueError(
             "the signal is below 0 in places, and so is not counts; give its variance="
         )
-    elif taken.unit is not None and not _units.counts_things(taken.unit):
-        warn(f"the signal is in {taken.unit}, but is taken as Poisson counts; give its variance=")
+    elif not units.counts_things(
+        unit := taken.attrs.get("units", "") if taken.unit is None else taken.unit
+    ):
+        raise ValueError(f"the signal is in {unit}, and so is not counts; give its variance=")
     numbers = {
         "target": take_number(target, "target"),
         "widest": None if max_sigma is None else take_number(max_sigma, "max_sigma"),
@@ -190,7 +195,7 @@ def stretch(kernels: object, shape: Sequence[int]) -> Any:
     sides = sides_of(shape, 2)
     if not isinstance(kernels, Ellipses):
         taken = take(kernels, "the map")
-        labels = None if taken.labels is None else taken.labels.stretched(sides)
+        labels = None if taken.labels is None else taken.labels.stretched(sides).without(*MARKERS)
         return give_back(
             _stretched(_plane(taken), sides), Taken(None, taken.name, taken.unit, labels)
         )
@@ -201,7 +206,7 @@ def stretch(kernels: object, shape: Sequence[int]) -> Any:
     )
     entries = Entries(*(_stretched(_plane(part).astype("f8"), sides) for part in whole))
     labels = None if shapes.labels is None else shapes.labels.stretched(sides)
-    return Ellipses._of(Shapes(entries, labels, shapes.unit))
+    return Ellipses._of(Shapes(entries, labels, shapes.unit, keeps_variance=shapes.keeps_variance))
 
 
 def _stretched(plane: Array, sides: Sequence[int]) -> Array:

@@ -1,9 +1,10 @@
 //! numpy arrays of any pixel type.
 
-use boxspline::ndarray::{ArrayView, ArrayViewD, Dimension};
+use boxspline::ndarray::{ArrayRef, ArrayView, ArrayViewD, Axis, Dimension};
 use boxspline::{Sample, Task};
 use numpy::{Element, PyArray, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArray};
 use pyo3::exceptions::PyTypeError;
+use pyo3::intern;
 use pyo3::prelude::*;
 
 use crate::errors::{InUse, misfit};
@@ -50,6 +51,18 @@ macro_rules! pixel_types {
             }
         }
 
+        impl AnyView<'_> {
+            /// One entry along the first axis, or the only one.
+            pub fn entry(self, index: usize) -> Self {
+                match self {
+                    $(Self::$variant(all) => {
+                        let index = index.min(all.shape()[0] - 1);
+                        Self::$variant(all.index_axis_move(Axis(0), index))
+                    })*
+                }
+            }
+        }
+
         /// Evaluates `$body` with `$view` bound to the array inside an [`AnyView`].
         macro_rules! with_view {
             ($d any:expr, $d view:ident => $d body:expr) => {
@@ -61,7 +74,7 @@ macro_rules! pixel_types {
         pub(crate) use with_view;
     };
 }
-pixel_types!($ F32(f32), F64(f64), U8(u8), U16(u16), U32(u32), I16(i16), I32(i32));
+pixel_types!($ F64(f64), F32(f32), U8(u8), U16(u16), U32(u32), I16(i16), I32(i32));
 
 /// The same for an array that must be of floats.
 macro_rules! with_floats {
@@ -75,7 +88,7 @@ macro_rules! with_floats {
 }
 pub(crate) use with_floats;
 
-/// What `boxspline._compute.Operands` holds.
+/// What `boxspline._run.operation.Operands` holds.
 pub struct Operands<'py> {
     pub image: Readable<'py>,
     pub kernels: Kernels<'py>,
@@ -88,11 +101,12 @@ impl<'py> FromPyObject<'_, 'py> for Operands<'py> {
     type Error = PyErr;
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let py = object.py();
         Ok(Self {
-            image: object.getattr("image")?.extract()?,
-            kernels: object.getattr("kernels")?.extract()?,
-            weights: object.getattr("weights")?.extract()?,
-            variance: object.getattr("variance")?.extract()?,
+            image: object.getattr(intern!(py, "image"))?.extract()?,
+            kernels: object.getattr(intern!(py, "kernels"))?.extract()?,
+            weights: object.getattr(intern!(py, "weights"))?.extract()?,
+            variance: object.getattr(intern!(py, "variance"))?.extract()?,
         })
     }
 }
@@ -110,10 +124,10 @@ pub fn writable<'py, T: Element, D: Dimension>(
     out.cast::<PyArray<T, D>>().ok().map(write).transpose()
 }
 
-/// Evaluates `$body` with `$view` bound to `$out`, which has the type `$own` or is of floats.
+/// Evaluates `$body` with `$view` bound to `$out`, which has any pixel type.
 macro_rules! with_out {
-    ($out:expr, $dim:ty, [$($own:ty)?], $view:ident => $body:expr) => {
-        with_out!(@ $($own)? f32 f64; $out, $dim, $view => $body)
+    ($out:expr, $dim:ty, $view:ident => $body:expr) => {
+        with_out!(@ f64 f32 u8 u16 u32 i16 i32; $out, $dim, $view => $body)
     };
     (@ $($type:ty)*; $out:expr, $dim:ty, $view:ident => $body:expr) => {
         $(if let Some(mut borrowed) = $crate::arrays::writable::<$type, $dim>($out)? {
@@ -134,15 +148,12 @@ pub struct Finish<'a, 'py> {
     pub grid: &'a [usize],
     pub out: &'a Bound<'py, PyAny>,
     pub runner: &'a Runner,
+    /// What it does besides filling `out`, as so many more samples of that.
+    pub more_work: usize,
 }
 
 impl Finish<'_, '_> {
-    pub fn run<T: Sample + Element, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
-        let Some(variance) = &self.operands.variance else { return self.run_weighted(task) };
-        with_floats!(variance.view(), variance => self.run_weighted(task.variance_alone(&variance)))
-    }
-
-    fn run_weighted<T: Sample + Element, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
+    pub fn run<T: Sample, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
         let Some(weights) = &self.operands.weights else { return self.run_as_it_is(task) };
         with_view!(weights.view(), weights => {
             let weights = weights.broadcast(self.grid).ok_or_else(misfit)?;
@@ -150,9 +161,23 @@ impl Finish<'_, '_> {
         })
     }
 
-    fn run_as_it_is<T: Sample + Element, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
-        with_out!(self.out, D, [T], out => {
-            self.runner.run(self.out.py(), |progress| task.progress(progress).run_into(out))
+    fn run_as_it_is<T: Sample, D: Dimension>(self, task: Task<'_, T, D>) -> PyResult<()> {
+        let variance = self.operands.variance.as_ref().map(Readable::view);
+        with_out!(self.out, D, out => {
+            let size = (self.out.py(), out.len().saturating_add(self.more_work));
+            self.runner.run(size, |progress| write(task.progress(progress), variance, out))
         })
+    }
+}
+
+/// Runs a task for its result, or for the variance of that if the input's is given.
+pub fn write<T: Sample, U: Sample, D: Dimension>(
+    task: Task<'_, T, D>,
+    variance: Option<AnyView<'_>>,
+    out: &mut ArrayRef<U, D>,
+) -> boxspline::Result<()> {
+    match variance {
+        Some(variance) => with_view!(variance, variance => task.run_variance_into(&variance, out)),
+        None => task.run_into(out),
     }
 }

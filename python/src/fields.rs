@@ -27,7 +27,7 @@ macro_rules! defocus {
             let is_unknown = |value: f64| unknown.contains(&value);
             with_view!(map.view(), map => {
                 let map = fixed::<_, Ix2>(map)?;
-                Ok(runner.run(py, |_| fields::$call(&map, focus, scale, is_unknown))?.into_pyarray(py))
+                Ok(runner.run((py, map.len()), |_| fields::$call(&map, focus, scale, is_unknown))?.into_pyarray(py))
             })
         }
     )*};
@@ -47,7 +47,7 @@ pub fn for_signal_to_noise<'py>(
     with_floats!(signal.view(), signal => with_floats!(variance.view(), variance => {
         let (signal, variance) = (fixed::<_, Ix2>(signal)?, fixed::<_, Ix2>(variance)?);
         let widest = widest.unwrap_or(signal.nrows().max(signal.ncols()) as f64 / 4.0);
-        let sigmas = runner.run(py, |_| fields::for_signal_to_noise(&signal, &variance, target, widest));
+        let sigmas = runner.run((py, 16 * signal.len()), |_| fields::for_signal_to_noise(&signal, &variance, target, widest));
         Ok(sigmas?.into_pyarray(py))
     }))
 }
@@ -62,12 +62,13 @@ pub fn stretch<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     with_floats!(map.view(), map => {
         let map = fixed::<_, Ix2>(map)?;
-        Ok(runner.run(py, |_| fields::stretch(&map, shape))?.into_pyarray(py).into_any())
+        Ok(runner.run((py, shape.0.saturating_mul(shape.1)), |_| fields::stretch(&map, shape))?.into_pyarray(py).into_any())
     })
 }
 
+/// With the number of its samples.
 #[pyclass(frozen)]
-pub struct StructureTensor(fields::StructureTensor);
+pub struct StructureTensor(fields::StructureTensor, usize);
 
 #[pymethods]
 impl StructureTensor {
@@ -82,7 +83,8 @@ impl StructureTensor {
     ) -> PyResult<Self> {
         with_view!(image.view(), image => {
             let image = fixed::<_, Ix3>(image)?;
-            runner.run(py, |_| fields::StructureTensor::new(&image, gradient_sigma, window_sigma)).map(Self)
+            let tensor = runner.run((py, image.len()), |_| fields::StructureTensor::new(&image, gradient_sigma, window_sigma));
+            Ok(Self(tensor?, image.len()))
         })
     }
 
@@ -95,7 +97,7 @@ impl StructureTensor {
     ) -> PyResult<Columns<'py>> {
         columns_of(
             py,
-            runner.run(py, |_| self.0.edge_preserving(sigma, contrast))?.iter(),
+            runner.run((py, self.1), |_| self.0.edge_preserving(sigma, contrast))?.iter(),
             entries_of,
         )
     }
@@ -107,12 +109,17 @@ impl StructureTensor {
         across: f64,
         runner: &Runner,
     ) -> PyResult<Columns<'py>> {
-        columns_of(py, runner.run(py, |_| self.0.along_fibres(along, across))?.iter(), entries_of)
+        columns_of(
+            py,
+            runner.run((py, self.1), |_| self.0.along_fibres(along, across))?.iter(),
+            entries_of,
+        )
     }
 }
 
+/// With the number of its samples.
 #[pyclass(frozen)]
-pub struct VolumeTensor(VolumeStructure);
+pub struct VolumeTensor(VolumeStructure, usize);
 
 #[pymethods]
 impl VolumeTensor {
@@ -127,7 +134,8 @@ impl VolumeTensor {
     ) -> PyResult<Self> {
         with_view!(volume.view(), volume => {
             let volume = fixed::<_, Ix4>(volume)?;
-            runner.run(py, |_| VolumeStructure::new(&volume, gradient_sigma, window_sigma)).map(Self)
+            let tensor = runner.run((py, volume.len()), |_| VolumeStructure::new(&volume, gradient_sigma, window_sigma));
+            Ok(Self(tensor?, volume.len()))
         })
     }
 
@@ -138,7 +146,11 @@ impl VolumeTensor {
         across: f64,
         runner: &Runner,
     ) -> PyResult<Columns<'py>> {
-        columns_of(py, runner.run(py, |_| self.0.along_fibres(along, across))?.iter(), matrix_of)
+        columns_of(
+            py,
+            runner.run((py, self.1), |_| self.0.along_fibres(along, across))?.iter(),
+            matrix_of,
+        )
     }
 
     fn along_layers<'py>(
@@ -148,6 +160,10 @@ impl VolumeTensor {
         across: f64,
         runner: &Runner,
     ) -> PyResult<Columns<'py>> {
-        columns_of(py, runner.run(py, |_| self.0.along_layers(along, across))?.iter(), matrix_of)
+        columns_of(
+            py,
+            runner.run((py, self.1), |_| self.0.along_layers(along, across))?.iter(),
+            matrix_of,
+        )
     }
 }

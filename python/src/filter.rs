@@ -1,12 +1,15 @@
 //! The crate's `Filter`. Images come with their channels first.
 
+use boxspline::binding::AlongAxis;
 use boxspline::ndarray::{ArrayView2, Axis, Ix2, Ix3, Ix4};
-use boxspline::{Alpha, Border, Method};
+use boxspline::{Alpha, Border, Method, Task};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 use crate::arrays::{AnyView, Finish, Operands, Readable, fixed, with_floats, with_view};
 use crate::errors::{choose, misfit};
-use crate::kernels::{Column, Kernels, Prepared, with_map};
+use crate::kernels::{KernelViews, Kernels, Prepared, with_map};
 use crate::planes::Stack;
 use crate::points::{Points, with_point_map};
 use crate::runner::Runner;
@@ -14,36 +17,23 @@ use crate::uneven::Sites;
 use crate::volumes::{Covered, with_volume_map};
 use crate::windows::{self, Block, Window};
 
-/// What `boxspline._settings.Settings` holds.
-#[derive(FromPyObject)]
-struct Settings {
-    method: String,
-    /// One for each axis that is filtered.
-    modes: Vec<String>,
-    cval: f64,
-    nan: String,
-    alpha: Option<String>,
-    #[pyo3(from_py_with = is_true)]
-    linear_light: bool,
-    #[pyo3(from_py_with = is_true)]
-    exact_variance: bool,
-    #[pyo3(from_py_with = is_true)]
-    clamp_elongation: bool,
-    prefilter_sigma: Option<f64>,
-    softness: f64,
-}
-
-fn is_true(flag: &Bound<'_, PyAny>) -> PyResult<bool> {
-    flag.is_truthy()
-}
-
+/// The crate's filter, and the border of each axis that is filtered.
 #[pyclass(frozen)]
-pub struct Filter(boxspline::Filter);
+pub struct Filter(boxspline::Filter, Vec<Border>);
+
+fn real(name: &str, number: &Bound<'_, PyAny>) -> PyResult<f64> {
+    let refusal = |_| PyTypeError::new_err(format!("{name} is {number:?}; give a real number"));
+    number.extract().map_err(refusal)
+}
 
 #[pymethods]
 impl Filter {
+    /// From a `boxspline._run.settings.Settings`.
     #[new]
-    fn new(settings: Settings) -> PyResult<Self> {
+    fn new(settings: [Bound<'_, PyAny>; 10]) -> PyResult<Self> {
+        let [names, method, nan, alpha, linear_light, rest @ ..] = settings;
+        let [exact_variance, clamp_elongation, prefilter_sigma, softness, cval] = rest;
+        let cval = real("cval", &cval)?;
         let methods = [
             ("pyramid", Method::Pyramid),
             ("four_direction", Method::FourDirection),
@@ -53,7 +43,7 @@ impl Filter {
         ];
         let modes = [
             ("reflect", Border::Reflect),
-            ("constant", Border::Constant(settings.cval)),
+            ("constant", Border::Constant(cval)),
             ("nearest", Border::Nearest),
             ("mirror", Border::Mirror),
             ("wrap", Border::Wrap),
@@ -66,26 +56,33 @@ impl Filter {
         ];
         let (skip_nan, keep_nan) = choose(
             "nan",
-            &settings.nan,
+            &nan,
             &[("spread", (false, false)), ("fill", (true, false)), ("keep", (true, true))],
         )?;
-        let mut filter = boxspline::Filter::new(choose("method", &settings.method, &methods)?)
-            .softness(settings.softness)
+        let mut filter = boxspline::Filter::new(choose("method", &method, &methods)?)
+            .softness(real("softness", &softness)?)
+            .beyond(cval)
             .channel_axis(Axis(0))
             .skip_nan(skip_nan)
             .keep_nan(keep_nan)
-            .linear_light(settings.linear_light)
-            .exact_variance(settings.exact_variance)
-            .clamp_elongation(settings.clamp_elongation);
+            .linear_light(linear_light.is_truthy()?)
+            .exact_variance(exact_variance.is_truthy()?)
+            .clamp_elongation(clamp_elongation.is_truthy()?);
         let setters =
             [boxspline::Filter::border_x, boxspline::Filter::border_y, boxspline::Filter::border_z];
-        for (mode, set) in settings.modes.iter().rev().zip(setters) {
-            filter = set(filter, choose("mode", mode, &modes)?);
+        let names = names.cast::<PyTuple>()?.iter().filter(|name| !name.is_none());
+        let borders =
+            names.map(|name| choose("mode", &name, &modes)).collect::<PyResult<Vec<_>>>()?;
+        for (&border, set) in borders.iter().rev().zip(setters) {
+            filter = set(filter, border);
         }
-        if let Some(alpha) = settings.alpha {
+        if !alpha.is_none() {
             filter = filter.alpha(choose("alpha", &alpha, &alphas)?);
         }
-        Ok(Self(settings.prefilter_sigma.map_or(filter, |sigma| filter.prefilter_sigma(sigma))))
+        if !prefilter_sigma.is_none() {
+            filter = filter.prefilter_sigma(real("prefilter_sigma", &prefilter_sigma)?);
+        }
+        Ok(Self(filter, borders))
     }
 
     /// The image is `(planes, channels, rows, cols)`, and the others have no channels.
@@ -101,11 +98,18 @@ impl Filter {
         block: Option<&Block>,
         prefilters: Option<Vec<f64>>,
     ) -> PyResult<()> {
+        let (kernels, shape) = (operands.kernels.view(), operands.image.shape());
+        // Planes that share a map share its plan.
+        let is_shared =
+            shape[0] > 1 && kernels.is_one_map() && block.is_none() && operands.variance.is_none();
+        let own = is_shared && plan.is_none() && kernels.uniform(0, 2)?.is_none();
+        let own =
+            own.then(|| self.plan(out.py(), (shape[2], shape[3]), &kernels, runner)).transpose()?;
         let stack = Stack {
             filter: self.0,
             scatters,
-            kernels: operands.kernels.view(),
-            plan: plan.map(|plan| &plan.0),
+            kernels,
+            plan: plan.or(own.as_ref()).map(|plan| &plan.0),
             weights: operands.weights.as_ref().map(Readable::view),
             variance: operands.variance.as_ref().map(Readable::view),
             block: block.map(Block::of_image).transpose()?,
@@ -114,20 +118,20 @@ impl Filter {
         with_view!(operands.image.view(), images => stack.run(fixed(images)?, out, runner))
     }
 
-    /// A gather of the same operands, where each plane has one sigma.
-    fn run_slices(
+    /// One of the `sigmas` along each of the last axes.
+    fn run_separable(
         &self,
         operands: Operands<'_>,
-        sigmas: Column<'_>,
+        sigmas: Vec<f64>,
+        scatters: bool,
         out: &Bound<'_, PyAny>,
         runner: &Runner,
     ) -> PyResult<()> {
-        let (filter, sigmas) = (self.0.channel_axis(Axis(1)), sigmas.as_array());
-        with_view!(operands.image.view(), images => {
-            let images = fixed::<_, Ix4>(images)?;
-            let (planes, _, rows, cols) = images.dim();
-            let finish = Finish { operands: &operands, grid: &[planes, rows, cols], out, runner };
-            finish.run(filter.apply_slices_task(&images, &sigmas))
+        with_view!(operands.image.view(), data => {
+            let mut axes = vec![AlongAxis::default(); data.ndim().saturating_sub(sigmas.len())];
+            axes.extend(sigmas.iter().zip(&self.1).map(|(&sigma, &border)| AlongAxis { sigma, border }));
+            let finish = Finish { operands: &operands, grid: data.shape(), out, runner, more_work: 0 };
+            finish.run(self.0.along_axes_task(&data, axes, scatters))
         })
     }
 
@@ -141,13 +145,13 @@ impl Filter {
     ) -> PyResult<()> {
         let sigmas = operands.kernels.view().parts.swap_remove(0);
         let grid = operands.weights.as_ref().map_or(Vec::new(), Readable::shape);
-        let finish = Finish { operands: &operands, grid: &grid, out, runner };
+        let finish = Finish { operands: &operands, grid: &grid, out, runner, more_work: 0 };
         with_view!(operands.image.view(), data => with_floats!(sigmas, sigmas => {
             let axis = Axis(data.ndim() - 1);
-            finish.run(match scatters {
-                true => self.0.scatter_axis_task(&data, axis, sigmas),
-                false => self.0.apply_axis_task(&data, axis, sigmas),
-            })
+            match scatters {
+                true => finish.run(self.0.scatter_axis_task(&data, axis, sigmas)),
+                false => finish.run(self.0.apply_axis_task(&data, axis, sigmas)),
+            }
         }))
     }
 
@@ -166,11 +170,12 @@ impl Filter {
             let (_, slices, rows, cols) = volume.dim();
             let grid = [slices, rows, cols];
             let covered = block.map_or(Covered::all(grid), |block| block.1);
-            let (finish, block) = (Finish { operands: &operands, grid: &grid, out, runner }, block.map(|block| block.0));
-            with_volume_map!(kernels.volume(covered)?, map => finish.run(match scatters {
-                true => self.0.scatter_volume_task(&volume, map, block),
-                false => self.0.apply_volume_task(&volume, map, block),
-            }))
+            let finish = Finish { operands: &operands, grid: &grid, out, runner, more_work: 0 };
+            let block = block.map(|block| block.0);
+            with_volume_map!(kernels.volume(covered)?, map => match scatters {
+                true => finish.run(block.into_iter().fold(self.0.scatter_volume_task(&volume, map), Task::window)),
+                false => finish.run(block.into_iter().fold(self.0.apply_volume_task(&volume, map), Task::window)),
+            })
         })
     }
 
@@ -185,7 +190,7 @@ impl Filter {
             let photo = fixed::<_, Ix3>(photo)?;
             let (_, rows, cols) = photo.dim();
             let sigmas = sigmas.broadcast((rows, cols)).ok_or_else(misfit)?;
-            let finish = Finish { operands: &operands, grid: &[rows, cols], out, runner };
+            let finish = Finish { operands: &operands, grid: &[rows, cols], out, runner, more_work: 8 * photo.len() };
             finish.run(self.0.refocus_task(&photo, &sigmas))
         }))
     }
@@ -201,7 +206,7 @@ impl Filter {
         let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
         let (filter, scale) = (self.0, points.sigma_scale);
         with_view!(operands.image.view(), image => {
-            let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner };
+            let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner, more_work: 8 * len };
             if let Ok(volume) = fixed::<_, Ix4>(image.view()) {
                 return with_point_map!(3, kernels, len, scale, map => {
                     finish.run(filter.sample_volume_task_at(&volume, Ok(at), map))
@@ -224,7 +229,8 @@ impl Filter {
     ) -> PyResult<()> {
         let (kernels, (at, len)) = (operands.kernels.view(), points.coordinates()?);
         let shape = out.getattr("shape")?.extract::<Vec<usize>>()?;
-        let finish = Finish { operands: &operands, grid: &shape[1..], out, runner };
+        let finish =
+            Finish { operands: &operands, grid: &shape[1..], out, runner, more_work: 8 * len };
         with_view!(operands.image.view(), values => {
             let values = fixed::<_, Ix2>(values)?;
             if let [_, slices, rows, cols] = shape[..] {
@@ -254,7 +260,7 @@ impl Filter {
         }
         with_view!(operands.image.view(), image => {
             let image = fixed::<_, Ix3>(image)?;
-            let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner };
+            let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner, more_work: image.len() / 4 };
             match positions.each_ref().map(Readable::view) {
                 [AnyView::F32(ys), AnyView::F32(xs)] => {
                     let (ys, xs) = (fixed::<_, Ix2>(ys)?, fixed(xs)?);
@@ -281,7 +287,7 @@ impl Filter {
     ) -> PyResult<()> {
         let (places, sigmas, at) = sites.erased()?;
         with_view!(operands.image.view(), values => {
-            Finish { operands: &operands, grid: values.shape(), out, runner }.run(match spreads {
+            Finish { operands: &operands, grid: values.shape(), out, runner, more_work: 8 * values.len() }.run(match spreads {
                 true => self.0.spread_task(&values, places, sigmas, at),
                 false => self.0.smooth_task(&values, places, sigmas, at),
             })
@@ -295,8 +301,7 @@ impl Filter {
         kernels: Kernels<'_>,
         runner: &Runner,
     ) -> PyResult<Prepared> {
-        let kernels = kernels.view();
-        with_map!(kernels.plane(0, (1, shape.0, shape.1))?, map => runner.run(py, |_| self.0.prepare(shape, map))).map(Prepared)
+        self.plan(py, shape, &kernels.view(), runner)
     }
 
     /// The pre-filter that one row of kernels has room for. A bad kernel leaves none, and is
@@ -309,7 +314,7 @@ impl Filter {
     ) -> PyResult<f64> {
         let kernels = kernels.view();
         let len = with_floats!(&kernels.parts[0], part => part.len());
-        with_map!(kernels.plane(0, (1, 1, len))?, map => runner.run(py, |_| Ok(self.0.prefilter_sigma_for((1, len), map).unwrap_or(0.0))))
+        with_map!(kernels.plane(0, (1, 1, len))?, map => runner.run((py, len), |_| Ok(self.0.prefilter_sigma_for((1, len), map).unwrap_or(0.0))))
     }
 
     #[pyo3(signature = (window, *, scatters))]
@@ -321,5 +326,17 @@ impl Filter {
     #[pyo3(signature = (sides, widest, *, scatters))]
     fn margin(&self, sides: Vec<usize>, widest: f64, scatters: bool) -> PyResult<usize> {
         windows::margin(self.0, &sides, widest, scatters)
+    }
+}
+
+impl Filter {
+    fn plan(
+        &self,
+        py: Python<'_>,
+        shape: (usize, usize),
+        kernels: &KernelViews<'_>,
+        runner: &Runner,
+    ) -> PyResult<Prepared> {
+        with_map!(kernels.plane(0, (1, shape.0, shape.1))?, map => runner.run((py, shape.0.saturating_mul(shape.1)), |_| self.0.prepare(shape, map))).map(Prepared)
     }
 }

@@ -1,4 +1,4 @@
-//! The forms of `boxspline._forms`, as the crate's maps.
+//! The forms of `boxspline._kernels.forms`, as the crate's maps.
 
 use boxspline::ndarray::{ArrayView2, ArrayViewD, Axis};
 use boxspline::{Covariance, Ellipses, Error};
@@ -6,8 +6,8 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 
-use crate::arrays::{AnyView, Readable, with_floats};
-use crate::errors::{Refusal, misfit};
+use crate::arrays::{AnyView, Readable, with_floats, with_view};
+use crate::errors::{misfit, raised_at};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Form {
@@ -29,7 +29,7 @@ impl<'py> FromPyObject<'_, 'py> for Kernels<'py> {
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         let form = match object.get_type().name()?.to_str()? {
-            "Sigmas" => Form::Sigmas,
+            "Sigmas" | "NoKernels" => Form::Sigmas,
             "Widths" => Form::Widths,
             "Entries" => Form::Entries,
             "AlongAxes" => Form::AlongAxes,
@@ -62,6 +62,11 @@ pub enum PlaneMap<'a> {
 }
 
 impl KernelViews<'_> {
+    /// Whether all the planes of a stack have the same kernels.
+    pub fn is_one_map(&self) -> bool {
+        self.parts.iter().all(|part| with_view!(part, part => part.shape()[0] == 1))
+    }
+
     /// The first number of each part, if none has more on any plane.
     pub fn uniform(&self, plane: usize, space: usize) -> PyResult<Option<Vec<f64>>> {
         fn widened(number: impl Into<f64>) -> f64 {
@@ -182,7 +187,7 @@ pub fn by_rows<'py, const N: usize, const M: usize>(
     py.detach(|| {
         (0..len).try_for_each(|row| {
             let found = function(std::array::from_fn(|column| columns[column][row]))
-                .map_err(|error| Refusal::new_err(format!("at point {row}, {error}")))?;
+                .map_err(|error| raised_at(row, error))?;
             results.iter_mut().zip(found).for_each(|(result, number)| result.push(number));
             PyResult::Ok(())
         })

@@ -10,7 +10,6 @@ mod filter;
 mod kernels;
 mod planes;
 mod points;
-mod rounding;
 mod runner;
 mod uneven;
 mod volumes;
@@ -20,7 +19,7 @@ mod windows;
 #[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use super::errors::{InUse, Refusal};
+    use super::errors::InUse;
     #[pymodule_export]
     use super::fields::{
         StructureTensor, VolumeTensor, defocus_from_depth, defocus_from_disparity,
@@ -30,8 +29,6 @@ mod _core {
     use super::filter::Filter;
     #[pymodule_export]
     use super::kernels::{Prepared, entries, kernel_to};
-    #[pymodule_export]
-    use super::rounding::round_into;
     #[pymodule_export]
     use super::runner::Runner;
     #[pymodule_export]

@@ -8,7 +8,7 @@ use crate::arrays::{AnyView, Readable, fixed, with_floats};
 use crate::errors::misfit;
 use crate::kernels::KernelViews;
 
-/// What `boxspline._cloud.Points` holds.
+/// What `boxspline._calls.cloud.Points` holds.
 #[derive(FromPyObject)]
 pub struct Points<'py> {
     axes: Vec<Readable<'py>>,

@@ -1,12 +1,13 @@
-//! Running a call as a good guest: on threads of its own, without the GIL, and with an ear for
-//! Ctrl-C.
+//! Running a call as a good guest: without the GIL, and with an ear for Ctrl-C. A small call keeps
+//! to the caller's thread, and a large one has threads of its own.
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
+use boxspline::binding::Host;
 use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -15,6 +16,9 @@ use crate::errors::raised;
 
 /// How often the calling thread reports progress and looks for signals.
 const POLL: Duration = Duration::from_millis(50);
+
+/// Up to so many samples, waking other threads costs about what they save.
+const SMALL: usize = 1 << 16;
 
 /// Beyond so many, the pool that has been idle longest ends its threads.
 const MOST_IDLE: usize = 3;
@@ -36,6 +40,37 @@ pub struct Runner {
     callback: Option<Py<PyAny>>,
 }
 
+/// What a call shares with the thread that waits for it. Python code runs on that thread alone,
+/// which is where signals arrive.
+struct Watch {
+    callback: Option<Py<PyAny>>,
+    /// The bits of the fraction that is done.
+    done: AtomicU64,
+    is_stopped: AtomicBool,
+    /// When Python last ran, and what it raised.
+    last: Mutex<(Instant, PyResult<()>)>,
+}
+
+impl Watch {
+    fn report(&self, py: Python<'_>) {
+        if !self.is_stopped.load(Relaxed) {
+            let done = f64::from_bits(self.done.load(Relaxed));
+            let call = |callback: &Py<PyAny>| callback.call1(py, (done,)).map(drop);
+            let outcome = py.check_signals().and_then(|()| self.callback.iter().try_for_each(call));
+            self.is_stopped.store(outcome.is_err(), Relaxed);
+            *lock(&self.last) = (Instant::now(), outcome);
+        }
+    }
+
+    /// A call that `is_alone` on the caller's thread reports for itself.
+    fn is_stopped(&self, is_alone: bool) -> bool {
+        if is_alone && lock(&self.last).0.elapsed() > POLL {
+            Python::try_attach(|py| self.report(py));
+        }
+        self.is_stopped.load(Relaxed)
+    }
+}
+
 #[pymethods]
 impl Runner {
     #[new]
@@ -45,25 +80,58 @@ impl Runner {
 }
 
 impl Runner {
+    pub fn is_alone(&self, samples: usize) -> bool {
+        self.threads == 1 || samples <= SMALL
+    }
+
+    /// For a call on about so many `samples`.
     pub fn run<T: Send>(
         &self,
-        py: Python<'_>,
+        (py, samples): (Python<'_>, usize),
         work: impl FnOnce(Progress<'_>) -> boxspline::Result<T> + Send,
     ) -> PyResult<T> {
         let (mut work, mut result) = (Some(work), None);
-        self.supervise(py, &mut |progress| result = work.take().map(|work| work(progress)))?;
+        self.supervise(py, samples, &mut |progress| {
+            result = work.take().map(|work| work(progress))
+        })?;
         result.ok_or_else(|| PyValueError::new_err("the call did not run"))?.map_err(raised)
     }
 
-    /// Python code runs on the calling thread alone, which is where signals arrive.
     fn supervise(
         &self,
         py: Python<'_>,
+        samples: usize,
         work: &mut (dyn FnMut(Progress<'_>) + Send),
     ) -> PyResult<()> {
+        let watch = Arc::new(Watch {
+            callback: self.callback.as_ref().map(|callback| callback.clone_ref(py)),
+            done: AtomicU64::new(0),
+            is_stopped: AtomicBool::new(false),
+            last: Mutex::new((Instant::now(), Ok(()))),
+        });
+        let (is_alone, shared) = (self.is_alone(samples), Arc::clone(&watch));
+        let host =
+            Host { is_alone, is_stopped: Some(Arc::new(move || shared.is_stopped(is_alone))) };
+        let progress = |fraction: f64| {
+            watch.done.store(fraction.to_bits(), Relaxed);
+            if watch.is_stopped(is_alone) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        };
+        let work = || host.run(|| work(&progress));
+        if is_alone {
+            py.detach(work)
+        } else {
+            self.on_pool(py, &watch, work)?
+        }
+        std::mem::replace(&mut lock(&watch.last).1, Ok(()))
+    }
+
+    fn on_pool(&self, py: Python<'_>, watch: &Watch, work: impl FnOnce() + Send) -> PyResult<()> {
         let key = (std::process::id(), self.threads);
-        let idle = || IDLE.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = idle().extract_if(.., |pool| pool.0 == key).next();
+        let found = lock(&IDLE).extract_if(.., |pool| pool.0 == key).next();
         let pool = match found {
             Some((_, pool)) => pool,
             None => {
@@ -74,34 +142,20 @@ impl Runner {
                 })?
             }
         };
-        let (done, is_stopped) = (AtomicU64::new(0), AtomicBool::new(false));
-        let progress = |fraction: f64| {
-            done.store(fraction.to_bits(), Relaxed);
-            if is_stopped.load(Relaxed) {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
-        let outcome = pool.in_place_scope(|scope| {
+        pool.in_place_scope(|scope| {
             let (running, mut finished) = mpsc::channel::<()>();
             scope.spawn(|_| {
-                work(&progress);
+                work();
                 drop(running);
             });
-            // Coming back from `detach` is safe while Python exits, and `attach` is not.
             let is_running = |finished: &mut mpsc::Receiver<()>| {
                 py.detach(move || finished.recv_timeout(POLL)) == Err(RecvTimeoutError::Timeout)
             };
-            let mut outcome = Ok(());
             while is_running(&mut finished) {
-                outcome =
-                    outcome.and_then(|()| self.report(py, f64::from_bits(done.load(Relaxed))));
-                is_stopped.store(outcome.is_err(), Relaxed);
+                watch.report(py);
             }
-            outcome
         });
-        let mut idle = idle();
+        let mut idle = lock(&IDLE);
         idle.push((key, pool));
         if idle.len() > MOST_IDLE {
             let ((process, _), oldest) = idle.remove(0);
@@ -110,11 +164,10 @@ impl Runner {
                 std::mem::forget(oldest);
             }
         }
-        outcome
+        Ok(())
     }
+}
 
-    fn report(&self, py: Python<'_>, fraction: f64) -> PyResult<()> {
-        py.check_signals()?;
-        self.callback.as_ref().map_or(Ok(()), |callback| callback.call1(py, (fraction,)).map(drop))
-    }
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

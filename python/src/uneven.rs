@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use crate::arrays::{Readable, fixed, with_floats};
 use crate::errors::misfit;
 
-/// What `boxspline._uneven.Sites` holds.
+/// What `boxspline._calls.sites.Sites` holds.
 #[derive(FromPyObject)]
 pub struct Sites<'py> {
     places: Places<'py>,
@@ -22,7 +22,7 @@ enum Sigma<'py> {
     ByAxis(Vec<f64>),
 }
 
-/// What `boxspline._where.Places` holds, once its arrays have one axis or two.
+/// What `boxspline._calls.places.Places` holds, once its arrays have one axis or two.
 #[derive(FromPyObject)]
 struct Places<'py> {
     kind: String,

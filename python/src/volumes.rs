@@ -1,4 +1,4 @@
-//! The forms of `boxspline._forms` that have three axes, as the crate's maps.
+//! The forms of `boxspline._kernels.forms` that have three axes, as the crate's maps.
 
 use boxspline::ndarray::{ArrayView3, ArrayViewD};
 use boxspline::volume::Ellipsoid;

@@ -9,7 +9,7 @@ use pyo3::prelude::*;
 use crate::errors::{misfit, raised};
 use crate::volumes::Covered;
 
-/// What `boxspline._grids.Window` holds.
+/// What `boxspline._run.grid.Window` holds.
 #[derive(FromPyObject)]
 pub struct Window {
     sides: Vec<usize>,

@@ -104,7 +104,7 @@ IMAGE = noise(8, 9)
     ("call", "kind", "words"),
     [
         (lambda: bs.blur(noise(8, 9, 3), 1), ValueError, "axes=(0, 1)"),
-        (lambda: bs.blur(noise(8), 1), ValueError, "blur_axis"),
+        (lambda: bs.refocus(noise(8), 1), ValueError, "2 axes"),
         (lambda: bs.blur(IMAGE, 1, axes=(0, 0)), ValueError, "different axes"),
         (lambda: bs.blur(IMAGE, 1, axes=("y", "x")), ValueError, "no axis 'y'"),
         (lambda: bs.blur(IMAGE, IMAGE.T), ValueError, "broadcast to (8, 9)"),

@@ -10,7 +10,7 @@ import boxspline
 
 
 def test_docstrings():
-    names = [f"boxspline.{module.name}" for module in pkgutil.iter_modules(boxspline.__path__)]
+    names = [module.name for module in pkgutil.walk_packages(boxspline.__path__, "boxspline.")]
     results = [doctest.testmod(importlib.import_module(name)) for name in ["boxspline", *names]]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 30

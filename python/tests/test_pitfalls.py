@@ -1,4 +1,4 @@
-"""Inputs that invite a silent wrong answer get the right one, a warning or a refusal."""
+"""Inputs that invite a silent wrong answer get the right one, or a refusal."""
 
 import pickle
 import re
@@ -137,13 +137,13 @@ def test_a_mask_and_a_unit_come_back_from_workers():
 
 
 @pytest.mark.parametrize("fill", [-999, -999.5])
-def test_the_fill_value_of_a_zarr_store_gets_a_warning(fill, tmp_path):
+def test_the_fill_value_of_a_zarr_store_is_a_mask(fill, tmp_path):
     encoding = {"_FillValue": fill, "dtype": type(fill)}
     FIELD.where(FIELD > 0.1).to_dataset(name="a").to_zarr(
         tmp_path, encoding={"a": encoding}, consolidated=False
     )
-    with pytest.warns(UserWarning, match=f"_FillValue = {fill}"):
-        bs.blur(zarr.open(str(tmp_path))["a"], 1)
+    found = bs.blur(zarr.open(str(tmp_path))["a"], 1)
+    assert_array_equal(np.where(found < 0, found, 0), np.where(IMAGE > 0.1, 0, fill))
 
 
 def test_the_noise_of_a_ccd_image_is_its_uncertainty():
@@ -200,44 +200,9 @@ def test_half_of_an_array_can_be_read_while_a_call_writes_the_other():
     assert_allclose(found, np.ones((1, 20, 1500)))
 
 
-class InParsecs(np.ndarray):
-    units = "kpc"
-
-
 class Spectrum(NDData):
     def __init__(self, flux):
         super().__init__(flux)
-
-
-SPARSE = (noise(100, 100) < 0.02).astype("i4")
-ANCILLARY = xr.Dataset({"sst": FIELD.assign_attrs(ancillary_variables="error"), "error": FIELD})
-
-
-@pytest.mark.parametrize(
-    ("call", "words"),
-    [
-        (lambda: bs.blur(IMAGE, ONES[0, :1].view(InParsecs)), "sigma is a InParsecs in kpc"),
-        (lambda: bs.blur_axis(pd.DataFrame(IMAGE), 1), "axis=0"),
-        (lambda: bs.blur(ANCILLARY, 1), "variance="),
-        (lambda: snr(IMAGE * u.Jy, 3), "variance="),
-        (lambda: bs.sample(IMAGE, ([1, 2], [3, 4]), [1, 2]), "give a tuple"),
-        (lambda: bs.splat((5, 5, 5), np.ones((3, 3)), [1, 2, 3]), "give a tuple"),
-        (lambda: bs.blur(noise(5, 5, 3), np.arange(3), axes=(0, 1, 2)), "give a tuple"),
-        (lambda: bs.splat((5, 4), np.ones((2, 4)), weights=np.ones(4)), "values="),
-        (lambda: bs.blur(SPARSE, 3), "dtype=float"),
-        (lambda: bs.scatter_axis(SPARSE, 3), "dtype=float"),
-    ],
-)
-def test_a_likely_mistake_gets_a_warning_that_says_how_to_be_explicit(call, words):
-    with pytest.warns(UserWarning, match=re.escape(words)):
-        call()
-
-
-def test_what_the_warnings_advise_is_silent():
-    bs.blur_axis(pd.DataFrame(IMAGE), 1, axis=1)
-    bs.blur(noise(5, 5, 3), np.arange(3)[None], axes=(0, 1, 2))
-    bs.splat((5, 4), np.ones((2, 4)), weights=np.ones(4)[None])
-    assert not bs.blur(SPARSE, 3, dtype="int32").any()
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,11 @@ def test_both_directions_match_a_direct_sum():
     down, along = np.exp(-0.5 * (rows / SIGMA) ** 2) / SIGMA, np.exp(-0.5 * (cols / 2) ** 2) / 2
     kernels = np.einsum("rp,cp->prc", down, along) / (2 * np.pi)
     for sigma in [(SIGMA, 2), bs.Ellipses(SIGMA, 2, np.pi / 2)]:
-        assert_allclose(bs.sample(IMAGE, POINTS, sigma), np.tensordot(kernels, IMAGE), atol=4e-3)
+        assert_allclose(
+            bs.sample(IMAGE, POINTS, sigma, mode="constant"),
+            np.tensordot(kernels, IMAGE),
+            atol=4e-3,
+        )
         assert_allclose(
             bs.splat(IMAGE.shape, POINTS, sigma, values=SIGMA),
             np.tensordot(SIGMA, kernels, 1),

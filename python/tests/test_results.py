@@ -69,7 +69,7 @@ def test_nans_spread_fill_or_stay():
     image = noise(40, 40)
     image[20, 20] = np.nan
     counts = [np.isnan(bs.blur(image, 1, nan=nan)).sum() for nan in ("spread", "fill", "keep")]
-    assert counts == [49, 0, 1]
+    assert counts == [81, 0, 1]
 
 
 def test_alpha_and_linear_light():

@@ -363,23 +363,6 @@ def test_bad_input_names_its_place_and_its_remedy(where, sigma, at, message):
         bs.smooth([1.0, 2.0, 3.0], where, sigma, at=at)
 
 
-@pytest.mark.parametrize(
-    ("call", "words"),
-    [
-        (lambda: bs.smooth(np.eye(3), bs.Sphere([0, 1, 2], [0, 1, 2]), 100), "for a grid"),
-        (lambda: bs.spread(1, bs.Sphere(xr.Variable((), 1, {"units": "rad"}), 0), 9), "radians"),
-        (lambda: bs.spread(1, np.ones((9, 2)), 1), "a tuple of its axes"),
-        (lambda: bs.smooth([1, 2, 3], (0, 1, 2), 1), "for a line give a list"),
-        (lambda: bs.smooth([1, 2], ([0, 1], [0, 1]), [1, 2]), "or a tuple"),
-        (lambda: bs.smooth([1], bs.Sphere([0], 0, radius=6e6), 9 * u.km), "radius has no unit"),
-        (lambda: bs.spread(1, pd.DatetimeIndex(DAYS, tz="CET"), "1D", at=DAYS), "at has no time"),
-    ],
-)
-def test_likely_mistakes_warn(call, words):
-    with pytest.warns(UserWarning, match=words):
-        call()
-
-
 def test_a_point_has_no_density():
     with pytest.raises(ValueError, match="for a histogram"):
         bs.spread(1, [0, 1], 0)

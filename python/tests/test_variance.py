@@ -209,9 +209,9 @@ def test_an_nddata_gets_its_own_uncertainty_back(random, kind, power):
         found = call(ccd).uncertainty
         assert type(found) is kind
         assert_allclose(found.array, call(image, variance=variance)[1] ** power)
-    with pytest.warns(UserWarning, match="uncertainty .* is dropped: .* use reflect"):
-        assert bs.blur(ccd, 2, mode="nearest").uncertainty is None
-    with pytest.warns(UserWarning, match="pass it as variance="):
+    with pytest.raises(ValueError, match="use reflect.* set it to None"):
+        bs.blur(ccd, image, mode="nearest")
+    with pytest.raises(ValueError, match="pass it as variance="):
         bs.sample(ccd, ([3], [4]), 1)
     found = bs.sample(ccd, ([3], [4]), 1, variance=ccd.uncertainty)[1]
     assert_allclose(found.to_value("adu2"), bs.sample(image, ([3], [4]), 1, variance=variance)[1])
@@ -234,7 +234,7 @@ def test_units_are_squared_and_labels_kept(random):
     [
         ({"mode": "nearest"}, "use reflect"),
         ({"mode": "mirror"}, "use reflect"),
-        ({"sigma": 6}, "over a fifth"),
+        ({"sigma": np.linspace(6, 7, 31)}, "over a fifth"),
         ({"method": "four_direction"}, "use the pyramid"),
         ({"exact_variance": True}, "leave that off"),
         ({"linear_light": True}, "linear first"),
@@ -245,7 +245,9 @@ def test_units_are_squared_and_labels_kept(random):
 def test_what_has_no_variance_is_refused(options, message):
     out = np.zeros(SHAPE)
     with pytest.raises(ValueError, match=message):
-        bs.blur(np.ones(SHAPE), **{"sigma": 2, "variance": 1, "out": out} | options)
+        bs.blur(
+            np.ones(SHAPE), **{"sigma": np.linspace(1, 2, 31), "variance": 1, "out": out} | options
+        )
     assert not out.any()
 
 

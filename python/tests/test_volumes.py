@@ -47,14 +47,14 @@ def test_ellipsoids_are_the_direct_sum_on_voxels_and_between_them():
         assert_allclose(found[voxel], direct_sum(matrices[voxel], voxel), atol=2e-3)
         point, one = np.add(voxel, 0.3), bs.Ellipsoids.from_covariance(matrices[voxel])
         expected = direct_sum(matrices[voxel], point)
-        assert_allclose(bs.sample(CUBE, point[:, None], one), expected, atol=2e-3)
+        assert_allclose(bs.sample(CUBE, point[:, None], one, mode="constant"), expected, atol=2e-3)
         assert_allclose((bs.splat(SHAPE, point[:, None], one) * CUBE).sum(), expected, atol=2e-3)
 
 
 def test_points_of_no_width_are_scipys_linear_interpolation():
     points = 25 * noise(3, 200, seed=4) - 2
     expected = ndimage.map_coordinates(CUBE, points, order=1, mode="grid-constant")
-    assert_allclose(bs.sample(CUBE, points), expected, atol=1e-6)
+    assert_allclose(bs.sample(CUBE, points, mode="constant"), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", MAPS)

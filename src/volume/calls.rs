@@ -4,7 +4,6 @@ use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use crate::border::Border;
 use crate::call::arrangement::Arrangement;
-use crate::call::block::Region;
 use crate::call::filter::Filter;
 use crate::call::grid::Grid;
 use crate::call::task::{Setup, Task};
@@ -215,17 +214,15 @@ impl Filter {
         Task::new(|| {
             let given = Arrangement::of(volume.shape(), 3, filter.channel_axis)?;
             let setup = Setup::new("a volume", given.clone(), move |extras, out| {
-                let whole = Region::whole(&given.sides);
-                if let Some(sigmas) = filter.one_upright_ellipsoid(
-                    direction,
-                    &map,
-                    extras.window.unwrap_or(&whole),
-                )? && filter.run_on_grid(
-                    (direction, &sigmas),
-                    (&volume, &given),
-                    extras,
-                    out.array,
-                )? {
+                if let Some(sigmas) =
+                    filter.one_upright_ellipsoid(direction, &map, &given.sides, extras.window)?
+                    && filter.run_on_grid(
+                        (direction, &sigmas),
+                        (&volume, &given),
+                        extras,
+                        out.array,
+                    )?
+                {
                     return Ok(());
                 }
                 let grid = Grid::new(&volume, &given, extras)?;

@@ -57,15 +57,18 @@ impl Filter {
         &self,
         direction: Direction,
         map: &dyn Map,
-        region: &Region,
+        sides: &[usize],
+        window: Option<&Region>,
     ) -> Result<Option<[f64; 3]>> {
+        let whole = Region::whole(sides);
+        let region = window.unwrap_or(&whole);
         let rules = self.rules("a volume", region.whole, longest_sigma(region.whole))?;
         let Origin::Uniform(kernel) = map.origin() else { return Ok(None) };
+        let is_held = || {
+            region.lacks(direction, &self.axes_of(region), kernel.variances().map(reach)).is_none()
+        };
         Ok(kernel.upright_sigmas().filter(|sigmas| {
-            sigmas.iter().all(|&sigma| sigma <= rules.longest)
-                && region
-                    .lacks(direction, &self.axes_of(region), kernel.variances().map(reach))
-                    .is_none()
+            sigmas.iter().all(|&sigma| sigma <= rules.longest) && (window.is_none() || is_held())
         }))
     }
 

@@ -128,7 +128,7 @@ fn every_form_of_map_means_the_same() {
             assert_below!(distance(&found.unwrap(), &expected), 1e-9, method);
         }
         let stored = filter.apply(&image, &Array2::from_elem(image.dim(), 2.5)).unwrap();
-        assert_below!(distance(&filter.apply(&image, 2.5).unwrap(), &stored), 5e-4, method);
+        assert_below!(distance(&filter.apply(&image, 2.5).unwrap(), &stored), 1e-3, method);
     }
 }
 

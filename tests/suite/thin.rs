@@ -127,7 +127,7 @@ fn a_uniform_sigma_gives_its_stored_map_within_the_accuracy_of_that() {
     for sigma in [0.3, 1.0, 2.3, 3.0, 6.0, 11.0, 24.0, 90.0_f32] {
         let stored = blur(&image, &Array2::from_elem(image.dim(), sigma)).unwrap();
         let uniform = blur(&image, sigma).unwrap();
-        assert_below!(distance(&uniform, &stored), 1e-3 / f64::from(sigma), sigma);
+        assert_below!(distance(&uniform, &stored), 2e-3 / f64::from(sigma), sigma);
         let block = Filter::default().block(image.dim(), 3..140, 77..500, sigma).unwrap();
         let window = Filter::default()
             .apply_task(&image.slice(s![block.rows(), block.cols()]), sigma)

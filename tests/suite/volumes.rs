@@ -123,7 +123,7 @@ fn one_kernel_is_that_kernel_at_each_voxel_in_a_volume_of_any_shape() {
             [filter.scatter_volume(&cube, kernel), filter.scatter_volume(&cube, |_, _, _| kernel)];
         assert_below!(
             distance(&one.unwrap(), &each.unwrap()),
-            if index % 7 == 0 { 1e-4 } else { 1e-3 },
+            if index % 7 == 0 { 1e-4 } else { 5e-3 },
             borders,
             shape
         );

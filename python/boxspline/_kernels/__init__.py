@@ -1,0 +1,1 @@
+"""Any `sigma` as plain arrays in pixels, and the inside of `Ellipses` and `Ellipsoids`."""

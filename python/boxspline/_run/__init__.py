@@ -1,0 +1,1 @@
+"""What every call goes through: the `driver`, and the `operation` that it runs."""
