@@ -286,7 +286,7 @@ pub enum Error {
     OutOfMemory {
         /// How much was asked for.
         bytes: usize,
-        /// That of the array, if its size is the cause.
+        /// The shape of the array, if its size is the cause.
         shape: Option<Vec<usize>>,
     },
 

@@ -93,7 +93,7 @@ impl<P: Positions> sealed::Call for Warped<P> {
 ///
 /// # Errors
 ///
-/// Those of [`Filter::apply_image`].
+/// The errors of [`Filter::apply_image`].
 ///
 /// ```
 /// use image::{DynamicImage, Rgba, RgbaImage};
@@ -112,7 +112,7 @@ pub fn blur_image<I: Image>(image: &I, map: impl Map) -> Result<I> {
 ///
 /// # Errors
 ///
-/// Those of [`Filter::warp_image`].
+/// The errors of [`Filter::warp_image`].
 ///
 /// ```
 /// use image::{Rgb, RgbImage};
@@ -139,7 +139,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply`](Self::apply), and [`Error::UnknownColorType`].
+    /// The errors of [`apply`](Self::apply), and [`Error::UnknownColorType`].
     pub fn apply_image<I: Image>(&self, image: &I, map: impl Map) -> Result<I> {
         image.filtered(*self, None, (Direction::Gather, map))
     }
@@ -149,7 +149,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply_image`](Self::apply_image).
+    /// The errors of [`apply_image`](Self::apply_image).
     pub fn scatter_image<I: Image>(&self, image: &I, map: impl Map) -> Result<I> {
         image.filtered(*self, None, (Direction::Scatter, map))
     }
@@ -159,7 +159,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`refocus`](Self::refocus), and [`Error::UnknownColorType`].
+    /// The errors of [`refocus`](Self::refocus), and [`Error::UnknownColorType`].
     ///
     /// ```
     /// use boxspline::fields::signed_defocus_from_depth;
@@ -187,7 +187,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`warp`](Self::warp), and [`Error::UnknownColorType`].
+    /// The errors of [`warp`](Self::warp), and [`Error::UnknownColorType`].
     pub fn warp_image<I: Image>(
         &self,
         image: &I,

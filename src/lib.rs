@@ -37,7 +37,8 @@ mod variance;
 pub mod volume;
 
 #[cfg(test)]
-mod simd_tests;
+#[path = "../tests/isas/mod.rs"]
+mod isas;
 
 #[cfg(any(doc, doctest))]
 pub mod guide;

@@ -20,7 +20,7 @@ def plummer() -> None:
     directions = random.normal(size=(3, count))
     x, y, z = box / 2 + radii * directions / np.linalg.norm(directions, axis=0)
     support, masses = sphviewer2.estimate_h(x, y, z, box, k=32, num_threads=2), np.ones(count)
-    sigma = 0.274 * support  # That of a cubic spline.
+    sigma = 0.274 * support  # The σ of a cubic spline.
 
     def theirs() -> Any:
         return sphviewer2.render(x, y, z, support, masses, box, r_max=10, num_threads=1)[0]

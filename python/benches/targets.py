@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 from timing import nanoseconds
 
 import boxspline as bs
@@ -101,9 +102,41 @@ def uneven() -> None:
 def globe() -> None:
     sphere = bs.Sphere(np.linspace(-90, 90, 721)[:, None], np.arange(1440) / 4)
     fields = RANDOM.random((12, 721, 1440), "f4")
-    for sigma in (30, 200, 1000):
-        show(f"a globe, σ {sigma} km", partial(bs.smooth, fields[0], sphere, sigma), fields[0].size)
-    show("each of twelve, σ 200 km", partial(bs.smooth, fields, sphere, 200), fields.size)
+    is_sea = bs.blur(fields[-1], 30) > 0.4985
+    for sigma in (30, 100, 200, 1000):
+        call = partial(bs.smooth, fields[0], sphere, sigma, weights=is_sea)
+        show(f"a masked globe, σ {sigma} km", call, is_sea.size)
+    call = partial(bs.smooth, fields, sphere, 200, weights=is_sea)
+    show("each of twelve, σ 200 km", call, fields.size)
+
+
+def densities() -> None:
+    """A Plummer sphere out to its last point, with sigma from the 33rd neighbour."""
+    for axes, count in [(2, 40_000), (2, 400_000), (3, 40_000), (3, 400_000)]:
+        radii, places = (
+            (RANDOM.random(count) ** (-2 / 3) - 1) ** -0.5,
+            RANDOM.normal(size=(3, count)),
+        )
+        places = (places * radii / np.linalg.norm(places, axis=0))[:axes]
+        sigmas = KDTree(places.T).query(places.T, [33])[0][:, 0] / 2
+        call = partial(bs.spread, 1, tuple(places), sigmas)
+        show(f"a density at {count:,} points along {axes} axes", call, count)
+
+
+def volumes() -> None:
+    cube = RANDOM.random((192,) * 3, "f4")
+    ramp = np.geomspace(1, 8, 574, dtype="f4")[np.indices(cube.shape).sum(0)]
+    for name, sigma in {
+        "one σ of 2": 2,
+        "one σ of 16": 16,
+        "σ near 2": 1.9 + ramp / 40,
+        "σ near 16": 15 + ramp / 4,
+        "σ smooth from 1 to 8": ramp,
+        "σ independent from 1 to 8": 8 ** RANDOM.random(cube.shape, "f4"),
+    }.items():
+        for verb in (bs.blur, bs.scatter):
+            call = partial(verb, cube, sigma, axes=(0, 1, 2))
+            show(f"{verb.__name__} of 192³, {name}", call, cube.size)
 
 
 def variance() -> None:
@@ -173,7 +206,17 @@ def cancelling() -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (points, cliffs, uneven, globe, variance, memory, cancelling)
+        for part in (
+            points,
+            cliffs,
+            uneven,
+            globe,
+            densities,
+            volumes,
+            variance,
+            memory,
+            cancelling,
+        )
     }
     print(
         f"Y is {yardstick():.2f} ns\n\n| Job | ns | Y | Gain from two threads |\n|---|---|---|---|"

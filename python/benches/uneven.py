@@ -36,29 +36,30 @@ def prism() -> None:
     )
 
 
-def stations() -> None:
+def stations(per_degree: int) -> None:
     y, x = RANDOM.uniform(0, [[37.5], [75]], (2, 3490))
-    values, rows, cols = np.sin(y / 3) + np.cos(x / 5), np.arange(1200) / 32, np.arange(2400) / 32
+    values, size = np.sin(y / 3) + np.cos(x / 5), (75 * per_degree, 75 * per_degree // 2)
+    cols, rows = (np.arange(side) / per_degree for side in size)
     against(
         "fast-barnes-py",
-        "3,490 stations onto 2400 × 1200",
-        lambda: barnes(np.c_[x, y], values, 1.0, np.zeros(2), 1 / 32, (2400, 1200)),
+        f"3,490 stations onto {size[0]} × {size[1]}",
+        lambda: barnes(np.c_[x, y], values, 1.0, np.zeros(2), 1 / per_degree, size),
         lambda: bs.smooth(values.astype("f4"), (y, x), 1.0, at=(rows[:, None], cols), threads=1),
-        "stations onto a grid",
+        "stations onto a grid" if per_degree > 4 else "",
     )
 
 
-def globe(sigma: float) -> None:
+def globe(sigma: float, degrees: float) -> None:
     """The peer's steps grow without bound toward the poles, so both keep within 80 degrees."""
-    lat, lon = np.linspace(-80, 80, 641)[:, None], np.arange(1440) / 4
-    field, step = RANDOM.random((641, 1440), "f4"), 6371 * np.deg2rad(0.25)
+    lat, lon = np.arange(-80, 80.01, degrees)[:, None], np.arange(0, 360, degrees)
+    field, step = RANDOM.random((lat.size, lon.size), "f4"), 6371 * np.deg2rad(degrees)
 
     def grid(array: Any) -> Any:
         return xr.DataArray(array * np.ones(field.shape), dims=("y", "x"))
 
-    dx, south = (step * np.cos(np.deg2rad(lat - offset)) for offset in (0, 0.125))
+    dx, south = (step * np.cos(np.deg2rad(lat - offset)) for offset in (0, degrees / 2))
     sizes = {"dxw": dx, "dyw": step, "dxs": south, "dys": step, "area": dx * step}
-    sizes |= {"wet_mask": abs(lat) < 80, "kappa_w": 1, "kappa_s": 1}
+    sizes |= {"wet_mask": (lat > lat.min()) & (lat < lat.max()), "kappa_w": 1, "kappa_s": 1}
     peer = gcm_filters.Filter(
         filter_scale=sigma * 12**0.5,
         dx_min=float(dx.min()),
@@ -67,15 +68,16 @@ def globe(sigma: float) -> None:
     )
     against(
         "gcm-filters",
-        f"a globe at 0.25°, σ {sigma:g} km",
+        f"a globe at {degrees}°, σ {sigma:g} km",
         lambda: peer.apply(grid(field), dims=("y", "x")),
         lambda: bs.smooth(field, bs.Sphere(lat, lon), sigma, threads=1),
-        f"a globe, σ {sigma:g} km",
+        f"a globe, σ {sigma:g} km" if degrees < 0.5 else "",
     )
 
 
 def run() -> None:
     prism()
-    stations()
-    globe(30)
-    globe(200)
+    stations(32)
+    stations(4)
+    for sigma, degrees in [(30, 0.25), (200, 0.25), (84, 0.75), (300, 0.75)]:
+        globe(sigma, degrees)

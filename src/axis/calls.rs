@@ -34,7 +34,7 @@ impl<M: AsView<Element: Float>> AxisMap for M {}
 ///
 /// # Errors
 ///
-/// Those of [`Filter::apply_axis`].
+/// The errors of [`Filter::apply_axis`].
 ///
 /// ```
 /// use boxspline::blur_axis;
@@ -83,7 +83,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply_axis`](Self::apply_axis).
+    /// The errors of [`apply_axis`](Self::apply_axis).
     pub fn scatter_axis<T: Sample, D: Dimension>(
         &self,
         data: &ArrayRef<T, D>,

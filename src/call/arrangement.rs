@@ -25,7 +25,7 @@ impl Arrangement {
         Self { sides: sides.to_vec(), channels: None }
     }
 
-    /// That of an array with two or three axes of `space`.
+    /// The arrangement of an array with two or three axes of `space`.
     pub fn of(shape: &[usize], space: usize, channel_axis: Option<Axis>) -> Result<Self> {
         let (axis, mut sides) = (Self::index_of(channel_axis, space)?, shape.to_vec());
         match shape.len().wrapping_sub(space) {
@@ -66,7 +66,7 @@ impl Arrangement {
         Cut { kept: [rows, cols, channels], merged: Vec::new(), part: Vec::new() }
     }
 
-    /// Those of an `array`, which must have this shape.
+    /// The slices of an `array`, which must have this shape.
     pub fn slices<'a>(
         &self,
         name: &'static str,

@@ -156,7 +156,7 @@ impl Region {
         if self.space == 3 { error.in_slice(slice) } else { error }
     }
 
-    /// Those of the input, and those of the output.
+    /// The sides of the input, and of the output.
     pub(crate) fn sides(&self) -> [Vec<usize>; 2] {
         [&self.held, &self.window].map(|all| all[3 - self.space..].iter().map(Range::len).collect())
     }

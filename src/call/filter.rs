@@ -140,7 +140,7 @@ impl Filter {
     /// 11σ + 16 pixels. That is too near for some lines under 0.35 across and over ten times as
     /// long, which come out a little wider.
     ///
-    /// Those pixels are summed directly, so their cost grows with their kernel's length.
+    /// A narrow kernel is then summed directly, so its cost grows with its length.
     ///
     /// ```
     /// use boxspline::{Filter, ndarray::Array2};

@@ -69,7 +69,7 @@ impl<K: Moments<N>, const N: usize> HeldKernels<K, N> {
         Self::Scaled { base: from_fn(|axis| f64::from(u8::from(axis + axes >= N))), halves: sigmas }
     }
 
-    /// That of a pixel in reading order, or of a point.
+    /// The kernel of a pixel in reading order, or of a point.
     pub fn at(&self, index: usize) -> K {
         match self {
             Self::Scaled { base, halves } => {

@@ -15,7 +15,7 @@ use crate::pixel::{Sample, Samples, SamplesMut, View, Weight};
 pub(crate) struct Cut {
     /// The axes of the rows, the columns and the channels, where there are any.
     pub kept: [Option<usize>; 3],
-    /// Those that merge into the rows, from the fastest.
+    /// The axes that merge into the rows, from the fastest.
     pub merged: Vec<usize>,
     /// The indices along the first few axes, if just a part of the arrays is wanted.
     pub part: Vec<Range<usize>>,

@@ -53,7 +53,7 @@ pub struct Task<'a, T, D> {
 pub(crate) struct Setup<'a> {
     /// The verb, in words.
     call: &'static str,
-    /// That of the output, unless there is a window.
+    /// The arrangement of the output, unless there is a window.
     arrangement: Arrangement,
     work: Box<Work<'a>>,
     has_windows: bool,
@@ -117,10 +117,10 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
     /// grid's shape, without channels. Along one axis it broadcasts as an
     /// [`AxisMap`](crate::AxisMap) does.
     ///
-    /// A gather then returns Σ k·w·v / Σ k·w under each kernel k. A sample of weight 0 has no
-    /// effect, even if it is NaN. Where no weight is in reach the result is NaN, and an
-    /// integer keeps its own sample. A constant border has weight 1. Otherwise only the ratios of the weights matter,
-    /// and they may be as large as they like.
+    /// A gather then returns Σ k·w·v / Σ k·w under each kernel k. A sample of weight 0 has no effect,
+    /// even if it is NaN. Where no weight is in reach the result is NaN, and an integer keeps its own
+    /// sample. A constant border has weight 1. Otherwise only the ratios of the weights matter, and
+    /// they may be as large as they like.
     ///
     /// A scatter is the transpose of that: each value is shared out in proportion to k·w, so masked
     /// pixels receive nothing. A value with no weight in reach is dropped.
@@ -157,7 +157,7 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
     ///
     /// # Errors
     ///
-    /// Those of the call, [`Error::InvalidSample`] for a bad weight, and [`Error::Cancelled`].
+    /// The errors of the call, [`Error::InvalidSample`] for a bad weight, and [`Error::Cancelled`].
     pub fn run(self) -> Result<Array<T, D>> {
         self.run_as()
     }
@@ -167,7 +167,7 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
     ///
     /// # Errors
     ///
-    /// Those of [`run`](Self::run).
+    /// The errors of [`run`](Self::run).
     ///
     /// ```
     /// use boxspline::{Filter, ndarray::Array2};
@@ -186,7 +186,7 @@ impl<'a, T: Sample, D: Dimension> Task<'a, T, D> {
     ///
     /// # Errors
     ///
-    /// Those of [`run`](Self::run). [`Error`] says which leave `out` untouched.
+    /// The errors of [`run`](Self::run). [`Error`] says which leave `out` untouched.
     pub fn run_into<U: Sample>(self, out: &mut ArrayRef<U, D>) -> Result<()> {
         self.setup?.run(&mut [(None, &mut out.view_mut().into_dyn())])
     }

@@ -1,4 +1,4 @@
-//! A Gaussian across the eight lanes of a window, by recurrence.
+//! A Gaussian across the eight lanes of a readout, by recurrence.
 //!
 //! With w(i) = 2^(a·(u + i)²), the ratio w(i + 1)/w(i) is 2^(a·(2u + 2i + 1)). So each ratio is
 //! the last one times 2^(2a), and eight weights take three powers and a dozen products.
@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use crate::base::simd::{LANES, each};
 
-/// Lanes of a window before the one that its centre falls in.
+/// Lanes of a readout before the one that its centre falls in.
 pub(crate) const BEFORE: usize = LANES / 2 - 1;
 
 /// The weight of each lane, given that of lane [`BEFORE`] and the factor to the next on its right.

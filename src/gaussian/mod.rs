@@ -4,8 +4,8 @@
 //! |---|---|
 //! | `halving` | the filter that comes before every halving of a lattice |
 //! | `bell` | eight neighbouring weights of a Gaussian, by a recurrence |
-//! | `pyramid/` | the nodes and the windows of an image, which points and volumes use too |
-//! | `upright` | the window of a kernel along the axes, at any position |
+//! | `pyramid/` | the nodes and the readouts of an image, which points and volumes use too |
+//! | `upright` | the readout of a kernel along the axes, at any position |
 //! | `taps` | kernels that are too few for their nodes, summed tap by tap |
 
 pub(crate) mod bell;

@@ -245,7 +245,7 @@ impl Taps {
         let Shape { order, variances, slopes: [a, b, c] } = kernel.shape;
         let centre = order.map(|axis| kernel.centre[axis]);
         let lows = order.map(|axis| self.reached.low[axis]);
-        let [slices, rows, lanes] = order.map(|axis| &self.places[axis]);
+        let [slices, rows, cols] = order.map(|axis| &self.places[axis]);
         let strides = order.map(|axis| strides[axis] as u32);
         let per_variance = variances.map(|variance| variance.max(1e-9).recip());
         let (sharpness, mut found) = ((-0.5 * LOG2_E * per_variance[2]) as f32, (0.0, 0));
@@ -271,7 +271,7 @@ impl Taps {
                 let middle = centre[2] + b * deep + c * along;
                 let span = kernel.span(middle, variances[2], used);
                 let height = (-0.5 * LOG2_E * used) as f32;
-                let places = &lanes[(span.start - lows[2]) as usize..][..span.len()];
+                let places = &cols[(span.start - lows[2]) as usize..][..span.len()];
                 let first = (span.start as f64 - middle) as f32;
                 let index = |place: &u32| row.saturating_add(place.saturating_mul(strides[2]));
                 let exponent = |step: i32| height + sharpness * (first + step as f32).powi(2);

@@ -1,4 +1,4 @@
-//! The window of a kernel along one, two or three axes: eight lattice points on each, with a weight
+//! The readout of a kernel along one, two or three axes: eight lattice points on each, with a weight
 //! that is the product of one for each axis.
 //!
 //! A narrow Gaussian that is sampled between the pixels snaps to the nearest. So along each axis it
@@ -16,7 +16,7 @@ use crate::base::simd::{
 };
 use crate::gaussian::halving::{MIXED_BELOW, SAMPLED_FROM};
 
-/// The most points along an axis of a window that holds its own top-ups.
+/// The most points along an axis of a readout that holds its own top-ups.
 const WIDEST: usize = 3 * LANES;
 
 /// The weights of the pixels −3 to 4 along an axis, for points that lie a `phase` past pixel 0.
@@ -44,29 +44,29 @@ pub(crate) fn weights<S: Simd>(variance: f32x8<S>, phase: f32x8<S>) -> [f32x8<S>
     weights
 }
 
-/// Eight windows. Those of fewer than three axes have the last of those.
-pub(crate) struct Windows<R, const N: usize> {
-    /// The index of each window's first point.
+/// Eight readouts. Those of fewer than three axes have the last of those.
+pub(crate) struct Readouts<R, const N: usize> {
+    /// The index of each readout's first point.
     pub starts: [i32; LANES],
-    /// By axis, then by point, then by window.
+    /// By axis, then by point, then by readout.
     weights: [[[R; LANES]; LANES]; N],
     /// From a point to the next along the slices, the rows and the lanes.
     strides: [usize; 3],
 }
 
-/// How far windows reach from their cells, given the top-ups that they hold.
+/// How far readouts reach from their cells, given the top-ups that they hold.
 pub(crate) fn radii(top_ups: [usize; 3]) -> [usize; 3] {
     let [z, y, x] = top_ups.map(|units| BEFORE + 1 + top_up(units).len() / 2);
     // The lanes are read in whole vectors.
     [z, y, if top_ups == [0; 3] { x } else { x + LANES }]
 }
 
-impl<R: Real, const N: usize> Windows<R, N> {
+impl<R: Real, const N: usize> Readouts<R, N> {
     pub fn new(strides: [usize; 3]) -> Self {
         Self { starts: [0; LANES], weights: [[[R::zero(); LANES]; LANES]; N], strides }
     }
 
-    /// From a window's first point to its cell.
+    /// From a readout's first point to its cell.
     pub fn lead(&self) -> i32 {
         (BEFORE * self.strides[3 - N..].iter().sum::<usize>()) as i32
     }
@@ -89,7 +89,7 @@ impl<R: Real, const N: usize> Windows<R, N> {
         weights
     }
 
-    /// Of each window's weights. They were scaled to 1 in `f32`, and `f64` can tell.
+    /// Of each readout's weights. They were scaled to 1 in `f32`, and `f64` can tell.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn totals<S: Simd>(&self, simd: S) -> R::Vector<S> {
         let mut totals = R::Vector::splat(simd, R::one());
@@ -97,13 +97,13 @@ impl<R: Real, const N: usize> Windows<R, N> {
         totals
     }
 
-    /// The weighted sum of the `samples` under each window.
+    /// The weighted sum of the `samples` under each readout.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn gather<S: Simd>(&self, simd: S, samples: &[R]) -> R::Vector<S> {
         let zero = R::Vector::splat(simd, R::zero());
         let (mut sums, rows) = ([zero; LANES], rows_of::<R, LANES>(samples, self.strides[1]));
-        for (window, sum) in sums.iter_mut().enumerate() {
-            let (mut at, mut by_row) = (self.starts[window] as u32 as usize, [zero; LANES]);
+        for (readout, sum) in sums.iter_mut().enumerate() {
+            let (mut at, mut by_row) = (self.starts[readout] as u32 as usize, [zero; LANES]);
             if const { N == 1 } {
                 *sum = simd::load(simd, samples, at);
                 continue;
@@ -112,8 +112,8 @@ impl<R: Real, const N: usize> Windows<R, N> {
             }
             for weights in &self.weights[0][..if N == 3 { LANES } else { 0 }] {
                 // On the voxels' own lattice the last slice has none, and of a narrow kernel few do.
-                if weights[window] > R::zero() {
-                    let weight = R::Vector::splat(simd, weights[window]);
+                if weights[readout] > R::zero() {
+                    let weight = R::Vector::splat(simd, weights[readout]);
                     each!(LANES, |row| by_row[row] = weight
                         .mul_add(simd::load::<_, R::Vector<_>>(simd, rows[row], at), by_row[row]));
                 }
@@ -121,29 +121,29 @@ impl<R: Real, const N: usize> Windows<R, N> {
             }
             let mut weights = [zero; LANES];
             each!(LANES, |row| weights[row] =
-                R::Vector::splat(simd, self.weights[N.max(2) - 2][row][window]));
+                R::Vector::splat(simd, self.weights[N.max(2) - 2][row][readout]));
             *sum = simd::dot(&by_row, &weights);
         }
         simd::dot(&R::transpose(sums), &self.axis(simd, N - 1))
     }
 
-    /// The transpose of [`gather`](Self::gather), for the first `len` windows: adds to `samples`.
+    /// The transpose of [`gather`](Self::gather), for the first `len` readouts: adds to `samples`.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn scatter<S: Simd>(&self, values: R::Vector<S>, len: usize, samples: &mut [R]) {
         let (simd, [depth, stride, _]) = (values.token(), self.strides);
         let mut profiles = self.axis(simd, N - 1);
         each!(LANES, |lane| profiles[lane] *= values);
-        for (window, &profile) in R::transpose(profiles).iter().enumerate().take(len) {
-            let start = self.starts[window] as u32 as usize;
+        for (readout, &profile) in R::transpose(profiles).iter().enumerate().take(len) {
+            let start = self.starts[readout] as u32 as usize;
             let one = R::Vector::splat(simd, R::one());
             if const { N == 1 } {
                 simd::accumulate(one, profile, samples, start);
                 continue;
             }
             let mut by_row = [profile; LANES];
-            each!(LANES, |row| by_row[row] *= self.weights[N.max(2) - 2][row][window]);
+            each!(LANES, |row| by_row[row] *= self.weights[N.max(2) - 2][row][readout]);
             for slice in 0..if N == 3 { LANES } else { 1 } {
-                let weight = if N == 3 { self.weights[0][slice][window] } else { R::one() };
+                let weight = if N == 3 { self.weights[0][slice][readout] } else { R::one() };
                 if weight > R::zero() {
                     let (weight, first) = (one * weight, start + slice * depth);
                     let rows = &mut samples[first..][..(LANES - 1) * stride + LANES];
@@ -153,12 +153,12 @@ impl<R: Real, const N: usize> Windows<R, N> {
         }
     }
 
-    /// One window with some top-ups in it: the index of its first point, and its weights by axis.
+    /// One readout with some top-ups in it: the index of its first point, and its weights by axis.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn widened(&self, window: usize, top_ups: [usize; 3]) -> (usize, [([R; WIDEST], usize); 3]) {
-        let (mut start, mut axes) = (self.starts[window] as usize, [([R::one(); WIDEST], 1); 3]);
+    fn widened(&self, readout: usize, top_ups: [usize; 3]) -> (usize, [([R; WIDEST], usize); 3]) {
+        let (mut start, mut axes) = (self.starts[readout] as usize, [([R::one(); WIDEST], 1); 3]);
         for (own, axis) in self.weights.iter().zip(3 - N..) {
-            let (taps, own) = (top_up(top_ups[axis]), own.map(|point| point[window]));
+            let (taps, own) = (top_up(top_ups[axis]), own.map(|point| point[readout]));
             axes[axis] = ([R::zero(); WIDEST], taps.len() + LANES - 1);
             for (offset, &tap) in taps.iter().enumerate() {
                 let sums = axes[axis].0[offset..][..LANES].iter_mut();
@@ -169,13 +169,13 @@ impl<R: Real, const N: usize> Windows<R, N> {
         (start, axes)
     }
 
-    /// [`gather`](Self::gather) on a node that lacks some top-ups. Where its windows are few, that
+    /// [`gather`](Self::gather) on a node that lacks some top-ups. Where its readouts are few, that
     /// costs less than making it.
     #[inline(never)]
     pub fn gather_wide(&self, isa: Isa, top_ups: [usize; 3], samples: &[R], sums: &mut [R]) {
         let [depth, stride, _] = self.strides;
-        vectorised!(isa, simd => for (window, found) in sums.iter_mut().enumerate() {
-            let (start, [slices, rows, lanes]) = self.widened(window, top_ups);
+        vectorised!(isa, simd => for (readout, found) in sums.iter_mut().enumerate() {
+            let (start, [slices, rows, lanes]) = self.widened(readout, top_ups);
             let mut total = R::Vector::splat(simd, R::zero());
             for first in (0..lanes.1).step_by(LANES) {
                 let across: R::Vector<_> = simd::load(simd, &lanes.0, first);
@@ -195,8 +195,8 @@ impl<R: Real, const N: usize> Windows<R, N> {
     #[inline(never)]
     pub fn scatter_wide(&self, isa: Isa, top_ups: [usize; 3], values: &[R], samples: &mut [R]) {
         let [depth, stride, _] = self.strides;
-        vectorised!(isa, simd => for (window, &value) in values.iter().enumerate() {
-            let (start, [slices, rows, lanes]) = self.widened(window, top_ups);
+        vectorised!(isa, simd => for (readout, &value) in values.iter().enumerate() {
+            let (start, [slices, rows, lanes]) = self.widened(readout, top_ups);
             for first in (0..lanes.1).step_by(LANES) {
                 let across = simd::load::<_, R::Vector<_>>(simd, &lanes.0, first) * value;
                 for (slice, &weight) in slices.0[..slices.1].iter().enumerate() {

@@ -21,7 +21,7 @@ use crate::pixel::Sample;
 ///
 /// # Errors
 ///
-/// Those of [`Filter::apply`].
+/// The errors of [`Filter::apply`].
 ///
 /// ```
 /// use boxspline::{Covariance, blur, ndarray::Array2};
@@ -67,7 +67,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply`](Self::apply). [`Error`](crate::Error) says which leave `out` untouched.
+    /// The errors of [`apply`](Self::apply). [`Error`](crate::Error) says which leave `out` untouched.
     pub fn apply_into<T: Sample, D: Dimension>(
         &self,
         image: &ArrayRef<T, D>,
@@ -80,15 +80,16 @@ impl Filter {
     /// Scatters: each input pixel spreads its value under *its own* kernel.
     ///
     /// This is the exact transpose of [`apply`](Self::apply). The total is kept under every border
-    /// but [`Constant`](crate::Border::Constant), where what crosses the edge is lost and the constant plays no
-    /// part. The result is `f32` for `f32` and else `f64`, as integers would lose a faint spread.
+    /// but [`Constant`](crate::Border::Constant), where what crosses the edge is lost and the
+    /// constant plays no part. The result is `f32` for `f32` and else `f64`, as integers would lose a
+    /// faint spread.
     ///
     /// With [`skip_nan`](Self::skip_nan) a NaN has nothing to spread, and its pixel receives like
     /// any other. For a mask see [`Task::weights`].
     ///
     /// # Errors
     ///
-    /// Those of [`apply`](Self::apply).
+    /// The errors of [`apply`](Self::apply).
     pub fn scatter<T: Sample, D: Dimension>(
         &self,
         image: &ArrayRef<T, D>,
@@ -101,7 +102,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply`](Self::apply). [`Error`](crate::Error) says which leave `out` untouched.
+    /// The errors of [`apply`](Self::apply). [`Error`](crate::Error) says which leave `out` untouched.
     pub fn scatter_into<T: Sample, D: Dimension>(
         &self,
         image: &ArrayRef<T, D>,
@@ -169,13 +170,13 @@ impl Filter {
     /// It gives the same bits as `map` does, and serves whole images only. A closure is called once
     /// for each pixel, here.
     ///
-    /// It holds at most 24 bytes a pixel. The plans of the box-spline methods and of
-    /// `exact_variance` would take more, so for those it keeps the kernels, and saves only a
-    /// closure's time.
+    /// It holds at most 24 bytes a pixel, or 40 for a map of box splines. The plans of the box-spline
+    /// methods and of `exact_variance` would take more, so for those it keeps the kernels, and saves
+    /// only a closure's time.
     ///
     /// # Errors
     ///
-    /// Those of [`apply`](Self::apply) that concern the map. A later call that does not suit it gets
+    /// The errors of [`apply`](Self::apply) that concern the map. A later call that does not suit it gets
     /// [`ShapeMismatch`](crate::Error::ShapeMismatch) or
     /// [`PreparedForAnother`](crate::Error::PreparedForAnother).
     ///
@@ -205,7 +206,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply`](Self::apply) that concern the map.
+    /// The errors of [`apply`](Self::apply) that concern the map.
     ///
     /// ```
     /// use boxspline::{Filter, Method};

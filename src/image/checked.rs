@@ -232,7 +232,7 @@ impl Filter {
         drop(map);
         let contents = match plans {
             Some(plans) => PreparedForm::Plans(plans),
-            None => PreparedForm::Kernels(kernels.packed()?),
+            None => PreparedForm::Kernels(kernels),
         };
         Ok(Prepared { shape, method: self.method, exact_variance: self.exact_variance, contents })
     }

@@ -66,7 +66,7 @@ impl Filter {
     }
 }
 
-/// Those of a valid map over some `domains`, for a variance.
+/// The kernels of a valid map over some `domains`, for a variance.
 fn kernels(map: Given<'_>, axes: &Axes, domains: &[Domain]) -> Result<HeldKernels<Covariance, 2>> {
     let remedy = "pass the sigmas or the ellipses themselves";
     let refusal = |setting| Error::Unsupported { call: "a variance", setting, remedy };

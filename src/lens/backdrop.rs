@@ -32,7 +32,7 @@ pub(super) fn level_of(layer: Layer) -> u32 {
 }
 
 impl<R: Real + Sample> Scene<'_, R> {
-    /// That of a layer, from these pixels.
+    /// Guesses what lies behind a layer, from these pixels.
     pub fn backdrop(
         &self,
         filter: Filter,

@@ -29,7 +29,7 @@ impl Layer {
     }
 }
 
-/// That of the layer in focus is 0, and nearer layers have greater ones.
+/// The number of a σ's layer: 0 in focus, and greater toward the camera.
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(super) fn label_of(sigma: f32) -> i32 {
     let octave = ((sigma.abs().to_bits() >> 23) as i32 - 126).max(0);

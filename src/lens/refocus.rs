@@ -41,7 +41,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply`](Self::apply), but a negative σ is none.
+    /// The errors of [`apply`](Self::apply), but a negative σ is none.
     ///
     /// ```
     /// use boxspline::{Filter, ndarray::Array2};

@@ -28,7 +28,7 @@ use crate::points::engine::PointCells;
 ///
 /// # Errors
 ///
-/// Those of [`Filter::sample`].
+/// The errors of [`Filter::sample`].
 ///
 /// ```
 /// use boxspline::{ndarray::array, sample};
@@ -50,7 +50,7 @@ pub fn sample<T: Sample, D: Dimension, P: Coordinate>(
 ///
 /// # Errors
 ///
-/// Those of [`Filter::splat`].
+/// The errors of [`Filter::splat`].
 ///
 /// ```
 /// use boxspline::ndarray::{Array2, array};
@@ -76,7 +76,7 @@ pub fn splat<U: Coordinate, P: Coordinate, V: Values>(
 ///
 /// # Errors
 ///
-/// Those of [`Filter::warp`].
+/// The errors of [`Filter::warp`].
 ///
 /// ```
 /// use boxspline::{ndarray::Array2, warp};
@@ -113,7 +113,7 @@ impl Filter {
     /// - [`Error::Unsupported`] for a box-spline [`Method`](crate::Method), or for
     ///   [`exact_variance`](Self::exact_variance).
     /// - [`Error::InvalidParameter`] for an image with no pixels.
-    /// - Those of [`apply`](Self::apply) that concern shapes, settings and memory.
+    /// - The errors of [`apply`](Self::apply) that concern shapes, settings and memory.
     pub fn sample<T: Sample, D: Dimension, P: Coordinate>(
         &self,
         image: &ArrayRef<T, D>,
@@ -123,13 +123,13 @@ impl Filter {
         self.sample_task(image, positions, kernels).run()
     }
 
-    /// [`splat`], with this filter's options and borders. Under any border that is set, it is the exact
-    /// transpose of [`sample`](Self::sample). It keeps the total as [`scatter`](Self::scatter) does, and sums
-    /// in `f64`.
+    /// [`splat`], with this filter's options and borders. Under any border that is set, it is the
+    /// exact transpose of [`sample`](Self::sample). It keeps the total as [`scatter`](Self::scatter)
+    /// does, and sums in `f64`.
     ///
     /// # Errors
     ///
-    /// Those of [`sample`](Self::sample), and [`Error::InvalidPosition`] for a position that is
+    /// The errors of [`sample`](Self::sample), and [`Error::InvalidPosition`] for a position that is
     /// not finite.
     pub fn splat<U: Coordinate, P: Coordinate, V: Values>(
         &self,
@@ -150,7 +150,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`sample`](Self::sample), and [`Error::InvalidParameter`] for a bad softness.
+    /// The errors of [`sample`](Self::sample), and [`Error::InvalidParameter`] for a bad softness.
     pub fn warp<T: Sample, D: Dimension>(
         &self,
         image: &ArrayRef<T, D>,

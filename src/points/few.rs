@@ -1,12 +1,14 @@
 //! The short way for a few round kernels in a large grid: each reads just its own pixels.
 //!
-//! The halvings, the top-ups and the window of a round kernel multiply out to one list of weights
+//! The halvings, the top-ups and the readout of a round kernel multiply out to one list of weights
 //! along each axis. So the result is that of the pyramid, to rounding.
 
 use std::array::from_fn;
+use std::iter::zip;
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
+use ndarray::Axis;
 
 use super::engine::{Gaussian, ListedPoints, PointCells, RoundKernel};
 use super::list::{Points, READ};
@@ -21,10 +23,11 @@ use crate::gaussian::pyramid::nodes::step::top_up;
 use crate::gaussian::upright::weights;
 use crate::pipeline::convert::{Input, SampleLine};
 use crate::pipeline::sorting::ranges;
-use crate::pixel::SamplesMut;
+use crate::pixel::sealed::Readable;
+use crate::pixel::{Samples, SamplesMut, with_view};
 
 /// What a tap costs here, and a point, in pixels of a pass over the grid.
-const TAP: f64 = 6.0;
+const TAP: f64 = 1.5;
 const POINT: f64 = 200.0;
 
 /// Each weight along an axis with the pixel that it falls on, or else the border.
@@ -57,14 +60,15 @@ impl<K: Gaussian<N>, const N: usize> Points<'_, K, N> {
             return Ok(false);
         }
         let mut taps = [(); 3].map(|()| vec![(1.0, Ok(0))]);
-        let mut results = vec![0.0; len * out.dim().2];
+        let (mut results, mut sums) = (vec![0.0; len * out.dim().2], Vec::new());
         for (point, kernel) in kernels.iter().enumerate() {
             for (axis, kernel) in (0..N).zip(kernel.iter().cycle()) {
                 list(cells.isa, kernel, (axis, cells.edges[axis]), &mut taps[3 - N + axis]);
             }
             for (channel, results) in results.chunks_mut(len).enumerate() {
                 results[point] = match *kernel {
-                    Ok(_) => mean(slices, channel, &taps),
+                    Ok(_) => plain_mean(slices, channel, &taps, &mut sums)
+                        .unwrap_or_else(|| mean(slices, channel, &taps)),
                     Err(coordinate) => lookup.in_place_of(coordinate),
                 };
             }
@@ -95,11 +99,11 @@ fn list<const N: usize>(
     let (mut first, phase) = (at.floor() as isize, at - at.floor());
     let mut pixels = vec![1.0 - phase, phase];
     if kernel.node.is_some() {
-        let window: [f64; 8] = vectorised!(if false, isa, simd => {
-            let window = weights(f32x8::splat(simd, kernel.remainder), f32x8::splat(simd, phase as f32));
-            from_fn(|point| window[point][0].into())
+        let readout: [f64; 8] = vectorised!(if false, isa, simd => {
+            let readout = weights(f32x8::splat(simd, kernel.remainder), f32x8::splat(simd, phase as f32));
+            from_fn(|point| readout[point][0].into())
         });
-        pixels = spread(&window, 1, top_up(units));
+        pixels = spread(&readout, 1, top_up(units));
         first -= (BEFORE + top_up(units).len() / 2) as isize;
     }
     for _ in 0..level {
@@ -118,6 +122,36 @@ fn spread(weights: &[f64], step: usize, filter: &[f64]) -> Vec<f64> {
         sums[at * step..].iter_mut().zip(filter).for_each(|(sum, tap)| *sum += weight * tap);
     }
     sums
+}
+
+/// The quick way, for finite samples that lie side by side inside the grid. Each column is summed
+/// about one of them, so a constant is kept.
+fn plain_mean(
+    slices: &[Input<'_>],
+    channel: usize,
+    [deep, down, along]: &[Taps; 3],
+    sums: &mut Vec<f64>,
+) -> Option<f64> {
+    let first = along.first()?.1.ok()?;
+    along.iter().zip(first..).all(|(tap, col)| tap.1 == Ok(col)).then_some(())?;
+    let middle = |taps: &Taps| taps.get(taps.len() / 2)?.1.ok();
+    let centre = slices[middle(deep)?].pixels.get(middle(down)?, middle(along)?, channel);
+    sums.clear();
+    sums.resize(along.len(), 0.0);
+    for &(a, slice) in deep {
+        with_view!(&slices[slice.ok()?].pixels, view => for &(b, row) in down {
+            let line = view.index_axis(Axis(0), row.ok()?).index_axis_move(Axis(1), channel);
+            let add = |(sum, sample): (&mut f64, &_)| *sum += a * b * (Readable::sample_value(*sample) - centre);
+            match line.to_slice() {
+                Some(line) => zip(&mut *sums, &line[first..]).for_each(add),
+                None => zip(&mut *sums, &line.split_at(Axis(0), first).1).for_each(add),
+            }
+        });
+    }
+    let total: f64 =
+        [deep, down, along].map(|taps| taps.iter().map(|tap| tap.0).sum::<f64>()).iter().product();
+    let mean = centre + zip(&*sums, along).map(|(sum, tap)| sum * tap.0).sum::<f64>() / total;
+    mean.is_finite().then_some(mean)
 }
 
 fn mean(slices: &[Input<'_>], channel: usize, [deep, down, along]: &[Taps; 3]) -> f64 {

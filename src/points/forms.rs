@@ -69,9 +69,9 @@ pub(crate) mod sealed {
     }
 
     pub trait Values: Send {
-        /// That of a splat on an image.
+        /// The dimension of a splat on an image.
         type Image: Dimension;
-        /// And in a volume.
+        /// The dimension of a splat in a volume.
         type Volume: Dimension;
         /// The values of so many points as one row, and their channels if they have any.
         fn row(&self, points: usize) -> Result<(Samples<'_>, Option<usize>)>;

@@ -90,7 +90,7 @@ impl<R: Real, S: Space<N>, const N: usize> Clone for Reading<'_, R, S, N> {
 /// Its values are one row. It keeps its memory from cell to cell.
 #[derive(Default)]
 pub(super) struct Group<R, K, Scratch, const N: usize> {
-    /// That of its kernels, if they are round.
+    /// The pyramid level of its kernels, if they are round.
     level: Option<usize>,
     round: RoundGroup<N>,
     pieces: Pieces<K, N>,

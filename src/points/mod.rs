@@ -12,7 +12,7 @@
 //! | `sample`, `splat` | the two directions |
 //! | `few` | a sample of a few points in a large grid |
 //! | `warp`, `interpolate` | the kernels of a warp, tile by tile; a tile that has none |
-//! | `engine/` | points as records, and their windows on the nodes of a pyramid |
+//! | `engine/` | points as records, and their readouts on the nodes of a pyramid |
 
 mod calls;
 pub(crate) mod engine;

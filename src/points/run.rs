@@ -22,7 +22,7 @@ pub(crate) const WIDEST: f64 = 1e8;
 /// All but the kernels.
 pub(crate) struct PointCall<'a, 'out> {
     pub coordinates: &'a Coordinates<'a>,
-    /// Those of a splat, as one row. A sample has none.
+    /// The values of a splat, as one row. A sample has none.
     pub values: Option<Samples<'a>>,
     pub grid: Grid<'a>,
     pub out: Vec<SamplesMut<'out>>,

@@ -28,7 +28,7 @@ struct Splat<'a, S: Space<N>, const N: usize> {
     space: &'a S,
     points: &'a Points<'a, S::Kernel, N>,
     cells: PointCells<'a, N>,
-    /// Those of the grid, and their shared levels.
+    /// The weights of the grid, and their shared levels.
     weights: Option<&'a Slices<'a, f64>>,
     shared: Vec<S::Level<f64>>,
     monitor: Monitor<'a>,

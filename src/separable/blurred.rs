@@ -8,6 +8,7 @@ use std::ops::Range;
 use ndarray::{ArrayD, IxDyn};
 
 use super::kernel::AxisKernel;
+use super::sparse::WIDEST;
 use super::stage::{Operator, Passage, Stage};
 use super::tiles::{Buffer, Load, Tile, count, fill, read};
 use crate::base::grid::edges::Edges;
@@ -19,9 +20,10 @@ use crate::error::Result;
 use crate::pixel::Sample;
 
 /// The bytes that a tile loads: what suits the second cache, and the most.
-const TILE_BYTES: [usize; 2] = [160 << 10, 4 << 20];
-/// A tile above the first size is halved only if that adds less than this to what is loaded.
-const DEAREST_HALVING: f64 = 1.17;
+const TILE_BYTES: [usize; 2] = [160 << 10, 1900 << 10];
+/// A tile above each size is halved if that multiplies what is loaded by less than this.
+const DEAREST_HALVING: [f64; 2] = [1.17, 1.4];
+const ALIASING_COST: f64 = 0.3;
 /// Starting on a line of an array costs what so many of its samples do.
 const LINE_COST: f64 = 96.0;
 
@@ -55,7 +57,7 @@ pub(super) struct Blurred<'a, R: Real> {
 }
 
 impl Plan<'_> {
-    /// Those that thin the lattice come first, and so the others have fewer samples.
+    /// The stages of an operator. Any that thin the lattice come first, to leave the rest fewer samples.
     pub fn stages(&self, operator: Operator) -> Vec<Stage<'_>> {
         let of = |passage: Passage| {
             let kernels = self.kernels.iter();
@@ -63,7 +65,15 @@ impl Plan<'_> {
                 kernels.filter(move |own| (own.1.spacing == 1) == (passage == Passage::Level));
             own.map(move |(axis, kernel)| Stage::new(*axis, kernel, passage, operator))
         };
-        of(Passage::Down).chain(of(Passage::Level)).chain(of(Passage::Up).rev()).collect()
+        let mut stages = Vec::from_iter(
+            of(Passage::Down).chain(of(Passage::Level)).chain(of(Passage::Up).rev()),
+        );
+        // The stages before the one along the fastest axis then have rows of whole vectors.
+        let fastest = self.kernels.iter().map(|own| own.0).max();
+        if let Some(at @ 1..) = stages.iter().position(|stage| Some(stage.axis) == fastest) {
+            stages[at].granule = WIDEST;
+        }
+        stages
     }
 
     /// The sides of the tiles of a `window` under some stages, and the bytes that each loads.
@@ -87,16 +97,20 @@ impl Plan<'_> {
                 Vec::from_iter(sides.iter().enumerate().map(|(axis, &side)| loaded(axis, side)));
             let bytes = lens.iter().fold(size_of::<R>(), |bytes, &len| bytes.saturating_mul(len));
             let halving = |axis: usize| {
-                let period = along(axis).next().map_or(1, |stage| stage.period().0);
+                let period = along(axis).next().map_or(1, |stage| stage.period().0 * stage.granule);
                 let half = sides[axis].div_ceil(2).next_multiple_of(period);
                 let line = lens[axis..].iter().fold(1.0, |line, &len| line * len as f64);
                 let more = 2.0 * loaded(axis, half) as f64 / lens[axis] as f64;
-                (half < sides[axis]).then_some((more + LINE_COST / line, axis, half))
+                // Rows that lie a power of two apart would share a few sets of the first cache.
+                let is_aliased = axis > 0 && line * size_of::<R>() as f64 % 2048.0 == 0.0;
+                let cost = more + LINE_COST / line - if is_aliased { ALIASING_COST } else { 0.0 };
+                (half < sides[axis]).then_some((cost, axis, half))
             };
             let axes = 0..if bytes > TILE_BYTES[0] { sides.len() - self.whole_axes } else { 0 };
             match axes.filter_map(halving).min_by(|a, b| a.0.total_cmp(&b.0)) {
                 Some((cost, axis, half))
-                    if cost < DEAREST_HALVING || (must_fit && bytes > TILE_BYTES[1]) =>
+                    if cost < DEAREST_HALVING[usize::from(bytes > TILE_BYTES[1])]
+                        || (must_fit && bytes > TILE_BYTES[1]) =>
                 {
                     sides[axis] = half;
                 }

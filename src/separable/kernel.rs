@@ -20,13 +20,19 @@ use crate::gaussian::halving::IDENTITY_BELOW;
 /// The least σ/s, which leaves an error of 2.4e-4. No round σ lies on one of its multiples, where
 /// the finite differences of a fit would see a step.
 const LEAST_SIGMA: f64 = 1.351_732;
+/// Closer nodes would cost more than they save.
+const LEAST_SPACING: usize = 3;
 /// Where g is cut, in its own σ. That takes 1e-4 off its variance.
 const CUT: f64 = 4.6;
 
 /// The weights of one result, by index. They are positive.
 pub(super) type Row = Vec<(usize, f64)>;
 
+/// All that a kernel follows from: σ, `exact_variance`, its border and the length of its axis.
+pub(super) type KernelKey = (f64, bool, Border, usize);
+
 pub(super) struct AxisKernel {
+    pub key: KernelKey,
     pub border: Border,
     pub len: usize,
     /// From a node to the next, or 1 if there are none.
@@ -44,7 +50,8 @@ impl AxisKernel {
     }
 
     pub fn new(sigma: f64, exact_variance: bool, border: Border, len: usize) -> Result<Self> {
-        let spacing = ((sigma / LEAST_SIGMA) as usize).max(1);
+        let spacing = (sigma / LEAST_SIGMA) as usize;
+        let spacing = if spacing < LEAST_SPACING { 1 } else { spacing };
         let width = if spacing > 1 { sigma * FRAC_1_SQRT_2 } else { sigma };
         let radius = ((if spacing > 1 { CUT } else { 4.0 } * width + 0.5) as usize).max(1);
         let mut taps = zeros::<f64>(2 * radius + 1)?;
@@ -70,7 +77,15 @@ impl AxisKernel {
             before = zeros(taps.len() + 1)?;
             (0..taps.len()).for_each(|at| before[at + 1] = before[at] + taps[at]);
         }
-        Ok(Self { border, len, spacing, radius, taps, before })
+        Ok(Self {
+            key: (sigma, exact_variance, border, len),
+            border,
+            len,
+            spacing,
+            radius,
+            taps,
+            before,
+        })
     }
 
     /// How many nodes reach a sample of the axis.

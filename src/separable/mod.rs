@@ -30,3 +30,5 @@ mod weighted;
 pub use call::AlongAxis;
 #[cfg(feature = "volume")]
 pub(crate) use call::{AxisCall, Separable};
+pub(crate) use sparse::Sparse;
+pub(crate) use tiles::Buffer;

@@ -14,10 +14,13 @@ use fearless_simd::prelude::*;
 
 use super::kernel::Row;
 use super::tiles::Buffer;
-use crate::base::simd::{Isa, LANES, Real, each, load, store, vectorised};
+use crate::base::simd::{Isa, LANES, Real, each, load, store, vectorised, writes_loops_out};
 use crate::error::{Error, Result};
 
-pub(super) struct Sparse {
+/// The most lanes that a vector has.
+pub(super) const WIDEST: usize = 16;
+
+pub(crate) struct Sparse {
     pub outputs: usize,
     /// Indices among `all`. The range may run past either end of those.
     inputs: Range<isize>,
@@ -60,10 +63,24 @@ struct Sum<'a, R> {
     constant: R,
 }
 
+/// Some neighbouring results in each of so many `rows`, which lie a `step` apart.
+#[derive(Clone, Copy)]
+struct Strip<'a, R> {
+    samples: &'a [R],
+    step: usize,
+    rows: usize,
+    width: usize,
+    first: usize,
+}
+
 impl Sparse {
     pub fn new(outputs: usize, inputs: Range<isize>, all: usize) -> Self {
         let (runs, patterns, offsets, weights) = Default::default();
         Self { outputs, inputs, all, runs, patterns, offsets, weights }
+    }
+
+    pub fn taps(&self) -> usize {
+        self.offsets.len() + self.runs.len()
     }
 
     /// Adds a row. A mean has the weight that it gives to a constant border.
@@ -116,13 +133,17 @@ impl Sparse {
     ) -> Result<Buffer<R>> {
         let [from, to] = [self.inputs.len(), self.outputs].map(|len| len * inner);
         let mut out = Buffer::new(lines * to)?;
-        if inner >= LANES || lines < LANES {
+        // Long runs fill vectors as they lie, even if the rows at the edges do not.
+        if inner >= WIDEST || lines < LANES || (self.runs.len() * WIDEST) < self.outputs * inner / 2
+        {
             self.sum_lines(isa, (tile.padded(), lines, inner), constant, out.padded_mut());
             return Ok(out);
         }
-        // A vector takes one sample of each of several lines. Short runs need more to keep it busy.
-        let group = if self.runs.len() < self.outputs { LANES } else { 4 * LANES };
-        let group = group.min(lines / LANES * LANES);
+        // A vector takes one sample of each of several lines.
+        let group = lines
+            .div_ceil(lines.div_ceil(8 * WIDEST / inner / LANES * LANES))
+            .next_multiple_of(LANES)
+            .min(lines);
         let (mut turned, mut sums) = (Buffer::new(group * from)?, Buffer::new(group * to)?);
         for first in (0..lines).step_by(group).map(|first| first.min(lines - group)) {
             transpose(isa, (&tile[first * from..], [group, from]), &mut turned);
@@ -132,7 +153,7 @@ impl Sparse {
         Ok(out)
     }
 
-    /// It reads and writes whole vectors. What it writes past one row, the next one overwrites.
+    /// It reads and writes whole vectors. What it writes past one run, the next one overwrites.
     fn sum_lines<R: Real>(
         &self,
         isa: Isa,
@@ -141,65 +162,87 @@ impl Sparse {
         out: &mut [R],
     ) {
         let weights: &Vec<R> = R::of_pair(&self.weights);
-        vectorised!(isa, simd => for line in 0..lines {
+        vectorised!(wide, isa, simd => for line in 0..lines {
             let mut written = line * self.outputs * inner;
             for run in &self.runs {
                 let Pattern { ref taps, centre, total, outside, has_gaps } = self.patterns[run.pattern as usize];
-                let [total, outside] = if constant == R::zero() || outside == 0.0 { [total, 0.0] } else { [1.0, outside] }.map(R::of);
-                let sum = Sum { offsets: &self.offsets[taps.clone()], weights: &weights[taps.start..], centre, total, outside, constant };
+                let (total, outside) = if constant == R::zero() || outside == 0.0 { (total, 0.0) } else { (1.0, outside) };
+                let (offsets, weights) = (&self.offsets[taps.clone()], &weights[taps.start..]);
+                let sum = Sum { offsets, weights, centre, total: R::of(total), outside: R::of(outside), constant };
                 let (samples, len) = (&tile[(line * self.inputs.len() + run.first) * inner..], run.rows as usize * inner);
-                let (results, mut done) = (&mut out[written..][..len.next_multiple_of(LANES)], 0);
+                match (len == 1 && !has_gaps).then(#[inline(always)] || sum.along_taps(simd, samples)) {
+                    Some(Some(result)) => out[written] = result,
+                    _ => sum.over(simd, (samples, inner), len, &mut out[written..]),
+                }
                 written += len;
-                if len == 1 && !has_gaps && let Some(result) = sum.along_taps(simd, samples) {
-                    results[0] = result;
-                    continue;
-                }
-                while done < len {
-                    let (samples, results) = (&samples[done..], &mut results[done..]);
-                    done += match results.len() / LANES * R::BITS / 32 {
-                        6.. if R::BITS == 32 => sum.across::<_, 6>(simd, samples, inner, results),
-                        3.. if R::BITS == 32 => sum.across::<_, 3>(simd, samples, inner, results),
-                        6.. => sum.across::<_, 3>(simd, samples, inner, results),
-                        _ => sum.across::<_, 1>(simd, samples, inner, results),
-                    };
-                }
             }
         });
     }
 }
 
 impl<R: Real> Sum<'_, R> {
-    /// Sets `N` vectors of neighbouring results, whose taps lie a `step` apart. Returns how many.
+    /// Sets so many neighbouring results, whose taps lie a `step` apart.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn across<S: Simd, const N: usize>(
-        self,
-        simd: S,
-        samples: &[R],
-        step: usize,
-        out: &mut [R],
-    ) -> usize {
-        let zero = R::Vector::splat(simd, R::zero());
+    fn over<S: Simd>(self, simd: S, (samples, step): (&[R], usize), len: usize, out: &mut [R]) {
+        let (lanes, mut done) = (R::Native::<S>::LEN, 0);
+        // Long rows go strip by strip, so that those that are read again stay in the first cache.
+        let (rows, width) =
+            if step >= 8 * lanes && len > step { (len / step, step) } else { (1, len) };
+        while done < width {
+            let strip = Strip { samples, step, rows, width, first: done };
+            // As many sums as the registers hold hide the latency of each other.
+            done += match (width - done).div_ceil(lanes) {
+                5.. if const { S::f32s::LEN == WIDEST } => self.down::<_, 8>(simd, strip, out),
+                4.. if const { S::f32s::LEN < WIDEST && writes_loops_out::<S>() } => {
+                    self.down::<_, 6>(simd, strip, out)
+                }
+                2.. if const { S::f32s::LEN == WIDEST } => self.down::<_, 4>(simd, strip, out),
+                2.. if const { S::f32s::LEN < WIDEST } => self.down::<_, 3>(simd, strip, out),
+                _ => self.down::<_, 1>(simd, strip, out),
+            };
+        }
+    }
+
+    /// Sets `N` vectors in each row of a strip. Returns how many results those hold.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn down<S: Simd, const N: usize>(self, simd: S, strip: Strip<'_, R>, out: &mut [R]) -> usize {
+        let (Strip { samples, step, rows, width, first }, len) = (strip, N * R::Native::<S>::LEN);
+        // The last strip of several rows ends with them, so that each leaves the next alone.
+        let first = if rows > 1 { first.min(width - len) } else { first };
+        for row in 0..rows {
+            let at = first + row * step;
+            self.across::<_, N>(simd, &samples[at..], step, &mut out[at..]);
+        }
+        len
+    }
+
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn across<S: Simd, const N: usize>(self, simd: S, samples: &[R], step: usize, out: &mut [R]) {
+        let (zero, lanes) = (R::Native::splat(simd, R::zero()), R::Native::<S>::LEN);
         let (mut centres, mut sums, own) =
-            ([zero; N], [zero; N], &samples[self.centre * step..][..N * LANES]);
-        each!(N, |k| centres[k] = load(simd, own, k * LANES));
+            ([zero; N], [zero; N], &samples[self.centre * step..][..N * lanes]);
+        each!(N, |k| centres[k] = load(simd, own, k * lanes));
         if self.outside > R::zero() {
             each!(N, |k| sums[k] = (-centres[k] + self.constant) * self.outside);
         }
-        for (&offset, &weight) in self.offsets.iter().zip(self.weights) {
-            let tap = &samples[offset as usize * step..][..N * LANES];
-            each!(N, |k| sums[k] = (load::<_, R::Vector<_>>(simd, tap, k * LANES) - centres[k])
+        for (tap, &offset) in self.offsets.iter().enumerate() {
+            if offset as usize == self.centre {
+                continue;
+            }
+            let (tap, weight) =
+                (&samples[offset as usize * step..][..N * lanes], self.weights[tap]);
+            each!(N, |k| sums[k] = (load::<_, R::Native<_>>(simd, tap, k * lanes) - centres[k])
                 .mul_add(weight, sums[k]));
         }
-        let (out, mut probe) = (&mut out[..N * LANES], zero);
+        let (out, mut probe) = (&mut out[..N * lanes], zero);
         each!(N, |k| {
             let result = centres[k].mul_add(self.total, sums[k]);
             probe = result.mul_add(zero, probe);
-            store(result, out, k * LANES);
+            store(result, out, k * lanes);
         });
         if probe.is_nan().any_true() {
             self.mend(samples, step, out);
         }
-        N * LANES
     }
 
     /// One result whose taps are neighbours, unless it is not finite.

@@ -3,12 +3,13 @@
 //! Away from the edges the rows of a stage repeat, and a scatter's are the gather's. So tiles
 //! there share one matrix, and its rows share their weights.
 
+use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use super::kernel::{AxisKernel, Row};
+use super::kernel::{AxisKernel, KernelKey, Row};
 use super::sparse::Sparse;
 use crate::base::grid::planes::probe;
 use crate::base::parallel::lock;
@@ -27,10 +28,21 @@ pub(super) enum Passage {
 }
 
 /// Which matrix is made from a kernel.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Operator {
     pub is_transposed: bool,
     pub is_squared: bool,
+}
+
+/// A thread keeps so many matrices from call to call, if they have at most so many taps. Building
+/// them would cost a small call more than its sums do.
+const KEPT: (usize, usize) = (8, 1 << 12);
+
+/// All that a matrix follows from.
+type Key = (KernelKey, Passage, Operator, usize, Range<isize>);
+
+thread_local! {
+    static RECENT: RefCell<Vec<(Key, Arc<Sparse>)>> = RefCell::default();
 }
 
 /// Its ranges count samples or nodes. Under `Wrap` they may run past either end of those.
@@ -39,6 +51,8 @@ pub(super) struct Stage<'a> {
     pub kernel: &'a AxisKernel,
     pub passage: Passage,
     operator: Operator,
+    /// Where it can, it reads a multiple of so many inputs.
+    pub granule: usize,
     /// By their outputs, which in the interior are moved to the first period before 0.
     matrices: Mutex<FxHashMap<(bool, Range<isize>), Arc<Sparse>>>,
 }
@@ -53,7 +67,7 @@ impl<'a> Stage<'a> {
         let is_symmetric =
             matches!(kernel.border, Border::Reflect | Border::Wrap | Border::Constant(_));
         operator.is_transposed &= !(is_symmetric && passage == Passage::Level);
-        Self { axis, kernel, passage, operator, matrices: Mutex::default() }
+        Self { axis, kernel, passage, operator, granule: 1, matrices: Mutex::default() }
     }
 
     /// The entries that it has for each node.
@@ -135,14 +149,37 @@ impl<'a> Stage<'a> {
         } else if wraps {
             0..all
         } else {
-            low.max(0)..all.min(high + 1)
+            let (low, end) = (low.max(0), all.min(high + 1));
+            let len = ((end - low).max(0) as usize).next_multiple_of(self.granule) as isize;
+            let end = all.min(low + len);
+            (end - len).max(0)..end
         }
     }
 
     /// The matrix from the [`inputs`](Self::inputs) of some outputs to those.
     pub fn matrix(&self, outputs: Range<isize>, monitor: Monitor<'_>) -> Result<Arc<Sparse>> {
+        let key = (self.kernel.key, self.passage, self.operator, self.granule, outputs.clone());
+        let find = |recent: &Vec<(Key, _)>| {
+            recent.iter().find(|own| own.0 == key).map(|own| Arc::clone(&own.1))
+        };
+        if let Some(matrix) = RECENT.with_borrow(find) {
+            return Ok(matrix);
+        }
+        let matrix = self.shared_matrix(outputs, monitor)?;
+        if matrix.taps() <= KEPT.1 {
+            RECENT.with_borrow_mut(|recent| {
+                recent.truncate(KEPT.0 - 1);
+                recent.insert(0, (key, Arc::clone(&matrix)));
+            });
+        }
+        Ok(matrix)
+    }
+
+    fn shared_matrix(&self, outputs: Range<isize>, monitor: Monitor<'_>) -> Result<Arc<Sparse>> {
         let (interior, period) = (self.interior(), self.period().0 as isize);
-        let is_inner = interior.start <= outputs.start && outputs.end <= interior.end;
+        // Near the end of the axis, the inputs that fill up a granule may lie before the others.
+        let room = (self.granule - 1) as isize;
+        let is_inner = interior.start <= outputs.start && outputs.end + room <= interior.end;
         let shift = if is_inner { outputs.start / period * period } else { 0 };
         let key = (is_inner, outputs.start - shift..outputs.end - shift);
         if let Some(matrix) = lock(&self.matrices).get(&key) {

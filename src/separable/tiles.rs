@@ -4,14 +4,16 @@ use std::cell::RefCell;
 use std::ops::{Deref, DerefMut, Range};
 
 use ndarray::{
-    ArrayBase, ArrayView1, ArrayViewD, ArrayViewMut1, ArrayViewMutD, Axis, IxDyn, RawData, Slice,
+    ArrayBase, ArrayRef2, ArrayView1, ArrayViewD, ArrayViewMut1, ArrayViewMutD, Axis, Ix2, IxDyn,
+    RawData,
 };
 
+use super::sparse::WIDEST;
 use crate::base::grid::edges::Edges;
 use crate::base::grid::planes::zeros;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
-use crate::base::simd::{CACHE_LINE, Isa, LANES, Real};
+use crate::base::simd::{CACHE_LINE, Isa, Real, prefetch};
 use crate::error::Result;
 use crate::pipeline::convert::{read_line, write_line};
 use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
@@ -24,14 +26,17 @@ pub(super) type Load<'a, R> = dyn Fn(&Tile) -> Result<Buffer<R>> + Send + Sync +
 
 /// A thread keeps so many buffers of each type from call to call, if they have at most so many
 /// bytes. Fresh pages would cost a small call more than its sums do.
-const KEPT: (usize, usize) = (6, 1 << 20);
+const KEPT: (usize, usize) = (6, 2 << 20);
+
+/// The sums read and write so many samples at once.
+const PADDING: usize = 8 * WIDEST;
 
 thread_local! {
     static SPARE: (RefCell<Vec<Vec<f32>>>, RefCell<Vec<Vec<f64>>>) = Default::default();
 }
 
-/// Samples that start on a cache line, and have room for a vector after them.
-pub(super) struct Buffer<R: Real> {
+/// Samples that start on a cache line, and have [`PADDING`] after them.
+pub(crate) struct Buffer<R: Real> {
     memory: Vec<R>,
     start: usize,
     len: usize,
@@ -40,7 +45,7 @@ pub(super) struct Buffer<R: Real> {
 impl<R: Real> Buffer<R> {
     /// It holds any numbers.
     pub fn new(len: usize) -> Result<Self> {
-        let needed = len.saturating_add(2 * CACHE_LINE);
+        let needed = len.saturating_add(PADDING + CACHE_LINE);
         let spare = SPARE.with(|spare| {
             let mut spare = R::of_pair::<_, _, RefCell<Vec<Vec<R>>>>(spare).borrow_mut();
             let fits = spare.iter().rposition(|memory| memory.len() >= needed);
@@ -55,11 +60,11 @@ impl<R: Real> Buffer<R> {
     }
 
     pub fn padded(&self) -> &[R] {
-        &self.memory[self.start..][..self.len + 2 * LANES]
+        &self.memory[self.start..][..self.len + PADDING]
     }
 
     pub fn padded_mut(&mut self) -> &mut [R] {
-        &mut self.memory[self.start..][..self.len + 2 * LANES]
+        &mut self.memory[self.start..][..self.len + PADDING]
     }
 }
 
@@ -173,18 +178,44 @@ fn each_line<T>(
     part: &[Range<usize>],
     visit: &mut dyn FnMut(ArrayView1<'_, T>),
 ) {
-    view.slice_each_axis_inplace(|axis| Slice::from(part[axis.axis.index()].clone()));
+    (0..).zip(part).for_each(|(axis, own)| view.slice_axis_inplace(Axis(axis), own.clone().into()));
     lengthen_lines(&mut view);
-    view.rows().into_iter().for_each(visit);
+    match view.view().into_dimensionality::<Ix2>() {
+        Ok(lines) => (0..lines.nrows()).for_each(|row| {
+            prefetch_after(&lines, row);
+            visit(lines.row(row));
+        }),
+        Err(_) => view.outer_iter().for_each(|inner| each_line(inner, &[], visit)),
+    }
 }
 
 fn each_line_mut<T>(mut view: ArrayViewMutD<'_, T>, visit: &mut dyn FnMut(ArrayViewMut1<'_, T>)) {
     lengthen_lines(&mut view);
-    view.rows_mut().into_iter().for_each(visit);
+    match view.view_mut().into_dimensionality::<Ix2>() {
+        Ok(mut lines) => (0..lines.nrows()).for_each(|row| {
+            prefetch_after(&lines, row);
+            visit(lines.row_mut(row));
+        }),
+        Err(_) => view.outer_iter_mut().for_each(|inner| each_line_mut(inner, visit)),
+    }
 }
 
-/// Merges as many axes into the last as its memory allows.
+/// The lines of a tile are too short for the processor to see which comes next.
+fn prefetch_after<T>(lines: &ArrayRef2<T>, row: usize) {
+    let ahead = row + (4096 / (lines.ncols() * size_of::<T>()).max(1)).clamp(1, 8);
+    if let Some(line) = (ahead < lines.nrows()).then(|| lines.row(ahead).to_slice()).flatten() {
+        prefetch(&line[..line.len().min(4096 / size_of::<T>())]);
+    }
+}
+
+/// Merges as many axes into the last as its memory allows. It leaves two axes, or more.
 fn lengthen_lines<S: RawData>(view: &mut ArrayBase<S, IxDyn>) {
-    let last = view.ndim() - 1;
-    _ = (0..last).rev().all(|axis| view.merge_axes(Axis(axis), Axis(last)));
+    while let last @ 1.. = view.ndim() - 1
+        && view.merge_axes(Axis(last - 1), Axis(last))
+    {
+        view.index_axis_inplace(Axis(last - 1), 0);
+    }
+    if view.ndim() == 1 {
+        view.insert_axis_inplace(Axis(0));
+    }
 }

@@ -78,12 +78,15 @@ fn hull(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
 #[inline(always)]
 fn range_of(first: &[f64], second: &[f64], pick: impl Fn(f64, f64) -> f64) -> [f64; 2] {
     let (mut lows, mut highs) = ([NO_RANGE[0]; 16], [NO_RANGE[1]; 16]);
-    for (first, second) in zip(first.chunks(16), second.chunks(16)) {
-        for ((low, high), (&a, &b)) in zip(zip(&mut lows, &mut highs), zip(first, second)) {
-            [*low, *high] = hull([*low, *high], [pick(a, b); 2]);
+    let ((firsts, rest), (seconds, others)) = (first.as_chunks::<16>(), second.as_chunks::<16>());
+    for (first, second) in zip(firsts, seconds) {
+        for lane in 0..16 {
+            [lows[lane], highs[lane]] =
+                hull([lows[lane], highs[lane]], [pick(first[lane], second[lane]); 2]);
         }
     }
-    zip(lows, highs).fold(NO_RANGE, |range, (low, high)| hull(range, [low, high]))
+    let rest = zip(rest, others).fold(NO_RANGE, |range, (&a, &b)| hull(range, [pick(a, b); 2]));
+    zip(lows, highs).fold(rest, |range, (low, high)| hull(range, [low, high]))
 }
 
 impl<'a> Weighted<'a> {
@@ -181,13 +184,17 @@ impl<'a> Weighted<'a> {
         // One side of the blur multiplies by the weights, and the other divides by their totals.
         let weigh = Arc::new(move |tile: &Tile, mut samples: Buffer<f64>, multiplies: bool| {
             let Some(totals) = &totals else { return Ok(samples) };
-            let by = if multiplies { weights(tile)? } else { totals.tile(tile)? };
+            let mut by = if multiplies { weights(tile)? } else { totals.tile(tile)? };
             let nothing = if self.gathers && !multiplies { f64::NAN } else { 0.0 };
-            let Range { start, end } = if multiplies { 0.0..f64::INFINITY } else { band.clone() };
-            vectorised!(plan.isa, _ => for (sample, &by) in zip(&mut *samples, &*by) {
-                let factor = if multiplies { by } else { by.recip() };
-                let product = *sample * factor * if is_squared { factor } else { 1.0 };
-                *sample = if (by > 0.0) & (by >= start) & (by < end) { product } else { nothing };
+            let (Range { start, end }, by, terms) = (band.clone(), &mut *by, &mut *samples);
+            vectorised!(plan.isa, _ => {
+                if !multiplies {
+                    by.iter_mut().for_each(|by| *by = if (*by > 0.0) & (*by >= start) & (*by < end) { by.recip() } else { 0.0 });
+                }
+                for (term, &by) in zip(terms, &*by) {
+                    let product = *term * by * if is_squared { by } else { 1.0 };
+                    *term = if by > 0.0 { product } else { nothing };
+                }
             });
             Ok(samples)
         });

@@ -31,7 +31,6 @@ pub(crate) mod cell;
 mod directions;
 pub(crate) mod double;
 mod mesh;
-pub(crate) mod packed;
 pub(crate) mod running_sums;
 pub(crate) mod solver;
 mod table;

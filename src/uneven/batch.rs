@@ -14,7 +14,7 @@ use crate::pipeline::sorting::{BLOCK, ranges};
 use crate::pixel::sealed::{Readable, Writable};
 use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
 
-/// The entries of a batch that share their windows.
+/// The entries of a batch that share their readouts.
 const AT_ONCE: usize = 12;
 /// The most entries that are listed at once. Each takes some hundred bytes.
 const LISTED: usize = 1 << 12;
@@ -39,7 +39,7 @@ pub(super) fn cut(ndim: usize, places: usize, part: &[Range<usize>]) -> Cut {
 
 type Part<'a> = dyn Fn(&[Entry<'_>], &mut [SamplesMut<'_>], Monitor<'_>) -> Result<()> + Sync + 'a;
 
-/// Runs a `part` on each few entries that share their windows, with their outputs.
+/// Runs a `part` on each few entries that share their readouts, with their outputs.
 pub(super) fn in_parts(
     entries: &[Entry<'_>],
     out: &mut [SamplesMut<'_>],
@@ -87,7 +87,8 @@ impl<'a> ValueBatch<'a> {
         })
     }
 
-    /// Those of a `part`. Fails at a bad weight or variance, or at one of the `unplaced` that has a value.
+    /// Reads the entries of a `part`.
+    /// Fails at a bad weight or variance, or at one of the `unplaced` that has a value.
     pub fn entries(
         &self,
         part: &[Range<usize>],

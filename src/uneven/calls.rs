@@ -58,7 +58,7 @@ pub fn smooth<'a, M: Measurements + 'a>(
 ///
 /// # Errors
 ///
-/// Those of [`smooth`]. A point has no density at a σ of 0, so that is refused between points.
+/// The errors of [`smooth`]. A point has no density at a σ of 0, so that is refused between points.
 ///
 /// ```
 /// use boxspline::ndarray::array;
@@ -83,7 +83,8 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`uneven::smooth`](smooth), and [`Error::Unsupported`] for a setting that needs pixels.
+    /// The errors of [`uneven::smooth`](smooth), and [`Error::Unsupported`] for a setting that needs
+    /// pixels.
     pub fn smooth<'a, M: Measurements + 'a>(
         &self,
         values: M,
@@ -98,7 +99,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`smooth`](Self::smooth).
+    /// The errors of [`smooth`](Self::smooth).
     pub fn spread<'a, M: Measurements + 'a>(
         &self,
         values: M,

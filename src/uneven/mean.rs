@@ -7,13 +7,15 @@ use crate::base::parallel::{ScratchPool, lock};
 use crate::base::progress::Monitor;
 use crate::error::Result;
 use crate::pixel::SamplesMut;
-use crate::uneven::engine::{Column, Engine, KernelTerm};
+use crate::uneven::engine::{Column, Engine, Globe, KernelTerm};
 
 /// One sample's kernel at 3.5σ. A result that finds less has no value.
 const FAINTEST: f64 = 0.002_187_491;
 
 pub(super) struct Mean<'a> {
     pub engine: &'a dyn Engine,
+    /// It takes the results that the engine does not have.
+    pub globe: Option<Globe>,
     pub areas: Option<Column<'a>>,
     pub are_bins: bool,
     pub shares_weights: bool,
@@ -62,6 +64,8 @@ impl Mean<'_> {
                 }
                 Ok(())
             };
+            let monitor = monitor.part(1 + usize::from(self.globe.is_some()));
+            self.globe.iter().try_for_each(|globe| globe.gather(&terms, &load, &store, monitor))?;
             self.engine.gather(&terms, &load, &store, monitor)
         })
     }

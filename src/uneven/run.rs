@@ -1,9 +1,11 @@
 //! One call on uneven samples, from its erased arguments to the engine.
 
+use std::iter::zip;
+
 use ndarray::IxDyn;
 
 use super::batch::{ValueBatch, cut};
-use super::forms::{AnyPlaces, AnySigmas};
+use super::forms::{AnyPlaces, AnySigmas, Sphere};
 use super::mean::Mean;
 use super::sites::PlacesOf;
 use super::sum::Sum;
@@ -15,7 +17,7 @@ use crate::call::operand::Operand;
 use crate::call::task::{Extras, Output, Setup, Task};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Options;
-use crate::uneven::engine::engine;
+use crate::uneven::engine::{Globe, OwnerWidths, engine};
 
 pub(super) struct Call<'a> {
     pub filter: Filter,
@@ -41,7 +43,7 @@ impl<'a> Call<'a> {
         if self.spreads { "a spread" } else { "a smooth" }
     }
 
-    /// Those of the values, once they are broadcast, and of the results.
+    /// The shapes of the values, once they are broadcast, and of the results.
     fn shapes(&self, given: &[usize]) -> Result<[Vec<usize>; 2]> {
         let shapes = [self.places.shape()?, self.at.shape()?];
         let batch = &given[..given.len().saturating_sub(shapes[0].len())];
@@ -96,6 +98,24 @@ impl<'a> Call<'a> {
         self.run_batch(&batch, out, monitor)
     }
 
+    /// The quick way for a mean, if the values and the results lie on one grid that has such.
+    fn globe(&self, widths: &OwnerWidths<'_>, shapes: &[Vec<usize>; 2]) -> Result<Option<Globe>> {
+        let (AnyPlaces::Sphere(from), AnyPlaces::Sphere(to)) = (&self.places, &self.at) else {
+            return Ok(None);
+        };
+        if shapes[0].len() != 2 || shapes[0] != shapes[1] {
+            return Ok(None);
+        }
+        let columns = |sphere: &Sphere<'a>| {
+            [sphere.lat, sphere.lon].map(|own| own.column("array of places", &shapes[0]))
+        };
+        let [lat, lon] = columns(from);
+        let places = [&lat?, &lon?];
+        let is_same = self.places.is(&self.at)
+            || zip(columns(to), places).all(|(a, b)| a.is_ok_and(|a| a == *b));
+        Ok(is_same.then(|| Globe::new(self.filter.isa(), places, widths)).flatten())
+    }
+
     fn run_batch(
         &self,
         batch: &ValueBatch<'_>,
@@ -128,15 +148,15 @@ impl<'a> Call<'a> {
             _ => None,
         };
         let solid = others.without_slivers();
-        let engine = &*engine(
-            self.filter.isa(),
-            [owners, solid.as_ref().unwrap_or(others)],
-            &widths,
-            monitor,
-        )?;
+        let globe = if self.spreads { None } else { self.globe(&widths, &shapes)? };
+        let rest = globe.as_ref().map(|globe| globe.rest(&sources));
+        let sites =
+            rest.as_ref().map_or([owners, solid.as_ref().unwrap_or(others)], <[_; 2]>::each_ref);
+        let engine = &*engine(self.filter.isa(), sites, &widths, monitor)?;
         let unplaced = &results.unplaced;
         let mean = Mean {
             engine,
+            globe,
             areas,
             are_bins: sources.are_bins,
             shares_weights: batch.shares_weights(),

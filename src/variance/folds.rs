@@ -17,7 +17,7 @@ pub(super) const FOLDS_WITHIN: f64 = 9.0;
 /// Where it lies along each axis that it turns round.
 pub(super) type Mirror<const N: usize> = [Option<f64>; N];
 
-/// Those about the edges and the corners of a grid.
+/// The mirrors at the edges and the corners of a grid.
 pub(super) fn mirrors<const N: usize>(axes: &Axes) -> Vec<Mirror<N>> {
     let mut mirrors = vec![[None; N]];
     for (axis, edges) in axes.edges()[3 - N..].iter().enumerate() {
@@ -65,7 +65,7 @@ pub(super) fn fold<K: Squarable<N>, const N: usize>(
     Some((from_fn(|axis| position[axis] + shift[axis]), K::from_matrix(product), total))
 }
 
-/// That of a positive definite matrix, and its determinant.
+/// The inverse of a positive definite matrix, and its determinant.
 pub(super) fn inverse<const N: usize>(mut matrix: Matrix<N>) -> (Matrix<N>, f64) {
     let mut determinant = 1.0;
     for pivot in 0..N {

@@ -29,7 +29,7 @@ pub(super) struct Squares<'a, K, const N: usize> {
     pub plain: Plain<'a, N>,
     pub axes: Axes,
     pub kernels: &'a HeldKernels<K, N>,
-    /// Those whose kernels are summed tap by tap, in reading order.
+    /// The pixels or points whose kernels are summed tap by tap, in reading order.
     pub tapped: Vec<usize>,
     /// The total of each square, unless the kernels are scaled. It is 0 for those that are tapped.
     totals: Vec<f32>,
@@ -243,7 +243,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
     }
 }
 
-/// Those of round kernels along so many `axes`, from the σ of their halves.
+/// Σ k² of round kernels along so many `axes`, from the σ of their halves.
 fn set_totals(totals: &mut [f32], halves: &[f32], axes: usize) {
     let is_narrow = halves.iter().fold(false, |any, half| any | (half * half < 0.5));
     for (total, &half) in zip(totals, halves) {

@@ -15,7 +15,7 @@ use crate::points::engine::mixed_share;
 const AT_ONCE: usize = 256;
 const TASKS_AT_ONCE: usize = 8;
 
-/// Those of the pixels unless all are 1, and that of all beyond the edge.
+/// The weights of the pixels unless all are 1, and the weight of all beyond the edge.
 type Weights<'a> = (Option<&'a [f64]>, f64);
 /// Makes some numbers, each with its place, from an owner and the squares of its weights by pixel.
 type Summing<'a> = dyn Fn(usize, &[(u32, f64)], &mut Vec<(usize, f64)>) + Sync + 'a;

@@ -21,12 +21,12 @@ impl<T: Sample, D: Dimension> Task<'_, T, D> {
     ///
     /// `variances` are those of the input's samples, which must be independent. They are one number,
     /// or broadcast as the input's weights do, but may differ by channel. The result is that of
-    /// [`run`](Self::run) in floats, and where it is NaN so is its variance. [The guide](crate::guide::variance) has the
-    /// accuracy, the cost and the limits.
+    /// [`run`](Self::run) in floats, and where it is NaN so is its variance. [The
+    /// guide](crate::guide::variance) has the accuracy, the cost and the limits.
     ///
     /// # Errors
     ///
-    /// - Those of [`run`](Self::run).
+    /// - The errors of [`run`](Self::run).
     /// - [`Error::InvalidSample`], or for uneven samples [`Error::AtPoint`], for a variance that is
     ///   negative or NaN, if its sample counts.
     /// - [`Error::Unsupported`] for a call or a setting whose variance is not known.

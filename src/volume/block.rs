@@ -71,7 +71,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`volume_block`](Self::volume_block).
+    /// The errors of [`volume_block`](Self::volume_block).
     pub fn scatter_volume_block(
         &self,
         shape: (usize, usize, usize),

@@ -25,7 +25,7 @@ type OfPoints<D> = <<D as Dimension>::Smaller as Dimension>::Smaller;
 ///
 /// # Errors
 ///
-/// Those of [`Filter::apply_volume`].
+/// The errors of [`Filter::apply_volume`].
 pub fn blur<T: Sample, D: Dimension>(
     volume: &ArrayRef<T, D>,
     map: impl VolumeMap,
@@ -38,7 +38,7 @@ pub fn blur<T: Sample, D: Dimension>(
 ///
 /// # Errors
 ///
-/// Those of [`Filter::sample`].
+/// The errors of [`Filter::sample`].
 ///
 /// ```
 /// use boxspline::ndarray::{Array3, array};
@@ -61,7 +61,7 @@ pub fn sample<T: Sample, D: Dimension, P: Coordinate>(
 ///
 /// # Errors
 ///
-/// Those of [`Filter::splat`].
+/// The errors of [`Filter::splat`].
 pub fn splat<U: Coordinate, P: Coordinate, V: Values>(
     shape: (usize, usize, usize),
     positions: &ArrayRef2<P>,
@@ -98,7 +98,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`apply_volume`](Self::apply_volume).
+    /// The errors of [`apply_volume`](Self::apply_volume).
     pub fn scatter_volume<T: Sample, D: Dimension>(
         &self,
         volume: &ArrayRef<T, D>,
@@ -112,7 +112,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`sample`](Self::sample).
+    /// The errors of [`sample`](Self::sample).
     pub fn sample_volume<T: Sample, D: Dimension, P: Coordinate>(
         &self,
         volume: &ArrayRef<T, D>,
@@ -127,7 +127,7 @@ impl Filter {
     ///
     /// # Errors
     ///
-    /// Those of [`splat`](Self::splat).
+    /// The errors of [`splat`](Self::splat).
     pub fn splat_volume<U: Coordinate, P: Coordinate, V: Values>(
         &self,
         shape: (usize, usize, usize),

@@ -190,7 +190,7 @@ impl Gaussian<3> for Ellipsoid {
         ((log2(self.variances().into_iter().fold(1.0, f64::max)) + 8) >> 1).clamp(5, 31) as u32
     }
 
-    /// An upright window does the mixing by itself.
+    /// An upright readout does the mixing by itself.
     fn split(&self, point: Point<3>, piece: &mut impl FnMut(Point<3>, f32)) {
         let thinnest =
             || shape_of(self).variances[1..].iter().fold(1.0, |least, &own| own.min(least));

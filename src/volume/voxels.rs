@@ -22,15 +22,18 @@ use crate::pipeline::convert::{Input, Weighing};
 use crate::pipeline::tile::Spread;
 use crate::pixel::SamplesMut;
 use crate::volume::ellipsoid::Ellipsoid;
-use crate::volume::engine::{Levels, Planner, Sites, Tree, Workspace};
+use crate::volume::engine::{
+    Ladder, Levels, Matrices, Planner, RUNG_RATIO, Sites, Tree, Workspace,
+};
 use crate::volume::map::sealed::Map;
 use crate::volume::map::{Extent, Origin, Row, Rules};
 
 /// The sides of a tile of small kernels. Its nodes about fit the L2 cache.
 const SMALLEST_TILE: [usize; 3] = [32, 64, 64];
+const LADDER_TILE: [usize; 3] = [32, 32, 64];
 /// Tiles grow with their margins up to so many voxels, which bound a plan's memory.
 const LARGEST_TILE: usize = 1 << 19;
-/// Those of a scatter for each thread between two additions.
+/// The tiles of a scatter for each thread between two additions.
 const TILES_AT_ONCE: usize = 2;
 
 /// A map that was found valid over some voxels.
@@ -41,6 +44,8 @@ pub(super) struct Survey<'a> {
     voxels: Cuboid,
     rules: Rules,
     pub extent: Extent,
+    /// There are some if its kernels are round, and go by the ladder.
+    matrices: Option<Matrices>,
 }
 
 impl<'a> Survey<'a> {
@@ -52,7 +57,8 @@ impl<'a> Survey<'a> {
         rules: Rules,
         monitor: Monitor<'_>,
     ) -> Result<Self> {
-        let mut survey = Self { map, corner: [0; 3], voxels, rules, extent: Extent::NONE };
+        let mut survey =
+            Self { map, corner: [0; 3], voxels, rules, extent: Extent::NONE, matrices: None };
         if let Origin::Stored(shape) = map.origin()
             && shape != whole
         {
@@ -76,6 +82,11 @@ impl<'a> Survey<'a> {
             monitor.advance(Monitor::SURVEY / surveyed.sides()[0] as f64).map(|()| extent)
         })?;
         survey.extent = slices.into_iter().fold(Extent::NONE, Extent::union);
+        if voxels.count() > 0 && !rules.exact_variance {
+            let mut row = Row::default();
+            survey.read(voxels.low, 0, &mut row);
+            survey.matrices = matches!(row, Row::Sigmas(_)).then(Matrices::default);
+        }
         Ok(survey)
     }
 
@@ -90,20 +101,24 @@ impl<'a> Survey<'a> {
     }
 
     fn levels(&self, axes: &Axes) -> Levels {
-        axes.levels(self.rules.isa, &self.extent.reached(self.voxels))
+        let (mut extent, room) =
+            (self.extent, if self.matrices.is_some() { RUNG_RATIO } else { 1.0 });
+        extent.across = (extent.across.0 / room, extent.across.1 * room);
+        axes.levels(self.rules.isa, &extent.reached(self.voxels))
     }
 
     /// The sides of the tiles. They depend on the map alone, and never on the number of threads.
     fn tile_sides(&self) -> [usize; 3] {
         let whole = self.voxels.sides();
+        let smallest = if self.matrices.is_some() { LADDER_TILE } else { SMALLEST_TILE };
         let margins = self.extent.shrunk.map(|variance| 5.0 * variance.sqrt() + 4.0);
         let mut sides: [usize; 3] =
-            from_fn(|axis| SMALLEST_TILE[axis].max(2 * margins[axis] as usize).min(whole[axis]));
+            from_fn(|axis| smallest[axis].max(2 * margins[axis] as usize).min(whole[axis]));
         let count = |sides: [usize; 3]| sides.iter().product::<usize>();
         // The tiles of a thin volume are longer, to hold as many voxels.
         for axis in [2, 1, 0] {
-            let wanted = sides[axis] * count(SMALLEST_TILE) / count(sides);
-            sides[axis] = sides[axis].max(wanted.min(4 * SMALLEST_TILE[axis])).min(whole[axis]);
+            let wanted = sides[axis] * count(smallest) / count(sides);
+            sides[axis] = sides[axis].max(wanted.min(4 * smallest[axis])).min(whole[axis]);
         }
         while count(sides) > LARGEST_TILE
             || sides[0] * sides[1] > Position::MAX_SIDE
@@ -120,7 +135,7 @@ impl<'a> Survey<'a> {
 
     /// With the voxels that its kernels leave alone.
     fn tree<'p>(
-        &self,
+        &'p self,
         tile: Cuboid,
         levels: (&Axes, &Levels),
         planner: &'p mut Planner,
@@ -140,6 +155,11 @@ impl<'a> Survey<'a> {
             }
             monitor.worked(64 * cols.len())
         };
+        if let Some(matrices) = &self.matrices {
+            let read = &|index, row: &mut Row| read((index, 0..width), row);
+            let (ladder, sharp) = Ladder::new((isa, tile), read, matrices, monitor)?;
+            return Ok((Tree::of_ladder(isa, tile, ladder, monitor), sharp));
+        }
         let is_uniform = self.map.is_uniform();
         let plan =
             planner.plan(isa, tile.unrolled(), is_uniform, exact_variance, &|index, row| {
@@ -153,7 +173,7 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// Those of some `domains`, for a variance.
+/// The kernels of some `domains`, for a variance.
 pub(super) fn kernels(
     axes: &Axes,
     domains: &[Domain],

@@ -65,3 +65,13 @@ fn a_buffer_tagged_as_linear_is_not_decoded() {
     image.set_color_space(image::metadata::Cicp::SRGB_LINEAR).unwrap();
     assert_eq!(in_light.apply_image(&image, 3.0).unwrap(), blur_image(&image, 3.0).unwrap());
 }
+
+#[test]
+fn a_portrait_is_that_of_its_array() {
+    let photo = image::RgbImage::from_fn(40, 30, |x, y| [(x * y % 256) as u8, x as u8, 9].into());
+    let sigmas = Array2::from_shape_fn((30, 40), |(row, _)| (row as f32 - 10.0) / 4.0);
+    let array = ArrayView3::from_shape((30, 40, 3), &photo).unwrap();
+    let expected = Filter::default().refocus(&array, &sigmas).unwrap();
+    let portrait = Filter::default().refocus_image(&DynamicImage::from(photo.clone()), &sigmas);
+    assert!(expected != array && portrait.unwrap().as_bytes() == expected.as_slice().unwrap());
+}

@@ -8,6 +8,7 @@ mod support;
 
 mod axis;
 mod colour;
+mod defaults;
 #[cfg(feature = "volume")]
 mod each_slice;
 mod ellipses;

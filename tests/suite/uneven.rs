@@ -1,8 +1,8 @@
-//! Uneven samples. Their kernels are checked on each instruction set, beside the source.
+//! Uneven samples. `tests/isas` checks their kernels on each instruction set.
 
 use std::ops::ControlFlow;
 
-use boxspline::ndarray::{Array1, Array2, ArrayD, Axis, Ix2, array, stack};
+use boxspline::ndarray::{Array1, Array2, ArrayD, Axis, Ix2, array, s, stack};
 use boxspline::uneven::{Bins, Sphere, smooth, spread};
 use boxspline::{Error, Filter};
 
@@ -116,4 +116,21 @@ fn bad_input_names_its_place_and_leaves_the_output() {
     }
     let stopped = filter.smooth_task(&ones, &line, 1.0, &line).progress(|_| ControlFlow::Break(()));
     assert_eq!(stopped.run(), Err(Error::Cancelled));
+}
+
+#[test]
+fn an_adaptive_density_about_a_dense_core_is_the_direct_sum() {
+    for axes in [2, 3] {
+        let mut places = noise((6000, axes), 6) - 0.5;
+        let radii = noise((6000, 1), 7).mapv(|power| (7.0 * power * power).exp());
+        places *= &(&radii / &places.pow2().sum_axis(Axis(1)).sqrt().insert_axis(Axis(1)));
+        let sigmas = radii.column(0).mapv(|radius| 0.08 * radius);
+        let peaks =
+            sigmas.mapv(|sigma| (std::f64::consts::TAU.sqrt() * sigma).powi(-(axes as i32)));
+        let some = places.slice(s![..;40, ..]);
+        let found: ArrayD<f64> = spread(1.0, &places, &sigmas, &places).unwrap();
+        let kernels = between(&places, &sigmas, &some);
+        let ratios: Array1<f64> = &found.flatten().slice(s![..;40]) / &kernels.t().dot(&peaks);
+        assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.006), "{ratios}");
+    }
 }

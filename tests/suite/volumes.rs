@@ -139,14 +139,13 @@ fn every_form_of_a_map_and_any_order_or_threads_give_the_same_bits() {
     by_columns.assign(&cube);
     let expected =
         (volume::blur(&cube, &sigmas).unwrap(), filter.scatter_volume(&cube, &sigmas).unwrap());
-    assert_eq!(
-        volume::blur(&by_columns, |z, y, x| [sigmas[[z, y, x]] as f32; 3]).unwrap(),
-        expected.0
-    );
-    assert_eq!(
-        volume::blur(&cube, &sigmas.mapv(|sigma| Ellipsoid::new(sigma, sigma, [0.0; 3]))).unwrap(),
-        expected.0
-    );
+    let closure = |z, y, x| sigmas[[z, y, x]] as f32;
+    assert_eq!(volume::blur(&by_columns, closure).unwrap(), expected.0);
+    // Kernels that may have three widths take windows, and not the ladder.
+    let by_axes = volume::blur(&by_columns, |z, y, x| [closure(z, y, x); 3]).unwrap();
+    let balls = sigmas.mapv(|sigma| Ellipsoid::new(sigma, sigma, [0.0; 3]));
+    assert_eq!(volume::blur(&cube, &balls).unwrap(), by_axes);
+    assert_below!(distance(&by_axes, &expected.0), 5e-3);
     for threads in [1, 3] {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         let both = || {

@@ -137,11 +137,11 @@ pub fn scatter<'a, T: Sample + Into<f64>>(
     image: &'a Array2<T>,
     map: impl Map + Copy + Send + 'a,
 ) -> Case<'a> {
-    let mut out = Filter::default().scatter(image, map).unwrap();
-    let [before, after] =
-        [image, &out].map(|array| array.iter().map(|&sample| sample.into()).sum::<f64>());
+    let mut out = Filter::default().scatter_task(image, map).run_as::<f32>().unwrap();
+    let before: f64 = image.iter().map(|&sample| sample.into()).sum();
+    let after: f64 = out.iter().map(|&sample| f64::from(sample)).sum();
     assert!((after / before - 1.0).abs() < 1e-3, "a scatter lost mass");
-    Case::new(image.len(), move || Filter::default().scatter_into(image, map, &mut out).unwrap())
+    Case::new(image.len(), move || Filter::default().scatter_task(image, map).run_into(&mut out).unwrap())
 }
 
 pub fn scale() {

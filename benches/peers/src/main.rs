@@ -10,6 +10,7 @@ mod jobs;
 mod methods;
 #[path = "../../../tests/oracle/mod.rs"]
 mod oracle;
+mod ordinary;
 mod points;
 mod shapes;
 #[path = "../../../examples/common/solids.rs"]
@@ -22,7 +23,9 @@ fn main() {
     if chosen == ["turns"] {
         return cases::on_threads(1, take_turns);
     }
-    let tables: [(&str, fn()); 12] = [
+    let tables: [(&str, fn()); 14] = [
+        ("ordinary", ordinary::ordinary),
+        ("sweep", ordinary::sweep),
         ("speed", methods::speed),
         ("lines", shapes::lines),
         ("strips", shapes::strips),

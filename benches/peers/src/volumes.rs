@@ -25,7 +25,7 @@ fn gather<'a>(
         assert!((f64::from(found) - expected).abs() < 3e-3, "{found} is not {expected}");
     }
     Case::new(volume.len(), move || {
-        Filter::default().apply_volume_task(volume, map, None).run_into(&mut out).unwrap()
+        Filter::default().apply_volume_task(volume, map).run_into(&mut out).unwrap()
     })
 }
 
@@ -115,6 +115,6 @@ pub fn memory() {
     let mut out = volume.clone();
     print_memory("512³ `f32`, closure, σ 1 to 8 | `Pyramid`", || {
         let sigma = |_, _, col: usize| 1.0 + col as f32 * (7.0 / 511.0);
-        Filter::default().apply_volume_task(&volume, sigma, None).run_into(&mut out).unwrap()
+        Filter::default().apply_volume_task(&volume, sigma).run_into(&mut out).unwrap()
     });
 }

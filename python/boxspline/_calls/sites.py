@@ -133,7 +133,8 @@ class Uneven(Operation):
         assert self.sites is not None
         is_kept = self.sites.at is None and not self.spreads
         mask = np.ma.getmask(operands.image).copy() if is_kept else False
-        replace(self, sites=self._excused(self.sites, operands)).write(operands, out, work)
+        sites = self._excused(self.sites, operands)
+        (self if sites is self.sites else replace(self, sites=sites)).write(operands, out, work)
         if not np.ma.isMaskedArray(operands.image):
             return out
         return masked_like(out, operands.image, np.isnan(out) | mask)
@@ -156,9 +157,10 @@ class Uneven(Operation):
             sites = sites._replace(places=replace(places, arrays=(*places.arrays[:2], areas)))
         if isinstance(sigma, list) or (at is not None and not self.spreads):
             return sites
-        if self.spreads:
-            return sites._replace(sigma=known(sigma, skips_nan, operands.weights))
-        return sites._replace(sigma=known(sigma, self.settings.nan == "keep", None))
+        missing = (
+            (skips_nan, operands.weights) if self.spreads else (self.settings.nan == "keep", None)
+        )
+        return sites if (own := known(sigma, *missing)) is sigma else sites._replace(sigma=own)
 
     def fill(self, operands: Operands, out: Array, work: Work) -> None:
         assert self.sites is not None

@@ -36,7 +36,7 @@ class Shapes:
     kernels: Kernels
     labels: Labels | None = None
     unit: units.Unit = None
-    """That of the widths. None for pixels, or for bare numbers."""
+    """The unit of the widths. None for pixels, or for bare numbers."""
     indexes: tuple[Any, ...] = ()
     """If a part came from pandas: the index along each axis, or None."""
     keeps_variance: bool = False

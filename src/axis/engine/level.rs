@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::window::{BEFORE, POINTS};
+use super::readout::{BEFORE, POINTS};
 use crate::base::grid::repeat::Repeat;
 use crate::gaussian::halving::BINOMIAL;
 
 pub(super) const RADIUS: isize = BINOMIAL.len() as isize / 2;
 
 pub(super) struct Level {
-    /// What windows and the next level read.
+    /// What readouts and the next level read.
     pub needed: Range<isize>,
     /// What is computed of that. The rest repeats it.
     pub core: Range<isize>,

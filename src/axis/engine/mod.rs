@@ -7,15 +7,15 @@
 //! | File | Job |
 //! |---|---|
 //! | `tile` | one tile, in either direction |
-//! | `window` | a sample's level and its sixteen weights |
+//! | `readout` | a sample's level and its sixteen weights |
 //! | `level` | the part of each level that a tile needs |
 //! | `shared` | lines that share their widths: they are columns, and a vector spans lines |
-//! | `own` | lines with widths of their own: they are rows, and a vector spans a window |
+//! | `own` | lines with widths of their own: they are rows, and a vector spans a readout |
 
 mod level;
 mod own;
+mod readout;
 mod shared;
 mod tile;
-mod window;
 
 pub(crate) use tile::{AxisEngine, Widths};

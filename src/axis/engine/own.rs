@@ -1,6 +1,6 @@
 //! Lines with widths of their own. They are the rows of a tile.
 //!
-//! All levels of a line lie one after another in one buffer, so a window is sixteen samples from
+//! All levels of a line lie one after another in one buffer, so a readout is sixteen samples from
 //! some index on, whatever its level:
 //!
 //! ```text
@@ -11,7 +11,7 @@ use fearless_simd::i32x8;
 use fearless_simd::prelude::*;
 
 use super::level::{Level, RADIUS};
-use super::window::{AxisWindows, BEFORE, POINTS};
+use super::readout::{AxisReadouts, BEFORE, POINTS};
 use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
 use crate::gaussian::halving::BINOMIAL;
 
@@ -57,8 +57,8 @@ impl Own {
         }
         vectorised!(self.isa, simd => for (vector, (sigmas, out)) in sigmas.chunks(LANES).zip(out.as_chunks_mut::<LANES>().0).enumerate() {
             let position = self.first + (vector * LANES) as isize;
-            let windows = AxisWindows::<_, R>::new(simd, sigmas, position, self.exact_variance);
-            let (starts, before, after) = (self.starts(windows.levels, position), windows.weights[0], windows.weights[1]);
+            let readouts = AxisReadouts::<_, R>::new(simd, sigmas, position, self.exact_variance);
+            let (starts, before, after) = (self.starts(readouts.levels, position), readouts.weights[0], readouts.weights[1]);
             let sum = simd::dot(&simd::load_transposed(buffer, starts), &before) + simd::dot(&simd::load_transposed(&buffer[LANES..], starts), &after);
             (sum / (simd::sum(&before) + simd::sum(&after))).store_slice(out);
         });
@@ -69,8 +69,8 @@ impl Own {
         buffer.fill(R::zero());
         vectorised!(self.isa, simd => for (vector, (sigmas, values)) in sigmas.chunks(LANES).zip(values.chunks(LANES)).enumerate() {
             let position = self.first + (vector * LANES) as isize;
-            let windows = AxisWindows::<_, R>::new(simd, sigmas, position, self.exact_variance);
-            let (starts, before, after) = (self.starts(windows.levels, position), windows.weights[0], windows.weights[1]);
+            let readouts = AxisReadouts::<_, R>::new(simd, sigmas, position, self.exact_variance);
+            let (starts, before, after) = (self.starts(readouts.levels, position), readouts.weights[0], readouts.weights[1]);
             let (totals, before, after) = (simd::sum(&before) + simd::sum(&after), R::transpose(before), R::transpose(after));
             for (lane, &value) in values.iter().enumerate().take(LANES) {
                 let (share, sums) = (R::Vector::splat(simd, value / totals[lane]), &mut buffer[starts[lane] as usize..][..POINTS]);
@@ -99,7 +99,7 @@ impl Own {
         (self.origins[level] + position) as usize
     }
 
-    /// Where each window starts in the buffer.
+    /// Where each readout starts in the buffer.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn starts<S: Simd>(&self, levels: i32x8<S>, position: isize) -> i32x8<S> {
         let mut starts = [0; LANES];

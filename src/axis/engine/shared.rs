@@ -1,4 +1,4 @@
-//! Lines that share their widths. They are the columns of a tile, so a halving and a window are
+//! Lines that share their widths. They are the columns of a tile, so a halving and a readout are
 //! both a weighted sum of whole rows:
 //!
 //! ```text
@@ -6,7 +6,7 @@
 //! ```
 
 use super::level::{Level, RADIUS};
-use super::window::{AxisWindows, BEFORE, POINTS};
+use super::readout::{AxisReadouts, BEFORE, POINTS};
 use crate::base::grid::edges::Edges;
 use crate::base::grid::planes::{Planes, Pool, stride_of};
 use crate::base::grid::rect::Rect;
@@ -20,13 +20,13 @@ pub(super) struct Shared<R> {
     tile: Rect,
     levels: Vec<Rows>,
     /// For each row of the tile: its level, and its normalised weights.
-    windows: Vec<(usize, [R; POINTS])>,
+    readouts: Vec<(usize, [R; POINTS])>,
     taps: [R; BINOMIAL.len()],
 }
 
 /// The rows of one level.
 struct Rows {
-    /// Those that are held.
+    /// The samples that its planes hold.
     rect: Rect,
     /// Where each row that is needed starts in a plane, from the row `first` on.
     starts: Vec<usize>,
@@ -73,9 +73,9 @@ impl<R: Real> Shared<R> {
         if levels[0].core.len() > edges.len {
             rows[0] = Rows::of_image(&levels[0], tile, edges);
         }
-        let mut windows = vec![(0, [R::zero(); POINTS]); sigmas.len().next_multiple_of(LANES)];
-        vectorised!(isa, simd => for (vector, (sigmas, out)) in sigmas.chunks(LANES).zip(windows.as_chunks_mut::<LANES>().0).enumerate() {
-            let AxisWindows { levels, weights: [before, after] } = AxisWindows::<_, R>::new(simd, sigmas, tile.y0 + (vector * LANES) as isize, exact_variance);
+        let mut readouts = vec![(0, [R::zero(); POINTS]); sigmas.len().next_multiple_of(LANES)];
+        vectorised!(isa, simd => for (vector, (sigmas, out)) in sigmas.chunks(LANES).zip(readouts.as_chunks_mut::<LANES>().0).enumerate() {
+            let AxisReadouts { levels, weights: [before, after] } = AxisReadouts::<_, R>::new(simd, sigmas, tile.y0 + (vector * LANES) as isize, exact_variance);
             let (totals, before, after) = (simd::sum(&before) + simd::sum(&after), R::transpose(before), R::transpose(after));
             for (lane, (level, weights)) in out.iter_mut().enumerate() {
                 *level = levels[lane] as usize;
@@ -83,7 +83,7 @@ impl<R: Real> Shared<R> {
                 simd::store(after[lane] / totals[lane], weights, LANES);
             }
         });
-        Self { isa, tile, levels: rows, windows, taps: BINOMIAL.map(R::of) }
+        Self { isa, tile, levels: rows, readouts, taps: BINOMIAL.map(R::of) }
     }
 
     /// What is held of level 0.
@@ -114,7 +114,7 @@ impl<R: Real> Shared<R> {
             coarse.push(halved);
         }
         for (y, row) in self.tile.rows().zip(out.flat_mut(plane).chunks_exact_mut(stride)) {
-            let (level, rows) = self.window(y);
+            let (level, rows) = self.readout(y);
             rows.sum::<false>(
                 self.isa,
                 level.checked_sub(1).map_or(image, |index| coarse[index].plane(0)),
@@ -136,7 +136,7 @@ impl<R: Real> Shared<R> {
         let coarse = self.levels[1..].iter().map(|level| pool.take_zeroed(level.rect, 1));
         let mut coarse = coarse.collect::<Result<Vec<_>>>()?;
         for y in self.tile.rows() {
-            let (level, rows) = self.window(y);
+            let (level, rows) = self.readout(y);
             let sums = if level == 0 { &mut *image } else { coarse[level - 1].plane_mut(0) };
             rows.spread(self.isa, values.row(plane, y), sums);
         }
@@ -152,8 +152,8 @@ impl<R: Real> Shared<R> {
     }
 
     /// The level of a row of the tile, and its rows there.
-    fn window(&self, y: isize) -> (usize, WeightedRows<'_, R>) {
-        let (level, weights) = &self.windows[(y - self.tile.y0) as usize];
+    fn readout(&self, y: isize) -> (usize, WeightedRows<'_, R>) {
+        let (level, weights) = &self.readouts[(y - self.tile.y0) as usize];
         (*level, self.levels[*level].from((y >> level) - BEFORE as isize, weights))
     }
 }

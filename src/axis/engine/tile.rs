@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::level::Level;
 use super::own::Own;
+use super::readout::{is_sharp, level_of};
 use super::shared::Shared;
-use super::window::{is_sharp, level_of};
 use crate::base::grid::edges::{Edges, Frame};
 use crate::base::grid::planes::{Planes, Pool, zeros};
 use crate::base::grid::rect::{Rect, RowPart};
@@ -17,8 +17,8 @@ use crate::pipeline::convert::{self, SampleLine};
 use crate::pipeline::tile::{Engine, Gather, Sources, Spread, TileSize};
 use crate::pixel::Samples;
 
-/// A tile is at least this long, and holds about this many samples: with half of that the rows of a cube are
-/// too short to read fast, and with four times its levels leave the cache.
+/// A tile is at least this long, and holds about this many samples: with half of that the rows of a
+/// cube are too short to read fast, and with four times its levels leave the cache.
 const SHORTEST_TILE: usize = 2048;
 const TILE_AREA: usize = 1 << 18;
 
@@ -74,7 +74,7 @@ pub(crate) struct AxisEngine<'a, R> {
     widths: &'a Widths<'a>,
     exact_variance: bool,
     domain: Rect,
-    /// Those of a line.
+    /// What lies beyond the ends of a line.
     edges: Edges,
     pools: ScratchPool<Pool<R>>,
 }
@@ -104,7 +104,7 @@ impl<'a, R: Real> AxisEngine<'a, R> {
             .fold(0.0, |most, sigma| sigma.max(most))
     }
 
-    /// 10σ + 8: the halvings span 4 points of a level, and the window 8.
+    /// 10σ + 8: the halvings span 4 points of a level, and the readout 8.
     fn reach(&self, tile: Rect) -> usize {
         (10.0 * self.widest(tile)) as usize + 8
     }
@@ -205,7 +205,7 @@ impl<R: Real> Gather<R> for AxisEngine<'_, R> {
 }
 
 impl<R: Real> Engine<R> for AxisEngine<'_, R> {
-    /// The window of a sharp sample is the identity, and so none is left out.
+    /// The readout of a sharp sample is the identity, and so none is left out.
     fn scatter(&self, values: &Planes<R>, to: &mut Spread<'_, R>) -> Result<Vec<RowPart>> {
         let (tile, planes) = (values.rect(), 0..values.count());
         self.pools.with(|pool| match &self.widths.sigmas {

@@ -17,7 +17,7 @@ pub(crate) struct Brick<R> {
 impl<R: Real> Brick<R> {
     /// It holds whatever its buffer last held.
     pub fn take(pool: &mut Pool<R>, cuboid: Cuboid) -> Result<Self> {
-        // Windows index a whole brick with 32 bits.
+        // Readouts index a whole brick with 32 bits.
         let samples = cuboid.grown([0, 4, 8]).count();
         if samples > i32::MAX as usize {
             return Err(Error::out_of_memory::<R>(samples));

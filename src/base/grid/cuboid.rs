@@ -40,6 +40,12 @@ impl Cuboid {
         Rect { x0: self.low[2], y0: self.low[1], x1: self.high[2], y1: self.high[1] }
     }
 
+    /// The first voxel of each of its rows.
+    #[inline]
+    pub fn rows(self) -> impl Iterator<Item = [isize; 3]> {
+        self.range(0).flat_map(move |z| self.range(1).map(move |y| [z, y, self.low[2]]))
+    }
+
     /// All its rows, one slice below another.
     pub fn unrolled(self) -> Rect {
         let [slices, rows, cols] = self.sides();

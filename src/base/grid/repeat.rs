@@ -63,13 +63,13 @@ impl Repeat {
         }
     }
 
-    pub fn refined(self, lanes: usize) -> Self {
-        let lanes = lanes as isize;
+    pub fn refined(self, cols: usize) -> Self {
+        let cols = cols as isize;
         match self {
             Self::Never => self,
-            Self::Always(period) => Self::Always(period * lanes),
+            Self::Always(period) => Self::Always(period * cols),
             Self::Beyond { start, end, period } => {
-                Self::Beyond { start: start * lanes, end: end * lanes, period: period * lanes }
+                Self::Beyond { start: start * cols, end: end * cols, period: period * cols }
             }
         }
     }
@@ -90,7 +90,7 @@ impl Repeat {
         }
     }
 
-    /// The border that continues a core whose lanes are not fine.
+    /// The border that continues a core whose columns are not fine.
     pub fn border(self) -> Border {
         if matches!(self, Self::Always(_)) { Border::Wrap } else { Border::Nearest }
     }

@@ -9,7 +9,7 @@ use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
 
 use super::dispatch::each;
 
-/// Pixels in a batch, and taps in a row of a window.
+/// Pixels in a batch, and taps in a row of a readout.
 pub(crate) const LANES: usize = 8;
 pub(crate) const HALF: usize = LANES / 2;
 /// In bytes.

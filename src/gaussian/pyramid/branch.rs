@@ -4,8 +4,8 @@ use super::nodes::levels::Levels;
 use super::nodes::node::{Node, SHARP};
 use super::nodes::step::Step;
 use super::plan::Plan;
-use super::window::kind::Window;
-use super::window::lattice::Sites;
+use super::readout::kind::Readout;
+use super::readout::lattice::Sites;
 use crate::base::grid::rect::{Point, Rect};
 use crate::base::grid::repeat::{Repeat, core_of};
 use crate::base::simd::{Isa, LANES};
@@ -15,11 +15,11 @@ use crate::pipeline::batch::Bucket;
 /// A node and those that are made from it.
 #[derive(Default)]
 pub(super) struct Branch<'a> {
-    /// What its windows and its children read.
+    /// What its readouts and its children read.
     pub rect: Rect,
     /// If that is mostly repeats: the part that is computed, and how it goes on.
     pub core: Option<(Rect, [Repeat; 2])>,
-    /// The pixels whose windows lie on this node.
+    /// The pixels whose readouts lie on this node.
     pub buckets: Vec<&'a Bucket>,
     pub children: Vec<(Step, Branch<'a>)>,
 }
@@ -44,7 +44,7 @@ impl<'a> Branch<'a> {
         for buckets in buckets.chunk_by(|a, b| a.key[0] == b.key[0]) {
             let node = Node::from_key(buckets[0].key[0]);
             let read_by = |bucket: &&Bucket| {
-                let radii = Window::of(bucket).radii(isa, plan.pixels(bucket));
+                let radii = Readout::of(bucket).radii(isa, plan.pixels(bucket));
                 let bounds = match sites {
                     Sites::Pixels(tile) => bucket.bounds(tile),
                     Sites::Points(points) => {
@@ -75,14 +75,14 @@ impl<'a> Branch<'a> {
         self.core.map_or(self.rect, |core| core.0)
     }
 
-    /// Whether the windows on a leaf read so little of it that they should top that up themselves.
+    /// Whether the readouts on a leaf read so little of it that they should top that up themselves.
     pub fn is_sparse(&self) -> bool {
         let samples = self.buckets.iter().try_fold(0_usize, |samples, bucket| {
-            let Window::Strips(footprint) = Window::of(bucket) else { return None };
+            let Readout::Strips(footprint) = Readout::of(bucket) else { return None };
             let each = footprint.rows() * footprint.strips as usize * LANES;
             samples.checked_add(each.checked_mul(bucket.pixels as usize)?)
         });
-        // A sample costs a window about a third more than it costs a step.
+        // A sample costs a readout about a third more than it costs a step.
         self.core.is_none() && samples.is_some_and(|samples| samples < self.rect.area() / 4 * 3)
     }
 
@@ -105,9 +105,9 @@ impl Priced for Branch<'_> {
 
     fn buckets(&self) -> impl Iterator<Item = (u32, f64)> {
         self.buckets.iter().map(|bucket| {
-            let rows = match Window::of(bucket) {
-                Window::Strips(footprint) => footprint.rows() * footprint.strips as usize,
-                // The key of a thin window has log₂ of its rows on each side.
+            let rows = match Readout::of(bucket) {
+                Readout::Strips(footprint) => footprint.rows() * footprint.strips as usize,
+                // The key of a thin readout has log₂ of its rows on each side.
                 _ => 4 << ((bucket.key[1] + 1) & 15),
             };
             let (across, along) = Node::from_key(bucket.key[0]).shifts();

@@ -1,12 +1,12 @@
 //! The pyramid at work on the pieces of some points that are not round, in either direction.
 //!
-//! They stand in for a tile of one row, and their windows lie on the same nodes as those of pixels.
+//! They stand in for a tile of one row, and their readouts lie on the same nodes as those of pixels.
 
 use super::nodes::levels::Levels;
 use super::plan::shape::unbroken_shape;
 use super::plan::{Planner, coarsest_level, plan_list, reach};
+use super::readout::lattice::Sites;
 use super::tree::{Tree, Workspace};
-use super::window::lattice::Sites;
 use crate::base::grid::brick::Brick;
 use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::Planes;

@@ -2,18 +2,18 @@
 //!
 //! Covariances add under convolution. A tree of pre-filters along lattice directions carries most
 //! of each pixel's covariance, and thins the lattice as it goes. The pixel then sums a small
-//! *window* of one *node* of that tree, under the Gaussian of what remains. All weights are
+//! *readout* of one *node* of that tree, under the Gaussian of what remains. All weights are
 //! positive, so nothing cancels.
 //!
 //! | Part | Job |
 //! |---|---|
 //! | `engine` | one tile, in either direction |
 //! | `cloud` | the same for some points |
-//! | `plan/` | which node and which window each pixel gets |
+//! | `plan/` | which node and which readout each pixel gets |
 //! | `plans` | that for a tile, made now or stored |
-//! | `branch`, `tree` | the nodes that a tile needs; building them and summing their windows |
+//! | `branch`, `tree` | the nodes that a tile needs; building them and summing their readouts |
 //! | `nodes/` | the pre-filtered images |
-//! | `window/` | the last sum |
+//! | `readout/` | the last sum |
 
 pub(crate) mod branch;
 mod cloud;
@@ -21,8 +21,8 @@ mod engine;
 pub(crate) mod nodes;
 pub(crate) mod plan;
 mod plans;
+pub(crate) mod readout;
 mod tree;
-pub(crate) mod window;
 
 pub(crate) use cloud::{Cloud, CloudScratch};
 pub(crate) use engine::Pyramid;

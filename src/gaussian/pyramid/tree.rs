@@ -1,4 +1,4 @@
-//! Building the nodes of one tile and summing their windows, and the transpose of that.
+//! Building the nodes of one tile and summing their readouts, and the transpose of that.
 //!
 //! The nodes are built depth first, so only one path from a root is in memory at a time.
 
@@ -8,12 +8,12 @@ use super::nodes::levels::Levels;
 use super::nodes::node::Node;
 use super::nodes::step::Step;
 use super::plan::Plan;
-use super::window::comb::Comb;
-use super::window::ellipse::{self, NodeView};
-use super::window::kind::Window;
-use super::window::lattice::{Lattice, Sites};
-use super::window::uniform::Uniform;
-use super::window::{round, thin};
+use super::readout::comb::Comb;
+use super::readout::ellipse::{self, NodeView};
+use super::readout::kind::Readout;
+use super::readout::lattice::{Lattice, Sites};
+use super::readout::uniform::Uniform;
+use super::readout::{round, thin};
 use crate::base::grid::planes::{IN_ORDER, Planes, Pool, Source, groups};
 use crate::base::grid::rect::RowPart;
 use crate::base::grid::repeat::{fold, unfold};
@@ -25,9 +25,10 @@ use crate::pipeline::tile::{Sources, Spread};
 
 /// A root of more samples would not stay in cache, and its first steps go piece by piece.
 const LARGEST_ROOT: usize = 1 << 20;
-/// Those steps hold at most so many halvings. More would give a piece too wide a margin.
+/// The first steps of a large root hold at most so many halvings. More would give a piece too wide a
+/// margin.
 const TRUNK_HALVINGS: usize = 3;
-/// The lanes and the rows of such a piece, after those steps.
+/// The columns and the rows of such a piece, after those steps.
 const PIECE: (usize, usize) = (1024, 48);
 
 pub(super) struct Tree<'a> {
@@ -171,7 +172,7 @@ impl<'a> Tree<'a> {
         Ok(())
     }
 
-    /// Sums the windows that lie on a branch itself. `planes` lack the taps of `top_up`.
+    /// Sums the readouts that lie on a branch itself. `planes` lack the taps of `top_up`.
     fn read<R: Real>(
         &self,
         branch: &Branch<'_>,
@@ -185,16 +186,16 @@ impl<'a> Tree<'a> {
         let Some((lattice, comb)) = self.lattice(branch, planes) else { return Ok(()) };
         let comb = comb.as_ref();
         for bucket in &branch.buckets {
-            let (node, window) = (Node::from_key(bucket.key[0]), Window::of(bucket));
+            let (node, readout) = (Node::from_key(bucket.key[0]), Readout::of(bucket));
             if top_up.is_empty()
                 && let Some(uniform) =
-                    Uniform::new(isa, node, window, plan.pixels(bucket), self.sites)
+                    Uniform::new(isa, node, readout, plan.pixels(bucket), self.sites)
             {
                 uniform.gather(planes, out, first, &mut workspace.pool)?;
                 continue;
             }
-            match window {
-                Window::Round => round::gather(
+            match readout {
+                Readout::Round => round::gather(
                     isa,
                     lattice,
                     plan.pixels(bucket),
@@ -202,7 +203,7 @@ impl<'a> Tree<'a> {
                     out.stack_mut(first),
                     &mut workspace.replicated,
                 ),
-                Window::Strips(footprint) => {
+                Readout::Strips(footprint) => {
                     let node =
                         NodeView { planes: planes.stack(0), count: planes.count(), top_up, comb };
                     ellipse::gather(
@@ -215,7 +216,7 @@ impl<'a> Tree<'a> {
                         &mut workspace.ellipses,
                     );
                 }
-                Window::Thin => thin::gather(
+                Readout::Thin => thin::gather(
                     isa,
                     lattice,
                     plan.pixels(bucket),
@@ -261,12 +262,12 @@ impl<'a> Tree<'a> {
         if let Some((lattice, comb)) = self.lattice(branch, canvas) {
             for bucket in &branch.buckets {
                 let (isa, pixels) = (self.isa, self.plan.pixels(bucket));
-                let (node, window) = (Node::from_key(bucket.key[0]), Window::of(bucket));
-                if let Some(uniform) = Uniform::new(isa, node, window, pixels, self.sites) {
+                let (node, readout) = (Node::from_key(bucket.key[0]), Readout::of(bucket));
+                if let Some(uniform) = Uniform::new(isa, node, readout, pixels, self.sites) {
                     uniform.scatter(values, first, canvas, pool)?;
                     continue;
                 }
-                window.scatter(isa, lattice, pixels, values.stack(first), comb.as_ref(), canvas);
+                readout.scatter(isa, lattice, pixels, values.stack(first), comb.as_ref(), canvas);
             }
         }
         for (step, child) in &branch.children {
@@ -277,7 +278,7 @@ impl<'a> Tree<'a> {
         Ok(())
     }
 
-    /// How the windows of a branch lie on its planes, if it has any.
+    /// How the readouts of a branch lie on its planes, if it has any.
     fn lattice<R: Real>(
         &self,
         branch: &Branch<'_>,

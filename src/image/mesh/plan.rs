@@ -172,7 +172,7 @@ struct Splines<S: Simd> {
 
 #[cfg_attr(not(unoptimised), inline(always))]
 fn given<S: Simd>(simd: S, splines: &[BoxSpline; LANES]) -> Splines<S> {
-    let kept = splines.map(|spline| spline.as_packed().scales());
+    let kept = splines.map(|spline| spline.scales().map(f64::abs));
     let scales = std::array::from_fn(|k| f64x8::from_fn(simd, |lane| kept[lane][k]));
     let is_one_two =
         f64x8::from_fn(simd, |lane| (splines[lane].directions() == Directions::OneTwo).into());

@@ -32,7 +32,7 @@ pub(super) trait CellSink<S: Simd> {
     fn set(&mut self, pair: usize, col: f64x4<S>, row: f64x4<S>);
 }
 
-/// Those offsets by pair, as columns and rows.
+/// The offsets of the stencil's cells by pair, as columns and rows.
 pub(super) type CellOffsets<S> = [[f64x4<S>; 2]; PAIRS];
 
 impl<S: Simd> CellSink<S> for CellOffsets<S> {

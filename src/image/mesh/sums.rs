@@ -90,7 +90,7 @@ impl SumRegion {
         self.rounding::<T>() * peak * self.radii[0].max(self.radii[1]).sqrt()
     }
 
-    /// That of what a scatter spreads, given its sum of squared shares.
+    /// The rounding error of what a scatter spreads, given its sum of squared shares.
     pub fn spread_error<T: Sum>(self, energy: f64) -> f64 {
         // Each rounding of a weight is summed four times over the cluster, and grows with its area.
         self.rounding::<T>() * self.rect.area() as f64 * energy.sqrt()

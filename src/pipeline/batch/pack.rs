@@ -39,7 +39,7 @@ pub(super) const LISTED: usize = 3;
 #[derive(Clone, Copy)]
 pub(crate) struct Pixels<'a, T, const N: usize> {
     pub(super) runs: &'a [Run],
-    /// Those of the whole tile, for the runs.
+    /// The kernels' parameters over the whole tile, which runs index.
     pub(super) parameters: Stack<&'a [T]>,
     /// In place of the runs, where the pixels lie far apart. Each would find its parameters in cache
     /// lines of its own.
@@ -50,7 +50,7 @@ pub(crate) struct Pixels<'a, T, const N: usize> {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Runs {
     All,
-    /// Those that fill a vector. Every batch [is a run](Batch::is_run), and the last of each run
+    /// Runs that fill a vector. Every batch [is a run](Batch::is_run), and the last of each run
     /// may overlap the one before.
     Long,
     Short,

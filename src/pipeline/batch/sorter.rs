@@ -47,7 +47,7 @@ impl<T, const N: usize> SlotRow<'_, T, N> {
 #[derive(Default)]
 pub(crate) struct Sorter<T, const N: usize> {
     parameters: Planes<T>,
-    /// Those of the row in hand.
+    /// The bucket keys of the row in hand.
     keys: [Vec<Segment<u32>>; 2],
     buckets: Buckets,
     /// In reading order: the runs if there are to be any, and for each of them or of the pixels

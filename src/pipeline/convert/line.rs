@@ -116,7 +116,9 @@ impl SampleLine {
 #[inline(never)]
 pub(crate) fn read_line<T: Readable, R: Real>(isa: Isa, line: ArrayView1<'_, T>, out: &mut [R]) {
     match line.to_slice() {
-        Some(samples) => vectorised!(isa, _ => out.iter_mut().zip(samples).for_each(as_float)),
+        Some(samples) => {
+            vectorised!(wide if size_of::<T>() == 1, isa, _ => out.iter_mut().zip(samples).for_each(as_float))
+        }
         None => out.iter_mut().enumerate().for_each(|(at, to)| as_float((to, &line[at]))),
     }
 }
@@ -129,7 +131,9 @@ pub(crate) fn write_line<T: Writable, R: Real>(
     mut line: ArrayViewMut1<'_, T>,
 ) {
     match line.as_slice_mut() {
-        Some(samples) => vectorised!(isa, _ => samples.iter_mut().zip(values).for_each(as_sample)),
+        Some(samples) => {
+            vectorised!(wide if size_of::<T>() == 1, isa, _ => samples.iter_mut().zip(values).for_each(as_sample))
+        }
         None => values.iter().enumerate().for_each(|(at, from)| as_sample((&mut line[at], from))),
     }
 }

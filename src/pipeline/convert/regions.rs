@@ -11,7 +11,7 @@ const MOST_CELLS: usize = 256;
 /// What some pixels hold.
 #[derive(Clone, Debug)]
 pub(super) struct Contents {
-    /// Those of the channels in hand, and then that of the weights.
+    /// A summary of each channel in hand, and last one of the weights.
     pub summaries: Vec<Summary>,
     /// Whether a pixel may not be ordinary.
     pub is_odd: bool,

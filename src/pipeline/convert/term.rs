@@ -128,7 +128,7 @@ pub(crate) struct Limits {
 impl Limits {
     /// For sums of positive terms, which only the exponents of `R` limit.
     ///
-    /// In `f32` the tops add up to 40, which leaves the ellipse's window the 2⁸⁸ that its partial
+    /// In `f32` the tops add up to 40, which leaves the ellipse's readout the 2⁸⁸ that its partial
     /// sums can grow by. The least value times the faintest coverage is still normal, and the
     /// greatest over it still finite, as a scatter needs.
     pub fn of_positive_sums<R: Real>() -> Self {

@@ -36,8 +36,8 @@ pub(super) enum Form {
     Entries,
 }
 
-/// An argument of [`Ellipses`] or of [`uneven`](crate::uneven): a number, a view of or a reference to a 1-D or 2-D
-/// array, or a reference to a `Vec` or a slice, of `f32` or `f64`. This trait is sealed.
+/// An argument of [`Ellipses`] or of [`uneven`](crate::uneven): a number, a view of or a reference to
+/// a 1-D or 2-D array, or a reference to a `Vec` or a slice, of `f32` or `f64`. This trait is sealed.
 #[diagnostic::on_unimplemented(
     note = "give an `f32` or an `f64`, or a reference to a 1-D or 2-D array, a `Vec` or a slice of those"
 )]

@@ -35,7 +35,7 @@ pub(crate) mod sealed {
         fn as_ellipses(&self) -> Option<&Ellipses<'_>> {
             None
         }
-        /// Those of the arrays that it reads.
+        /// The shapes of the arrays that it reads.
         fn shapes(&self) -> Vec<(usize, usize)> {
             Vec::new()
         }
@@ -52,7 +52,7 @@ pub enum Field<'a, K> {
 }
 
 impl<K> Field<'_, K> {
-    /// Those of the arrays that it reads.
+    /// The shapes of the arrays that it reads.
     pub(super) fn shapes(&self) -> Vec<(usize, usize)> {
         match self {
             Self::Uniform(_) => Vec::new(),

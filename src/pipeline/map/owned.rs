@@ -2,14 +2,12 @@
 
 use ndarray::{Array2, Ix2};
 
-use super::forms::sealed::Fill;
 use super::forms::{Field, Kernels};
-use crate::base::grid::planes::{probe, zeroed_array};
+use crate::base::grid::planes::zeroed_array;
 use crate::base::parallel;
 use crate::covariance::Covariance;
 use crate::error::{Error, Result};
 use crate::spline::BoxSpline;
-use crate::spline::packed::PackedSpline;
 
 #[derive(Clone)]
 pub(crate) enum OwnedKernels {
@@ -17,11 +15,7 @@ pub(crate) enum OwnedKernels {
     Sigmas64(Owned<f64>),
     Ellipses(Owned<Covariance>),
     Splines(Owned<BoxSpline>),
-    PackedSplines(PackedSplines),
 }
-
-#[derive(Clone)]
-pub(crate) struct PackedSplines(Array2<PackedSpline>);
 
 #[derive(Clone)]
 pub(crate) enum Owned<K> {
@@ -40,20 +34,12 @@ impl OwnedKernels {
         })
     }
 
-    /// In at most 24 bytes a pixel. The map must be valid.
-    pub fn packed(self) -> Result<Self> {
-        let Self::Splines(Owned::Stored(splines)) = &self else { return Ok(self) };
-        probe::<PackedSpline>(splines.len())?;
-        Ok(Self::PackedSplines(PackedSplines(splines.mapv(PackedSpline::new))))
-    }
-
     pub fn borrowed(&self) -> Kernels<'_> {
         match self {
             Self::Sigmas32(owned) => Kernels::Sigmas32(owned.borrowed()),
             Self::Sigmas64(owned) => Kernels::Sigmas64(owned.borrowed()),
             Self::Ellipses(owned) => Kernels::Ellipses(owned.borrowed()),
             Self::Splines(owned) => Kernels::Splines(owned.borrowed()),
-            Self::PackedSplines(packed) => Kernels::Splines(Field::Computed(packed)),
         }
     }
 }
@@ -80,17 +66,5 @@ impl<K: Copy + Default + Send + Sync> Owned<K> {
             Self::Uniform(kernel) => Field::Uniform(*kernel),
             Self::Stored(array) => Field::Stored(array.view()),
         }
-    }
-}
-
-impl Fill<BoxSpline> for PackedSplines {
-    fn fill(&self, row: usize, col: usize, line: &mut [BoxSpline]) {
-        for (spline, col) in line.iter_mut().zip(col..) {
-            *spline = self.0[[row, col]].unpacked();
-        }
-    }
-
-    fn may_change(&self) -> bool {
-        false
     }
 }

@@ -212,9 +212,7 @@ impl<'a> Row<'a> {
             Self::Sigmas64(sigmas) => converted(sigmas, index, spare, Covariance::isotropic),
             Self::Ellipses(ellipses) => segment(ellipses, index, spare),
             Self::Splines(splines) => converted(splines, index, spare, |spline| {
-                spline
-                    .validate(None)
-                    .map_or(Covariance::isotropic(-1.0), |()| spline.as_packed().covariance())
+                spline.validate(None).map_or(Covariance::isotropic(-1.0), |()| spline.covariance())
             }),
         }
     }

@@ -14,7 +14,8 @@ pub(crate) struct TileSize {
 }
 
 impl TileSize {
-    /// Those of a thin region are longer, to have the same area. A [`Position`] can address them.
+    /// Tiles of this size, or in a thin region longer ones of the same area that a [`Position`] can
+    /// address.
     pub fn new(height: usize, width: usize, region: Rect) -> Self {
         let area = height * width;
         Self {

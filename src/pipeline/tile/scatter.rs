@@ -76,7 +76,7 @@ impl<'a, R: Real> Pass<'a, R> {
         }
     }
 
-    /// Those of the conversion, for each band of the weights.
+    /// The planes that are spread: the conversion's, once for each band of the weights.
     pub fn planes(&self) -> usize {
         self.conversion.planes() * self.weighing.map_or(1, |weighing| weighing.0.planes())
     }

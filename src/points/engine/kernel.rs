@@ -26,7 +26,7 @@ pub(crate) trait Gaussian<const N: usize>: Moments<N> {
     fn split(&self, point: Point<N>, piece: &mut impl FnMut(Point<N>, f32));
 }
 
-/// The windows of some points: where each lies, its kernel, and whose it is with what share.
+/// The readouts of some points: where each lies, its kernel, and whose it is with what share.
 #[derive(Default)]
 pub(crate) struct Pieces<K, const N: usize> {
     pub points: Vec<Point<N>>,
@@ -35,7 +35,7 @@ pub(crate) struct Pieces<K, const N: usize> {
 }
 
 impl<K: Gaussian<N>, const N: usize> Pieces<K, N> {
-    /// The most points of a group. A tile's row then has room for their windows.
+    /// The most points of a group. A tile's row then has room for their readouts.
     pub const MOST_POINTS: usize = u16::MAX as usize / 9;
 
     pub fn set(&mut self, spots: impl Iterator<Item = (Point<N>, K)>) {

@@ -36,7 +36,7 @@ const BEFORE: i64 = 2;
 pub(crate) struct PointRecord<const N: usize> {
     /// Within its cell, in fixed point. A kernel that is not round has its index among those here.
     pub(super) place: [u32; N],
-    /// What its node leaves for the window.
+    /// What its node leaves for the readout.
     pub(super) variance: f32,
     /// Where its value is, among those of its block.
     pub index: u32,
@@ -113,7 +113,7 @@ pub(crate) struct RoundKernel<const N: usize> {
     pub position: [f64; N],
     /// Its level and its top-ups, unless it has no width.
     pub node: Option<(u32, usize)>,
-    /// The variance that the node leaves for the window.
+    /// The variance that the node leaves for the readout.
     pub remainder: f32,
 }
 

@@ -1,6 +1,6 @@
 //! A group of round kernels, in either direction: the points of one cell of one level.
 //!
-//! The level is loaded once. Each class tops up the part of it that its own windows read, unless
+//! The level is loaded once. Each class tops up the part of it that its own readouts read, unless
 //! they are so few that they had better hold the top-ups themselves.
 
 use std::ops::Range;
@@ -15,7 +15,7 @@ use crate::base::grid::planes::{Pool, Stack};
 use crate::base::simd::{self, Isa, LANES, Real, WeightedRows, each, vectorised};
 use crate::error::Result;
 use crate::gaussian::pyramid::nodes::step::{Step, top_up};
-use crate::gaussian::upright::{Windows, radii, weights};
+use crate::gaussian::upright::{Readouts, radii, weights};
 
 #[derive(Default)]
 pub(crate) struct RoundGroup<const N: usize> {
@@ -35,8 +35,8 @@ struct TopUpClass {
 }
 
 impl<const N: usize> RoundGroup<N> {
-    /// A window that holds its own top-ups costs what making so many samples of its node does.
-    const SAMPLES_PER_WINDOW: usize = if N == 2 { 60 } else { 400 };
+    /// A readout that holds its own top-ups costs what making so many samples of its node does.
+    const SAMPLES_PER_READOUT: usize = if N == 2 { 60 } else { 400 };
 
     /// Takes on some runs of records, each with its key. Returns where each lies in the group's row.
     pub fn set<'a>(
@@ -94,14 +94,14 @@ impl<const N: usize> RoundGroup<N> {
         if N == 2 { cells.grown(by).with(0, 0..planes as isize) } else { cells.grown(by) }
     }
 
-    /// The boxes that a class has after each top-up. It has none if its windows hold those.
+    /// The boxes that a class has after each top-up. It has none if its readouts hold those.
     fn stages(class: &TopUpClass, planes: usize) -> Option<[Cuboid; 3]> {
         if matches!(class.units, 0 | SHARP) {
             return None;
         }
         let last = Self::grown(class.cells, radii([0; 3]), planes);
         let radius = top_up(class.units).len() / 2;
-        let is_dense = last.count() / planes / Self::SAMPLES_PER_WINDOW <= class.records.len();
+        let is_dense = last.count() / planes / Self::SAMPLES_PER_READOUT <= class.records.len();
         is_dense.then(|| [last.grown([0, radius, radius]), last.grown([0, 0, radius]), last])
     }
 
@@ -172,7 +172,7 @@ impl<const N: usize> RoundGroup<N> {
         Ok(())
     }
 
-    /// Sums the windows of a class, on a node that lacks so many `units` of top-ups.
+    /// Sums the readouts of a class, on a node that lacks so many `units` of top-ups.
     fn sum<R: Real>(
         &self,
         isa: Isa,
@@ -201,16 +201,16 @@ impl<const N: usize> RoundGroup<N> {
             }
             return;
         }
-        let mut windows = Windows::<R, N>::new(strides);
+        let mut readouts = Readouts::<R, N>::new(strides);
         vectorised!(wide if N == 2 && !cfg!(unoptimised), isa, simd => for first in class.records.clone().step_by(LANES) {
-            self.weigh(simd, first, origin, strides, &mut windows);
-            let totals = windows.totals(simd);
+            self.weigh(simd, first, origin, strides, &mut readouts);
+            let totals = readouts.totals(simd);
             for plane in 0..planes {
                 let sums = if units == 0 {
-                    windows.gather(simd, samples(plane))
+                    readouts.gather(simd, samples(plane))
                 } else {
                     let mut sums = [R::zero(); LANES];
-                    windows.gather_wide(isa, [units; 3], samples(plane), &mut sums[..LANES.min(class.records.end - first)]);
+                    readouts.gather_wide(isa, [units; 3], samples(plane), &mut sums[..LANES.min(class.records.end - first)]);
                     R::Vector::from_slice(simd, &sums)
                 };
                 simd::store(sums / totals, out.data, plane * out.plane_len + first);
@@ -252,21 +252,21 @@ impl<const N: usize> RoundGroup<N> {
             }
             return;
         }
-        let mut windows = Windows::<f64, N>::new(strides);
+        let mut readouts = Readouts::<f64, N>::new(strides);
         vectorised!(wide if !cfg!(unoptimised), isa, simd => for first in class.records.clone().step_by(LANES) {
-            self.weigh(simd, first, origin, strides, &mut windows);
-            let (totals, len) = (windows.totals(simd), LANES.min(class.records.end - first));
+            self.weigh(simd, first, origin, strides, &mut readouts);
+            let (totals, len) = (readouts.totals(simd), LANES.min(class.records.end - first));
             for plane in 0..planes {
                 let shares = simd::load::<_, <f64 as Real>::Vector<_>>(simd, values.data, plane * values.plane_len + first) / totals;
                 match units {
-                    0 => windows.scatter(shares, len, &mut samples[plane * strides[0]..]),
-                    _ => windows.scatter_wide(isa, [units; 3], &shares.as_slice()[..len], &mut samples[plane * strides[0]..]),
+                    0 => readouts.scatter(shares, len, &mut samples[plane * strides[0]..]),
+                    _ => readouts.scatter_wide(isa, [units; 3], &shares.as_slice()[..len], &mut samples[plane * strides[0]..]),
                 }
             }
         });
     }
 
-    /// Sets the windows of the eight records from the `first` on.
+    /// Sets the readouts of the eight records from the `first` on.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn weigh<S: Simd, R: Real>(
         &self,
@@ -274,7 +274,7 @@ impl<const N: usize> RoundGroup<N> {
         first: usize,
         origin: i32,
         strides: [usize; 3],
-        windows: &mut Windows<R, N>,
+        readouts: &mut Readouts<R, N>,
     ) {
         let (records, mut variances, mut places) =
             (&self.records[first..][..LANES], [0.0; LANES], [[0; LANES]; N]);
@@ -282,15 +282,15 @@ impl<const N: usize> RoundGroup<N> {
             variances[lane] = records[lane].variance;
             each!(N, |axis| places[axis][lane] = records[lane].place[axis]);
         });
-        let mut starts = i32x8::splat(simd, origin - windows.lead());
+        let mut starts = i32x8::splat(simd, origin - readouts.lead());
         for (axis, places) in places.into_iter().enumerate() {
             let places = u32x8::simd_from(simd, places).cast_signed();
             let phases = (places & ((1 << PHASE_BITS) - 1)).to_float::<f32x8<S>>()
                 * (1.0 / (1 << PHASE_BITS) as f32);
             starts += (places >> PHASE_BITS) * strides[3 - N + axis] as i32;
-            windows.set_axis(axis, weights(variances.simd_into(simd), phases));
+            readouts.set_axis(axis, weights(variances.simd_into(simd), phases));
         }
-        windows.starts = *starts;
+        readouts.starts = *starts;
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::sites::{OwnerWidths, SiteSet};
 
-/// The least σ of a class, in pitches. With less the lattice shows, and with more the windows' ends.
+/// The least σ of a class, in pitches. With less the lattice shows, and with more the readouts' ends.
 /// No round σ lies on the edge of a class, where the finite differences of a fit would see a step.
 const LEAST_SIGMA: f64 = 1.200_37;
 /// In σ. Up to this width, a bin under its kernel is a Gaussian within 0.2%.

@@ -1,4 +1,4 @@
-//! The lattice of one tile: adding the windows of some sites to it, and reading it under others.
+//! The lattice of one tile: adding the readouts of some sites to it, and reading it under others.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -12,7 +12,7 @@ use super::strip::{Lags, LatticeFrame, OTHERS_VARIANCE, Strip};
 use crate::base::grid::planes::zeros;
 use crate::base::simd::{self, CACHE_LINE, Isa, LANES, each, load_padded, vectorised};
 use crate::error::Result;
-use crate::gaussian::upright::Windows;
+use crate::gaussian::upright::Readouts;
 
 /// One plane of a lattice.
 #[derive(Clone, Copy)]
@@ -32,14 +32,14 @@ pub(super) struct TileLattice {
     span: Range<usize>,
     layer_len: usize,
     strides: [usize; 3],
-    /// For each block of 8 points along every axis, whether a window starts in it. A thin shell or
+    /// For each block of 8 points along every axis, whether a readout starts in it. A thin shell or
     /// a few sites leave most of a tile alone.
     is_written: Vec<bool>,
     block_strides: [usize; 3],
 }
 
 impl LatticeLayer {
-    /// Those with one lag lie together.
+    /// The layers that some terms need, with those of one lag side by side.
     pub fn all(terms: &[KernelTerm], axes: usize) -> Vec<Self> {
         let mut layers = Vec::new();
         let lags = match axes {
@@ -85,7 +85,7 @@ impl TileLattice {
     pub fn clear(&mut self, axes: usize) {
         let Self { strides, block_strides, is_written, .. } = self;
         let samples = &mut self.buffer[self.span.clone()];
-        // A window ends in the next block along each axis.
+        // A readout ends in the next block along each axis.
         for &stride in &block_strides[3 - axes..] {
             for block in (stride..is_written.len()).rev() {
                 is_written[block] |= is_written[block - stride];
@@ -107,22 +107,22 @@ impl TileLattice {
 
     /// Adds the values of a strip.
     pub fn add<const N: usize>(&mut self, isa: Isa, layers: &[LatticeLayer], strip: &Strip<N>) {
-        let (mut windows, stride) = (Windows::<f64, N>::new(self.strides), strip.indices.len());
+        let (mut readouts, stride) = (Readouts::<f64, N>::new(self.strides), strip.indices.len());
         let Self { is_written, strides, block_strides, layer_len, .. } = self;
         let samples = &mut self.buffer[self.span.start..];
         vectorised!(wide if !cfg!(unoptimised), isa, simd => for first in (0..strip.len).step_by(LANES) {
             let (len, mut lag) = (LANES.min(strip.len - first), Some([usize::MAX; 3]));
             for (index, layer) in layers.iter().enumerate() {
                 if layer.lag != lag {
-                    let corners = strip.weigh(simd, first, layer.lag, &mut windows);
-                    (windows.starts, lag) = (*index_of(corners, strides, 0), layer.lag);
+                    let corners = strip.weigh(simd, first, layer.lag, &mut readouts);
+                    (readouts.starts, lag) = (*index_of(corners, strides, 0), layer.lag);
                     if N > 1 {
                         let blocks = index_of(corners, block_strides, LANES.ilog2());
                         each!(LANES, |lane| is_written[blocks[lane] as usize] = true);
                     }
                 }
                 let values = load_padded(simd, &strip.values, layer.plane * stride + first);
-                windows.scatter(weighed(values, layer, strip, first), len, &mut samples[index * *layer_len..]);
+                readouts.scatter(weighed(values, layer, strip, first), len, &mut samples[index * *layer_len..]);
             }
         });
         let mut weights = Vec::new();
@@ -146,7 +146,7 @@ impl TileLattice {
         (layers, planes): (&[LatticeLayer], usize),
         strip: &mut Strip<N>,
     ) {
-        let (mut windows, stride) = (Windows::<f64, N>::new(self.strides), strip.indices.len());
+        let (mut readouts, stride) = (Readouts::<f64, N>::new(self.strides), strip.indices.len());
         let samples = &self.buffer[self.span.start..];
         let mut values = std::mem::take(&mut strip.values);
         values.clear();
@@ -155,10 +155,10 @@ impl TileLattice {
             let (len, mut lag) = (LANES.min(strip.len - first), Some([usize::MAX; 3]));
             for (index, layer) in layers.iter().enumerate() {
                 if layer.lag != lag {
-                    let corners = strip.weigh(simd, first, layer.lag, &mut windows);
-                    (windows.starts, lag) = (*index_of(corners, &self.strides, 0), layer.lag);
+                    let corners = strip.weigh(simd, first, layer.lag, &mut readouts);
+                    (readouts.starts, lag) = (*index_of(corners, &self.strides, 0), layer.lag);
                 }
-                let sums = windows.gather(simd, &samples[index * self.layer_len..]);
+                let sums = readouts.gather(simd, &samples[index * self.layer_len..]);
                 let (sums, at) = (weighed(sums, layer, strip, first), layer.plane * stride + first);
                 match len {
                     LANES => simd::store(sums + simd::load::<_, f64x8<_>>(simd, &values, at), &mut values, at),
@@ -206,7 +206,7 @@ fn weighed<S: Simd, const N: usize>(
     values.simd_eq(0.0).select(values, product)
 }
 
-/// Sets the window of a wide bin on a line of so many points, and returns its first point.
+/// Sets the readout of a wide bin on a line of so many points, and returns its first point.
 fn over_bin(isa: Isa, [low, high]: [f64; 2], len: usize, weights: &mut Vec<f64>) -> usize {
     let per_sigma = OTHERS_VARIANCE.sqrt().recip();
     let [first, end] = [low - 3.4, high + 5.4].map(|at| (at as usize).min(len));

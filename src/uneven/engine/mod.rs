@@ -15,20 +15,25 @@
 //! |---|---|
 //! | `sites` | where the samples lie, and their widths |
 //! | `tree` | sorting them into cells, and finding those in a box |
-//! | `classes`, `plan` | the owners by σ; by tile |
-//! | `strip`, `lattice` | some samples as windows; adding and reading those |
+//! | `classes`, `plan`, `prices` | the owners by σ; by tile; whether a tile gets a lattice |
+//! | `strip`, `lattice` | some samples as readouts; adding and reading those |
 //! | `pairs`, `integrals` | the sums pair by pair; the Gaussian over a bin |
 //! | `tiles` | all the tiles, in either direction |
+//! | `product`, `globe` | the quick ways for a regular grid in a plane, and on a sphere |
 
 mod classes;
+mod globe;
 mod integrals;
 mod lattice;
 mod pairs;
 mod plan;
+mod prices;
+mod product;
 mod sites;
 mod strip;
 mod tiles;
 mod tree;
 
+pub(crate) use globe::Globe;
 pub(crate) use sites::{Column, KernelTerm, OwnerWidths, SiteSet};
 pub(crate) use tiles::{Engine, engine};

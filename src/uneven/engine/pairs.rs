@@ -1,7 +1,7 @@
 //! Kernels summed pair by pair: those of wide bins, and those with few neighbours.
 
 use std::array::from_fn;
-use std::f64::consts::TAU;
+use std::f64::consts::{LOG2_E, TAU};
 use std::iter::zip;
 use std::ops::Range;
 
@@ -10,8 +10,8 @@ use fearless_simd::{f64x8, mask64x8};
 
 use super::integrals::{CUT, share, spill};
 use super::plan::TilePlan;
-use super::sites::{Bounds, KernelTerm, Load};
-use crate::base::simd::{Isa, LANES, load_padded, vectorised};
+use super::sites::{KernelTerm, Load};
+use crate::base::simd::{Isa, LANES, load_padded, powers, vectorised};
 
 /// About so many vectors of weights are listed at once. An owner with more others than the second
 /// number takes them in parts.
@@ -29,12 +29,12 @@ pub(super) struct Pairs {
     /// The caller's indices of the owners, and of their others.
     indices: Vec<u32>,
     others: Vec<u32>,
-    /// Those of the kernel, and those of [`KernelTerm::Present`]. Zeros fill up each owner's.
+    /// The weights of the kernel, and of [`KernelTerm::Present`]. Zeros fill up each owner's.
     weights: Vec<[[f64; LANES]; 2]>,
     values: Vec<f64>,
     sums: Vec<f64>,
     /// The others of the last owner that is taken in parts, and how many of those are done.
-    found: Vec<u32>,
+    found: Vec<(u32, f64)>,
     done: usize,
     /// What the parts before gave that owner, for each term.
     carried: Vec<f64>,
@@ -83,8 +83,7 @@ impl Pairs {
                 1 => plan.others_on_line(&reach, hint),
                 _ => {
                     if *done == 0 {
-                        found.clear();
-                        plan.find_others(&reach, hint, found);
+                        plan.find_near(&own, sigmas, found);
                     }
                     0..found.len() as u32
                 }
@@ -99,7 +98,8 @@ impl Pairs {
                 others.extend(run.end..near.end);
                 run.end = run.end.max(near.end);
             } else {
-                others.extend_from_slice(&found[near.start as usize..near.end as usize]);
+                others
+                    .extend(found[near.start as usize..near.end as usize].iter().map(|own| own.0));
             }
             let (width, are_bins) = (own.sides()[0], plan.others.are_bins);
             let scale = if N == 1 && (width > 0.0 || are_bins) {
@@ -109,9 +109,13 @@ impl Pairs {
                 let kernel = OverBins { edges, is_last, sigma, per_sigma };
                 kernel.weigh(plan.isa, line, near, weights);
                 if are_bins { 1.0 } else { kernel.peak() / width }
+            } else if N > 1 {
+                weigh_squares(plan.isa, &found[near.start as usize..near.end as usize], weights);
+                plan.widths.peak(sigma)
             } else {
-                let near = if N == 1 { &others[first..][..near.len()] } else { &others[first..] };
-                let weight = |&other: &u32| between(&own, &plan.others.bounds(other), sigmas);
+                let (near, line) = (&others[first..][..near.len()], plan.others.axes[0].numbers());
+                let weight =
+                    |&other: &u32| at_distance((line[other as usize] - own.low[0]) / sigmas[0]);
                 let vector = |near: &[u32]| [from_fn(|lane| near.get(lane).map_or(0.0, weight)); 2];
                 weights.extend(near.chunks(LANES).map(vector));
                 plan.widths.peak(sigma)
@@ -176,12 +180,21 @@ impl Pairs {
     }
 }
 
-/// The kernel between two points.
-fn between<const N: usize>(own: &Bounds<N>, other: &Bounds<N>, sigmas: [f64; N]) -> f64 {
-    let along = |axis: usize| (other.low[axis] - own.low[axis]) / sigmas[axis];
-    let square: f64 = (0..N).map(|axis| along(axis).powi(2)).sum();
+/// The kernel between two points of a line, which lie so many σ apart.
+fn at_distance(sigmas: f64) -> f64 {
     // No round distance lies on the cut, where the finite differences of a fit would see a step.
-    if square <= 0.999 * CUT * CUT { (-0.5 * square).exp() } else { 0.0 }
+    if sigmas * sigmas <= 0.999 * CUT * CUT { (-0.5 * sigmas * sigmas).exp() } else { 0.0 }
+}
+
+/// Adds the kernel at some others, from the squares of their distances in σ.
+fn weigh_squares(isa: Isa, near: &[(u32, f64)], weights: &mut Vec<[[f64; LANES]; 2]>) {
+    vectorised!(isa, simd => for near in near.chunks(LANES) {
+        let mut squares = [-1.0; LANES];
+        zip(&mut squares, near).for_each(|(square, own)| *square = own.1);
+        let squares = f64x8::simd_from(simd, squares);
+        let [found] = powers::<_, f64, 1>([squares * (-0.5 * LOG2_E)]);
+        weights.push([*squares.simd_ge(0.0).select(found, f64x8::splat(simd, 0.0)); 2]);
+    });
 }
 
 /// The kernel of an owner on a line, where it or the others are bins.

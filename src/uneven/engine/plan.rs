@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::classes::{PAIRED, classify, pitch_of};
 use super::integrals::CUT;
 use super::sites::{Bounds, OwnerWidths, SiteSet};
-use super::tree::{CellTree, FEW};
+use super::tree::{CellTree, FEW, Surroundings};
 use crate::base::grid::planes::probe;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
@@ -17,10 +17,6 @@ use crate::error::Result;
 pub(super) const REACH: f64 = 8.0;
 /// The cells of the others along the side of a tile.
 const PARTS: f64 = 8.0;
-/// In nanoseconds: a lattice and each window on it, and then an owner and each of its pairs. They are
-/// for bins, and for points along one, two and three axes.
-const PRICES: [[usize; 4]; 4] =
-    [[160, 45, 80, 4], [160, 22, 70, 10], [2000, 80, 300, 12], [12_000, 400, 700, 12]];
 /// The owners that one task sums pair by pair.
 const PAIRED_AT_ONCE: usize = 1 << 11;
 
@@ -31,6 +27,8 @@ pub(super) struct TilePlan<'a, const N: usize> {
     pub(super) widths: &'a OwnerWidths<'a>,
     /// The sorted ids of the others. A line needs none.
     tree: Option<(CellTree<N>, Vec<u32>)>,
+    /// Their places in that order, if some tiles are summed pair by pair.
+    positions: Vec<[f64; N]>,
     /// Each with the ids of its owners.
     classes: Vec<(u32, Vec<u32>)>,
     pub(super) tiles: Vec<Tile<N>>,
@@ -40,7 +38,7 @@ pub(super) struct Tile<const N: usize> {
     class: usize,
     span: Range<usize>,
     pub bounds: Bounds<N>,
-    /// That of its lattice, in the unit of σ. It has none if it is summed pair by pair.
+    /// The pitch of its lattice, in the unit of σ. It has none if it is summed pair by pair.
     pub pitch: Option<f64>,
     /// About how many sites it handles.
     pub work: usize,
@@ -77,7 +75,8 @@ impl<'a, const N: usize> TilePlan<'a, N> {
     ) -> Result<Self> {
         probe::<[u32; 6]>(owners.len + others.len)?;
         let (tree, classes, tiles) = Default::default();
-        let mut plan = Self { isa, owners, others, widths, tree, classes, tiles };
+        let mut plan =
+            Self { isa, owners, others, widths, tree, positions: Vec::new(), classes, tiles };
         let mut classes = classify([owners, others], widths);
         let (mut tree, mut tiles) = (None, Vec::new());
         let finest = classes.first().map(|class| class.0).filter(|_| N > 1);
@@ -112,6 +111,12 @@ impl<'a, const N: usize> TilePlan<'a, N> {
             monitor.worked(256 * tiles.iter().map(|tile| tile.span.len()).sum::<usize>())
         })?;
         tiles.dedup_by(|next, last| last.absorbs(next));
+        if let Some((_, sorted)) =
+            plan.tree.as_ref().filter(|_| tiles.iter().any(|tile| tile.pitch.is_none()))
+        {
+            probe::<[f64; N]>(sorted.len())?;
+            plan.positions = sorted.iter().map(|&id| others.bounds(id).low).collect();
+        }
         monitor.advance(Monitor::SURVEY).map(|()| Self { tiles, ..plan })
     }
 
@@ -120,7 +125,7 @@ impl<'a, const N: usize> TilePlan<'a, N> {
         self.widths.sigmas.at(self.owners.index(owner))
     }
 
-    /// Those of a tile of some class.
+    /// The sides of a tile of some class.
     fn sides(&self, class: u32) -> [f64; N] {
         self.widths.along_axes(pitch_of(class)).map(|pitch| pitch * Self::SIDE)
     }
@@ -198,30 +203,7 @@ impl<'a, const N: usize> TilePlan<'a, N> {
         tiles
     }
 
-    /// Counts the others near a tile, and takes its lattice away if pairs cost less.
-    fn price(&self, tile: &mut Tile<N>, owners: &[u32], hint: &mut usize) {
-        let Some(pitch) = tile.pitch else { return };
-        let near = self.count_others(&self.reach_of(tile), hint);
-        tile.work += near;
-        let has_bins = self.owners.are_bins || self.others.are_bins;
-        let [per_lattice, per_window, per_owner, per_pair] = PRICES[if has_bins { 0 } else { N }];
-        let (budget, mut spent) = (per_lattice + per_window * (near + owners.len()), 0);
-        let is_within_budget = |(seen, &owner): (usize, &u32)| {
-            let sigmas = self.widths.along_axes(self.sigma(owner));
-            let pairs = self.count_others(&self.owners.bounds(owner).grown(CUT, sigmas), hint);
-            spent += per_owner + per_pair * pairs;
-            // Where they are dense, the first few show it.
-            spent <= budget / owners.len() * (seen + 4).min(owners.len())
-        };
-        // Under a vast σ, the square of a bin's weight would vanish.
-        let is_vast = has_bins && self.others.axes[0].span() < pitch;
-        let are_few = per_pair * near * owners.len() < per_lattice;
-        if near == 0 || !is_vast && (are_few || owners.iter().enumerate().all(is_within_budget)) {
-            tile.pitch = None;
-        }
-    }
-
-    fn count_others(&self, wanted: &Bounds<N>, hint: &mut usize) -> usize {
+    pub(super) fn count_others(&self, wanted: &Bounds<N>, hint: &mut usize) -> usize {
         let Some((root, _)) = &self.tree else { return self.others_on_line(wanted, hint).len() };
         let mut count = 0;
         root.within(wanted, &mut |span| count += span.len());
@@ -236,16 +218,42 @@ impl<'a, const N: usize> TilePlan<'a, N> {
         &self.classes[tile.class].1[tile.span.clone()]
     }
 
-    /// Adds the ids of the others in a box, and maybe of a few more. On a line the search starts
-    /// from a `hint`, which it moves.
-    #[inline]
-    pub(super) fn find_others(&self, wanted: &Bounds<N>, hint: &mut usize, ids: &mut Vec<u32>) {
-        match &self.tree {
-            Some((root, sorted)) => root.within(wanted, &mut |span| {
-                ids.extend_from_slice(&sorted[span.start as usize..span.end as usize])
-            }),
-            None => ids.extend(self.others_on_line(wanted, hint)),
+    /// Adds the ids of the others that a tile's lattice reaches, and maybe of a few more. On a line
+    /// the search starts from a `hint`, which it moves.
+    pub(super) fn find_others(&self, tile: &Tile<N>, hint: &mut usize, ids: &mut Vec<u32>) {
+        let wanted = self.reach_of(tile);
+        let Some((root, sorted)) = &self.tree else {
+            return ids.extend(self.others_on_line(&wanted, hint));
+        };
+        let add = &mut |span: Range<u32>| {
+            ids.extend_from_slice(&sorted[span.start as usize..span.end as usize])
+        };
+        if tile.work < 4 * tile.span.len() {
+            return root.within(&wanted, add);
         }
+        // Where σ follows the density, the owners of a class are a shell about a far denser core.
+        let reach = self.widths.along_axes(REACH * tile.pitch.unwrap_or(0.0));
+        root.around(&Surroundings::new(self.owners, self.owners_of(tile), wanted, reach), add);
+    }
+
+    /// Sets `near` to the others within [`CUT`] of a point in a plane or in space, each with the
+    /// square of its distance in `sigmas`.
+    pub(super) fn find_near(&self, own: &Bounds<N>, sigmas: [f64; N], near: &mut Vec<(u32, f64)>) {
+        let (Some((root, sorted)), per_sigma, mut len) = (&self.tree, sigmas.map(f64::recip), 0)
+        else {
+            return;
+        };
+        root.within(&own.grown(CUT, sigmas), &mut |span| {
+            let span = span.start as usize..span.end as usize;
+            near.resize(near.len().max(len + span.len()), (0, 0.0));
+            for (&id, position) in sorted[span.clone()].iter().zip(&self.positions[span]) {
+                let along =
+                    |axis: usize| ((position[axis] - own.low[axis]) * per_sigma[axis]).powi(2);
+                near[len] = (id, (0..N).map(along).sum());
+                len += usize::from(near[len].1 <= CUT * CUT);
+            }
+        });
+        near.truncate(len);
     }
 
     #[inline]

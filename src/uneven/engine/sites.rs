@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 use crate::base::simd::each;
 
 /// A number for each site, by its id.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) enum Column<'a> {
     Each(Cow<'a, [f64]>),
     /// One for each row of a grid with so many columns.
@@ -19,7 +19,7 @@ pub(crate) enum Column<'a> {
 /// A site's *id* is its rank on a line, and elsewhere its index in the caller's arrays.
 #[derive(Clone)]
 pub(crate) struct SiteSet<'a> {
-    /// Those of a line rise. For bins they are the edges.
+    /// The places of a line rise. For bins they are the edges.
     pub axes: Vec<Column<'a>>,
     pub are_bins: bool,
     /// The number of ids.
@@ -71,7 +71,7 @@ impl Column<'_> {
         }
     }
 
-    /// Those that it holds.
+    /// The numbers that it holds.
     pub fn numbers(&self) -> &[f64] {
         match self {
             Self::Each(all) => all,

@@ -1,4 +1,4 @@
-//! Some sites as windows on the lattice of a tile.
+//! Some sites as readouts on the lattice of a tile.
 
 use std::array::from_fn;
 use std::f64::consts::{LOG2_E, TAU};
@@ -10,14 +10,15 @@ use super::plan::{Tile, TilePlan};
 use super::sites::{OwnerWidths, SiteSet};
 use crate::base::simd::{self, LANES, Real, each, powers, vectorised};
 use crate::gaussian::bell::{BEFORE, bell};
-use crate::gaussian::upright::Windows;
+use crate::gaussian::upright::Readouts;
 
 /// The variance under which an other meets the lattice, in pitches.
 pub(super) const OTHERS_VARIANCE: f64 = 0.81;
-/// From the lattice's first point to the cell of its first owner: a window, and half of one.
+/// From the lattice's first point to the cell of its first owner: a readout, and half of one.
 const MARGIN: usize = LANES - 1 + BEFORE;
 
-/// Where 0 lies between two lattice points. A window jumps as its site passes one, so no round place should.
+/// Where 0 lies between two lattice points. A readout jumps as its site passes one, so no round place
+/// should.
 const PHASE: f64 = 0.381_966_011;
 
 /// Along each axis, how far apart the two lattice points of a product lie.
@@ -41,7 +42,7 @@ pub(super) struct LatticeFrame<const N: usize> {
     scatters: bool,
 }
 
-/// Its vectors are filled up to whole windows.
+/// Its vectors are filled up to whole readouts.
 pub(super) struct Strip<const N: usize> {
     pub len: usize,
     /// The caller's. The wide bins follow the others, unpadded.
@@ -118,7 +119,7 @@ impl<const N: usize> Strip<N> {
             let sigma = OwnerWidths::in_range(sigma) * per_pitch;
             *variance = sigma * sigma + variance_of_bin(width) - OTHERS_VARIANCE;
         });
-        // The windows have a total of 1. A mean wants a peak of 1, and a spread a density.
+        // The readouts have a total of 1. A mean wants a peak of 1, and a spread a density.
         let side = |variance: &f64| (TAU * (variance + OTHERS_VARIANCE)).sqrt();
         let all = masses.iter_mut().zip(variances.iter().map(|own| side(own).powi(N as i32)));
         if !frame.scatters {
@@ -212,7 +213,7 @@ impl<const N: usize> Strip<N> {
         self.variances.resize(padded, 1.0);
     }
 
-    /// Sets the windows of the eight sites from the `first` on, and returns their first points.
+    /// Sets the readouts of the eight sites from the `first` on, and returns their first points.
     ///
     /// The square of a kernel is a sum over pairs of lattice points. With some `lags`, each weight is
     /// the product of two that lie so far apart. A line has a lattice for each lag. Elsewhere a lag
@@ -223,13 +224,13 @@ impl<const N: usize> Strip<N> {
         simd: S,
         first: usize,
         lags: Option<Lags>,
-        windows: &mut Windows<f64, N>,
+        readouts: &mut Readouts<f64, N>,
     ) -> [i32x8<S>; N] {
         // A fit on a line takes steps in σ and in the places that `f32` would not see.
         if const { N == 1 } {
-            self.weigh_in::<S, f64>(simd, first, lags, windows)
+            self.weigh_in::<S, f64>(simd, first, lags, readouts)
         } else {
-            self.weigh_in::<S, f32>(simd, first, lags, windows)
+            self.weigh_in::<S, f32>(simd, first, lags, readouts)
         }
     }
 
@@ -239,7 +240,7 @@ impl<const N: usize> Strip<N> {
         simd: S,
         first: usize,
         lags: Option<Lags>,
-        windows: &mut Windows<f64, N>,
+        readouts: &mut Readouts<f64, N>,
     ) -> [i32x8<S>; N] {
         let one = R::Vector::splat(simd, R::one());
         let variance = R::from_doubles(simd::load(simd, &self.variances, first));
@@ -256,7 +257,7 @@ impl<const N: usize> Strip<N> {
             if let Some(lags) = lags {
                 self.square::<S, R>(lags[axis], sharpness, &mut weights);
             }
-            each!(LANES, |point| windows.set_point(axis, point, R::to_doubles(weights[point])));
+            each!(LANES, |point| readouts.set_point(axis, point, R::to_doubles(weights[point])));
             *corner = simd::narrow(place.floor()).to_int::<i32x8<S>>() - BEFORE as i32;
         }
         corners
@@ -285,7 +286,7 @@ impl<const N: usize> Strip<N> {
             weights[point] *= *weights.get(point + lag).unwrap_or(&(one * R::zero())) * factor;
         }
         if N > 1 && lag == 0 {
-            // The ends of a window have no pair around them.
+            // The ends of a readout have no pair around them.
             [0, LANES - 1].into_iter().for_each(|end| weights[end] *= R::of(0.85));
         }
     }

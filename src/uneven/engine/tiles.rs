@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use super::lattice::{LatticeLayer, TileLattice};
 use super::pairs::Pairs;
 use super::plan::{Tile, TilePlan};
+use super::product::Product;
 use super::sites::{KernelTerm, Load, OwnerWidths, SiteSet};
 use super::strip::{LatticeFrame, Strip};
 use crate::base::grid::planes::zeros;
@@ -70,6 +71,9 @@ pub(crate) fn engine<'a>(
 ) -> Result<Box<dyn Engine + 'a>> {
     fn boxed<const N: usize>(plan: TilePlan<'_, N>) -> Box<dyn Engine + '_> {
         Box::new(Planned { plan, scratch: RunScratch::default() })
+    }
+    if let Some(product) = Product::new(isa, sites, widths) {
+        return Ok(Box::new(product));
     }
     match widths.stretch.len() {
         1 => TilePlan::<1>::new(isa, sites, widths, monitor).map(boxed),
@@ -149,7 +153,7 @@ impl<'a, const N: usize> PlanRun<'a, N> {
                 return self.monitor.advance(Monitor::TILES * tile.work as f64);
             };
             others.clear();
-            plan.find_others(&plan.reach_of(tile), hint, others);
+            plan.find_others(tile, hint, others);
             let frame = LatticeFrame::new(plan, tile, pitch, self.scatters);
             let (from, to) =
                 if self.scatters { (owners, &others[..]) } else { (&others[..], owners) };

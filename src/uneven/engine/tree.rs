@@ -120,6 +120,48 @@ impl<const N: usize> CellTree<N> {
             cells[grid.index(cell)].within(wanted, visit)
         });
     }
+
+    /// Visits spans that hold all the sites in some surroundings, and a few more.
+    pub fn around(&self, wanted: &Surroundings<N>, visit: &mut dyn FnMut(Range<u32>)) {
+        if !self.bounds.meets(&wanted.bounds) {
+            return;
+        }
+        let [first, last] = [self.bounds.low, self.bounds.high].map(|at| wanted.grid.cell(at));
+        if let Some((grid, cells)) = self.grid.as_deref().filter(|_| first != last) {
+            return each_cell(
+                grid.cell(wanted.bounds.low),
+                grid.cell(wanted.bounds.high),
+                |cell| cells[grid.index(cell)].around(wanted, visit),
+            );
+        }
+        let mut is_near = false;
+        each_cell(first, last, |cell| is_near |= wanted.is_near[wanted.grid.index(cell)]);
+        if is_near {
+            visit(self.span.clone());
+        }
+    }
+}
+
+/// The cells of a box that lie within reach of some sites.
+pub(super) struct Surroundings<const N: usize> {
+    bounds: Bounds<N>,
+    grid: TreeGrid<N>,
+    is_near: Vec<bool>,
+}
+
+impl<const N: usize> Surroundings<N> {
+    pub fn new(sites: &SiteSet<'_>, ids: &[u32], bounds: Bounds<N>, reach: [f64; N]) -> Self {
+        let grid = TreeGrid::new(&bounds, reach, 2.0, CellTree::<N>::MOST_CELLS);
+        let mut held = vec![Bounds::NONE; grid.counts.iter().product()];
+        each_position(sites, ids, |at| held[grid.index(grid.cell(at))].include(at));
+        let mut is_near = vec![false; held.len()];
+        for reached in held.iter().filter(|own| own.meets(&bounds)).map(|own| own.grown(1.0, reach))
+        {
+            let [first, last] = [reached.low, reached.high].map(|at| grid.cell(at));
+            each_cell(first, last, |cell| is_near[grid.index(cell)] = true);
+        }
+        Self { bounds, grid, is_near }
+    }
 }
 
 /// In reading order, from the `first` to the `last` along each axis.

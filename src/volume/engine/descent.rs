@@ -21,10 +21,10 @@ const LEAST_H: f32 = 0.36;
 const MOST_KURTOSIS: f32 = 0.055;
 /// The share of its variance that a cut too thin for [`LEAST_REMAINDER`] keeps.
 const KEPT_IF_THIN: f32 = 0.8;
-/// A thin disc starts again on fine lanes if the variances of its window, in slices and in rows,
-/// have a greater product. That is a window of some 450 rows.
-const LARGEST_WINDOW: f32 = 110.0;
-/// Fine lanes help no kernel that is thinner than these across its rows and across its lanes. The
+/// A thin disc starts again on fine columns if the variances of its readout, in slices and in rows,
+/// have a greater product. That is a readout of some 450 rows.
+const LARGEST_READOUT: f32 = 110.0;
+/// Fine columns help no kernel that is thinner than these across its rows and across its columns. The
 /// first is a needle, and the second lies on the lattice.
 const THINNEST_REFINED: [f32; 2] = [2.0, 0.2];
 
@@ -35,13 +35,13 @@ const ENTRIES: [(usize, usize); 6] = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2
 
 /// What sixteen kernels chose.
 pub(super) struct TiltedChoice<S: Simd> {
-    /// Below 0 for fine lanes.
+    /// Below 0 for fine columns.
     pub level: i32x16<S>,
     /// The halvings of the slices, and of the rows.
     pub codes: [i32x16<S>; 2],
     pub top_ups: i32x16<S>,
     /// In lattice units: within a slice the variance across, that along, and the slope; then the
-    /// variance from slice to slice, and the rows and the lanes that the centre steps with each.
+    /// variance from slice to slice, and the rows and the columns that the centre steps with each.
     pub remainder: [f32x16<S>; 6],
 }
 
@@ -85,7 +85,7 @@ pub(super) fn choose<S: Simd>(
         let [slices, rows, _] = walk.rest().0;
         let [slice_pitch, row_pitch] = walk.pitches;
         let area = slice_pitch * row_pitch;
-        going = (slices * rows).simd_gt(area * area * LARGEST_WINDOW)
+        going = (slices * rows).simd_gt(area * area * LARGEST_READOUT)
             & walk.level.simd_eq(0)
             & variances[1].simd_ge(THINNEST_REFINED[0])
             & variances[2].simd_ge(THINNEST_REFINED[1]);
@@ -123,13 +123,13 @@ impl<S: Simd> Walk<S> {
         walk
     }
 
-    /// The same on fine lanes, for those kernels that are on level 0.
+    /// The same on fine columns, for those kernels that are on level 0.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn refined(mut self) -> Self {
-        let lanes = COMB as f32;
+        let cols = COMB as f32;
         (self.variances[2], self.inverses[2]) =
-            (self.variances[2] * (lanes * lanes), self.inverses[2] / (lanes * lanes));
-        (self.slopes[1], self.slopes[2]) = (self.slopes[1] * lanes, self.slopes[2] * lanes);
+            (self.variances[2] * (cols * cols), self.inverses[2] / (cols * cols));
+        (self.slopes[1], self.slopes[2]) = (self.slopes[1] * cols, self.slopes[2] * cols);
         self.level -= 1;
         self
     }
@@ -159,18 +159,18 @@ impl<S: Simd> Walk<S> {
                 if !going.any_true() {
                     break;
                 }
-                // The nearest lattice vector: its rows first, and its lanes from what those leave.
+                // The nearest lattice vector: its rows first, and its columns from what those leave.
                 let slices = zero + if axis == 0 { pitch } else { 0.0 };
                 let rows = if axis == 0 { (a * pitch + 0.5).floor() } else { zero + pitch };
-                let lanes = (b * slices + c * (rows - a * slices) + 0.5).floor();
+                let cols = (b * slices + c * (rows - a * slices) + 0.5).floor();
                 let mut next = *self;
-                next.add([slices, rows, lanes], zero + HALVING_VARIANCE);
+                next.add([slices, rows, cols], zero + HALVING_VARIANCE);
                 next.pitches[axis] = zero + 2.0 * pitch;
-                let turns = [(rows - last[0] * 2.0).to_int(), (lanes - last[1] * 2.0).to_int()];
+                let turns = [(rows - last[0] * 2.0).to_int(), (cols - last[1] * 2.0).to_int()];
                 next.codes[axis] |=
                     if axis == 0 { slice_code(turns, depth) } else { row_code(turns[1], depth) };
                 going &= next.is_safe();
-                (*self, last) = (next.or(going, *self), [rows, lanes]);
+                (*self, last) = (next.or(going, *self), [rows, cols]);
             }
         }
     }
@@ -198,7 +198,7 @@ impl<S: Simd> Walk<S> {
         is_safe
     }
 
-    /// The factors of what is left for the window, D − P.
+    /// The factors of what is left for the readout, D − P.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn rest(&self) -> ([f32x16<S>; 3], [f32x16<S>; 3]) {
         let ([zz, zy, zx, yy, yx, xx], [z, y, x]) = (self.carried, self.variances);

@@ -19,18 +19,18 @@ pub(super) const MOST_HALVINGS: u32 = 5;
 /// direction turns from twice the last one's.
 const CODE_BITS: u32 = 6;
 
-/// A turn is from −1 to 1 in rows, and from −7 to 7 in lanes.
+/// A turn is from −1 to 1 in rows, and from −7 to 7 in columns.
 #[cfg_attr(not(unoptimised), inline(always))]
-pub(super) fn slice_code<S: Simd>([rows, lanes]: [i32x16<S>; 2], depth: u32) -> i32x16<S> {
-    (((rows + 1) << 4) | (lanes + 8)) << (CODE_BITS * depth)
+pub(super) fn slice_code<S: Simd>([rows, cols]: [i32x16<S>; 2], depth: u32) -> i32x16<S> {
+    (((rows + 1) << 4) | (cols + 8)) << (CODE_BITS * depth)
 }
 
 #[cfg_attr(not(unoptimised), inline(always))]
-pub(super) fn row_code<S: Simd>(lanes: i32x16<S>, depth: u32) -> i32x16<S> {
-    (lanes + 8) << (CODE_BITS * depth)
+pub(super) fn row_code<S: Simd>(cols: i32x16<S>, depth: u32) -> i32x16<S> {
+    (cols + 8) << (CODE_BITS * depth)
 }
 
-/// The rows and the lanes of each halving's direction.
+/// The rows and the columns of each halving's direction.
 fn shears(code: i32) -> impl Iterator<Item = [isize; 2]> {
     let turns = (0..MOST_HALVINGS).map(move |depth| (code >> (CODE_BITS * depth) & 63) as isize);
     turns.take_while(|&turn| turn != 0).scan([0, 0], |last, turn| {
@@ -91,15 +91,15 @@ fn halvings([z, y, x]: [usize; 3]) -> Vec<Step> {
     path
 }
 
-/// The node of a tilted kernel, and the slices of its window.
+/// The node of a tilted kernel, and the slices of its readout.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct TiltedNode {
-    /// The volume's axes that are its slices, its rows and its lanes.
+    /// The volume's axes that are its slices, its rows and its columns.
     pub order: [u8; 3],
-    /// Round halvings, or −1 for fine lanes.
+    /// Round halvings, or −1 for fine columns.
     pub level: i8,
     pub codes: [i32; 2],
-    /// Across the lanes.
+    /// Across the columns.
     pub top_ups: u8,
     pub slices: u32,
 }
@@ -142,7 +142,7 @@ impl TiltedNode {
     }
 }
 
-/// Where the windows of a tile lie.
+/// Where the readouts of a tile lie.
 #[derive(Clone, Copy)]
 pub(crate) enum Sites<'a> {
     /// The tile is its [unrolled](Cuboid::unrolled) rows.
@@ -182,7 +182,7 @@ impl Sites<'_> {
 #[derive(Clone, Copy)]
 pub(super) struct Lattice {
     order: [usize; 3],
-    /// log₂ of the voxels in a cell along each of the node's axes, and of the lanes in a voxel.
+    /// log₂ of the voxels in a cell along each of the node's axes, and of the columns in a voxel.
     pub shifts: [u32; 3],
     pub refinements: u32,
 }
@@ -207,7 +207,7 @@ impl Lattice {
     }
 }
 
-/// Where the windows of a tile fall in a brick of a node.
+/// Where the readouts of a tile fall in a brick of a node.
 #[derive(Clone, Copy)]
 pub(super) struct Addresses<'a> {
     pub spacing: Lattice,
@@ -250,9 +250,9 @@ impl Addresses<'_> {
             let (mut at, mut fraction, shift) =
                 (voxels[order[axis]], fractions[order[axis]], shifts[axis]);
             if axis == 2 && refinements > 0 {
-                let lanes = fraction.min(last_phase) * (1 << refinements) as f32;
+                let cols = fraction.min(last_phase) * (1 << refinements) as f32;
                 (at, fraction) =
-                    ((at << refinements) + lanes.to_int::<i32x8<S>>(), lanes - lanes.floor());
+                    ((at << refinements) + cols.to_int::<i32x8<S>>(), cols - cols.floor());
             }
             index += (at >> shift) * self.strides[axis];
             let within = (at & ((1 << shift) - 1)).to_float::<f32x8<S>>() + fraction;

@@ -1,4 +1,4 @@
-//! Sorting the voxels of a tile by node and by the footprint of their windows.
+//! Sorting the voxels of a tile by node and by the footprint of their readouts.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
@@ -25,7 +25,7 @@ pub(super) const TILTED: u32 = 1 << 31;
 /// Marks the key of an upright kernel that is the identity.
 const IDENTITY: u32 = 1 << 30;
 
-/// The voxels of a tile. An upright one's parameters are the variances of its window, and a tilted
+/// The voxels of a tile. An upright one's parameters are the variances of its readout, and a tilted
 /// one's are those of [`TiltedChoice::remainder`].
 #[derive(Clone, Copy)]
 pub(crate) struct Plan<'a> {

@@ -7,7 +7,7 @@ use crate::volume::ellipsoid::Ellipsoid;
 const THINNEST_CUT: f64 = 0.25;
 /// A slope counts as off the lattice once it is this far from a whole number.
 const OFF_LATTICE: f64 = 0.125;
-/// Keeps a window's arithmetic finite, and still gives the next voxel a weight of 0.
+/// Keeps a readout's arithmetic finite, and still gives the next voxel a weight of 0.
 const LEAST_VARIANCE: f64 = 1e-3;
 
 /// A needle or a disc so thin that its samples would break up is widened. The least width falls

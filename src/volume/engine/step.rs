@@ -22,9 +22,9 @@ pub(crate) enum Step {
     Flat(FlatStep),
     /// Makes rows of the slices, and slices of the rows.
     Swap,
-    /// Filters along so many rows and lanes a slice, and keeps the even slices.
+    /// Filters along so many rows and columns a slice, and keeps the even slices.
     Halve { shear: [isize; 2] },
-    /// Gives each sample [`COMB`] lanes: itself, and then zeros. Then halves on those.
+    /// Gives each sample [`COMB`] columns: itself, and then zeros. Then halves on those.
     Refine { shear: [isize; 2] },
     /// Adds so many top-ups from slice to slice.
     TopUp { units: usize },
@@ -48,9 +48,9 @@ impl Step {
         match self {
             Self::Flat(step) => child.with_rect(step.source_of(child.rect())),
             Self::Swap => child.permuted(SWAPPED),
-            Self::Halve { shear: [rows, lanes] } => {
+            Self::Halve { shear: [rows, cols] } => {
                 let kept = child.with(0, 2 * child.low[0]..2 * child.high[0] - 1);
-                kept.grown([1, rows, lanes].map(|step| (RADIUS * step).unsigned_abs()))
+                kept.grown([1, rows, cols].map(|step| (RADIUS * step).unsigned_abs()))
             }
             Self::Refine { shear } => {
                 Self::Halve { shear }.source_of(child).coarsened([0, 0, COMB.ilog2()])
@@ -67,10 +67,10 @@ impl Step {
                 [z, y, x]
             }
             Self::Swap => [y, z, x],
-            Self::Halve { shear: [rows, lanes] } => [
+            Self::Halve { shear: [rows, cols] } => [
                 z.filtered(RADIUS).halved(),
                 y.filtered(RADIUS * rows.abs()),
-                x.filtered(RADIUS * lanes.abs()),
+                x.filtered(RADIUS * cols.abs()),
             ],
             Self::Refine { shear } => Self::Halve { shear }.repeats([z, y, x.refined(COMB)]),
             Self::TopUp { units } => [z.filtered(top_up(units).len() as isize / 2), y, x],
@@ -85,7 +85,7 @@ impl Step {
                 FlatStep::Halve { shear }.apply_to_pattern(pattern)
             }
             Self::Refine { shear: [_, shear] } => {
-                FlatStep::Refine { lanes: COMB, shear }.apply_to_pattern(pattern)
+                FlatStep::Refine { cols: COMB, shear }.apply_to_pattern(pattern)
             }
             Self::Swap | Self::TopUp { .. } => pattern,
         }
@@ -165,11 +165,11 @@ impl Step {
                     for (phase, y) in
                         (0..COMB).flat_map(|phase| cuboid.range(1).map(move |y| (phase, y)))
                     {
-                        let lanes = child.row(z, y).iter().skip(phase).step_by(COMB);
+                        let cols = child.row(z, y).iter().skip(phase).step_by(COMB);
                         phases
                             .row_mut(phase as isize, y)
                             .iter_mut()
-                            .zip(lanes)
+                            .zip(cols)
                             .for_each(|(to, &from)| *to = from);
                     }
                     for sheaf in Sheaf::of_phases(shear, parent, cuboid, z, &phases) {
@@ -189,11 +189,11 @@ impl Step {
     /// One for each slice of the child.
     fn sheaves<R: Real>(self, parent: &Brick<R>, child: &Brick<R>) -> Vec<Sheaf<R>> {
         let (cuboid, [_, top, left]) = (child.cuboid(), child.cuboid().low);
-        let line = |taps: &[f64], thinning: isize, [rows, lanes]: [isize; 2]| {
+        let line = |taps: &[f64], thinning: isize, [rows, cols]: [isize; 2]| {
             let sheaf = |z| {
                 let taps = (-(taps.len() as isize / 2)..).zip(taps);
                 let taps = taps
-                    .map(|(k, &tap)| ([thinning * z + k, top + k * rows, left + k * lanes], tap));
+                    .map(|(k, &tap)| ([thinning * z + k, top + k * rows, left + k * cols], tap));
                 Sheaf::new(parent, child, z, taps)
             };
             cuboid.range(0).map(sheaf).collect()
@@ -226,19 +226,19 @@ impl<R: Real> Sheaf<R> {
         }
     }
 
-    /// Each fine lane of a voxel finds voxels under just some of the taps. These make slice `z` of
-    /// a refined `cuboid` as [`COMB`] slices of `phases`, one for each of those lanes.
+    /// Each fine column of a voxel finds voxels under just some of the taps. These make slice `z` of
+    /// a refined `cuboid` as [`COMB`] slices of `phases`, one for each of those columns.
     fn of_phases(
-        [rows, lanes]: [isize; 2],
+        [rows, cols]: [isize; 2],
         parent: &Brick<R>,
         cuboid: Cuboid,
         z: isize,
         phases: &Brick<R>,
     ) -> Vec<Self> {
-        let sheaf = |(phase, lane): (isize, isize)| {
+        let sheaf = |(phase, col): (isize, isize)| {
             let taps =
-                (-RADIUS..).zip(BINOMIAL).filter(|(k, _)| (lane + k * lanes) % COMB as isize == 0);
-            let at = |k| [2 * z + k, cuboid.low[1] + k * rows, (lane + k * lanes) / COMB as isize];
+                (-RADIUS..).zip(BINOMIAL).filter(|(k, _)| (col + k * cols) % COMB as isize == 0);
+            let at = |k| [2 * z + k, cuboid.low[1] + k * rows, (col + k * cols) / COMB as isize];
             Self::new(parent, phases, phase, taps.map(|(k, tap)| (at(k), tap)))
         };
         (0..).zip(cuboid.low[2]..).take(COMB).map(sheaf).collect()

@@ -1,4 +1,4 @@
-//! The window of a tilted kernel: a stack of the windows of ellipses.
+//! The readout of a tilted kernel: a stack of the readouts of ellipses.
 //!
 //! They share one covariance. From slice to slice their centres slide, and their weights fall.
 
@@ -12,17 +12,17 @@ use crate::base::grid::brick::Brick;
 use crate::base::grid::planes::Stack;
 use crate::base::simd::{self, HALF, Isa, LANES, Real, vectorised};
 use crate::gaussian::pyramid::plan::footprint::Footprint;
-use crate::gaussian::pyramid::window::comb::Comb;
-use crate::gaussian::pyramid::window::ellipse::{ExplicitWeights, NodeView, StripSums};
-use crate::gaussian::pyramid::window::lattice::Places;
-use crate::gaussian::pyramid::window::strips::{Exponents, StripLayout};
-use crate::gaussian::pyramid::window::thin;
+use crate::gaussian::pyramid::readout::comb::Comb;
+use crate::gaussian::pyramid::readout::ellipse::{ExplicitWeights, NodeView, StripSums};
+use crate::gaussian::pyramid::readout::lattice::Places;
+use crate::gaussian::pyramid::readout::strips::{Exponents, StripLayout};
+use crate::gaussian::pyramid::readout::thin;
 use crate::pipeline::batch::{Batch, PACK, Pack, Pixels, Runs};
 
-/// A window's rows follow from its phase by rounding, which a phase of 1 would upset.
+/// A readout's rows follow from its phase by rounding, which a phase of 1 would upset.
 const LAST_PHASE: f32 = 0.9999;
 
-/// Voxels with their remainders, and the shape that their windows share.
+/// Voxels with their remainders, and the shape that their readouts share.
 #[derive(Clone, Copy)]
 pub(super) struct Stacks<'a> {
     pub voxels: Pixels<'a, f32, 6>,
@@ -38,14 +38,14 @@ pub(super) struct StackScratch<R> {
     sums: StripSums<R>,
 }
 
-/// The windows of a batch. Each vector has one lane for each voxel.
+/// The readouts of a batch. Each vector has one lane for each voxel.
 #[derive(Clone, Copy)]
 struct Sliding<S: Simd> {
-    /// The index of each voxel's cell, in the first slice of its window.
+    /// The index of each voxel's cell, in the first slice of its readout.
     cell: i32x8<S>,
     /// From each voxel to that slice.
     distance: f32x8<S>,
-    /// In rows and in lanes: where the voxel lies in its cell, and how the centre steps with a slice.
+    /// In rows and in columns: where the voxel lies in its cell, and how the centre steps with a slice.
     phases: [f32x8<S>; 2],
     drifts: [f32x8<S>; 2],
     /// The factors of the exponent from slice to slice, along and across.
@@ -56,16 +56,16 @@ struct Sliding<S: Simd> {
 impl<S: Simd> Sliding<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn new(simd: S, addresses: &Addresses<'_>, batch: Batch<'_, f32, 6>, slices: u32) -> Self {
-        let (cell, [phase, row, lane]) = addresses.of(simd, batch, LAST_PHASE);
-        let [across, along, slope, deep, rows, lanes] = parameters(simd, batch);
+        let (cell, [phase, row, col]) = addresses.of(simd, batch, LAST_PHASE);
+        let [across, along, slope, deep, rows, cols] = parameters(simd, batch);
         let first = (phase - 0.5 * slices as f32).floor() + 1.0;
         let unit = f32x8::splat(simd, -0.5 * LOG2_E);
         Self {
             cell: cell + first.to_int::<i32x8<S>>() * addresses.strides[0],
             distance: first - phase,
-            phases: [row, lane],
-            drifts: [rows, lanes],
-            // No slice of so thin a window has weight, but its exponent must stay in range.
+            phases: [row, col],
+            drifts: [rows, cols],
+            // No slice of so thin a readout has weight, but its exponent must stay in range.
             sharpness: [unit / deep.max(0.03), unit / along, unit / across],
             slope,
         }
@@ -96,7 +96,7 @@ fn parameters<S: Simd>(simd: S, batch: Batch<'_, f32, 6>) -> [f32x8<S>; 6] {
 }
 
 impl<'a> Stacks<'a> {
-    /// About how many samples of its node one window reads.
+    /// About how many samples of its node one readout reads.
     pub fn samples(&self, isa: Isa) -> usize {
         let rows = |footprint: Footprint| footprint.rows() * footprint.strips as usize;
         self.slices as usize * LANES * self.footprint.map_or_else(|| 2 * self.radii(isa)[1], rows)
@@ -110,22 +110,22 @@ impl<'a> Stacks<'a> {
             .map(move |(voxels, count)| (Self { voxels, ..self }, count * each))
     }
 
-    /// How far the windows reach from their voxels' cells.
+    /// How far the readouts reach from their voxels' cells.
     pub fn radii(&self, isa: Isa) -> [usize; 3] {
         let voxels = self.voxels.common().map_or(self.voxels, |_| self.voxels.corner());
-        let [rows, lanes, span, run] = vectorised!(isa, simd => {
+        let [rows, cols, span, run] = vectorised!(isa, simd => {
             let mut most = [f32x8::splat(simd, 0.0); 4];
             voxels.for_each_batch(simd, #[inline(always)] |batch| {
-                let [_, along, slope, _, rows, lanes] = parameters(simd, batch);
+                let [_, along, slope, _, rows, cols] = parameters(simd, batch);
                 let span = thin::span(along);
-                most = [most[0].max(rows.abs()), most[1].max(lanes.abs()), most[2].max(span), most[3].max(span * slope.abs())];
+                most = [most[0].max(rows.abs()), most[1].max(cols.abs()), most[2].max(span), most[3].max(span * slope.abs())];
             });
             [most[0].reduce_max(), most[1].reduce_max(), most[2].reduce_max(), most[3].reduce_max()]
         });
         let (across, along) =
             self.footprint.map_or((run as usize + 2 + HALF, span as usize + 1), Footprint::radii);
         let slid = |drift: f32| (drift * 0.5 * self.slices as f32 + 1.001) as usize;
-        [self.slices.div_ceil(2) as usize, along + slid(rows), across + slid(lanes)]
+        [self.slices.div_ceil(2) as usize, along + slid(rows), across + slid(cols)]
     }
 
     /// Sets the voxels in `out`. `node` lacks the taps of `top_up`.
@@ -142,15 +142,15 @@ impl<'a> Stacks<'a> {
         };
         let layout = StripLayout::new(footprint, addresses.strides[1]);
         vectorised!(wide if R::BITS == 32, isa, simd => {
-            let mut windows = Vec::with_capacity(PACK);
+            let mut readouts = Vec::with_capacity(PACK);
             self.voxels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
-                windows.clear();
+                readouts.clear();
                 for batch in pack.batches() {
-                    windows.push(Sliding::new(simd, &addresses, batch, self.slices));
+                    readouts.push(Sliding::new(simd, &addresses, batch, self.slices));
                 }
                 for slice in 0..self.slices {
                     for strip in 0..footprint.strips {
-                        let ellipses = windows.iter().map(#[inline(always)] |windows| windows.slice(slice, addresses.strides));
+                        let ellipses = readouts.iter().map(#[inline(always)] |readouts| readouts.slice(slice, addresses.strides));
                         sums.prepare(simd, ellipses, layout, strip);
                         sums.add(simd, pack.len().div_ceil(HALF), layout, node, slice == 0 && strip == 0);
                     }
@@ -183,10 +183,10 @@ impl<'a> Stacks<'a> {
                 if batch.is_zero(simd, &values, 1) {
                     return;
                 }
-                let windows = Sliding::new(simd, &addresses, batch, self.slices);
+                let readouts = Sliding::new(simd, &addresses, batch, self.slices);
                 let mut total = R::Vector::splat(simd, R::zero());
                 for (slice, weights) in (0..).zip(&mut slices) {
-                    total += weights.set(&windows.slice(slice, addresses.strides), comb);
+                    total += weights.set(&readouts.slice(slice, addresses.strides), comb);
                 }
                 let shares = batch.read(simd, &values, 0) / total;
                 for weights in &slices {
@@ -196,7 +196,7 @@ impl<'a> Stacks<'a> {
         });
     }
 
-    /// Visits each row of the windows of a batch, as [`thin::for_each_row`] does.
+    /// Visits each row of the readouts of a batch, as [`thin::for_each_row`] does.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn for_each_row<S: Simd, R: Real>(
         &self,
@@ -205,10 +205,10 @@ impl<'a> Stacks<'a> {
         batch: Batch<'_, f32, 6>,
         mut visit: impl FnMut(i32x8<S>, [R::Vector<S>; LANES]),
     ) {
-        let windows = Sliding::new(simd, addresses, batch, self.slices);
+        let readouts = Sliding::new(simd, addresses, batch, self.slices);
         let span = thin::span(parameters(simd, batch)[1]);
         for slice in 0..self.slices {
-            let ellipses = windows.slice(slice, addresses.strides);
+            let ellipses = readouts.slice(slice, addresses.strides);
             #[expect(clippy::redundant_closure, reason = "a call through `&mut` is not inlined")]
             thin::for_each_row::<S, R>(
                 &ellipses,

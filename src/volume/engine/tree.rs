@@ -1,9 +1,10 @@
-//! Building the nodes of one tile and summing their windows, and the transpose of that.
+//! Building the nodes of one tile and summing their readouts, and the transpose of that.
 //!
 //! The nodes are built depth first, each over just the box that is read of it, one plane at a time.
 
 use std::array::from_fn;
 
+use super::ladder::Ladder;
 use super::levels::Levels;
 use super::node::{Lattice, Sites, UprightNode};
 use super::plan::{Plan, TILTED};
@@ -11,7 +12,7 @@ use super::repeats::core_in;
 use super::shape::shape_of;
 use super::step::Step;
 use super::tilted::{StackScratch, Stacks};
-use super::upright::UprightWindows;
+use super::upright::UprightReadouts;
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::edges::Axes;
@@ -25,15 +26,15 @@ use crate::error::Result;
 use crate::gaussian::pyramid::branch::entry;
 use crate::gaussian::pyramid::nodes::step::COMB;
 use crate::gaussian::pyramid::plan::footprint::Footprint;
-use crate::gaussian::pyramid::window::comb::Comb;
-use crate::gaussian::pyramid::window::ellipse::NodeView;
+use crate::gaussian::pyramid::readout::comb::Comb;
+use crate::gaussian::pyramid::readout::ellipse::NodeView;
 use crate::gaussian::taps::{self, Priced, Tapped, Taps};
 use crate::gaussian::upright::radii;
 use crate::pipeline::batch::{Bucket, Pixels};
 use crate::volume::map::Row;
 
-/// An upright window that holds its own top-ups costs what making so many cells of its node does.
-const CELLS_PER_WINDOW: usize = 400;
+/// An upright readout that holds its own top-ups costs what making so many cells of its node does.
+const CELLS_PER_READOUT: usize = 400;
 
 pub(crate) struct Tree<'a> {
     isa: Isa,
@@ -43,6 +44,7 @@ pub(crate) struct Tree<'a> {
     roots: Vec<(usize, Branch<'a>)>,
     /// The kernels that have no nodes.
     taps: Option<Taps>,
+    ladder: Option<Ladder<'a>>,
     monitor: Monitor<'a>,
 }
 
@@ -56,20 +58,20 @@ pub(crate) struct Workspace<R> {
 /// A node and those that are made from it.
 #[derive(Default)]
 struct Branch<'a> {
-    /// What its windows and its children read.
+    /// What its readouts and its children read.
     cuboid: Cuboid,
     /// If that is mostly repeats: the part that is computed, and how it goes on.
     core: Option<(Cuboid, [Repeat; 3])>,
-    readers: Vec<NodeWindows<'a>>,
+    readers: Vec<NodeReadouts<'a>>,
     /// The key of each of those, and its taps.
     prices: Vec<(u32, f64)>,
-    /// An image of ones on it, if its lanes are fine.
+    /// An image of ones on it, if its columns are fine.
     comb: Option<[f64; COMB]>,
     children: Vec<(Step, Branch<'a>)>,
 }
 
-/// Some voxels whose windows lie on one node.
-enum NodeWindows<'a> {
+/// Some voxels whose readouts lie on one node.
+enum NodeReadouts<'a> {
     /// With the top-ups that the node lacks.
     Upright(Lattice, Pixels<'a, f32, 3>, [usize; 3]),
     Tilted(Lattice, Stacks<'a>, usize),
@@ -85,7 +87,15 @@ impl<'a> Tree<'a> {
         monitor: Monitor<'a>,
     ) -> Result<Self> {
         let (isa, exact_variance) = (levels.isa, plan.exact_variance);
-        let mut tree = Self { isa, sites, exact_variance, roots: Vec::new(), taps: None, monitor };
+        let mut tree = Self {
+            isa,
+            sites,
+            exact_variance,
+            roots: Vec::new(),
+            taps: None,
+            ladder: None,
+            monitor,
+        };
         tree.grow(plan, levels, &[]);
         let mut left = Vec::new();
         tree.roots.iter().for_each(|root| _ = taps::choose(&root.1, &mut left));
@@ -116,6 +126,11 @@ impl<'a> Tree<'a> {
         Ok(Self { taps: Taps::new(isa, axes, tapped), ..tree })
     }
 
+    pub fn of_ladder(isa: Isa, tile: Cuboid, ladder: Ladder<'a>, monitor: Monitor<'a>) -> Self {
+        let (sites, ladder) = (Sites::Voxels(tile), Some(ladder));
+        Self { isa, sites, exact_variance: false, roots: Vec::new(), taps: None, ladder, monitor }
+    }
+
     /// Makes the branches of all nodes but those that are `left`, by their keys in order.
     fn grow(&mut self, plan: Plan<'a>, levels: &Levels, left: &[u32]) {
         self.roots.clear();
@@ -143,11 +158,11 @@ impl<'a> Tree<'a> {
         let level = levels.root_of(node.round_halvings());
         let cells = node.lattice().cells(self.sites.bounds(voxels.with_first()));
         let is_sparse =
-            cells.grown(radii([0; 3])).count() / CELLS_PER_WINDOW > bucket.pixels as usize;
+            cells.grown(radii([0; 3])).count() / CELLS_PER_READOUT > bucket.pixels as usize;
         let top_ups = if is_sparse { std::mem::take(&mut node.top_ups) } else { [0; 3] };
         let branch = self.branch(level, node.path(level));
         branch.cuboid = branch.cuboid.union(cells.grown(radii(top_ups)));
-        branch.readers.push(NodeWindows::Upright(node.lattice(), voxels, top_ups));
+        branch.readers.push(NodeReadouts::Upright(node.lattice(), voxels, top_ups));
         branch.prices.push((bucket.key[0], f64::INFINITY));
     }
 
@@ -170,8 +185,8 @@ impl<'a> Tree<'a> {
             branch.cuboid = branch
                 .cuboid
                 .union(lattice.cells(sites.bounds(voxels.with_first())).grown(stacks.radii(isa)));
-            branch.readers.push(NodeWindows::Tilted(lattice, stacks, bucket.pixels as usize));
-            // A kernel fills about half of the box of its window.
+            branch.readers.push(NodeReadouts::Tilted(lattice, stacks, bucket.pixels as usize));
+            // A kernel fills about half of the box of its readout.
             let voxels_per_sample = f64::from(lattice.shifts.iter().sum::<u32>()).exp2()
                 / f64::from(2 << lattice.refinements);
             branch.prices.push((
@@ -188,15 +203,15 @@ impl<'a> Tree<'a> {
 
     /// The positions in the volume that its nodes are made from.
     pub fn reached(&self) -> Cuboid {
-        let reached = |(level, Branch { cuboid, .. }): &(usize, Branch<'_>)| {
+        let reached = |(level, cuboid): (usize, Cuboid)| {
             let margin = 4 * ((1 << level) - 1);
             Cuboid::new(|axis| {
                 (cuboid.low[axis] << level) - margin
                     ..((cuboid.high[axis] - 1) << level) + margin + 1
             })
         };
-        self.roots
-            .iter()
+        (self.roots.iter().map(|root| (root.0, root.1.cuboid)))
+            .chain(self.ladder.iter().flat_map(Ladder::levels))
             .map(reached)
             .fold(self.taps.as_ref().map_or(Cuboid::default(), |taps| taps.reached), Cuboid::union)
     }
@@ -208,6 +223,9 @@ impl<'a> Tree<'a> {
         out: &mut Stack<&mut [R]>,
         workspace: &mut Workspace<R>,
     ) -> Result<()> {
+        if let Some(ladder) = &self.ladder {
+            return ladder.gather(load, out, &mut workspace.pool);
+        }
         for (level, root) in &self.roots {
             let mut brick = Brick::take(&mut workspace.pool, root.cuboid)?;
             load(*level, &mut brick)?;
@@ -225,6 +243,9 @@ impl<'a> Tree<'a> {
         values: Stack<&[R]>,
         pool: &mut Pool<R>,
     ) -> Result<Vec<(usize, Brick<R>)>> {
+        if let Some(ladder) = &self.ladder {
+            return ladder.scatter(values, pool);
+        }
         let mut spread = Vec::new();
         for (level, root) in &self.roots {
             spread.push((*level, self.ascend(root, values, pool)?));
@@ -273,7 +294,7 @@ impl<'a> Tree<'a> {
         Ok(())
     }
 
-    /// Sums the windows that lie on a branch itself. `brick` lacks the taps of `top_up`.
+    /// Sums the readouts that lie on a branch itself. `brick` lacks the taps of `top_up`.
     fn read<R: Real>(
         &self,
         branch: &Branch<'_>,
@@ -286,10 +307,10 @@ impl<'a> Tree<'a> {
         for reader in &branch.readers {
             let out = Stack { data: &mut *out.data, ..*out };
             match *reader {
-                NodeWindows::Upright(lattice, voxels, top_ups) => {
+                NodeReadouts::Upright(lattice, voxels, top_ups) => {
                     self.upright(lattice, voxels, top_ups, brick).gather(brick, out)
                 }
-                NodeWindows::Tilted(lattice, stacks, _) => {
+                NodeReadouts::Tilted(lattice, stacks, _) => {
                     let node = NodeView {
                         planes: brick.slices.stack(0),
                         count: 1,
@@ -325,10 +346,10 @@ impl<'a> Tree<'a> {
         let comb = branch.comb.map(|pattern| Comb::of(pattern, branch.cuboid.low[2]));
         for reader in &branch.readers {
             match *reader {
-                NodeWindows::Upright(lattice, voxels, top_ups) => {
+                NodeReadouts::Upright(lattice, voxels, top_ups) => {
                     self.upright(lattice, voxels, top_ups, &brick).scatter(values, &mut brick)
                 }
-                NodeWindows::Tilted(lattice, stacks, _) => {
+                NodeReadouts::Tilted(lattice, stacks, _) => {
                     for (part, samples) in stacks.parts(self.isa) {
                         part.scatter(
                             self.isa,
@@ -361,9 +382,9 @@ impl<'a> Tree<'a> {
         voxels: Pixels<'b, f32, 3>,
         top_ups: [usize; 3],
         node: &Brick<R>,
-    ) -> UprightWindows<'b> {
+    ) -> UprightReadouts<'b> {
         let addresses = lattice.on(self.sites, node);
-        UprightWindows {
+        UprightReadouts {
             isa: self.isa,
             addresses,
             voxels,
@@ -393,10 +414,10 @@ impl Branch<'_> {
         self.core.map_or(self.cuboid, |core| core.0)
     }
 
-    /// Whether the windows on a leaf read so little of it that they should top that up themselves.
+    /// Whether the readouts on a leaf read so little of it that they should top that up themselves.
     fn is_sparse(&self) -> bool {
         let samples = self.readers.iter().try_fold(0_usize, |samples, reader| {
-            let NodeWindows::Tilted(_, Stacks { slices, footprint: Some(footprint), .. }, count) =
+            let NodeReadouts::Tilted(_, Stacks { slices, footprint: Some(footprint), .. }, count) =
                 reader
             else {
                 return None;

@@ -1,4 +1,4 @@
-//! The window of a kernel along the axes: 8 × 8 × 8 lattice points, weighted along each axis.
+//! The readout of a kernel along the axes: 8 × 8 × 8 lattice points, weighted along each axis.
 
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
@@ -8,7 +8,7 @@ use crate::base::grid::brick::Brick;
 use crate::base::grid::planes::Stack;
 use crate::base::simd::{Isa, LANES, Real, vectorised};
 use crate::gaussian::bell::BEFORE;
-use crate::gaussian::upright::{self, Windows};
+use crate::gaussian::upright::{self, Readouts};
 use crate::pipeline::batch::{Batch, Pixels};
 
 /// The weights of the points −3 to 4 along an axis. They sum to 1.
@@ -27,20 +27,20 @@ fn weights<S: Simd>(variance: f32x8<S>, phase: f32x8<S>, is_exact: bool) -> [f32
     weights
 }
 
-/// The windows of a bucket.
+/// The readouts of a bucket.
 #[derive(Clone, Copy)]
-pub(super) struct UprightWindows<'a> {
+pub(super) struct UprightReadouts<'a> {
     pub isa: Isa,
     pub addresses: Addresses<'a>,
     pub voxels: Pixels<'a, f32, 3>,
     pub exact_variance: bool,
-    /// Those that the node lacks. Where its voxels are few, that costs less than making it.
+    /// The top-ups that the node lacks. For a few voxels, wider readouts cost less than a new node.
     pub top_ups: [usize; 3],
 }
 
-impl UprightWindows<'_> {
+impl UprightReadouts<'_> {
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn weigh<S: Simd, R: Real>(&self, simd: S, batch: Batch<'_, f32, 3>, to: &mut Windows<R, 3>) {
+    fn weigh<S: Simd, R: Real>(&self, simd: S, batch: Batch<'_, f32, 3>, to: &mut Readouts<R, 3>) {
         let (cells, phases) = self.addresses.of(simd, batch, 1.0);
         to.starts = *(cells - to.lead());
         for (axis, phase) in phases.into_iter().enumerate() {
@@ -51,30 +51,30 @@ impl UprightWindows<'_> {
 
     /// Sets the voxels in `out`.
     pub fn gather<R: Real>(&self, node: &Brick<R>, mut out: Stack<&mut [R]>) {
-        let (samples, mut windows) = (node.samples(), Windows::new(node.strides()));
+        let (samples, mut readouts) = (node.samples(), Readouts::new(node.strides()));
         vectorised!(wide if R::BITS == 32, self.isa, simd => self.voxels.for_each_batch(simd, #[inline(always)] |batch| {
-            self.weigh(simd, batch, &mut windows);
+            self.weigh(simd, batch, &mut readouts);
             if self.top_ups == [0; 3] {
-                return batch.write(windows.gather(simd, samples), &mut out, 0);
+                return batch.write(readouts.gather(simd, samples), &mut out, 0);
             }
             let mut means = [R::zero(); LANES];
-            windows.gather_wide(self.isa, self.top_ups, samples, &mut means[..batch.len]);
+            readouts.gather_wide(self.isa, self.top_ups, samples, &mut means[..batch.len]);
             batch.write(R::Vector::from_slice(simd, &means), &mut out, 0);
         }));
     }
 
     /// The transpose of [`gather`](Self::gather): adds the voxels' values to `node`.
     pub fn scatter<R: Real>(&self, values: Stack<&[R]>, node: &mut Brick<R>) {
-        let (mut windows, samples) = (Windows::new(node.strides()), node.samples_mut());
+        let (mut readouts, samples) = (Readouts::new(node.strides()), node.samples_mut());
         vectorised!(self.isa, simd => self.voxels.for_each_batch(simd, #[inline(always)] |batch| {
             if batch.is_zero(simd, &values, 1) {
                 return;
             }
-            self.weigh(simd, batch, &mut windows);
+            self.weigh(simd, batch, &mut readouts);
             let values = batch.read(simd, &values, 0);
             match self.top_ups {
-                [0, 0, 0] => windows.scatter(values, batch.len, samples),
-                top_ups => windows.scatter_wide(self.isa, top_ups, &values.as_slice()[..batch.len], samples),
+                [0, 0, 0] => readouts.scatter(values, batch.len, samples),
+                top_ups => readouts.scatter_wide(self.isa, top_ups, &values.as_slice()[..batch.len], samples),
             }
         }));
     }

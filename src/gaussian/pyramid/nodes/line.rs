@@ -31,10 +31,10 @@ impl Line {
 
     /// The child of a parent whose rows all repeat one pattern.
     pub fn apply_to_pattern<const N: usize>(self, pattern: [f64; N]) -> [f64; N] {
-        std::array::from_fn(|lane| {
-            let lane_of = |k: isize| (lane as isize + k * self.direction.0).rem_euclid(N as isize);
+        std::array::from_fn(|col| {
+            let col_of = |k: isize| (col as isize + k * self.direction.0).rem_euclid(N as isize);
             let taps = (-(self.taps.len() as isize / 2)..).zip(self.taps);
-            taps.map(|(k, tap)| tap * pattern[lane_of(k) as usize]).sum()
+            taps.map(|(k, tap)| tap * pattern[col_of(k) as usize]).sum()
         })
     }
 

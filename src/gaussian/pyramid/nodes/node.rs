@@ -8,12 +8,12 @@ use crate::base::grid::rect::Rect;
 
 /// The image after some round halvings, some sheared ones, and a top-up.
 ///
-/// A node's *rows* follow one another along the kernel's longer marginal, and its *lanes* run
+/// A node's *rows* follow one another along the kernel's longer marginal, and its *columns* run
 /// across. So the node of a kernel that is wider than tall is held transposed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Node<T = i32> {
-    /// Round halvings: of both axes. Below zero there are none, and the lanes are 2^−level times
-    /// as fine as the pixels. Only a long kernel has such lanes, and its depth is never 0.
+    /// Round halvings: of both axes. Below zero there are none, and the columns are 2^−level times
+    /// as fine as the pixels. Only a long kernel has such columns, and its depth is never 0.
     pub level: T,
     /// Sheared halvings: of the rows alone.
     pub depth: T,
@@ -34,7 +34,7 @@ const FLAGS_SHIFT: u32 = 14;
 pub(crate) const SHARP: u32 = (ROUND as u32) << FLAGS_SHIFT | 1 << 16;
 /// The most sheared halvings: the slope code then fills its 16 bits of a key.
 pub(crate) const MAX_DEPTH: i32 = 14;
-/// log₂ of the most lanes in a pixel. Each doubling of the lanes takes a bit from the depth.
+/// log₂ of the most columns in a pixel. Each doubling of the columns takes a bit from the depth.
 pub(crate) const MOST_REFINEMENTS: i32 = 2;
 
 impl<S: Simd> Node<i32x16<S>> {
@@ -74,7 +74,7 @@ impl Node {
         self.level.max(0) as usize
     }
 
-    /// log₂ of its lanes in a pixel.
+    /// log₂ of its columns in a pixel.
     pub fn refinements(self) -> u32 {
         (-self.level).max(0) as u32
     }
@@ -86,7 +86,7 @@ impl Node {
         // Halving e runs along round(slope · 2ᵉ), each rounded from the true slope.
         let shear = |e: i32| ((self.slope_code >> (self.depth - e - 1)) + 1) >> 1;
         path.extend((0..self.depth).map(|e| match (e, shear(e) as isize) {
-            (0, shear) if self.level < 0 => Step::Refine { lanes: 1 << self.refinements(), shear },
+            (0, shear) if self.level < 0 => Step::Refine { cols: 1 << self.refinements(), shear },
             (_, shear) => Step::Halve { shear },
         }));
         if self.top_ups > 0 {
@@ -97,7 +97,7 @@ impl Node {
         path
     }
 
-    /// From columns and rows to its lanes and rows, or back.
+    /// From the image's columns and rows to its own, or back.
     pub fn turned(self, rect: Rect) -> Rect {
         if self.is_transposed() { rect.transposed() } else { rect }
     }

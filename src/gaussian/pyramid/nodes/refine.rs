@@ -1,6 +1,6 @@
-//! The first halving on fine lanes.
+//! The first halving on fine columns.
 //!
-//! Its input is the pixels with zeros between them, which is never built. Each of the fine lanes of
+//! Its input is the pixels with zeros between them, which is never built. Each of the fine columns of
 //! a pixel finds pixels under just some of the taps, so it is summed as a line of its own. The lines
 //! are then zipped together.
 
@@ -9,23 +9,23 @@ use crate::base::grid::rect::Rect;
 use crate::base::simd::{Isa, LANES, Real, WeightedRows, vectorised};
 use crate::gaussian::halving::BINOMIAL;
 
-/// The taps that one of the fine lanes finds pixels under, for the first row of the child.
+/// The taps that one of the fine columns finds pixels under, for the first row of the child.
 struct Phase<R> {
     starts: Vec<usize>,
     weights: Vec<R>,
 }
 
 impl<R: Real> Phase<R> {
-    /// From the child's first lane on.
-    fn all(lanes: usize, shear: isize, parent: &Planes<R>, child: Rect) -> Vec<Self> {
-        let phase = |lane: isize| {
+    /// From the child's first column on.
+    fn all(cols: usize, shear: isize, parent: &Planes<R>, child: Rect) -> Vec<Self> {
+        let phase = |col: isize| {
             let taps = (-(BINOMIAL.len() as isize / 2)..).zip(BINOMIAL);
-            let taps = taps.filter(|(k, _)| (lane + k * shear) % lanes as isize == 0);
-            let start = |k| parent.index((lane + k * shear) / lanes as isize, 2 * child.y0 + k);
+            let taps = taps.filter(|(k, _)| (col + k * shear) % cols as isize == 0);
+            let start = |k| parent.index((col + k * shear) / cols as isize, 2 * child.y0 + k);
             let (starts, weights) = taps.map(|(k, tap)| (start(k) as usize, R::of(tap))).unzip();
             Self { starts, weights }
         };
-        (child.x0..).take(lanes).map(phase).collect()
+        (child.x0..).take(cols).map(phase).collect()
     }
 
     fn rows(&self) -> WeightedRows<'_, R> {
@@ -33,25 +33,25 @@ impl<R: Real> Phase<R> {
     }
 }
 
-/// Fills `child`, which has 2 or 4 `lanes` for each pixel of `parent`.
+/// Fills `child`, which has 2 or 4 `cols` for each pixel of `parent`.
 pub(super) fn apply<R: Real>(
     isa: Isa,
-    lanes: usize,
+    cols: usize,
     shear: isize,
     parent: &Planes<R>,
     child: &mut Planes<R>,
 ) {
     let (rect, stride) = (child.rect(), child.stride());
-    let phases = Phase::all(lanes, shear, parent, rect);
-    let len = (stride / lanes).next_multiple_of(LANES);
-    let mut lines = vec![R::zero(); lanes * len];
+    let phases = Phase::all(cols, shear, parent, rect);
+    let len = (stride / cols).next_multiple_of(LANES);
+    let mut lines = vec![R::zero(); cols * len];
     for plane in 0..child.count() {
         for (row, zipped) in child.flat_mut(plane).chunks_exact_mut(stride).enumerate() {
             let pixels = &parent.plane(plane)[2 * row * parent.stride()..];
             for (phase, line) in phases.iter().zip(lines.chunks_exact_mut(len)) {
                 phase.rows().sum::<false>(isa, pixels, line);
             }
-            vectorised!(isa, _ => if lanes == 2 { zip::<R, 2>(&lines, zipped) } else { zip::<R, 4>(&lines, zipped) });
+            vectorised!(isa, _ => if cols == 2 { zip::<R, 2>(&lines, zipped) } else { zip::<R, 4>(&lines, zipped) });
         }
     }
 }
@@ -59,18 +59,18 @@ pub(super) fn apply<R: Real>(
 /// The transpose of [`apply`]: adds to `parent`.
 pub(super) fn spread<R: Real>(
     isa: Isa,
-    lanes: usize,
+    cols: usize,
     shear: isize,
     child: &Planes<R>,
     parent: &mut Planes<R>,
 ) {
     let (rect, stride, mut line) = (child.rect(), parent.stride(), Vec::new());
-    let phases = Phase::all(lanes, shear, parent, rect);
+    let phases = Phase::all(cols, shear, parent, rect);
     for plane in 0..child.count() {
         for (row, y) in rect.rows().enumerate() {
             for (skipped, phase) in phases.iter().enumerate().take(rect.width()) {
                 line.clear();
-                line.extend(child.row(plane, y)[skipped..].chunks(lanes).map(|lanes| lanes[0]));
+                line.extend(child.row(plane, y)[skipped..].chunks(cols).map(|cols| cols[0]));
                 phase.rows().spread(isa, &line, &mut parent.plane_mut(plane)[2 * row * stride..]);
             }
         }

@@ -12,29 +12,29 @@ use crate::base::simd::{Isa, LANES, Real};
 use crate::error::Result;
 use crate::gaussian::halving::BINOMIAL;
 
-/// The variance of one top-up. A window is left at least 0.55 across and less than this much more.
-/// A larger unit needs fewer nodes, until the window's eight lanes lose its tails: see the
+/// The variance of one top-up. A readout is left at least 0.55 across and less than this much more.
+/// A larger unit needs fewer nodes, until the readout's eight columns lose its tails: see the
 /// `accuracy` example.
 pub(crate) const TOP_UP_VARIANCE: f32 = 0.625;
 /// What a node's key has room for.
 pub(crate) const MAX_TOP_UPS: usize = 31;
-/// The lanes after which an image of ones repeats on any node.
+/// The columns after which an image of ones repeats on any node.
 pub(crate) const COMB: usize = 4;
 /// The standard deviations at which a top-up is cut. What lies beyond is 0.03% of it.
 const TOP_UP_CUT: f64 = 3.6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Step {
-    /// Filters along `shear` lanes a row, and keeps the even rows.
+    /// Filters along `shear` columns a row, and keeps the even rows.
     Halve {
         shear: isize,
     },
     Transpose,
     /// Halves with no shear, and transposes. Two of these halve both axes.
     Turn,
-    /// Gives each sample so many lanes: itself, and then zeros. Then halves on those.
+    /// Gives each sample so many columns: itself, and then zeros. Then halves on those.
     Refine {
-        lanes: usize,
+        cols: usize,
         shear: isize,
     },
     /// Adds `units` of [`TOP_UP_VARIANCE`] within each row.
@@ -67,7 +67,7 @@ enum Action {
     Filter(Line),
     Transpose,
     Turn,
-    Refine { lanes: usize, shear: isize },
+    Refine { cols: usize, shear: isize },
 }
 
 impl Step {
@@ -81,8 +81,8 @@ impl Step {
         match self.action() {
             Action::Transpose => child.transposed(),
             Action::Turn => halving(0).source_of(child.transposed()),
-            Action::Refine { lanes, shear } => {
-                halving(shear).source_of(child).coarsened((lanes.ilog2(), 0))
+            Action::Refine { cols, shear } => {
+                halving(shear).source_of(child).coarsened((cols.ilog2(), 0))
             }
             Action::Filter(line) => line.source_of(child),
         }
@@ -108,7 +108,7 @@ impl Step {
                 child.transpose(isa, &halved);
                 pool.give(halved);
             }
-            Action::Refine { lanes, shear } => refine::apply(isa, lanes, shear, parent, &mut child),
+            Action::Refine { cols, shear } => refine::apply(isa, cols, shear, parent, &mut child),
             Action::Filter(line) => line.filter(isa, parent, &mut child),
         }
         Ok(child)
@@ -134,19 +134,19 @@ impl Step {
                 halving(0).spread(isa, &halved, parent);
                 pool.give(halved);
             }
-            Action::Refine { lanes, shear } => refine::spread(isa, lanes, shear, child, parent),
+            Action::Refine { cols, shear } => refine::spread(isa, cols, shear, child, parent),
             Action::Filter(line) => line.spread(isa, child, parent),
         }
         Ok(())
     }
 
-    /// The child of a parent whose rows are all one pattern, which repeats from lane 0. Only a
+    /// The child of a parent whose rows are all one pattern, which repeats from column 0. Only a
     /// constant one is ever transposed.
     pub fn apply_to_pattern(self, pattern: [f64; COMB]) -> [f64; COMB] {
         match self.action() {
             Action::Transpose | Action::Turn => pattern,
-            Action::Refine { lanes, shear } => {
-                let fine = |lane| if lane % lanes == 0 { pattern[lane / lanes] } else { 0.0 };
+            Action::Refine { cols, shear } => {
+                let fine = |col| if col % cols == 0 { pattern[col / cols] } else { 0.0 };
                 halving(shear).apply_to_pattern(std::array::from_fn(fine))
             }
             Action::Filter(line) => line.apply_to_pattern(pattern),
@@ -158,14 +158,12 @@ impl Step {
         match self.action() {
             Action::Transpose => [along, across],
             Action::Turn => Self::Transpose.repeats(halving(0).repeats([across, along])),
-            Action::Refine { lanes, shear } => {
-                halving(shear).repeats([across.refined(lanes), along])
-            }
+            Action::Refine { cols, shear } => halving(shear).repeats([across.refined(cols), along]),
             Action::Filter(line) => line.repeats([across, along]),
         }
     }
 
-    /// The taps of a top-up across, which a window can apply for itself.
+    /// The taps of a top-up across, which a readout can apply for itself.
     pub fn taps_across<R: Real>(self) -> Option<Vec<R>> {
         let Self::TopUpAcross { units } = self else { return None };
         Some(top_up(units).iter().map(|&tap| R::of(tap)).collect())
@@ -180,7 +178,7 @@ impl Step {
             Self::Halve { shear } => Action::Filter(halving(shear)),
             Self::Transpose => Action::Transpose,
             Self::Turn => Action::Turn,
-            Self::Refine { lanes, shear } => Action::Refine { lanes, shear },
+            Self::Refine { cols, shear } => Action::Refine { cols, shear },
         }
     }
 }
@@ -217,11 +215,11 @@ mod tests {
         match step {
             Step::Transpose => vec![(y, x, 1.0)],
             Step::Turn => terms(Step::Halve { shear: 0 }, y, x),
-            Step::Refine { lanes, shear } => {
+            Step::Refine { cols, shear } => {
                 let fine = terms(Step::Halve { shear }, x, y).into_iter();
-                let lanes = lanes as isize;
-                fine.filter(|term| term.0 % lanes == 0)
-                    .map(|(x, y, tap)| (x / lanes, y, tap))
+                let cols = cols as isize;
+                fine.filter(|term| term.0 % cols == 0)
+                    .map(|(x, y, tap)| (x / cols, y, tap))
                     .collect()
             }
             Step::Halve { shear } => {
@@ -242,7 +240,7 @@ mod tests {
         let top_ups =
             [1, 2, 9].map(|units| [Step::TopUpAcross { units }, Step::TopUpAlong { units }]);
         let refinements = [(2, -1), (2, 2), (4, 0), (4, 3), (4, -2)]
-            .map(|(lanes, shear)| Step::Refine { lanes, shear });
+            .map(|(cols, shear)| Step::Refine { cols, shear });
         let value = |x: isize, y: isize| ((x * 31 + y * 17) % 23) as f64;
         let filled = |rect: Rect| {
             let mut planes = Planes::<f64>::zeroed(rect, 1).unwrap();

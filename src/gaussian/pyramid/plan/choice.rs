@@ -1,8 +1,8 @@
-//! A pixel's node and the covariance that it leaves for the window; and both for a round kernel.
+//! A pixel's node and the covariance that it leaves for the readout; and both for a round kernel.
 //!
 //! A round kernel of variance v takes L = ⌊log₄(v / [`LEAST_ROUND`])⌋ round halvings. In the units
 //! of that level the kernel has v/4ᴸ, of which the halvings carry 2·(¼ + ¹⁄₁₆ + …) = ⅔(1 − 4⁻ᴸ).
-//! Top-ups take whole units of the rest, and the window takes what is left.
+//! Top-ups take whole units of the rest, and the readout takes what is left.
 //!
 //! A choice depends on the pixel's own covariance alone. It fuses only exact products, so every
 //! instruction set chooses alike.
@@ -14,18 +14,18 @@ use crate::gaussian::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::gaussian::pyramid::nodes::node::{Node, ROUND, SHARP};
 use crate::gaussian::pyramid::nodes::step::{MAX_TOP_UPS, TOP_UP_VARIANCE};
 
-/// The least variance that is left for the window across, if the kernel has it to give. A sampled
+/// The least variance that is left for the readout across, if the kernel has it to give. A sampled
 /// Gaussian of this variance keeps its centre and its width within 0.1% at every phase.
 pub(crate) const LEAST_REMAINDER: f32 = 0.55;
 
-/// What a node leaves for the window, in lattice units. A round one has `across` alone.
+/// What a node leaves for the readout, in lattice units. A round one has `across` alone.
 #[derive(Clone, Copy)]
 pub(crate) struct Remainder<S: Simd> {
     /// The variance within a row.
     pub across: f32x16<S>,
     /// The variance from row to row.
     pub along: f32x16<S>,
-    /// How many lanes the centre of a row moves from one row to the next.
+    /// How many columns the centre of a row moves from one row to the next.
     pub slope: f32x16<S>,
 }
 

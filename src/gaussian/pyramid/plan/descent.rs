@@ -1,19 +1,19 @@
 //! The node of an ellipse: as many halvings as are safe, and then a top-up.
 //!
-//! A node with covariance P leaves the window R = C − P. Sampling the node aliases, at each
+//! A node with covariance P leaves the readout R = C − P. Sampling the node aliases, at each
 //! frequency ν of its lattice, by
 //!
 //! ```text
 //! exp(−2π² νᵀHν),   H = (P⁻¹ + R⁻¹)⁻¹ = P − P C⁻¹ P
 //! ```
 //!
-//! In the frame u = lane − slope·row the kernel's C is diagonal, so H takes a few products. The
+//! In the frame u = column − slope·row the kernel's C is diagonal, so H takes a few products. The
 //! descent halves the rows while νᵀHν stays above [`LEAST_H`], the binomials' kurtosis stays
 //! small, and R keeps some width across.
 //!
-//! A halving misses the slope by up to half a lane, which adds up to ½ of variance across. A thin
-//! kernel has too little to give, and its window would grow with its length. It starts again on
-//! lanes that are finer than the pixels, where it is that much wider.
+//! A halving misses the slope by up to half a column, which adds up to ½ of variance across. A thin
+//! kernel has too little to give, and its readout would grow with its length. It starts again on
+//! columns that are finer than the pixels, where it is that much wider.
 //!
 //! The constants here bound the worst error in the `accuracy` example, which must stay under 1%.
 //! To find one again, loosen it until that error starts to rise.
@@ -40,12 +40,12 @@ const MOST_KURTOSIS: f32 = 0.06;
 /// The share of its variance across that a kernel too thin for [`LEAST_REMAINDER`] keeps.
 const KEPT_IF_THIN: f32 = 0.8;
 
-/// The variance along, in rows, past which a window costs more than lanes twice as fine do: on the
-/// pixels, and on fine lanes, where it sums a comb too. Finer lanes take four times the nodes, which
+/// The variance along, in rows, past which a readout costs more than columns twice as fine do: on the
+/// pixels, and on fine columns, where it sums a comb too. Finer columns take four times the nodes, which
 /// a rough map pays for: see the `lines` table of benches/peers.
-const LONGEST_WINDOWS: [f32; 2] = [110.0, 36.0];
-/// The variance along, in rows, at which a descent on fine lanes stops.
-const SHORT_WINDOW: f32 = 30.0;
+const LONGEST_READOUTS: [f32; 2] = [110.0, 36.0];
+/// The variance along, in rows, at which a descent on fine columns stops.
+const SHORT_READOUT: f32 = 30.0;
 /// A kernel with less variance across lies on a line of the lattice, and its halvings miss nothing.
 const THINNEST_REFINED: f32 = 0.2;
 
@@ -58,7 +58,7 @@ pub(crate) struct Entries<S: Simd> {
     pub determinant: f32x16<S>,
 }
 
-/// The covariance P of a node, in the frame u = lane − slope·row, where the kernel's is diagonal.
+/// The covariance P of a node, in the frame u = column − slope·row, where the kernel's is diagonal.
 #[derive(Clone, Copy)]
 struct Carried<S: Simd> {
     uu: f32x16<S>,
@@ -188,12 +188,12 @@ impl<S: Simd> Descent<S> {
         let h_uu = uu * kept_u - cross * per_along;
         let h_uy = uy * (kept_u + kept_y - 1.0);
         let rows_are_safe = h_yy.simd_ge(4.0 * area * LEAST_H);
-        // Up to level 0 the lanes are no coarser than the pixels, so they bring no new alias.
-        let lanes_are_safe = self.level.simd_le(0) | ((h_uu - LEAST_H) * h_yy).simd_ge(h_uy * h_uy);
+        // Up to level 0 the columns are no coarser than the pixels, so they bring no new alias.
+        let cols_are_safe = self.level.simd_le(0) | ((h_uu - LEAST_H) * h_yy).simd_ge(h_uy * h_uy);
         let spare = across - uu - (across * KEPT_IF_THIN).min(LEAST_REMAINDER);
         let leaves_enough = (spare * (along - yy)).simd_ge(cross);
         let is_taken = (self.going & self.kurtosis.simd_le(MOST_KURTOSIS))
-            & (rows_are_safe & lanes_are_safe & leaves_enough);
+            & (rows_are_safe & cols_are_safe & leaves_enough);
 
         // Selecting between new and old would compile to masked stores, which can be very slow.
         let added =
@@ -201,18 +201,19 @@ impl<S: Simd> Descent<S> {
         self.carried = carried.plus(step, added);
         self.depth -= is_taken.to_vector();
         self.going = is_taken & along.simd_gt(4.0 * area * Self::SHORTEST_HALVED);
-        // Each depth on fine lanes costs a rough map more than half of a short window does.
+        // Each depth on fine columns costs a rough map more than half of a short readout does.
         self.going &=
-            self.level.simd_ge(0) | (along - self.carried.yy).simd_gt(4.0 * area * SHORT_WINDOW);
+            self.level.simd_ge(0) | (along - self.carried.yy).simd_gt(4.0 * area * SHORT_READOUT);
         self.going.any_true()
     }
 
-    /// Starts again on lanes twice as fine where the window would be too long, and says whether any is.
+    /// Starts again on columns twice as fine where the readout would be too long, and says whether
+    /// any is.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn refine(&mut self, so_far: i32) -> bool {
         let Shape { along, across, slope } = self.shape;
         let is_long = (along - self.carried.yy)
-            .simd_gt(power_of_two(self.depth + self.depth) * LONGEST_WINDOWS[so_far as usize]);
+            .simd_gt(power_of_two(self.depth + self.depth) * LONGEST_READOUTS[so_far as usize]);
         self.going = is_long
             & self.level.simd_eq(-so_far)
             & across.simd_ge(THINNEST_REFINED)
@@ -221,11 +222,11 @@ impl<S: Simd> Descent<S> {
             return false;
         }
         let refinements = -self.going.to_vector();
-        let lanes = power_of_two(refinements);
+        let cols = power_of_two(refinements);
         let kept =
             self.going.select(f32x16::splat(along.token(), 0.0), f32x16::splat(along.token(), 1.0));
         let Carried { uu, uy, yy } = self.carried;
-        self.shape = Shape { along, across: across * lanes * lanes, slope: slope * lanes };
+        self.shape = Shape { along, across: across * cols * cols, slope: slope * cols };
         self.carried = Carried { uu: uu * kept, uy: uy * kept, yy: yy * kept };
         self.per_across = self.shape.across.recip();
         self.kurtosis *= kept;

@@ -1,11 +1,11 @@
-//! Which node and which window each pixel gets.
+//! Which node and which readout each pixel gets.
 //!
 //! | File | Job |
 //! |---|---|
 //! | `choice` | a node and its remainder, and the choice of them for a round kernel |
 //! | `shape` | an ellipse as rows along a slope |
 //! | `descent` | the choice for an ellipse |
-//! | `footprint` | the lattice points that the window of an ellipse covers |
+//! | `footprint` | the lattice points that the readout of an ellipse covers |
 //! | `sort` | all of that for the pixels of a tile |
 //! | `sharing` | the levels that a whole map needs |
 

@@ -20,7 +20,7 @@ use crate::gaussian::taps;
 const THINNEST_LINE: f32 = 0.25;
 /// A line counts as off the lattice once its slope is this far from a whole number.
 const OFF_LATTICE: f32 = 0.125;
-/// Keeps the window's arithmetic finite, and still gives the next lane a weight of 0.
+/// Keeps the readout's arithmetic finite, and still gives the next column a weight of 0.
 const LEAST_ACROSS: f32 = 1e-3;
 
 /// A covariance in the frame where `along` is the larger marginal variance.

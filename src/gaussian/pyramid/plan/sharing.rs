@@ -14,7 +14,7 @@ const COARSEST_FIRST: usize = 5;
 
 /// How far kernels of this extent reach, along x and along y: 10σ + 5.
 ///
-/// The binomials of a node span up to 6σ and its window up to 4σ. The suite checks the bound on
+/// The binomials of a node span up to 6σ and its readout up to 4σ. The suite checks the bound on
 /// the kernels that it reads off.
 pub(crate) fn reach(extent: Extent) -> (usize, usize) {
     (reach_along(extent.xx), reach_along(extent.yy))
@@ -65,7 +65,7 @@ impl Sharing {
         while first < COARSEST_FIRST && rects.get(first).is_some_and(|rect| rect.area() > BUDGET) {
             first += 1;
         }
-        // So small a domain shares nothing, and makes its levels only as far out as windows read.
+        // So small a domain shares nothing, and makes its levels only as far out as readouts read.
         if domain.height() <= SMALLEST_TILE.0 && domain.width() <= SMALLEST_TILE.1 {
             first = rects.len();
         }

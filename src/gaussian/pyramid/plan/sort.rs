@@ -1,4 +1,4 @@
-//! Sorting the pixels of a tile by node and by the footprint of their windows.
+//! Sorting the pixels of a tile by node and by the footprint of their readouts.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16, f64x8};
@@ -227,36 +227,36 @@ mod tests {
     fn total(node: Node, [across, along, slope]: [f64; 3]) -> Covariance {
         let line =
             |variance: f64, [x, y]: [f64; 2]| Covariance::new(x * x, x * y, y * y) * variance;
-        let (mut lane, mut row, mut total) = ([1.0, 0.0], [0.0, 1.0], Covariance::default());
-        let slanted = |lane: [f64; 2], row: [f64; 2], lanes: f64| {
-            [0, 1].map(|axis| row[axis] + lanes * lane[axis])
+        let (mut col, mut row, mut total) = ([1.0, 0.0], [0.0, 1.0], Covariance::default());
+        let slanted = |col: [f64; 2], row: [f64; 2], cols: f64| {
+            [0, 1].map(|axis| row[axis] + cols * col[axis])
         };
         let unit = f64::from(TOP_UP_VARIANCE);
         for step in node.path(0) {
-            if let Step::Refine { lanes, .. } = step {
-                lane = lane.map(|part| part / lanes as f64);
+            if let Step::Refine { cols, .. } = step {
+                col = col.map(|part| part / cols as f64);
             }
             match step {
-                Step::Transpose => (lane, row) = (row, lane),
+                Step::Transpose => (col, row) = (row, col),
                 Step::Turn => {
-                    (total, lane, row) = (total + line(2.0, row), row.map(|part| 2.0 * part), lane)
+                    (total, col, row) = (total + line(2.0, row), row.map(|part| 2.0 * part), col)
                 }
                 Step::Halve { shear } | Step::Refine { shear, .. } => {
                     (total, row) = (
-                        total + line(2.0, slanted(lane, row, shear as f64)),
+                        total + line(2.0, slanted(col, row, shear as f64)),
                         row.map(|part| 2.0 * part),
                     )
                 }
-                Step::TopUpAcross { units } => total = total + line(units as f64 * unit, lane),
+                Step::TopUpAcross { units } => total = total + line(units as f64 * unit, col),
                 Step::TopUpAlong { units } => total = total + line(units as f64 * unit, row),
             }
         }
         total
-            + line(across, lane)
+            + line(across, col)
             + if node.is_round() {
                 line(across, row)
             } else {
-                line(along, slanted(lane, row, slope))
+                line(along, slanted(col, row, slope))
             }
     }
 

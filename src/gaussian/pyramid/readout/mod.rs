@@ -2,14 +2,14 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `kind` | which of these windows a bucket has |
+//! | `kind` | which of these readouts a bucket has |
 //! | `lattice` | where a pixel falls on a node |
-//! | `round`, `replicate` | the window of a round remainder, and its node laid out for neighbours |
+//! | `round`, `replicate` | the readout of a round remainder, and its node laid out for neighbours |
 //! | `stamps` | its scatter |
-//! | `ellipse`, `strips`, `horner` | the window of any other remainder, its weights, and its sums |
-//! | `thin` | the window of a remainder that strips cannot cover |
+//! | `ellipse`, `strips`, `horner` | the readout of any other remainder, its weights, and its sums |
+//! | `thin` | the readout of a remainder that strips cannot cover |
 //! | `uniform` | either of those where a whole tile has one kernel |
-//! | `comb` | what a window on fine lanes divides by |
+//! | `comb` | what a readout on fine columns divides by |
 
 pub(crate) mod comb;
 pub(crate) mod ellipse;

@@ -1,20 +1,20 @@
-//! The transpose of the round windows: each pixel adds its 8 × 8 weights to a node.
+//! The transpose of the round readouts: each pixel adds its 8 × 8 weights to a node.
 
 use fearless_simd::prelude::*;
 
 use super::lattice::Lattice;
-use super::round::{Circles, Factors, RoundWindows};
+use super::round::{Circles, Factors, RoundReadouts};
 use crate::base::grid::planes::{Planes, Stack};
 use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
 use crate::pipeline::batch::{PACK, Pack, Runs};
 
-/// The [`RoundWindows`] of a pack, laid out to be added one by one.
+/// The [`RoundReadouts`] of a pack, laid out to be added one by one.
 #[repr(align(32))]
 struct Stamps<S: Simd, R: Real> {
     starts: [[u32; LANES]; PACK],
     /// For each pixel, the weights of its columns, with a vector of zeros on each side.
     profiles: [[R; LANES]; 2 * LANES * PACK + 1],
-    /// For each row, its weight in each pixel's window.
+    /// For each row, its weight in each pixel's readout.
     rows: [[[R; LANES]; PACK]; LANES],
     totals: [R::Vector<S>; PACK],
 }
@@ -28,8 +28,8 @@ impl<S: Simd, R: Real> Stamps<S, R> {
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn set(&mut self, batch: usize, windows: RoundWindows<S, R>) {
-        let RoundWindows { starts, columns, rows, .. } = windows;
+    fn set(&mut self, batch: usize, readouts: RoundReadouts<S, R>) {
+        let RoundReadouts { starts, columns, rows, .. } = readouts;
         // In pairs: the order of a gather's total is one long chain.
         let sum = {
             #[inline(always)]
@@ -106,7 +106,7 @@ pub(super) fn scatter<R: Real>(
                 *factors = Factors::new(simd, lattice, is_finest, 0, pack.batch(index));
             }
             for (slot, factors) in factors[..count].iter().enumerate() {
-                stamps.set(slot, RoundWindows::new(factors, is_finest));
+                stamps.set(slot, RoundReadouts::new(factors, is_finest));
             }
             for plane in 0..node.count() {
                 for ((shares, &total), &index) in shares.iter_mut().zip(&stamps.totals).zip(senders) {

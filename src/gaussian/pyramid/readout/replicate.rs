@@ -1,7 +1,7 @@
 //! A round node laid out for runs of neighbours.
 //!
 //! Each sample is repeated once for each pixel of its cell, up to eight times. What eight
-//! neighbours read at one point of their windows then lies side by side in memory.
+//! neighbours read at one point of their readouts then lies side by side in memory.
 
 use fearless_simd::prelude::*;
 

@@ -1,6 +1,6 @@
-//! An image of ones on a node with fine lanes.
+//! An image of ones on a node with fine columns.
 //!
-//! Only every second or fourth of those lanes began as a pixel. A window's weight on the pixels is
+//! Only every second or fourth of those columns began as a pixel. A readout's weight on the pixels is
 //! so its sum over this *comb*, and that is what it divides by. Every row of the comb is the same
 //! short pattern.
 
@@ -14,7 +14,7 @@ use crate::gaussian::pyramid::plan::MAX_STEPS;
 pub(crate) struct Comb<R>([R; COMB * (2 * MAX_STEPS + 1) + LANES]);
 
 impl<R: Real> Comb<R> {
-    /// For planes whose rows begin at lane `first`. `None` if the lanes are not fine.
+    /// For planes whose rows begin at column `first`. `None` if the columns are not fine.
     pub fn new(node: Node, first: isize) -> Option<Self> {
         (node.refinements() > 0).then(|| {
             let pattern = node
@@ -25,10 +25,10 @@ impl<R: Real> Comb<R> {
         })
     }
 
-    /// From the pattern at lane 0.
+    /// From the pattern at column 0.
     pub fn of(pattern: [f64; COMB], first: isize) -> Self {
-        let lane = |index: usize| (first + index as isize).rem_euclid(COMB as isize) as usize;
-        Self(std::array::from_fn(|index| R::of(pattern[lane(index)])))
+        let col = |index: usize| (first + index as isize).rem_euclid(COMB as isize) as usize;
+        Self(std::array::from_fn(|index| R::of(pattern[col(index)])))
     }
 
     /// An index in those planes can be taken modulo [`COMB`], as their rows are whole patterns apart.

@@ -1,7 +1,7 @@
-//! The window of an ellipse too thin or too long for strips.
+//! The readout of an ellipse too thin or too long for strips.
 //!
 //! A pixel gets Σ w·node / Σ w with w = 2^(across·u² + along·y²), as in `strips`. Here each row
-//! takes the eight lanes nearest to the slope, and each weight is a power of its own, so nothing
+//! takes the eight columns nearest to the slope, and each weight is a power of its own, so nothing
 //! can leave the range of `f32`.
 
 use fearless_simd::prelude::*;
@@ -16,17 +16,17 @@ use crate::gaussian::bell::BEFORE;
 use crate::gaussian::pyramid::nodes::step::COMB;
 use crate::gaussian::pyramid::plan::CUT;
 
-/// How far the windows reach from their pixels' cells, in lanes and in rows.
+/// How far the readouts reach from their pixels' cells, in columns and in rows.
 pub(crate) fn radii(isa: Isa, pixels: EllipsePixels<'_>) -> (usize, usize) {
-    let (lanes, rows) = vectorised!(isa, simd => {
-        let [mut lanes, mut rows] = [f32x8::splat(simd, 0.0); 2];
+    let (cols, rows) = vectorised!(isa, simd => {
+        let [mut cols, mut rows] = [f32x8::splat(simd, 0.0); 2];
         pixels.for_each_batch(simd, #[inline(always)] |batch| {
             let (span, slope) = (span(f32x8::simd_from(simd, *batch.parameters[1])), f32x8::simd_from(simd, *batch.parameters[2]));
-            (lanes, rows) = (lanes.max(span * slope.abs()), rows.max(span));
+            (cols, rows) = (cols.max(span * slope.abs()), rows.max(span));
         });
-        (lanes.reduce_max(), rows.reduce_max())
+        (cols.reduce_max(), rows.reduce_max())
     });
-    (lanes as usize + 2 + LANES / 2, rows as usize + 1)
+    (cols as usize + 2 + LANES / 2, rows as usize + 1)
 }
 
 /// The rows on each side of a pixel, from the variance along.
@@ -35,28 +35,28 @@ pub(crate) fn span<S: Simd>(along: f32x8<S>) -> f32x8<S> {
     along.sqrt() * CUT + 0.5
 }
 
-/// Visits each row of the windows, with the index of its first point and the weights of its lanes.
+/// Visits each row of the readouts, with the index of its first point and the weights of its columns.
 ///
-/// Where a window has ended before the others, it stays on its last row with weights of 0.
+/// Where a readout has ended before the others, it stays on its last row with weights of 0.
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn for_each_row<S: Simd, R: Real>(
-    windows: &Exponents<S>,
+    readouts: &Exponents<S>,
     span: f32x8<S>,
     stride: i32,
     mut visit: impl FnMut(i32x8<S>, [R::Vector<S>; LANES]),
 ) {
     let simd = span.token();
-    let mut row = (windows.places.along - span).ceil();
-    let last = (windows.places.along + span).floor();
+    let mut row = (readouts.places.along - span).ceil();
+    let last = (readouts.places.along + span).floor();
     while row.simd_le(last).any_true() {
-        let Crossing { starts, y, u } = windows.crossing(row.min(last), stride);
+        let Crossing { starts, y, u } = readouts.crossing(row.min(last), stride);
         let nothing = f32x8::splat(simd, f32::NEG_INFINITY);
         let height =
-            row.simd_le(last).select((windows.along * y).mul_add(y, windows.height), nothing);
+            row.simd_le(last).select((readouts.along * y).mul_add(y, readouts.height), nothing);
         let mut weights = [u; LANES];
-        each!(LANES, |lane| {
-            let u = u + (lane as f32 - BEFORE as f32);
-            weights[lane] = exp2_or_zero((windows.across * u).mul_add(u, height));
+        each!(LANES, |col| {
+            let u = u + (col as f32 - BEFORE as f32);
+            weights[col] = exp2_or_zero((readouts.across * u).mul_add(u, height));
         });
         visit(starts, R::widen_all(weights));
         row += 1.0;
@@ -89,8 +89,8 @@ pub(crate) fn gather<R: Real>(
     vectorised!(isa, simd => pixels.for_each_batch(simd, #[inline(always)] |batch| {
         let mut total = R::Vector::splat(simd, R::zero());
         let sums = &mut [total; GROUP][..node.count()];
-        let (windows, span) = (Exponents::new(simd, lattice, batch), span((*batch.parameters[1]).simd_into(simd)));
-        for_each_row::<_, R>(&windows, span, lattice.stride, #[inline(always)] |starts, weights| {
+        let (readouts, span) = (Exponents::new(simd, lattice, batch), span((*batch.parameters[1]).simd_into(simd)));
+        for_each_row::<_, R>(&readouts, span, lattice.stride, #[inline(always)] |starts, weights| {
             total += row_total(comb, starts, &weights);
             for (plane, sum) in sums.iter_mut().enumerate() {
                 *sum += simd::dot(&simd::load_transposed(node.plane(plane), starts), &weights);
@@ -119,8 +119,8 @@ pub(crate) fn scatter<R: Real>(
             }
             let mut total = R::Vector::splat(simd, R::zero());
             rows.clear();
-            let (windows, span) = (Exponents::new(simd, lattice, batch), span((*batch.parameters[1]).simd_into(simd)));
-            for_each_row::<_, R>(&windows, span, lattice.stride, #[inline(always)] |starts, weights| {
+            let (readouts, span) = (Exponents::new(simd, lattice, batch), span((*batch.parameters[1]).simd_into(simd)));
+            for_each_row::<_, R>(&readouts, span, lattice.stride, #[inline(always)] |starts, weights| {
                 total += row_total(comb, starts, &weights);
                 rows.push((*starts, R::transpose(weights)));
             });
@@ -132,7 +132,7 @@ pub(crate) fn scatter<R: Real>(
     });
 }
 
-/// Adds the first `len` windows, times their shares, to a plane. Each row has its starts, and its
+/// Adds the first `len` readouts, times their shares, to a plane. Each row has its starts, and its
 /// weights by pixel.
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn spread<S: Simd, R: Real>(
@@ -149,5 +149,5 @@ pub(crate) fn spread<S: Simd, R: Real>(
     }
 }
 
-/// One row of each of eight windows: where it starts, and its weights.
+/// One row of each of eight readouts: where it starts, and its weights.
 type WeightedRow<V> = ([i32; LANES], [V; LANES]);

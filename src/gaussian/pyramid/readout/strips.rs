@@ -1,6 +1,6 @@
-//! Where the strips of an ellipse's window lie, and the few factors that their weights follow from.
+//! Where the strips of an ellipse's readout lie, and the few factors that their weights follow from.
 //!
-//! A point u lanes from the slope and y rows from the pixel weighs 2^E, with
+//! A point u columns from the slope and y rows from the pixel weighs 2^E, with
 //!
 //! ```text
 //! E = across·u² + along·y²
@@ -27,14 +27,14 @@ use crate::pipeline::batch::{Batch, Pixels};
 pub(crate) type EllipsePixels<'a> = Pixels<'a, f32, 3>;
 type Remainders<'a> = Batch<'a, f32, 3>;
 
-/// The windows of a batch, as the factors of E. Each vector has one lane for each pixel.
+/// The readouts of a batch, as the factors of E. Each vector has one lane for each pixel.
 #[derive(Clone, Copy)]
 pub(crate) struct Exponents<S: Simd> {
     pub places: Places<S>,
     pub across: f32x8<S>,
     pub along: f32x8<S>,
     pub slope: f32x8<S>,
-    /// What is added to E: 0, unless the window is one slice of a volume's.
+    /// What is added to E: 0, unless the readout is one slice of a volume's.
     pub height: f32x8<S>,
 }
 
@@ -43,7 +43,7 @@ pub(crate) struct Crossing<S: Simd> {
     /// The index of the row's first point.
     pub starts: i32x8<S>,
     pub y: f32x8<S>,
-    /// The u of the point [`BEFORE`] lanes on.
+    /// The u of the point [`BEFORE`] columns on.
     pub u: f32x8<S>,
 }
 
@@ -65,9 +65,9 @@ impl<S: Simd> Exponents<S> {
     pub fn crossing(&self, row: f32x8<S>, stride: i32) -> Crossing<S> {
         let y = row - self.places.along;
         let centre = self.slope.mul_add(y, self.places.across);
-        let lane = centre.floor();
-        let offset = row.to_int::<i32x8<S>>() * stride + lane.to_int::<i32x8<S>>();
-        Crossing { starts: self.places.cell + offset - BEFORE as i32, y, u: lane - centre }
+        let col = centre.floor();
+        let offset = row.to_int::<i32x8<S>>() * stride + col.to_int::<i32x8<S>>();
+        Crossing { starts: self.places.cell + offset - BEFORE as i32, y, u: col - centre }
     }
 }
 
@@ -99,16 +99,16 @@ impl StripLayout {
     }
 }
 
-/// One strip of each window of a batch. Each array has one lane for each pixel.
+/// One strip of each readout of a batch. Each array has one lane for each pixel.
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
 pub(crate) struct Strips {
     /// The index of the first point.
     starts: [u32; LANES],
     // These six are logarithms until they are raised.
-    /// The first F of lane 0.
+    /// The first F of column 0.
     ratio: [f32; LANES],
-    /// What each lane on multiplies F by.
+    /// What each column on multiplies F by.
     lean: [f32; LANES],
     /// What each row on multiplies F by.
     growth: [f32; LANES],
@@ -120,11 +120,11 @@ pub(crate) struct Strips {
 
 impl Strips {
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn new<S: Simd>(windows: &Exponents<S>, layout: StripLayout, index: i32) -> Self {
-        let Exponents { across, along, slope, .. } = *windows;
+    pub fn new<S: Simd>(readouts: &Exponents<S>, layout: StripLayout, index: i32) -> Self {
+        let Exponents { across, along, slope, .. } = *readouts;
         let StripLayout { steps, strips, .. } = layout;
-        let middle = (windows.places.along - 0.5 * strips).floor() + (index + 1) as f32;
-        let Crossing { starts, y, u } = windows.crossing(middle, layout.stride);
+        let middle = (readouts.places.along - 0.5 * strips).floor() + (index + 1) as f32;
+        let Crossing { starts, y, u } = readouts.crossing(middle, layout.stride);
 
         // Each step adds (du, strips) to (u, y).
         let du = slope.mul_add(-strips, layout.shift);
@@ -139,7 +139,7 @@ impl Strips {
             ratio: *rise.mul_add(-2.0, bend * (2.0 * steps - 1.0)),
             lean: *(step_across * -2.0),
             growth: *(bend * -2.0),
-            middle: *tilt.mul_add(u, (along * y).mul_add(y, windows.height)),
+            middle: *tilt.mul_add(u, (along * y).mul_add(y, readouts.height)),
             right: *tilt.mul_add(2.0, across),
             narrowing: *(across + across),
         }
@@ -163,9 +163,9 @@ impl Strips {
     pub fn split<S: Simd>(&self, simd: S, fours: &mut [FourStrips; 2]) {
         let [ratio, lean, growth, middle, right, narrowing] = self.factors(simd);
         let last = bell(middle, right, narrowing);
-        each!(HALF, |lane| {
-            let [first, second] = f32::halves(last[lane], last[lane + HALF]);
-            (fours[0].last_weights[lane], fours[1].last_weights[lane]) = (*first, *second);
+        each!(HALF, |col| {
+            let [first, second] = f32::halves(last[col], last[col + HALF]);
+            (fours[0].last_weights[col], fours[1].last_weights[col]) = (*first, *second);
         });
 
         let square = lean * lean;
@@ -173,9 +173,9 @@ impl Strips {
         let leans = f32::halves(lean, lean);
         each!(2, |half| {
             let four = &mut fours[half];
-            let mut by_lane = [ratios[half]; HALF];
-            each!(HALF - 1, |lane| by_lane[lane + 1] = by_lane[lane] * leans[half]);
-            let [a, b, c, d] = f32::transpose_halves(by_lane);
+            let mut by_col = [ratios[half]; HALF];
+            each!(HALF - 1, |col| by_col[col + 1] = by_col[col] * leans[half]);
+            let [a, b, c, d] = f32::transpose_halves(by_col);
             four.ratios = [*a, *b, *c, *d];
             four.starts = self.starts.as_chunks().0[half];
             four.growth = growth.as_chunks().0[half];

@@ -1,6 +1,6 @@
-//! The sum along a strip of an ellipse's window.
+//! The sum along a strip of an ellipse's readout.
 //!
-//! One lane of a strip holds the samples s₀ … sₙ, under weights w₀ … wₙ that are a Gaussian in
+//! One column of a strip holds the samples s₀ … sₙ, under weights w₀ … wₙ that are a Gaussian in
 //! the row. So the ratio Fₖ = wₖ/wₖ₊₁ grows by a constant factor from row to row, and
 //!
 //! ```text
@@ -36,9 +36,9 @@ pub(crate) struct StripSamples<'a, R> {
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
 pub(crate) struct FourStrips {
-    /// F₀ of each lane, by pixel.
+    /// F₀ of each column, by pixel.
     pub ratios: [[f32; LANES]; HALF],
-    /// wₙ. Vector i holds lane i of the four pixels, and then their lane i + 4.
+    /// wₙ. Vector i holds column i of the four pixels, and then their column i + 4.
     pub last_weights: [[f32; LANES]; HALF],
     pub starts: [u32; HALF],
     /// Fₖ₊₁/Fₖ.

@@ -1,4 +1,4 @@
-//! Which window the pixels of a bucket have.
+//! Which readout the pixels of a bucket have.
 
 use super::comb::Comb;
 use super::lattice::Lattice;
@@ -12,13 +12,13 @@ use crate::pipeline::batch::Bucket;
 
 /// How the pixels of a bucket sum their node.
 #[derive(Clone, Copy)]
-pub(crate) enum Window {
+pub(crate) enum Readout {
     Round,
     Strips(Footprint),
     Thin,
 }
 
-impl Window {
+impl Readout {
     pub fn of(bucket: &Bucket) -> Self {
         if Node::from_key(bucket.key[0]).is_round() {
             return Self::Round;
@@ -26,7 +26,7 @@ impl Window {
         Footprint::from_key(bucket.key[1]).map_or(Self::Thin, Self::Strips)
     }
 
-    /// How far it reaches from the cells of these pixels, in lanes and in rows.
+    /// How far it reaches from the cells of these pixels, in columns and in rows.
     pub fn radii(self, isa: Isa, pixels: EllipsePixels<'_>) -> (usize, usize) {
         match self {
             Self::Round => round::RADII,
@@ -35,7 +35,7 @@ impl Window {
         }
     }
 
-    /// Adds the pixels' values to `node`, each under its own window.
+    /// Adds the pixels' values to `node`, each under its own readout.
     pub fn scatter<R: Real>(
         self,
         isa: Isa,

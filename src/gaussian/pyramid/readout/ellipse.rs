@@ -1,8 +1,8 @@
-//! The windows of ellipses, summed strip by strip.
+//! The readouts of ellipses, summed strip by strip.
 //!
 //! A pixel gets Σ w·node / Σ w over the points of its [`Footprint`], where w is the Gaussian of
 //! its remainder. For a pack of pixels at a time, `strips` finds the factors of one strip of each
-//! window, `horner` sums along those strips, and this file adds up the strips and divides.
+//! readout, `horner` sums along those strips, and this file adds up the strips and divides.
 
 use fearless_simd::prelude::*;
 
@@ -21,7 +21,7 @@ pub(crate) struct NodeView<'a, R> {
     pub planes: Stack<&'a [R]>,
     pub count: usize,
     pub top_up: &'a [R],
-    /// If its lanes are fine.
+    /// If its columns are fine.
     pub comb: Option<&'a Comb<R>>,
 }
 
@@ -65,18 +65,18 @@ impl<R: Real> Sums<R> {
 }
 
 impl<R: Real> StripSums<R> {
-    /// Takes on one strip of each window.
+    /// Takes on one strip of each readout.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn prepare<S: Simd>(
         &mut self,
         simd: S,
-        windows: impl Iterator<Item = Exponents<S>>,
+        readouts: impl Iterator<Item = Exponents<S>>,
         layout: StripLayout,
         index: i32,
     ) {
         let mut batches = 0;
-        for (strips, windows) in self.strips.iter_mut().zip(windows) {
-            (*strips, batches) = (Strips::new(&windows, layout, index), batches + 1);
+        for (strips, readouts) in self.strips.iter_mut().zip(readouts) {
+            (*strips, batches) = (Strips::new(&readouts, layout, index), batches + 1);
         }
         for strips in &mut self.strips[..batches] {
             strips.raise(simd);
@@ -155,14 +155,14 @@ pub(crate) fn gather<R: Real>(
     let layout = StripLayout::new(footprint, lattice.stride);
     vectorised!(wide if R::BITS == 32, isa, simd => {
         // Zeros would cost a small bucket more than its sums.
-        let mut windows = [None; PACK];
+        let mut readouts = [None; PACK];
         pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
-            for (windows, batch) in windows.iter_mut().zip(pack.batches()) {
-                *windows = Some(Exponents::new(simd, lattice, batch));
+            for (readouts, batch) in readouts.iter_mut().zip(pack.batches()) {
+                *readouts = Some(Exponents::new(simd, lattice, batch));
             }
             for strip in 0..footprint.strips {
-                let windows = windows[..pack.len().div_ceil(LANES)].iter().map_while(|&windows| windows);
-                buffers.prepare(simd, windows, layout, strip);
+                let readouts = readouts[..pack.len().div_ceil(LANES)].iter().map_while(|&readouts| readouts);
+                buffers.prepare(simd, readouts, layout, strip);
                 buffers.add(simd, pack.len().div_ceil(HALF), layout, node, strip == 0);
             }
             for plane in 0..node.count {
@@ -206,7 +206,7 @@ pub(crate) fn scatter<R: Real>(
     });
 }
 
-/// Every weight of the windows of a batch.
+/// Every weight of the readouts of a batch.
 pub(crate) struct ExplicitWeights<S: Simd, R: Real> {
     layout: StripLayout,
     fours: [FourStrips; 2],
@@ -228,14 +228,14 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
         }
     }
 
-    /// Returns the total of each window.
+    /// Returns the total of each readout.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn set(&mut self, windows: &Exponents<S>, comb: Option<&Comb<R>>) -> R::Vector<S> {
-        let simd = windows.slope.token();
+    pub fn set(&mut self, readouts: &Exponents<S>, comb: Option<&Comb<R>>) -> R::Vector<S> {
+        let simd = readouts.slope.token();
         let rows = self.layout.rows;
         let mut totals = [R::Vector::splat(simd, R::zero()); 2];
         for (index, weights) in self.weights.chunks_exact_mut(2 * rows).enumerate() {
-            let mut strips = Strips::new(windows, self.layout, index as i32);
+            let mut strips = Strips::new(readouts, self.layout, index as i32);
             strips.raise(simd);
             strips.split(simd, &mut self.fours);
             for (side, four) in self.fours.iter().enumerate() {
@@ -252,7 +252,7 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
         by_pixel::<S, R>(totals)
     }
 
-    /// Adds the first `len` windows, times their shares, to a plane.
+    /// Adds the first `len` readouts, times their shares, to a plane.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn spread(&self, shares: R::Vector<S>, len: usize, plane: &mut [R]) {
         let StripLayout { rows, step, .. } = self.layout;

@@ -1,11 +1,11 @@
-//! The window of an ellipse that is the same over a whole tile.
+//! The readout of an ellipse that is the same over a whole tile.
 //!
 //! Its weights depend only on where a pixel lies in its cell of the node: its *phase*. They are
 //! read off once for each phase, by scattering a 1. The pixels of one phase then read the node side
 //! by side, so each weight serves whole vectors of them.
 
 use super::comb::Comb;
-use super::kind::Window;
+use super::kind::Readout;
 use super::lattice::{Lattice, Sites};
 use super::strips::EllipsePixels;
 use crate::base::grid::planes::{Planes, Pool, Stack};
@@ -16,21 +16,21 @@ use crate::gaussian::pyramid::nodes::node::Node;
 
 /// Reading off the weights of a phase costs about what they save on this many pixels,
 const PIXELS_PER_PHASE: usize = 256;
-/// and on one more for so many points of the rectangle around its window.
+/// and on one more for so many points of the rectangle around its readout.
 const POINTS_PER_PIXEL: usize = 32;
 
 /// The pixels of a tile that all have one ellipse.
 pub(crate) struct Uniform<'a> {
     isa: Isa,
     node: Node,
-    window: Window,
+    readout: Readout,
     /// The first of them.
     pixel: EllipsePixels<'a>,
-    /// With the node's lanes along x.
+    /// With the node's columns along x.
     tile: Rect,
 }
 
-/// The window of one phase.
+/// The readout of one phase.
 struct PhaseTaps<R> {
     starts: Vec<usize>,
     weights: Vec<R>,
@@ -43,17 +43,17 @@ impl<'a> Uniform<'a> {
     pub fn new(
         isa: Isa,
         node: Node,
-        window: Window,
+        readout: Readout,
         pixels: EllipsePixels<'a>,
         sites: Sites<'_>,
     ) -> Option<Self> {
         let Sites::Pixels(tile) = sites else { return None };
         pixels.common().filter(|_| !node.is_round())?;
         let (tile, (across, along), pixel) = (node.turned(tile), node.shifts(), pixels.corner());
-        let points = Rect::of_shape((1, 1)).grown(window.radii(isa, pixel)).area();
+        let points = Rect::of_shape((1, 1)).grown(readout.radii(isa, pixel)).area();
         let pays = tile.width() >> across >= 2 * LANES
             && tile.area() >> (across + along) >= PIXELS_PER_PHASE + points / POINTS_PER_PIXEL;
-        pays.then_some(Self { isa, node, window, pixel, tile })
+        pays.then_some(Self { isa, node, readout, pixel, tile })
     }
 
     /// Sets the planes of `out` from `first` on, given those of the node.
@@ -114,33 +114,33 @@ impl<'a> Uniform<'a> {
         cell.intersection(self.tile).pieces(1, 1)
     }
 
-    /// Those of one pixel, on a `node` that is [unzipped](unzip).
+    /// The taps of one pixel, on a `node` that is [unzipped](unzip).
     fn taps<R: Real>(
         &self,
         pixel: Rect,
         node: &Planes<R>,
         pool: &mut Pool<R>,
     ) -> Result<PhaseTaps<R>> {
-        let (pixel, radii) = (self.node.turned(pixel), self.window.radii(self.isa, self.pixel));
+        let (pixel, radii) = (self.node.turned(pixel), self.readout.radii(self.isa, self.pixel));
         let mut spread = pool.take_zeroed(self.node.cells(pixel).grown(radii), 1)?;
         let lattice = Lattice::new(self.node, Sites::Pixels(pixel), &spread);
         let comb = Comb::new(self.node, spread.rect().x0);
         let one = Stack { data: &[R::one()][..], stride: 0, plane_len: 0 };
-        self.window.scatter(self.isa, lattice, self.pixel, one, comb.as_ref(), &mut spread);
+        self.readout.scatter(self.isa, lattice, self.pixel, one, comb.as_ref(), &mut spread);
 
         let (refinements, plane_len) = (self.node.refinements(), node.stack(0).plane_len);
-        let (mut starts, mut lanes, mut weights) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut starts, mut cols, mut weights) = (Vec::new(), Vec::new(), Vec::new());
         for y in spread.rect().rows() {
             let row = spread.rect().cols().zip(spread.row(0, y));
             for (x, &weight) in row.filter(|tap| !tap.1.is_zero()) {
-                let lane = x as usize % (1 << refinements);
-                starts.push(lane * plane_len + node.index(x >> refinements, y) as usize);
-                lanes.push(lane);
+                let col = x as usize % (1 << refinements);
+                starts.push(col * plane_len + node.index(x >> refinements, y) as usize);
+                cols.push(col);
                 weights.push(weight);
             }
         }
         pool.give(spread);
-        let total = self.sum_of_ones(WeightedRows { starts: &lanes, weights: &weights });
+        let total = self.sum_of_ones(WeightedRows { starts: &cols, weights: &weights });
         Ok(PhaseTaps { starts, weights, total })
     }
 
@@ -200,7 +200,7 @@ impl<'a> Uniform<'a> {
         }
     }
 
-    /// What some taps, by their fine lanes, make of an image of ones: 1, but for their rounding.
+    /// What some taps, by their fine columns, make of an image of ones: 1, but for their rounding.
     fn sum_of_ones<R: Real>(&self, taps: WeightedRows<'_, R>) -> R {
         let (comb, ones) = (Comb::new(self.node, 0), [R::one(); LANES]);
         let mut sums = [R::zero(); LANES];
@@ -209,16 +209,15 @@ impl<'a> Uniform<'a> {
     }
 }
 
-/// Gives each of the fine lanes of a pixel a plane of its own.
+/// Gives each of the fine columns of a pixel a plane of its own.
 fn unzip<R: Real>(refinements: u32, node: &Planes<R>, pool: &mut Pool<R>) -> Result<Planes<R>> {
-    let (rect, lanes) = (node.rect(), 1 << refinements);
-    let mut unzipped = pool.take(rect.coarsened((refinements, 0)), node.count() * lanes)?;
+    let (rect, cols) = (node.rect(), 1 << refinements);
+    let mut unzipped = pool.take(rect.coarsened((refinements, 0)), node.count() * cols)?;
     for (plane, y) in (0..node.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
-        for (skipped, x) in rect.cols().take(lanes).enumerate() {
+        for (skipped, x) in rect.cols().take(cols).enumerate() {
             let start = unzipped.index(x >> refinements, y) as usize;
-            let line = &mut unzipped.plane_mut(plane * lanes + x as usize % lanes)[start..];
-            for (sample, pixel) in line.iter_mut().zip(node.row(plane, y)[skipped..].chunks(lanes))
-            {
+            let line = &mut unzipped.plane_mut(plane * cols + x as usize % cols)[start..];
+            for (sample, pixel) in line.iter_mut().zip(node.row(plane, y)[skipped..].chunks(cols)) {
                 *sample = pixel[0];
             }
         }
@@ -231,13 +230,13 @@ fn add_zipped<R: Real>(refinements: u32, unzipped: &Planes<R>, node: &mut Planes
     if refinements == 0 {
         return node.add(0, unzipped);
     }
-    let (rect, lanes) = (node.rect(), 1 << refinements);
+    let (rect, cols) = (node.rect(), 1 << refinements);
     for (plane, y) in (0..node.count()).flat_map(|plane| rect.rows().map(move |y| (plane, y))) {
-        for (skipped, x) in rect.cols().take(lanes).enumerate() {
+        for (skipped, x) in rect.cols().take(cols).enumerate() {
             let start = unzipped.index(x >> refinements, y) as usize;
-            let line = &unzipped.plane(plane * lanes + x as usize % lanes)[start..];
+            let line = &unzipped.plane(plane * cols + x as usize % cols)[start..];
             for (&sample, pixel) in
-                line.iter().zip(node.row_mut(plane, y)[skipped..].chunks_mut(lanes))
+                line.iter().zip(node.row_mut(plane, y)[skipped..].chunks_mut(cols))
             {
                 pixel[0] += sample;
             }

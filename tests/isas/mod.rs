@@ -1,7 +1,13 @@
 //! Every engine against its oracle, on each instruction set that this CPU has.
+//!
+//! Only the crate can choose an instruction set, so `lib.rs` includes this among its unit tests.
 
-#[path = "../tests/oracle/mod.rs"]
+mod grids;
+#[cfg(feature = "volume")]
+mod ladder;
+#[path = "../oracle/mod.rs"]
 mod oracle;
+mod separable;
 
 use std::f64::consts::TAU;
 
@@ -10,6 +16,17 @@ use oracle::uneven::{between, over_bins, worst_row};
 
 use crate::uneven::Bins;
 use crate::{Border, Covariance, Filter, Method};
+
+/// The default filter on each instruction set.
+fn filters() -> impl Iterator<Item = Filter> {
+    let on = |isa| Filter { isa: Some(isa), ..Filter::default() };
+    crate::base::simd::available().into_iter().map(on)
+}
+
+/// The distance of one array from another, relative to the second, in L2.
+fn relative_error<D: Dimension>(found: &Array<f64, D>, expected: &Array<f64, D>) -> f64 {
+    ((found - expected).pow2().sum() / expected.pow2().sum()).sqrt()
+}
 
 /// Bands of smooth round kernels, smooth ellipses, independent ellipses, thin ones and lines.
 fn mixed_map(shape: (usize, usize)) -> Array2<Covariance> {

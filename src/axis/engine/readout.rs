@@ -30,14 +30,14 @@ pub(super) fn is_sharp(sigma: f32, exact_variance: bool) -> bool {
     if exact_variance { sigma == 0.0 } else { sigma * sigma < IDENTITY_BELOW }
 }
 
-/// The windows of eight neighbours. Each vector has one lane for each.
-pub(super) struct AxisWindows<S: Simd, R: Real> {
+/// The readouts of eight neighbours. Each vector has one lane for each.
+pub(super) struct AxisReadouts<S: Simd, R: Real> {
     pub levels: i32x8<S>,
     /// Of points −7 to 0, and of 1 to 8. They are not normalised.
     pub weights: [[R::Vector<S>; LANES]; 2],
 }
 
-impl<S: Simd, R: Real> AxisWindows<S, R> {
+impl<S: Simd, R: Real> AxisReadouts<S, R> {
     /// For the samples from a `position` on, and as many `sigmas` as there are.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(simd: S, sigmas: &[R], position: isize, exact_variance: bool) -> Self {

@@ -9,7 +9,7 @@ use crate::base::simd::{LANES, each};
 use crate::gaussian::pyramid::nodes::node::Node;
 use crate::pipeline::batch::Batch;
 
-/// Where the windows of a tile lie.
+/// Where the readouts of a tile lie.
 #[derive(Clone, Copy)]
 pub(crate) enum Sites<'a> {
     Pixels(Rect),
@@ -82,7 +82,7 @@ impl<'a> Lattice<'a> {
     /// One copy serves every kernel.
     #[inline(never)]
     fn places_of_points(self, indices: [i32; LANES]) -> ([i32; LANES], [[f32; LANES]; 2]) {
-        /// A window's rows follow from its phase by rounding, which a phase of 1 would upset.
+        /// A readout's rows follow from its phase by rounding, which a phase of 1 would upset.
         const LAST_PHASE: f32 = 0.9999;
         let (mut pixels, mut fractions) = ([[0; LANES]; 2], [[0.0; LANES]; 2]);
         for (slot, index) in indices.into_iter().enumerate() {
@@ -93,12 +93,12 @@ impl<'a> Lattice<'a> {
         if !self.is_transposed {
             (pixels, fractions) = ([pixels[1], pixels[0]], [fractions[1], fractions[0]]);
         }
-        for (lane, fraction) in
+        for (col, fraction) in
             pixels[0].iter_mut().zip(&mut fractions[0]).filter(|_| self.refinements > 0)
         {
-            let lanes = fraction.min(LAST_PHASE) * (1 << self.refinements) as f32;
-            (*lane, *fraction) =
-                ((*lane << self.refinements) + lanes as i32, lanes - (lanes as i32) as f32);
+            let cols = fraction.min(LAST_PHASE) * (1 << self.refinements) as f32;
+            (*col, *fraction) =
+                ((*col << self.refinements) + cols as i32, cols - (cols as i32) as f32);
         }
         let mut cells = [self.origin; LANES];
         for (axis, (shift, stride)) in
@@ -119,13 +119,13 @@ impl<'a> Lattice<'a> {
     /// From columns and rows within the tile.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn places_of<S: Simd>(self, x: i32x8<S>, y: i32x8<S>) -> Places<S> {
-        let (lane, row) = if self.is_transposed { (y, x) } else { (x, y) };
-        let (lane, row) = ((lane << self.refinements) + self.offsets.0, row + self.offsets.1);
+        let (col, row) = if self.is_transposed { (y, x) } else { (x, y) };
+        let (col, row) = ((col << self.refinements) + self.offsets.0, row + self.offsets.1);
         Places {
-            cell: (row >> self.shifts.1) * self.stride + (lane >> self.shifts.0) + self.origin,
-            across: phase(lane, self.shifts.0),
+            cell: (row >> self.shifts.1) * self.stride + (col >> self.shifts.0) + self.origin,
+            across: phase(col, self.shifts.0),
             along: phase(row, self.shifts.1),
-            pixels_across: lane & ((1 << self.shifts.0) - 1),
+            pixels_across: col & ((1 << self.shifts.0) - 1),
         }
     }
 }

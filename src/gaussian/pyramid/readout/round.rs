@@ -1,4 +1,4 @@
-//! The window of a round remainder: 8 × 8 lattice points, weighted by row and by column.
+//! The readout of a round remainder: 8 × 8 lattice points, weighted by row and by column.
 //!
 //! A pixel that lies at the phase (p, q) within its cell, with a remainder of variance v, gets
 //!
@@ -24,7 +24,7 @@ use crate::base::simd::{
 use crate::gaussian::bell::{BEFORE, bell};
 use crate::pipeline::batch::{Batch, PACK, Pack, Pixels, Runs};
 
-/// How far the windows reach from their pixels' cells.
+/// How far the readouts reach from their pixels' cells.
 pub(crate) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
 /// The rows that follow row [`BEFORE`] in every sum, so that all of them round alike.
 pub(super) const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
@@ -32,10 +32,10 @@ pub(super) const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
 /// Pixels with the variance of their remainders.
 pub(super) type Circles<'a> = Pixels<'a, f32, 1>;
 
-/// What the windows of a batch follow from. Each vector has one lane for each pixel.
+/// What the readouts of a batch follow from. Each vector has one lane for each pixel.
 #[derive(Clone, Copy)]
 pub(super) struct Factors<S: Simd> {
-    /// The index of each window's first point.
+    /// The index of each readout's first point.
     pub starts: i32x8<S>,
     /// On the pixel grid, the weights at distances of 1 to 3. On a coarser lattice the narrowing
     /// of a [`bell`], and its first factor across and along.
@@ -117,15 +117,15 @@ impl<S: Simd> Factors<S> {
     }
 }
 
-/// The windows of a batch. Each vector has one lane for each pixel.
-pub(super) struct RoundWindows<S: Simd, R: Real> {
+/// The readouts of a batch. Each vector has one lane for each pixel.
+pub(super) struct RoundReadouts<S: Simd, R: Real> {
     pub starts: i32x8<S>,
     pub columns: [R::Vector<S>; LANES],
     pub rows: [R::Vector<S>; LANES],
     total: R::Vector<S>,
 }
 
-impl<S: Simd, R: Real> RoundWindows<S, R> {
+impl<S: Simd, R: Real> RoundReadouts<S, R> {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn new(factors: &Factors<S>, is_finest: bool) -> Self {
         let (starts, columns, rows) =
@@ -142,7 +142,7 @@ impl<S: Simd, R: Real> RoundWindows<S, R> {
         simd::dot(&column_sums, &self.columns) / self.total
     }
 
-    /// The sum of each column of the windows, for eight neighbours on a [`replicated`] node.
+    /// The sum of each column of the readouts, for eight neighbours on a [`replicated`] node.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn along_run<const TIMES: usize>(
         &self,
@@ -235,14 +235,14 @@ fn gather_runs<R: Real, const TIMES: usize>(
                 *factors = Factors::new(simd, lattice, is_finest, TIMES as i32, batch);
             }
             for (factors, batch) in factors.iter().zip(pack.batches()) {
-                let windows = RoundWindows::<_, R>::new(factors, is_finest);
+                let readouts = RoundReadouts::<_, R>::new(factors, is_finest);
                 for plane in 0..count {
                     let offset = (plane * plane_len) as u32;
                     if const { TIMES > 0 } {
-                        let columns = windows.along_run::<TIMES>(&rows, offset);
-                        batch.write_run(windows.mean(columns), &mut out, plane);
+                        let columns = readouts.along_run::<TIMES>(&rows, offset);
+                        batch.write_run(readouts.mean(columns), &mut out, plane);
                     } else {
-                        batch.write(windows.mean(windows.apart(&rows, offset)), &mut out, plane);
+                        batch.write(readouts.mean(readouts.apart(&rows, offset)), &mut out, plane);
                     }
                 }
             }
