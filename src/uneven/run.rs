@@ -137,8 +137,11 @@ impl<'a> Call<'a> {
         for part in batch.parts() {
             entries = batch.entries(&part, &sources.unplaced, monitor)?;
             for entry in entries.iter().filter(|_| space.1.is_some()) {
-                let empty = empty.get_or_insert_with(|| entry.gaps.clone());
-                empty.retain(|id| entry.gaps.binary_search(id).is_ok());
+                match &mut empty {
+                    Some(empty) if *empty == entry.gaps => {}
+                    Some(empty) => empty.retain(|id| entry.gaps.binary_search(id).is_ok()),
+                    None => empty = Some(entry.gaps.clone()),
+                }
             }
         }
         let areas = match &self.places {

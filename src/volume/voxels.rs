@@ -30,7 +30,8 @@ use crate::volume::map::{Extent, Origin, Row, Rules};
 
 /// The sides of a tile of small kernels. Its nodes about fit the L2 cache.
 const SMALLEST_TILE: [usize; 3] = [32, 64, 64];
-const LADDER_TILE: [usize; 3] = [32, 32, 64];
+/// Long rows stream the map and the samples faster than short ones do.
+const LADDER_TILE: [usize; 3] = [32, 32, 192];
 /// Tiles grow with their margins up to so many voxels, which bound a plan's memory.
 const LARGEST_TILE: usize = 1 << 19;
 /// The tiles of a scatter for each thread between two additions.

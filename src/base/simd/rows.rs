@@ -16,7 +16,7 @@ pub(crate) struct WeightedRows<'a, R> {
 impl<R: Real> WeightedRows<'_, R> {
     /// out(x) = Σₖ weightₖ · plane(startₖ + x), or that added to it. `out` is whole vectors.
     pub fn sum<const ADD: bool>(self, isa: Isa, plane: &[R], out: &mut [R]) {
-        vectorised!(isa, simd => self.sum_with::<_, ADD>(simd, plane, out));
+        vectorised!(wide if R::BITS == 64 && !ADD && !cfg!(unoptimised), isa, simd => self.sum_with::<_, ADD>(simd, plane, out));
     }
 
     /// [`sum`](Self::sum) for so many `(rows, cols)`, which lie some `steps` apart in `plane` and

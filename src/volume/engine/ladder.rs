@@ -145,7 +145,7 @@ impl<'a> Ladder<'a> {
         for (row, heights) in heights.chunks_mut(sides[2]).enumerate() {
             read(row, &mut kernels)?;
             let Row::Sigmas(sigmas) = &kernels else { continue };
-            vectorised!(isa, _ => {
+            vectorised!(wide if !cfg!(unoptimised), isa, _ => {
                 zip(&mut *heights, sigmas).for_each(|(to, &sigma)| *to = height(sigma));
                 for (grain, heights) in heights.chunks(GRAIN[2]).enumerate() {
                     let bits = heights.iter().fold([u32::MAX, 0], |[low, high], own| [low.min(own.to_bits()), high.max(own.to_bits())]);
@@ -211,7 +211,7 @@ impl<'a> Ladder<'a> {
                     );
                 }
                 let blurred = self.blur(rung, voxels, samples, false)?;
-                vectorised!(self.isa, _ => for (row, first) in zip(blurred.chunks(voxels.sides()[2]), voxels.rows()) {
+                vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), self.isa, _ => for (row, first) in zip(blurred.chunks(voxels.sides()[2]), voxels.rows()) {
                     let (heights, at) = self.row_at(first, out.stride);
                     for ((sum, &sample), &height) in zip(zip(&mut out.data[at..], row), heights) {
                         *sum += share(height, rung, sample);
@@ -233,14 +233,14 @@ impl<'a> Ladder<'a> {
             let mut brick = Brick::take_zeroed(pool, cells)?;
             for &(rung, voxels) in self.rungs.iter().filter(|own| own.0.level() == level) {
                 let (cells, mut shares) = (rung.reached(voxels), Buffer::new(voxels.count())?);
-                vectorised!(self.isa, _ => for (row, first) in zip(shares.chunks_mut(voxels.sides()[2]), voxels.rows()) {
+                vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), self.isa, _ => for (row, first) in zip(shares.chunks_mut(voxels.sides()[2]), voxels.rows()) {
                     let (heights, at) = self.row_at(first, values.stride);
                     for ((to, &value), &height) in zip(zip(row, &values.data[at..]), heights) {
                         *to = share(height, rung, value);
                     }
                 });
                 let spread = self.blur(rung, voxels, shares, true)?;
-                vectorised!(self.isa, _ => for (row, first) in zip(spread.chunks(cells.sides()[2]), cells.rows()) {
+                vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), self.isa, _ => for (row, first) in zip(spread.chunks(cells.sides()[2]), cells.rows()) {
                     let at = brick.index(first) as usize;
                     zip(&mut brick.samples_mut()[at..], row).for_each(|(sum, &term)| *sum += term);
                 });
