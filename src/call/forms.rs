@@ -7,9 +7,9 @@ use crate::pixel::{Sample, Weight};
 /// Some numbers that were measured. This trait is sealed.
 ///
 /// It is an array, a view, a `Vec` or a slice of any [`Sample`], a reference to one of those, or one
-/// number for all. What is computed from them is `f32` for `f32`, and else `f64`.
+/// `f64` for all. What is computed from them is `f32` for `f32`, and else `f64`.
 #[diagnostic::on_unimplemented(
-    note = "give a number, or a reference to an array, a `Vec` or a slice of `f32`, `f64` or integers of up to 32 bits"
+    note = "give an `f64`, or a reference to an array, a `Vec` or a slice of `f32`, `f64` or integers of up to 32 bits"
 )]
 pub trait Measurements: AsView<Element: Sample> + Send {}
 
@@ -38,7 +38,6 @@ macro_rules! as_view {
     )*};
 }
 as_view! {
-    [] f32 => f32, |number| aview0(number);
     [] f64 => f64, |number| aview0(number);
     [T: Weight] [T] => T, |slice| aview1(slice);
     [T: Weight] Vec<T> => T, |slice| aview1(slice);

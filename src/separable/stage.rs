@@ -41,6 +41,9 @@ const KEPT: (usize, usize) = (8, 1 << 12);
 /// All that a matrix follows from.
 type Key = (KernelKey, Passage, Operator, usize, Range<isize>);
 
+/// Whether some outputs lie in the interior, and those outputs.
+type Outputs = (bool, Range<isize>);
+
 thread_local! {
     static RECENT: RefCell<Vec<(Key, Arc<Sparse>)>> = RefCell::default();
 }
@@ -54,7 +57,7 @@ pub(super) struct Stage<'a> {
     /// Where it can, it reads a multiple of so many inputs.
     pub granule: usize,
     /// By their outputs, which in the interior are moved to the first period before 0.
-    matrices: Mutex<FxHashMap<(bool, Range<isize>), Arc<Sparse>>>,
+    matrices: Mutex<FxHashMap<Outputs, Arc<Sparse>>>,
 }
 
 impl<'a> Stage<'a> {

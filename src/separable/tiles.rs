@@ -31,8 +31,10 @@ const KEPT: (usize, usize) = (6, 2 << 20);
 /// The sums read and write so many samples at once.
 const PADDING: usize = 8 * WIDEST;
 
+type Spare<R> = RefCell<Vec<Vec<R>>>;
+
 thread_local! {
-    static SPARE: (RefCell<Vec<Vec<f32>>>, RefCell<Vec<Vec<f64>>>) = Default::default();
+    static SPARE: (Spare<f32>, Spare<f64>) = Default::default();
 }
 
 /// Samples that start on a cache line, and have [`PADDING`] after them.
@@ -47,7 +49,7 @@ impl<R: Real> Buffer<R> {
     pub fn new(len: usize) -> Result<Self> {
         let needed = len.saturating_add(PADDING + CACHE_LINE);
         let spare = SPARE.with(|spare| {
-            let mut spare = R::of_pair::<_, _, RefCell<Vec<Vec<R>>>>(spare).borrow_mut();
+            let mut spare = R::of_pair::<_, _, Spare<R>>(spare).borrow_mut();
             let fits = spare.iter().rposition(|memory| memory.len() >= needed);
             fits.or(spare.len().checked_sub(1)).map(|index| spare.remove(index))
         });
@@ -71,7 +73,7 @@ impl<R: Real> Buffer<R> {
 impl<R: Real> Drop for Buffer<R> {
     fn drop(&mut self) {
         SPARE.with(|spare| {
-            let mut spare = R::of_pair::<_, _, RefCell<Vec<Vec<R>>>>(spare).borrow_mut();
+            let mut spare = R::of_pair::<_, _, Spare<R>>(spare).borrow_mut();
             if spare.len() < KEPT.0 && size_of_val(&self.memory[..]) <= KEPT.1 {
                 spare.push(std::mem::take(&mut self.memory));
             }

@@ -118,7 +118,7 @@ fn every_isa_filters_strips_and_uniform_ellipses() {
     for (method, shape, kernel) in cases {
         let [image, other] = [(); 2].map(|()| Array2::from_shape_simple_fn(shape, || random.f64()));
         let taps = oracle::Taps::of(method, kernel, 0.0);
-        let tolerance = if method == Method::Pyramid { 3e-3 } else { 1e-6 };
+        let tolerance = if method == Method::Pyramid { 5e-4 } else { 1e-6 };
         for isa in crate::base::simd::available() {
             let filter = Filter { isa: Some(isa), ..Filter::new(method) }.border(Border::Nearest);
             let gathered = filter.apply(&image, kernel).unwrap();

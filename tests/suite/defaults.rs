@@ -88,7 +88,7 @@ fn one_number_is_a_variance_and_a_huge_one_stays_finite() {
     for task in
         [Filter::default().apply_task(&ones, 1.0), Filter::default().apply_task(&ones, &sigmas)]
     {
-        let (_, variance) = task.run_with_variance(1e308_f64).unwrap();
+        let (_, variance) = task.run_with_variance(1e308).unwrap();
         assert_below!((variance[[10, 10]] / 1e308 * 4.0 * std::f64::consts::PI - 1.0).abs(), 0.01);
         assert!(variance.iter().all(|variance| variance.is_finite()));
     }

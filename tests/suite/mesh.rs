@@ -18,7 +18,7 @@ fn every_method_and_border_equals_brute_force() {
                 kernels[pixel].mean(&image, [x, y], pixel)
             });
             let found = Filter::new(method).border_x(x).border_y(y).apply(&image, &map).unwrap();
-            assert_below!(distance(&found, &expected), tolerance(method), method, x, y);
+            assert_below!(distance(&found, &expected), MESH_ROUNDING, method, x, y);
         }
     }
 }
@@ -32,7 +32,7 @@ fn kernels_wider_than_the_image_equal_brute_force() {
             let expected =
                 Array2::from_shape_fn(image.dim(), |pixel| kernel.mean(&image, [border; 2], pixel));
             let found = Filter::new(method).border(border).apply(&image, ellipse).unwrap();
-            assert_below!(distance(&found, &expected), 3.0 * tolerance(method), method, border);
+            assert_below!(distance(&found, &expected), 3.0 * MESH_ROUNDING, method, border);
         }
     }
 }
@@ -65,7 +65,7 @@ fn the_far_corner_of_a_large_image_is_as_accurate_as_the_origin() {
                     [Border::Reflect; 2],
                     pixel,
                 );
-                assert_below!((found[pixel] - expected).abs(), tolerance(method), method, pixel);
+                assert_below!((found[pixel] - expected).abs(), MESH_ROUNDING, method, pixel);
             }
         }
     }

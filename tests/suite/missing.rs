@@ -11,12 +11,15 @@ fn weights_give_the_normalised_convolution() {
     let (image, map) = (noise((24, 30), 1), rough_map((24, 30), (1.0, 2.5), 2));
     let weights = noise(image.dim(), 3).mapv(|sample| (5.0 * sample - 1.5).max(0.0));
     for (method, filter) in filters() {
-        let brute_force =
-            |plane: &Array2<f64>| oracle::filter(method, [Border::Reflect; 2], plane, &map);
-        let expected = brute_force(&(&image * &weights)) / brute_force(&weights);
+        let expected = |factor: f64| {
+            let map = map.mapv(|kernel| kernel * factor);
+            let [sums, totals] = [&(&image * &weights), &weights]
+                .map(|plane| oracle::filter(method, [Border::Reflect; 2], plane, &map));
+            sums / totals
+        };
         for scale in [1.0, 1e-200, 1e200] {
             let found = filter.apply_task(&image, &map).weights(&(&weights * scale)).run().unwrap();
-            assert_below!(distance(&found, &expected), 2.0 * tolerance(method), method, scale);
+            assert_matches(method, &found, expected, scale);
         }
     }
 }

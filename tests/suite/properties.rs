@@ -114,7 +114,9 @@ proptest! {
         let expected = filter.apply(&image, &map)?;
         let mirrored = map.slice(s![.., ..;-1]).mapv(|c| Covariance::new(c.xx(), -c.xy(), c.yy()));
         let flipped = filter.apply(&image.slice(s![.., ..;-1]), &mirrored)?;
-        prop_assert!(distance(&flipped.slice(s![.., ..;-1]), &expected) < tolerance(method));
+        // The pyramid's lattices start at the left, so a flip moves each kernel within its accuracy.
+        let tolerance = if method == Method::Pyramid { 3e-3 } else { MESH_ROUNDING };
+        prop_assert!(distance(&flipped.slice(s![.., ..;-1]), &expected) < tolerance);
 
         let transposed = filter.apply(&image.t(), &map.t().mapv(|c| Covariance::new(c.yy(), c.xy(), c.xx())))?;
         prop_assert!(distance(&transposed.t(), &expected) < 1e-6);

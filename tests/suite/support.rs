@@ -1,9 +1,19 @@
 //! Seeded inputs, and measures of results.
 
 use std::f64::consts::PI;
+use std::fmt::Debug;
 
-use boxspline::ndarray::{Array2, ArrayRef, ArrayRef2, Dimension};
+use boxspline::ndarray::{Array, Array2, ArrayRef, ArrayRef2, Dimension};
 use boxspline::{Border, Covariance, Filter, Method};
+
+/// Asserts that a number is below a limit, and otherwise shows it and the values that follow.
+macro_rules! assert_below {
+    ($value:expr, $limit:expr $(, $context:expr)*) => {{
+        let (value, limit) = ($value, $limit);
+        assert!(value < limit, "{value:?} is not below {limit:?} {:?}", ($(&$context,)*));
+    }};
+}
+pub(crate) use assert_below;
 
 pub const MESH_METHODS: [Method; 4] = [
     Method::FourDirection,
@@ -26,9 +36,24 @@ pub fn filters() -> impl Iterator<Item = (Method, Filter)> {
     Method::ALL.iter().map(|&method| (method, Filter::new(method).clamp_elongation(true)))
 }
 
-/// How far a method may be from its oracle, on noise in [0, 1).
-pub fn tolerance(method: Method) -> f64 {
-    if method == Method::Pyramid { 3e-3 } else { 1e-6 }
+/// How far a box-spline method may be from its oracle, on noise in [0, 1).
+pub const MESH_ROUNDING: f64 = 1e-6;
+
+/// Asserts that a result is that of its `oracle`, which takes a factor for the covariances.
+///
+/// The pyramid's tolerance follows the signal: it is a third of what a σ 3% too wide would change.
+pub fn assert_matches<D: Dimension>(
+    method: Method,
+    found: &ArrayRef<f64, D>,
+    oracle: impl Fn(f64) -> Array<f64, D>,
+    context: impl Debug,
+) {
+    let expected = oracle(1.0);
+    let tolerance = match method {
+        Method::Pyramid => distance(&oracle(1.03 * 1.03), &expected) / 3.0,
+        _ => 2.0 * MESH_ROUNDING,
+    };
+    assert_below!(distance(found, &expected), tolerance, method, context);
 }
 
 pub fn noise(shape: (usize, usize), seed: u64) -> Array2<f64> {
@@ -93,12 +118,3 @@ pub fn mismatch(found: Covariance, wanted: Covariance) -> f64 {
     (difference.xx().abs().max(difference.xy().abs()).max(difference.yy().abs()) / wanted.size())
         .min(f64::INFINITY)
 }
-
-/// Asserts that a number is below a limit, and otherwise shows it and the values that follow.
-macro_rules! assert_below {
-    ($value:expr, $limit:expr $(, $context:expr)*) => {{
-        let (value, limit) = ($value, $limit);
-        assert!(value < limit, "{value:?} is not below {limit:?} {:?}", ($(&$context,)*));
-    }};
-}
-pub(crate) use assert_below;

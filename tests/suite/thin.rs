@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use boxspline::ndarray::{Array2, Array3, s};
+use boxspline::ndarray::{Array1, Array2, Array3, s};
 use boxspline::{Border, Covariance, Filter, Method, blur};
 
 use crate::oracle::{self, Taps};
@@ -78,15 +78,19 @@ fn thin_images_match_the_oracle_under_every_border() {
             let kernel = if borders.contains(&Border::Renormalize) { kernels[1] } else { kernel };
             let kernel = if method == Method::Pyramid { kernel } else { kernel * 0.1 };
             let gathered = filter.apply(&image, kernel).unwrap();
-            let taps = Taps::of(method, kernel, oracle::prefilter_variance(method, [kernel]));
-            for pixel in [(0, 0), (shape.0 / 2, shape.1 / 2), (shape.0 - 1, shape.1 - 1)] {
-                assert_below!(
-                    (gathered[pixel] - taps.mean(&image, borders, pixel)).abs(),
-                    tolerance(method),
-                    method,
-                    shape,
-                    borders
-                );
+            let pixels =
+                Array1::from_shape_fn(9, |at| ((shape.0 - 1) * at / 8, (shape.1 - 1) * at / 8));
+            let expected = |factor: f64| {
+                let taps =
+                    Taps::of(method, kernel * factor, oracle::prefilter_variance(method, [kernel]));
+                pixels.mapv(|pixel| taps.mean(&image, borders, pixel))
+            };
+            let found = pixels.mapv(|pixel| gathered[pixel]);
+            if method == Method::Pyramid && shape == (5, 7) {
+                // So wide a kernel leaves a mean, which hardly depends on its σ.
+                assert_below!(distance(&found, &expected(1.0)), 3e-3, borders);
+            } else {
+                assert_matches(method, &found, expected, (shape, borders));
             }
             let offset = filter.apply(&Array2::<f64>::zeros(shape), kernel).unwrap();
             let backward = (&filter.scatter(&other, kernel).unwrap() * &image).sum();

@@ -38,7 +38,7 @@ fn stitched_windows_equal_the_whole() {
                     .run_into(&mut out)
                     .unwrap();
             }
-            let rounding = if method == Method::Pyramid { 1e-14 } else { tolerance(method) };
+            let rounding = if method == Method::Pyramid { 1e-14 } else { MESH_ROUNDING };
             assert_below!(
                 distance(&stitched, &filter.apply(&image, &map).unwrap()),
                 rounding,

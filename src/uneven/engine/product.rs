@@ -187,18 +187,21 @@ impl Part {
     }
 }
 
+/// The first of the points that a place reads along an axis, and their weights.
+type Readout = (usize, [f64; LANES]);
+
 /// What a part adds to a lattice.
 enum Patches {
     /// A box of each plane, whose rows follow each other along this axis.
     Boxes(usize, [Range<usize>; 2], Vec<Buffer<f64>>),
     /// The readouts of some points, and the values of each plane.
-    Points(Vec<Option<[(usize, [f64; LANES]); 2]>>, Vec<f64>),
+    Points(Vec<Option<[Readout; 2]>>, Vec<f64>),
 }
 
 impl Lattice {
-    /// The first of the points that a place reads along an axis, and their weights.
+    /// `None` for a place beyond the lattice.
     #[inline]
-    fn readout(&self, axis: usize, place: f64) -> Option<(usize, [f64; LANES])> {
+    fn readout(&self, axis: usize, place: f64) -> Option<Readout> {
         let at = (place - self.low[axis]) * self.per_pitch[axis] - BEFORE as f64;
         (at >= 0.0 && at < (self.sides[axis] - LANES) as f64).then(|| {
             let (past, sharpness) = (at.fract() + BEFORE as f64, -1.0 / (SIGMA * SIGMA));
@@ -216,11 +219,7 @@ impl Lattice {
         })
     }
 
-    fn readouts(
-        &self,
-        sites: &SiteSet<'_>,
-        ids: &[u32],
-    ) -> Vec<Option<[(usize, [f64; LANES]); 2]>> {
+    fn readouts(&self, sites: &SiteSet<'_>, ids: &[u32]) -> Vec<Option<[Readout; 2]>> {
         let along = |axis: usize, id: u32| self.readout(axis, sites.axes[axis].at(id));
         ids.iter().map(|&id| Some([along(0, id)?, along(1, id)?])).collect()
     }
