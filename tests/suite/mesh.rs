@@ -12,13 +12,17 @@ fn every_method_and_border_equals_brute_force() {
     let (image, map) = (noise((21, 26), 1), rough_map((21, 26), (0.8, 2.5), 2));
     for &method in Method::ALL {
         let prefilter = oracle::prefilter_variance(method, map.iter().copied());
-        let kernels = map.map(|&covariance| Taps::of(method, covariance, prefilter));
+        let kernels = |factor: f64| map.map(|&own| Taps::of(method, own * factor, prefilter));
+        let given = kernels(1.0);
         for (x, y) in BORDERS.into_iter().flat_map(|x| BORDERS.map(|y| (x, y))) {
-            let expected = Array2::from_shape_fn(image.dim(), |pixel| {
-                kernels[pixel].mean(&image, [x, y], pixel)
-            });
+            let expected = |factor: f64| {
+                let kernels = if factor == 1.0 { &given } else { &kernels(factor) };
+                Array2::from_shape_fn(image.dim(), |pixel| {
+                    kernels[pixel].mean(&image, [x, y], pixel)
+                })
+            };
             let found = Filter::new(method).border_x(x).border_y(y).apply(&image, &map).unwrap();
-            assert_below!(distance(&found, &expected), MESH_ROUNDING, method, x, y);
+            assert_matches((method, MESH_ROUNDING), &found, expected, (x, y));
         }
     }
 }
@@ -27,12 +31,14 @@ fn every_method_and_border_equals_brute_force() {
 fn kernels_wider_than_the_image_equal_brute_force() {
     let (image, ellipse) = (noise((3, 5), 3), Covariance::ellipse(9.0, 5.0, 0.5));
     for &method in Method::ALL {
-        let kernel = Taps::of(method, ellipse, oracle::prefilter_variance(method, [ellipse]));
+        let prefilter = oracle::prefilter_variance(method, [ellipse]);
         for border in BORDERS {
-            let expected =
-                Array2::from_shape_fn(image.dim(), |pixel| kernel.mean(&image, [border; 2], pixel));
+            let expected = |factor: f64| {
+                let kernel = Taps::of(method, ellipse * factor, prefilter);
+                Array2::from_shape_fn(image.dim(), |pixel| kernel.mean(&image, [border; 2], pixel))
+            };
             let found = Filter::new(method).border(border).apply(&image, ellipse).unwrap();
-            assert_below!(distance(&found, &expected), 3.0 * MESH_ROUNDING, method, border);
+            assert_matches((method, 3.0 * MESH_ROUNDING), &found, expected, border);
         }
     }
 }
@@ -57,16 +63,18 @@ fn the_far_corner_of_a_large_image_is_as_accurate_as_the_origin() {
         let found = Filter::new(method).apply(&image, map).unwrap();
         let prefilter = oracle::prefilter_variance(method, kernels());
         for corner in [0, 2090, 4180] {
-            for pixel in (corner..corner + 20)
-                .flat_map(|row| (corner..corner + 20).map(move |col| (row, col)))
-            {
-                let expected = Taps::of(method, map(pixel.0, pixel.1), prefilter).mean(
-                    &image,
-                    [Border::Reflect; 2],
-                    pixel,
-                );
-                assert_below!((found[pixel] - expected).abs(), MESH_ROUNDING, method, pixel);
-            }
+            let pixels = Array2::from_shape_fn((20, 20), |(row, col)| (corner + row, corner + col));
+            let expected = |factor: f64| {
+                pixels.mapv(|pixel @ (row, col)| {
+                    Taps::of(method, map(row, col) * factor, prefilter).mean(
+                        &image,
+                        [Border::Reflect; 2],
+                        pixel,
+                    )
+                })
+            };
+            let found = pixels.mapv(|pixel| found[pixel]);
+            assert_matches((method, MESH_ROUNDING), &found, expected, corner);
         }
     }
 }

@@ -19,7 +19,7 @@ fn weights_give_the_normalised_convolution() {
         };
         for scale in [1.0, 1e-200, 1e200] {
             let found = filter.apply_task(&image, &map).weights(&(&weights * scale)).run().unwrap();
-            assert_matches(method, &found, expected, scale);
+            assert_matches((method, 2.0 * MESH_ROUNDING), &found, expected, scale);
         }
     }
 }

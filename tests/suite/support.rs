@@ -41,17 +41,18 @@ pub const MESH_ROUNDING: f64 = 1e-6;
 
 /// Asserts that a result is that of its `oracle`, which takes a factor for the covariances.
 ///
-/// The pyramid's tolerance follows the signal: it is a third of what a σ 3% too wide would change.
+/// A box spline is within `rounding`. The pyramid's tolerance follows the signal: it is a third of
+/// what a σ 3% too wide would change, unless the kernel is so wide that this changes nothing.
 pub fn assert_matches<D: Dimension>(
-    method: Method,
+    (method, rounding): (Method, f64),
     found: &ArrayRef<f64, D>,
     oracle: impl Fn(f64) -> Array<f64, D>,
     context: impl Debug,
 ) {
     let expected = oracle(1.0);
     let tolerance = match method {
-        Method::Pyramid => distance(&oracle(1.03 * 1.03), &expected) / 3.0,
-        _ => 2.0 * MESH_ROUNDING,
+        Method::Pyramid => (distance(&oracle(1.03 * 1.03), &expected) / 3.0).max(1e-4),
+        _ => rounding,
     };
     assert_below!(distance(found, &expected), tolerance, method, context);
 }

@@ -90,7 +90,7 @@ fn thin_images_match_the_oracle_under_every_border() {
                 // So wide a kernel leaves a mean, which hardly depends on its σ.
                 assert_below!(distance(&found, &expected(1.0)), 3e-3, borders);
             } else {
-                assert_matches(method, &found, expected, (shape, borders));
+                assert_matches((method, MESH_ROUNDING), &found, expected, (shape, borders));
             }
             let offset = filter.apply(&Array2::<f64>::zeros(shape), kernel).unwrap();
             let backward = (&filter.scatter(&other, kernel).unwrap() * &image).sum();
