@@ -47,7 +47,7 @@ pub(crate) struct Ladder<'a> {
     tile: Cuboid,
     /// For each voxel, where it lies among the rungs.
     heights: Vec<f32>,
-    /// From the narrowest, each with the box of its voxels.
+    /// From the narrowest, each with a box of its voxels.
     rungs: Vec<(Rung, Cuboid)>,
     matrices: &'a Matrices,
     monitor: Monitor<'a>,
@@ -169,17 +169,23 @@ impl<'a> Ladder<'a> {
                 sharp.extend((run[0] == 0.0).then_some((row, end - run.len()..end)));
             }
         }
-        let box_of = |rung: usize| {
-            Cuboid::new(|axis| {
-                let (has, grain) =
-                    (|ends: &[usize; 2]| ends[0] <= rung && rung <= ends[1], GRAIN[axis]);
-                let first = layers[axis].iter().position(has).unwrap_or(0) * grain;
-                let end = (layers[axis].iter().rposition(has).unwrap_or(0) + 1) * grain;
-                tile.low[axis] + first as isize..tile.low[axis] + end.min(sides[axis]) as isize
-            })
+        // Along each axis, the stretches of the tile whose layers have a rung.
+        let stretches = |rung: usize, axis: usize| {
+            let (has, mut end) = (|ends: &[usize; 2]| ends[0] <= rung && rung <= ends[1], 0);
+            let at =
+                |layer: usize| tile.low[axis] + (layer * GRAIN[axis]).min(sides[axis]) as isize;
+            Vec::from_iter(layers[axis].chunk_by(|a, b| has(a) == has(b)).filter_map(|run| {
+                end += run.len();
+                has(&run[0]).then(|| at(end - run.len())..at(end))
+            }))
         };
-        let used = (0..is_used.len()).filter(|&rung| is_used[rung]);
-        let rungs = used.map(|rung| (Rung(rung), box_of(rung))).collect();
+        let mut rungs = Vec::new();
+        for rung in (0..is_used.len()).filter(|&rung| is_used[rung]) {
+            let all = [0, 1, 2].map(|axis| stretches(rung, axis));
+            let whole = Cuboid::new(|axis| all[axis][0].start..all[axis][all[axis].len() - 1].end);
+            // The rows are long, so σ may pass a rung several times.
+            rungs.extend(all[2].iter().map(|cols| (Rung(rung), whole.with(2, cols.clone()))));
+        }
         Ok((Self { isa, tile, heights, rungs, matrices, monitor }, sharp))
     }
 
