@@ -50,6 +50,10 @@ impl<R: Real> Brick<R> {
         (z - self.front) * self.strides()[0] as isize + self.slices.index(x, y)
     }
 
+    pub fn row(&self, z: isize, y: isize) -> &[R] {
+        self.slices.row((z - self.front) as usize, y)
+    }
+
     pub fn samples(&self) -> &[R] {
         self.slices.stack(0).data
     }

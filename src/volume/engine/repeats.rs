@@ -9,10 +9,6 @@ use crate::base::grid::repeat::Repeat;
 use crate::base::simd::Real;
 
 impl<R: Real> Brick<R> {
-    pub fn row(&self, z: isize, y: isize) -> &[R] {
-        self.slices.row((z - self.front) as usize, y)
-    }
-
     pub fn row_mut(&mut self, z: isize, y: isize) -> &mut [R] {
         self.slices.row_mut((z - self.front) as usize, y)
     }
