@@ -16,7 +16,7 @@ pub(crate) const BEFORE: usize = LANES / 2 - 1;
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn bell<S: Simd, V: SimdFloat<S>>(middle: V, mut right: V, narrowing: V) -> [V; LANES] {
     let (mut weights, mut left) = ([middle; LANES], narrowing / right);
-    each!(LANES - BEFORE - 1, |step| {
+    each!(S; LANES - BEFORE - 1, |step| {
         let distance = step + 1;
         if step > 0 {
             (left, right) = (left * narrowing, right * narrowing);

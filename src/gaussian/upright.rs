@@ -31,7 +31,7 @@ pub(crate) fn weights<S: Simd>(variance: f32x8<S>, phase: f32x8<S>) -> [f32x8<S>
     weights[LANES - 1] = phase.simd_gt(0.0).select(weights[LANES - 1], zero);
     let mixed = ((-variance + SAMPLED_FROM) / (SAMPLED_FROM - MIXED_BELOW)).max(0.0).min(1.0);
     let scale = (one - mixed) / simd::sum(&weights);
-    each!(LANES, |tap| weights[tap] *= scale);
+    each!(S; LANES, |tap| weights[tap] *= scale);
     if mixed.simd_gt(0.0).any_true() {
         let sharpness = one * (-0.5 * LOG2_E) / variance;
         let (a, b) = (exp2_or_zero(sharpness), exp2_or_zero(sharpness * 4.0));
@@ -39,7 +39,7 @@ pub(crate) fn weights<S: Simd>(variance: f32x8<S>, phase: f32x8<S>) -> [f32x8<S>
         let centred = [zero, c, b, a, one, a, b, c, zero];
         let scale = mixed / ((a + b + c) * 2.0 + 1.0);
         let (before, after) = ((one - phase) * scale, phase * scale);
-        each!(LANES, |tap| weights[tap] += centred[tap + 1] * before + centred[tap] * after);
+        each!(S; LANES, |tap| weights[tap] += centred[tap + 1] * before + centred[tap] * after);
     }
     weights
 }
@@ -73,7 +73,7 @@ impl<R: Real, const N: usize> Readouts<R, N> {
 
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn set_axis<S: Simd>(&mut self, axis: usize, weights: [f32x8<S>; LANES]) {
-        each!(LANES, |point| self.set_point(axis, point, R::widen(weights[point])));
+        each!(S; LANES, |point| self.set_point(axis, point, R::widen(weights[point])));
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
@@ -84,7 +84,7 @@ impl<R: Real, const N: usize> Readouts<R, N> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn axis<S: Simd>(&self, simd: S, axis: usize) -> [R::Vector<S>; LANES] {
         let mut weights = [R::Vector::splat(simd, R::zero()); LANES];
-        each!(LANES, |point| weights[point] =
+        each!(S; LANES, |point| weights[point] =
             R::Vector::from_slice(simd, &self.weights[axis][point]));
         weights
     }
@@ -93,7 +93,7 @@ impl<R: Real, const N: usize> Readouts<R, N> {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn totals<S: Simd>(&self, simd: S) -> R::Vector<S> {
         let mut totals = R::Vector::splat(simd, R::one());
-        each!(N, |axis| totals *= simd::sum(&self.axis(simd, axis)));
+        each!(S; N, |axis| totals *= simd::sum(&self.axis(simd, axis)));
         totals
     }
 
@@ -108,19 +108,19 @@ impl<R: Real, const N: usize> Readouts<R, N> {
                 *sum = simd::load(simd, samples, at);
                 continue;
             } else if const { N == 2 } {
-                each!(LANES, |row| by_row[row] = simd::load(simd, rows[row], at));
+                each!(S; LANES, |row| by_row[row] = simd::load(simd, rows[row], at));
             }
             for weights in &self.weights[0][..if N == 3 { LANES } else { 0 }] {
                 // On the voxels' own lattice the last slice has none, and of a narrow kernel few do.
                 if weights[readout] > R::zero() {
                     let weight = R::Vector::splat(simd, weights[readout]);
-                    each!(LANES, |row| by_row[row] = weight
+                    each!(S; LANES, |row| by_row[row] = weight
                         .mul_add(simd::load::<_, R::Vector<_>>(simd, rows[row], at), by_row[row]));
                 }
                 at = (at + self.strides[0]) as u32 as usize;
             }
             let mut weights = [zero; LANES];
-            each!(LANES, |row| weights[row] =
+            each!(S; LANES, |row| weights[row] =
                 R::Vector::splat(simd, self.weights[N.max(2) - 2][row][readout]));
             *sum = simd::dot(&by_row, &weights);
         }
@@ -132,7 +132,7 @@ impl<R: Real, const N: usize> Readouts<R, N> {
     pub fn scatter<S: Simd>(&self, values: R::Vector<S>, len: usize, samples: &mut [R]) {
         let (simd, [depth, stride, _]) = (values.token(), self.strides);
         let mut profiles = self.axis(simd, N - 1);
-        each!(LANES, |lane| profiles[lane] *= values);
+        each!(S; LANES, |lane| profiles[lane] *= values);
         for (readout, &profile) in R::transpose(profiles).iter().enumerate().take(len) {
             let start = self.starts[readout] as u32 as usize;
             let one = R::Vector::splat(simd, R::one());
@@ -141,13 +141,13 @@ impl<R: Real, const N: usize> Readouts<R, N> {
                 continue;
             }
             let mut by_row = [profile; LANES];
-            each!(LANES, |row| by_row[row] *= self.weights[N.max(2) - 2][row][readout]);
+            each!(S; LANES, |row| by_row[row] *= self.weights[N.max(2) - 2][row][readout]);
             for slice in 0..if N == 3 { LANES } else { 1 } {
                 let weight = if N == 3 { self.weights[0][slice][readout] } else { R::one() };
                 if weight > R::zero() {
                     let (weight, first) = (one * weight, start + slice * depth);
                     let rows = &mut samples[first..][..(LANES - 1) * stride + LANES];
-                    each!(LANES, |row| simd::accumulate(weight, by_row[row], rows, row * stride));
+                    each!(S; LANES, |row| simd::accumulate(weight, by_row[row], rows, row * stride));
                 }
             }
         }

@@ -248,7 +248,7 @@ fn shorter<S: Simd>(simd: S, steps: &[Vec<f32>; 2], at: usize, apart: usize) -> 
             | !(has_back | after[2].simd_lt(LONGEST));
         is_smooth |= agree(before, back) | agree(on, after) | is_alone;
     }
-    each!(2, |axis| step[axis] =
+    each!(S; 2, |axis| step[axis] =
         is_smooth.select(is_shorter.select(on[axis], has_back.select(back[axis], zero)), zero));
     step
 }
@@ -263,7 +263,7 @@ fn kernel_of<S: Simd>(a: [f32x8<S>; 2], b: [f32x8<S>; 2], scale: f32, most: f32)
     let is_round = spread.simd_le(mean * ROUNDING);
     // The lesser eigenvalue comes from their product, as a difference would cancel.
     let mut variances = [mean + spread, area * area / (mean + spread)];
-    each!(2, |k| {
+    each!(S; 2, |k| {
         let eigenvalue = is_round.select(mean, variances[k]);
         variances[k] =
             eigenvalue.simd_lt(1.0 + ROUNDING).select(zero, ((eigenvalue - 1.0) * scale).min(most));

@@ -221,9 +221,9 @@ impl<R: Real> Sum<'_, R> {
         let (zero, lanes) = (R::Native::splat(simd, R::zero()), R::Native::<S>::LEN);
         let (mut centres, mut sums, own) =
             ([zero; N], [zero; N], &samples[self.centre * step..][..N * lanes]);
-        each!(N, |k| centres[k] = load(simd, own, k * lanes));
+        each!(S; N, |k| centres[k] = load(simd, own, k * lanes));
         if self.outside > R::zero() {
-            each!(N, |k| sums[k] = (-centres[k] + self.constant) * self.outside);
+            each!(S; N, |k| sums[k] = (-centres[k] + self.constant) * self.outside);
         }
         for (tap, &offset) in self.offsets.iter().enumerate() {
             if offset as usize == self.centre {
@@ -231,11 +231,11 @@ impl<R: Real> Sum<'_, R> {
             }
             let (tap, weight) =
                 (&samples[offset as usize * step..][..N * lanes], self.weights[tap]);
-            each!(N, |k| sums[k] = (load::<_, R::Native<_>>(simd, tap, k * lanes) - centres[k])
+            each!(S; N, |k| sums[k] = (load::<_, R::Native<_>>(simd, tap, k * lanes) - centres[k])
                 .mul_add(weight, sums[k]));
         }
         let (out, mut probe) = (&mut out[..N * lanes], zero);
-        each!(N, |k| {
+        each!(S; N, |k| {
             let result = centres[k].mul_add(self.total, sums[k]);
             probe = result.mul_add(zero, probe);
             store(result, out, k * lanes);

@@ -116,7 +116,7 @@ impl<V: Copy> Cubic<V> {
         let t = self.t.max(alpha.abs() - one).min(one - beta.abs());
         let (odd, even, scale) = (one + t, one - t, self.mean * 6.0);
         let mut scales = [odd + alpha, even + beta, odd - alpha, even - beta];
-        each!(4, |k| scales[k] = (scales[k] * scale).max(0.0).sqrt());
+        each!(S; 4, |k| scales[k] = (scales[k] * scale).max(0.0).sqrt());
         scales
     }
 }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
 use crate::volume::map::{longest_sigma, reach};
 
-/// The part of a volume that one window of the output depends on: what a [`Block`] is for an image.
+/// The part of a volume that one window of the output depends on: what a [`Block`](crate::Block) is for an image.
 /// Stitched windows equal the result for the whole volume, to rounding. Needs the feature `volume`.
 ///
 /// ```
@@ -31,7 +31,7 @@ pub struct VolumeBlock(Region);
 
 impl VolumeBlock {
     /// The slices, the rows and the columns of the input to fetch. They wrap as
-    /// [`Block::rows`] do.
+    /// [`Block::rows`](crate::Block::rows) do.
     #[must_use]
     pub fn held(&self) -> [Range<usize>; 3] {
         self.0.held.clone()

@@ -141,7 +141,9 @@ pub fn scatter<'a, T: Sample + Into<f64>>(
     let before: f64 = image.iter().map(|&sample| sample.into()).sum();
     let after: f64 = out.iter().map(|&sample| f64::from(sample)).sum();
     assert!((after / before - 1.0).abs() < 1e-3, "a scatter lost mass");
-    Case::new(image.len(), move || Filter::default().scatter_task(image, map).run_into(&mut out).unwrap())
+    Case::new(image.len(), move || {
+        Filter::default().scatter_task(image, map).run_into(&mut out).unwrap()
+    })
 }
 
 pub fn scale() {

@@ -103,7 +103,7 @@ impl Own {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn starts<S: Simd>(&self, levels: i32x8<S>, position: isize) -> i32x8<S> {
         let mut starts = [0; LANES];
-        each!(LANES, |lane| {
+        each!(S; LANES, |lane| {
             let level = levels[lane];
             starts[lane] = self
                 .at(level as usize, ((position + lane as isize) >> level) - BEFORE as isize)

@@ -65,7 +65,7 @@ impl<S: Simd, R: Real> AxisReadouts<S, R> {
             powers::<S, R, 3>([sharpness + sharpness, sharpness + lean, sharpness - lean]);
         let [mut before, mut after] = [[one; LANES]; 2];
         after[0] = right;
-        each!(BEFORE, |step| {
+        each!(S; BEFORE, |step| {
             (left, right) = (if step == 0 { left } else { left * narrowing }, right * narrowing);
             before[BEFORE - 1 - step] = before[BEFORE - step] * left;
             after[step + 1] = after[step] * right;
@@ -76,9 +76,9 @@ impl<S: Simd, R: Real> AxisReadouts<S, R> {
         let is_narrow = whole.simd_lt(R::of(NARROW));
         if is_narrow.any_true() {
             let narrow = narrow_weights::<S, R>(whole, exact_variance);
-            each!(LANES, |distance| before[BEFORE - distance] =
+            each!(S; LANES, |distance| before[BEFORE - distance] =
                 is_narrow.select(narrow[distance], before[BEFORE - distance]));
-            each!(BEFORE, |point| after[point] = is_narrow.select(narrow[point + 1], after[point]));
+            each!(S; BEFORE, |point| after[point] = is_narrow.select(narrow[point + 1], after[point]));
         }
         Self { levels, weights: [before, after] }
     }

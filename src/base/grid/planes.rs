@@ -238,9 +238,9 @@ fn transpose<S: Simd, R: Real, const ADD: bool>(
             for col in (0..rect.width()).step_by(LANES) {
                 let mut block = [R::Vector::<S>::splat(simd, R::zero()); LANES];
                 let at = (source_start + col * source_stride + row) as u32 as usize;
-                each!(LANES, |offset| block[offset] = simd::load(simd, lines[offset], at));
+                each!(S; LANES, |offset| block[offset] = simd::load(simd, lines[offset], at));
                 let mut block = R::transpose(block);
-                each!(LANES, |offset| {
+                each!(S; LANES, |offset| {
                     let at = target_start + (row + offset) * target_stride + col;
                     if ADD {
                         block[offset] += simd::load::<S, R::Vector<S>>(simd, target, at);

@@ -59,7 +59,20 @@ pub(crate) use vectorised;
 ///
 /// Arrays of vectors stay in registers only if their loops are unrolled, which the compiler does
 /// not do under every profile. An unoptimised build has nothing in registers, and keeps the loop.
+/// Given the type of a token first, the copy for SSE2 keeps it too, which shortens the build.
 macro_rules! each {
+    ($simd:ident; $count:expr, |$index:ident| $body:expr) => {
+        if const { $crate::base::simd::writes_loops_out::<$simd>() } {
+            #[cfg(not(unoptimised))]
+            $crate::base::simd::each!($count, |$index| $body);
+        } else {
+            let mut $index: usize = 0;
+            while $index < $count {
+                $body;
+                $index += 1;
+            }
+        }
+    };
     ($count:expr, |$index:ident| $body:expr) => {{
         const { assert!($count <= 8) };
         #[cfg(not(unoptimised))]

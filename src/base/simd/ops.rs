@@ -34,7 +34,7 @@ pub(crate) fn vectors<S: Simd, const N: usize>(
     lanes: &[[f32; LANES]; N],
 ) -> [f32x8<S>; N] {
     let mut vectors = [f32x8::splat(simd, 0.0); N];
-    each!(N, |index| vectors[index] = lanes[index].simd_into(simd));
+    each!(S; N, |index| vectors[index] = lanes[index].simd_into(simd));
     vectors
 }
 
@@ -100,10 +100,10 @@ pub(crate) fn powers<S: Simd, R: Real, const N: usize>(xs: [R::Vector<S>; N]) ->
     const TERMS: [f64; 4] = [0.055_906_425, 0.240_240_99, 0.693_124_2, 1.0];
     let (mut fractions, mut results) =
         (xs, [R::Vector::splat(xs[0].token(), R::of(0.009_582_853)); N]);
-    each!(N, |k| fractions[k] -= (xs[k] + R::ROUNDER) - R::ROUNDER);
-    each!(4, |term| each!(N, |k| results[k] =
+    each!(S; N, |k| fractions[k] -= (xs[k] + R::ROUNDER) - R::ROUNDER);
+    each!(S; 4, |term| each!(S; N, |k| results[k] =
         results[k].mul_add(fractions[k], R::of(TERMS[term]))));
-    each!(N, |k| results[k] *= R::from_exponent(xs[k] + R::ROUNDER));
+    each!(S; N, |k| results[k] *= R::from_exponent(xs[k] + R::ROUNDER));
     results
 }
 
@@ -127,7 +127,7 @@ pub(crate) fn load_transposed<S: Simd, R: Real>(
     starts: i32x8<S>,
 ) -> [R::Vector<S>; LANES] {
     let mut rows = [load(starts.token(), data, 0); LANES];
-    each!(LANES, |row| rows[row] = load(starts.token(), data, starts[row] as u32 as usize));
+    each!(S; LANES, |row| rows[row] = load(starts.token(), data, starts[row] as u32 as usize));
     R::transpose(rows)
 }
 
@@ -135,7 +135,7 @@ pub(crate) fn load_transposed<S: Simd, R: Real>(
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn sum<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N]) -> V {
     let mut sums = [a[0], a[1]];
-    each!(N - 2, |k| sums[k % 2] += a[k + 2]);
+    each!(S; N - 2, |k| sums[k % 2] += a[k + 2]);
     sums[0] + sums[1]
 }
 
@@ -143,7 +143,7 @@ pub(crate) fn sum<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N]) -> V {
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn dot<S: Simd, V: SimdFloat<S>, const N: usize>(a: &[V; N], b: &[V; N]) -> V {
     let mut sums = [a[0] * b[0], a[1] * b[1]];
-    each!(N - 2, |k| sums[k % 2] = a[k + 2].mul_add(b[k + 2], sums[k % 2]));
+    each!(S; N - 2, |k| sums[k % 2] = a[k + 2].mul_add(b[k + 2], sums[k % 2]));
     sums[0] + sums[1]
 }
 

@@ -50,7 +50,7 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     #[cfg_attr(not(unoptimised), inline(always))]
     fn transpose<S: Simd>(rows: [Self::Vector<S>; LANES]) -> [Self::Vector<S>; LANES] {
         let (mut left, mut right) = ([rows[0]; HALF], [rows[0]; HALF]);
-        each!(HALF, |row| [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]));
+        each!(S; HALF, |row| [left[row], right[row]] = Self::halves(rows[row], rows[row + HALF]));
         let [a, b, c, d] = Self::transpose_halves(left);
         let [e, f, g, h] = Self::transpose_halves(right);
         [a, b, c, d, e, f, g, h]
@@ -59,7 +59,7 @@ pub(crate) trait Real: SimdFloatElement + num_traits::Float + Send + Sync + 'sta
     #[cfg_attr(not(unoptimised), inline(always))]
     fn widen_all<S: Simd, const N: usize>(vectors: [f32x8<S>; N]) -> [Self::Vector<S>; N] {
         let mut wide = [Self::widen(vectors[0]); N];
-        each!(N, |index| wide[index] = Self::widen(vectors[index]));
+        each!(S; N, |index| wide[index] = Self::widen(vectors[index]));
         wide
     }
 }

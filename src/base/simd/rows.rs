@@ -60,13 +60,13 @@ impl<R: Real> WeightedRows<'_, R> {
         let mut sums = [R::Vector::<S>::splat(simd, R::zero()); N];
         for (&start, &weight) in self.starts.iter().zip(self.weights) {
             let samples = &plane[start as u32 as usize..][..N * LANES];
-            each!(N, |index| {
+            each!(S; N, |index| {
                 let samples: R::Vector<S> = load(simd, samples, index * LANES);
                 sums[index] = samples.mul_add(weight, sums[index]);
             });
         }
         let out = &mut out[..N * LANES];
-        each!(N, |index| {
+        each!(S; N, |index| {
             if ADD {
                 sums[index] += load::<S, R::Vector<S>>(simd, out, index * LANES);
             }

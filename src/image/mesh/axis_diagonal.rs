@@ -89,12 +89,12 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl CellSink<S>) -> L {
         let (simd, rising) = (counts[0].token(), counts[3] * 0.5);
         let mut total = L::constant(simd, -0.0);
-        each!(2, |rectangle| {
+        each!(S; 2, |rectangle| {
             let falling = counts[1] * if rectangle == 0 { 0.5 } else { -0.5 };
             let (x, y, mut cols) = (falling - rising, falling + rising, [rising; 2]);
             (self.xs[2 * rectangle], cols[0]) = AxisOffset::new(counts[0].mul_add(0.5, x));
             (self.xs[2 * rectangle + 1], cols[1]) = AxisOffset::new(counts[0].mul_add(-0.5, x));
-            each!(2, |side| {
+            each!(S; 2, |side| {
                 let pair = rectangle << 1 | side << 2;
                 let y = counts[2].mul_add(if side == 0 { 0.5 } else { -0.5 }, y);
                 let both = self.set_side(pair, y, cols, counts[0], offsets);

@@ -61,7 +61,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let corners: [u32; LANES] = *(y * self.stride as i32 + x + self.origin).cast_unsigned();
         (self.corners, self.are_neighbours) = (corners.as_chunks().0[half], batch.is_run());
         let mut counts = [f64x4::splat(self.simd, 0.0); 4];
-        each!(4, |k| counts[k] = simd::load(self.simd, batch.parameters[k], half * HALF));
+        each!(S; 4, |k| counts[k] = simd::load(self.simd, batch.parameters[k], half * HALF));
         self.total = self.stencil.set(counts, &mut self.offsets);
     }
 
@@ -82,7 +82,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         if const { M::IS_SHORT && T::IS_COMMON && simd::writes_loops_out::<S>() }
             && others.is_empty()
         {
-            each!(PAIRS, |pair| {
+            each!(S; PAIRS, |pair| {
                 self.add_pair(pair, rows, &mut total, (&mut difference, &mut []), plane_len);
             });
         } else {
@@ -108,7 +108,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let mut weights = [[sign; _]; _];
         // The pixels below will want the next rows, which for a wide kernel are far from cache.
         let (starts, below) = (self.starts(pair, HALF - 1, 0), 2 * self.stride + M::SIDE);
-        each!(2, |side| prefetch_index(rows[M::SIDE - 1], starts[side] + below));
+        each!(S; 2, |side| prefetch_index(rows[M::SIDE - 1], starts[side] + below));
         *total = self.stencil.weigh(pair, &mut weights).times_plus(sign, *total);
         *first = self.interpolate(pair, &weights, rows, 0).times_plus(sign, *first);
         for other in others {
@@ -159,7 +159,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                 let (forth, back) = (rows[row], rows[M::SIDE - 1 - row]);
                 let (first, mirrored) = (cols.start, M::SIDE - 1 - cols.start);
                 let mut samples = [sums[0]; HALF];
-                each!(HALF, |index| {
+                each!(S; HALF, |index| {
                     let (pixel, col) = if SIDE_BY_SIDE { (0, index) } else { (index, 0) };
                     let [ahead, behind] = self.starts(pair, pixel, plane);
                     let forth = &forth[ahead..ahead + Self::SPAN];
@@ -172,7 +172,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                         });
                 });
                 let samples = if SIDE_BY_SIDE { samples } else { Lanes::transposed(samples) };
-                each!(HALF, |index| if first + index < cols.end {
+                each!(S; HALF, |index| if first + index < cols.end {
                     sums[row % 3] =
                         samples[index].times_plus(weights[row][first + index], sums[row % 3]);
                 });
@@ -201,7 +201,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                         let (weights, last) = (chunks[row][chunk][pixel], M::SIDE - 1);
                         let forth = ahead + row * self.stride + cols.start;
                         let back = behind + (last - row) * self.stride + last - cols.start;
-                        each!(2, |side| {
+                        each!(S; 2, |side| {
                             let (at, weights) = if side == 0 {
                                 (forth, weights)
                             } else {

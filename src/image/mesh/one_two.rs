@@ -74,7 +74,7 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn set(&mut self, counts: [f64x4<S>; 4], offsets: &mut impl CellSink<S>) -> L {
         let simd = counts[0].token();
-        each!(PAIRS, |pair| {
+        each!(S; PAIRS, |pair| {
             let [x, y] = offset(counts, pair);
             let (col, row) = (x.floor(), y.floor());
             offsets.set(pair, col, row);
@@ -118,7 +118,7 @@ impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
 #[cfg_attr(not(unoptimised), inline(always))]
 fn offset<S: Simd>(counts: [f64x4<S>; 4], pair: usize) -> [f64x4<S>; 2] {
     let [mut x, mut y] = [f64x4::splat(counts[0].token(), -0.0); 2];
-    each!(4, |step| {
+    each!(S; 4, |step| {
         let (k, steps) = (3 - step, const { Directions::OneTwo.steps() });
         let half = if pair >> k & 1 == 0 { 0.5 } else { -0.5 };
         x = counts[k].mul_add(f64::from(steps[k].0) * half, x);

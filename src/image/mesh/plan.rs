@@ -265,7 +265,7 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
     let lengths = [Directions::OneTwo.step_lengths(), Directions::AxisDiagonal.step_lengths()];
     let mut counts = [[0.0; LANES]; 4];
     let mut narrow_counts = [f32x8::splat(simd, 0.0); 4];
-    each!(4, |k| {
+    each!(S; 4, |k| {
         let scale = scales[k].max(floor);
         let per_step = is_one_two.select(
             f64x8::splat(simd, lengths[0][k].recip()),
@@ -319,7 +319,7 @@ pub(super) fn radii<S: Simd, V: SimdFloat<S, Element: Real>>(
     counts: [V; 4],
 ) -> [V; 2] {
     let mut sums = [V::splat(counts[0].token(), V::Element::of(-0.0)); 2];
-    each!(4, |k| each!(2, |axis| {
+    each!(S; 4, |k| each!(S; 2, |axis| {
         let step = if axis == 0 { directions.steps()[k].0 } else { directions.steps()[k].1 };
         if step != 0 {
             sums[axis] = counts[k].mul_add(V::Element::of(f64::from(step.abs()) / 2.0), sums[axis]);

@@ -139,7 +139,7 @@ fn weigh<S: Simd>(simd: S, taps: &[([u32; 2], f64)], samples: &[f64]) -> [f64x8<
         let (first, second) = (first as usize, second as usize);
         let first = &samples[first..first + TOGETHER * LANES];
         let second = &samples[second..second + TOGETHER * LANES];
-        each!(TOGETHER, |index| {
+        each!(S; TOGETHER, |index| {
             let first: f64x8<S> = simd::load(simd, first, index * LANES);
             let both = first + simd::load::<S, f64x8<S>>(simd, second, index * LANES);
             sums[index] = both.mul_add(weight, sums[index]);

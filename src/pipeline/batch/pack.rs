@@ -231,18 +231,18 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
             let index = rest.start.index(self.parameters.stride) as u32 as usize;
             if rest.len == 1 {
                 // A vector would often take a second cache line from each plane.
-                each!(N, |k| pack.parameters[k].as_flattened_mut()[len] = planes[k][index]);
+                each!(S; N, |k| pack.parameters[k].as_flattened_mut()[len] = planes[k][index]);
                 pack.positions.as_flattened_mut()[len] = rest.start.0;
                 (rest.len, len) = (0, len + 1);
                 continue;
             }
             // Whole vectors are copied, and the next run overwrites what was too much.
-            each!(N, |k| lanes_at(&mut pack.parameters[k], len)
+            each!(S; N, |k| lanes_at(&mut pack.parameters[k], len)
                 .copy_from_slice(&planes[k][index..index + LANES]));
             if count == LANES as u32 {
                 // A bucket mostly goes on straight below.
                 let below = index + ROWS_AHEAD * self.parameters.stride;
-                each!(N, |k| prefetch_index(planes[k], below));
+                each!(S; N, |k| prefetch_index(planes[k], below));
             }
             *lanes_at(&mut pack.positions, len) =
                 *(lane_indices(simd).cast_unsigned() + rest.start.0);

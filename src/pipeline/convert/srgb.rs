@@ -69,11 +69,11 @@ fn inverse_root<S: Simd, R: Real, const N: usize>(x: R::Vector<S>) -> R::Vector<
         series
     };
     let mut y = R::rough_power(x, -1.0 / N as f32);
-    each!(R::BITS / 32, |_round| {
+    each!(S; R::BITS / 32, |_round| {
         let square = y * y;
         let e = (x * square * square).mul_add(-if N == 5 { y } else { square }, R::one());
         let mut factor = R::Vector::splat(x.token(), R::of(series[TERMS - 1]));
-        each!(TERMS - 1, |k| factor = factor.mul_add(e, R::of(series[TERMS - 2 - k])));
+        each!(S; TERMS - 1, |k| factor = factor.mul_add(e, R::of(series[TERMS - 2 - k])));
         y *= factor;
     });
     y

@@ -261,7 +261,7 @@ fn converted<'a, A: Copy, B: Copy>(
 #[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn entries<S: Simd>(simd: S, group: &[Covariance; LANES]) -> [f64x8<S>; 3] {
     let mut entries = [[0.0; LANES]; 3];
-    each!(LANES, |lane| {
+    each!(S; LANES, |lane| {
         (entries[0][lane], entries[1][lane], entries[2][lane]) =
             (group[lane].xx(), group[lane].xy(), group[lane].yy());
     });

@@ -278,9 +278,9 @@ impl<const N: usize> RoundGroup<N> {
     ) {
         let (records, mut variances, mut places) =
             (&self.records[first..][..LANES], [0.0; LANES], [[0; LANES]; N]);
-        each!(LANES, |lane| {
+        each!(S; LANES, |lane| {
             variances[lane] = records[lane].variance;
-            each!(N, |axis| places[axis][lane] = records[lane].place[axis]);
+            each!(S; N, |axis| places[axis][lane] = records[lane].place[axis]);
         });
         let mut starts = i32x8::splat(simd, origin - readouts.lead());
         for (axis, places) in places.into_iter().enumerate() {

@@ -52,7 +52,7 @@ fn outward<S: Simd, const TIMES: usize>(x: f64x8<S>) -> f64x8<S> {
     let square = u * u;
     let (mut odd, mut even) =
         (f64x8::splat(x.token(), terms[11]), square.mul_add(terms[12], terms[10]));
-    each!(5, |step| {
+    each!(S; 5, |step| {
         odd = odd.mul_add(square, terms[9 - 2 * step]);
         even = even.mul_add(square, terms[8 - 2 * step]);
     });

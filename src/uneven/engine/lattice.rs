@@ -185,7 +185,7 @@ fn index_of<S: Simd, const N: usize>(
     shift: u32,
 ) -> i32x8<S> {
     let mut index = corners[N - 1] >> shift;
-    each!(N - 1, |axis| index += (corners[axis] >> shift) * strides[3 - N + axis] as i32);
+    each!(S; N - 1, |axis| index += (corners[axis] >> shift) * strides[3 - N + axis] as i32);
     index
 }
 

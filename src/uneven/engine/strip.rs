@@ -253,11 +253,11 @@ impl<const N: usize> Strip<N> {
                 powers::<S, R, 2>([sharpness, sharpness * (-phase + R::of(0.5))]);
             let mut weights = bell(one, right, narrowing);
             let scale = one / simd::sum(&weights);
-            each!(LANES, |point| weights[point] *= scale);
+            each!(S; LANES, |point| weights[point] *= scale);
             if let Some(lags) = lags {
                 self.square::<S, R>(lags[axis], sharpness, &mut weights);
             }
-            each!(LANES, |point| readouts.set_point(axis, point, R::to_doubles(weights[point])));
+            each!(S; LANES, |point| readouts.set_point(axis, point, R::to_doubles(weights[point])));
             *corner = simd::narrow(place.floor()).to_int::<i32x8<S>>() - BEFORE as i32;
         }
         corners

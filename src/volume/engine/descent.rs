@@ -139,10 +139,10 @@ impl<S: Simd> Walk<S> {
     fn add(&mut self, [z, y, x]: [f32x16<S>; 3], variance: f32x16<S>) {
         let [a, b, c] = self.slopes;
         let step = [z, y - a * z, x - b * z - c * (y - a * z)];
-        each!(6, |entry| self.carried[entry] +=
+        each!(S; 6, |entry| self.carried[entry] +=
             step[ENTRIES[entry].0] * step[ENTRIES[entry].1] * variance);
         let mut square = step[0] * step[0] * self.inverses[0];
-        each!(2, |axis| square += step[axis + 1] * step[axis + 1] * self.inverses[axis + 1]);
+        each!(S; 2, |axis| square += step[axis + 1] * step[axis + 1] * self.inverses[axis + 1]);
         self.kurtosis += square * square;
     }
 
@@ -180,7 +180,7 @@ impl<S: Simd> Walk<S> {
         let [zz, zy, zx, yy, yx, xx] = self.carried;
         let (rows, [z, y, x]) = ([[zz, zy, zx], [zy, yy, yx], [zx, yx, xx]], self.inverses);
         let mut h = self.carried;
-        each!(6, |entry| {
+        each!(S; 6, |entry| {
             let (first, second) = (rows[ENTRIES[entry].0], rows[ENTRIES[entry].1]);
             h[entry] -=
                 first[0] * second[0] * z + first[1] * second[1] * y + first[2] * second[2] * x;
@@ -188,7 +188,7 @@ impl<S: Simd> Walk<S> {
         let (pivots, rest, is_coarse) = (factor(h).0, self.rest().0, self.level.simd_gt(0));
         let mut is_safe =
             self.kurtosis.simd_le(MOST_KURTOSIS) & (!is_coarse | pivots[2].simd_ge(LEAST_H));
-        each!(2, |axis| {
+        each!(S; 2, |axis| {
             // A lattice that is no coarser than the voxels brings no new alias.
             let (pitch, kept) = (self.pitches[axis], self.variances[axis + 1] * KEPT_IF_THIN);
             is_safe &=
@@ -208,12 +208,12 @@ impl<S: Simd> Walk<S> {
     /// These kernels where a mask is set, and elsewhere those of `other`.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn or(mut self, mask: mask32x16<S>, other: Self) -> Self {
-        each!(6, |k| self.carried[k] = mask.select(self.carried[k], other.carried[k]));
-        each!(3, |k| {
+        each!(S; 6, |k| self.carried[k] = mask.select(self.carried[k], other.carried[k]));
+        each!(S; 3, |k| {
             self.variances[k] = mask.select(self.variances[k], other.variances[k]);
             self.slopes[k] = mask.select(self.slopes[k], other.slopes[k]);
         });
-        each!(2, |k| {
+        each!(S; 2, |k| {
             self.pitches[k] = mask.select(self.pitches[k], other.pitches[k]);
             self.codes[k] = mask.select(self.codes[k], other.codes[k]);
         });

@@ -240,13 +240,13 @@ impl Addresses<'_> {
             }
             Sites::Points(places) => {
                 let (whole, parts) = by_axis(places, *cols);
-                each!(3, |axis| (voxels[axis], fractions[axis]) =
+                each!(S; 3, |axis| (voxels[axis], fractions[axis]) =
                     (whole[axis].simd_into(simd), parts[axis].simd_into(simd)));
             }
         }
         let Lattice { order, shifts, refinements } = self.spacing;
         let (mut index, mut phases) = (i32x8::splat(simd, self.origin), fractions);
-        each!(3, |axis| {
+        each!(S; 3, |axis| {
             let (mut at, mut fraction, shift) =
                 (voxels[order[axis]], fractions[order[axis]], shifts[axis]);
             if axis == 2 && refinements > 0 {

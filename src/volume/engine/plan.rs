@@ -113,7 +113,7 @@ fn plan_upright<S: Simd>(
             let zero = f32x16::splat(simd, 0.0);
             let (mut key, mut widest, mut bits, mut rest) =
                 (i32x16::splat(simd, 0), zero, i32x16::splat(simd, 0), zero);
-            each!(3, |axis| {
+            each!(S; 3, |axis| {
                 let slot = &mut axes[axis][first..first + WIDE];
                 if axis == 0 || !is_round {
                     let variance = f32x16::from_slice(simd, slot);

@@ -49,7 +49,7 @@ impl FourStrips {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn growth<S: Simd, R: Real>(&self, simd: S) -> [R::Vector<S>; HALF] {
         let mut wide = [R::Vector::splat(simd, R::zero()); HALF];
-        each!(HALF, |pixel| wide[pixel] = R::Vector::splat(simd, R::of(self.growth[pixel].into())));
+        each!(S; HALF, |pixel| wide[pixel] = R::Vector::splat(simd, R::of(self.growth[pixel].into())));
         wide
     }
 
@@ -67,17 +67,17 @@ impl FourStrips {
         for row in &mut *buffer {
             let mut lines = [plane; HALF];
             let mut sums = [R::Vector::<S>::splat(simd, R::zero()); HALF];
-            each!(HALF, |pixel| {
+            each!(S; HALF, |pixel| {
                 lines[pixel] =
                     &plane[self.starts[pixel].wrapping_add(at) as usize..][..taps.len() + LANES];
             });
             for (offset, &tap) in taps.iter().enumerate() {
-                each!(HALF, |pixel| {
+                each!(S; HALF, |pixel| {
                     let samples: R::Vector<S> = simd::load(simd, lines[pixel], offset);
                     sums[pixel] = samples.mul_add(tap, sums[pixel]);
                 });
             }
-            each!(HALF, |pixel| sums[pixel].store_slice(&mut row[pixel]));
+            each!(S; HALF, |pixel| sums[pixel].store_slice(&mut row[pixel]));
             at = at.wrapping_add(step.step);
         }
         let step = (HALF * LANES) as u32;
@@ -104,17 +104,17 @@ impl FourStrips {
         let mut strips = [plane; HALF];
         let mut sums = [one; HALF];
         let mut totals = [one; HALF];
-        each!(HALF, |pixel| {
+        each!(S; HALF, |pixel| {
             let start = starts[pixel] as usize;
             strips[pixel] = &plane[start..start + length as usize + LANES];
             sums[pixel] = simd::load(simd, strips[pixel], 0);
         });
         // The registers hold only two pixels of `f64`.
         let at_once = HALF * 4 / size_of::<R>();
-        each!(size_of::<R>() / 4, |part| {
+        each!(S; size_of::<R>() / 4, |part| {
             let mut at = step;
             while at <= length {
-                each!(HALF * 4 / size_of::<R>(), |pixel| {
+                each!(S; HALF * 4 / size_of::<R>(), |pixel| {
                     let pixel = part * at_once + pixel;
                     let samples: R::Vector<S> = simd::load(simd, strips[pixel], at as usize);
                     sums[pixel] = sums[pixel].mul_add(ratios[pixel], samples);
@@ -145,12 +145,12 @@ impl FourStrips {
         let Some((last, rows)) = rows.split_last_mut() else { return ratios[0] };
         for row in &mut *rows {
             *row = ratios;
-            each!(HALF, |pixel| ratios[pixel] *= growth[pixel]);
+            each!(S; HALF, |pixel| ratios[pixel] *= growth[pixel]);
         }
         let mut totals = weights;
         *last = weights;
         for row in rows.iter_mut().rev() {
-            each!(HALF, |pixel| {
+            each!(S; HALF, |pixel| {
                 weights[pixel] *= row[pixel];
                 totals[pixel] += weights[pixel];
             });

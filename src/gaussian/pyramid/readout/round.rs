@@ -133,7 +133,7 @@ impl<S: Simd, R: Real> RoundReadouts<S, R> {
         let (columns, rows) = (R::widen_all(columns), R::widen_all(rows));
         // Summed as the samples are, so that an image of ones gives exactly 1.
         let mut column = rows[BEFORE];
-        each!(LANES - 1, |index| column += rows[OUTWARD[index]]);
+        each!(S; LANES - 1, |index| column += rows[OUTWARD[index]]);
         Self { starts, columns, rows, total: simd::dot(&[column; LANES], &columns) }
     }
 
@@ -157,11 +157,11 @@ impl<S: Simd, R: Real> RoundReadouts<S, R> {
         };
         // On the pixel grid the last row and column have no weight.
         let mut sums = [R::Vector::<S>::splat(simd, R::zero()); LANES];
-        each!(LANES - (TIMES == 1) as usize, |col| sums[col] =
+        each!(S; LANES - (TIMES == 1) as usize, |col| sums[col] =
             simd::load(simd, line(BEFORE), col * TIMES));
-        each!(LANES - 1 - (TIMES == 1) as usize, |index| {
+        each!(S; LANES - 1 - (TIMES == 1) as usize, |index| {
             let (line, weight) = (line(OUTWARD[index]), self.rows[OUTWARD[index]]);
-            each!(LANES - (TIMES == 1) as usize, |col| {
+            each!(S; LANES - (TIMES == 1) as usize, |col| {
                 sums[col] = weight
                     .mul_add(simd::load::<S, R::Vector<S>>(simd, line, col * TIMES), sums[col]);
             });
@@ -177,7 +177,7 @@ impl<S: Simd, R: Real> RoundReadouts<S, R> {
         for (pixel, sum) in sums.iter_mut().enumerate() {
             let start = (self.starts[pixel] as u32).wrapping_add(offset) as usize;
             *sum = simd::load(simd, rows[BEFORE], start);
-            each!(LANES - 1, |index| {
+            each!(S; LANES - 1, |index| {
                 let samples: R::Vector<S> = simd::load(simd, rows[OUTWARD[index]], start);
                 *sum = samples.mul_add(self.rows[OUTWARD[index]][pixel], *sum);
             });

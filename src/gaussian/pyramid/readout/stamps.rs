@@ -40,8 +40,8 @@ impl<S: Simd, R: Real> Stamps<S, R> {
         (self.starts[batch], self.totals[batch]) =
             (*starts.cast_unsigned(), sum(columns) * sum(rows));
         let (profiles, first) = (R::transpose(columns), 2 * LANES * batch + 1);
-        each!(LANES, |pixel| profiles[pixel].store_slice(&mut self.profiles[first + 2 * pixel]));
-        each!(LANES, |row| rows[row].store_slice(&mut self.rows[row][batch]));
+        each!(S; LANES, |pixel| profiles[pixel].store_slice(&mut self.profiles[first + 2 * pixel]));
+        each!(S; LANES, |row| rows[row].store_slice(&mut self.rows[row][batch]));
     }
 
     /// Adds the first stamps to a plane, each times its share.
@@ -62,11 +62,11 @@ impl<S: Simd, R: Real> Stamps<S, R> {
             {
                 let at = (2 * pixel + 1) * LANES + lane - shift as usize;
                 let profile = simd::load::<S, R::Vector<S>>(simd, profiles, at) * shares[pixel];
-                each!(LANES, |row| sums[row] =
+                each!(S; LANES, |row| sums[row] =
                     profile.mul_add(self.rows[row].as_flattened()[pixel], sums[row]));
                 (pixel, shifts) = (pixel + 1, shifts | shift);
             }
-            each!(LANES, |row| {
+            each!(S; LANES, |row| {
                 let at = (start + lane as u32 + row as u32 * stride) as usize;
                 simd::store(sums[row] + simd::load::<S, R::Vector<S>>(simd, plane, at), plane, at);
             });

@@ -163,7 +163,7 @@ impl Strips {
     pub fn split<S: Simd>(&self, simd: S, fours: &mut [FourStrips; 2]) {
         let [ratio, lean, growth, middle, right, narrowing] = self.factors(simd);
         let last = bell(middle, right, narrowing);
-        each!(HALF, |col| {
+        each!(S; HALF, |col| {
             let [first, second] = f32::halves(last[col], last[col + HALF]);
             (fours[0].last_weights[col], fours[1].last_weights[col]) = (*first, *second);
         });
@@ -171,10 +171,10 @@ impl Strips {
         let square = lean * lean;
         let ratios = f32::halves(ratio, ratio * (square * square));
         let leans = f32::halves(lean, lean);
-        each!(2, |half| {
+        each!(S; 2, |half| {
             let four = &mut fours[half];
             let mut by_col = [ratios[half]; HALF];
-            each!(HALF - 1, |col| by_col[col + 1] = by_col[col] * leans[half]);
+            each!(S; HALF - 1, |col| by_col[col + 1] = by_col[col] * leans[half]);
             let [a, b, c, d] = f32::transpose_halves(by_col);
             four.ratios = [*a, *b, *c, *d];
             four.starts = self.starts.as_chunks().0[half];

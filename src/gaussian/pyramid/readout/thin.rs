@@ -54,7 +54,7 @@ pub(crate) fn for_each_row<S: Simd, R: Real>(
         let height =
             row.simd_le(last).select((readouts.along * y).mul_add(y, readouts.height), nothing);
         let mut weights = [u; LANES];
-        each!(LANES, |col| {
+        each!(S; LANES, |col| {
             let u = u + (col as f32 - BEFORE as f32);
             weights[col] = exp2_or_zero((readouts.across * u).mul_add(u, height));
         });

@@ -52,7 +52,7 @@ impl TermsByRow {
         for term in self.of(y) {
             let (start, factor) = ((term.start + x) as usize, Lanes::constant(simd, term.factor));
             let samples = &buffer[start..start + N - 1 + HALF];
-            each!(N, |col| vectors[col] =
+            each!(S; N, |col| vectors[col] =
                 T::Lanes::load(simd, &samples[col..]).times_plus(factor, vectors[col]));
         }
         vectors
@@ -134,7 +134,7 @@ impl<S: Simd, T: Sum> Patches<S, T> {
             *first = (x + corner.0 as isize, y + corner.1 as isize);
         }
         let (mut stencil, mut counts) = (M::empty(self.simd), [f64x4::splat(self.simd, 0.0); 4]);
-        each!(4, |k| {
+        each!(S; 4, |k| {
             let given = if self.is_transposed { transposed[k] } else { k };
             counts[k] = simd::load(self.simd, batch.parameters[given], half * HALF);
         });
@@ -180,7 +180,7 @@ impl<S: Simd, T: Sum> Patches<S, T> {
                     let back = rows.read::<S, T, HALF>(simd, buffer, back);
                     let weights = Lanes::transposed(weights);
                     let mut sum = zero;
-                    each!(HALF, |col| sum =
+                    each!(S; HALF, |col| sum =
                         forth[col].plus(back[HALF - 1 - col]).times_plus(weights[col], sum));
                     together = together.plus(sum);
                 }
