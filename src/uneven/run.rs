@@ -150,7 +150,7 @@ impl<'a> Call<'a> {
             }
             _ => None,
         };
-        let solid = others.without_slivers();
+        let solid = others.without_empty_bins();
         let globe = if self.spreads { None } else { self.globe(&widths, &shapes)? };
         let rest = globe.as_ref().map(|globe| globe.rest(&sources));
         let sites =

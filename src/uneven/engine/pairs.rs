@@ -19,8 +19,9 @@ const AT_ONCE: usize = 1 << 9;
 const MOST_OTHERS: usize = 1 << 15;
 /// A bin is present for an owner that is so many σ away.
 const PRESENT_WITHIN: f64 = 3.5;
-/// A bin that is so many σ wide is taken as a point, as the difference across it would be all rounding.
-const SLIVER: f64 = 1e-5;
+/// A bin under so many σ wide is taken as the point at its middle, as the difference across it would
+/// be all rounding.
+const SLIVER: f64 = 1e-4;
 
 /// Some owners, each with its others and their weights.
 #[derive(Default)]
@@ -217,6 +218,7 @@ impl OverBins {
         weights: &mut Vec<[[f64; LANES]; 2]>,
     ) {
         let (Self { edges: [low, high], is_last, sigma, .. }, end) = (self, near.end as usize);
+        let sliver = SLIVER / self.per_sigma;
         vectorised!(isa, simd => {
             let (zero, lanes) = (f64x8::splat(simd, 0.0), f64x8::simd_from(simd, from_fn(|lane| lane as f64)));
             let (own, within) = ([f64x8::splat(simd, low), f64x8::splat(simd, high)], PRESENT_WITHIN * sigma);
@@ -226,16 +228,16 @@ impl OverBins {
                 let is_near = lanes.simd_lt((end - at) as f64);
                 let weight = if !are_bins {
                     self.share(lows, own, mask64x8::splat(simd, is_last)) / self.peak()
-                } else if (high - low) * self.per_sigma < 10.0 * SLIVER {
+                } else if high - low < sliver {
                     self.share(own[0] + 0.5 * (high - low), [lows, highs], lanes.simd_eq((line.len() - 2 - at) as f64))
                 } else {
                     let (after, widths) = (self.spill(highs), highs - lows);
                     let overlap = highs.max(low).min(high) - lows.max(low).min(high);
                     let mut moved = (overlap + before.slide::<7>(after) - after).max(0.0);
                     before = after;
-                    let is_sliver = is_near & (widths * self.per_sigma).simd_lt(SLIVER);
+                    let is_sliver = is_near & widths.simd_lt(sliver);
                     if is_sliver.any_true() {
-                        moved = is_sliver.select(widths * self.share(lows, own, !is_sliver), moved);
+                        moved = is_sliver.select(widths * self.share(widths.mul_add(0.5, lows), own, !is_sliver), moved);
                     }
                     moved * (high - low).recip()
                 };

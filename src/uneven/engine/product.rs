@@ -231,7 +231,7 @@ impl Lattice {
         let points = firsts().min().unwrap_or(0)..firsts().max().unwrap_or(0) + LANES;
         let [outputs, inputs] =
             if spreads { [points.len(), places.len()] } else { [places.len(), points.len()] };
-        let mut rows = vec![Vec::with_capacity(LANES); outputs];
+        let mut rows = Vec::from_iter((0..outputs).map(|_| Vec::with_capacity(LANES)));
         for (place, readout) in readouts.iter().enumerate() {
             for (point, &weight) in
                 readout.iter().flat_map(|(first, weights)| zip(first - points.start.., weights))

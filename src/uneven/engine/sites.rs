@@ -111,7 +111,7 @@ impl Column<'_> {
 impl SiteSet<'_> {
     /// The same bins without those of no width, if there are any. They hold nothing of another
     /// kernel, and a run of them would be searched again for each. The last bin holds its edges.
-    pub fn without_slivers(&self) -> Option<Self> {
+    pub fn without_empty_bins(&self) -> Option<Self> {
         let edges = self.axes[0].numbers();
         let is_kept = |&id: &usize| edges[id] < edges[id + 1] || id + 1 == self.len;
         if !self.are_bins || (0..self.len).all(|id| is_kept(&id)) {
