@@ -99,10 +99,14 @@ def as_labels(given: Any, times: Array) -> Any:
 
 
 def middles(edges: Any) -> Any:
-    if isinstance(edges, np.ndarray) and edges.dtype.kind != "O":
-        kind = edges.dtype.kind
+    kind = edges.dtype.kind if isinstance(edges, np.ndarray) else "O"
+    if kind != "O":
         edges = edges.astype(np.result_type(edges, f"{kind}8[ms]" if kind in "mM" else "f4"))
-    return edges[:-1] + (edges[1:] - edges[:-1]) / 2
+    found = edges[:-1] + (edges[1:] - edges[:-1]) / 2
+    # Before 2025, xarray warns of any unit but nanoseconds, which hold 292 years about 1970.
+    if kind in "mM" and (abs(found.astype(f"{kind}8[D]").view("i8")) < 106_000).all():
+        return found.astype(np.result_type(found, f"{kind}8[ns]"))
+    return found
 
 
 def of_objects(array: Array, *, are_edges: bool) -> Array:
