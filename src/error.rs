@@ -302,15 +302,12 @@ impl Error {
         found: &[usize],
         expected: &[usize],
     ) -> Result<()> {
-        if found == expected {
-            return Ok(());
-        }
-        Err(Self::ShapeMismatch {
-            array,
-            found: found.to_vec(),
-            expected: expected.to_vec(),
-            channel_axis: None,
-        })
+        if found == expected { Ok(()) } else { Err(Self::mismatch(array, found, expected)) }
+    }
+
+    pub(crate) fn mismatch(array: &'static str, found: &[usize], expected: &[usize]) -> Self {
+        let (found, expected) = (found.to_vec(), expected.to_vec());
+        Self::ShapeMismatch { array, found, expected, channel_axis: None }
     }
 
     /// Names the channel axis with which an image of this `shape` would have fitted a 2-D array.

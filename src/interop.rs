@@ -213,12 +213,8 @@ impl<P: Pixel<Subpixel: Sample>> sealed::Image for ImageBuffer<P, Vec<P::Subpixe
         let (height, width) = (self.height() as usize, self.width() as usize);
         let ((rows, cols), channels) = (shape.unwrap_or((height, width)), P::CHANNEL_COUNT.into());
         let longer = rows.max(cols);
-        Error::check_parameter(
-            "the longer side",
-            longer as f64,
-            longer <= u32::MAX as usize,
-            "under 2³²",
-        )?;
+        let fits = longer <= u32::MAX as usize;
+        Error::check_parameter("the longer side", longer as f64, fits, "under 2³²")?;
         probe::<P::Subpixel>(rows.saturating_mul(cols).saturating_mul(channels))?;
         let mut filtered =
             shape.map_or_else(|| self.clone(), |_| Self::new(cols as u32, rows as u32));

@@ -7,6 +7,7 @@ use ndarray::{
     ArrayBase, ArrayView, ArrayView3, ArrayViewMut, Axis, Dimension, Ix3, IxDyn, ShapeBuilder,
     ViewRepr,
 };
+use sealed::{Readable, Writable};
 
 /// A pixel type: `u8`, `u16`, `u32`, `i16`, `i32`, `f32` or `f64`. This trait is sealed.
 ///
@@ -37,7 +38,6 @@ pub(crate) mod sealed {
         fn sample_from_f64(value: f64) -> Self;
     }
 }
-use sealed::{Readable, Writable};
 
 /// `ArrayView`, spelled out so that it is covariant in its lifetime.
 pub(crate) type View<'a, T, D> = ArrayBase<ViewRepr<&'a T>, D, T>;
@@ -220,6 +220,18 @@ impl SamplesMut<'_> {
 
     pub(crate) fn fill(&mut self, value: f64) {
         with_view_mut!(self, view => view.fill(Writable::sample_from_f64(value)));
+    }
+
+    /// In parts of at most this `side` along an axis.
+    pub(crate) fn chunks(mut self, axis: Axis, side: usize) -> Vec<Self> {
+        let mut parts = Vec::new();
+        while <[usize; 3]>::from(self.dim())[axis.index()] > side {
+            let (part, rest) = self.split_at(axis, side);
+            parts.push(part);
+            self = rest;
+        }
+        parts.push(self);
+        parts
     }
 
     pub(crate) fn reborrow(&mut self) -> SamplesMut<'_> {

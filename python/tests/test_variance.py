@@ -236,7 +236,7 @@ def test_units_are_squared_and_labels_kept(random):
         ({"mode": "mirror"}, "use reflect"),
         ({"sigma": np.linspace(6, 7, 31)}, "over a fifth"),
         ({"method": "four_direction"}, "use the pyramid"),
-        ({"exact_variance": True}, "leave that off"),
+        ({"exact_variance": True}, "leave it off"),
         ({"linear_light": True}, "linear first"),
         ({"variance": np.where(np.arange(31) == 4, -1.0, 1)}, "variance at row 0, column 4 is -1"),
         ({"variance": np.nan}, "variance at row 0, column 0 is NaN"),

@@ -1,8 +1,9 @@
 //! One call along an axis, with the caller's types erased.
 
 use crate::axis::engine::{AxisEngine, Widths};
-use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::edges::Frame;
 use crate::base::grid::planes::zeros;
+use crate::base::grid::rect::Rect;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
 use crate::border::Border;
@@ -84,13 +85,8 @@ impl Filter {
             let filter = self.border_x(border).border_y(Border::Wrap);
             let tasks = slabs.zip(sigmas).zip(samples.slabs(shape, &cut)?);
             return parallel::for_each(tasks, |((slab, sigmas), variances)| {
-                filter.run_slab_variance(
-                    slab,
-                    (&sigmas, shares),
-                    (variances, squaring),
-                    direction,
-                    monitor,
-                )
+                let (sigmas, variances) = ((&sigmas, shares), (variances, squaring));
+                filter.run_slab_variance(slab, sigmas, variances, direction, monitor)
             });
         }
         parallel::for_each(slabs.zip(sigmas), |(slab, sigmas)| {
@@ -151,10 +147,7 @@ impl Filter {
     ) -> Result<()> {
         let Slab { mut pixels, mut weights, mut out } = slab;
         let ((lines, len, _), isa) = (pixels.dim(), self.isa());
-        let mut frame = Frame {
-            rows: Edges::whole(Border::Nearest, 0..lines as isize),
-            cols: Edges::whole(border, 0..len as isize),
-        };
+        let mut frame = Frame::whole([Border::Nearest, border], Rect::of_shape((lines, len)));
         if widths.are_shared() {
             (pixels, weights, out) =
                 (pixels.transposed(), weights.as_ref().map(Samples::transposed), out.transposed());

@@ -23,9 +23,15 @@ thread_local! {
 impl Host {
     /// Holds for the calls that `work` makes.
     pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
-        let (outer, result) = (HOST.replace(self), work());
-        HOST.set(outer);
-        result
+        /// Puts the outer host back, after a panic too.
+        struct Outer(Host);
+        impl Drop for Outer {
+            fn drop(&mut self) {
+                HOST.set(std::mem::take(&mut self.0));
+            }
+        }
+        let _outer = Outer(HOST.replace(self));
+        work()
     }
 }
 
@@ -46,9 +52,7 @@ pub(crate) fn map<T: Send, U: Send>(
     let mut results = Vec::new();
     results.resize_with(tasks.len(), || None);
     for_each(zip(tasks, &mut results), |(task, result)| work(task).map(|own| *result = Some(own)))?;
-    let mut done = Vec::with_capacity(results.len());
-    results.drain(..).for_each(|result| done.extend(result));
-    Ok(done)
+    Ok(results.into_iter().flatten().collect())
 }
 
 /// [`map`] for work that returns nothing.

@@ -179,12 +179,9 @@ impl Region {
                 for part in unwrapped.iter().filter(|part| !part.is_empty()) {
                     let (start, end) = (part.start as isize, part.end as isize);
                     let corner = start - edges.locate(start).unwrap_or(0) as isize;
-                    parts.push(Domain {
-                        voxels: domain.voxels.with(axis, start..end),
-                        stored: domain
-                            .stored
-                            .with(axis, corner..corner + edges.held.len() as isize),
-                    });
+                    let stored =
+                        domain.stored.with(axis, corner..corner + edges.held.len() as isize);
+                    parts.push(Domain { voxels: domain.voxels.with(axis, start..end), stored });
                 }
             }
             domains = parts;

@@ -35,11 +35,8 @@ impl Cut {
         let lines =
             |axes: &&[usize]| axes.iter().map(|&axis| shape[axis]).product::<usize>().min(32);
         let mut axes = others.chunk_by(follows).rev().max_by_key(lines).unwrap_or_default().iter();
-        Self {
-            kept: [axes.next().copied(), Some(axis), None],
-            merged: axes.copied().collect(),
-            part: Vec::new(),
-        }
+        let kept = [axes.next().copied(), Some(axis), None];
+        Self { kept, merged: axes.copied().collect(), part: Vec::new() }
     }
 
     /// Whether an array with these strides is the same on all rows of a slab.
@@ -159,12 +156,7 @@ pub(crate) fn strides_of(
     operand: &dyn Operand,
     shape: &[usize],
 ) -> Result<Vec<isize>> {
-    operand.strides_in(shape).ok_or_else(|| Error::ShapeMismatch {
-        array,
-        found: operand.shape().to_vec(),
-        expected: shape.to_vec(),
-        channel_axis: None,
-    })
+    operand.strides_in(shape).ok_or_else(|| Error::mismatch(array, operand.shape(), shape))
 }
 
 /// With so many more axes after its own, if it has just one.

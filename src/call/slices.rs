@@ -36,11 +36,8 @@ impl Axes {
 
 /// The same volume a few channels at a time.
 pub(crate) fn passes<'a>(slices: &[Input<'a>]) -> impl ExactSizeIterator<Item = Vec<Input<'a>>> {
-    let with_channels = |pass: Input<'a>| {
-        slices
-            .iter()
-            .map(|slice| Input { channels: pass.channels.clone(), ..slice.clone() })
-            .collect()
+    let with_channels = |Input { channels, .. }: Input<'a>| {
+        slices.iter().map(|slice| Input { channels: channels.clone(), ..slice.clone() }).collect()
     };
     slices[0].passes().map(with_channels)
 }
@@ -53,10 +50,8 @@ pub(crate) struct Slices<'a, R> {
 
 impl<'a, R: Real> Slices<'a, R> {
     pub fn of_image(axes: &'a Axes, image: Input<'a>, output: Format) -> Result<Self> {
-        Ok(Self {
-            axes,
-            conversions: vec![Conversion::new(image, Limits::of_positive_sums::<R>(), output)?],
-        })
+        let conversion = Conversion::new(image, Limits::of_positive_sums::<R>(), output)?;
+        Ok(Self { axes, conversions: vec![conversion] })
     }
 
     /// The planes that vary among these positions.

@@ -10,7 +10,8 @@
 //! reaches the target. The variance's blur at σ itself is taken where that is greater. The other is
 //! cut off sooner, and each stray count would then look certain.
 
-use std::f64::consts::{FRAC_1_SQRT_2, PI, SQRT_2};
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::iter::zip;
 
 use ndarray::{Array2, Array3, ArrayRef2, Axis, Ix2, Ix3};
 
@@ -20,6 +21,7 @@ use crate::base::simd::{Isa, Real, vectorised};
 use crate::border::Border;
 use crate::call::filter::Filter;
 use crate::error::{Error, Result};
+use crate::gaussian::bell::sum_of_squares;
 use crate::pipeline::map::max_sigma;
 use crate::pixel::Sample;
 
@@ -66,12 +68,8 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
     Error::check_shape("variance", variance.shape(), signal.shape())?;
     Error::check_parameter("the target", target, target > 0.0, "finite and above 0")?;
     let fits = (0.0..=max_sigma(signal.dim())).contains(&widest);
-    Error::check_parameter(
-        "the widest sigma",
-        widest,
-        fits,
-        "from 0 to the image's longer side, or to 256",
-    )?;
+    let expected = "from 0 to the image's longer side, or to 256";
+    Error::check_parameter("the widest sigma", widest, fits, expected)?;
     if signal.is_empty() {
         return zeroed_array(signal.raw_dim());
     }
@@ -90,10 +88,8 @@ pub fn for_signal_to_noise<T: Sample, V: Sample>(
         (is_counts, is_negative) =
             (is_counts & (signal == variance), is_negative | (variance < 0.0));
     });
-    let mut faults = variance
-        .indexed_iter()
-        .take_while(|_| is_negative)
-        .map(|(pixel, value)| (pixel, known(&signal[pixel], value).1));
+    let all = variance.indexed_iter().take_while(|_| is_negative);
+    let mut faults = all.map(|(pixel, value)| (pixel, known(&signal[pixel], value).1));
     if let Some((pixel, value)) = faults.find(|fault| fault.1 < 0.0) {
         return Err(Error::InvalidSample { array: "variance", pixel, value });
     }
@@ -181,7 +177,7 @@ impl<R: Real + Sample> SigmaLadder<R> {
     ) -> Result<bool> {
         let rung = Rung {
             sigma: sigma as f32,
-            gain: R::of(pixels_under(sigma).sqrt() / self.target),
+            gain: R::of(sum_of_squares(sigma * sigma).recip() / self.target),
             octaves: if sigma > last { (sigma / last).log2() as f32 } else { 0.0 },
         };
         let all = smooth.as_slice().unwrap_or_default();
@@ -240,8 +236,7 @@ impl<R: Real> Rung<R> {
             return false;
         }
         let (found, mut arrivals) = (&mut [0.0; RUN][..sigmas.len()], 0);
-        for ((found, &signal), (&wide, &narrow)) in
-            found.iter_mut().zip(signals).zip(wide.iter().zip(narrow))
+        for ((found, &signal), (&wide, &narrow)) in zip(&mut *found, signals).zip(zip(wide, narrow))
         {
             let variance = if wide > narrow { wide } else { narrow };
             *found = (self.gain * signal / variance.sqrt()).as_f64() as f32;
@@ -250,7 +245,7 @@ impl<R: Real> Rung<R> {
             arrivals += u32::from(own.is_nan() & (found >= 1.0));
         }
         for ((own, &before), &now) in
-            sigmas.iter_mut().zip(&*ratios).zip(&*found).take_while(|_| arrivals > 0)
+            zip(sigmas, &*ratios).zip(&*found).take_while(|_| arrivals > 0)
         {
             if own.is_nan() && now >= 1.0 {
                 let back = now.ln() / (now / before).ln();
@@ -260,16 +255,4 @@ impl<R: Real> Rung<R> {
         ratios.copy_from_slice(found);
         open > arrivals
     }
-}
-
-/// 1 / Σ k², for the sampled Gaussian.
-fn pixels_under(sigma: f64) -> f64 {
-    if sigma >= 1.0 {
-        return 4.0 * PI * sigma * sigma;
-    }
-    let sum = |power: f64| {
-        1.0 + 2.0
-            * (1..6).map(|tap| (-0.5 * power * (f64::from(tap) / sigma).powi(2)).exp()).sum::<f64>()
-    };
-    (sum(1.0).powi(2) / sum(2.0)).powi(2)
 }

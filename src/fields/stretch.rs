@@ -29,12 +29,7 @@ pub fn stretch<K: Kernel>(map: &ArrayRef2<K>, (rows, cols): (usize, usize)) -> R
     if rows.min(cols) == 0 {
         return Ok(Array2::default((rows, cols)));
     }
-    Error::check_parameter(
-        "the number of kernels in the map",
-        map.len() as f64,
-        !map.is_empty(),
-        "at least 1",
-    )?;
+    Error::check_parameter("the number of kernels in the map", 0.0, !map.is_empty(), "at least 1")?;
     let places = |len: usize, known: usize| -> Vec<_> {
         let place = |index| {
             let place = ((index as f64 + 0.5) * known as f64 / len as f64 - 0.5)

@@ -42,9 +42,8 @@ impl StructureTensor {
         gradient_sigma: f64,
         window_sigma: f64,
     ) -> Result<Self> {
-        Ok(Self {
-            tensors: Tensors::new(image.view().into_dyn(), 2, [gradient_sigma, window_sigma])?,
-        })
+        let sigmas = [gradient_sigma, window_sigma];
+        Ok(Self { tensors: Tensors::new(image.view().into_dyn(), 2, sigmas)? })
     }
 
     /// Ellipses that are round, of this `sigma`, where the image is flat, and that narrow in each
@@ -86,12 +85,11 @@ impl StructureTensor {
     ) -> Result<Array2<Covariance>> {
         let mut ellipses = zeroed_array(Ix2(self.tensors.sides[0], self.tensors.sides[1]))?;
         let all = ellipses.as_slice_mut().unwrap_or_default();
-        self.tensors.fill(
-            all,
+        let kernel = {
             #[inline(always)]
-            |tensor| ellipse(tensor, &variances),
-        )?;
-        Ok(ellipses)
+            |tensor| ellipse(tensor, &variances)
+        };
+        self.tensors.fill(all, kernel).map(|()| ellipses)
     }
 }
 

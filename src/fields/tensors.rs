@@ -167,10 +167,8 @@ fn set_products<R: Real>(
                 let pairs = samples[at - back * stride..].iter().zip(&samples[at + on * stride..]);
                 out.iter_mut().zip(pairs).for_each(|(out, (&a, &b))| *out = (b - a) * factor);
             };
-        for part in [0..1, cols.min(1)..cols - 1, cols - 1..cols]
-            .into_iter()
-            .filter(|part| !part.is_empty())
-        {
+        let parts = [0..1, cols.min(1)..cols - 1, cols - 1..cols];
+        for part in parts.into_iter().filter(|part| !part.is_empty()) {
             let own = &mut gradients[0][part.start * channels..part.end * channels];
             difference(own, row * len + part.start * channels, (part.start, cols), channels);
         }

@@ -3,13 +3,20 @@
 //! | Part | Job |
 //! |---|---|
 //! | `halving` | the filter that comes before every halving of a lattice |
+//! | `top_up` | the filters that widen a node |
+//! | `step`, `chain` | from a node to its child; several such steps |
+//! | `tree` | the nodes that a tile needs, and the walk over them |
 //! | `bell` | eight neighbouring weights of a Gaussian, by a recurrence |
 //! | `pyramid/` | the nodes and the readouts of an image, which points and volumes use too |
 //! | `upright` | the readout of a kernel along the axes, at any position |
 //! | `taps` | kernels that are too few for their nodes, summed tap by tap |
 
 pub(crate) mod bell;
+pub(crate) mod chain;
 pub(crate) mod halving;
 pub(crate) mod pyramid;
+pub(crate) mod step;
 pub(crate) mod taps;
+pub(crate) mod top_up;
+pub(crate) mod tree;
 pub(crate) mod upright;

@@ -5,6 +5,7 @@
 
 use std::array::from_fn;
 use std::f64::consts::LOG2_E;
+use std::iter::zip;
 use std::ops::Range;
 
 use fearless_simd::f32x8;
@@ -22,12 +23,6 @@ use crate::error::Result;
 pub(crate) const CUT: f64 = 18.0;
 /// The taps that are listed at once.
 const AT_ONCE: usize = 1 << 15;
-/// What a tap costs, in samples of a node. Its weight and its place are worked out one by one.
-const TAP: f64 = 8.0;
-/// A node of fewer samples is always made, so that a small kernel does not depend on its neighbours.
-const SMALL_NODE: usize = 1 << 18;
-/// One of more never is. It would take gigabytes, and seconds to stop.
-const HUGE_NODE: usize = 1 << 28;
 
 /// A Gaussian as slices and rows along slopes. With z, y′ and x′ independent,
 ///
@@ -44,34 +39,6 @@ pub(crate) struct Shape {
     pub variances: [f64; 3],
     /// a, b and c.
     pub slopes: [f64; 3],
-}
-
-/// A node and those that are made from it, as the choice between nodes and taps sees them.
-pub(crate) trait Priced {
-    fn samples(&self) -> usize;
-    /// For each bucket on the node itself: its key, and its taps if it can be summed so.
-    fn buckets(&self) -> impl Iterator<Item = (u32, f64)>;
-    fn children(&self) -> impl Iterator<Item = &Self>;
-}
-
-/// Adds the keys of the buckets that cost less tap by tap. Returns the least cost of the branch, and
-/// its taps. It depends on the kernels alone, so a gather and its scatter choose alike.
-pub(crate) fn choose(branch: &impl Priced, keys: &mut Vec<u32>) -> (f64, f64) {
-    fn add_all(branch: &impl Priced, keys: &mut Vec<u32>) {
-        keys.extend(branch.buckets().map(|bucket| bucket.0));
-        branch.children().for_each(|child| add_all(child, keys));
-    }
-    let mut cost = branch.samples() as f64;
-    let mut taps = branch.buckets().map(|own| own.1).sum::<f64>();
-    for (own_cost, own_taps) in branch.children().map(|child| choose(child, keys)) {
-        (cost, taps) = (cost + own_cost, taps + own_taps);
-    }
-    let is_dear = cost > TAP * taps || (branch.samples() > HUGE_NODE && taps.is_finite());
-    if is_dear && branch.samples() > SMALL_NODE {
-        add_all(branch, keys);
-        cost = TAP * taps;
-    }
-    (cost, taps)
 }
 
 /// A kernel, where it lies, and where its value is among those of its tile.
@@ -158,7 +125,7 @@ impl Taps {
         let places = from_fn(|axis| {
             taps.reached.range(axis).map(|at| pixel(axes.edges()[axis], at)).collect()
         });
-        Some(Self { shown: Cuboid::new(|axis| 0..axes.edges()[axis].len as isize), places, ..taps })
+        Some(Self { shown: axes.whole(), places, ..taps })
     }
 
     /// Sets `weights` to a mix of some of its kernels [on a grid](Self::on_grid), with each pixel once.
@@ -285,10 +252,7 @@ impl Taps {
 
 impl ListedTaps {
     fn pairs(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.indices
-            .iter()
-            .zip(&self.weights)
-            .map(|(&index, &weight)| (index as usize, weight.into()))
+        zip(&self.indices, &self.weights).map(|(&index, &weight)| (index as usize, weight.into()))
     }
 
     fn clear(&mut self) {

@@ -10,7 +10,7 @@ use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
 use super::bell::{BEFORE, bell};
-use super::pyramid::nodes::step::top_up;
+use super::top_up::top_up_taps;
 use crate::base::simd::{
     self, Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised,
 };
@@ -56,7 +56,7 @@ pub(crate) struct Readouts<R, const N: usize> {
 
 /// How far readouts reach from their cells, given the top-ups that they hold.
 pub(crate) fn radii(top_ups: [usize; 3]) -> [usize; 3] {
-    let [z, y, x] = top_ups.map(|units| BEFORE + 1 + top_up(units).len() / 2);
+    let [z, y, x] = top_ups.map(|units| BEFORE + 1 + top_up_taps(units).len() / 2);
     // The lanes are read in whole vectors.
     [z, y, if top_ups == [0; 3] { x } else { x + LANES }]
 }
@@ -158,7 +158,7 @@ impl<R: Real, const N: usize> Readouts<R, N> {
     fn widened(&self, readout: usize, top_ups: [usize; 3]) -> (usize, [([R; WIDEST], usize); 3]) {
         let (mut start, mut axes) = (self.starts[readout] as usize, [([R::one(); WIDEST], 1); 3]);
         for (own, axis) in self.weights.iter().zip(3 - N..) {
-            let (taps, own) = (top_up(top_ups[axis]), own.map(|point| point[readout]));
+            let (taps, own) = (top_up_taps(top_ups[axis]), own.map(|point| point[readout]));
             axes[axis] = ([R::zero(); WIDEST], taps.len() + LANES - 1);
             for (offset, &tap) in taps.iter().enumerate() {
                 let sums = axes[axis].0[offset..][..LANES].iter_mut();

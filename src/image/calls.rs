@@ -2,8 +2,10 @@
 
 use ndarray::{Array, ArrayRef, Dimension};
 
+use super::checked::Placement;
 use super::given::Map;
 use super::prepared::Prepared;
+use crate::base::progress::Monitor;
 use crate::call::arrangement::Arrangement;
 use crate::call::filter::Filter;
 use crate::call::grid::Grid;
@@ -145,7 +147,8 @@ impl Filter {
                     if let Some(sigmas) =
                         filter.one_upright_kernel(direction, map.given(), &given, extras.window)?
                         && filter.run_on_grid(
-                            (direction, &sigmas),
+                            direction,
+                            &sigmas,
                             (&image, &given),
                             extras,
                             out.array,
@@ -216,6 +219,7 @@ impl Filter {
     /// # Ok::<(), boxspline::Error>(())
     /// ```
     pub fn prefilter_sigma_for(&self, shape: (usize, usize), map: impl Map) -> Result<f64> {
-        self.prefilter_sigma_of(shape, map.given())
+        let map = self.check(map.given(), Placement::whole(shape), Monitor::default())?;
+        Ok(map.mesh().map_or(0.0, |mesh| mesh.prefilter.sqrt()))
     }
 }

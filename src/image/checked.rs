@@ -162,11 +162,8 @@ impl Filter {
                 extent => 0.5 * extent.room.max(0.0),
             },
         };
-        Ok(CheckedMap::Surveyed {
-            survey: Box::new(survey),
-            mesh: is_mesh.then_some(Settings { sets, clamp, prefilter }),
-            exact_variance,
-        })
+        let mesh = is_mesh.then_some(Settings { sets, clamp, prefilter });
+        Ok(CheckedMap::Surveyed { survey: Box::new(survey), mesh, exact_variance })
     }
 
     /// The σ down the columns and along the rows, if the map is one valid Gaussian along the axes.
@@ -206,15 +203,6 @@ impl Filter {
         }))
     }
 
-    pub(super) fn prefilter_sigma_of(
-        &self,
-        shape: (usize, usize),
-        given: Given<'_>,
-    ) -> Result<f64> {
-        let map = self.check(given, Placement::whole(shape), Monitor::default())?;
-        Ok(map.mesh().map_or(0.0, |mesh| mesh.prefilter.sqrt()))
-    }
-
     pub(super) fn prepare_given(
         &self,
         shape: (usize, usize),
@@ -230,23 +218,14 @@ impl Filter {
         let map = self.check(Given::Kernels(kernels.borrowed()), whole, Monitor::default())?;
         let plans = if whole.domain.is_empty() { None } else { map.stored_plans()? };
         drop(map);
-        let contents = match plans {
-            Some(plans) => PreparedForm::Plans(plans),
-            None => PreparedForm::Kernels(kernels),
-        };
+        let contents = plans.map_or(PreparedForm::Kernels(kernels), PreparedForm::Plans);
         Ok(Prepared { shape, method: self.method, exact_variance: self.exact_variance, contents })
     }
 
-    fn check_prepared(
-        &self,
-        prepared: &Prepared,
-        Placement { shape, domain, .. }: Placement,
-    ) -> Result<()> {
-        Error::check_shape(
-            "prepared map",
-            &[prepared.shape.0, prepared.shape.1],
-            &[shape.0, shape.1],
-        )?;
+    fn check_prepared(&self, prepared: &Prepared, placement: Placement) -> Result<()> {
+        let Placement { shape, domain, .. } = placement;
+        let [found, expected] = [prepared.shape, shape].map(<[usize; 2]>::from);
+        Error::check_shape("prepared map", &found, &expected)?;
         let differences = [
             (prepared.method != self.method, "another method"),
             (prepared.exact_variance != self.exact_variance, "another setting of exact_variance"),

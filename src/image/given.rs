@@ -55,56 +55,32 @@ pub(crate) mod sealed {
     }
 }
 
-macro_rules! uniform {
-    ($($type:ty => $variant:ident),*) => {$(
-        impl sealed::Map for $type {
+macro_rules! maps {
+    ($([$($generics:tt)*] $type:ty, |$map:ident| $given:expr;)*) => {$(
+        impl<$($generics)*> sealed::Map for $type {
             fn given(&self) -> Given<'_> {
-                Given::Kernels(Kernels::$variant(Field::Uniform(*self)))
+                let $map = self;
+                $given
             }
         }
     )*};
 }
-uniform!(f32 => Sigmas32, f64 => Sigmas64, Covariance => Ellipses, BoxSpline => Splines);
 
-impl<K: Kernel, S: Data<Elem = K>> sealed::Map for &ArrayBase<S, Ix2, K> {
-    fn given(&self) -> Given<'_> {
-        Given::Kernels(K::kernels(Field::Stored(self.view())))
-    }
+maps! {
+    [] f32, |sigma| of(Field::Uniform(*sigma));
+    [] f64, |sigma| of(Field::Uniform(*sigma));
+    [] Covariance, |kernel| of(Field::Uniform(*kernel));
+    [] BoxSpline, |spline| of(Field::Uniform(*spline));
+    [K: Kernel, S: Data<Elem = K>] &ArrayBase<S, Ix2, K>, |array| of(Field::Stored(array.view()));
+    [K: Kernel] &ArrayRef2<K>, |array| of(Field::Stored(array.view()));
+    [K: Kernel] ArrayView2<'_, K>, |array| of(Field::Stored(array.view()));
+    [K: Kernel, F: Fn(usize, usize) -> K + Sync] F, |closure| of(Field::Computed(closure));
+    [] Ellipses<'_>, |ellipses| Given::Kernels(ellipses.kernels());
+    [] &Prepared, |prepared| Given::Prepared(prepared);
+    // This is `Send`, whether or not the map that it borrows from is.
+    [] Given<'_>, |given| *given;
 }
 
-impl<K: Kernel> sealed::Map for &ArrayRef2<K> {
-    fn given(&self) -> Given<'_> {
-        Given::Kernels(K::kernels(Field::Stored(self.view())))
-    }
-}
-
-impl<K: Kernel> sealed::Map for ArrayView2<'_, K> {
-    fn given(&self) -> Given<'_> {
-        Given::Kernels(K::kernels(Field::Stored(self.view())))
-    }
-}
-
-impl<K: Kernel, F: Fn(usize, usize) -> K + Sync> sealed::Map for F {
-    fn given(&self) -> Given<'_> {
-        Given::Kernels(K::kernels(Field::Computed(self)))
-    }
-}
-
-impl sealed::Map for Ellipses<'_> {
-    fn given(&self) -> Given<'_> {
-        Given::Kernels(self.kernels())
-    }
-}
-
-impl sealed::Map for &Prepared {
-    fn given(&self) -> Given<'_> {
-        Given::Prepared(self)
-    }
-}
-
-/// This is `Send`, whether or not the map that it borrows from is.
-impl sealed::Map for Given<'_> {
-    fn given(&self) -> Given<'_> {
-        *self
-    }
+fn of<K: Kernel>(field: Field<'_, K>) -> Given<'_> {
+    Given::Kernels(K::kernels(field))
 }

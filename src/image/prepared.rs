@@ -35,10 +35,7 @@ impl Prepared {
 
 impl fmt::Debug for Prepared {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter
-            .debug_struct("Prepared")
-            .field("shape", &self.shape)
-            .field("method", &self.method)
-            .finish_non_exhaustive()
+        let mut fields = formatter.debug_struct("Prepared");
+        fields.field("shape", &self.shape).field("method", &self.method).finish_non_exhaustive()
     }
 }

@@ -2,10 +2,9 @@
 
 use std::iter::zip;
 
-use super::checked::{CheckedMap, Placement};
+use super::checked::Placement;
 use super::given::Given;
 use crate::base::grid::edges::Axes;
-use crate::base::grid::rect::Rect;
 use crate::base::progress::Monitor;
 use crate::call::block::Domain;
 use crate::call::filter::Filter;
@@ -17,9 +16,6 @@ use crate::pipeline::convert::Direction;
 use crate::pipeline::map::{MapReader, Row, RowBuffer};
 use crate::pipeline::tile::drive;
 use crate::pixel::SamplesMut;
-
-/// A tile is planned again for each so many channels, unless its plan is stored.
-const CHANNELS_IN_A_PASS: usize = 8;
 
 impl Filter {
     pub(crate) fn run_image(
@@ -52,10 +48,7 @@ impl Filter {
             return squaring(self, direction, &grid, kernels, &mut [out], monitor);
         }
         (input.isa, input.monitor) = (maps[0].plans().isa(), monitor);
-        let is_replanned = input.channels.len() > CHANNELS_IN_A_PASS
-            && window == Rect::of_shape((region.whole[1], region.whole[2]));
-        let stored = if is_replanned { maps[0].stored_plans()? } else { None };
-        let maps = stored.as_ref().map_or(maps, |plans| vec![CheckedMap::Planned(plans)]);
+
         if maps[0].mesh().is_none() && input.pixels.suits_f32(&out) {
             let engines = maps.iter().map(|map| map.narrow_engine(&input.frame)).collect();
             drive(engines, &input, window, out, monitor)

@@ -12,8 +12,8 @@ use crate::base::grid::rect::Rect;
 use crate::base::simd::{Isa, Real, vectorised};
 use crate::call::filter::Filter;
 use crate::error::Result;
+use crate::gaussian::chain::Chain;
 use crate::gaussian::halving::HALVING_VARIANCE;
-use crate::gaussian::pyramid::nodes::step::Step;
 use crate::pixel::Sample;
 
 /// On coarser levels the margins of the pieces cost more than the scatter saves.
@@ -36,20 +36,17 @@ impl<R: Real + Sample> Scene<'_, R> {
         buffers: &mut Buffers<R>,
     ) -> Result<Planes<R>> {
         let (colours, isa) = (self.colours.len(), self.isa);
-        let halved = |piece, buffers: &mut Buffers<R>| {
-            let mut rects = vec![piece];
-            (0..2 * level as usize).for_each(|turn| rects.push(Step::Turn.source_of(rects[turn])));
-            let Some(mut alone) = self.alone(label, level, rects[rects.len() - 1], buffers)? else {
+        let chain = Chain::halving(isa, level as usize);
+        let halved = |piece: Rect, buffers: &mut Buffers<R>| {
+            let Some(fine) = self.alone(label, level, chain.source_of(piece), buffers)? else {
                 return Ok(None);
             };
-            for &rect in rects.iter().rev().skip(1) {
-                let next = Step::Turn.apply(isa, &alone, rect, &mut buffers.planes)?;
-                buffers.planes.give(std::mem::replace(&mut alone, next));
-            }
-            Ok(Some(alone))
+            let coarse = chain.apply(&fine, piece.cuboid(fine.count()), &mut buffers.planes)?;
+            buffers.planes.give(fine);
+            Ok(Some(coarse))
         };
         let alone = match level {
-            0 => halved(cells, buffers)?,
+            0 => self.alone(label, level, cells, buffers)?,
             _ => Some(self.in_pieces((cells, colours + 2), PIECE, &mut buffers.planes, &halved)?),
         };
         let Some(alone) = alone else { return buffers.planes.take_zeroed(cells, colours + 1) };
@@ -121,16 +118,10 @@ pub(super) fn doubled<R: Real>(
     pixels: Rect,
     pool: &mut Pool<R>,
 ) -> Result<Planes<R>> {
+    let (chain, all) = (Chain::halving(isa, 1), Vec::from_iter(0..planes.count()));
     for level in (1..=level).rev() {
-        let mut part = pool.take_zeroed(cells_under(pixels, level), planes.count())?;
-        part.paste(0, &planes);
-        pool.give(std::mem::replace(&mut planes, part));
-        for _ in 0..2 {
-            let mut finer =
-                pool.take_zeroed(Step::Turn.source_of(planes.rect()), planes.count())?;
-            Step::Turn.spread(isa, &planes, &mut finer, pool)?;
-            pool.give(std::mem::replace(&mut planes, finer));
-        }
+        let finer = chain.unload((&planes, &all), cells_under(pixels, level), pool)?;
+        pool.give(std::mem::replace(&mut planes, finer));
     }
     Ok(planes)
 }

@@ -11,7 +11,7 @@ use super::composite::{FAINTEST, Overlay};
 use super::layers::{Layer, Layers};
 use super::scene::{Buffers, Scene};
 use crate::base::grid::canvas::Canvas;
-use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::edges::Frame;
 use crate::base::grid::planes::{Planes, Pool, Source};
 use crate::base::grid::rect::{Rect, RowPart};
 use crate::base::parallel::ScratchPool;
@@ -96,12 +96,12 @@ impl<R: Real + Sample> Lens<R> {
             pool.load(canvas, cells, &and(&[coverage, coverage + 1]))
                 .map(|cells| Backdrop { cells, level })
         });
-        let backdrop = backdrop.transpose()?;
+        let bokeh = doubled(self.filter.isa(), bokeh, level, rect, pool);
         Ok(Some(Overlay {
             label: layer.label,
             rect,
-            bokeh: doubled(self.filter.isa(), bokeh, level, rect, pool)?,
-            backdrop,
+            bokeh: bokeh?,
+            backdrop: backdrop.transpose()?,
         }))
     }
 
@@ -123,11 +123,8 @@ impl<R: Real + Sample> Lens<R> {
         let is_behind = |other: &Layer| {
             other.label < layer.label && !other.bounds.intersection(around).is_empty()
         };
-        let backdrop = near
-            .0
-            .iter()
-            .any(is_behind)
-            .then(|| scene.backdrop(self.for_parts(), layer, around, buffers));
+        let hides = near.0.iter().any(is_behind);
+        let backdrop = hides.then(|| scene.backdrop(self.for_parts(), layer, around, buffers));
         let bokeh = doubled(self.filter.isa(), bokeh, level, rect, &mut buffers.planes)?;
         Ok(Some(Overlay { label: layer.label, rect, bokeh, backdrop: backdrop.transpose()? }))
     }
@@ -139,11 +136,8 @@ impl<R: Real + Sample> Gather<R> for Lens<R> {
     }
 
     fn reached(&self, tile: Rect) -> Rect {
-        self.layers
-            .0
-            .iter()
-            .fold(tile, |reached, layer| reached.union(layer.around(tile)))
-            .grown((SLACK, SLACK))
+        let reached = self.layers.0.iter().map(|layer| layer.around(tile));
+        reached.fold(tile, Rect::union).grown((SLACK, SLACK))
     }
 
     fn tile_size(&self, region: Rect) -> TileSize {
@@ -167,14 +161,8 @@ impl<R: Real + Sample> Gather<R> for Lens<R> {
         let monitor = monitor
             .part((2.0 / (Monitor::SURVEY + Monitor::SHARED)) as usize * wide.clone().count());
         let (colours, buffers) = (&Vec::from_iter(0..planes), &mut Buffers::default());
-        let scene = Scene {
-            isa: self.filter.isa(),
-            photo,
-            colours,
-            sigmas: &self.sigmas,
-            buffers: &self.buffers,
-            monitor,
-        };
+        let (isa, sigmas) = (self.filter.isa(), &self.sigmas);
+        let scene = Scene { isa, photo, colours, sigmas, buffers: &self.buffers, monitor };
         let mut canvases = Vec::new();
         for (behind, &layer) in wide {
             let (filter, pixels) = match self.is_folded(layer) {
@@ -185,12 +173,8 @@ impl<R: Real + Sample> Gather<R> for Lens<R> {
                 ),
             };
             let level = self.level_of(layer);
-            let bokeh = scene.bokeh(
-                filter,
-                (layer.label, level),
-                pixels.coarsened((level, level)),
-                buffers,
-            )?;
+            let cells = pixels.coarsened((level, level));
+            let bokeh = scene.bokeh(filter, (layer.label, level), cells, buffers)?;
             canvases.push(as_canvas(&bokeh)?);
             buffers.planes.give(bokeh);
             canvases.push(as_canvas(&match behind {
@@ -213,13 +197,14 @@ impl<R: Real + Sample> Gather<R> for Lens<R> {
                 read.map(|read| read.grown((self.margin(), self.margin())).intersection(around));
             let photo = read.map(|read| buffers.planes.load(from.image, read, from.planes));
             let photo = photo.transpose()?.unwrap_or_default();
+            let (isa, monitor) = (self.filter.isa(), Monitor::default());
             let scene = Scene {
-                isa: self.filter.isa(),
+                isa,
                 photo: &photo,
                 colours,
                 sigmas: &sigmas,
                 buffers: &self.buffers,
-                monitor: Monitor::default(),
+                monitor,
             };
 
             let mut picture = buffers.planes.take_zeroed(tile, colours.len() + 1)?;
@@ -236,12 +221,10 @@ impl<R: Real + Sample> Gather<R> for Lens<R> {
                 let Some(overlay) = overlay else { continue };
                 overlay.lay_over(scene.isa, &mut picture, &sigmas);
                 buffers.planes.give(overlay.bokeh);
-                buffers
-                    .planes
-                    .give(overlay.backdrop.map(|backdrop| backdrop.cells).unwrap_or_default());
+                buffers.planes.give_all(overlay.backdrop.map(|backdrop| backdrop.cells));
             }
             picture.load(colours, out)?;
-            [picture, photo].into_iter().for_each(|planes| buffers.planes.give(planes));
+            buffers.planes.give_all([picture, photo]);
             buffers.sigmas.give(sigmas);
             Ok(Vec::new())
         })
@@ -257,14 +240,10 @@ fn in_vectors(rect: Rect, tile: Rect) -> Option<Rect> {
 
 fn as_canvas<R: Real>(planes: &Planes<R>) -> Result<Canvas<R>> {
     let (rect, count) = (planes.rect(), planes.count());
-    let [rows, cols] = [rect.rows(), rect.cols()].map(|range| Edges::whole(Border::Nearest, range));
-    let mut canvas = Canvas::new(Frame { rows, cols }, count);
+    let mut canvas = Canvas::new(Frame::whole([Border::Nearest; 2], rect), count);
     canvas.fill(|part, band| {
-        for plane in 0..count {
-            let rows = band.rows_mut(plane, 0..rect.width())?.zip(part.rows());
-            rows.for_each(|(row, y)| row.copy_from_slice(planes.row(plane, y)));
-        }
-        Ok(())
+        (0..count)
+            .try_for_each(|at| band.fill(at, part, |y, row| row.copy_from_slice(planes.row(at, y))))
     })?;
     Ok(canvas)
 }

@@ -9,7 +9,7 @@ use super::layers::Layers;
 use crate::base::grid::canvas::Canvas;
 use crate::base::grid::edges::Frame;
 use crate::base::grid::planes::Planes;
-use crate::base::parallel::ScratchPool;
+use crate::base::parallel::{ScratchPool, lock};
 use crate::base::progress::Monitor;
 use crate::base::simd::Isa;
 use crate::border::Border;
@@ -73,10 +73,8 @@ impl Filter {
                 .map_err(|error| error.with_channel_hint(photo.shape()))?;
             Ok(Setup::new("a refocus", given.clone(), move |extras, out| {
                 let read = |row: usize, out: &mut [f32]| {
-                    ndarray::aview_mut1(out)
-                        .zip_mut_with(&signed_sigmas.row(row), |narrow, sigma| {
-                            *narrow = sigma.sample_value() as f32
-                        })
+                    let narrow = |to: &mut f32, sigma: &W| *to = sigma.sample_value() as f32;
+                    ndarray::aview_mut1(out).zip_mut_with(&signed_sigmas.row(row), narrow);
                 };
                 let grid = Grid::new(&photo, &given, extras)?;
                 filter.run_refocus(grid, &read, only(out.slices()?), extras.monitor)
@@ -107,14 +105,16 @@ impl Filter {
         let (sigmas, layers) = surveyed(self.isa(), &frame, read)?;
         let input = self.input(Direction::Gather, &frame, grid.slice(0));
         if input.pixels.suits_f32(&out) {
-            let lens =
-                Lens::<f32> { filter, frame, sigmas, layers, buffers: ScratchPool::default() };
-            tile::gather(&lens, &input, out, monitor)
-        } else {
-            let lens =
-                Lens::<f64> { filter, frame, sigmas, layers, buffers: ScratchPool::default() };
-            tile::gather(&lens, &input, out, monitor)
+            let buffers = ScratchPool::default();
+            return tile::gather(
+                &Lens::<f32> { filter, frame, sigmas, layers, buffers },
+                &input,
+                out,
+                monitor,
+            );
         }
+        let buffers = ScratchPool::default();
+        tile::gather(&Lens::<f64> { filter, frame, sigmas, layers, buffers }, &input, out, monitor)
     }
 }
 
@@ -123,14 +123,9 @@ fn surveyed(isa: Isa, frame: &Frame, read: ReadRow<'_>) -> Result<(Canvas<f32>, 
     let (mut sigmas, layers) = (Canvas::new(frame.clone(), 1), Mutex::new(Layers::default()));
     sigmas.fill(|rect, band| {
         let mut part = Planes::zeroed(rect, 1)?;
-        for (row, y) in band.rows_mut(0, 0..rect.width())?.zip(rect.rows()) {
-            read(y as usize, row);
-            part.row_mut(0, y).copy_from_slice(row);
-        }
-        let own = Layers::of(isa, &part);
-        let mut layers = layers.lock().unwrap_or_else(PoisonError::into_inner);
-        own.0.into_iter().for_each(|layer| layers.add(layer));
-        Ok(())
+        rect.rows().for_each(|y| read(y as usize, part.row_mut(0, y)));
+        Layers::of(isa, &part).0.into_iter().for_each(|layer| lock(&layers).add(layer));
+        band.paste(&[0], &part)
     })?;
     let layers = layers.into_inner().unwrap_or_else(PoisonError::into_inner);
     let photo = frame.held();

@@ -6,7 +6,7 @@ use ndarray::{ArrayView3, ArrayViewMut3, ShapeBuilder};
 
 use crate::base::grid::planes::{Planes, Pool, Source};
 use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool};
+use crate::base::parallel::{self, ScratchPool, lock};
 use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real};
 use crate::error::Result;
@@ -48,7 +48,7 @@ impl<R: Real> Scene<'_, R> {
         parallel::for_each(cells.pieces(side, side), |piece| {
             self.buffers.with(|buffers| {
                 let Some(made) = make(piece, buffers)? else { return Ok(()) };
-                whole.lock().unwrap_or_else(PoisonError::into_inner).paste(0, &made);
+                lock(&whole).paste(0, &made);
                 buffers.planes.give(made);
                 Result::Ok(())
             })?;

@@ -19,7 +19,7 @@ use crate::border::Border;
 use crate::error::Result;
 use crate::gaussian::bell::BEFORE;
 use crate::gaussian::halving::BINOMIAL;
-use crate::gaussian::pyramid::nodes::step::top_up;
+use crate::gaussian::top_up::top_up_taps;
 use crate::gaussian::upright::weights;
 use crate::pipeline::convert::{Input, SampleLine};
 use crate::pipeline::sorting::ranges;
@@ -84,7 +84,7 @@ impl<K: Gaussian<N>, const N: usize> Points<'_, K, N> {
 /// About how many pixels it has along an axis.
 fn width<const N: usize>(kernel: &RoundKernel<N>) -> f64 {
     kernel.node.map_or(2.0, |(level, units)| {
-        f64::from(level).exp2() * (top_up(units).len() + 14) as f64 - 7.0
+        f64::from(level).exp2() * (top_up_taps(units).len() + 14) as f64 - 7.0
     })
 }
 
@@ -103,8 +103,8 @@ fn list<const N: usize>(
             let readout = weights(f32x8::splat(simd, kernel.remainder), f32x8::splat(simd, phase as f32));
             from_fn(|point| readout[point][0].into())
         });
-        pixels = spread(&readout, 1, top_up(units));
-        first -= (BEFORE + top_up(units).len() / 2) as isize;
+        pixels = spread(&readout, 1, top_up_taps(units));
+        first -= (BEFORE + top_up_taps(units).len() / 2) as isize;
     }
     for _ in 0..level {
         (pixels, first) = (spread(&pixels, 2, &BINOMIAL), 2 * first - BINOMIAL.len() as isize / 2);

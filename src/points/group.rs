@@ -136,11 +136,11 @@ impl<R: Real, K: Gaussian<N>, Scratch, const N: usize> Group<R, K, Scratch, N> {
         let mut means = pool.take(self.row, from.selection.planes.len())?;
         if let Some(level) = self.level {
             for some in ranges(0..planes.len(), Self::PLANES_AT_ONCE) {
-                let mut brick = Brick::take(pool, round.read(some.len()))?;
+                let mut brick = pool.brick(round.read(some.len()))?;
                 S::load(from, level, &planes[some.clone()], &mut brick)?;
                 let out = &mut means.stack_mut(some.start);
-                round.gather(isa, (&mut brick, some.len()), out, pool)?;
-                brick.give(pool);
+                round.gather(isa, (&brick, some.len()), out, pool)?;
+                pool.give(brick);
             }
         } else if !planes.is_empty() {
             let mut found = pool.take(Rect::of_shape((1, pieces.owners.len())), planes.len())?;
@@ -190,7 +190,7 @@ impl<K: Gaussian<N>, Scratch, const N: usize> Group<f64, K, Scratch, N> {
         if let Some(level) = self.level {
             return ranges(0..values.count(), Self::PLANES_AT_ONCE).try_for_each(|some| {
                 let read = round.read(some.len());
-                let mut brick = to.buffers.with(|buffers| Brick::take_zeroed(buffers, read))?;
+                let mut brick = to.buffers.with(|buffers| buffers.zeroed_brick(read))?;
                 round.scatter(isa, values.stack(some.start), (&mut brick, some.len()), pool)?;
                 to.deposits.push(Deposit { level, targets: to.planes[some].to_vec(), brick });
                 Ok(())

@@ -98,9 +98,7 @@ impl<'a> Survey<'a> {
 }
 
 fn sources<'a, R: Real>(from: Reading<'a, R, Cloud<'_>, 2>) -> Sources<'a, R> {
-    let Reading { slices, shared, selection, monitor, .. } = from;
-    let (planes, roles) = (&selection.planes, &selection.roles);
-    Sources { image: &slices.conversions[0], shared, planes, roles, monitor }
+    Sources::new((&from.slices.conversions[0], from.shared), from.selection, from.monitor)
 }
 
 impl Space<2> for Cloud<'_> {
@@ -138,7 +136,7 @@ impl Space<2> for Cloud<'_> {
         planes: &[usize],
         brick: &mut Brick<R>,
     ) -> Result<()> {
-        sources(from).level(level).load(planes, &mut brick.slices)
+        sources(from).level(level).load(planes, brick)
     }
 
     fn gather<R: Real>(
@@ -172,9 +170,7 @@ impl Space<2> for Cloud<'_> {
         let mut received = Received::new(frame.clone(), pass.planes());
         let mut canvases = self.levels.zeroed(pass.planes());
         send(&mut |deposits| received.add_deposits(&mut canvases, deposits))?;
-        if let Some(deferred) = self.levels.collapse(canvases, monitor)? {
-            received.add(deferred);
-        }
+        received.add(self.levels.collapse(canvases, monitor)?);
         pass.store(&received, frame.held(), out[0].reborrow())
     }
 }

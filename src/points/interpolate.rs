@@ -73,20 +73,14 @@ impl<R: Real> Sampler<'_, R, Cloud<'_>, 2> {
             if let Some(lookup) = self.cells.lookup
                 && [(y0, y1), (x0, x1)].iter().zip(&limits).any(is_cut)
             {
-                let beyond = (0..rows).flat_map(|y| {
-                    let lines = row(y);
-                    let is_beyond = move |&x: &usize| {
-                        (0..2).any(|axis| {
-                            !(limits[axis][0]..=limits[axis][1]).contains(&lines[axis][x])
-                        })
-                    };
-                    (0..cols)
-                        .filter(is_beyond)
-                        .map(move |x| ((y, x), Override::Value(lookup.beyond)))
-                });
-                conversion.patch(beyond, out);
+                let is_inside =
+                    |axis: usize, at: f64| (limits[axis][0]..=limits[axis][1]).contains(&at);
+                let is_beyond =
+                    |&(y, x): &(usize, usize)| !(0..2).all(|axis| is_inside(axis, row(y)[axis][x]));
+                let beyond = ndarray::indices((rows, cols)).into_iter().filter(is_beyond);
+                conversion.patch(&mut beyond.map(|at| (at, Override::Value(lookup.beyond))), out);
             }
-            [source, means].into_iter().for_each(|planes| pool.give(planes));
+            pool.give_all([source, means]);
             Ok(true)
         })
     }

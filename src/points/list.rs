@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::ArrayRef2;
+use ndarray::{ArrayBase, ArrayRef2, Data, Ix2};
 
 use super::forms::Coordinate;
 use crate::base::grid::edges::Axes;
@@ -25,17 +25,35 @@ pub struct Coordinates<'a> {
     pub(crate) len: usize,
 }
 
-impl<'a> Coordinates<'a> {
-    pub(crate) fn new<P: Coordinate>(positions: &'a ArrayRef2<P>, axes: usize) -> Result<Self> {
-        let is_transposed = positions.ncols() != axes && positions.nrows() == axes;
-        let len = if is_transposed { positions.ncols() } else { positions.nrows() };
-        Error::check_shape("array of positions", positions.shape(), &[len, axes])?;
-        Ok(Self {
-            axes: (0..axes).map(|axis| (P::part(positions.t()), axis, [0.0, 1.0])).collect(),
-            len,
-        })
-    }
+/// A reference to an array of `(points, axes)`.
+#[diagnostic::on_unimplemented(note = "give a reference to a 2-D array of `f32` or `f64`")]
+pub trait PointList<'a> {
+    fn coordinates(self, axes: usize) -> Result<Coordinates<'a>>;
+}
 
+impl<'a, P: Coordinate> PointList<'a> for &'a ArrayRef2<P> {
+    fn coordinates(self, axes: usize) -> Result<Coordinates<'a>> {
+        let is_transposed = self.ncols() != axes && self.nrows() == axes;
+        let len = if is_transposed { self.ncols() } else { self.nrows() };
+        Error::check_shape("array of positions", self.shape(), &[len, axes])?;
+        let axes = (0..axes).map(|axis| (P::part(self.t()), axis, [0.0, 1.0])).collect();
+        Ok(Coordinates { axes, len })
+    }
+}
+
+impl<'a, P: Coordinate, S: Data<Elem = P>> PointList<'a> for &'a ArrayBase<S, Ix2, P> {
+    fn coordinates(self, axes: usize) -> Result<Coordinates<'a>> {
+        (&**self).coordinates(axes)
+    }
+}
+
+impl<'a> PointList<'a> for Coordinates<'a> {
+    fn coordinates(self, _: usize) -> Result<Self> {
+        Ok(self)
+    }
+}
+
+impl<'a> Coordinates<'a> {
     /// So many points, with no axes yet.
     pub fn of_len(len: usize) -> Self {
         Self { axes: Vec::new(), len }
@@ -43,7 +61,7 @@ impl<'a> Coordinates<'a> {
 
     /// Adds an axis, with the centre of its first pixel and the step to the next.
     pub fn push(&mut self, numbers: impl Numbers<'a>, ruler: [f64; 2]) {
-        self.axes.push((numbers.part(), 0, ruler));
+        self.axes.push((numbers.erased().0, 0, ruler));
     }
 
     fn read(&self, points: Range<usize>, lines: &mut [Vec<f64>]) {
@@ -67,11 +85,9 @@ impl<'a> Coordinates<'a> {
         let mut lines = vec![Vec::new(); self.axes.len()];
         ranges(0..self.len, READ).try_for_each(|points| {
             self.read(points.clone(), &mut lines);
-            let mut all = points
-                .enumerate()
-                .flat_map(|(at, index)| lines.iter().map(move |line| (index, line[at])));
-            all.find(|found| !found.1.is_finite())
-                .map_or(Ok(()), |(index, value)| Err(Error::InvalidPosition { index, value }))
+            let of = |(at, index): (usize, _)| lines.iter().map(move |line| (index, line[at]));
+            let found = points.enumerate().flat_map(of).find(|found| !found.1.is_finite());
+            found.map_or(Ok(()), |(index, value)| Err(Error::InvalidPosition { index, value }))
         })
     }
 }

@@ -61,14 +61,8 @@ impl Filter {
         let (given, points) = (Arrangement::of(array.shape(), space, self.channel_axis)?, points?);
         let out = Arrangement::new(&[points.len], given.channels(), None)?;
         let setup = Setup::new("a sample", out, move |extras, out| {
-            let (grid, out) = (Grid::new(&array, &given, extras)?, out.slices()?);
-            run(PointCall {
-                coordinates: &points,
-                values: None,
-                grid,
-                out,
-                monitor: extras.monitor,
-            })
+            let (grid, monitor) = (Grid::new(&array, &given, extras)?, extras.monitor);
+            run(PointCall { coordinates: &points, values: None, grid, out: out.slices()?, monitor })
         });
         Ok(setup.with_variance())
     }
@@ -116,11 +110,7 @@ impl Filter {
             return Err(Error::Unsupported { call, setting: "exact_variance", remedy });
         }
         let longest = sides.iter().copied().max().unwrap_or(0) as f64;
-        Error::check_parameter(
-            "the grid's longest side",
-            longest,
-            longest < 2_f64.powi(28),
-            "under 2²⁸",
-        )
+        let fits = longest < 2_f64.powi(28);
+        Error::check_parameter("the grid's longest side", longest, fits, "under 2²⁸")
     }
 }

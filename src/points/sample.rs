@@ -18,7 +18,7 @@ use crate::call::kernels::HeldKernels;
 use crate::call::slices::{Slices, passes};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Direction, Input, Override};
-use crate::pipeline::sorting::{BLOCK, KeyRun, ranges};
+use crate::pipeline::sorting::{BLOCK, KeyRun};
 use crate::pixel::SamplesMut;
 use crate::points::engine::{PointBlock, PointCells};
 
@@ -47,12 +47,8 @@ impl Filter {
         let name =
             ["the number of pixels to read", "the number of voxels to read"][grid.region.space - 2];
         Error::check_parameter(name, 0.0, !grid.region.whole.contains(&0), "at least 1")?;
-        Ok(Self { options: self.options.off_grid(), ..*self }.inputs(
-            Direction::Gather,
-            axes,
-            grid,
-            monitor,
-        ))
+        let filter = Self { options: self.options.off_grid(), ..*self };
+        Ok(filter.inputs(Direction::Gather, axes, grid, monitor))
     }
 
     /// `out` is one row, with a column for each point.
@@ -93,18 +89,10 @@ fn sample<R: Real, S: Space<N>, const N: usize>(
         let sampler = Sampler::new(space, &slices, cells, monitor)?;
         for indices in points.chunks(space.axes()) {
             points.sort(cells, indices.clone(), &mut chunk)?;
-            let mut outs = Vec::new();
-            for block in ranges(indices, BLOCK) {
-                let (part, more) = rest.split_at(Axis(1), block.len());
-                outs.push(part);
-                rest = more;
-            }
-            sampler.fill(
-                &chunk.blocks,
-                &chunk.groups,
-                outs,
-                monitor.part(points.coordinates.len),
-            )?;
+            let (part, more) = rest.split_at(Axis(1), indices.len());
+            let each = monitor.part(points.coordinates.len);
+            sampler.fill(&chunk.blocks, &chunk.groups, part.chunks(Axis(1), BLOCK), each)?;
+            rest = more;
         }
     }
     Ok(())
@@ -172,10 +160,9 @@ impl<'a, R: Real, S: Space<N>, const N: usize> Sampler<'a, R, S, N> {
                 own => own,
             };
             for overrides in block.overrides.chunk_by(|a, b| a.1 == b.1) {
-                let patches = overrides
-                    .iter()
-                    .map(|&(at, _, own)| ((at / stride, at % stride), resolved(at, own)));
-                slices.conversions[overrides[0].1].patch(patches, &mut out);
+                let patch = |&(at, _, own)| ((at / stride, at % stride), resolved(at, own));
+                slices.conversions[overrides[0].1]
+                    .patch(&mut overrides.iter().map(patch), &mut out);
             }
             Ok(())
         })?;

@@ -5,7 +5,7 @@
 use super::group::{GroupIn, Reading, Space};
 use super::list::{Chunk, Points};
 use crate::base::grid::canvas::{AddDeposits, BAND, add_in_order};
-use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::edges::Frame;
 use crate::base::grid::planes::{Pool, probe_planes};
 use crate::base::grid::rect::Rect;
 use crate::base::parallel::{self, ScratchPool};
@@ -17,7 +17,7 @@ use crate::call::slices::Slices;
 use crate::error::Result;
 use crate::pipeline::convert::{Conversion, Direction, Input, Limits, Weighing};
 use crate::pipeline::sorting::{BLOCK, KeyRun, ranges};
-use crate::pipeline::tile::Spread;
+use crate::pipeline::tile::{SpreadPlanes, spread_bands};
 use crate::pixel::{Samples, SamplesMut};
 use crate::points::engine::{PointBlock, PointCells};
 
@@ -58,10 +58,10 @@ impl Filter {
         let weights =
             grid[0].is_weighted().then(|| space.convert(grid, values.format())).transpose()?;
         let border = if weights.is_some() { Border::Renormalize } else { Border::Nearest };
-        let [rows, cols] = [1, len].map(|len| Edges::whole(border, 0..len as isize));
+        let row = &Frame::whole([border; 2], Rect::of_shape((1, len)));
         let values = Input {
             options: self.options.off_grid(),
-            ..self.input(Direction::Scatter, &Frame { rows, cols }, (values, None))
+            ..self.input(Direction::Scatter, row, (values, None))
         };
         let (monitor, cells) =
             (monitor.part(values.passes().len()), PointCells::new(isa, axes, None));
@@ -105,14 +105,10 @@ impl<S: Space<N>, const N: usize> Splat<'_, S, N> {
                     }
                     None => vec![(0, own)],
                 };
-                let mut deposits = Vec::new();
-                for (band, values) in bands {
-                    let (planes, roles) = (&selection.in_band(band), &selection.roles);
-                    let to =
-                        &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits };
-                    group.scatter(cells.isa, space, &values, to)?;
-                    group.pool.give(values);
-                }
+                let spread: &mut SpreadPlanes<'_, f64> =
+                    &mut |own, to| group.scatter(cells.isa, space, own, to);
+                let deposits = spread_bands((&selection, &bands), (buffers, monitor), spread)?;
+                group.pool.give_all(bands.into_iter().map(|band| band.1));
                 let share = KeyRun::count(runs) as f64 / points.coordinates.len as f64;
                 monitor.advance(Monitor::TILES * share).map(|()| deposits)
             };

@@ -121,18 +121,16 @@ impl Filter {
             check_sigma(None, axis.sigma, max_sigma((longest.unwrap_or(0), 0)))?;
         }
         let axes = sides().map(|(&axis, &len)| AxisCall::whole(axis, len)).collect();
-        self.run_separable(
-            Separable::new(direction, axes, data, extras)?,
-            out.erased(),
-            extras.monitor,
-        )
+        let call = Separable::new(direction, axes, data, extras)?;
+        self.run_separable(call, out.erased(), extras.monitor)
     }
 
     /// Runs a gather or a scatter of an image or a volume under one valid kernel, which has these
     /// `sigmas` along the axes. Returns false, and writes nothing, if its options need a map's engine.
     pub(crate) fn run_on_grid(
         &self,
-        (direction, sigmas): (Direction, &[f64]),
+        direction: Direction,
+        sigmas: &[f64],
         (data, given): (&dyn Operand, &Arrangement),
         extras: Extras<'_>,
         out: &mut dyn Target,
@@ -206,13 +204,8 @@ impl Filter {
         // Only a border that wraps leads past the ends of an axis.
         let edges = |&axis: &usize| Edges { border: Border::Wrap, ..call.axes[axis].edges.clone() };
         let (kernels, edges) = (&kernels[..], &Vec::from_iter(order.iter().map(edges))[..]);
-        let plan = &Plan {
-            isa: self.isa(),
-            kernels,
-            edges,
-            whole_axes: usize::from(last.is_some()),
-            monitor,
-        };
+        let whole_axes = usize::from(last.is_some());
+        let plan = &Plan { isa: self.isa(), kernels, edges, whole_axes, monitor };
         let (out, data) = (out.permuted(&order), &call.data.arranged(call.data.shape(), &order));
         if let Some(weighted) = Weighted::new(plan, (&call, &order), self.options, out.format())? {
             return weighted.run(out, &window).map(|()| true);
@@ -236,12 +229,12 @@ fn run_plainly<R: Real + Sample>(
 ) -> Result<()> {
     let (isa, is_transposed) = (plan.isa, direction == Direction::Scatter);
     let source = move |tile: &Tile| {
-        read::<R>(isa, (data, plan.edges), tile).and_then(|samples| colour.decoded(isa, samples))
+        read::<R>(isa, (data, plan.edges), tile).map(|samples| colour.decoded(isa, samples))
     };
     let beyond = Beyond::Scaled(if is_transposed { 0.0 } else { 1.0 });
     let stages = plan.stages(Operator { is_transposed, is_squared: false });
     let blurred = Blurred::new(plan, (Box::new(source), beyond), stages, window)?;
-    let load = &|tile: &Tile| colour.encoded(isa, blurred.tile(tile)?);
+    let load = &|tile: &Tile| Ok(colour.encoded(isa, blurred.tile(tile)?));
     fill(isa, (out, window), &blurred.sides, load, plan.monitor)
 }
 

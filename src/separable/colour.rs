@@ -4,7 +4,6 @@
 use super::call::Separable;
 use super::tiles::Buffer;
 use crate::base::simd::{Isa, LANES, Real, vectorised};
-use crate::error::Result;
 use crate::pipeline::convert::{Alpha, Direction, Options, srgb};
 use crate::pixel::Format;
 
@@ -50,42 +49,32 @@ impl Colour {
     }
 
     /// As light, times alpha.
-    pub fn decoded<R: Real>(self, isa: Isa, mut samples: Buffer<R>) -> Result<Buffer<R>> {
+    pub fn decoded<R: Real>(self, isa: Isa, mut samples: Buffer<R>) -> Buffer<R> {
         if let Some(white) = self.white {
-            self.convert(&mut samples, &|colours| srgb::decode(isa, colours, white))?;
+            self.convert(&mut samples, &|colours| srgb::decode(isa, colours, white));
         }
         self.scale(isa, &mut samples, |alpha| alpha);
-        Ok(samples)
+        samples
     }
 
     /// The reverse of [`decoded`](Self::decoded). What is transparent is black.
-    pub fn encoded<R: Real>(self, isa: Isa, mut samples: Buffer<R>) -> Result<Buffer<R>> {
-        self.scale(
-            isa,
-            &mut samples,
-            |alpha| if alpha > R::zero() { alpha.recip() } else { R::zero() },
-        );
+    pub fn encoded<R: Real>(self, isa: Isa, mut samples: Buffer<R>) -> Buffer<R> {
+        let per_alpha = |alpha: R| if alpha > R::zero() { alpha.recip() } else { R::zero() };
+        self.scale(isa, &mut samples, per_alpha);
         if let Some(white) = self.white {
             let range = [R::zero(), R::of(white)];
-            self.convert(&mut samples, &|colours| srgb::encode(isa, colours, white, range))?;
+            self.convert(&mut samples, &|colours| srgb::encode(isa, colours, white, range));
         }
-        Ok(samples)
+        samples
     }
 
     /// Changes all the samples but alpha.
-    fn convert<R: Real>(self, samples: &mut Buffer<R>, change: &dyn Fn(&mut [R])) -> Result<()> {
+    fn convert<R: Real>(self, samples: &mut Buffer<R>, change: &dyn Fn(&mut [R])) {
         let (len, channels) = (samples.len(), self.channels.unwrap_or(usize::MAX));
-        let mut alphas = Buffer::<R>::new(len / channels)?;
-        samples
-            .chunks_exact(channels)
-            .zip(&mut *alphas)
-            .for_each(|(pixel, to)| *to = pixel[channels - 1]);
+        let alphas = (channels - 1..len).step_by(channels);
+        let kept = Vec::from_iter(alphas.clone().map(|at| samples[at]));
         change(&mut samples.padded_mut()[..len.next_multiple_of(LANES)]);
-        samples
-            .chunks_exact_mut(channels)
-            .zip(&*alphas)
-            .for_each(|(pixel, &own)| pixel[channels - 1] = own);
-        Ok(())
+        alphas.zip(kept).for_each(|(at, alpha)| samples[at] = alpha);
     }
 
     /// Multiplies straight colours by a function of their alpha.

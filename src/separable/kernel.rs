@@ -15,6 +15,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use crate::base::grid::planes::zeros;
 use crate::border::Border;
 use crate::error::Result;
+use crate::gaussian::bell::make_exact;
 use crate::gaussian::halving::IDENTITY_BELOW;
 
 /// The least σ/s, which leaves an error of 2.4e-4. No round σ lies on one of its multiples, where
@@ -65,27 +66,16 @@ impl AxisKernel {
             taps[phase..].iter_mut().step_by(spacing).for_each(|tap| *tap /= total);
         }
         if exact_variance && spacing == 1 {
-            let moment = |(at, tap): (usize, &f64)| tap * (at as f64 - radius as f64).powi(2);
-            let lacking = sigma * sigma - taps.iter().enumerate().map(moment).sum::<f64>();
-            // What the samples lack of the variance steps from the centre to its neighbours.
-            for (tap, share) in taps[radius - 1..].iter_mut().zip([0.5, -1.0, 0.5]) {
-                *tap += share * lacking;
-            }
+            make_exact::<f64, _>(&mut taps[radius..], sigma * sigma);
+            taps[radius - 1] = taps[radius + 1];
         }
         let mut before = Vec::new();
         if border == Border::Renormalize && spacing > 1 {
             before = zeros(taps.len() + 1)?;
             (0..taps.len()).for_each(|at| before[at + 1] = before[at] + taps[at]);
         }
-        Ok(Self {
-            key: (sigma, exact_variance, border, len),
-            border,
-            len,
-            spacing,
-            radius,
-            taps,
-            before,
-        })
+        let key = (sigma, exact_variance, border, len);
+        Ok(Self { key, border, len, spacing, radius, taps, before })
     }
 
     /// How many nodes reach a sample of the axis.

@@ -79,6 +79,19 @@ impl Sparse {
         Self { outputs, inputs, all, runs, patterns, offsets, weights }
     }
 
+    /// From each input of some `rows` to those rows, or else back. They are no means.
+    pub fn of_rows(mut rows: Vec<Row>, mut inputs: usize, is_transposed: bool) -> Result<Self> {
+        if is_transposed {
+            let mut columns = vec![Row::new(); inputs];
+            for (output, row) in rows.iter().enumerate() {
+                row.iter().for_each(|&(input, weight)| columns[input].push((output, weight)));
+            }
+            (inputs, rows) = (rows.len(), columns);
+        }
+        let mut matrix = Self::new(rows.len(), 0..inputs as isize, inputs);
+        rows.iter().try_for_each(|row| matrix.push(row, None)).map(|()| matrix)
+    }
+
     pub fn taps(&self) -> usize {
         self.offsets.len() + self.runs.len()
     }

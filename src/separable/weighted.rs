@@ -108,22 +108,15 @@ impl<'a> Weighted<'a> {
         let (gathers, data, found) =
             (call.direction == Direction::Gather, ordered(&call.data), Summary::NONE);
         let mut own = Self { plan, gathers, options, data, weights, variances, found };
-        let held = Vec::from_iter(
-            plan.edges.iter().map(|own| own.held.start as isize..own.held.end as isize),
-        );
-        let tiles =
-            cut(&held, &plan.tile_sides::<f64>(&[], &held, true).0, (), |(), _, _| ((), ()));
-        let found = parallel::map(tiles, |(tile, ())| own.inspect(&tile, !out.fits_f32))?;
+        let tiles = own.tiles(&own.held());
+        let found = parallel::map(tiles, |tile| own.inspect(&tile, !out.fits_f32))?;
         own.found = found.into_iter().fold(Summary::NONE, Summary::union);
         if !own.found.is_valid {
             return Err(own.first_fault(call, order)?);
         }
         for constant in plan.kernels.iter().filter_map(|own| own.1.border.constant()) {
-            own.found = own.found.union(Summary {
-                values: [constant; 2],
-                weights: [1.0; 2],
-                ..Summary::NONE
-            });
+            let (values, weights) = ([constant; 2], [1.0; 2]);
+            own.found = own.found.union(Summary { values, weights, ..Summary::NONE });
         }
         Ok((!is_plain || own.found.has_nan).then_some(own))
     }
@@ -135,11 +128,8 @@ impl<'a> Weighted<'a> {
         let (mut bands, mut above) = (Vec::new(), f64::INFINITY);
         for top in (least.min(greatest)..=greatest).rev().step_by(BAND as usize) {
             let floor = if top - BAND < least { 0.0 } else { 2_f64.powi(-BAND) };
-            bands.push(self.band(
-                0.5_f64.powi(top.max(0)) * 2_f64.powi(-top.min(0)),
-                floor..above,
-                window,
-            )?);
+            let scale = 0.5_f64.powi(top.max(0)) * 2_f64.powi(-top.min(0));
+            bands.push(self.band(scale, floor..above, window)?);
             above = 1.0;
         }
         let (format, sides) = (out.format(), &bands[0].1);
@@ -147,13 +137,8 @@ impl<'a> Weighted<'a> {
             let mut results = bands[0].0(tile)?;
             for (band, _) in &bands[1..] {
                 for (result, &own) in zip(&mut *results, &*band(tile)?) {
-                    *result = if !self.gathers {
-                        *result + own
-                    } else if own.is_nan() {
-                        *result
-                    } else {
-                        own
-                    };
+                    let found = if own.is_nan() { *result } else { own };
+                    *result = if self.gathers { found } else { *result + own };
                 }
             }
             self.finish(tile, results, format)
@@ -204,6 +189,16 @@ impl<'a> Weighted<'a> {
         let sums = Blurred::new(plan, (Box::new(source), beyond), stages, window)?;
         let sides = sums.sides.clone();
         Ok((Box::new(move |tile| weigh(tile, sums.tile(tile)?, !self.gathers)), sides))
+    }
+
+    /// All that the arrays hold.
+    fn held(&self) -> Vec<Range<isize>> {
+        self.plan.edges.iter().map(|own| own.held.start as isize..own.held.end as isize).collect()
+    }
+
+    fn tiles(&self, part: &Tile) -> Vec<Vec<Range<isize>>> {
+        let sides = self.plan.tile_sides::<f64>(&[], part, true).0;
+        cut(part, &sides, (), |(), _, _| ((), ())).into_iter().map(|tile| tile.0).collect()
     }
 
     fn read(&self, samples: &Samples<'_, IxDyn>, tile: &Tile) -> Result<Buffer<f64>> {
@@ -306,26 +301,13 @@ impl<'a> Weighted<'a> {
 
     /// Finds it by halving each of the caller's axes in turn.
     fn first_fault(&self, call: &Separable<'_>, order: &[usize]) -> Result<Error> {
-        let held = |axis: usize| &self.plan.edges[axis].held;
-        let mut part = Vec::from_iter(
-            (0..order.len()).map(|axis| held(axis).start as isize..held(axis).end as isize),
-        );
         let fault_in = |part: &Tile| {
-            for (tile, ()) in
-                cut(part, &self.plan.tile_sides::<f64>(&[], part, true).0, (), |(), _, _| ((), ()))
-            {
-                let found = self.faults(
-                    &tile,
-                    &self.read(&self.data, &tile)?,
-                    &self.given_weights(&tile)?,
-                )?;
-                if found.is_some() {
-                    return Ok(found);
-                }
-            }
-            Ok(None)
+            let fault = |tile: &Vec<_>| {
+                self.faults(tile, &self.read(&self.data, tile)?, &self.given_weights(tile)?)
+            };
+            self.tiles(part).iter().find_map(|tile| fault(tile).transpose()).transpose()
         };
-        let (mut row, mut col) = (0, 0);
+        let (mut part, mut row, mut col) = (self.held(), 0, 0);
         for own in (0..order.len()).filter(|&own| Some(own) != call.channel_axis) {
             let axis = order.iter().position(|&axis| axis == own).unwrap_or(0);
             while let Range { start, end } = part[axis]
@@ -336,8 +318,10 @@ impl<'a> Weighted<'a> {
                     part[axis] = part[axis].end..end;
                 }
             }
-            (row, col) =
-                (row * col_len(call, own) + col, part[axis].start as usize - held(axis).start);
+            (row, col) = (
+                row * col_len(call, own) + col,
+                part[axis].start as usize - self.plan.edges[axis].held.start,
+            );
         }
         let (array, _, value) = fault_in(&part)?.unwrap_or(("weight", 0, f64::NAN));
         Ok(Error::InvalidSample { array, pixel: (row, col), value })

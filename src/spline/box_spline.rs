@@ -1,7 +1,7 @@
 //! A four-directional box spline of any scales.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f64x2};
+use fearless_simd::{Level, f64x8};
 
 use super::directions::Directions;
 use super::double::Double;
@@ -62,8 +62,8 @@ impl BoxSpline {
         }
         let scales = vectorised!(if false, Level::baseline(), simd => {
             let entries = [covariance.xx(), covariance.xy(), covariance.yy()];
-            Balance::new(directions, entries.map(|entry| f64x2::splat(simd, entry)))
-                .least_kurtosis_scales(f64x2::splat(simd, directions.pair_cosine()))
+            Balance::new(directions, entries.map(|entry| f64x8::splat(simd, entry)))
+                .least_kurtosis_scales(f64x8::splat(simd, directions.pair_cosine()))
                 .map(|scale| scale[0])
         });
         Ok(Self::new(directions, scales))

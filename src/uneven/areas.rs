@@ -61,26 +61,23 @@ pub(super) fn areas<'a>(
         Vec::from_iter((0..sites.len as u32).map(|id| from_fn(|axis| sites.axes[axis].at(id))));
     empty.iter().for_each(|&id| places[id as usize] = NOWHERE);
     // For each axis and each cell: its length, and the way from one neighbour to the other.
-    let extents = parallel::map(
-        vec![(cols, 1, rows, cols), (rows, cols, cols, 1)],
-        |(lines, apart, len, stride)| {
-            let (mut lengths, mut ways) = (zeros::<f64>(sites.len)?, zeros::<Vector>(sites.len)?);
-            for first in (0..lines).map(|line| line * apart) {
-                let steps = steps(&Vec::from_iter(
-                    places[first..].iter().step_by(stride).take(len).copied(),
-                ));
-                for (pair, cell) in steps.windows(2).zip((first..).step_by(stride)) {
-                    let known = |step: Vector| if step[0].is_nan() { [0.0; 3] } else { step };
-                    lengths[cell] = length_of([pair[0], pair[1]]);
-                    ways[cell] = from_fn(|axis| known(pair[0])[axis] + known(pair[1])[axis]);
-                }
-                monitor.worked(32 * len)?;
+    let axes = vec![(cols, 1, rows, cols), (rows, cols, cols, 1)];
+    let extents = parallel::map(axes, |(lines, apart, len, stride)| {
+        let (mut lengths, mut ways) = (zeros::<f64>(sites.len)?, zeros::<Vector>(sites.len)?);
+        for first in (0..lines).map(|line| line * apart) {
+            let line = places[first..].iter().step_by(stride).take(len);
+            let steps = steps(&Vec::from_iter(line.copied()));
+            for (pair, cell) in steps.windows(2).zip((first..).step_by(stride)) {
+                let known = |step: Vector| if step[0].is_nan() { [0.0; 3] } else { step };
+                lengths[cell] = length_of([pair[0], pair[1]]);
+                ways[cell] = from_fn(|axis| known(pair[0])[axis] + known(pair[1])[axis]);
             }
-            let typical = median(&lengths).unwrap_or(1.0);
-            lengths.chunks_mut(cols).for_each(|row| fill_gaps(row, typical));
-            Ok((lengths, ways))
-        },
-    )?;
+            monitor.worked(32 * len)?;
+        }
+        let typical = median(&lengths).unwrap_or(1.0);
+        lengths.chunks_mut(cols).for_each(|row| fill_gaps(row, typical));
+        Ok((lengths, ways))
+    })?;
     let ((tall, down), (wide, along)) = (&extents[0], &extents[1]);
     let area = |cell: usize| {
         let [_, y, x] = places[cell];

@@ -114,9 +114,8 @@ impl<'a> ValueBatch<'a> {
         let len = as_grid(&self.shape[self.shape.len() - self.places..]).iter().product();
         let survey = |entry: &mut Entry<'_>| {
             let inspect = |indices: Range<usize>| {
-                monitor
-                    .worked(256 + indices.len())
-                    .and_then(|()| entry.inspect(indices, self.skips_nan))
+                monitor.worked(256 + indices.len())?;
+                entry.inspect(indices, self.skips_nan)
             };
             let found = match len {
                 ..=BLOCK => vec![inspect(0..len)?],

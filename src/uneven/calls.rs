@@ -7,9 +7,10 @@ use super::run::Call;
 use crate::call::filter::Filter;
 use crate::call::forms::{FloatOf, Measurements};
 use crate::call::task::Task;
+use crate::error::Result;
+
 #[cfg(doc)]
 use crate::error::Error;
-use crate::error::Result;
 
 /// The weighted mean of some `values` under a Gaussian about each result: Σ k·w·v / Σ k·w.
 ///
@@ -119,7 +120,7 @@ impl Filter {
         sigmas: impl Sigmas<'a>,
         at: impl Places<'a>,
     ) -> Task<'a, FloatOf<M>, IxDyn> {
-        let (places, sigmas, at) = (places.erased(), sigmas.erased(), at.erased());
+        let (places, sigmas, at) = (places.into_any(), sigmas.into_any(), at.into_any());
         Call { filter: *self, spreads: false, places, sigmas, at }.task(values)
     }
 
@@ -132,7 +133,7 @@ impl Filter {
         sigmas: impl Sigmas<'a>,
         at: impl Places<'a>,
     ) -> Task<'a, FloatOf<M>, IxDyn> {
-        let (places, sigmas, at) = (places.erased(), sigmas.erased(), at.erased());
+        let (places, sigmas, at) = (places.into_any(), sigmas.into_any(), at.into_any());
         Call { filter: *self, spreads: true, places, sigmas, at }.task(values)
     }
 }

@@ -147,15 +147,12 @@ pub enum AnySigmas<'a> {
 impl<'a> AnyNumbers<'a> {
     /// Erases their type.
     pub fn new<N: Numbers<'a>>(numbers: N) -> Self {
-        Self { ndim: numbers.axes(), source: numbers.part() }
+        let (source, ndim) = numbers.erased();
+        Self { source, ndim }
     }
 
     pub(super) fn dim(&self) -> [usize; 2] {
-        match self.source {
-            NumberSource::One(_) => [1, 1],
-            NumberSource::Narrow(view) => view.dim().into(),
-            NumberSource::Wide(view) => view.dim().into(),
-        }
+        self.source.dim().map_or([1, 1], Into::into)
     }
 
     pub(super) fn shape(&self) -> Vec<usize> {
@@ -164,12 +161,10 @@ impl<'a> AnyNumbers<'a> {
 
     /// A 1-D array as a column.
     fn upright(self) -> Self {
-        let source = match self.source {
-            NumberSource::Narrow(view) if self.ndim == 1 => {
-                NumberSource::Narrow(view.reversed_axes())
-            }
-            NumberSource::Wide(view) if self.ndim == 1 => NumberSource::Wide(view.reversed_axes()),
-            other => other,
+        let source = match (self.source, self.ndim) {
+            (NumberSource::Narrow(row), 1) => NumberSource::Narrow(row.reversed_axes()),
+            (NumberSource::Wide(row), 1) => NumberSource::Wide(row.reversed_axes()),
+            (other, _) => other,
         };
         Self { source, ndim: 2 }
     }
@@ -182,12 +177,8 @@ impl fmt::Debug for AnyNumbers<'_> {
 }
 
 impl<'a> crate::pipeline::map::SealedNumbers<'a> for AnyNumbers<'a> {
-    fn axes(&self) -> usize {
-        self.ndim
-    }
-
-    fn part(self) -> NumberSource<'a> {
-        self.source
+    fn erased(self) -> (NumberSource<'a>, usize) {
+        (self.source, self.ndim)
     }
 }
 
@@ -195,18 +186,18 @@ pub(crate) mod sealed {
     use super::{AnyPlaces, AnySigmas};
 
     pub trait Places<'a> {
-        fn erased(self) -> AnyPlaces<'a>;
+        fn into_any(self) -> AnyPlaces<'a>;
     }
 
     pub trait Sigmas<'a> {
-        fn erased(self) -> AnySigmas<'a>;
+        fn into_any(self) -> AnySigmas<'a>;
     }
 }
 
 macro_rules! erase {
     ($trait:ident as $any:ident: $([$($generics:ident),*] $type:ty, |$given:pat_param| $erased:expr;)*) => {$(
         impl<'a, $($generics: Numbers<'a>),*> sealed::$trait<'a> for $type {
-            fn erased(self) -> $any<'a> {
+            fn into_any(self) -> $any<'a> {
                 let $given = self;
                 $erased
             }

@@ -52,10 +52,8 @@ impl<'a> Call<'a> {
             && self.places.shape()?.len() == 1;
         let is_grid = is_list && given.len() > 1 && given != values;
         let remedy = "give the values one axis for the list, or make a grid with Plane::grid";
-        Error::check_supported(
-            "a list of places",
-            &[(is_grid, "values of another length", remedy)],
-        )?;
+        let refusal = (is_grid, "values of another length", remedy);
+        Error::check_supported("a list of places", &[refusal])?;
         if !given.is_empty() {
             Error::check_shape("array of values", given, &values)?;
         }
@@ -70,7 +68,7 @@ impl<'a> Call<'a> {
             Error::check_parameter("the radius", radius, holds, "positive, and within 1e±100")?;
         }
         let refusals = [
-            (exact_variance, "exact_variance", "it has no pixels to sample, so leave that off"),
+            (exact_variance, "exact_variance", "it has no pixels to sample, so leave it off"),
             (options.alpha.is_some(), "alpha", "pass alpha as the weights"),
             (options.linear_light, "linear_light", "make the values linear first"),
             (
@@ -156,16 +154,17 @@ impl<'a> Call<'a> {
         let sites =
             rest.as_ref().map_or([owners, solid.as_ref().unwrap_or(others)], <[_; 2]>::each_ref);
         let engine = &*engine(self.filter.isa(), sites, &widths, monitor)?;
-        let unplaced = &results.unplaced;
+        let (unplaced, keeps_nan) = (&results.unplaced, self.filter.options.keep_nan);
+        let (are_bins, shares_weights) = (sources.are_bins, batch.shares_weights());
         let mean = Mean {
             engine,
             globe,
             areas,
-            are_bins: sources.are_bins,
-            shares_weights: batch.shares_weights(),
+            are_bins,
+            shares_weights,
             is_in_place,
             skips_nan,
-            keeps_nan: self.filter.options.keep_nan,
+            keeps_nan,
             unplaced,
         };
         batch.parts().try_for_each(|part| {

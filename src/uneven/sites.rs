@@ -100,12 +100,10 @@ impl<'a> AnyPlaces<'a> {
         match *self {
             Self::List(list) if list.ndim == 2 => {
                 let column = |axis: usize| match list.source {
-                    NumberSource::Narrow(view) => {
-                        AnyNumbers::new(view.index_axis_move(Axis(1), axis))
+                    NumberSource::Narrow(all) => {
+                        AnyNumbers::new(all.index_axis_move(Axis(1), axis))
                     }
-                    NumberSource::Wide(view) => {
-                        AnyNumbers::new(view.index_axis_move(Axis(1), axis))
-                    }
+                    NumberSource::Wide(all) => AnyNumbers::new(all.index_axis_move(Axis(1), axis)),
                     NumberSource::One(_) => list,
                 };
                 (0..list.dim()[1].min(4)).map(column).collect()
@@ -150,10 +148,8 @@ impl<'a> AnyPlaces<'a> {
                 && first.dim() != second.dim();
             let remedy =
                 "give each point both coordinates, or make a grid with Plane::grid or Sphere::grid";
-            Error::check_supported(
-                "a list of places",
-                &[(differ, "two arrays of different lengths", remedy)],
-            )?;
+            let refusal = (differ, "two arrays of different lengths", remedy);
+            Error::check_supported("a list of places", &[refusal])?;
         }
         if let Self::Bins(Bins { numbers, are_centres }) = self {
             let count = numbers.dim().iter().product::<usize>();
@@ -283,18 +279,13 @@ impl<'a> AnySigmas<'a> {
                 let (sigmas, len) =
                     (sigmas.column("array of sigmas", shape)?, shape.iter().product());
                 sigmas.check((len, unplaced), ("sigma", expected), holds)?;
-                Ok(OwnerWidths {
-                    sigmas,
-                    stretch: vec![radius.map_or(1.0, f64::recip); axes],
-                    radius,
-                })
+                let stretch = vec![radius.map_or(1.0, f64::recip); axes];
+                Ok(OwnerWidths { sigmas, stretch, radius })
             }
             Self::ByAxis(sigmas) => {
-                let remedy = "give one, or one for each place";
-                Error::check_supported(
-                    "a sphere",
-                    &[(radius.is_some(), "a sigma for each axis", remedy)],
-                )?;
+                let (setting, remedy) =
+                    ("a sigma for each axis", "give one, or one for each place");
+                Error::check_supported("a sphere", &[(radius.is_some(), setting, remedy)])?;
                 Error::check_shape("list of a sigma for each axis", &[sigmas.len()], &[axes])?;
                 sigmas.iter().try_for_each(check)?;
                 let stretch = sigmas.iter().map(|sigma| sigma.clamp(1e-304, 1e304)).collect();

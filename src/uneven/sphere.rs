@@ -18,19 +18,16 @@ fn sines<'a>(degrees: &Column<'_>) -> Result<[Column<'a>; 2]> {
     let numbers = degrees.numbers();
     let mut both = [zeros(numbers.len())?, zeros(numbers.len())?];
     let [sines, cosines] = both.each_mut().map(|all| all.chunks_mut(BLOCK));
-    parallel::for_each(
-        numbers.chunks(BLOCK).zip(sines).zip(cosines),
-        |((angles, sines), cosines)| {
-            for ((&angle, sine), cosine) in angles.iter().zip(sines).zip(cosines) {
-                let angle = if angle.abs() > 360.0 { angle % 360.0 } else { angle };
-                let quarters = (angle / 90.0 + 4.5) as usize;
-                let (sin, cos) = (angle - 90.0 * (quarters as f64 - 4.0)).to_radians().sin_cos();
-                (*sine, *cosine) =
-                    [(sin, cos), (cos, -sin), (-sin, -cos), (-cos, sin)][quarters % 4];
-            }
-            Ok(())
-        },
-    )?;
+    let blocks = numbers.chunks(BLOCK).zip(sines).zip(cosines);
+    parallel::for_each(blocks, |((angles, sines), cosines)| {
+        for ((&angle, sine), cosine) in angles.iter().zip(sines).zip(cosines) {
+            let angle = if angle.abs() > 360.0 { angle % 360.0 } else { angle };
+            let quarters = (angle / 90.0 + 4.5) as usize;
+            let (sin, cos) = (angle - 90.0 * (quarters as f64 - 4.0)).to_radians().sin_cos();
+            (*sine, *cosine) = [(sin, cos), (cos, -sin), (-sin, -cos), (-cos, sin)][quarters % 4];
+        }
+        Ok(())
+    })?;
     Ok(both.map(|numbers| match *degrees {
         Column::Each(_) => Column::Each(numbers.into()),
         Column::ByRow(_, cols) => Column::ByRow(numbers, cols),
@@ -68,12 +65,8 @@ impl<'a> Sphere<'a> {
         if let Some(area) = self.area {
             let areas = area.column("array of areas", shape)?;
             let holds = |area: f64| (0.0..=f64::MAX).contains(&area);
-            areas.check(
-                (sites.len, &sites.unplaced),
-                ("the area", "finite and at least 0"),
-                holds,
-            )?;
-            return Ok(Some(areas));
+            let rule = ("the area", "finite and at least 0");
+            return areas.check((sites.len, &sites.unplaced), rule, holds).map(|()| Some(areas));
         }
         let (&[rows, cols], 1..) = (shape, sites.len) else { return Ok(None) };
         let [lat, lon] = [self.lat, self.lon].map(|own| own.column("array of places", shape));

@@ -25,11 +25,8 @@ impl Sum<'_> {
         in_parts(entries, out, monitor, &|entries, out, monitor| {
             let len = out[0].dim().0 * out[0].dim().1;
             let mut sums = entries.iter().map(|_| zeros(len)).collect::<Result<Vec<_>>>()?;
-            self.engine.scatter(
-                &|ids, planes| self.load(entries, ids, planes),
-                &mut sums,
-                monitor,
-            )?;
+            let load = |ids: &_, planes: &mut _| self.load(entries, ids, planes);
+            self.engine.scatter(&load, &mut sums, monitor)?;
             for (mut sums, out) in sums.into_iter().zip(out) {
                 self.unplaced.iter().for_each(|&index| sums[index as usize] = f64::NAN);
                 for part in ranges(0..len, 1024) {

@@ -11,6 +11,7 @@ use super::plain::Plain;
 use super::plane::{Plane, Source};
 use super::squarable::Squarable;
 use super::squares::Squares;
+use super::tapped::Summing;
 use crate::base::grid::edges::{Axes, Edges, Frame};
 use crate::base::progress::Monitor;
 use crate::base::simd::Real;
@@ -109,7 +110,7 @@ impl Filter {
             (
                 self.exact_variance,
                 "exact_variance",
-                "leave that off, or use one kernel along the axes",
+                "leave it off, or use one kernel along the axes",
             ),
             (is_mixed, "both the borders constant and renormalize", "use one of them"),
             (samples >= f64::from(Taps::BEYOND), "2³² samples at once", "filter in windows"),
@@ -130,11 +131,8 @@ impl Filter {
     /// A plain filter with the borders of some axes, and this `constant`.
     fn bordered_as(&self, axes: &Axes, constant: f64) -> Self {
         let own = |border| if repeats(border) { border } else { Border::Constant(constant) };
-        Self {
-            borders: axes.edges().map(|edges| Some(own(edges.border))),
-            isa: self.isa,
-            ..Self::default()
-        }
+        let borders = axes.edges().map(|edges| Some(own(edges.border)));
+        Self { borders, isa: self.isa, ..Self::default() }
     }
 }
 
@@ -153,7 +151,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         source.cropped.iter().for_each(|&point| result[point] = R::zero());
         let is_points = matches!(self.kernels, HeldKernels::Points(_));
         let sides = if is_points { [1, out[0].dim().0, out[0].dim().1] } else { self.plain.sides };
-        source.store((&result, sides), channel, out);
+        source.store(&result, sides, channel, out);
         Ok(())
     }
 
@@ -170,14 +168,11 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         }
         let term = |&(pixel, tap): &(u32, f64)| tap * given[pixel as usize].as_f64();
         tapped.iter().for_each(|&owner| results[owner] = R::nan());
-        self.sum_taps(
-            &tapped,
-            (plane.weights.as_deref(), plane.beyond),
-            &|owner, taps, found| {
-                found.push((owner, taps.iter().fold(0.0, |sum, tap| sum + term(tap))))
-            },
-            &mut |owner, sum| results[owner] = R::of(sum),
-        )?;
+        let weights = (plane.weights.as_deref(), plane.beyond);
+        let sum: &Summing<'_> = &|owner, taps, found| {
+            found.push((owner, taps.iter().fold(0.0, |sum, tap| sum + term(tap))));
+        };
+        self.sum_taps(&tapped, weights, sum, &mut |owner, sum| results[owner] = R::of(sum))?;
         Ok(results)
     }
 
@@ -191,15 +186,11 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         if let Some(weights) = &plane.weights {
             times_square(&mut results, weights, |weight| weight);
         }
-        let term = |owner: usize, &(pixel, tap): &(u32, f64)| {
-            (pixel as usize, tap * given[owner].as_f64())
+        let weights = (plane.weights.as_deref(), plane.beyond);
+        let terms: &Summing<'_> = &|owner, taps, found| {
+            found.extend(taps.iter().map(|tap| (tap.0 as usize, tap.1 * given[owner].as_f64())));
         };
-        self.sum_taps(
-            &tapped,
-            (plane.weights.as_deref(), plane.beyond),
-            &|owner, taps, found| found.extend(taps.iter().map(|tap| term(owner, tap))),
-            &mut |pixel, term| results[pixel] += R::of(term),
-        )?;
+        self.sum_taps(&tapped, weights, terms, &mut |at, term| results[at] += R::of(term))?;
         unknown.retain(|&owner| given[owner] > R::zero());
         if let (false, Some(weights)) = (unknown.is_empty(), &plane.weights) {
             let mut marks = vec![0.0; given.len()];

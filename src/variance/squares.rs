@@ -17,6 +17,7 @@ use crate::base::simd::Real;
 use crate::border::Border;
 use crate::call::kernels::HeldKernels;
 use crate::error::Result;
+use crate::gaussian::bell::sum_of_squares;
 use crate::pipeline::convert::Direction;
 use crate::pixel::Sample;
 
@@ -38,16 +39,6 @@ pub(super) struct Squares<'a, K, const N: usize> {
     terms: Terms<K, N>,
     owners: Vec<usize>,
     factors: Vec<f64>,
-}
-
-/// The sum of the squares of a sampled Gaussian with this variance, along one axis.
-fn total_of(variance: f64) -> f64 {
-    if variance >= 1.0 {
-        return (4.0 * PI * variance).sqrt().recip();
-    }
-    let next = (-0.5 / variance).exp();
-    (1.0 + 2.0 * (next.powi(2) + next.powi(8)))
-        / (1.0 + 2.0 * (next + next.powi(4) + next.powi(9))).powi(2)
 }
 
 impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
@@ -99,7 +90,7 @@ impl<'a, K: Squarable<N>, const N: usize> Squares<'a, K, N> {
                 continue;
             }
             self.totals[index] = match kernel.is_upright() {
-                true => kernel.variances().into_iter().map(total_of).product(),
+                true => kernel.variances().into_iter().map(sum_of_squares).product(),
                 false => ((4.0 * PI).powi(N as i32) * inverse(kernel.matrix()).1).sqrt().recip(),
             } as f32;
             let own = is_points.then(|| (position, kernel.times(0.5), 1.0));
@@ -248,7 +239,7 @@ fn set_totals(totals: &mut [f32], halves: &[f32], axes: usize) {
     let is_narrow = halves.iter().fold(false, |any, half| any | (half * half < 0.5));
     for (total, &half) in zip(totals, halves) {
         let own = match is_narrow {
-            true => total_of(2.0 * f64::from(half).powi(2)) as f32,
+            true => sum_of_squares(2.0 * f64::from(half).powi(2)) as f32,
             false => (8.0 * PI as f32).sqrt().recip() / half,
         };
         let along = |axis: usize| if axis < axes { own } else { 1.0 };

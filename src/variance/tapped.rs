@@ -18,7 +18,7 @@ const TASKS_AT_ONCE: usize = 8;
 /// The weights of the pixels unless all are 1, and the weight of all beyond the edge.
 type Weights<'a> = (Option<&'a [f64]>, f64);
 /// Makes some numbers, each with its place, from an owner and the squares of its weights by pixel.
-type Summing<'a> = dyn Fn(usize, &[(u32, f64)], &mut Vec<(usize, f64)>) + Sync + 'a;
+pub(super) type Summing<'a> = dyn Fn(usize, &[(u32, f64)], &mut Vec<(usize, f64)>) + Sync + 'a;
 
 impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
     /// Visits in order what `sum` makes of each of some `owners`.

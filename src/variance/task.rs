@@ -6,11 +6,12 @@ use crate::call::filter::Filter;
 use crate::call::forms::{AsView, FloatOf, Measurements};
 use crate::call::operand::{Operand, along_line};
 use crate::call::task::{Task, Variance};
-#[cfg(doc)]
-use crate::error::Error;
 use crate::error::Result;
 use crate::pixel::Sample;
 use crate::pixel::sealed::{Readable, Writable};
+
+#[cfg(doc)]
+use crate::error::Error;
 
 fn request(samples: &dyn Operand) -> Option<Variance<'_>> {
     Some(Variance { samples, squaring: Filter::run_variance })

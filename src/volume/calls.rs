@@ -7,15 +7,16 @@ use crate::call::arrangement::Arrangement;
 use crate::call::filter::Filter;
 use crate::call::grid::Grid;
 use crate::call::task::{Setup, Task};
-#[cfg(doc)]
-use crate::error::Error;
 use crate::error::Result;
 use crate::pipeline::convert::Direction;
 use crate::pixel::Sample;
-use crate::points::list::Coordinates;
+use crate::points::list::PointList;
 use crate::points::run::PointCall;
 use crate::points::{Coordinate, Values};
 use crate::volume::map::VolumeMap;
+
+#[cfg(doc)]
+use crate::error::Error;
 
 /// The dimension of an array of points, and of channels if a volume of dimension `D` has any.
 type OfPoints<D> = <<D as Dimension>::Smaller as Dimension>::Smaller;
@@ -158,50 +159,29 @@ impl Filter {
     }
 
     /// Starts a [`sample_volume`](Self::sample_volume) that needs more. Needs the feature `volume`.
-    pub fn sample_volume_task<'a, T: Sample, D: Dimension, P: Coordinate>(
+    pub fn sample_volume_task<'a, T: Sample, D: Dimension>(
         &self,
         volume: &'a ArrayRef<T, D>,
-        positions: &'a ArrayRef2<P>,
-        kernels: impl VolumeMap + 'a,
-    ) -> Task<'a, T, OfPoints<D>> {
-        self.sample_volume_task_at(volume, Coordinates::new(positions, 3), kernels)
-    }
-
-    #[doc(hidden)]
-    pub fn sample_volume_task_at<'a, T: Sample, D: Dimension>(
-        &self,
-        volume: &'a ArrayRef<T, D>,
-        points: Result<Coordinates<'a>>,
+        positions: impl PointList<'a>,
         kernels: impl VolumeMap + 'a,
     ) -> Task<'a, T, OfPoints<D>> {
         let (filter, volume) = (*self, volume.view().into_dyn());
         let run = move |call: PointCall<'_, '_>| filter.run_volume_points(call, &kernels);
-        Task::new(|| self.set_up_sample((volume, 3), points, run))
+        Task::new(|| self.set_up_sample((volume, 3), positions.coordinates(3), run))
     }
 
     /// Starts a [`splat_volume`](Self::splat_volume) that needs more. Needs the feature `volume`.
-    pub fn splat_volume_task<'a, P: Coordinate, V: Values + 'a>(
+    pub fn splat_volume_task<'a, V: Values + 'a>(
         &self,
         shape: (usize, usize, usize),
-        positions: &'a ArrayRef2<P>,
-        values: V,
-        kernels: impl VolumeMap + 'a,
-    ) -> Task<'a, f64, V::Volume> {
-        self.splat_volume_task_at(shape, Coordinates::new(positions, 3), values, kernels)
-    }
-
-    #[doc(hidden)]
-    pub fn splat_volume_task_at<'a, V: Values + 'a>(
-        &self,
-        shape: (usize, usize, usize),
-        points: Result<Coordinates<'a>>,
+        positions: impl PointList<'a>,
         values: V,
         kernels: impl VolumeMap + 'a,
     ) -> Task<'a, f64, V::Volume> {
         let (filter, sides) =
             (self.or_border(Border::Constant(0.0)), vec![shape.0, shape.1, shape.2]);
         let run = move |call: PointCall<'_, '_>| filter.run_volume_points(call, &kernels);
-        Task::new(|| self.set_up_splat((sides, values), points?, run))
+        Task::new(|| self.set_up_splat((sides, values), positions.coordinates(3)?, run))
     }
 
     fn voxel_task<'a, T: Sample, D: Dimension>(
@@ -217,7 +197,8 @@ impl Filter {
                 if let Some(sigmas) =
                     filter.one_upright_ellipsoid(direction, &map, &given.sides, extras.window)?
                     && filter.run_on_grid(
-                        (direction, &sigmas),
+                        direction,
+                        &sigmas,
                         (&volume, &given),
                         extras,
                         out.array,

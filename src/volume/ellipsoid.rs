@@ -2,9 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::covariance::{Matrix, Moments};
-
-use crate::covariance::{DETERMINANT_SLACK, is_length, signed_square};
+use crate::covariance::{DETERMINANT_SLACK, Matrix, Moments, is_length, signed_square};
 
 /// The covariance matrix of a Gaussian in a volume, in voxels², in the order of the volume's axes.
 /// Needs the feature `volume`.

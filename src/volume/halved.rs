@@ -27,21 +27,17 @@ impl<'a, R: Real> Slices<'a, R> {
         if let (Border::Constant(value), Direction::Gather) = (&axes.depth.border, first.direction)
         {
             let mut frame = first.frame.clone();
-            for edges in [&mut frame.rows, &mut frame.cols]
-                .into_iter()
-                .filter(|edges| edges.border != Border::Renormalize)
-            {
-                edges.border = axes.depth.border;
+            for border in [&mut frame.rows.border, &mut frame.cols.border] {
+                *border = if *border == Border::Renormalize { *border } else { axes.depth.border };
             }
             let pixels = axes.filled(value, first.pixels.dim().2);
             let weights = first.weights.as_ref().map(|_| axes.filled(&1.0, 1));
             slices.push(Input { pixels, weights, frame, ..first.clone() });
         }
         let index_of = |held: usize| (axes.depth.held.start + held) % axes.depth.len;
-        Ok(Self {
-            axes,
-            conversions: Conversion::of_slices(slices, Limits::of_positive_sums::<R>(), &index_of)?,
-        })
+        let conversions =
+            Conversion::of_slices(slices, Limits::of_positive_sums::<R>(), &index_of)?;
+        Ok(Self { axes, conversions })
     }
 
     /// The conversion of a slice of the volume that is held.
@@ -52,15 +48,13 @@ impl<'a, R: Real> Slices<'a, R> {
     /// Fills a brick from one plane.
     fn load(&self, plane: usize, brick: &mut Brick<R>) -> Result<()> {
         for (index, position) in brick.cuboid().range(0).enumerate() {
-            brick.slices.with_planes(index..index + 1, |slice| {
-                let Some(conversion) =
-                    self.axes.slice_at(position).and_then(|index| self.conversions.get(index))
-                else {
-                    slice.flat_mut(0).fill(R::zero());
-                    return Ok(());
-                };
-                conversion.load(&[plane], slice)
-            })?;
+            let conversion = self.axes.slice_at(position).and_then(|at| self.conversions.get(at));
+            match conversion {
+                Some(own) => {
+                    brick.with_planes(index..index + 1, |slice| own.load(&[plane], slice))?
+                }
+                None => brick.flat_mut(index).fill(R::zero()),
+            }
         }
         Ok(())
     }
@@ -96,11 +90,8 @@ impl<R: Real> Halved<'_, R> {
         workspace: &mut Workspace<R>,
     ) -> Result<()> {
         planes.iter().enumerate().try_for_each(|(index, &plane)| {
-            tree.gather(
-                &|level, brick| self.load(level, plane, brick),
-                &mut out.stack_mut(index),
-                workspace,
-            )
+            let load = |level, brick: &mut _| self.load(level, plane, brick);
+            tree.gather(&load, &mut out.stack_mut(index), workspace)
         })
     }
 }

@@ -6,7 +6,6 @@ use super::halved::Halved;
 use super::receiver::{Receiver, send};
 use crate::base::grid::brick::Brick;
 use crate::base::grid::canvas::AddDeposits;
-use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::Planes;
 use crate::base::grid::rect::{Point, Rect, RowPart};
@@ -22,13 +21,13 @@ use crate::pipeline::convert::{Conversion, Input};
 use crate::pipeline::sorting::ranges;
 use crate::pipeline::tile::Spread;
 use crate::pixel::{Format, SamplesMut};
-use crate::points::engine::{Gaussian, ListedPoints, Pieces, corners, log2, mixed_share};
+use crate::points::engine::{Gaussian, ListedPoints, Pieces, corners, log2, mixed_share, reach};
 use crate::points::group::{Reading, Space};
 use crate::points::list::{READ, as_of_points};
 use crate::volume::ellipsoid::Ellipsoid;
-use crate::volume::engine::{Levels, Planner, Sites, Tree, Workspace, shape_of};
+use crate::volume::engine::{Levels, Nodes, Planner, Sites, Tree, Workspace, shape_of};
 use crate::volume::map::sealed::Map;
-use crate::volume::map::{Extent, Origin, Row, Rules, reach};
+use crate::volume::map::{Extent, Origin, Row, Rules};
 
 /// The kernels of some points, found valid, and the levels that they need.
 pub(super) struct Cloud<'a> {
@@ -58,7 +57,7 @@ impl<'a> Cloud<'a> {
             rules.inspect(&row, (0, points.start)).map_err(as_of_points)
         })?;
         let extent = extents.into_iter().fold(Extent::NONE, Extent::union);
-        let whole = Cuboid::new(|axis| 0..axes.edges()[axis].len as isize);
+        let whole = axes.whole();
         let near = whole.grown(extent.along.map(|variance| reach(variance.into()) + 2));
         let reached = if whole.sides().contains(&0) { Extent::NONE } else { extent }.reached(near);
         Ok(Self { axes, map, rules, extent, levels: axes.levels(rules.isa, &reached) })
@@ -99,7 +98,8 @@ impl<'a> Cloud<'a> {
         let row = Rect::of_shape((1, len));
         let plan =
             planner.plan(self.rules.isa, row, false, false, &|_, to| read((0, 0..len), to))?;
-        Tree::new((self.axes, &self.levels), Sites::Points(&pieces.points), plan, &read, monitor)
+        let sites = Sites::Points(&pieces.points);
+        Nodes::new((self.axes, &self.levels), sites, plan, &read, monitor).map(Tree::Any)
     }
 }
 
@@ -168,8 +168,7 @@ impl Space<3> for Cloud<'_> {
         out: &mut [SamplesMut<'_>],
         monitor: Monitor<'_>,
     ) -> Result<()> {
-        let whole = Cuboid::new(|axis| 0..self.axes.edges()[axis].len as isize);
-        let mut receiver = Receiver::new(self.axes, whole, values.planes(), weights);
+        let mut receiver = Receiver::new(self.axes, self.axes.whole(), values.planes(), weights);
         send(&mut |deposits| receiver.add(&self.levels, deposits))?;
         receiver.store(&|_| values, weights, out, monitor)
     }

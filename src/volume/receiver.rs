@@ -3,7 +3,7 @@
 use crate::base::grid::brick::Brick;
 use crate::base::grid::canvas::Deposit;
 use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::{Axes, Edges, Frame};
+use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::Planes;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
@@ -33,11 +33,8 @@ pub(super) fn send<R: Real>(
 ) -> Result<()> {
     for (index, &plane) in to.planes.iter().enumerate() {
         let spread = to.buffers.with(|pool| tree.scatter(values.stack(index), pool))?.into_iter();
-        to.deposits.extend(spread.map(|(level, brick)| Deposit {
-            level,
-            targets: vec![plane],
-            brick,
-        }));
+        let deposit = |(level, brick)| Deposit { level, targets: vec![plane], brick };
+        to.deposits.extend(spread.map(deposit));
     }
     Ok(())
 }
@@ -51,13 +48,8 @@ impl<'a, R: Real> Receiver<'a, R> {
         weights: Option<&Slices<'_, R>>,
     ) -> Self {
         let planes = planes * weights.map_or(1, |weights| weights.conversions[0].planes());
-        let edges = |axis: usize| Edges {
-            held: window.low[axis] as usize..window.high[axis] as usize,
-            ..*axes.edges()[axis]
-        };
-        let slices = window
-            .range(0)
-            .map(|_| Received::new(Frame { rows: edges(1), cols: edges(2) }, planes));
+        let slices =
+            window.range(0).map(|_| Received::new(axes.frame.holding(window.rect()), planes));
         Self { axes, window, slices: slices.collect(), planes, coarse: Vec::new() }
     }
 
@@ -69,19 +61,15 @@ impl<'a, R: Real> Receiver<'a, R> {
         let (mut terms, depth) = (Vec::new(), &self.axes.depth);
         for Deposit { level, targets, brick } in deposits {
             if let (Some((_, bricks)), 1..) = (self.coarse.last_mut(), level) {
-                brick
-                    .fold(levels.repeats_at(*level), &mut bricks[levels.index(*level, targets[0])]);
+                let core = &mut bricks[levels.index(*level, targets[0])];
+                brick.fold(levels.repeats_at(*level), core);
                 continue;
             }
             for (index, position) in brick.cuboid().range(0).enumerate() {
-                let slice = depth
-                    .border
-                    .resolve(position, depth.len)
-                    .map(|slice| slice.wrapping_sub(self.window.low[0] as usize));
+                let slice = depth.border.resolve(position, depth.len).unwrap_or(usize::MAX);
+                let slice = slice.wrapping_sub(self.window.low[0] as usize);
                 terms.extend(
-                    slice
-                        .filter(|&slice| slice < self.slices.len())
-                        .map(|slice| (slice, &brick.slices, index, targets[0])),
+                    (slice < self.slices.len()).then_some((slice, brick, index, targets[0])),
                 );
             }
         }
@@ -109,15 +97,10 @@ impl<'a, R: Real> Receiver<'a, R> {
         parallel::for_each(slices, |((mut received, slice), out)| {
             monitor.worked(self.window.rect().area())?;
             for (levels, bricks) in &self.coarse {
-                let deferred =
-                    levels.collapse(bricks, self.axes.depth.locate(slice).unwrap_or(0))?;
-                deferred.into_iter().for_each(|deferred| received.add(deferred));
+                received.add(levels.collapse(bricks, self.axes.depth.locate(slice).unwrap_or(0))?);
             }
-            Pass::new(values(slice), weights.map(|weights| weights.at(slice))).store(
-                &received,
-                self.window.rect(),
-                out.reborrow(),
-            )
+            let pass = Pass::new(values(slice), weights.map(|weights| weights.at(slice)));
+            pass.store(&received, self.window.rect(), out.reborrow())
         })
     }
 }

@@ -10,9 +10,10 @@ use crate::covariance::Moments;
 use crate::error::{Error, Result};
 use crate::pipeline::convert::Direction;
 use crate::pixel::SamplesMut;
+use crate::points::engine::reach;
 use crate::points::run::{PointCall, WIDEST};
 use crate::volume::map::sealed::Map;
-use crate::volume::map::{Origin, Rules, longest_sigma, reach};
+use crate::volume::map::{Origin, Rules, longest_sigma};
 
 impl Filter {
     pub(crate) fn run_voxels(

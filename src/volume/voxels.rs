@@ -19,11 +19,11 @@ use crate::call::kernels::{HeldKernels, held};
 use crate::call::slices::{Slices, passes};
 use crate::error::{Error, Result};
 use crate::pipeline::convert::{Input, Weighing};
-use crate::pipeline::tile::Spread;
+use crate::pipeline::tile::{Spread, spread_bands};
 use crate::pixel::SamplesMut;
 use crate::volume::ellipsoid::Ellipsoid;
 use crate::volume::engine::{
-    Ladder, Levels, Matrices, Planner, RUNG_RATIO, Sites, Tree, Workspace,
+    Ladder, Levels, Matrices, Nodes, Planner, RUNG_RATIO, Sites, Tree, Workspace,
 };
 use crate::volume::map::sealed::Map;
 use crate::volume::map::{Extent, Origin, Row, Rules};
@@ -66,13 +66,8 @@ impl<'a> Survey<'a> {
             Error::check_shape("map", &shape, &part.sides())?;
             survey.corner = part.low;
         }
-        let surveyed = if voxels.count() == 0 {
-            Cuboid::default()
-        } else if map.is_uniform() {
-            voxels.pieces([1; 3]).next().unwrap_or_default()
-        } else {
-            voxels
-        };
+        let sides = if map.is_uniform() { [1; 3] } else { voxels.sides().map(|side| side.max(1)) };
+        let surveyed = voxels.pieces(sides).next().unwrap_or_default();
         let slices = parallel::map(surveyed.range(0).collect(), |slice| {
             let (mut row, mut extent) = (Row::default(), Extent::NONE);
             for line in surveyed.range(1) {
@@ -121,9 +116,7 @@ impl<'a> Survey<'a> {
             let wanted = sides[axis] * count(smallest) / count(sides);
             sides[axis] = sides[axis].max(wanted.min(4 * smallest[axis])).min(whole[axis]);
         }
-        while count(sides) > LARGEST_TILE
-            || sides[0] * sides[1] > Position::MAX_SIDE
-            || sides[2] > Position::MAX_SIDE
+        while count(sides) > LARGEST_TILE || sides[2].max(sides[0] * sides[1]) > Position::MAX_SIDE
         {
             let roominess = |&axis: &usize| (sides[axis] as f32 / margins[axis]).to_bits();
             let axis = (0..3).filter(|&axis| sides[axis] > 1).max_by_key(roominess).unwrap_or(0);
@@ -156,17 +149,15 @@ impl<'a> Survey<'a> {
             }
             monitor.worked(64 * cols.len())
         };
+        let read_row = &|index, row: &mut Row| read((index, 0..width), row);
         if let Some(matrices) = &self.matrices {
-            let read = &|index, row: &mut Row| read((index, 0..width), row);
-            let (ladder, sharp) = Ladder::new((isa, tile), read, matrices, monitor)?;
-            return Ok((Tree::of_ladder(isa, tile, ladder, monitor), sharp));
+            let (ladder, sharp) = Ladder::new((isa, tile), read_row, matrices, monitor)?;
+            return Ok((Tree::Round(ladder), sharp));
         }
-        let is_uniform = self.map.is_uniform();
-        let plan =
-            planner.plan(isa, tile.unrolled(), is_uniform, exact_variance, &|index, row| {
-                read((index, 0..width), row)
-            })?;
-        Ok((Tree::new(levels, Sites::Voxels(tile), plan, &read, monitor)?, plan.sharp().collect()))
+        let (is_uniform, rows) = (self.map.is_uniform(), tile.unrolled());
+        let plan = planner.plan(isa, rows, is_uniform, exact_variance, read_row)?;
+        let nodes = Nodes::new(levels, Sites::Voxels(tile), plan, &read, monitor)?;
+        Ok((Tree::Any(nodes), plan.sharp().collect()))
     }
 
     fn share_of(&self, tile: Cuboid) -> f64 {
@@ -226,10 +217,8 @@ pub(super) fn gather<R: Real>(
                 let mut sharp = sharp.into_iter().peekable();
                 for (index, mut out) in out.into_iter().enumerate() {
                     for plane in 0..slice.count() {
-                        let rows = slice.flat_mut(plane);
-                        rows.copy_from_slice(
-                            &filtered.flat(plane)[index * rows.len()..][..rows.len()],
-                        );
+                        let (rows, all) = (slice.flat_mut(plane), filtered.flat(plane));
+                        rows.copy_from_slice(&all[index * rows.len()..][..rows.len()]);
                     }
                     let conversion = slices.at(tile.low[0] + index as isize);
                     conversion.store(&selection, &slice, &mut out)?;
@@ -237,7 +226,7 @@ pub(super) fn gather<R: Real>(
                     let own: Vec<RowPart> = own.map(|(row, cols)| (row % height, cols)).collect();
                     conversion.copy_sharp(tile.rect(), &own, &mut out);
                 }
-                [filtered, slice].into_iter().for_each(|planes| workspace.pool.give(planes));
+                workspace.pool.give_all([filtered, slice]);
                 Ok(())
             })?;
             monitor.advance(survey.share_of(tile))
@@ -267,15 +256,14 @@ pub(super) fn scatter<R: Real>(
         let all = slices.conversions[0].planes();
         let mut receiver = Receiver::new(axes, window, all, weights.as_ref());
         for (survey, levels) in surveys.iter().zip(&levels) {
-            let bricks = weights
-                .as_ref()
-                .map_or(Ok(Vec::new()), |weights| weights.halve(levels, monitor.silent()))?;
+            let halve = |weights: &Slices<'_, R>| weights.halve(levels, monitor.silent());
+            let bricks = weights.as_ref().map_or(Ok(Vec::new()), halve)?;
             let tiles: Vec<_> = survey.voxels.pieces(survey.tile_sides()).collect();
             let deposits_of = |tile: Cuboid, (workspace, planner): &mut (Workspace<R>, Planner)| {
-                let (selection, mut deposits) = (slices.select(tile), Vec::new());
+                let selection = slices.select(tile);
                 monitor.advance(survey.share_of(tile))?;
                 if selection.planes.is_empty() {
-                    return Ok(deposits);
+                    return Ok(Vec::new());
                 }
                 let values = load_unrolled(&slices, tile, &selection.planes, &mut workspace.pool)?;
                 let tree = survey.tree(tile, (axes, levels), planner, monitor)?.0;
@@ -291,14 +279,9 @@ pub(super) fn scatter<R: Real>(
                     }
                     None => vec![(0, values)],
                 };
-                for (band, values) in bands {
-                    let (planes, roles) = (&selection.in_band(band), &selection.roles);
-                    let to =
-                        &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits };
-                    send(&tree, &values, to)?;
-                    workspace.pool.give(values);
-                }
-                Ok(deposits)
+                let send = &mut |values: &_, to: &mut Spread<'_, R>| send(&tree, values, to);
+                spread_bands((&selection, &bands), (buffers, monitor), send)
+                    .inspect(|_| workspace.pool.give_all(bands.into_iter().map(|band| band.1)))
             };
             let send = |index: usize| scratches.with(|scratch| deposits_of(tiles[index], scratch));
             add_in_order((tiles.len(), TILES_AT_ONCE), buffers, &send, &mut |deposits| {
@@ -334,27 +317,12 @@ fn cut<'a>(
     out: &'a mut [SamplesMut<'_>],
     [depth, height, width]: [usize; 3],
 ) -> Vec<Vec<SamplesMut<'a>>> {
-    fn parts(
-        whole: SamplesMut<'_>,
-        axis: usize,
-        side: usize,
-    ) -> impl Iterator<Item = SamplesMut<'_>> {
-        let mut rest = Some(whole);
-        std::iter::from_fn(move || {
-            let whole = rest.take()?;
-            let len = if axis == 0 { whole.dim().0 } else { whole.dim().1 };
-            let (part, more) = whole.split_at(Axis(axis), side.min(len));
-            rest = (len > side).then_some(more);
-            Some(part)
-        })
-    }
     let mut tiles: Vec<Vec<_>> = Vec::new();
     for slab in out.chunks_mut(depth) {
         let first = tiles.len();
         for slice in slab {
-            for (index, part) in (first..)
-                .zip(parts(slice.reborrow(), 0, height).flat_map(|band| parts(band, 1, width)))
-            {
+            let bands = slice.reborrow().chunks(Axis(0), height).into_iter();
+            for (index, part) in (first..).zip(bands.flat_map(|band| band.chunks(Axis(1), width))) {
                 tiles.resize_with(tiles.len().max(index + 1), Vec::new);
                 tiles[index].push(part);
             }

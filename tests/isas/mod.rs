@@ -8,6 +8,7 @@ mod ladder;
 #[path = "../oracle/mod.rs"]
 mod oracle;
 mod separable;
+mod steps;
 
 use std::f64::consts::TAU;
 

@@ -132,3 +132,15 @@ fn memory_that_cannot_be_had_is_an_error() {
     let vast = one.broadcast((1 << 28, 1 << 28)).unwrap();
     assert!(matches!(blur(&vast, 1.0), Err(Error::OutOfMemory { .. })));
 }
+
+#[test]
+fn a_host_ends_with_its_work_even_after_a_panic() {
+    use boxspline::binding::Host;
+
+    let call = || blur(&Array2::<f32>::ones((40, 40)), |_, _| 2.0);
+    let stopped = || Host { is_alone: true, is_stopped: Some(std::sync::Arc::new(|| true)) };
+    assert_eq!(stopped().run(call), Err(Error::Cancelled));
+    let panics = std::panic::AssertUnwindSafe(|| stopped().run(|| panic!("on purpose")));
+    assert!(std::panic::catch_unwind(panics).is_err());
+    assert!(call().is_ok());
+}

@@ -1,6 +1,6 @@
 //! No call panics, aborts or hangs on a shape with a zero or a huge side.
 
-use boxspline::ndarray::{Array, Array2, Array3, ArrayView2, Axis, Dimension, ShapeBuilder, array};
+use boxspline::ndarray::{Array, Array2, ArrayView2, Axis, Dimension, ShapeBuilder, array};
 use boxspline::{Filter, Method, Result, fields};
 
 use crate::support::BORDERS;
@@ -73,7 +73,7 @@ fn in_three_dimensions() {
         let window = sides.map(|side| 0..side.min(2));
         let block = filter.scatter_volume_block(sides.into(), window.clone(), 1.0);
         assert!(block.map_or(true, |block| block.window() == window));
-        let one = Array3::<f32>::ones((1, 1, 1));
+        let one = Array::<f32, _>::ones((1, 1, 1));
         let Some(cube) = one.broadcast(sides) else { continue };
         assert_empty(filter.apply_volume(&cube, |_, _, _| 1.0));
         assert_empty(filter.scatter_volume(&cube, &cube));

@@ -44,11 +44,10 @@ impl Own {
             let (finer, core) = buffer.split_at_mut(self.at(index, level.core.start));
             match index.checked_sub(1) {
                 None => core[..image.len()].copy_from_slice(image),
-                Some(before) => halve(
-                    self.isa,
-                    &finer[self.at(before, 2 * level.core.start - RADIUS)..],
-                    &mut core[..level.core.len()],
-                ),
+                Some(before) => {
+                    let finer = &finer[self.at(before, 2 * level.core.start - RADIUS)..];
+                    halve(self.isa, finer, &mut core[..level.core.len()]);
+                }
             }
             for position in level.repeats() {
                 buffer[self.at(index, position)] =
@@ -134,10 +133,7 @@ fn halve<R: Real>(isa: Isa, finer: &[R], halved: &mut [R]) {
 /// The transpose of [`halve`]: adds to `finer`.
 fn double<R: Real>(halved: &[R], finer: &mut [R]) {
     for (offset, tap) in BINOMIAL.map(R::of).into_iter().enumerate() {
-        finer[offset..]
-            .iter_mut()
-            .step_by(2)
-            .zip(halved)
-            .for_each(|(sum, &value)| *sum += tap * value);
+        let sums = finer[offset..].iter_mut().step_by(2);
+        sums.zip(halved).for_each(|(sum, &value)| *sum += tap * value);
     }
 }

@@ -9,6 +9,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use crate::base::simd::{LANES, Real, each, lane_indices, powers};
+use crate::gaussian::bell::make_exact;
 use crate::gaussian::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 
 pub(super) const POINTS: usize = 2 * LANES;
@@ -84,8 +85,7 @@ impl<S: Simd, R: Real> AxisReadouts<S, R> {
     }
 }
 
-/// The weights at the distances from 0 on. If the variance is to be exact, what the sampled Gaussian
-/// lacks of it moves from its centre to the two neighbours.
+/// The weights at the distances from 0 on.
 #[cfg_attr(not(unoptimised), inline(always))]
 fn narrow_weights<S: Simd, R: Real>(
     variance: R::Vector<S>,
@@ -94,17 +94,15 @@ fn narrow_weights<S: Simd, R: Real>(
     let one = R::Vector::splat(variance.token(), R::one());
     let sharpness =
         one * R::of(-0.5 * LOG2_E) / variance.max(R::of(f64::from(IDENTITY_BELOW) / 2.0));
-    let (mut weights, mut lacking) = ([one; LANES], variance);
+    let mut weights = [one; LANES];
     for (distance, weight) in weights.iter_mut().enumerate().skip(1) {
         let square = R::of((distance * distance) as f64);
         // One below a millionth is left out, so that a narrow kernel does not reach as far as a wide one.
         let [power] = powers::<S, R, 1>([sharpness * square]);
         *weight = (sharpness * square).simd_gt(R::of(-20.0)).select(power, one * R::zero());
-        lacking += *weight * (variance - square) * R::of(2.0);
     }
     if exact_variance {
-        weights[0] -= lacking;
-        weights[1] += lacking * R::of(0.5);
+        make_exact::<R, _>(&mut weights, variance);
     }
     weights
 }

@@ -36,22 +36,16 @@ struct Rows {
 impl Rows {
     fn new(level: &Level, tile: Rect) -> Self {
         let starts = level.needed.clone().map(|y| level.index(y) * stride_of(tile)).collect();
-        Self {
-            rect: Rect { y0: level.core.start, y1: level.core.end, ..tile },
-            starts,
-            first: level.needed.start,
-        }
+        let rect = Rect { y0: level.core.start, y1: level.core.end, ..tile };
+        Self { rect, starts, first: level.needed.start }
     }
 
     /// The image, each row once, after one more for a border that shows none.
     fn of_image(level: &Level, tile: Rect, edges: &Edges) -> Self {
         let row = |y: isize| edges.locate(y).map_or(0, |row| row + 1);
         let starts = level.needed.clone().map(|y| row(y) * stride_of(tile)).collect();
-        Self {
-            rect: Rect { y0: -1, y1: edges.len as isize, ..tile },
-            starts,
-            first: level.needed.start,
-        }
+        let rect = Rect { y0: -1, y1: edges.len as isize, ..tile };
+        Self { rect, starts, first: level.needed.start }
     }
 
     fn from<'a, R>(&'a self, y: isize, weights: &'a [R]) -> WeightedRows<'a, R> {
@@ -105,23 +99,16 @@ impl<R: Real> Shared<R> {
             let mut halved = pool.take(level.rect, 1)?;
             let finer = coarse.last().map_or(image, |finer| finer.plane(0));
             for (y, row) in level.rect.rows().zip(halved.flat_mut(0).chunks_exact_mut(stride)) {
-                before.from(2 * y - RADIUS, &self.taps).sum::<false>(
-                    self.isa,
-                    finer,
-                    &mut row[..width],
-                );
+                before.from(2 * y - RADIUS, &self.taps).sum(self.isa, finer, &mut row[..width]);
             }
             coarse.push(halved);
         }
         for (y, row) in self.tile.rows().zip(out.flat_mut(plane).chunks_exact_mut(stride)) {
             let (level, rows) = self.readout(y);
-            rows.sum::<false>(
-                self.isa,
-                level.checked_sub(1).map_or(image, |index| coarse[index].plane(0)),
-                &mut row[..width],
-            );
+            let samples = level.checked_sub(1).map_or(image, |index| coarse[index].plane(0));
+            rows.sum(self.isa, samples, &mut row[..width]);
         }
-        coarse.into_iter().for_each(|planes| pool.give(planes));
+        pool.give_all(coarse);
         Ok(())
     }
 

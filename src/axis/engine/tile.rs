@@ -42,9 +42,8 @@ impl<'a> Widths<'a> {
         let ((lines, len, _), mut pool) = (sigmas.dim(), Pool::default());
         let mut widest = vec![0.0; len.div_ceil(SEGMENT)];
         let mut shared = zeros(if are_shared { len } else { 0 })?;
-        for piece in
-            Rect::of_shape((if are_shared { 1 } else { lines }, len)).pieces(32 * SEGMENT, LANES)
-        {
+        let distinct = Rect::of_shape((if are_shared { 1 } else { lines }, len));
+        for piece in distinct.pieces(32 * SEGMENT, LANES) {
             let planes = convert::read(isa, &sigmas, piece, 0..1, &mut pool)?;
             for line in piece.rows().map(|y| planes.row(0, y)) {
                 // The bits of a float that is not negative are in its order, and integers vectorise.
@@ -58,10 +57,8 @@ impl<'a> Widths<'a> {
         if are_shared {
             SampleLine::of_row(0, 0).read(isa, &sigmas, &mut shared);
         }
-        Ok(Self {
-            sigmas: if are_shared { Sigmas::Shared(shared) } else { Sigmas::Own(sigmas) },
-            widest,
-        })
+        let sigmas = if are_shared { Sigmas::Shared(shared) } else { Sigmas::Own(sigmas) };
+        Ok(Self { sigmas, widest })
     }
 
     pub fn are_shared(&self) -> bool {
@@ -82,14 +79,8 @@ pub(crate) struct AxisEngine<'a, R> {
 impl<'a, R: Real> AxisEngine<'a, R> {
     pub fn new(isa: Isa, widths: &'a Widths<'a>, exact_variance: bool, frame: &Frame) -> Self {
         let edges = if widths.are_shared() { &frame.rows } else { &frame.cols }.clone();
-        Self {
-            isa,
-            widths,
-            exact_variance,
-            domain: frame.held(),
-            edges,
-            pools: ScratchPool::default(),
-        }
+        let (domain, pools) = (frame.held(), ScratchPool::default());
+        Self { isa, widths, exact_variance, domain, edges, pools }
     }
 
     /// A rectangle with the lines as its rows, or the reverse of that.
@@ -133,11 +124,8 @@ impl<'a, R: Real> AxisEngine<'a, R> {
         for (row, y) in sigmas.rect().rows().enumerate() {
             let line = sigmas.row(0, y);
             if line.iter().fold(false, |found, sigma| found | is_sharp(sigma)) {
-                sharp.extend(
-                    (0..line.len())
-                        .filter(|&col| is_sharp(&line[col]))
-                        .map(|col| (row, col..col + 1)),
-                );
+                let cols = (0..line.len()).filter(|&col| is_sharp(&line[col]));
+                sharp.extend(cols.map(|col| (row, col..col + 1)));
             }
         }
         sharp
@@ -195,9 +183,8 @@ impl<R: Real> Gather<R> for AxisEngine<'_, R> {
                     }
                     pool.give(image);
                 }
-                pool.give(buffer);
                 let sharp = self.sharp_in(&sigmas);
-                pool.give(sigmas);
+                pool.give_all([buffer, sigmas]);
                 Ok(sharp)
             }
         })
@@ -221,18 +208,13 @@ impl<R: Real> Engine<R> for AxisEngine<'_, R> {
                 let sigmas = convert::read(self.isa, sigmas, tile, 0..1, pool)?;
                 let mut buffer = pool.take(Rect::of_shape((1, lines.buffer_len)), 1)?;
                 let image = to.deposit(0, core, planes.clone())?;
-                for (plane, y) in
-                    planes.clone().flat_map(|plane| tile.rows().map(move |y| (plane, y)))
-                {
-                    lines.scatter(
-                        values.row(plane, y),
-                        sigmas.row(0, y),
-                        image.row_mut(plane, y),
-                        buffer.flat_mut(0),
-                    );
+                for plane in planes.clone() {
+                    for y in tile.rows() {
+                        let (line, sums) = (values.row(plane, y), image.row_mut(plane, y));
+                        lines.scatter(line, sigmas.row(0, y), sums, buffer.flat_mut(0));
+                    }
                 }
-                pool.give(buffer);
-                pool.give(sigmas);
+                pool.give_all([buffer, sigmas]);
                 Ok(())
             }
         })?;

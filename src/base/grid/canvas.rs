@@ -1,7 +1,5 @@
 //! Planes as large as an image, which many tiles read or add to.
 
-use std::ops::Range;
-
 use crate::base::grid::brick::Brick;
 use crate::base::grid::edges::{Frame, Span, held_ranges, showing};
 use crate::base::grid::planes::{Planes, Pool, Source, zeros};
@@ -25,6 +23,8 @@ pub(crate) struct Canvas<R> {
 pub(crate) struct Band<R> {
     /// In the indices of the canvas.
     rect: Rect,
+    /// The position of its first column.
+    left: isize,
     /// Empty where a plane is still zero.
     planes: Vec<Vec<R>>,
 }
@@ -52,7 +52,7 @@ pub(crate) fn add_in_order<R: Real>(
         let sent = parallel::map((first..senders).take(at_once).collect(), send)?;
         let deposits = Vec::from_iter(sent.into_iter().flatten());
         add(&deposits)?;
-        buffers.give_out(deposits.into_iter().map(|deposit| deposit.brick.slices), Pool::give);
+        buffers.give_out(deposits.into_iter().map(|deposit| deposit.brick), Pool::give);
     }
     Ok(())
 }
@@ -62,8 +62,8 @@ pub(crate) type AddDeposits<'a, R> = dyn FnMut(&[Deposit<R>]) -> Result<()> + 'a
 impl<R: Real> Canvas<R> {
     pub fn new(frame: Frame, planes: usize) -> Self {
         let held = frame.held();
-        let band = |rect| Band { rect, planes: vec![Vec::new(); planes] };
-        Self { frame, bands: held.pieces(held.width().max(1), BAND).map(band).collect() }
+        let band = |rect| Band { rect, left: frame.cols.origin, planes: vec![Vec::new(); planes] };
+        Self { bands: held.pieces(held.width().max(1), BAND).map(band).collect(), frame }
     }
 
     pub fn planes(&self) -> usize {
@@ -83,7 +83,7 @@ impl<R: Real> Canvas<R> {
         let deposits: Vec<_> = deposits
             .iter()
             .filter(|deposit| deposit.level == level)
-            .map(|deposit| (deposit, self.frame.spans(deposit.brick.slices.rect())))
+            .map(|deposit| (deposit, self.frame.spans(deposit.brick.rect())))
             .collect();
         if deposits.is_empty() {
             return Ok(());
@@ -94,9 +94,7 @@ impl<R: Real> Canvas<R> {
         parallel::for_each(self.bands.iter_mut().filter(is_reached), |band| {
             deposits.iter().try_for_each(|(deposit, spans)| {
                 let mut targets = deposit.targets.iter().enumerate();
-                targets.try_for_each(|(plane, &target)| {
-                    band.add(&deposit.brick.slices, plane, target, spans)
-                })
+                targets.try_for_each(|(from, &to)| band.add(&deposit.brick, [from, to], spans))
             })
         })
     }
@@ -105,7 +103,7 @@ impl<R: Real> Canvas<R> {
     #[cfg(feature = "volume")]
     pub fn add_plane(&mut self, planes: &Planes<R>, plane: usize, target: usize) -> Result<()> {
         let spans = self.frame.spans(planes.rect());
-        self.bands.iter_mut().try_for_each(|band| band.add(planes, plane, target, &spans))
+        self.bands.iter_mut().try_for_each(|band| band.add(planes, [plane, target], &spans))
     }
 
     /// The bands that these rows show, each with the spans that show it.
@@ -122,14 +120,20 @@ impl<R: Real> Canvas<R> {
 }
 
 impl<R: Real> Band<R> {
-    /// These columns of each row of a plane.
-    pub fn rows_mut(
-        &mut self,
-        plane: usize,
-        cols: Range<usize>,
-    ) -> Result<impl Iterator<Item = &mut [R]>> {
-        let width = self.rect.width();
-        Ok(self.plane_mut(plane)?.chunks_exact_mut(width).map(move |row| &mut row[cols.clone()]))
+    /// Has each row of one plane `set`, by its position, over a `piece` that is as high as the band.
+    pub fn fill(&mut self, plane: usize, piece: Rect, set: impl Fn(isize, &mut [R])) -> Result<()> {
+        let (width, skipped) = (self.rect.width(), (piece.x0 - self.left) as usize);
+        for (y, row) in piece.rows().zip(self.plane_mut(plane)?.chunks_exact_mut(width)) {
+            set(y, &mut row[skipped..][..piece.width()]);
+        }
+        Ok(())
+    }
+
+    /// The same from some `planes`, each to one of the `targets`.
+    pub fn paste(&mut self, targets: &[usize], planes: &Planes<R>) -> Result<()> {
+        targets.iter().enumerate().try_for_each(|(plane, &target)| {
+            self.fill(target, planes.rect(), |y, row| row.copy_from_slice(planes.row(plane, y)))
+        })
     }
 
     fn plane_mut(&mut self, plane: usize) -> Result<&mut [R]> {
@@ -139,13 +143,8 @@ impl<R: Real> Band<R> {
         Ok(&mut self.planes[plane])
     }
 
-    fn add(
-        &mut self,
-        planes: &Planes<R>,
-        plane: usize,
-        target: usize,
-        [rows, cols]: &[Vec<Span>; 2],
-    ) -> Result<()> {
+    fn add(&mut self, planes: &Planes<R>, pair: [usize; 2], spans: &[Vec<Span>; 2]) -> Result<()> {
+        let ([plane, target], [rows, cols]) = (pair, spans);
         let (rect, top) = (self.rect, planes.rect().y0);
         for (offset, row) in showing(rows, rect.rows()).flat_map(Span::pairs) {
             let line = planes.row(plane, top + offset as isize);

@@ -52,10 +52,6 @@ impl Cuboid {
         Rect::of_shape((slices * rows, cols))
     }
 
-    pub fn with_rect(self, rect: Rect) -> Self {
-        self.with(1, rect.rows()).with(2, rect.cols())
-    }
-
     pub fn with(mut self, axis: usize, range: Range<isize>) -> Self {
         (self.low[axis], self.high[axis]) = (range.start, range.end);
         self
@@ -91,8 +87,17 @@ impl Cuboid {
     /// Pieces with at most these sides, in reading order.
     pub fn pieces(self, sides: [usize; 3]) -> impl Iterator<Item = Self> {
         self.range(0).step_by(sides[0]).flat_map(move |first| {
-            let slab = self.with(0, first..self.high[0].min(first + sides[0] as isize));
-            self.rect().pieces(sides[2], sides[1]).map(move |rect| slab.with_rect(rect))
+            let slab = first..self.high[0].min(first + sides[0] as isize);
+            self.rect()
+                .pieces(sides[2], sides[1])
+                .map(move |rect| rect.cuboid(1).with(0, slab.clone()))
         })
+    }
+}
+
+impl Rect {
+    /// So many planes of an image over it, as slices.
+    pub fn cuboid(self, planes: usize) -> Cuboid {
+        Cuboid { low: [0, self.y0, self.x0], high: [planes as isize, self.y1, self.x1] }
     }
 }

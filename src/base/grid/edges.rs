@@ -33,6 +33,10 @@ pub(crate) struct Axes {
 }
 
 impl Axes {
+    pub fn whole(&self) -> Cuboid {
+        Cuboid::new(|axis| 0..self.edges()[axis].len as isize)
+    }
+
     pub fn edges(&self) -> [&Edges; 3] {
         [&self.depth, &self.frame.rows, &self.frame.cols]
     }
@@ -68,6 +72,17 @@ pub(crate) enum Mapping {
 }
 
 impl Frame {
+    /// An image that is all held, with the borders of its rows and of its columns.
+    pub fn whole([rows, cols]: [Border; 2], rect: Rect) -> Self {
+        Self { rows: Edges::whole(rows, rect.rows()), cols: Edges::whole(cols, rect.cols()) }
+    }
+
+    /// The same image, of which just a `window` is held.
+    pub fn holding(&self, window: Rect) -> Self {
+        let rows = Edges { held: window.y0 as usize..window.y1 as usize, ..self.rows };
+        Self { rows, cols: Edges { held: window.x0 as usize..window.x1 as usize, ..self.cols } }
+    }
+
     pub fn spans(&self, rect: Rect) -> [Vec<Span>; 2] {
         [self.rows.spans(rect.rows()), self.cols.spans(rect.cols())]
     }

@@ -18,6 +18,8 @@ use crate::error::{Error, Result};
 pub(crate) struct Planes<T> {
     rect: Rect,
     count: usize,
+    /// The position of the first plane, if they are the slices of a [`Brick`](super::brick::Brick).
+    pub(super) front: isize,
     stride: usize,
     plane_len: usize,
     /// Where the first plane starts, on a cache line.
@@ -64,18 +66,13 @@ impl<T: Copy + Default> Planes<T> {
 
     /// The planes from `first` on.
     pub fn stack(&self, first: usize) -> Stack<&[T]> {
-        let (stride, plane_len) = (self.stride, self.plane_len);
-        Stack {
-            data: &self.buffer[self.span(first).start..self.span(self.count - 1).end],
-            stride,
-            plane_len,
-        }
+        let data = &self.buffer[self.span(first).start..self.span(self.count - 1).end];
+        Stack { data, stride: self.stride, plane_len: self.plane_len }
     }
 
     pub fn stack_mut(&mut self, first: usize) -> Stack<&mut [T]> {
-        let (stride, plane_len, span) =
-            (self.stride, self.plane_len, self.span(first).start..self.span(self.count - 1).end);
-        Stack { data: &mut self.buffer[span], stride, plane_len }
+        let span = self.span(first).start..self.span(self.count - 1).end;
+        Stack { data: &mut self.buffer[span], stride: self.stride, plane_len: self.plane_len }
     }
 
     /// Where the sample at `(x, y)` lies in a plane.
@@ -165,13 +162,7 @@ impl<T: Copy + Default> Planes<T> {
         result
     }
 
-    fn combine(
-        &mut self,
-        plane: usize,
-        other: &Self,
-        other_plane: usize,
-        merge: impl Fn(&mut [T], &[T]),
-    ) {
+    fn combine(&mut self, plane: usize, other: &Self, source: usize, merge: fn(&mut [T], &[T])) {
         let overlap = self.rect.intersection(other.rect);
         if overlap.is_empty() {
             return;
@@ -179,7 +170,7 @@ impl<T: Copy + Default> Planes<T> {
         let to = (overlap.x0 - self.rect.x0) as usize;
         let from = (overlap.x0 - other.rect.x0) as usize;
         for y in overlap.rows() {
-            let values = &other.row(other_plane, y)[from..][..overlap.width()];
+            let values = &other.row(source, y)[from..][..overlap.width()];
             merge(&mut self.row_mut(plane, y)[to..][..values.len()], values);
         }
     }
@@ -221,8 +212,9 @@ fn transpose<S: Simd, R: Real, const ADD: bool>(
     let (source_stride, target_stride) = (source.stride(), target.stride());
     let source_start = source.index(rect.y0, rect.x0) as usize;
     let target_start = target.index(rect.x0, rect.y0) as usize;
-    for plane in 0..source.count() {
-        let (source, target) = (source.plane(plane), target.plane_mut(plane));
+    for slice in if ADD { source.cuboid() } else { target.cuboid() }.range(0) {
+        let [from, to] = [source.front, target.front].map(|front| (slice - front) as usize);
+        let (source, target) = (source.plane(from), target.plane_mut(to));
         if rect.height() == 1 || rect.width() == 1 {
             let (from, to) =
                 if rect.height() == 1 { (source_stride, 1) } else { (1, target_stride) };
@@ -315,7 +307,7 @@ impl<T: Copy + Default> Pool<T> {
             zeros(len)?
         };
         let start = buffer.as_ptr().align_offset(CACHE_LINE).min(CACHE_LINE);
-        Ok(Planes { rect, count, stride, plane_len, start, buffer })
+        Ok(Planes { rect, count, front: 0, stride, plane_len, start, buffer })
     }
 
     pub fn take_zeroed(&mut self, rect: Rect, count: usize) -> Result<Planes<T>> {
@@ -334,6 +326,10 @@ impl<T: Copy + Default> Pool<T> {
         let mut loaded = self.take(rect, planes.len())?;
         source.load(planes, &mut loaded)?;
         Ok(loaded)
+    }
+
+    pub fn give_all(&mut self, all: impl IntoIterator<Item = Planes<T>>) {
+        all.into_iter().for_each(|planes| self.give(planes));
     }
 
     pub fn give(&mut self, planes: Planes<T>) {
@@ -368,9 +364,7 @@ pub(crate) fn zeroed_array<T: Clone + Default, D: Dimension>(shape: D) -> Result
     // Even in an empty array, the other sides must have a product that fits.
     let spanned =
         shape.slice().iter().fold(1, |count: usize, &side| count.saturating_mul(side.max(1)));
-    probe_planes::<T>(
-        if spanned > isize::MAX as usize { spanned } else { shape.size() },
-        shape.slice(),
-    )?;
+    let len = if spanned > isize::MAX as usize { spanned } else { shape.size() };
+    probe_planes::<T>(len, shape.slice())?;
     Ok(Array::from_elem(shape, T::default()))
 }

@@ -97,12 +97,8 @@ impl Rect {
     pub fn pieces(self, width: usize, height: usize) -> impl Iterator<Item = Self> {
         (self.y0..self.y1).step_by(height).flat_map(move |y0| {
             (self.x0..self.x1).step_by(width).map(move |x0| {
-                self.intersection(Self {
-                    x0,
-                    y0,
-                    x1: x0 + width as isize,
-                    y1: y0 + height as isize,
-                })
+                let (x1, y1) = (x0 + width as isize, y0 + height as isize);
+                self.intersection(Self { x0, y0, x1, y1 })
             })
         })
     }
@@ -139,6 +135,14 @@ impl<const N: usize> Point<N> {
         // Without SSE4.1, `floor` is a call.
         let pixel = position.map(|at| at as i32 - i32::from(at < f64::from(at as i32)));
         Self { pixel, fraction: from_fn(|axis| (position[axis] - f64::from(pixel[axis])) as f32) }
+    }
+
+    /// The pixels and the fractions of some of the `points`, by axis. One copy serves every kernel.
+    #[inline(never)]
+    pub fn by_axis(points: &[Self], indices: [i32; 8]) -> ([[i32; 8]; N], [[f32; 8]; N]) {
+        let points = indices.map(|index| points[index as usize]);
+        let pixels = from_fn(|axis| points.map(|point| point.pixel[axis]));
+        (pixels, from_fn(|axis| points.map(|point| point.fraction[axis])))
     }
 
     /// In a volume, of which an image is one slice.

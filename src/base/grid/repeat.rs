@@ -5,10 +5,8 @@
 
 use std::ops::Range;
 
+use super::cuboid::Cuboid;
 use crate::base::grid::edges::{Edges, Frame};
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::Real;
 use crate::border::Border;
 
 /// How one axis repeats.
@@ -37,9 +35,9 @@ impl Repeat {
         }
     }
 
-    /// Along x and along y.
-    pub fn of_frame(frame: &Frame) -> [Self; 2] {
-        [Self::of(&frame.cols), Self::of(&frame.rows)]
+    /// Along the planes, the rows and the columns of an image.
+    pub fn of_frame(frame: &Frame) -> [Self; 3] {
+        [Self::Never, Self::of(&frame.rows), Self::of(&frame.cols)]
     }
 
     pub fn filtered(self, radius: isize) -> Self {
@@ -110,41 +108,9 @@ impl Repeat {
             _ => position - core.start,
         }) as usize
     }
-
-    fn indices(self, core: Range<isize>, positions: Range<isize>) -> Vec<usize> {
-        positions.map(|position| self.index(&core, position)).collect()
-    }
 }
 
-/// The core of a rectangle.
-pub(crate) fn core_of([across, along]: [Repeat; 2], needed: Rect) -> Rect {
-    let (cols, rows) = (across.core(needed.cols()), along.core(needed.rows()));
-    Rect { x0: cols.start, y0: rows.start, x1: cols.end, y1: rows.end }
-}
-
-/// For each column and each row of `whole`, the one of `core` that it repeats.
-fn indices_in_core([across, along]: [Repeat; 2], core: Rect, whole: Rect) -> [Vec<usize>; 2] {
-    [across.indices(core.cols(), whole.cols()), along.indices(core.rows(), whole.rows())]
-}
-
-/// Fills `whole` from its core.
-pub(crate) fn unfold<R: Real>(repeats: [Repeat; 2], core: &Planes<R>, whole: &mut Planes<R>) {
-    let [cols, rows] = indices_in_core(repeats, core.rect(), whole.rect());
-    for (row, y) in rows.into_iter().zip(whole.rect().rows()) {
-        for plane in 0..core.count() {
-            let from = core.row(plane, core.rect().y0 + row as isize);
-            whole.row_mut(plane, y).iter_mut().zip(&cols).for_each(|(to, &col)| *to = from[col]);
-        }
-    }
-}
-
-/// The transpose of [`unfold`]: adds to `core`.
-pub(crate) fn fold<R: Real>(repeats: [Repeat; 2], whole: &Planes<R>, core: &mut Planes<R>) {
-    let [cols, rows] = indices_in_core(repeats, core.rect(), whole.rect());
-    for (row, y) in rows.into_iter().zip(whole.rect().rows()) {
-        for plane in 0..core.count() {
-            let sums = core.row_mut(plane, core.rect().y0 + row as isize);
-            whole.row(plane, y).iter().zip(&cols).for_each(|(&term, &col)| sums[col] += term);
-        }
-    }
+/// The part of a box that the rest repeats.
+pub(crate) fn core_of(repeats: [Repeat; 3], needed: Cuboid) -> Cuboid {
+    Cuboid::new(|axis| repeats[axis].core(needed.range(axis)))
 }

@@ -61,10 +61,14 @@ pub(crate) use vectorised;
 /// not do under every profile. An unoptimised build has nothing in registers, and keeps the loop.
 /// Given the type of a token first, the copy for SSE2 keeps it too, which shortens the build.
 macro_rules! each {
-    ($simd:ident; $count:expr, |$index:ident| $body:expr) => {
-        if const { $crate::base::simd::writes_loops_out::<$simd>() } {
-            #[cfg(not(unoptimised))]
-            $crate::base::simd::each!($count, |$index| $body);
+    (if $is_unrolled:expr; $count:expr, $index:ident, $body:expr, $($value:literal)*) => {
+        if const { $is_unrolled } {
+            const { assert!($count <= 8) };
+            $(#[cfg(not(unoptimised))]
+            if const { $value < $count } {
+                let $index: usize = std::convert::identity($value);
+                $body;
+            })*
         } else {
             let mut $index: usize = 0;
             while $index < $count {
@@ -73,25 +77,12 @@ macro_rules! each {
             }
         }
     };
-    ($count:expr, |$index:ident| $body:expr) => {{
-        const { assert!($count <= 8) };
-        #[cfg(not(unoptimised))]
-        $crate::base::simd::each!($count, $index, $body, 0 1 2 3 4 5 6 7);
-        #[cfg(unoptimised)]
-        {
-            let mut $index: usize = 0;
-            while $index < $count {
-                $body;
-                $index += 1;
-            }
-        }
-    }};
-    ($count:expr, $index:ident, $body:expr, $($value:literal)*) => {$(
-        if const { $value < $count } {
-            let $index: usize = std::convert::identity($value);
-            $body;
-        }
-    )*};
+    ($simd:ident; $count:expr, |$index:ident| $body:expr) => {
+        $crate::base::simd::each!(if $crate::base::simd::writes_loops_out::<$simd>(); $count, $index, $body, 0 1 2 3 4 5 6 7)
+    };
+    ($count:expr, |$index:ident| $body:expr) => {
+        $crate::base::simd::each!(if !cfg!(unoptimised); $count, $index, $body, 0 1 2 3 4 5 6 7)
+    };
 }
 pub(crate) use each;
 

@@ -13,4 +13,4 @@ mod rows;
 pub(crate) use dispatch::*;
 pub(crate) use ops::*;
 pub(crate) use real::*;
-pub(crate) use rows::WeightedRows;
+pub(crate) use rows::*;

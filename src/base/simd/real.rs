@@ -1,13 +1,14 @@
 //! The vectors of `f32` and of `f64` that kernels work on, and their transposes.
 
 use std::any::Any;
-#[cfg(target_arch = "x86_64")]
-use std::arch::x86_64::{__m256, __m256d};
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
 
 use super::dispatch::each;
+
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::{__m256, __m256d};
 
 /// Pixels in a batch, and taps in a row of a readout.
 pub(crate) const LANES: usize = 8;

@@ -14,49 +14,31 @@ pub(crate) struct WeightedRows<'a, R> {
 }
 
 impl<R: Real> WeightedRows<'_, R> {
-    /// out(x) = Σₖ weightₖ · plane(startₖ + x), or that added to it. `out` is whole vectors.
-    pub fn sum<const ADD: bool>(self, isa: Isa, plane: &[R], out: &mut [R]) {
-        vectorised!(wide if R::BITS == 64 && !ADD && !cfg!(unoptimised), isa, simd => self.sum_with::<_, ADD>(simd, plane, out));
+    /// out(x) = Σₖ weightₖ · plane(startₖ + x). `out` is whole vectors.
+    pub fn sum(self, isa: Isa, plane: &[R], out: &mut [R]) {
+        self.sum_rows(isa, plane, out, [[0, 0], [1, out.len()]]);
     }
 
-    /// [`sum`](Self::sum) for so many `(rows, cols)`, which lie some `steps` apart in `plane` and
-    /// in `out`. Each is written in whole vectors.
-    pub fn sum_rows(
-        self,
-        isa: Isa,
-        plane: &[R],
-        out: &mut [R],
-        steps: [usize; 2],
-        (rows, cols): (usize, usize),
-    ) {
-        vectorised!(isa, simd => for row in 0..rows {
-            let out = &mut out[row * steps[1]..][..cols.next_multiple_of(LANES)];
-            self.sum_with::<_, false>(simd, &plane[row * steps[0]..], out);
+    /// [`sum`](Self::sum) for so many rows and columns. The rows lie some `steps` apart in `plane`
+    /// and in `out`, and each is written in whole vectors.
+    pub fn sum_rows(self, isa: Isa, plane: &[R], out: &mut [R], [steps, sides]: [[usize; 2]; 2]) {
+        vectorised!(wide if R::BITS == 64 && !cfg!(unoptimised), isa, simd => for row in 0..sides[0] {
+            let (len, mut done) = (sides[1].next_multiple_of(LANES), 0);
+            while done < len {
+                let (plane, out) = (&plane[row * steps[0] + done..], &mut out[row * steps[1] + done..]);
+                done += match (len - done) / LANES {
+                    8.. => self.sum_vectors::<_, 8>(simd, plane, out),
+                    4.. => self.sum_vectors::<_, 4>(simd, plane, out),
+                    2.. => self.sum_vectors::<_, 2>(simd, plane, out),
+                    _ => self.sum_vectors::<_, 1>(simd, plane, out),
+                };
+            }
         });
-    }
-
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn sum_with<S: Simd, const ADD: bool>(self, simd: S, plane: &[R], out: &mut [R]) {
-        let mut done = 0;
-        while done < out.len() {
-            let (plane, out) = (&plane[done..], &mut out[done..]);
-            done += match out.len() / LANES {
-                8.. => self.sum_vectors::<_, 8, ADD>(simd, plane, out),
-                4.. => self.sum_vectors::<_, 4, ADD>(simd, plane, out),
-                2.. => self.sum_vectors::<_, 2, ADD>(simd, plane, out),
-                _ => self.sum_vectors::<_, 1, ADD>(simd, plane, out),
-            };
-        }
     }
 
     /// Takes `N` vectors at once, to hide the latency of each sum. Returns the samples written.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn sum_vectors<S: Simd, const N: usize, const ADD: bool>(
-        self,
-        simd: S,
-        plane: &[R],
-        out: &mut [R],
-    ) -> usize {
+    fn sum_vectors<S: Simd, const N: usize>(self, simd: S, plane: &[R], out: &mut [R]) -> usize {
         let mut sums = [R::Vector::<S>::splat(simd, R::zero()); N];
         for (&start, &weight) in self.starts.iter().zip(self.weights) {
             let samples = &plane[start as u32 as usize..][..N * LANES];
@@ -66,12 +48,7 @@ impl<R: Real> WeightedRows<'_, R> {
             });
         }
         let out = &mut out[..N * LANES];
-        each!(S; N, |index| {
-            if ADD {
-                sums[index] += load::<S, R::Vector<S>>(simd, out, index * LANES);
-            }
-            store(sums[index], out, index * LANES);
-        });
+        each!(S; N, |index| store(sums[index], out, index * LANES));
         N * LANES
     }
 
@@ -82,5 +59,28 @@ impl<R: Real> WeightedRows<'_, R> {
                 *sum += weight * value;
             }
         });
+    }
+}
+
+/// The same, with their memory.
+#[derive(Default)]
+pub(crate) struct TapList<R> {
+    pub starts: Vec<usize>,
+    pub weights: Vec<R>,
+}
+
+impl<R> TapList<R> {
+    pub fn clear(&mut self) {
+        self.starts.clear();
+        self.weights.clear();
+    }
+
+    pub fn push(&mut self, start: usize, weight: R) {
+        self.starts.push(start);
+        self.weights.push(weight);
+    }
+
+    pub fn rows(&self) -> WeightedRows<'_, R> {
+        WeightedRows { starts: &self.starts, weights: &self.weights }
     }
 }

@@ -2,12 +2,11 @@
 //!
 //! They stand in for a tile of one row, and their readouts lie on the same nodes as those of pixels.
 
-use super::nodes::levels::Levels;
+use super::levels::Levels;
 use super::plan::shape::unbroken_shape;
 use super::plan::{Planner, coarsest_level, plan_list, reach};
 use super::readout::lattice::Sites;
 use super::tree::{Tree, Workspace};
-use crate::base::grid::brick::Brick;
 use crate::base::grid::edges::Axes;
 use crate::base::grid::planes::Planes;
 use crate::base::grid::rect::Point;
@@ -40,11 +39,8 @@ impl<'a> Cloud<'a> {
         let reached = axes.frame.held().grown((9 * x / 4 + 4, 9 * y / 4 + 4));
         let levels =
             (0..=coarsest_level(shared) as u32).map(|level| reached.coarsened((level, level)));
-        Self {
-            isa,
-            axes,
-            levels: Levels::new(isa, 1, levels.collect(), Repeat::of_frame(&axes.frame)),
-        }
+        let levels = Levels::new(isa, 1, levels.collect(), Repeat::of_frame(&axes.frame));
+        Self { isa, axes, levels }
     }
 
     /// Sets row 0 of `out` to the mean under each kernel.
@@ -59,10 +55,10 @@ impl<'a> Cloud<'a> {
         tree.gather(from, out, workspace)?;
         let Some(taps) = taps else { return Ok(()) };
         for (index, &plane) in from.planes.iter().enumerate() {
-            let slices = workspace.pool.load(from.image, taps.shown.rect(), &[plane])?;
-            let brick = Brick { slices, front: 0 };
+            let brick = workspace.pool.load(from.image, taps.shown.rect(), &[plane])?;
+
             taps.gather(&brick, out.flat_mut(index), from.monitor)?;
-            brick.give(&mut workspace.pool);
+            workspace.pool.give(brick);
         }
         Ok(())
     }
@@ -80,9 +76,7 @@ impl<'a> Cloud<'a> {
         let Some(taps) = taps else { return Ok(()) };
         for plane in 0..values.count() {
             let deposit = to.deposit(0, taps.shown.rect(), plane..plane + 1)?;
-            let mut brick = Brick { slices: std::mem::take(deposit), front: 0 };
-            taps.scatter(values.flat(plane), &mut brick, monitor)?;
-            *deposit = brick.slices;
+            taps.scatter(values.flat(plane), deposit, monitor)?;
         }
         Ok(())
     }
@@ -94,7 +88,7 @@ impl<'a> Cloud<'a> {
         monitor: Monitor<'b>,
     ) -> Result<(Tree<'b>, Option<Taps>)> {
         let plan = plan_list(self.isa, kernels, planner)?;
-        let mut tree = Tree::new(self.isa, Sites::Points(points), plan, &self.levels, monitor);
+        let mut tree = Tree::new(Sites::Points(points), plan, &self.levels, monitor);
         let left = tree.prune(&self.levels).into_iter().flat_map(|part| part.1);
         let tapped = |index: usize| Tapped {
             cut: CUT,

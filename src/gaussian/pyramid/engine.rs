@@ -1,7 +1,7 @@
 //! The pyramid at work on one tile, in either direction.
 
-use super::nodes::levels::Levels;
-use super::nodes::node::SHARP;
+use super::levels::Levels;
+use super::node::SHARP;
 use super::plan::{Planner, Sharing, reach};
 use super::plans::{self, Plans};
 use super::readout::lattice::Sites;
@@ -40,10 +40,8 @@ impl<'a, R: Real> Pyramid<'a, R> {
     ) -> Result<Vec<RowPart>> {
         self.scratches.with(|(scratch, workspace)| {
             let plan = self.plans.of(tile, scratch)?;
-            work(
-                &Tree::new(self.plans.isa(), Sites::Pixels(tile), plan, &self.levels, monitor),
-                workspace,
-            )?;
+            let tree = Tree::new(Sites::Pixels(tile), plan, &self.levels, monitor);
+            work(&tree, workspace)?;
             let sharp = plan.buckets.iter().filter(|bucket| bucket.key[0] == SHARP);
             Ok(sharp.flat_map(|bucket| plan.pixels::<0>(bucket).row_parts()).collect())
         })
@@ -66,10 +64,9 @@ impl<R: Real> Gather<R> for Pyramid<'_, R> {
     fn tile_bytes(&self, tile: Rect) -> usize {
         let level = self.sharing.finest_read(self.plans.extents().over(tile));
         let root = self.reached(tile).coarsened((level as u32, level as u32));
-        let samples = core_of(self.levels.repeats_at(level), root).area();
-        samples
-            .saturating_mul(2 * size_of::<R>())
-            .saturating_add(tile.area() * Planner::BYTES_PER_PIXEL)
+        let samples = core_of(self.levels.repeats_at(level), root.cuboid(1)).count();
+        let nodes = samples.saturating_mul(2 * size_of::<R>());
+        nodes.saturating_add(tile.area() * Planner::BYTES_PER_PIXEL)
     }
 
     fn share(

@@ -11,14 +11,14 @@
 //! | `cloud` | the same for some points |
 //! | `plan/` | which node and which readout each pixel gets |
 //! | `plans` | that for a tile, made now or stored |
-//! | `branch`, `tree` | the nodes that a tile needs; building them and summing their readouts |
-//! | `nodes/` | the pre-filtered images |
+//! | `node`, `levels` | the name of a pre-filtered image; the round ones that all tiles share |
+//! | `tree` | the nodes that a tile needs, and the readouts on them |
 //! | `readout/` | the last sum |
 
-pub(crate) mod branch;
 mod cloud;
 mod engine;
-pub(crate) mod nodes;
+pub(crate) mod levels;
+mod node;
 pub(crate) mod plan;
 mod plans;
 pub(crate) mod readout;

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::nodes::node::Node;
+use super::node::Node;
 use super::plan::{Plan, Planner, SMALLEST_TILE, Sharing, plan_tile, reach};
 use crate::base::grid::rect::Rect;
 use crate::base::parallel::{self, ScratchPool};
@@ -40,22 +40,17 @@ impl StoredPlans {
     pub fn new(survey: &Survey<'_>) -> Result<Self> {
         let (plans, scratches) = (Plans::Made(survey), ScratchPool::<PlanScratch>::default());
         let sharing = plans.sharing();
-        let tiles = parallel::map(
-            tiles(survey.extents.domain, &|region| plans.tile_size(&sharing, region)),
-            |tile| {
-                scratches.with(|scratch| {
-                    let plan = plans.of(tile, scratch)?;
-                    let is_round =
-                        plan.buckets.iter().all(|bucket| Node::from_key(bucket.key[0]).is_round());
-                    Ok((tile, plan.kept(tile, if is_round { 1 } else { 3 })?))
-                })
-            },
-        )?;
-        Ok(Self {
-            isa: survey.isa,
-            extents: survey.extents.clone(),
-            tiles: tiles.into_iter().collect(),
-        })
+        let tiles = tiles(survey.extents.domain, &|region| plans.tile_size(&sharing, region));
+        let tiles = parallel::map(tiles, |tile| {
+            scratches.with(|scratch| {
+                let plan = plans.of(tile, scratch)?;
+                let is_round =
+                    plan.buckets.iter().all(|bucket| Node::from_key(bucket.key[0]).is_round());
+                Ok((tile, plan.kept(tile, if is_round { 1 } else { 3 })?))
+            })
+        })?;
+        let tiles = tiles.into_iter().collect();
+        Ok(Self { isa: survey.isa, extents: survey.extents.clone(), tiles })
     }
 }
 

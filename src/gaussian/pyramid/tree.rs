@@ -1,26 +1,24 @@
-//! Building the nodes of one tile and summing their readouts, and the transpose of that.
-//!
-//! The nodes are built depth first, so only one path from a root is in memory at a time.
+//! The nodes and the readouts of one tile of an image, in either direction.
 
-use super::branch::Branch;
-use super::nodes::chain::Chain;
-use super::nodes::levels::Levels;
-use super::nodes::node::Node;
-use super::nodes::step::Step;
+use super::levels::Levels;
+use super::node::{Node, SHARP};
 use super::plan::Plan;
+use super::plan::footprint::Footprint;
 use super::readout::comb::Comb;
-use super::readout::ellipse::{self, NodeView};
-use super::readout::kind::Readout;
+use super::readout::ellipse::{NodeView, StripScratch};
 use super::readout::lattice::{Lattice, Sites};
+use super::readout::slanted::{Flat, Slanted};
 use super::readout::uniform::Uniform;
-use super::readout::{round, thin};
-use crate::base::grid::planes::{IN_ORDER, Planes, Pool, Source, groups};
-use crate::base::grid::rect::RowPart;
-use crate::base::grid::repeat::{fold, unfold};
+use super::readout::{round, stamps, thin};
+use crate::base::grid::planes::{IN_ORDER, Planes, Pool, groups};
+use crate::base::grid::rect::{Point, Rect, RowPart};
 use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
+use crate::base::simd::{Isa, LANES, Real};
 use crate::error::Result;
-use crate::gaussian::taps;
+use crate::gaussian::chain::{Chain, Chosen};
+use crate::gaussian::step::Step;
+use crate::gaussian::tree::{AddToNode, Branch, ReadNode, Reader, Roots, Walk, grow, prune};
+use crate::pipeline::batch::Bucket;
 use crate::pipeline::tile::{Sources, Spread};
 
 /// A root of more samples would not stay in cache, and its first steps go piece by piece.
@@ -36,8 +34,7 @@ pub(super) struct Tree<'a> {
     sites: Sites<'a>,
     plan: Plan<'a>,
     monitor: Monitor<'a>,
-    /// By the level that they are loaded from.
-    roots: Vec<(usize, Branch<'a>)>,
+    roots: Roots<'a>,
 }
 
 /// What one thread keeps from tree to tree.
@@ -45,31 +42,58 @@ pub(super) struct Tree<'a> {
 pub(super) struct Workspace<R> {
     pub pool: Pool<R>,
     replicated: Vec<R>,
-    ellipses: Box<ellipse::StripScratch<R>>,
+    strips: Box<StripScratch<R, 3>>,
 }
 
 impl<'a> Tree<'a> {
-    pub fn new(
-        isa: Isa,
-        sites: Sites<'a>,
-        plan: Plan<'a>,
-        levels: &Levels,
-        monitor: Monitor<'a>,
-    ) -> Self {
-        Self { isa, sites, plan, monitor, roots: Branch::roots(isa, sites, plan, levels, &[]) }
+    pub fn new(sites: Sites<'a>, plan: Plan<'a>, levels: &Levels, monitor: Monitor<'a>) -> Self {
+        let mut tree = Self { isa: levels.isa, sites, plan, monitor, roots: Roots::new() };
+        tree.grow(tree.buckets(), levels);
+        tree
     }
 
     /// Drops the nodes that cost more than the taps of their kernels, and returns those kernels.
     pub fn prune(&mut self, levels: &Levels) -> Vec<RowPart> {
-        let (isa, sites, plan, mut left) = (self.isa, self.sites, self.plan, Vec::new());
-        self.roots.iter().for_each(|root| _ = taps::choose(&root.1, &mut left));
-        left.sort_unstable();
+        let [kept, left] = prune(&self.roots, self.buckets());
         if !left.is_empty() {
-            self.roots = Branch::roots(isa, sites, plan, levels, &left);
+            self.grow(kept, levels);
         }
-        let buckets =
-            plan.buckets.iter().filter(|bucket| left.binary_search(&bucket.key[0]).is_ok());
-        buckets.flat_map(|bucket| plan.pixels::<0>(bucket).row_parts()).collect()
+        left.iter().flat_map(|bucket| self.plan.pixels::<0>(bucket).row_parts()).collect()
+    }
+
+    fn buckets(&self) -> Vec<&'a Bucket> {
+        self.plan.buckets.iter().filter(|bucket| bucket.key[0] != SHARP).collect()
+    }
+
+    fn grow(&mut self, buckets: Vec<&'a Bucket>, levels: &Levels) {
+        let describe = |buckets: &[&'a Bucket]| {
+            let node = Node::from_key(buckets[0].key[0]);
+            let level = levels.root_of(node.halvings());
+            (level, node.path(level), buckets.iter().map(|own| self.reader(node, own)).collect())
+        };
+        self.roots = grow(buckets, &describe, &|level| levels.repeats_at(level));
+    }
+
+    fn reader(&self, node: Node, bucket: &'a Bucket) -> Reader<'a> {
+        let bounds = match self.sites {
+            Sites::Pixels(tile) => bucket.bounds(tile),
+            Sites::Points(points) => {
+                let parts = self.plan.pixels::<0>(bucket).row_parts();
+                Point::bounds(parts.flat_map(|part| &points[part.1]).copied())
+            }
+        };
+        let footprint = Footprint::from_key(bucket.key[1]).filter(|_| !node.is_round());
+        let radii = match footprint {
+            Some(footprint) => footprint.radii(),
+            None if node.is_round() => round::RADII,
+            None => thin::radii(self.isa, self.plan.pixels(bucket)),
+        };
+        // The key of a thin readout has log₂ of its rows on each side.
+        let rows = footprint.map_or(4 << ((bucket.key[1] + 1) & 15), Footprint::all_rows);
+        let (samples, (across, along)) = (bucket.pixels as usize * rows * LANES, node.shifts());
+        let cuboid = node.cells(bounds).grown(radii).cuboid(1);
+        let taps = samples as f64 * 2_f64.powi((across + along) as i32);
+        Reader { bucket, cuboid, taps, samples, tops_up: footprint.is_some(), held: [0; 3] }
     }
 
     pub fn gather<R: Real>(
@@ -78,17 +102,36 @@ impl<'a> Tree<'a> {
         out: &mut Planes<R>,
         workspace: &mut Workspace<R>,
     ) -> Result<()> {
+        let (&Self { isa, monitor, .. }, Workspace { pool, replicated, strips }) =
+            (self, workspace);
         for (level, root) in &self.roots {
             let (trunk, top) = self.trunk(root);
-            for group in groups(out.count(), root.rect.area()) {
-                let planes = grow(
-                    &trunk,
-                    top,
-                    from.level(*level),
-                    &from.planes[group.clone()],
-                    &mut workspace.pool,
-                )?;
-                self.descend(top, planes, out, group.start, workspace)?;
+            for group in groups(out.count(), root.cuboid.count()) {
+                let (source, first) =
+                    ((from.level(*level), &from.planes[group.clone()]), group.start);
+                let node = load_through(&trunk, source, top.computed().rect(), pool)?;
+                let read: &mut ReadNode<'_, R> = &mut |branch, planes, top_up, pool| {
+                    let comb = Comb::on(branch, planes);
+                    for reader in &branch.readers {
+                        let (node, own, uniform) = self.readouts(reader.bucket, planes);
+                        let view = NodeView {
+                            planes: planes.stack(0),
+                            count: planes.count(),
+                            top_up,
+                            comb: comb.as_ref(),
+                        };
+                        match uniform.filter(|_| top_up.is_empty()) {
+                            Some(uniform) => uniform.gather(planes, (out, first), pool)?,
+                            None if node.is_round() => {
+                                let (pixels, out) = (own.pixels.with_first(), out.stack_mut(first));
+                                round::gather(isa, own.layers, pixels, planes, out, replicated);
+                            }
+                            None => own.gather(view, out.stack_mut(first), strips),
+                        }
+                    }
+                    Ok(())
+                };
+                Walk { isa, planes: group.len(), pool, monitor }.descend(top, node, read)?;
             }
         }
         Ok(())
@@ -100,21 +143,42 @@ impl<'a> Tree<'a> {
         to: &mut Spread<'_, R>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
+        let Self { isa, monitor, .. } = *self;
         for (level, root) in &self.roots {
             let (trunk, top) = self.trunk(root);
-            for group in groups(values.count(), root.rect.area()) {
-                let deposit = to.deposit(*level, root.rect, group.clone())?;
+            for group in groups(values.count(), root.cuboid.count()) {
+                let (first, planes) = (group.start, group.len());
+                let add: &AddToNode<'_, R> = &|branch, canvas, pool| {
+                    let (comb, own_values) = (Comb::on(branch, canvas), values.stack(first));
+                    for reader in &branch.readers {
+                        let (node, own, uniform) = self.readouts(reader.bucket, canvas);
+                        match uniform {
+                            Some(uniform) => uniform.scatter((values, first), canvas, pool)?,
+                            None if node.is_round() => stamps::scatter(
+                                isa,
+                                own.layers,
+                                own.pixels.with_first(),
+                                own_values,
+                                canvas,
+                            ),
+                            None => own.scatter((own_values, planes), comb.as_ref(), canvas),
+                        }
+                    }
+                    Ok(())
+                };
+                let deposit = to.deposit(*level, root.cuboid.rect(), group)?;
+                let mut walk = Walk { isa, planes, pool, monitor };
                 if trunk.steps.is_empty() {
-                    self.ascend(root, deposit, values, group.start, pool)?;
+                    walk.add_to(deposit, root, add)?;
                     continue;
                 }
-                let planes = self.spread_on(top, values, group.start, group.len(), pool)?;
-                for piece in planes.rect().pieces(PIECE.0, PIECE.1) {
-                    let spread = trunk.spread(&planes, &IN_ORDER[..group.len()], piece, pool)?;
+                let node = walk.ascend(top, add)?;
+                for piece in node.rect().pieces(PIECE.0, PIECE.1) {
+                    let spread = trunk.unload((&node, &IN_ORDER[..planes]), piece, pool)?;
                     deposit.add(0, &spread);
                     pool.give(spread);
                 }
-                pool.give(planes);
+                pool.give(node);
             }
         }
         Ok(())
@@ -123,186 +187,43 @@ impl<'a> Tree<'a> {
     /// The first steps from a large root, as far as they pass nothing else; and where they lead.
     fn trunk<'b>(&self, root: &'b Branch<'a>) -> (Chain, &'b Branch<'a>) {
         let (mut steps, mut top, mut halvings) = (Vec::new(), root, 0);
-        while let ([], [(step, child)], None) = (&top.buckets[..], &top.children[..], top.core)
-            && root.rect.area() > LARGEST_ROOT
-            && halvings < TRUNK_HALVINGS
+        while let ([], [(step, child)], None) = (&top.readers[..], &top.children[..], top.core)
+            && root.cuboid.count() > LARGEST_ROOT
+            && (halvings < TRUNK_HALVINGS || *step == Step::TRANSPOSE)
         {
-            halvings +=
-                usize::from(matches!(step, Step::Halve { .. } | Step::Turn | Step::Refine { .. }));
+            halvings += usize::from(matches!(step, Step::Halve { .. }));
             steps.push(*step);
             top = child;
         }
         (Chain { isa: self.isa, steps }, top)
     }
 
-    /// Fills the planes of `out` from `first` on, for the pixels of a branch and all below it.
-    /// `planes` hold what is computed of it.
-    fn descend<R: Real>(
+    /// The readouts of a bucket on the `planes` of its node, and their quick way if all are alike.
+    fn readouts<R: Real>(
         &self,
-        branch: &Branch<'_>,
-        mut planes: Planes<R>,
-        out: &mut Planes<R>,
-        first: usize,
-        workspace: &mut Workspace<R>,
-    ) -> Result<()> {
-        self.monitor.worked(branch.rect.area())?;
-        if let Some((_, repeats)) = branch.core {
-            let mut whole = workspace.pool.take(branch.rect, planes.count())?;
-            unfold(repeats, &planes, &mut whole);
-            workspace.pool.give(std::mem::replace(&mut planes, whole));
-        }
-        self.read(branch, &planes, &[], out, first, workspace)?;
-        let mut children = Vec::new();
-        for (step, child) in &branch.children {
-            match step.taps_across().filter(|_| child.is_sparse()) {
-                Some(taps) => self.read(child, &planes, &taps, out, first, workspace)?,
-                None => children.push((step, child)),
-            }
-        }
-        let mut children = children.into_iter().peekable();
-        while let Some((step, child)) = children.next() {
-            let made = step.apply(self.isa, &planes, child.computed(), &mut workspace.pool)?;
-            if children.peek().is_none() {
-                // The last child's descendants can have this node's memory.
-                workspace.pool.give(std::mem::take(&mut planes));
-            }
-            self.descend(child, made, out, first, workspace)?;
-        }
-        workspace.pool.give(planes);
-        Ok(())
-    }
-
-    /// Sums the readouts that lie on a branch itself. `planes` lack the taps of `top_up`.
-    fn read<R: Real>(
-        &self,
-        branch: &Branch<'_>,
+        bucket: &Bucket,
         planes: &Planes<R>,
-        top_up: &[R],
-        out: &mut Planes<R>,
-        first: usize,
-        workspace: &mut Workspace<R>,
-    ) -> Result<()> {
-        let (isa, plan) = (self.isa, self.plan);
-        let Some((lattice, comb)) = self.lattice(branch, planes) else { return Ok(()) };
-        let comb = comb.as_ref();
-        for bucket in &branch.buckets {
-            let (node, readout) = (Node::from_key(bucket.key[0]), Readout::of(bucket));
-            if top_up.is_empty()
-                && let Some(uniform) =
-                    Uniform::new(isa, node, readout, plan.pixels(bucket), self.sites)
-            {
-                uniform.gather(planes, out, first, &mut workspace.pool)?;
-                continue;
-            }
-            match readout {
-                Readout::Round => round::gather(
-                    isa,
-                    lattice,
-                    plan.pixels(bucket),
-                    planes,
-                    out.stack_mut(first),
-                    &mut workspace.replicated,
-                ),
-                Readout::Strips(footprint) => {
-                    let node =
-                        NodeView { planes: planes.stack(0), count: planes.count(), top_up, comb };
-                    ellipse::gather(
-                        isa,
-                        lattice,
-                        footprint,
-                        plan.pixels(bucket),
-                        node,
-                        out.stack_mut(first),
-                        &mut workspace.ellipses,
-                    );
-                }
-                Readout::Thin => thin::gather(
-                    isa,
-                    lattice,
-                    plan.pixels(bucket),
-                    comb,
-                    planes,
-                    out.stack_mut(first),
-                ),
-            }
-        }
-        Ok(())
-    }
-
-    /// The transpose of [`descend`](Self::descend): what is computed of a branch, for `count`
-    /// planes of the values from `first` on.
-    fn spread_on<R: Real>(
-        &self,
-        branch: &Branch<'_>,
-        values: &Planes<R>,
-        first: usize,
-        count: usize,
-        pool: &mut Pool<R>,
-    ) -> Result<Planes<R>> {
-        self.monitor.worked(branch.rect.area())?;
-        let mut planes = pool.take_zeroed(branch.rect, count)?;
-        self.ascend(branch, &mut planes, values, first, pool)?;
-        if let Some((rect, repeats)) = branch.core {
-            let mut core = pool.take_zeroed(rect, count)?;
-            fold(repeats, &planes, &mut core);
-            pool.give(std::mem::replace(&mut planes, core));
-        }
-        Ok(planes)
-    }
-
-    /// Adds what the pixels of a branch and all below it spread to `canvas`, which covers it whole.
-    fn ascend<R: Real>(
-        &self,
-        branch: &Branch<'_>,
-        canvas: &mut Planes<R>,
-        values: &Planes<R>,
-        first: usize,
-        pool: &mut Pool<R>,
-    ) -> Result<()> {
-        if let Some((lattice, comb)) = self.lattice(branch, canvas) {
-            for bucket in &branch.buckets {
-                let (isa, pixels) = (self.isa, self.plan.pixels(bucket));
-                let (node, readout) = (Node::from_key(bucket.key[0]), Readout::of(bucket));
-                if let Some(uniform) = Uniform::new(isa, node, readout, pixels, self.sites) {
-                    uniform.scatter(values, first, canvas, pool)?;
-                    continue;
-                }
-                readout.scatter(isa, lattice, pixels, values.stack(first), comb.as_ref(), canvas);
-            }
-        }
-        for (step, child) in &branch.children {
-            let planes = self.spread_on(child, values, first, canvas.count(), pool)?;
-            step.spread(self.isa, &planes, canvas, pool)?;
-            pool.give(planes);
-        }
-        Ok(())
-    }
-
-    /// How the readouts of a branch lie on its planes, if it has any.
-    fn lattice<R: Real>(
-        &self,
-        branch: &Branch<'_>,
-        planes: &Planes<R>,
-    ) -> Option<(Lattice<'a>, Option<Comb<R>>)> {
-        let node = Node::from_key(branch.buckets.first()?.key[0]);
-        Some((Lattice::new(node, self.sites, planes), Comb::new(node, planes.rect().x0)))
+    ) -> (Node, Flat<'a>, Option<Uniform<'a>>) {
+        let (node, footprint) = (Node::from_key(bucket.key[0]), Footprint::from_key(bucket.key[1]));
+        let (layers, pixels) = (Lattice::new(node, self.sites, planes), self.plan.pixels(bucket));
+        let own = Slanted { isa: self.isa, layers, pixels, footprint };
+        (node, own, Uniform::new(node, own, self.sites))
     }
 }
 
-/// What is computed of the branch at the `top` of a trunk.
-fn grow<R: Real>(
+/// The node at the end of a `trunk`, over a rectangle.
+fn load_through<R: Real>(
     trunk: &Chain,
-    top: &Branch<'_>,
-    source: &dyn Source<R>,
-    which: &[usize],
+    from: Chosen<'_, R>,
+    rect: Rect,
     pool: &mut Pool<R>,
 ) -> Result<Planes<R>> {
     if trunk.steps.is_empty() {
-        return pool.load(source, top.rect, which);
+        return pool.load(from.0, rect, from.1);
     }
-    let mut planes = pool.take(top.computed(), which.len())?;
-    for piece in top.computed().pieces(PIECE.0, PIECE.1) {
-        let made = trunk.apply(source, which, piece, pool)?;
+    let mut planes = pool.take(rect, from.1.len())?;
+    for piece in rect.pieces(PIECE.0, PIECE.1) {
+        let made = trunk.load(from, piece, pool)?;
         planes.paste(0, &made);
         pool.give(made);
     }

@@ -1,5 +1,6 @@
 //! An engine that sums narrow kernels directly, and leaves the others to another engine.
 
+use std::iter::zip;
 use std::ops::Range;
 
 use super::taps::{Tap, is_narrow, reach, set_taps};
@@ -129,9 +130,8 @@ impl<R: Real> Gather<R> for Direct<'_, R> {
                     let at = |tap: &Tap| image.index(cols.start + tap.x, y + tap.y) as usize;
                     sums.clear();
                     if cols.len() == 1 {
-                        sums.push(
-                            taps.iter().map(|tap| tap.weight * samples[at(tap)].as_f64()).sum(),
-                        );
+                        let term = |tap: &Tap| tap.weight * samples[at(tap)].as_f64();
+                        sums.push(taps.iter().map(term).sum());
                     } else {
                         sums.resize(cols.len(), 0.0);
                         vectorised!(self.survey.isa, _ => for tap in taps {
@@ -141,10 +141,8 @@ impl<R: Real> Gather<R> for Direct<'_, R> {
                         });
                     }
                     let start = out.index(cols.start, y) as usize;
-                    out.plane_mut(plane)[start..]
-                        .iter_mut()
-                        .zip(&sums)
-                        .for_each(|(out, &sum)| *out = R::of(sum));
+                    zip(&mut out.plane_mut(plane)[start..], &sums)
+                        .for_each(|(a, &b)| *a = R::of(b));
                 }
             })?;
             pool.give(image);
@@ -166,12 +164,9 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
         if narrow.has_wide {
             self.pools.with(|pool| {
                 let mut others = pool.load(values, values.rect(), &Vec::from_iter(all.clone()))?;
-                for plane in all.clone() {
-                    let others = others.plane_mut(plane);
-                    narrow
-                        .runs
-                        .iter()
-                        .for_each(|(y, cols, _)| others[run(*y, cols)].fill(R::zero()));
+                for (y, cols, _) in &narrow.runs {
+                    all.clone()
+                        .for_each(|plane| others.plane_mut(plane)[run(*y, cols)].fill(R::zero()));
                 }
                 self.wide.scatter(&others, to).map(|_| pool.give(others))
             })?;
@@ -183,11 +178,8 @@ impl<R: Real> Engine<R> for Direct<'_, R> {
                 let values = &values.plane(plane)[run(y, &cols)];
                 for tap in if values.iter().all(|value| value.is_zero()) { &[] } else { taps } {
                     let start = canvas.index(cols.start + tap.x, y + tap.y) as usize;
-                    let weight = R::of(tap.weight);
-                    canvas.plane_mut(plane)[start..]
-                        .iter_mut()
-                        .zip(values)
-                        .for_each(|(sum, &value)| *sum += weight * value);
+                    let (weight, sums) = (R::of(tap.weight), &mut canvas.plane_mut(plane)[start..]);
+                    zip(sums, values).for_each(|(sum, &value)| *sum += weight * value);
                 }
             }
         })?;

@@ -10,6 +10,7 @@
 //! wide enough to be sampled, the sampled Gaussian has C by itself, with fewer weights.
 
 use crate::covariance::Covariance;
+use crate::gaussian::bell::make_exact;
 use crate::pipeline::map::Extent;
 
 /// The standard deviations at which a kernel is cut. That loses 0.06% of its variance.
@@ -61,20 +62,15 @@ pub(super) fn set_taps(kernel: Covariance, taps: &mut Vec<Tap>, weights: &mut Ve
         return sample(kernel, taps);
     }
     taps.push(Tap { x: 0, y: 0, weight: 1.0 });
-    for LineVariance { step: [x, y], variance } in
-        lines.into_iter().filter(|line| line.variance > 0.0)
-    {
-        set_line_weights(variance, weights);
+    for line in lines.into_iter().filter(|line| line.variance > 0.0) {
+        set_line_weights(line.variance, weights);
         let so_far = taps.len();
         for (distance, &weight) in weights.iter().enumerate().skip(1) {
             for steps in [distance as f64, -(distance as f64)] {
+                let [dx, dy] = line.step.map(|step| (steps * step) as isize);
                 for index in 0..so_far {
-                    let tap = taps[index];
-                    taps.push(Tap {
-                        x: tap.x + (steps * x) as isize,
-                        y: tap.y + (steps * y) as isize,
-                        weight: tap.weight * weight,
-                    });
+                    let Tap { x, y, weight: own } = taps[index];
+                    taps.push(Tap { x: x + dx, y: y + dy, weight: own * weight });
                 }
             }
         }
@@ -82,41 +78,35 @@ pub(super) fn set_taps(kernel: Covariance, taps: &mut Vec<Tap>, weights: &mut Ve
     }
 }
 
-/// The weights at the distances from 0 on: a sampled Gaussian, with the variance that it lacks
-/// moved from its centre to the two neighbours.
+/// The weights at the distances from 0 on: a sampled Gaussian with exactly this variance.
 fn set_line_weights(variance: f64, weights: &mut Vec<f64>) {
     let first = (-0.5 / variance).exp();
-    let (mut weight, mut factor, mut total, mut moment) = (1.0, first, 1.0, 0.0);
+    let (mut weight, mut factor, mut total) = (1.0, first, 1.0);
     weights.clear();
     weights.push(weight);
-    for distance in 1..=(CUT * variance.sqrt()) as usize + 1 {
+    for _ in 0..=(CUT * variance.sqrt()) as usize {
         (weight, factor) = (weight * factor, factor * first * first);
         total += 2.0 * weight;
-        moment += 2.0 * weight * (distance * distance) as f64;
+
         weights.push(weight);
     }
     weights.iter_mut().for_each(|weight| *weight /= total);
     if variance < WELL_SAMPLED {
-        let lacking = variance - moment / total;
-        weights[0] -= lacking;
-        weights[1] += 0.5 * lacking;
+        make_exact::<f64, _>(weights, variance);
     }
 }
 
 /// A line that would need too long a step is widened until it does not.
 fn decompose(kernel: Covariance) -> (Covariance, [LineVariance; 3]) {
-    let widenings =
-        std::iter::successors(Some((1e-7 * kernel.size()).max(f64::MIN_POSITIVE)), |widening| {
-            Some(2.0 * widening)
-        });
-    let mut widened = [0.0]
-        .into_iter()
-        .chain(widenings)
-        .map(|widening| kernel + Covariance::new(widening, 0.0, widening));
-    let longest = [kernel.xx(), kernel.yy()].map(longest_step);
-    widened
-        .find_map(|kernel| Some((kernel, reduce(kernel, longest)?)))
-        .expect("a round kernel needs no reduction")
+    let (longest, mut widening) = ([kernel.xx(), kernel.yy()].map(longest_step), 0.0);
+    loop {
+        // A round kernel needs no reduction, so this ends.
+        let widened = kernel + Covariance::new(widening, 0.0, widening);
+        if let Some(lines) = reduce(widened, longest) {
+            return (widened, lines);
+        }
+        widening = (2.0 * widening).max(1e-7 * kernel.size()).max(f64::MIN_POSITIVE);
+    }
 }
 
 /// Selling's reduction, unless it takes a step past the `longest` along x or y.

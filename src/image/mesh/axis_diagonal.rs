@@ -76,7 +76,6 @@ impl<S: Simd, L: Lanes<S>> AxisDiagonal<S, L> {
 impl<S: Simd, L: Lanes<S>> Stencil<S, L> for AxisDiagonal<S, L> {
     const DIRECTIONS: Directions = Directions::AxisDiagonal;
     const MARGINS: [usize; MAX_SIDE] = [0; MAX_SIDE];
-    const IS_SHORT: bool = true;
 
     #[cfg_attr(not(unoptimised), inline(always))]
     fn empty(simd: S) -> Self {

@@ -2,11 +2,10 @@
 
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
-
 use prefetch_index::prefetch_index;
 
 use super::precision::{Lanes, Sum};
-use super::stencil::{Chunks, Offsets, PAIRS, SIGNS, Stencil, Weights};
+use super::stencil::{Chunks, Offsets, SIGNS, Stencil, Weights};
 use crate::base::grid::planes::Planes;
 use crate::base::grid::rect::Rect;
 use crate::base::simd::{self, HALF, LANES, each};
@@ -29,7 +28,7 @@ pub(super) struct Cursor<S: Simd, T: Sum, M> {
     corners: [u32; HALF],
     /// The same for the tile's first pixel.
     origin: i32,
-    are_neighbours: bool,
+
     stride: usize,
 }
 
@@ -48,7 +47,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
             offsets: Offsets::new(sums.stride()),
             total: Lanes::constant(simd, 0.0),
             corners: [0; HALF],
-            are_neighbours: false,
+
             origin: sums.index(tile.x0 + x as isize, tile.y0 + y as isize) as i32,
             stride: sums.stride(),
         }
@@ -59,7 +58,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     pub fn set(&mut self, batch: Counts<'_>, half: usize) {
         let (x, y) = batch.coordinates(self.simd);
         let corners: [u32; LANES] = *(y * self.stride as i32 + x + self.origin).cast_unsigned();
-        (self.corners, self.are_neighbours) = (corners.as_chunks().0[half], batch.is_run());
+        self.corners = corners.as_chunks().0[half];
         let mut counts = [f64x4::splat(self.simd, 0.0); 4];
         each!(S; 4, |k| counts[k] = simd::load(self.simd, batch.parameters[k], half * HALF));
         self.total = self.stencil.set(counts, &mut self.offsets);
@@ -79,42 +78,22 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         let Some((first, others)) = differences.split_first_mut() else {
             return f64x4::splat(self.simd, 0.0);
         };
-        if const { M::IS_SHORT && T::IS_COMMON && simd::writes_loops_out::<S>() }
-            && others.is_empty()
-        {
-            each!(S; PAIRS, |pair| {
-                self.add_pair(pair, rows, &mut total, (&mut difference, &mut []), plane_len);
-            });
-        } else {
-            others.fill(zero);
-            for pair in 0..PAIRS {
-                self.add_pair(pair, rows, &mut total, (&mut difference, others), plane_len);
+        others.fill(zero);
+        for (pair, sign) in SIGNS.into_iter().enumerate() {
+            let (sign, mut plane) = (Lanes::constant(self.simd, sign), 0_u32);
+            let mut weights = [[sign; _]; _];
+            // The pixels below will want the next rows, which for a wide kernel are far from cache.
+            let (starts, below) = (self.starts(pair, HALF - 1, 0), 2 * self.stride + M::SIDE);
+            each!(S; 2, |side| prefetch_index(rows[M::SIDE - 1], starts[side] + below));
+            total = self.stencil.weigh(pair, &mut weights).times_plus(sign, total);
+            difference = self.interpolate(pair, &weights, rows, 0).times_plus(sign, difference);
+            for other in &mut *others {
+                plane = plane.wrapping_add(plane_len);
+                *other = self.interpolate(pair, &weights, rows, plane).times_plus(sign, *other);
             }
         }
         *first = difference;
         self.stencil.per_total(total)
-    }
-
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn add_pair(
-        &self,
-        pair: usize,
-        rows: &[&[T]; MAX_SIDE],
-        total: &mut T::Lanes<S>,
-        (first, others): (&mut T::Lanes<S>, &mut [T::Lanes<S>]),
-        plane_len: u32,
-    ) {
-        let (sign, mut plane) = (Lanes::constant(self.simd, SIGNS[pair]), 0_u32);
-        let mut weights = [[sign; _]; _];
-        // The pixels below will want the next rows, which for a wide kernel are far from cache.
-        let (starts, below) = (self.starts(pair, HALF - 1, 0), 2 * self.stride + M::SIDE);
-        each!(S; 2, |side| prefetch_index(rows[M::SIDE - 1], starts[side] + below));
-        *total = self.stencil.weigh(pair, &mut weights).times_plus(sign, *total);
-        *first = self.interpolate(pair, &weights, rows, 0).times_plus(sign, *first);
-        for other in others {
-            plane = plane.wrapping_add(plane_len);
-            *other = self.interpolate(pair, &weights, rows, plane).times_plus(sign, *other);
-        }
     }
 
     /// Where a pixel's points around p + v start, and those around p − v less [`Self::SPARE`].
@@ -126,26 +105,10 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         [corner.wrapping_add(offset) as usize, opposite.wrapping_sub(offset) as usize]
     }
 
-    /// The interpolant at p + v plus that at p − v, in the plane that starts at `plane`.
+    /// The interpolant at p + v plus that at p − v, in the plane that starts at `plane`. Each pixel loads
+    /// a row of its own, and the rows are transposed.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn interpolate(
-        &self,
-        pair: usize,
-        weights: &Weights<T::Lanes<S>>,
-        rows: &[&[T]; MAX_SIDE],
-        plane: u32,
-    ) -> T::Lanes<S> {
-        if self.are_neighbours && self.offsets.are_shared(pair) {
-            self.sum::<true>(pair, weights, rows, plane)
-        } else {
-            self.sum::<false>(pair, weights, rows, plane)
-        }
-    }
-
-    /// If the four pixels' points lie `SIDE_BY_SIDE`, they load as one vector. Otherwise each pixel
-    /// loads a row of its own, and the rows are transposed. Both ways give the same bits.
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn sum<const SIDE_BY_SIDE: bool>(
         &self,
         pair: usize,
         weights: &Weights<T::Lanes<S>>,
@@ -159,19 +122,13 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                 let (forth, back) = (rows[row], rows[M::SIDE - 1 - row]);
                 let (first, mirrored) = (cols.start, M::SIDE - 1 - cols.start);
                 let mut samples = [sums[0]; HALF];
-                each!(S; HALF, |index| {
-                    let (pixel, col) = if SIDE_BY_SIDE { (0, index) } else { (index, 0) };
+                each!(S; HALF, |pixel| {
                     let [ahead, behind] = self.starts(pair, pixel, plane);
-                    let forth = &forth[ahead..ahead + Self::SPAN];
-                    let back = &back[behind..behind + Self::SPAN];
-                    samples[index] =
-                        T::Lanes::load(simd, &forth[first + col..]).plus(if SIDE_BY_SIDE {
-                            Lanes::load(simd, &back[Self::SPARE + mirrored - col..])
-                        } else {
-                            T::Lanes::load(simd, &back[mirrored..]).reversed()
-                        });
+                    let forth = T::Lanes::load(simd, &forth[ahead..ahead + Self::SPAN][first..]);
+                    let back = T::Lanes::load(simd, &back[behind..behind + Self::SPAN][mirrored..]);
+                    samples[pixel] = forth.plus(back.reversed());
                 });
-                let samples = if SIDE_BY_SIDE { samples } else { Lanes::transposed(samples) };
+                let samples = Lanes::transposed(samples);
                 each!(S; HALF, |index| if first + index < cols.end {
                     sums[row % 3] =
                         samples[index].times_plus(weights[row][first + index], sums[row % 3]);
@@ -202,11 +159,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
                         let forth = ahead + row * self.stride + cols.start;
                         let back = behind + (last - row) * self.stride + last - cols.start;
                         each!(S; 2, |side| {
-                            let (at, weights) = if side == 0 {
-                                (forth, weights)
-                            } else {
-                                (back, weights.reversed())
-                            };
+                            let (at, weights) = [(forth, weights), (back, weights.reversed())][side];
                             let sums = &mut sums[at..at + HALF];
                             weights.times_plus(value, Lanes::load(self.simd, sums)).store(sums);
                         });

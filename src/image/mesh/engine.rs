@@ -24,8 +24,8 @@ pub(crate) struct MeshEngine<'a> {
     survey: &'a Survey<'a>,
     settings: Settings,
     prefilter: Option<Prefilter>,
-    /// How the image repeats along x and along y.
-    repeats: [Repeat; 2],
+
+    repeats: [Repeat; 3],
     scratches: ScratchPool<Scratch>,
 }
 
@@ -49,13 +49,9 @@ struct Readers<'a> {
 
 impl<'a> MeshEngine<'a> {
     pub fn new(survey: &'a Survey<'a>, settings: Settings, frame: &Frame) -> Self {
-        Self {
-            survey,
-            settings,
-            prefilter: Prefilter::new(survey.isa, settings.prefilter),
-            repeats: Repeat::of_frame(frame),
-            scratches: ScratchPool::default(),
-        }
+        let (prefilter, repeats) =
+            (Prefilter::new(survey.isa, settings.prefilter), Repeat::of_frame(frame));
+        Self { survey, settings, prefilter, repeats, scratches: ScratchPool::default() }
     }
 
     /// Plans a tile, and returns the readers of the image and of the pre-filtered image.
@@ -168,14 +164,8 @@ impl<'a> MeshEngine<'a> {
             if let Some(prefilter) = prefilter {
                 // A uniform and symmetric filter is its own transpose.
                 let mut spread = pool.take(spread_late, group.len())?;
-                let mut noise = Noise::new(roles);
-                prefilter.apply(
-                    &prefiltered,
-                    &IN_ORDER[..group.len()],
-                    &mut spread,
-                    &mut noise,
-                    pool,
-                )?;
+                let (mut noise, in_order) = (Noise::new(roles), &IN_ORDER[..group.len()]);
+                prefilter.apply(&prefiltered, in_order, &mut spread, &mut noise, pool)?;
                 noise.silence(&mut spread);
                 planes.add(0, &spread);
                 pool.give(spread);

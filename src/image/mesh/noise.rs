@@ -42,10 +42,7 @@ impl Noise {
 
 /// Sets to zero each sample of a plane that is no more than `floor`.
 pub(super) fn silence(planes: &mut Planes<f64>, plane: usize, floor: f64) {
-    for y in planes.rect().y0..planes.rect().y1 {
-        planes
-            .row_mut(plane, y)
-            .iter_mut()
-            .for_each(|value| *value = if *value > floor { *value } else { 0.0 });
+    for value in planes.flat_mut(plane) {
+        *value = if *value > floor { *value } else { 0.0 };
     }
 }

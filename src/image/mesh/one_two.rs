@@ -64,7 +64,6 @@ pub(super) struct OneTwo<S: Simd>([[f64x4<S>; 3]; PAIRS]);
 impl<S: Simd, L: Lanes<S>> Stencil<S, L> for OneTwo<S> {
     const DIRECTIONS: Directions = Directions::OneTwo;
     const MARGINS: [usize; MAX_SIDE] = FORMS.margins();
-    const IS_SHORT: bool = false;
 
     #[cfg_attr(not(unoptimised), inline(always))]
     fn empty(simd: S) -> Self {

@@ -1,5 +1,7 @@
 //! Each pixel's direction set, scales and cluster.
 
+use std::iter::zip;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x8, i32x8, mask64x8};
 
@@ -133,8 +135,7 @@ fn plan_row<S: Simd>(
     for index in slots.segments() {
         next.prefetch(index);
         if let Row::Splines(row) = kernels {
-            for (splines, group) in
-                splines.iter_mut().zip(segment(row, index, &mut Segment::default()))
+            for (splines, group) in zip(&mut splines, segment(row, index, &mut Segment::default()))
             {
                 *splines = given(simd, group);
             }
@@ -176,11 +177,8 @@ fn given<S: Simd>(simd: S, splines: &[BoxSpline; LANES]) -> Splines<S> {
     let scales = std::array::from_fn(|k| f64x8::from_fn(simd, |lane| kept[lane][k]));
     let is_one_two =
         f64x8::from_fn(simd, |lane| (splines[lane].directions() == Directions::OneTwo).into());
-    Splines {
-        scales,
-        is_one_two: is_one_two.simd_gt(0.0),
-        is_prefiltered: mask64x8::splat(simd, false),
-    }
+    let (is_one_two, is_prefiltered) = (is_one_two.simd_gt(0.0), mask64x8::splat(simd, false));
+    Splines { scales, is_one_two, is_prefiltered }
 }
 
 /// Algorithm 2's choice of set and Algorithm 1's split of the covariance: what is left for the
@@ -189,7 +187,7 @@ fn given<S: Simd>(simd: S, splines: &[BoxSpline; LANES]) -> Splines<S> {
 fn share_out<S: Simd>(
     settings: Settings,
     [xx, xy, yy]: [f64x8<S>; 3],
-) -> (Balance<f64x8<S>>, mask64x8<S>, mask64x8<S>) {
+) -> (Balance<S>, mask64x8<S>, mask64x8<S>) {
     let simd = xx.token();
     let zero = f64x8::splat(simd, 0.0);
     let mut balance = Balance::new(Directions::AxisDiagonal, [xx, xy, yy]);
@@ -197,10 +195,7 @@ fn share_out<S: Simd>(
     if settings.sets.contains(&Directions::OneTwo) {
         let other = Balance::new(Directions::OneTwo, [xx, xy, yy]);
         is_one_two = other.demand().simd_lt(balance.demand());
-        balance.pairs = [
-            is_one_two.select(other.pairs[0], balance.pairs[0]),
-            is_one_two.select(other.pairs[1], balance.pairs[1]),
-        ];
+        each!(S; 2, |k| balance.pairs[k] = is_one_two.select(other.pairs[k], balance.pairs[k]));
     }
 
     let demand = balance.demand();
@@ -221,9 +216,9 @@ fn share_out<S: Simd>(
 
 #[cfg_attr(not(unoptimised), inline(always))]
 fn solve<S: Simd>(
-    balances: &[Balance<f64x8<S>>; VECTORS],
+    balances: &[Balance<S>; VECTORS],
     is_round: bool,
-    cubics: &mut [Cubic<f64x8<S>>; VECTORS],
+    cubics: &mut [Cubic<S>; VECTORS],
     splines: &mut [Splines<S>; VECTORS],
 ) {
     if is_round {
@@ -233,16 +228,13 @@ fn solve<S: Simd>(
         return;
     }
     let simd = balances[0].mean.token();
-    let one_two = Directions::OneTwo.pair_cosine();
-    let axis_diagonal = Directions::AxisDiagonal.pair_cosine();
+    let one_two = f64x8::splat(simd, Directions::OneTwo.pair_cosine());
+    let axis_diagonal = f64x8::splat(simd, Directions::AxisDiagonal.pair_cosine());
 
     for ((cubic, &balance), splines) in cubics.iter_mut().zip(balances).zip(&*splines) {
-        let cosine = splines
-            .is_one_two
-            .select(f64x8::splat(simd, one_two), f64x8::splat(simd, axis_diagonal));
-        *cubic = Cubic::new(balance, cosine);
+        *cubic = Cubic::new(balance, splines.is_one_two.select(one_two, axis_diagonal));
     }
-    for _ in 0..Cubic::<f64>::STEPS {
+    for _ in 0..Cubic::<S>::STEPS {
         for cubic in &mut *cubics {
             cubic.refine();
         }
@@ -299,10 +291,8 @@ fn classify<S: Simd>(splines: Splines<S>) -> (i32x8<S>, [[f64; LANES]; 4]) {
         | (needs_double.to_vector() & DOUBLE)
         | log_side << LOG_SIDE_SHIFT;
     let point = i32x8::splat(simd, POINT | 15 << LOG_SIDE_SHIFT);
-    (
-        radius.simd_lt(0.9999).select(point, flags) | (is_prefiltered.to_vector() & PREFILTERED),
-        counts,
-    )
+    let class = radius.simd_lt(0.9999).select(point, flags);
+    (class | (is_prefiltered.to_vector() & PREFILTERED), counts)
 }
 
 /// (a / √b)^¼, less up to 9%. A float's bits give its log₂ within 0.09, far sooner than roots do.

@@ -48,8 +48,6 @@ pub(super) trait Stencil<S: Simd, L: Lanes<S>>: Copy {
     const SIDE: usize = Self::DIRECTIONS.cells().side;
     /// The points of no weight at each end of each row.
     const MARGINS: [usize; MAX_SIDE];
-    /// Whether a pair is so little work that a loop over the pairs would add much to it.
-    const IS_SHORT: bool;
 
     /// A stencil of no kernel yet.
     fn empty(simd: S) -> Self;
@@ -125,13 +123,6 @@ impl Offsets {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn get(&self, pair: usize, pixel: usize) -> i32 {
         self.bits[pair][pixel] as i32
-    }
-
-    /// Whether all four pixels have the same.
-    #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn are_shared(&self, pair: usize) -> bool {
-        let [a, b, c, d] = self.bits[pair];
-        (a ^ b) | (a ^ c) | (a ^ d) == 0
     }
 }
 

@@ -106,11 +106,8 @@ impl SumRegion {
     }
 
     pub fn integrate<T: Sum>(self, sense: Sense, planes: &mut Planes<T>, plane: usize) {
-        let grid = PlaneRows {
-            width: self.rect.width(),
-            height: self.rect.height(),
-            stride: planes.stride(),
-        };
+        let (width, height) = (self.rect.width(), self.rect.height());
+        let grid = PlaneRows { width, height, stride: planes.stride() };
         let data = planes.plane_mut(plane);
         vectorised!(if T::IS_COMMON, self.isa, _ => integrate(self.directions, sense, data, grid));
     }

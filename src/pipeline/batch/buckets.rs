@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::pack::{Pixels, Record, Run};
+use super::pack::{Pixels, Run};
 use crate::base::grid::planes::{Stack, probe, zeros};
-use crate::base::grid::rect::{Position, Rect};
+use crate::base::grid::rect::Rect;
 use crate::base::simd::LANES;
 use crate::error::Result;
 
@@ -19,19 +19,18 @@ pub(crate) type Key = [u32; 2];
 pub(crate) struct Bucket {
     pub key: Key,
     pub pixels: u32,
-    /// Its runs, or its records if the tile is listed.
+    /// Its runs.
     pub(super) entries: Range<u32>,
-    /// The first and the last row and column that it has, within the tile.
-    pub(super) corners: [Position; 2],
+    /// Within the tile: its first and its last row; its first column, and the one after its last.
+    pub(super) rows: [u16; 2],
+    pub(super) cols: [u16; 2],
 }
 
 impl Bucket {
     /// The smallest rectangle around its pixels.
     pub fn bounds(&self, tile: Rect) -> Rect {
-        let [(x0, y0), (x1, y1)] = self
-            .corners
-            .map(|corner| (tile.x0 + corner.col() as isize, tile.y0 + corner.row() as isize));
-        Rect { x0, y0, x1: x1 + 1, y1: y1 + 1 }
+        let [[x0, x1], [y0, y1]] = [self.cols, self.rows].map(|ends| ends.map(|at| at as isize));
+        Rect { x0: tile.x0 + x0, y0: tile.y0 + y0, x1: tile.x0 + x1, y1: tile.y0 + y1 + 1 }
     }
 }
 
@@ -43,8 +42,6 @@ pub(crate) struct Sorted<'a, T, const N: usize> {
     pub(super) runs: &'a [Run],
     /// With a stride of 0 if the rows are alike.
     pub(super) parameters: Stack<&'a [T]>,
-    /// Empty, or else in place of the last two.
-    pub(super) records: &'a [Record<T>],
 }
 
 /// A [`Sorted`] tile in as little memory as it takes.
@@ -53,56 +50,36 @@ pub(crate) struct Kept<T, const N: usize> {
     buckets: Box<[Bucket]>,
     runs: Box<[Run]>,
     parameters: Stack<Box<[T]>>,
-    records: Box<[Record<T>]>,
 }
 
 impl<'a, T: Copy + Default, const N: usize> Sorted<'a, T, N> {
     /// A bucket's pixels, with their first `M` parameters.
     pub fn pixels<const M: usize>(self, bucket: &Bucket) -> Pixels<'a, T, M> {
         let entries = bucket.entries.start as usize..bucket.entries.end as usize;
-        let (runs, records) = match self.records {
-            [] => (&self.runs[entries], self.records),
-            records => (self.runs, &records[entries]),
-        };
-        Pixels { runs, parameters: self.parameters, records }
+        Pixels { runs: &self.runs[entries], parameters: self.parameters }
     }
 
     /// With its first `used` parameters.
     pub fn kept(self, tile: Rect, used: usize) -> Result<Kept<T, N>> {
         let Stack { data, stride, plane_len } = self.parameters;
-        let width = tile.width();
-        let rows = match stride {
-            _ if !self.records.is_empty() => 0,
-            0 => 1,
-            _ => tile.height(),
-        };
+        let (width, rows) = (tile.width(), if stride == 0 { 1 } else { tile.height() });
         // A whole vector is read from any pixel.
         let mut packed = zeros(used * rows * width + LANES)?;
         for (index, line) in packed.chunks_exact_mut(width).take(used * rows).enumerate() {
-            line.copy_from_slice(
-                &data[index / rows * plane_len + index % rows * stride..][..width],
-            );
+            let first = index / rows * plane_len + index % rows * stride;
+            line.copy_from_slice(&data[first..][..width]);
         }
-        probe::<u8>(size_of_val(self.runs) + size_of_val(self.records))?;
+        probe::<u8>(size_of_val(self.runs))?;
         let parameters =
             Stack { data: packed.into(), stride: stride.min(width), plane_len: rows * width };
-        Ok(Kept {
-            buckets: self.buckets.into(),
-            runs: self.runs.into(),
-            parameters,
-            records: self.records.into(),
-        })
+        Ok(Kept { buckets: self.buckets.into(), runs: self.runs.into(), parameters })
     }
 }
 
 impl<T, const N: usize> Kept<T, N> {
     pub fn sorted(&self) -> Sorted<'_, T, N> {
         let Stack { ref data, stride, plane_len } = self.parameters;
-        Sorted {
-            buckets: &self.buckets,
-            runs: &self.runs,
-            parameters: Stack { data, stride, plane_len },
-            records: &self.records,
-        }
+        let parameters = Stack { data: &**data, stride, plane_len };
+        Sorted { buckets: &self.buckets, runs: &self.runs, parameters }
     }
 }

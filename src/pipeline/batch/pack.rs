@@ -1,7 +1,6 @@
 //! The pixels of one bucket, packed into full vectors wherever they lie.
 
 use fearless_simd::prelude::*;
-
 use prefetch_index::prefetch_index;
 
 use super::vector::Batch;
@@ -25,25 +24,12 @@ pub(super) struct Run {
     pub len: u32,
 }
 
-/// A pixel with its parameters.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Record<T> {
-    pub position: Position,
-    pub parameters: [T; LISTED],
-}
-
-/// The parameters in a [`Record`]. Pixels that have more are never listed.
-pub(super) const LISTED: usize = 3;
-
 /// Some pixels in reading order, with their first `N` parameters.
 #[derive(Clone, Copy)]
 pub(crate) struct Pixels<'a, T, const N: usize> {
     pub(super) runs: &'a [Run],
     /// The kernels' parameters over the whole tile, which runs index.
     pub(super) parameters: Stack<&'a [T]>,
-    /// In place of the runs, where the pixels lie far apart. Each would find its parameters in cache
-    /// lines of its own.
-    pub(super) records: &'a [Record<T>],
 }
 
 /// Which runs to pack.
@@ -73,18 +59,6 @@ impl<T: Copy + Default, const N: usize> Default for Pack<T, N> {
 }
 
 impl<T: Copy, const N: usize> Pack<T, N> {
-    /// Returns how many they are. One copy serves every kernel.
-    #[inline(never)]
-    fn take(&mut self, records: &[Record<T>]) -> usize {
-        for (index, record) in records.iter().enumerate().take(PACK * LANES) {
-            self.positions.as_flattened_mut()[index] = record.position.0;
-            for (packed, &parameter) in self.parameters.iter_mut().zip(&record.parameters) {
-                packed.as_flattened_mut()[index] = parameter;
-            }
-        }
-        records.len()
-    }
-
     /// The number of pixels.
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn len(&self) -> usize {
@@ -109,49 +83,35 @@ impl<T: Copy, const N: usize> Pack<T, N> {
 }
 
 impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
-    /// The first parameter, if the map is uniform.
-    pub fn common(self) -> Option<T> {
-        (self.parameters.stride == 0).then(|| self.parameters.data[0])
+    pub fn is_uniform(self) -> bool {
+        self.parameters.stride == 0
     }
 
-    /// The tile's first pixel alone, on a uniform map.
-    pub fn corner(self) -> Self {
-        Self { runs: &[Run { start: Position(0), len: 1 }], ..self }
+    /// On a uniform map the tile's first pixel alone, and else all of them.
+    pub fn distinct(self) -> Self {
+        let first = &[Run { start: Position(0), len: 1 }];
+        if self.is_uniform() { Self { runs: first, ..self } } else { self }
     }
 
     pub fn with_first<const M: usize>(self) -> Pixels<'a, T, M> {
-        Pixels { runs: self.runs, parameters: self.parameters, records: self.records }
+        Pixels { runs: self.runs, parameters: self.parameters }
     }
 
     /// How many lie in [long runs](Runs::Long).
     pub fn in_long_runs(self) -> usize {
-        self.runs
-            .iter()
-            .filter_map(|&run| Runs::Long.part_of(run))
-            .map(|run| run.len as usize)
-            .sum()
+        self.runs.iter().map(|run| run.len as usize).filter(|&len| len >= LANES).sum()
     }
 
-    /// In parts of about so many pixels, each with their number.
+    /// In about so many parts.
     #[cfg(feature = "volume")]
-    pub fn parts(self, size: usize) -> impl Iterator<Item = (Self, usize)> {
-        let count = |runs: &[Run]| runs.iter().map(|run| run.len as usize).sum::<usize>();
-        let at_once = (size * self.runs.len()).div_ceil(count(self.runs).max(1)).max(1);
-        let runs = self
-            .runs
-            .chunks(at_once)
-            .map(move |runs| (Self { runs, records: &[], ..self }, count(runs)));
-        runs.chain(
-            self.records
-                .chunks(size.max(LANES))
-                .map(move |records| (Self { runs: &[], records, ..self }, records.len())),
-        )
+    pub fn parts(self, count: usize) -> impl Iterator<Item = Self> {
+        self.runs.chunks(self.runs.len().div_ceil(count)).map(move |runs| Self { runs, ..self })
     }
 
     pub fn row_parts(self) -> impl Iterator<Item = RowPart> {
-        let singles = self.records.iter().map(|record| Run { start: record.position, len: 1 });
-        let runs = self.runs.iter().copied().chain(singles);
-        runs.map(|run| (run.start.row(), run.start.col()..run.start.col() + run.len as usize))
+        self.runs
+            .iter()
+            .map(|run| (run.start.row(), run.start.col()..run.start.col() + run.len as usize))
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
@@ -177,14 +137,13 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
         pack: &mut Pack<T, N>,
         mut visit: impl FnMut(&Pack<T, N>),
     ) {
-        let records = if const { N <= LISTED } && which != Runs::Long { self.records } else { &[] };
-        let (mut left, mut rest) = (Self { records, ..self }, Run::default());
+        let (mut left, mut rest) = (self, Run::default());
         loop {
-            pack.len = if const { writes_loops_out::<S>() } {
-                left.fill(simd, which, &mut rest, pack)
+            if const { writes_loops_out::<S>() } {
+                left.fill(simd, which, &mut rest, pack);
             } else {
-                left.fill_apart(simd, which, &mut rest, pack)
-            };
+                left.fill_apart(simd, which, &mut rest, pack);
+            }
             if pack.len == 0 {
                 return;
             }
@@ -194,29 +153,15 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
 
     /// One copy serves every kernel, which shortens a build and slows a call by 7%.
     #[inline(never)]
-    fn fill_apart<S: Simd>(
-        &mut self,
-        simd: S,
-        which: Runs,
-        rest: &mut Run,
-        pack: &mut Pack<T, N>,
-    ) -> usize {
-        self.fill(simd, which, rest, pack)
+    fn fill_apart<S: Simd>(&mut self, simd: S, which: Runs, rest: &mut Run, to: &mut Pack<T, N>) {
+        self.fill(simd, which, rest, to);
     }
 
-    /// Moves what was `kept` of a run and the next pixels to a pack. Returns how many they are.
+    /// Moves what was `kept` of a run and the next pixels to a pack.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn fill<S: Simd>(
-        &mut self,
-        simd: S,
-        which: Runs,
-        kept: &mut Run,
-        pack: &mut Pack<T, N>,
-    ) -> usize {
+    fn fill<S: Simd>(&mut self, simd: S, which: Runs, kept: &mut Run, pack: &mut Pack<T, N>) {
         let planes = rows_of::<T, N>(self.parameters.data, self.parameters.plane_len);
-        let (mut runs, mut rest) = (self.runs.iter(), *kept);
-        let (records, later) = self.records.split_at(self.records.len().min(PACK * LANES));
-        let mut len = if records.is_empty() { 0 } else { pack.take(records) };
+        let (mut runs, mut rest, mut len) = (self.runs.iter(), *kept, 0);
         while len < PACK * LANES {
             if rest.len == 0 {
                 let Some(run) = runs.find_map(|&run| which.part_of(run)) else { break };
@@ -229,13 +174,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
                 count = LANES as u32;
             }
             let index = rest.start.index(self.parameters.stride) as u32 as usize;
-            if rest.len == 1 {
-                // A vector would often take a second cache line from each plane.
-                each!(S; N, |k| pack.parameters[k].as_flattened_mut()[len] = planes[k][index]);
-                pack.positions.as_flattened_mut()[len] = rest.start.0;
-                (rest.len, len) = (0, len + 1);
-                continue;
-            }
+
             // Whole vectors are copied, and the next run overwrites what was too much.
             each!(S; N, |k| lanes_at(&mut pack.parameters[k], len)
                 .copy_from_slice(&planes[k][index..index + LANES]));
@@ -253,8 +192,7 @@ impl<'a, T: Copy + Default, const N: usize> Pixels<'a, T, N> {
             pack.parameters.iter_mut().for_each(|packed| repeat_last(packed, len));
             repeat_last(&mut pack.positions, len);
         }
-        (self.runs, self.records, *kept) = (runs.as_slice(), later, rest);
-        len
+        (self.runs, *kept, pack.len) = (runs.as_slice(), rest, len);
     }
 }
 

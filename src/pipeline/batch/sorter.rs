@@ -7,14 +7,11 @@ use fearless_simd::u32x8;
 use rustc_hash::FxHashMap;
 
 use super::buckets::{Bucket, Key, Sorted};
-use super::pack::{LISTED, Record, Run};
+use super::pack::Run;
 use crate::base::grid::planes::{Planes, Pool, Stack};
 use crate::base::grid::rect::{Position, Rect};
-use crate::base::simd::{self, Isa, LANES, SEGMENT, Segment, vectorised};
+use crate::base::simd::{Isa, LANES, SEGMENT, Segment, load, vectorised};
 use crate::error::Result;
-
-/// A tile gets records and not runs if its first row has fewer pixels than this for each bucket.
-const PIXELS_PER_BUCKET: usize = 4;
 
 /// Where an engine writes the keys and the parameters of a segment.
 pub(crate) struct Slots<'a, T, const N: usize> {
@@ -50,13 +47,9 @@ pub(crate) struct Sorter<T, const N: usize> {
     /// The bucket keys of the row in hand.
     keys: [Vec<Segment<u32>>; 2],
     buckets: Buckets,
-    /// In reading order: the runs if there are to be any, and for each of them or of the pixels
-    /// the index of its bucket. That then gives way to its own place.
-    found: Vec<Run>,
-    places: Vec<u32>,
-    /// The same, bucket by bucket.
+    /// The runs in reading order, each with the index of its bucket; and then bucket by bucket.
+    found: Vec<(u32, Run)>,
     runs: Vec<Run>,
-    records: Vec<Record<T>>,
 }
 
 /// Buckets by their keys.
@@ -91,44 +84,44 @@ impl<T: Copy + Default, const N: usize> Sorter<T, N> {
         self.buckets.all.clear();
         self.buckets.indices.clear();
         self.found.clear();
-        self.places.clear();
 
-        let mut is_listed = false;
         for row in 0..described.height() {
             describe(row, self.slots(row, segments))?;
-            if is_listed {
-                self.find_buckets(row, width);
-                continue;
-            }
+
             vectorised!(isa, simd => self.find_runs(simd, row, width));
-            let is_scattered = self.buckets.all.len() * PIXELS_PER_BUCKET > width;
-            if row == 0 && is_scattered && !rows_are_alike && N <= LISTED {
-                is_listed = true;
-                self.found.clear();
-                self.places.clear();
-                self.find_buckets(row, width);
-            }
         }
         let first_row = self.found.len();
-        for row in described.height()..tile.height() {
-            self.places.extend_from_within(..first_row);
-            for index in 0..first_row {
-                let run = self.found[index];
-                self.found.push(Run { start: Position::new(row, run.start.col()), ..run });
-            }
+        for (row, at) in (described.height()..tile.height())
+            .flat_map(|row| (0..first_row).map(move |at| (row, at)))
+        {
+            let (bucket, run) = self.found[at];
+            self.found.push((bucket, Run { start: Position::new(row, run.start.col()), ..run }));
         }
-        if is_listed {
-            self.sort_records(width);
-        } else {
-            self.sort_runs();
-        }
+        self.sort_runs();
         let stack = self.parameters.stack(0);
-        Ok(Sorted {
-            buckets: &self.buckets.all,
-            runs: &self.runs[..self.found.len()],
-            parameters: Stack { stride: if rows_are_alike { 0 } else { stack.stride }, ..stack },
-            records: &self.records[..if is_listed { tile.area() } else { 0 }],
-        })
+        let parameters = Stack { stride: if rows_are_alike { 0 } else { stack.stride }, ..stack };
+        Ok(Sorted { buckets: &self.buckets.all, runs: &self.runs[..self.found.len()], parameters })
+    }
+
+    /// Lays the buckets end to end, and finds their bounds.
+    fn sort_runs(&mut self) {
+        let (buckets, mut end) = (&mut self.buckets.all[..], 0);
+        for &(index, Run { start, len }) in &self.found {
+            let Bucket { pixels, entries, cols: [left, right], rows, .. } =
+                &mut buckets[index as usize];
+            let col = start.col() as u16;
+            (entries.end, *pixels, rows[1]) = (entries.end + 1, *pixels + len, start.row() as u16);
+            (*left, *right) = (col.min(*left), (col + len as u16).max(*right));
+        }
+        for bucket in &mut *buckets {
+            (bucket.entries, end) = (end..end, end + bucket.entries.end);
+        }
+        self.runs.resize(self.runs.len().max(self.found.len()), Run::default());
+        for &(index, run) in &self.found {
+            let end = &mut buckets[index as usize].entries.end;
+            self.runs[*end as usize] = run;
+            *end += 1;
+        }
     }
 
     fn slots(&mut self, row: usize, segments: usize) -> SlotRow<'_, T, N> {
@@ -141,17 +134,11 @@ impl<T: Copy + Default, const N: usize> Sorter<T, N> {
         SlotRow { keys: self.keys.each_mut().map(Vec::as_mut_slice), parameters }
     }
 
-    /// Lists the bucket of each pixel of the row in hand.
-    fn find_buckets(&mut self, row: usize, width: usize) {
-        let [first, second] = flattened(&self.keys).map(|keys| &keys[..width]);
-        let index = |(&first, &second)| self.buckets.index_of([first, second], row);
-        self.places.extend(first.iter().zip(second).map(index));
-    }
-
     /// Lists the runs of the row in hand.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn find_runs<S: Simd>(&mut self, simd: S, row: usize, width: usize) {
-        let (keys, mut start) = (flattened(&self.keys), 0);
+        let (keys, mut start) =
+            (self.keys.each_ref().map(|own| own.as_flattened().as_flattened()), 0);
         for first in (0..width).step_by(SEGMENT) {
             let mut ends = run_ends(simd, keys.map(|keys| &keys[first..=first + SEGMENT]));
             if width - first <= SEGMENT {
@@ -162,41 +149,8 @@ impl<T: Copy + Default, const N: usize> Sorter<T, N> {
                 let last = first + ends.trailing_zeros() as usize;
                 ends &= ends - 1;
                 let run = Run { start: Position::new(row, start), len: (last + 1 - start) as u32 };
-                self.places.push(self.buckets.index_of(keys.map(|keys| keys[last]), row));
-                self.found.push(run);
+                self.found.push((self.buckets.index_of(keys.map(|keys| keys[last]), row), run));
                 start = last + 1;
-            }
-        }
-    }
-
-    fn sort_runs(&mut self) {
-        let mut tallies = vec![Tally::NONE; self.buckets.all.len()];
-        for (&index, &run) in self.places.iter().zip(&self.found) {
-            tallies[index as usize].add(run);
-        }
-        self.buckets.place(&tallies, &mut self.places);
-        self.runs.resize(self.runs.len().max(self.found.len()), Run::default());
-        for (&place, &run) in self.places.iter().zip(&self.found) {
-            self.runs[place as usize] = run;
-        }
-    }
-
-    fn sort_records(&mut self, width: usize) {
-        let mut tallies = vec![Tally::NONE; self.buckets.all.len()];
-        for (row, indices) in self.places.chunks_exact(width).enumerate() {
-            for (col, &index) in indices.iter().enumerate() {
-                tallies[index as usize].add(Run { start: Position::new(row, col), len: 1 });
-            }
-        }
-        self.buckets.place(&tallies, &mut self.places);
-        self.records.resize(self.records.len().max(self.places.len()), Record::default());
-        let (records, top) = (&mut self.records[..], self.parameters.rect().y0);
-        for (row, places) in self.places.chunks_exact(width).enumerate() {
-            let line = |plane| &self.parameters.row(plane, top + row as isize)[..width];
-            let lines: [_; LISTED] = std::array::from_fn(|plane| line(plane.min(N - 1)));
-            for (col, &place) in places.iter().enumerate() {
-                let parameters = std::array::from_fn(|plane| lines[plane][col]);
-                records[place as usize] = Record { position: Position::new(row, col), parameters };
             }
         }
     }
@@ -217,60 +171,11 @@ impl Buckets {
     #[cold]
     fn open(&mut self, key: Key, word: u64, row: usize) -> u32 {
         let index = self.all.len() as u32;
-        self.all.push(Bucket {
-            key,
-            pixels: 0,
-            entries: 0..0,
-            corners: [Position::new(row, 0); 2],
-        });
+        let (rows, cols) = ([row as u16; 2], [u16::MAX, 0]);
+        self.all.push(Bucket { key, pixels: 0, entries: 0..0, rows, cols });
         self.indices.insert(word, index);
         index
     }
-
-    /// Lays the buckets end to end, and turns the index of each entry's bucket into its own place.
-    fn place(&mut self, tallies: &[Tally], indices: &mut [u32]) {
-        let (mut places, mut end) = (Vec::with_capacity(tallies.len()), 0);
-        for (bucket, tally) in self.all.iter_mut().zip(tallies) {
-            places.push(end);
-            (bucket.entries, bucket.pixels) = (end..end + tally.entries, tally.pixels);
-            bucket.corners = [
-                Position::new(bucket.corners[0].row(), tally.left.into()),
-                Position::new(tally.bottom.into(), tally.right.into()),
-            ];
-            end += tally.entries;
-        }
-        for index in indices {
-            let place = &mut places[*index as usize];
-            (*index, *place) = (*place, *place + 1);
-        }
-    }
-}
-
-/// What a bucket has so far.
-#[derive(Clone, Copy)]
-struct Tally {
-    entries: u32,
-    pixels: u32,
-    left: u16,
-    right: u16,
-    bottom: u16,
-}
-
-impl Tally {
-    const NONE: Self = Self { entries: 0, pixels: 0, left: u16::MAX, right: 0, bottom: 0 };
-
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn add(&mut self, Run { start, len }: Run) {
-        let col = start.col() as u16;
-        (self.entries, self.pixels) = (self.entries + 1, self.pixels + len);
-        (self.left, self.right) = (self.left.min(col), self.right.max(col + len as u16 - 1));
-        self.bottom = start.row() as u16;
-    }
-}
-
-#[cfg_attr(not(unoptimised), inline(always))]
-fn flattened(keys: &[Vec<Segment<u32>>; 2]) -> [&[u32]; 2] {
-    keys.each_ref().map(|keys| keys.as_flattened().as_flattened())
 }
 
 /// A bit for each pixel of a segment whose key is not that of the next.
@@ -278,11 +183,9 @@ fn flattened(keys: &[Vec<Segment<u32>>; 2]) -> [&[u32]; 2] {
 fn run_ends<S: Simd>(simd: S, [first, second]: [&[u32]; 2]) -> u64 {
     let mut same = 0;
     for col in (0..SEGMENT).step_by(LANES) {
-        let (a, b): (u32x8<S>, u32x8<S>) =
-            (simd::load(simd, first, col), simd::load(simd, second, col));
-        let (next_a, next_b): (u32x8<S>, u32x8<S>) =
-            (simd::load(simd, first, col + 1), simd::load(simd, second, col + 1));
-        same |= (a.simd_eq(next_a) & b.simd_eq(next_b)).to_bitmask() << col;
+        let [a, b]: [u32x8<S>; 2] = [load(simd, first, col), load(simd, second, col)];
+        let next: [u32x8<S>; 2] = [load(simd, first, col + 1), load(simd, second, col + 1)];
+        same |= (a.simd_eq(next[0]) & b.simd_eq(next[1])).to_bitmask() << col;
     }
     !same
 }
@@ -290,6 +193,7 @@ fn run_ends<S: Simd>(simd: S, [first, second]: [&[u32]; 2]) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::simd;
 
     #[test]
     fn each_pixel_comes_back_once_in_its_bucket_with_its_parameter() {
@@ -315,7 +219,7 @@ mod tests {
                 Ok(())
             });
             let (sorted, mut seen) = (sorted.unwrap(), vec![0; tile.area()]);
-            assert_eq!(sorted.runs.is_empty(), first_runs == 1);
+
             let kept = sorted.kept(tile, 1).unwrap();
             for (sorted, bucket) in [sorted, kept.sorted()]
                 .into_iter()

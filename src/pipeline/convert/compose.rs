@@ -8,6 +8,7 @@
 //! Ordinary pixels go through this a vector at a time. A chunk with an odd pixel goes through it
 //! again in [`Wide`] numbers, one pixel at a time.
 
+use std::iter::zip;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
@@ -95,14 +96,6 @@ impl Composer {
         &self.channels[channel - self.first]
     }
 
-    /// The channel whose ordinary samples are this term, just as they are read.
-    pub fn as_read(&self, term: Term) -> Option<usize> {
-        let is_plain = |how: &Channel| how.is_as_read && !how.is_srgb;
-        term.channel().filter(|&channel| {
-            term == Term::ordinary_values(channel) && is_plain(self.channel(channel))
-        })
-    }
-
     /// Whether all pixels with these summaries are ordinary, and each factor of their w too.
     pub fn is_ordinary(&self, input: &Input<'_>, summaries: &[Summary]) -> bool {
         let scaled = |summary: Summary, unit: f64| {
@@ -119,10 +112,8 @@ impl Composer {
             let mut ends = summary.magnitudes().into_iter().flatten();
             ends.all(|end| channel.bands.of(channel.value(end, input.white)) == 0)
         };
-        [weights, alphas, products]
-            .as_flattened()
-            .iter()
-            .all(|&end| self.limits.weights.of(end) == 0)
+        let ends = [weights, alphas, products];
+        ends.as_flattened().iter().all(|&end| self.limits.weights.of(end) == 0)
             && self.channels.iter().zip(summaries).all(has_ordinary_values)
     }
 
@@ -233,16 +224,10 @@ impl Composer {
         let (first, isa) = (channels.start, input.isa);
         let mut samples = input.read(chunk, channels, &mut pools.real)?;
         let weights = self.ordinary_weights(input, chunk, &samples, pools)?;
-        let weights_of = |weighting: Weighting| {
-            weights.as_ref().map(|weights| weights.flat(weighting.by_alpha.into()))
-        };
 
         // Most often each plane comes from the next channel, and they can be made in place.
-        let is_in_place = terms.len() <= samples.count()
-            && terms
-                .iter()
-                .zip(first..)
-                .all(|(term, channel)| term.channel().is_none_or(|own| own == channel));
+        let is_next = |(term, next): (&Term, usize)| term.channel().is_none_or(|own| own == next);
+        let is_in_place = terms.len() <= samples.count() && zip(terms, first..).all(is_next);
         let mut planes = if is_in_place {
             std::mem::take(&mut samples)
         } else {
@@ -257,7 +242,7 @@ impl Composer {
                 Some(_) => {}
                 None => line.fill(R::zero()),
             }
-            match term {
+            let (weighting, part) = match term {
                 Term::Values { channel, weight_band: 0, value_band: 0 } => {
                     let channel = self.channel(channel);
                     if channel.is_srgb {
@@ -266,26 +251,17 @@ impl Composer {
                     if channel.is_as_read {
                         continue;
                     }
-                    weigh(
-                        isa,
-                        line,
-                        weights_of(channel.weighting),
-                        Part::Values(R::of(power_of_two(-channel.unit))),
-                    );
+                    (channel.weighting, Part::Values(R::of(power_of_two(-channel.unit))))
                 }
-                Term::Coverage { weighting, band: 0 } => {
-                    weigh(isa, line, weights_of(weighting), Part::Coverage)
+                Term::Coverage { weighting, band: 0 } => (weighting, Part::Coverage),
+                Term::Marker { channel, marked } => {
+                    (self.channel(channel).weighting, Part::Marker(marked.value()))
                 }
-                Term::Marker { channel, marked } => weigh(
-                    isa,
-                    line,
-                    weights_of(self.channel(channel).weighting),
-                    Part::Marker(marked.value()),
-                ),
-                _ => line.fill(R::zero()),
-            }
+                _ => (Weighting::default(), Part::Values(R::zero())),
+            };
+            weigh(isa, line, weights.as_ref().map(|all| all.flat(weighting.by_alpha.into())), part);
         }
-        weights.into_iter().chain([samples]).for_each(|planes| pools.real.give(planes));
+        pools.real.give_all(weights.into_iter().chain([samples]));
         Ok(planes)
     }
 
@@ -320,7 +296,7 @@ impl Composer {
                 *product = if found.is_finite() && found > R::zero() { found } else { R::zero() };
             });
         }
-        given.into_iter().for_each(|planes| pools.double.give(planes));
+        pools.double.give_all(given);
         Ok(Some(weights))
     }
 }
@@ -353,7 +329,7 @@ fn for_each_pixel(
         let weight = weights.as_ref().map_or(1.0, |weights| weights.plane(0)[index]);
         visit(&Pixel { samples: &samples, first, index, weight });
     }
-    weights.into_iter().chain([samples]).for_each(|planes| pool.give(planes));
+    pool.give_all(weights.into_iter().chain([samples]));
     Ok(())
 }
 

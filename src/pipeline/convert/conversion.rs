@@ -170,9 +170,8 @@ impl<'a, R: Real> Conversion<'a, R> {
         let mut selection =
             Selection { planes: Vec::new(), roles: Vec::new(), slots: Vec::new(), summaries };
         for (plane, constant) in constants.into_iter().enumerate() {
-            selection
-                .slots
-                .push(constant.map_or(Slot::Filtered(selection.planes.len()), Slot::Constant));
+            let filtered = Slot::Filtered(selection.planes.len());
+            selection.slots.push(constant.map_or(filtered, Slot::Constant));
             if constant.is_none() {
                 selection.planes.push(plane);
                 selection.roles.push(self.terms[plane].role());
@@ -214,9 +213,8 @@ impl<'a, R: Real> Conversion<'a, R> {
                 let weights = summary(input.channels.end);
                 let gathers = input.direction == Direction::Gather;
                 let alpha = input.alpha().filter(|_| weighting.by_alpha).map(summary);
-                let skips = weighting
-                    .skipping
-                    .is_some_and(|channel| summary(channel).has[NonFinite::Nan as usize]);
+                let has_nan = |channel| summary(channel).has[NonFinite::Nan as usize];
+                let skips = weighting.skipping.is_some_and(has_nan);
                 // A mean of ones is 1. Scattered, they pile up.
                 if gathers
                     && !(is_cut || skips)
@@ -280,12 +278,8 @@ fn terms(
             summary.has[marked as usize]
                 && (marked != NonFinite::Nan || how.weighting.skipping.is_none())
         };
-        terms.extend(
-            NonFinite::ALL
-                .into_iter()
-                .filter(is_marked)
-                .map(|marked| Term::Marker { channel, marked }),
-        );
+        let marked = NonFinite::ALL.into_iter().filter(is_marked);
+        terms.extend(marked.map(|marked| Term::Marker { channel, marked }));
     }
     terms.retain(
         |term| !matches!(term, Term::Coverage { weighting, .. } if !weightings.contains(weighting)),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::transfer::{self, Layout};
-use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::edges::Frame;
 use crate::base::grid::planes::{GROUP, Planes, Pool};
 use crate::base::grid::rect::Rect;
 use crate::base::progress::Monitor;
@@ -146,10 +146,7 @@ impl<'a> Input<'a> {
 
     /// The values of those borders that are constant, and that play a part.
     pub(super) fn constants(&self) -> [Option<f64>; 2] {
-        self.borders().map(|border| match border {
-            Border::Constant(value) if self.direction == Direction::Gather => Some(value),
-            _ => None,
-        })
+        self.borders().map(|own| own.constant().filter(|_| self.direction == Direction::Gather))
     }
 
     /// The channel that weighs the others.
@@ -160,8 +157,7 @@ impl<'a> Input<'a> {
     /// Runs `work` on an image of one pixel of weight 1, with `value` in every channel.
     pub(super) fn as_constant<U>(&self, value: f64, work: impl FnOnce(&Input<'_>) -> U) -> U {
         let pixels = Samples::repeated(&value, (1, 1, self.channels.end));
-        let edges = Edges::whole(Border::Nearest, 0..1);
-        let frame = Frame { rows: edges.clone(), cols: edges };
+        let frame = Frame::whole([Border::Nearest; 2], Rect::of_shape((1, 1)));
         work(&Input { pixels, weights: None, frame, ..self.clone() })
     }
 
@@ -196,9 +192,7 @@ impl<'a> Input<'a> {
         rect: Rect,
         pool: &mut Pool<f64>,
     ) -> Result<Option<Planes<f64>>> {
-        self.weights
-            .as_ref()
-            .map(|weights| transfer::read(self.isa, weights, rect, 0..1, pool))
-            .transpose()
+        let read = |weights| transfer::read(self.isa, weights, rect, 0..1, pool);
+        self.weights.as_ref().map(read).transpose()
     }
 }

@@ -1,100 +1,53 @@
 //! A line of the caller's samples as floats. This is all the code that is compiled for each type.
 
-use ndarray::{
-    ArrayRef3, ArrayView1, ArrayView3, ArrayViewMut1, ArrayViewMut3, Axis, aview_mut1, aview1,
-};
+use std::borrow::Cow;
 
-use crate::base::simd::{Isa, LANES, Real, prefetch, vectorised};
+use ndarray::{ArrayBase, ArrayRef3, ArrayView1, ArrayViewMut1, Axis, Ix1, Ix3, RawData};
+
+use crate::base::grid::planes::zeros;
+use crate::base::simd::{Isa, Real, prefetch, vectorised};
+use crate::error::Result;
 use crate::pixel::sealed::{Readable, Writable};
-use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
+use crate::pixel::{Sample, Samples, SamplesMut, with_view, with_view_mut};
 
-/// Some samples of one row, from one sample on.
+/// Some samples of one row, from one pixel on.
 #[derive(Clone, Copy)]
 pub(crate) struct SampleLine {
     pub row: usize,
     pub col: usize,
-    pub channel: usize,
-    pub order: Order,
-}
-
-/// Which samples follow the first. The last two need a row that is contiguous.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Order {
-    /// That channel of each pixel.
-    OneChannel,
-    /// All channels of each pixel.
-    AllChannels,
-    /// [`LANES`] channels of each pixel.
-    SomeChannels,
+    /// `None` for all channels of each pixel, which needs a row that is contiguous.
+    pub channel: Option<usize>,
 }
 
 impl SampleLine {
     /// One channel of a whole row.
     pub fn of_row(row: usize, channel: usize) -> Self {
-        Self { row, col: 0, channel, order: Order::OneChannel }
+        Self { row, col: 0, channel: Some(channel) }
     }
 
     pub fn read<R: Real>(self, isa: Isa, samples: &Samples<'_>, out: &mut [R]) {
-        with_view!(samples, view => self.read_from(isa, view, out));
+        with_view!(samples, view => {
+            self.prefetch_below(view, out.len());
+            read_line(isa, self.of(view.view()), out);
+        });
     }
 
     pub fn write<R: Real>(self, isa: Isa, values: &[R], out: &mut SamplesMut<'_>) {
-        with_view_mut!(out, view => self.write_to(isa, values, view));
+        with_view_mut!(out, view => {
+            self.prefetch_below(view, values.len());
+            write_line(isa, values, self.of(view.view_mut()));
+        });
     }
 
-    fn read_from<T: Readable, R: Real>(self, isa: Isa, view: &ArrayView3<'_, T>, out: &mut [R]) {
-        self.prefetch_below(view, out.len());
-        let Some(samples) = self.contiguous(view, self.row) else {
-            let samples = view.index_axis(Axis(0), self.row).index_axis_move(Axis(1), self.channel);
-            return read_line(isa, samples.split_at(Axis(0), self.col).1, out);
+    /// To the end of its row.
+    fn of<S: RawData>(self, view: ArrayBase<S, Ix3>) -> ArrayBase<S, Ix1> {
+        let mut pixels = view.index_axis_move(Axis(0), self.row);
+        pixels.slice_axis_inplace(Axis(0), (self.col..).into());
+        let Some(channel) = self.channel else {
+            pixels.merge_axes(Axis(0), Axis(1));
+            return pixels.index_axis_move(Axis(0), 0);
         };
-        if self.order != Order::SomeChannels {
-            return read_line(isa, aview1(samples), out);
-        }
-        vectorised!(isa, _ => for (out, pixel) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(samples.chunks(view.dim().2)) {
-            let mut values = [R::zero(); LANES];
-            values.iter_mut().zip(&pixel[..LANES]).for_each(as_float);
-            *out = values;
-        });
-    }
-
-    fn write_to<T: Writable + Readable, R: Real>(
-        self,
-        isa: Isa,
-        values: &[R],
-        view: &mut ArrayViewMut3<'_, T>,
-    ) {
-        self.prefetch_below(view, values.len());
-        let channels = view.dim().2;
-        let mut pixels = view.index_axis_mut(Axis(0), self.row);
-        if self.order == Order::OneChannel {
-            return write_line(
-                isa,
-                values,
-                pixels.column_mut(self.channel).split_at(Axis(0), self.col).1,
-            );
-        }
-        let samples = pixels.into_slice().expect("the order suits the layout");
-        let samples = &mut samples[self.col * channels + self.channel..];
-        if self.order == Order::AllChannels {
-            return write_line(isa, values, aview_mut1(samples));
-        }
-        vectorised!(isa, _ => for (values, pixel) in values.as_chunks::<LANES>().0.iter().zip(samples.chunks_mut(channels)) {
-            let mut rounded = [T::default(); LANES];
-            rounded.iter_mut().zip(values).for_each(as_sample);
-            pixel[..LANES].copy_from_slice(&rounded);
-        });
-    }
-
-    /// The memory of such a line in `row`, to the end of that row, if it has no gaps.
-    fn contiguous<T>(self, view: &ArrayRef3<T>, row: usize) -> Option<&[T]> {
-        let pixels = view.index_axis(Axis(0), row);
-        match self.order {
-            Order::OneChannel => {
-                pixels.index_axis_move(Axis(1), self.channel).to_slice()?.get(self.col..)
-            }
-            _ => pixels.to_slice()?.get(self.col * view.dim().2 + self.channel..),
-        }
+        pixels.index_axis_move(Axis(1), channel)
     }
 
     /// Rows are mostly taken in order, and a tile's are too short for the processor to see that.
@@ -102,12 +55,9 @@ impl SampleLine {
         const ROWS_AHEAD: usize = 2;
         /// In bytes. The processor follows a longer line by itself.
         const LONGEST: usize = 4096;
-        if self.order != Order::SomeChannels
-            && self.row + ROWS_AHEAD < view.dim().0
-            && len * size_of::<T>() <= LONGEST
-            && let Some(below) = self.contiguous(view, self.row + ROWS_AHEAD)
-        {
-            prefetch(&below[..len]);
+        let below = Self { row: self.row + ROWS_AHEAD, ..self };
+        if below.row < view.dim().0 && len * size_of::<T>() <= LONGEST {
+            prefetch(below.of(view.view()).to_slice().map_or(&[], |line| &line[..len]));
         }
     }
 }
@@ -149,4 +99,23 @@ fn as_sample<T: Writable, R: Real>((sample, value): (&mut T, &R)) {
         32 => T::sample_from_f32(value.as_f64() as f32),
         _ => T::sample_from_f64(value.as_f64()),
     };
+}
+
+/// One channel of some equal slices, in reading order.
+pub(crate) fn read_channel<'a, R: Real + Sample>(
+    isa: Isa,
+    slices: &[Samples<'a>],
+    channel: usize,
+) -> Result<Cow<'a, [R]>> {
+    let (rows, cols, channels) = slices[0].dim();
+    if let ([only], 1) = (slices, channels)
+        && let Some(all) = R::same_samples(only).and_then(|view| view.to_slice())
+    {
+        return Ok(all.into());
+    }
+    let mut all = zeros(slices.len() * rows * cols)?;
+    for (index, line) in all.chunks_mut(cols).enumerate() {
+        SampleLine::of_row(index % rows, channel).read(isa, &slices[index / rows], line);
+    }
+    Ok(all.into())
 }

@@ -2,7 +2,6 @@
 
 use super::conversion::Conversion;
 use super::input::Pools;
-use super::line::{Order, SampleLine};
 use super::term::Term;
 use super::transfer::Layout;
 use crate::base::grid::edges::{Mapping, Span, held_ranges, showing};
@@ -11,11 +10,6 @@ use crate::base::grid::rect::Rect;
 use crate::base::simd::Real;
 use crate::border::Border;
 use crate::error::Result;
-
-/// With more spans in a row, the same pixels show many times over.
-const MOST_SPANS: usize = 5;
-/// In a shorter row, a read for each span costs more than a copy.
-const LEAST_WIDTH: usize = 32;
 
 impl<R: Real> Source<R> for Conversion<'_, R> {
     fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {
@@ -48,15 +42,7 @@ impl<R: Real> Conversion<'_, R> {
         pools: &mut Pools<R>,
     ) -> Result<()> {
         let (layout, top) = (Layout::of(&self.input.pixels), out.rect().y0);
-        let plain: Option<Vec<_>> = terms.iter().map(|&term| self.composer.as_read(term)).collect();
-        if let Some(channels) = plain
-            && !(layout.is_transposed || layout.interleaved > 1 || self.regions.whole().is_odd)
-            && cols.len() <= MOST_SPANS
-            && out.rect().width() >= LEAST_WIDTH
-        {
-            self.load_plain(&channels, rows, cols, out);
-            return Ok(());
-        }
+
         let (row_ranges, col_ranges) = (held_ranges(rows), held_ranges(cols));
         let parts = row_ranges
             .iter()
@@ -75,27 +61,6 @@ impl<R: Real> Conversion<'_, R> {
             pools.real.give(composed);
         }
         Ok(())
-    }
-
-    /// Reads the samples straight into their places, which saves a copy.
-    fn load_plain(&self, channels: &[usize], rows: &[Span], cols: &[Span], out: &mut Planes<R>) {
-        for (plane, &channel) in channels.iter().enumerate() {
-            for (offset, row) in rows.iter().copied().flat_map(Span::pairs) {
-                let line = out.row_mut(plane, out.rect().y0 + offset as isize);
-                for (span, indices) in cols.iter().filter_map(|span| Some((span, span.indices()?)))
-                {
-                    let part = &mut line[span.positions()];
-                    let from =
-                        SampleLine { row, col: indices.start, channel, order: Order::OneChannel };
-                    from.read(self.input.isa, &self.input.pixels, &mut part[..indices.len()]);
-                    match span.mapping {
-                        Mapping::Falling(_) => part.reverse(),
-                        Mapping::Same(_) => part.fill(part[0]),
-                        _ => {}
-                    }
-                }
-            }
-        }
     }
 
     fn load_outside(
@@ -119,11 +84,11 @@ impl<R: Real> Conversion<'_, R> {
                 };
                 let mut ranges = [0..rect.height(), 0..rect.width()];
                 ranges[axis] = span.positions();
-                for (plane, row) in (0..terms.len())
-                    .flat_map(|plane| ranges[0].clone().map(move |row| (plane, row)))
-                {
-                    out.row_mut(plane, rect.y0 + row as isize)[ranges[1].clone()]
-                        .fill(values.plane(plane)[0]);
+                for plane in 0..terms.len() {
+                    let ([rows, cols], value) = (ranges.clone(), values.plane(plane)[0]);
+                    for y in rows.map(|row| rect.y0 + row as isize) {
+                        out.row_mut(plane, y)[cols.clone()].fill(value);
+                    }
                 }
                 pools.real.give(values);
             }

@@ -39,7 +39,7 @@ mod wide;
 pub(crate) use conversion::{Conversion, Selection};
 pub use input::{Alpha, Direction};
 pub(crate) use input::{Input, Options};
-pub(crate) use line::{SampleLine, read_line, write_line};
+pub(crate) use line::*;
 pub(crate) use store::Override;
 pub(crate) use term::{Limits, Role};
 pub(crate) use transfer::read;

@@ -57,11 +57,8 @@ impl Regions {
         let mut grids = vec![CellGrid { shift, grid: pixels.coarsened((shift, shift)), cells }];
         while let Some(finer) = grids.last().filter(|grid| grid.cells.len() > 1) {
             let cells = finer.grid.pieces(2, 2).map(|cells| finer.union(cells)).collect();
-            grids.push(CellGrid {
-                shift: finer.shift + 1,
-                grid: finer.grid.coarsened((1, 1)),
-                cells,
-            });
+            let (shift, grid) = (finer.shift + 1, finer.grid.coarsened((1, 1)));
+            grids.push(CellGrid { shift, grid, cells });
         }
         Self(grids)
     }

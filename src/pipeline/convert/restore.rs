@@ -7,6 +7,8 @@
 //! Each Σ is over bands. With one band that takes a few vector operations, and with more it takes
 //! [`Wide`] numbers.
 
+use std::iter::zip;
+
 use super::conversion::{Conversion, Selection, Slot};
 use super::input::Direction;
 use super::srgb;
@@ -146,9 +148,7 @@ impl<R: Real> Restorer<R> {
             let opposite = if marked == NonFinite::Below { R::infinity() } else { R::nan() };
             let after_nan = self.markers[0].0 == NonFinite::Nan;
             for (row, y) in (0..).zip(out.rect().rows()) {
-                for (sample, &found) in
-                    out.row_mut(plane, y).iter_mut().zip(filtered.line(marker, row))
-                {
+                for (sample, &found) in zip(out.row_mut(plane, y), filtered.line(marker, row)) {
                     let is_mixed = *sample == opposite || (after_nan && sample.is_nan());
                     let marked = if is_mixed { R::nan() } else { value };
                     *sample = if found > R::zero() { marked } else { *sample };
@@ -202,10 +202,8 @@ impl<R: Real> Restorer<R> {
                 let found = || {
                     totals.iter().filter(|part| filtered.at(part.slot, row, col) > self.faintest)
                 };
-                let sums = self
-                    .sums
-                    .iter()
-                    .filter(|sum| found().any(|total| total.weight_band == sum.weight_band));
+                let is_found = |band| found().any(|total| total.weight_band == band);
+                let sums = self.sums.iter().filter(|sum| is_found(sum.weight_band));
                 let Some(total) = found().map(wide).reduce(add) else { return f64::NAN };
                 sums.map(wide).fold(Wide::ZERO, add) / total
             }

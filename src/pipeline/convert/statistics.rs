@@ -1,5 +1,7 @@
 //! One pass over the image: the range of each channel in each cell, and whether it is all finite.
 
+use std::iter::zip;
+
 use fearless_simd::prelude::*;
 
 use super::input::{Direction, Input, Pools};
@@ -7,7 +9,7 @@ use super::transfer::Layout;
 use crate::base::grid::planes::Planes;
 use crate::base::grid::rect::Rect;
 use crate::base::parallel::{self, ScratchPool};
-use crate::base::simd::{self, Isa, LANES, Real, vectorised};
+use crate::base::simd::{self, LANES, Real, vectorised};
 use crate::covariance::is_length;
 use crate::error::{Error, Result};
 use crate::pixel::Samples;
@@ -34,23 +36,6 @@ impl Summary {
     pub const EMPTY: Self =
         Self { low: f64::INFINITY, high: f64::NEG_INFINITY, least: f64::INFINITY, has: [false; 3] };
     pub const ONES: Self = Self { low: 1.0, high: 1.0, least: 1.0, ..Self::EMPTY };
-
-    /// Of the samples in a `part` of a plane, where the `gate` is above zero.
-    pub fn of<R: Real>(
-        isa: Isa,
-        planes: &Planes<R>,
-        plane: usize,
-        gate: Option<&Planes<R>>,
-        part: Rect,
-    ) -> Self {
-        vectorised!(isa, simd => {
-            let is_simple = gate.is_none() && part.width().is_multiple_of(2 * LANES);
-            match if is_simple { summarise_finite(simd, planes, plane, part) } else { None } {
-                Some(summary) => summary,
-                None => summarise_any(simd, planes, plane, gate, part),
-            }
-        })
-    }
 
     pub fn union(self, other: Self) -> Self {
         Self {
@@ -82,18 +67,17 @@ pub(super) struct Statistics {
 impl Statistics {
     pub fn take<R: Real>(input: &Input<'_>) -> Result<Self> {
         let side = cell_side(&input.pixels);
-        Ok(if Layout::of(&input.pixels).is_transposed {
-            let weights = input.weights.as_ref().map(Samples::transposed);
-            let (rows, cols, _) = input.pixels.dim();
-            Self::in_reading_order::<R>(&Input {
-                pixels: input.pixels.transposed(),
-                weights,
-                ..input.clone()
-            })?
-            .transposed(cols.div_ceil(side), rows.div_ceil(side))
-        } else {
-            Self::in_reading_order::<R>(input)?
-        })
+        if !Layout::of(&input.pixels).is_transposed {
+            return Self::in_reading_order::<R>(input);
+        }
+        let (pixels, weights) =
+            (input.pixels.transposed(), input.weights.as_ref().map(Samples::transposed));
+        let (rows, cols) = (pixels.dim().0.div_ceil(side), pixels.dim().1.div_ceil(side));
+        let turned = Self::in_reading_order::<R>(&Input { pixels, weights, ..input.clone() })?;
+        let cells = Vec::from_iter(turned.cells());
+        let order = ndarray::indices((cols, rows)).into_iter();
+        let summaries = order.flat_map(|(col, row)| cells[row * cols + col]).copied().collect();
+        Ok(Self { summaries, ..turned })
     }
 
     /// Fails if a weight or an alpha is not valid.
@@ -170,15 +154,6 @@ impl Statistics {
         })?;
         Ok(Self { summaries: parts.concat(), per_cell })
     }
-
-    fn transposed(self, rows: usize, cols: usize) -> Self {
-        let cells: Vec<_> = self.cells().collect();
-        let order = ndarray::indices((cols, rows)).into_iter();
-        Self {
-            summaries: order.flat_map(|(col, row)| cells[row * cols + col]).copied().collect(),
-            ..self
-        }
-    }
 }
 
 /// Adds a chunk to the summaries of its cells. A sample of no weight does not count.
@@ -192,16 +167,10 @@ fn count<R: Real>(
     let weights = input.read_weights(chunk, &mut pools.double)?;
     let channels = samples.count();
     // Above zero where a sample counts.
-    let mut gate = None;
+    let (mut gate, cells) = (None, summaries[channels..].iter_mut().step_by(channels + 1));
     match &weights {
         Some(weights) => {
-            summarise(
-                input,
-                weights,
-                0,
-                None,
-                summaries[channels..].iter_mut().step_by(channels + 1),
-            );
+            summarise(input, weights, 0, None, cells);
             if input.direction == Direction::Gather {
                 let gate = gate.insert(pools.real.take(chunk, 1)?).flat_mut(0);
                 vectorised!(input.isa, _ => for (gate, &weight) in gate.iter_mut().zip(weights.flat(0)) {
@@ -209,27 +178,22 @@ fn count<R: Real>(
                 });
             }
         }
-        None => summaries[channels..]
-            .iter_mut()
-            .step_by(channels + 1)
-            .for_each(|cell| *cell = Summary::ONES),
+        None => cells.for_each(|cell| *cell = Summary::ONES),
     }
     for plane in (0..channels).rev() {
         let cells = summaries[plane..].iter_mut().step_by(channels + 1);
         summarise(input, &samples, plane, gate.as_ref(), cells);
         if input.alpha().is_some() && plane + 1 == channels {
             match &mut gate {
-                Some(gate) => gate
-                    .flat_mut(0)
-                    .iter_mut()
-                    .zip(samples.flat(plane))
-                    .for_each(|(gate, &alpha)| *gate *= alpha),
+                Some(gate) => {
+                    zip(gate.flat_mut(0), samples.flat(plane)).for_each(|(a, &b)| *a *= b)
+                }
                 None => gate = Some(pools.real.load(&samples, chunk, &[plane])?),
             }
         }
     }
-    gate.into_iter().chain([samples]).for_each(|planes| pools.real.give(planes));
-    weights.into_iter().for_each(|planes| pools.double.give(planes));
+    pools.real.give_all(gate.into_iter().chain([samples]));
+    pools.double.give_all(weights);
     Ok(())
 }
 
@@ -242,40 +206,14 @@ fn summarise<'a, R: Real>(
 ) {
     let (rect, side) = (planes.rect(), cell_side(&input.pixels));
     for (cell, part) in cells.zip(rect.pieces(side, side)) {
-        *cell = cell.union(Summary::of(input.isa, planes, plane, gate, part));
+        let own = vectorised!(input.isa, simd => summary_of(simd, planes, plane, gate, part));
+        *cell = cell.union(own);
     }
 }
 
-/// The common case, whole vectors with no gate. `None` if a sample is not finite.
+/// Of the samples in a `part` of a plane, where the `gate` is above zero.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn summarise_finite<S: Simd, R: Real>(
-    simd: S,
-    planes: &Planes<R>,
-    plane: usize,
-    part: Rect,
-) -> Option<Summary> {
-    let infinity = R::Vector::<S>::splat(simd, R::infinity());
-    let zero = R::Vector::<S>::splat(simd, R::zero());
-    let (mut low, mut high, mut least) = (infinity, -infinity, infinity);
-    // Zero times a sample is NaN unless the sample is finite.
-    let mut zeros = [zero; 2];
-    for y in part.rows() {
-        let line = &planes.plane(plane)[planes.index(part.x0, y) as usize..][..part.width()];
-        for line in line.as_chunks::<{ 2 * LANES }>().0 {
-            let [a, b]: [R::Vector<S>; 2] =
-                [simd::load(simd, line, 0), simd::load(simd, line, LANES)];
-            (low, high) = (low.min(a.min(b)), high.max(a.max(b)));
-            zeros = [zeros[0] * a, zeros[1] * b];
-            let a = a.simd_eq(zero).select(infinity, a.abs());
-            let b = b.simd_eq(zero).select(infinity, b.abs());
-            least = least.min(a.min(b));
-        }
-    }
-    (zeros[0] + zeros[1]).simd_eq(zero).all_true().then_some(reduced::<S, R>(low, high, least))
-}
-
-#[cfg_attr(not(unoptimised), inline(always))]
-fn summarise_any<S: Simd, R: Real>(
+fn summary_of<S: Simd, R: Real>(
     simd: S,
     planes: &Planes<R>,
     plane: usize,
@@ -286,11 +224,10 @@ fn summarise_any<S: Simd, R: Real>(
     let lanes =
         R::Vector::<S>::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7].map(<R as From<u8>>::from));
     let (mut low, mut high, mut least) = (infinity, -infinity, infinity);
-    let [mut nan, mut above, mut below] = [infinity.is_nan(); 3];
+    let ([mut nan, mut above, mut below], samples) = ([infinity.is_nan(); 3], planes.plane(plane));
     for y in part.rows() {
-        for x in part.cols().step_by(LANES) {
-            let at = planes.index(x, y) as usize;
-            let values: R::Vector<S> = simd::load(simd, planes.plane(plane), at);
+        for (x, at) in part.cols().zip(planes.index(part.x0, y) as usize..).step_by(LANES) {
+            let values: R::Vector<S> = simd::load(simd, samples, at);
             let mut counts = lanes.simd_lt(R::of((part.x1 - x) as f64));
             if let Some(gate) = gate {
                 counts &= simd::load::<S, R::Vector<S>>(simd, gate.plane(0), at).simd_gt(R::zero());
@@ -307,21 +244,9 @@ fn summarise_any<S: Simd, R: Real>(
     }
     Summary {
         has: [nan.any_true(), above.any_true(), below.any_true()],
-        ..reduced::<S, R>(low, high, least)
-    }
-}
-
-#[cfg_attr(not(unoptimised), inline(always))]
-fn reduced<S: Simd, R: Real>(
-    low: R::Vector<S>,
-    high: R::Vector<S>,
-    least: R::Vector<S>,
-) -> Summary {
-    Summary {
         low: low.reduce_min().as_f64(),
         high: high.reduce_max().as_f64(),
         least: least.reduce_min().as_f64(),
-        has: [false; 3],
     }
 }
 

@@ -1,12 +1,14 @@
 //! From filtered planes to the caller's output.
 
+use std::iter::zip;
+
 use fearless_simd::prelude::*;
 use ndarray::ArrayViewMut3;
 
 use super::conversion::{Conversion, Selection, Slot};
 use super::input::{Direction, Input};
 use super::restore::{Filtered, Restorer};
-use super::term::{NonFinite, Term};
+use super::term::Term;
 use super::transfer::{self, Layout};
 use super::wide::power_of_two;
 use crate::base::grid::planes::{Planes, Pool};
@@ -24,11 +26,8 @@ impl<R: Real> Conversion<'_, R> {
         out: &mut SamplesMut<'_>,
     ) -> Result<()> {
         let (input, rect, format) = (&self.input, planes.rect(), out.format());
-        let restorers: Vec<_> = input
-            .channels
-            .clone()
-            .map(|channel| Restorer::new(self, selection, channel, format))
-            .collect();
+        let restorer = |channel| Restorer::new(self, selection, channel, format);
+        let restorers = Vec::from_iter(input.channels.clone().map(restorer));
         let chunks = Layout::new(out.dim(), out.strides()).chunks(rect.moved_to(0, 0));
         let keeps_samples = !(format.is_float || input.options.is_off_grid)
             && input.direction == Direction::Gather
@@ -46,14 +45,17 @@ impl<R: Real> Conversion<'_, R> {
                 for (plane, restorer) in restorers.iter().enumerate() {
                     restorer.mark(filtered, &mut samples, plane);
                 }
-                let positions = chunk.moved_to(filtered.x, filtered.y);
-                if input.options.keep_nan {
-                    self.keep_nans(positions, &mut samples, &mut pools.real)?;
+                if input.options.keep_nan || keeps_samples {
+                    let pixels = input.frame.indices_of(chunk.moved_to(filtered.x, filtered.y));
+                    self.keep(pixels, keeps_samples, &mut samples, &mut pools.real)?;
                 }
-                if keeps_samples {
-                    self.keep_samples(positions, &mut samples, &mut pools.real)?;
-                }
-                transfer::write(input.isa, &samples, input.channels.start, out, &mut pools.real)?;
+                transfer::write(
+                    input.isa,
+                    &mut samples,
+                    input.channels.start,
+                    out,
+                    &mut pools.real,
+                )?;
                 pools.real.give(samples);
             }
             Ok(())
@@ -91,20 +93,27 @@ impl<R: Real> Conversion<'_, R> {
         Ok(())
     }
 
-    /// An integer cannot be NaN. With nothing valid in reach, it keeps its own sample.
-    fn keep_samples(
+    /// Puts back the NaNs of some `pixels`. An integer cannot be NaN, so with nothing valid in reach it
+    /// `keeps` its own sample.
+    fn keep(
         &self,
-        positions: Rect,
+        pixels: Rect,
+        keeps: bool,
         samples: &mut Planes<R>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
-        let (input, pixels) = (&self.input, self.input.frame.indices_of(positions));
+        let (input, last) = (&self.input, samples.count() - 1);
         let given = transfer::read(input.isa, &input.pixels, pixels, input.channels.clone(), pool)?;
-        let (last, is_gated) = (given.count() - 1, input.alpha().is_some());
-        for plane in 0..=last {
+        for plane in (0..=last).filter(|_| input.options.keep_nan) {
+            for (sample, &own) in zip(samples.flat_mut(plane), given.flat(plane)) {
+                *sample = if own.is_nan() { own } else { *sample };
+            }
+        }
+        for plane in (0..=last).filter(|_| keeps) {
+            // Where alpha weighs the colours, they were made black.
+            let found = if input.alpha().is_some() { last } else { plane };
             for (at, &own) in given.flat(plane).iter().enumerate() {
-                // Where alpha weighs the colours, they were made black.
-                if samples.flat(if is_gated { last } else { plane })[at].is_nan() {
+                if samples.flat(found)[at].is_nan() {
                     samples.flat_mut(plane)[at] = own;
                 }
             }
@@ -116,46 +125,13 @@ impl<R: Real> Conversion<'_, R> {
     /// Whether no weight was found for the result at an index of the filtered `planes`.
     pub fn finds_nothing(&self, selection: &Selection<R>, planes: &Planes<R>, at: usize) -> bool {
         let faintest = R::of(power_of_two(self.composer.limits.faintest));
-        let mut coverages = self
-            .terms
-            .iter()
-            .zip(&selection.slots)
-            .filter(|own| matches!(own.0, Term::Coverage { .. }))
-            .peekable();
+        let all = zip(&self.terms, &selection.slots);
+        let mut coverages = all.filter(|own| matches!(own.0, Term::Coverage { .. })).peekable();
         coverages.peek().is_some()
             && coverages.all(|(_, &slot)| match slot {
                 Slot::Filtered(plane) => planes.flat(plane)[at] <= faintest,
                 Slot::Constant(total) => total <= faintest,
             })
-    }
-
-    fn keep_nans(
-        &self,
-        positions: Rect,
-        samples: &mut Planes<R>,
-        pool: &mut Pool<R>,
-    ) -> Result<()> {
-        let (input, pixels) = (&self.input, self.input.frame.indices_of(positions));
-        // The statistics pass over samples that have no weight.
-        let is_gated = input.weights.is_some() || input.alpha().is_some();
-        if is_gated
-            || self
-                .regions
-                .over(pixels)
-                .summaries
-                .iter()
-                .any(|summary| summary.has[NonFinite::Nan as usize])
-        {
-            let given =
-                transfer::read(input.isa, &input.pixels, pixels, input.channels.clone(), pool)?;
-            for plane in 0..given.count() {
-                for (sample, &given) in samples.flat_mut(plane).iter_mut().zip(given.flat(plane)) {
-                    *sample = if given.is_nan() { given } else { *sample };
-                }
-            }
-            pool.give(given);
-        }
-        Ok(())
     }
 
     /// Copies the pixels of a tile whose kernel is the identity. Under a weight of zero they find
@@ -166,15 +142,11 @@ impl<R: Real> Conversion<'_, R> {
             let (row, col) = (pixels.y0 as usize + y, pixels.x0 as usize);
             cols.clone().map(move |x| ((*y, x), Override::Copy(row, col + x)))
         });
-        self.patch(patches, out);
+        self.patch(&mut { patches }, out);
     }
 
     /// Changes some pixels of `out`, by their rows and columns.
-    pub fn patch(
-        &self,
-        patches: impl Iterator<Item = ((usize, usize), Override)>,
-        out: &mut SamplesMut<'_>,
-    ) {
+    pub fn patch(&self, patches: &mut Overrides<'_>, out: &mut SamplesMut<'_>) {
         with_view_mut!(out, view => patch(&self.input, patches, view));
     }
 }
@@ -191,15 +163,18 @@ pub(crate) enum Override {
     Value(f64),
 }
 
+/// Some pixels of the output, each with what becomes of it.
+type Overrides<'a> = dyn Iterator<Item = ((usize, usize), Override)> + 'a;
+
 fn patch<T: Sample>(
     input: &Input<'_>,
-    patches: impl Iterator<Item = ((usize, usize), Override)>,
+    patches: &mut Overrides<'_>,
     out: &mut ArrayViewMut3<'_, T>,
 ) {
     let alike = T::same_samples(&input.pixels);
     let weights = input.weights.as_ref().filter(|_| T::SAMPLE_FORMAT.is_float);
     let counts = |row, col| weights.is_none_or(|weights| weights.get(row, col, 0) > 0.0);
-    patches.for_each(|((y, x), patch)| {
+    for ((y, x), patch) in patches {
         for channel in input.channels.clone() {
             out[[y, x, channel]] = match (patch, &alike) {
                 (Override::Copy(row, col), Some(alike)) if counts(row, col) => {
@@ -215,5 +190,5 @@ fn patch<T: Sample>(
                 _ => T::sample_from_f64(f64::NAN),
             };
         }
-    });
+    }
 }

@@ -5,12 +5,10 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-
-use super::line::{Order, SampleLine};
-use crate::base::grid::planes::{Planes, Pool};
+use super::line::SampleLine;
+use crate::base::grid::planes::{Planes, Pool, Stack};
 use crate::base::grid::rect::Rect;
-use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
+use crate::base::simd::{Isa, LANES, Real, each, vectorised};
 use crate::error::Result;
 use crate::pixel::{Samples, SamplesMut};
 
@@ -42,15 +40,9 @@ impl Layout {
         rect.pieces(width, area / rect.width().clamp(LANES, width))
     }
 
-    /// The channels to take together next, out of those that are left, and how.
-    fn next(self, left: &Range<usize>) -> (Order, Range<usize>) {
-        if (2..=4).contains(&self.interleaved) && left.len() == self.interleaved {
-            (Order::AllChannels, left.clone())
-        } else if self.interleaved >= LANES && left.len() >= LANES {
-            (Order::SomeChannels, left.start..left.start + LANES)
-        } else {
-            (Order::OneChannel, left.start..left.start + 1)
-        }
+    /// Whether so many channels are all there are, and are best taken together.
+    fn takes_whole_pixels(self, channels: usize) -> bool {
+        (2..=4).contains(&channels) && channels == self.interleaved
     }
 }
 
@@ -70,32 +62,26 @@ pub(crate) fn read<R: Real>(
         pool.give(columns);
         return Ok(planes);
     }
-    let mut buffer = pool.take(Rect::of_shape((LANES, rect.width())), 1)?;
+    let mut pixels = pool.take(Rect::of_shape((4, rect.width())), 1)?;
     for y in rect.rows() {
-        let mut left = channels.clone();
-        while !left.is_empty() {
-            let (order, taken) = layout.next(&left);
-            let line =
-                SampleLine { row: y as usize, col: rect.x0 as usize, channel: taken.start, order };
-            let plane = taken.start - channels.start;
-            if order == Order::OneChannel {
-                line.read(isa, samples, planes.row_mut(plane, y));
-            } else {
-                let pixels = buffer.flat_mut(0);
-                line.read(isa, samples, &mut pixels[..rect.width() * taken.len()]);
-                separate(isa, pixels, &mut planes, plane..plane + taken.len(), y);
-            }
-            left.start = taken.end;
+        let line = SampleLine { row: y as usize, col: rect.x0 as usize, channel: None };
+        if layout.takes_whole_pixels(channels.len()) {
+            line.read(isa, samples, &mut pixels.flat_mut(0)[..rect.width() * channels.len()]);
+            deal::<R, true>(isa, pixels.flat_mut(0), &mut planes, y);
+            continue;
+        }
+        for (plane, channel) in channels.clone().map(Some).enumerate() {
+            SampleLine { channel, ..line }.read(isa, samples, planes.row_mut(plane, y));
         }
     }
-    pool.give(buffer);
+    pool.give(pixels);
     Ok(planes)
 }
 
 /// The reverse of [`read`]: writes `planes` over their rectangle, from the channel `first` on.
 pub(super) fn write<R: Real>(
     isa: Isa,
-    planes: &Planes<R>,
+    planes: &mut Planes<R>,
     first: usize,
     out: &mut SamplesMut<'_>,
     pool: &mut Pool<R>,
@@ -104,95 +90,52 @@ pub(super) fn write<R: Real>(
     if layout.is_transposed {
         let mut columns = pool.take(rect.transposed(), planes.count())?;
         columns.transpose(isa, planes);
-        write(isa, &columns, first, &mut out.reborrow().transposed(), pool)?;
+        write(isa, &mut columns, first, &mut out.reborrow().transposed(), pool)?;
         pool.give(columns);
         return Ok(());
     }
-    let mut buffer = pool.take(Rect::of_shape((LANES, rect.width())), 1)?;
+    let mut pixels = pool.take(Rect::of_shape((4, rect.width())), 1)?;
     for y in rect.rows() {
-        let mut left = first..first + planes.count();
-        while !left.is_empty() {
-            let (order, taken) = layout.next(&left);
-            let line =
-                SampleLine { row: y as usize, col: rect.x0 as usize, channel: taken.start, order };
-            let plane = taken.start - first;
-            if order == Order::OneChannel {
-                line.write(isa, planes.row(plane, y), out);
-            } else {
-                let pixels = buffer.flat_mut(0);
-                interleave(isa, planes, plane..plane + taken.len(), y, pixels);
-                line.write(isa, &pixels[..rect.width() * taken.len()], out);
-            }
-            left.start = taken.end;
+        let line = SampleLine { row: y as usize, col: rect.x0 as usize, channel: None };
+        if layout.takes_whole_pixels(planes.count()) {
+            deal::<R, false>(isa, pixels.flat_mut(0), planes, y);
+            line.write(isa, &pixels.flat(0)[..rect.width() * planes.count()], out);
+            continue;
+        }
+        for plane in 0..planes.count() {
+            SampleLine { channel: Some(first + plane), ..line }.write(
+                isa,
+                planes.row(plane, y),
+                out,
+            );
         }
     }
-    pool.give(buffer);
+    pool.give(pixels);
     Ok(())
 }
 
-/// Deals the samples of whole pixels out to row `y` of some planes.
-fn separate<R: Real>(
-    isa: Isa,
-    pixels: &[R],
-    planes: &mut Planes<R>,
-    which: Range<usize>,
-    y: isize,
-) {
+/// Deals the samples of whole pixels `OUT` to row `y` of two to four planes, or else takes them back.
+fn deal<R: Real, const OUT: bool>(isa: Isa, pixels: &mut [R], planes: &mut Planes<R>, y: isize) {
     // A stride known at compile time lets the loop vectorise.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn few<R: Real, const N: usize>(pixels: &[R], rows: &mut [R], plane_len: usize, width: usize) {
-        let mut planes = rows.chunks_mut(plane_len);
-        let rows: [_; N] = std::array::from_fn(|_| &mut planes.next().expect("a plane")[..width]);
-        for (col, pixel) in pixels.as_chunks::<N>().0[..width].iter().enumerate() {
-            each!(N, |channel| rows[channel][col] = pixel[channel]);
+    fn few<R: Real, const OUT: bool, const N: usize>(
+        pixels: &mut [R],
+        rows: Stack<&mut [R]>,
+        len: usize,
+    ) {
+        let mut planes = rows.data.chunks_mut(rows.plane_len);
+        let rows: [_; N] = std::array::from_fn(|_| &mut planes.next().expect("a plane")[..len]);
+        for (col, pixel) in pixels.as_chunks_mut::<N>().0[..len].iter_mut().enumerate() {
+            each!(N, |k| if OUT { rows[k][col] = pixel[k] } else { pixel[k] = rows[k][col] });
         }
     }
-    let width = planes.rect().width().next_multiple_of(LANES);
-    let start = planes.index(planes.rect().x0, y) as usize;
-    let stack = planes.stack_mut(which.start);
-    let (rows, plane_len) = (&mut stack.data[start..], stack.plane_len);
-    vectorised!(isa, simd => match which.len() {
-        2 => few::<R, 2>(pixels, rows, plane_len, width),
-        3 => few::<R, 3>(pixels, rows, plane_len, width),
-        4 => few::<R, 4>(pixels, rows, plane_len, width),
-        _ => for col in (0..width).step_by(LANES) {
-            let mut square = [R::Vector::splat(simd, R::zero()); LANES];
-            each!(LANES, |pixel| square[pixel] = simd::load(simd, pixels, (col + pixel) * LANES));
-            let square = R::transpose(square);
-            each!(LANES, |channel| simd::store(square[channel], rows, channel * plane_len + col));
-        },
-    });
-}
-
-/// The reverse of [`separate`].
-fn interleave<R: Real>(
-    isa: Isa,
-    planes: &Planes<R>,
-    which: Range<usize>,
-    y: isize,
-    pixels: &mut [R],
-) {
-    #[cfg_attr(not(unoptimised), inline(always))]
-    fn few<R: Real, const N: usize>(rows: &[R], plane_len: usize, width: usize, pixels: &mut [R]) {
-        let rows: [_; N] = std::array::from_fn(|channel| &rows[channel * plane_len..][..width]);
-        for (col, pixel) in pixels.as_chunks_mut::<N>().0[..width].iter_mut().enumerate() {
-            each!(N, |channel| pixel[channel] = rows[channel][col]);
-        }
-    }
-    let width = planes.rect().width().next_multiple_of(LANES);
-    let stack = planes.stack(which.start);
-    let rows = &stack.data[planes.index(planes.rect().x0, y) as usize..];
-    let plane_len = stack.plane_len;
-    vectorised!(isa, simd => match which.len() {
-        2 => few::<R, 2>(rows, plane_len, width, pixels),
-        3 => few::<R, 3>(rows, plane_len, width, pixels),
-        4 => few::<R, 4>(rows, plane_len, width, pixels),
-        _ => for col in (0..width).step_by(LANES) {
-            let mut square = [R::Vector::splat(simd, R::zero()); LANES];
-            each!(LANES, |channel| square[channel] = simd::load(simd, rows, channel * plane_len + col));
-            let square = R::transpose(square);
-            each!(LANES, |pixel| simd::store(square[pixel], pixels, (col + pixel) * LANES));
-        },
+    let (len, count) = (planes.rect().width().next_multiple_of(LANES), planes.count());
+    let (start, stack) = (planes.index(planes.rect().x0, y) as usize, planes.stack_mut(0));
+    let rows = Stack { data: &mut stack.data[start..], ..stack };
+    vectorised!(isa, _ => match count {
+        2 => few::<R, OUT, 2>(pixels, rows, len),
+        3 => few::<R, OUT, 3>(pixels, rows, len),
+        _ => few::<R, OUT, 4>(pixels, rows, len),
     });
 }
 
@@ -201,6 +144,7 @@ mod tests {
     use ndarray::{Array3, Axis, Slice};
 
     use super::*;
+    use crate::base::simd;
     use crate::pixel::sealed::{Readable, Writable};
 
     #[test]
@@ -220,10 +164,10 @@ mod tests {
                 image.indexed_iter_mut().for_each(|(index, sample)| *sample = value(index));
 
                 let pool = &mut Pool::<f32>::default();
-                let planes =
+                let mut planes =
                     read(isa, &u16::samples(image.view()), rect, 0..channels, pool).unwrap();
                 let mut out = out.slice_axis_mut(Axis(1), Slice::new(0, None, step));
-                write(isa, &planes, 0, &mut u16::samples_mut(out.view_mut()), pool).unwrap();
+                write(isa, &mut planes, 0, &mut u16::samples_mut(out.view_mut()), pool).unwrap();
                 for (index @ (row, col, channel), &written) in out.indexed_iter() {
                     let is_inside = (1..12).contains(&row) && (2..21).contains(&col);
                     assert_eq!(written, if is_inside { value(index) } else { 0 });

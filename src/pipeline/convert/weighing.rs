@@ -6,6 +6,8 @@
 //! D may span more than a float can. So the values are spread once for each band b of the weights,
 //! as 2^shift(b)·v/D, and a pixel receives from the planes of its own band.
 
+use std::iter::zip;
+
 use super::conversion::{Conversion, Selection, Slot};
 use super::input::Input;
 use super::term::{Limits, Term};
@@ -83,16 +85,12 @@ impl<R: Real> Weighing<'_, R> {
             }
             let mut shares = pool.take(values.rect(), values.count())?;
             for plane in 0..values.count() {
-                let terms = values.flat(plane).iter().zip(factors.flat(0));
-                shares
-                    .flat_mut(plane)
-                    .iter_mut()
-                    .zip(terms)
-                    .for_each(|(share, (&value, &factor))| *share = value * factor);
+                let terms = zip(values.flat(plane), factors.flat(0));
+                zip(shares.flat_mut(plane), terms).for_each(|(share, (&a, &b))| *share = a * b);
             }
             divided.push((band, shares));
         }
-        [factors, values, found].into_iter().for_each(|planes| pool.give(planes));
+        pool.give_all([factors, values, found]);
         Ok(divided)
     }
 

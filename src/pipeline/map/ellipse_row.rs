@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2};
 
 use super::ellipses::{Ellipses, Form};
-use super::rules::Extent;
+use super::rules::{Extent, Rules};
 use crate::base::simd::{Isa, Real, SEGMENT, Segment, vectorised};
 use crate::covariance::Covariance;
 
@@ -50,8 +50,8 @@ impl EllipseRow<'_> {
     }
 
     /// Adds bounds on each segment to its cell. Returns false unless all its kernels are certainly
-    /// valid, and it `admits` their bounds.
-    pub fn bound(self, isa: Isa, cells: &mut [Extent], admits: impl Fn(Extent) -> bool) -> bool {
+    /// valid, and the `rules` admit their bounds.
+    pub fn bound(self, isa: Isa, cells: &mut [Extent], rules: Rules) -> bool {
         let Some(mut numbers) = (self.map.form == Form::Widths).then(Default::default) else {
             return false;
         };
@@ -72,7 +72,7 @@ impl EllipseRow<'_> {
                     _ => (longest, longest, longest.min(2.0 * most)),
                 };
                 let bounds = Extent { xx, yy, across: (least, most), ..Extent::NONE };
-                if along.max(across).max(turn) >= f32::INFINITY.to_bits() || !admits(bounds) {
+                if along.max(across).max(turn) >= f32::INFINITY.to_bits() || !rules.admits(bounds) {
                     return false;
                 }
                 *cell = cell.union(bounds);

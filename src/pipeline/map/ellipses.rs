@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use ndarray::{ArrayBase, ArrayRef, ArrayView, Axis, Data, Dimension, Ix2};
+use ndarray::{ArrayBase, ArrayRef, ArrayView, Axis, Data, Dimension, Ix1, Ix2, aview1};
 
 use super::ellipse_row::EllipseRow;
 use super::forms::sealed::Fill;
@@ -58,17 +58,15 @@ pub(crate) mod sealed {
     use super::{Dimension, Ix2, NumberSource, View};
 
     pub trait Numbers<'a> {
-        fn axes(&self) -> usize;
-        fn part(self) -> NumberSource<'a>;
+        /// With the number of its axes. A 1-D array is one row.
+        fn erased(self) -> (NumberSource<'a>, usize);
     }
 
     pub trait Float: Sized {
         fn part(view: View<'_, Self, Ix2>) -> NumberSource<'_>;
     }
 
-    pub trait Flat: Dimension {
-        fn rows<T>(view: View<'_, T, Self>) -> View<'_, T, Ix2>;
-    }
+    pub trait Flat: Dimension {}
 }
 
 macro_rules! float {
@@ -79,73 +77,43 @@ macro_rules! float {
             }
         }
         impl<'a> sealed::Numbers<'a> for $type {
-            fn axes(&self) -> usize { 0 }
-            fn part(self) -> NumberSource<'a> {
-                NumberSource::One(self.into())
+            fn erased(self) -> (NumberSource<'a>, usize) {
+                (NumberSource::One(self.into()), 0)
             }
         }
     )*};
 }
 float!(f32 => Narrow, f64 => Wide);
 
-impl sealed::Flat for ndarray::Ix1 {
-    fn rows<T>(view: View<'_, T, Self>) -> View<'_, T, Ix2> {
-        view.insert_axis(Axis(0))
-    }
-}
+impl sealed::Flat for Ix1 {}
+impl sealed::Flat for Ix2 {}
 
-impl sealed::Flat for Ix2 {
-    fn rows<T>(view: View<'_, T, Self>) -> View<'_, T, Ix2> {
-        view
-    }
-}
-
-impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for ArrayView<'a, T, D> {
-    fn axes(&self) -> usize {
-        self.ndim()
-    }
-
-    fn part(self) -> NumberSource<'a> {
-        T::part(D::rows(self))
-    }
-}
-
-impl<'a, T: sealed::Float, D: sealed::Flat> sealed::Numbers<'a> for &'a ArrayRef<T, D> {
-    fn axes(&self) -> usize {
-        self.ndim()
-    }
-
-    fn part(self) -> NumberSource<'a> {
-        self.view().part()
-    }
-}
-
-impl<'a, T: sealed::Float, S: Data<Elem = T>, D: sealed::Flat> sealed::Numbers<'a>
-    for &'a ArrayBase<S, D, T>
-{
-    fn axes(&self) -> usize {
-        self.ndim()
-    }
-
-    fn part(self) -> NumberSource<'a> {
-        self.view().part()
-    }
-}
-
-macro_rules! slices {
-    ($([$($generics:tt)*] $type:ty;)*) => {$(
-        impl<'a, T: sealed::Float, $($generics)*> sealed::Numbers<'a> for &'a $type {
-            fn axes(&self) -> usize { 1 }
-            fn part(self) -> NumberSource<'a> { ndarray::aview1(self).part() }
+macro_rules! arrays {
+    ($([$($generics:tt)*] $type:ty, |$given:ident| $view:expr;)*) => {$(
+        impl<'a, T: sealed::Float, $($generics)*> sealed::Numbers<'a> for $type {
+            fn erased(self) -> (NumberSource<'a>, usize) {
+                let $given = self;
+                let view = $view.into_dyn();
+                let axes = view.ndim();
+                let rows = if axes == 1 { view.insert_axis(Axis(0)) } else { view };
+                (T::part(rows.into_dimensionality().expect("it has one or two axes")), axes)
+            }
         }
     )*};
 }
-slices! { [] [T]; [] Vec<T>; [const N: usize] [T; N]; }
+arrays! {
+    [D: sealed::Flat] ArrayView<'a, T, D>, |view| view;
+    [D: sealed::Flat] &'a ArrayRef<T, D>, |array| array.view();
+    [D: sealed::Flat, S: Data<Elem = T>] &'a ArrayBase<S, D, T>, |array| array.view();
+    [] &'a [T], |slice| aview1(slice);
+    [] &'a Vec<T>, |slice| aview1(slice);
+    [const N: usize] &'a [T; N], |slice| aview1(slice);
+}
 
 impl<'a> Ellipses<'a> {
     /// [`Covariance::ellipse`] at each pixel.
     pub fn new(along: impl Numbers<'a>, across: impl Numbers<'a>, angle: impl Numbers<'a>) -> Self {
-        Self { form: Form::Widths, parts: [along.part(), across.part(), angle.part()] }
+        Self { form: Form::Widths, parts: [along.erased().0, across.erased().0, angle.erased().0] }
     }
 
     /// [`Covariance::new`] at each pixel.
@@ -154,7 +122,7 @@ impl<'a> Ellipses<'a> {
         xy: impl Numbers<'a>,
         yy: impl Numbers<'a>,
     ) -> Self {
-        Self { form: Form::Entries, parts: [xx.part(), xy.part(), yy.part()] }
+        Self { form: Form::Entries, parts: [xx.erased().0, xy.erased().0, yy.erased().0] }
     }
 
     pub(crate) fn kernels(&self) -> Kernels<'_> {
@@ -175,6 +143,15 @@ impl fmt::Debug for Ellipses<'_> {
 }
 
 impl NumberSource<'_> {
+    /// `None` for one number.
+    pub(crate) fn dim(&self) -> Option<(usize, usize)> {
+        match self {
+            Self::One(_) => None,
+            Self::Narrow(array) => Some(array.dim()),
+            Self::Wide(array) => Some(array.dim()),
+        }
+    }
+
     #[cfg_attr(not(unoptimised), inline(always))]
     pub(crate) fn read<R: Real>(&self, row: usize, col: usize, out: &mut [R]) {
         #[cfg_attr(not(unoptimised), inline(always))]
@@ -225,11 +202,6 @@ impl Fill<Covariance> for Ellipses<'_> {
     }
 
     fn shapes(&self) -> Vec<(usize, usize)> {
-        let shape = |part: &NumberSource<'_>| match part {
-            NumberSource::One(_) => None,
-            NumberSource::Narrow(array) => Some(array.dim()),
-            NumberSource::Wide(array) => Some(array.dim()),
-        };
-        self.parts.iter().filter_map(shape).collect()
+        self.parts.iter().filter_map(NumberSource::dim).collect()
     }
 }

@@ -16,7 +16,6 @@ mod row;
 mod rules;
 mod survey;
 
-pub(crate) use ellipse_row::EllipseRow;
 pub(crate) use ellipses::NumberSource;
 pub(crate) use ellipses::sealed::{Float, Numbers as SealedNumbers};
 pub use ellipses::{Ellipses, Numbers};

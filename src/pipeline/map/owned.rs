@@ -55,7 +55,7 @@ impl<K: Copy + Default + Send + Sync> Owned<K> {
         let mut all = zeroed_array(Ix2(rows, cols))?;
         let kernels = all.as_slice_mut().unwrap_or_default();
         parallel::for_each(kernels.chunks_mut(cols.max(1)).enumerate(), |(row, line)| {
-            line.copy_from_slice(field.line(row, 0, cols, &mut Vec::new()));
+            line.copy_from_slice(field.line([row, 0, cols], &mut Vec::new()));
             Ok(())
         })?;
         Ok(Self::Stored(all))

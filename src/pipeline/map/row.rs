@@ -80,20 +80,18 @@ impl<'a> MapReader<'a> {
         matches!(self.kernels, Kernels::Splines(_))
     }
 
+    /// The row, the first column and the length of row `y` of `rect`, in a stored map.
+    fn place(&self, y: isize, rect: Rect) -> [usize; 3] {
+        [(y - self.origin.0) as usize, (rect.x0 - self.origin.1) as usize, rect.width()]
+    }
+
     /// What to [prefetch](Row::prefetch) of row `y`: nothing, unless it is stored in order.
     pub fn upcoming(&self, y: isize, rect: Rect) -> Row<'_> {
-        let (row, col) = ((y - self.origin.0) as usize, (rect.x0 - self.origin.1) as usize);
-        let len = rect.width();
+        let place = self.place(y, rect);
         match &self.kernels {
-            Kernels::Sigmas32(field) => {
-                Row::Sigmas32(field.stored(row, col, len).unwrap_or_default())
-            }
-            Kernels::Sigmas64(field) => {
-                Row::Sigmas64(field.stored(row, col, len).unwrap_or_default())
-            }
-            Kernels::Ellipses(field) => {
-                Row::Ellipses(field.stored(row, col, len).unwrap_or_default())
-            }
+            Kernels::Sigmas32(field) => Row::Sigmas32(field.stored(place).unwrap_or_default()),
+            Kernels::Sigmas64(field) => Row::Sigmas64(field.stored(place).unwrap_or_default()),
+            Kernels::Ellipses(field) => Row::Ellipses(field.stored(place).unwrap_or_default()),
             Kernels::Splines(_) => Row::Splines(&[]),
         }
     }
@@ -101,43 +99,37 @@ impl<'a> MapReader<'a> {
     /// Row `y` within the columns of `rect`, if the map is [`Ellipses`](crate::Ellipses).
     pub fn ellipse_row(&self, y: isize, rect: Rect) -> Option<EllipseRow<'a>> {
         let Kernels::Ellipses(Field::Computed(source)) = self.kernels else { return None };
-        let (row, col) = ((y - self.origin.0) as usize, (rect.x0 - self.origin.1) as usize);
-        Some(EllipseRow { map: source.as_ellipses()?, row, col, len: rect.width() })
+        let [row, col, len] = self.place(y, rect);
+        Some(EllipseRow { map: source.as_ellipses()?, row, col, len })
     }
 
     /// The kernels of row `y` within the columns of `rect`.
     pub fn row<'b>(&'b self, y: isize, rect: Rect, buffer: &'b mut RowBuffer) -> Row<'b> {
-        let (row, col) = ((y - self.origin.0) as usize, (rect.x0 - self.origin.1) as usize);
-        let len = rect.width();
+        let place = self.place(y, rect);
         match &self.kernels {
-            Kernels::Sigmas32(field) => Row::Sigmas32(field.line(row, col, len, &mut buffer.0)),
-            Kernels::Sigmas64(field) => Row::Sigmas64(field.line(row, col, len, &mut buffer.1)),
-            Kernels::Ellipses(field) => Row::Ellipses(field.line(row, col, len, &mut buffer.2)),
-            Kernels::Splines(field) => Row::Splines(field.line(row, col, len, &mut buffer.3)),
+            Kernels::Sigmas32(field) => Row::Sigmas32(field.line(place, &mut buffer.0)),
+            Kernels::Sigmas64(field) => Row::Sigmas64(field.line(place, &mut buffer.1)),
+            Kernels::Ellipses(field) => Row::Ellipses(field.line(place, &mut buffer.2)),
+            Kernels::Splines(field) => Row::Splines(field.line(place, &mut buffer.3)),
         }
     }
 }
 
 impl<K: Copy + Default> Field<'_, K> {
-    fn stored(&self, row: usize, col: usize, len: usize) -> Option<&[K]> {
+    fn stored(&self, [row, col, len]: [usize; 3]) -> Option<&[K]> {
         let Self::Stored(array) = self else { return None };
         (row < array.nrows()).then(|| array.row(row))?.to_slice()?.get(col..col + len)
     }
 
-    pub(super) fn line<'b>(
-        &'b self,
-        row: usize,
-        col: usize,
-        len: usize,
-        buffer: &'b mut Vec<K>,
-    ) -> &'b [K] {
+    pub(super) fn line<'b>(&'b self, place: [usize; 3], buffer: &'b mut Vec<K>) -> &'b [K] {
+        let [row, col, len] = place;
         match self {
             Self::Uniform(kernel) => {
                 buffer.clear();
                 buffer.resize(len, *kernel);
             }
             Self::Stored(array) => {
-                if let Some(contiguous) = self.stored(row, col, len) {
+                if let Some(contiguous) = self.stored(place) {
                     return contiguous;
                 }
                 buffer.clear();

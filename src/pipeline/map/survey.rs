@@ -1,6 +1,5 @@
 //! One pass over a map, before any output is written: is it valid, and how large are its kernels?
 
-use super::ellipse_row::EllipseRow;
 use super::extents::{CELL, Extents};
 use super::row::{MapReader, Row, RowBuffer};
 use super::rules::{Extent, Rules};
@@ -40,19 +39,11 @@ impl<'a> Survey<'a> {
             let mut buffer = RowBuffer::default();
             for y in band.y0..band.y1 {
                 let ellipses = survey.map.ellipse_row(y, band);
-                if ellipses
-                    .is_some_and(|row| row.bound(isa, &mut cells, |bounds| rules.admits(bounds)))
-                {
-                    continue;
+                if !ellipses.is_some_and(|row| row.bound(isa, &mut cells, rules)) {
+                    let (row, next) =
+                        (survey.map.row(y, band, &mut buffer), survey.upcoming(y + 1, band));
+                    rules.inspect(isa, row, next, (y as usize, band.x0 as usize), &mut cells)?;
                 }
-                let row = survey.map.row(y, band, &mut buffer);
-                rules.inspect(
-                    isa,
-                    row,
-                    survey.upcoming(y + 1, band),
-                    (y as usize, band.x0 as usize),
-                    &mut cells,
-                )?;
             }
             monitor.advance(Monitor::SURVEY * band.area() as f64 / region.area() as f64)?;
             Ok(cells)
@@ -73,26 +64,16 @@ impl<'a> Survey<'a> {
             let mut found = vec![Extent::NONE; rect.width().div_ceil(CELL)];
             let (pixel, line) = ((y as usize, rect.x0 as usize), Rect { y0: y, y1: y + 1, ..rect });
             self.rules.inspect(self.isa, row, Row::Splines(&[]), pixel, &mut found)?;
-            if let Some(((cell, known), _)) = self
-                .extents
-                .cells(line)
-                .zip(found)
-                .find(|((_, known), found)| !known.covers(*found))
-            {
+            let mut cells = self.extents.cells(line).zip(found);
+            if let Some(((cell, known), _)) = cells.find(|((_, known), own)| !known.covers(*own)) {
                 let is_wider =
                     |col: &usize| !known.covers(Extent::of(row.covariance(col - pixel.1)));
-                let col = (cell.x0 as usize..cell.x1 as usize).find(is_wider);
-                return Err(Error::ChangingMap {
-                    pixel: (pixel.0, col.unwrap_or(cell.x0 as usize)),
-                });
+                let col =
+                    (cell.x0 as usize..cell.x1 as usize).find(is_wider).unwrap_or(cell.x0 as usize);
+                return Err(Error::ChangingMap { pixel: (pixel.0, col) });
             }
         }
         Ok(row)
-    }
-
-    /// See [`MapReader::ellipse_row`].
-    pub fn ellipse_row(&self, y: isize, rect: Rect) -> Option<EllipseRow<'a>> {
-        self.map.ellipse_row(y, rect)
     }
 
     /// See [`MapReader::upcoming`].

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::layout::TileSize;
-use crate::base::grid::brick::Brick;
 use crate::base::grid::canvas::{Canvas, Deposit};
 use crate::base::grid::planes::{Planes, Pool, Source, probe};
 use crate::base::grid::rect::{Rect, RowPart};
@@ -11,7 +10,7 @@ use crate::base::parallel::{self, ScratchPool};
 use crate::base::progress::Monitor;
 use crate::base::simd::Real;
 use crate::error::Result;
-use crate::pipeline::convert::{Limits, Role};
+use crate::pipeline::convert::{Limits, Role, Selection};
 
 /// A way to gather under the kernels of a map, from finite planes. It is linear in them.
 ///
@@ -94,6 +93,14 @@ pub(crate) struct Sources<'a, R> {
 }
 
 impl<'a, R: Real> Sources<'a, R> {
+    pub fn new(
+        (image, shared): (&'a dyn Source<R>, &'a [Canvas<R>]),
+        Selection { planes, roles, .. }: &'a Selection<R>,
+        monitor: Monitor<'a>,
+    ) -> Self {
+        Self { image, shared, planes, roles, monitor }
+    }
+
     pub fn level(self, level: usize) -> &'a dyn Source<R> {
         if level == 0 { self.image } else { &self.shared[level - 1] }
     }
@@ -117,15 +124,10 @@ impl<R: Real> Spread<'_, R> {
         rect: Rect,
         group: Range<usize>,
     ) -> Result<&mut Planes<R>> {
-        let mut planes = self.buffers.with(|pool| pool.take(rect, group.len()))?;
-        planes.clear();
+        let brick = self.buffers.with(|pool| pool.take_zeroed(rect, group.len()))?;
         let index = self.deposits.len();
-        self.deposits.push(Deposit {
-            level,
-            targets: self.planes[group].to_vec(),
-            brick: Brick { slices: planes, front: 0 },
-        });
-        Ok(&mut self.deposits[index].brick.slices)
+        self.deposits.push(Deposit { level, targets: self.planes[group].to_vec(), brick });
+        Ok(&mut self.deposits[index].brick)
     }
 }
 
@@ -138,10 +140,8 @@ pub(super) fn ensure_memory<R: Real>(
     /// Asking for less costs more than the call, and an allocator that lacks it ends the process.
     const TRIFLE: usize = 16 << 20;
     let result_bytes = |tile: Rect| tile.area().saturating_mul(planes * size_of::<R>());
-    let mut needs: Vec<_> = tiles
-        .iter()
-        .map(|&tile| engine.tile_bytes(tile).saturating_add(result_bytes(tile)))
-        .collect();
+    let need = |&tile: &Rect| engine.tile_bytes(tile).saturating_add(result_bytes(tile));
+    let mut needs = Vec::from_iter(tiles.iter().map(need));
     needs.sort_unstable();
     let at_once = if needs.len() > 1 { parallel::threads() } else { 1 };
     let bytes = needs.into_iter().rev().take(at_once).fold(0, usize::saturating_add);
@@ -151,4 +151,21 @@ pub(super) fn ensure_memory<R: Real>(
 /// A tile's share of the progress of a call.
 pub(super) fn share_of(tile: Rect, domain: Rect) -> f64 {
     Monitor::TILES * tile.area() as f64 / domain.area() as f64
+}
+
+/// Spreads some planes.
+pub(crate) type SpreadPlanes<'a, R> = dyn FnMut(&Planes<R>, &mut Spread<'_, R>) -> Result<()> + 'a;
+
+/// The deposits of the selected planes of some values, which come once for each band of the weights.
+pub(crate) fn spread_bands<R: Real>(
+    (selection, bands): (&Selection<R>, &[(usize, Planes<R>)]),
+    (buffers, monitor): (&ScratchPool<Pool<R>>, Monitor<'_>),
+    spread: &mut SpreadPlanes<'_, R>,
+) -> Result<Vec<Deposit<R>>> {
+    let (roles, mut deposits) = (&selection.roles, Vec::new());
+    for (band, values) in bands {
+        let planes = &selection.in_band(*band);
+        spread(values, &mut Spread { planes, roles, monitor, buffers, deposits: &mut deposits })?;
+    }
+    Ok(deposits)
 }

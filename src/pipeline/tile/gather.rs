@@ -22,23 +22,14 @@ pub(crate) fn gather<R: Real>(
     for input in input.passes() {
         let conversion = Conversion::new(input, engine.limits(), out.format())?;
         let tiles = tiles_of(domain, &|region| engine.tile_size(region), out.reborrow());
-        ensure_memory(
-            engine,
-            &Vec::from_iter(tiles.iter().map(|tile| tile.0)),
-            conversion.planes(),
-        )?;
+        let rects = Vec::from_iter(tiles.iter().map(|tile| tile.0));
+        ensure_memory(engine, &rects, conversion.planes())?;
         let shared = engine.share(&conversion, conversion.planes(), monitor)?;
         parallel::for_each(tiles.into_iter(), |(tile, mut out)| {
             pools.with(|pool| {
                 let selection = conversion.select(engine.reached(tile));
                 let mut planes = pool.take(tile, selection.planes.len())?;
-                let from = Sources {
-                    image: &conversion,
-                    shared: &shared,
-                    planes: &selection.planes,
-                    roles: &selection.roles,
-                    monitor,
-                };
+                let from = Sources::new((&conversion, &shared), &selection, monitor);
                 let sharp = engine.gather(from, &mut planes)?;
                 conversion.store(&selection, &planes, &mut out)?;
                 conversion.copy_sharp(tile, &sharp, &mut out);

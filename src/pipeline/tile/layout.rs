@@ -50,9 +50,8 @@ fn cut<P>(
             continue;
         }
         let is_tall = down >= along;
-        let cut = if is_tall { rect.height() } else { rect.width() }
-            .div_ceil(2)
-            .next_multiple_of(SEGMENT);
+        let side = if is_tall { rect.height() } else { rect.width() };
+        let cut = side.div_ceil(2).next_multiple_of(SEGMENT);
         let (x, y) = (rect.x0 + cut as isize, rect.y0 + cut as isize);
         let (axis, first, second) = if is_tall {
             (Axis(0), Rect { y1: y, ..rect }, Rect { y0: y, ..rect })

@@ -13,7 +13,7 @@ mod layout;
 mod received;
 mod scatter;
 
-pub(crate) use engine::{Deferred, Engine, Gather, Sources, Spread};
+pub(crate) use engine::*;
 pub(crate) use gather::gather;
 pub(crate) use layout::{TileSize, tiles, tiles_of};
 pub(crate) use received::Received;

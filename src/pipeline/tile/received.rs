@@ -38,7 +38,8 @@ impl<R: Real> Received<R> {
         Self { image, frame, deferred: Vec::new(), pools: ScratchPool::default() }
     }
 
-    pub fn add(&mut self, deferred: Box<dyn Deferred<R>>) {
+    pub fn add(&mut self, deferred: Option<Box<dyn Deferred<R>>>) {
+        let Some(deferred) = deferred else { return };
         let spans = self.frame.spans(deferred.rect());
         self.deferred.push((deferred, spans));
     }
@@ -80,14 +81,11 @@ fn stretches(spans: &[Span], first: isize, indices: Range<isize>) -> Vec<Stretch
     let mut stretches: Vec<Stretch> = Vec::new();
     for span in showing(spans, indices) {
         let start = first + span.offset as isize;
-        let is_close = |last: &&mut Stretch| start - last.positions.end < NARROWEST_GAP as isize;
-        let stretch = match stretches.last_mut().filter(is_close) {
-            Some(last) => last,
-            None => {
-                stretches.push(Stretch { positions: start..start, spans: Vec::new() });
-                stretches.last_mut().expect("it was just pushed")
-            }
-        };
+        if stretches.last().is_none_or(|last| start - last.positions.end >= NARROWEST_GAP as isize)
+        {
+            stretches.push(Stretch { positions: start..start, spans: Vec::new() });
+        }
+        let stretch = stretches.last_mut().expect("one was just pushed");
         stretch.positions.end = start + span.len as isize;
         stretch.spans.push(Span { offset: (start - stretch.positions.start) as usize, ..span });
     }

@@ -1,10 +1,9 @@
 //! Spreading each pixel under its own kernel: the transpose of a gather.
 
-use super::engine::{Engine, Sources, Spread, ensure_memory, share_of};
+use super::engine::{Engine, Sources, ensure_memory, share_of, spread_bands};
 use super::layout::{TileSize, tiles, tiles_of};
 use super::received::Received;
 use crate::base::grid::canvas::{BAND, Canvas, Deposit, add_in_order};
-use crate::base::grid::edges::{Edges, Frame};
 use crate::base::grid::planes::{Planes, Pool, Source, probe_planes};
 use crate::base::grid::rect::{Rect, RowPart};
 use crate::base::parallel::{self, ScratchPool};
@@ -43,10 +42,7 @@ pub(crate) fn scatter<R: Real>(
     };
     let shared_weights = engines.iter().map(share).collect::<Result<Vec<_>>>()?;
     let monitor = monitor.part(input.passes().len() * engines.len());
-    let frame = Frame {
-        rows: Edges { held: window.y0 as usize..window.y1 as usize, ..input.frame.rows },
-        cols: Edges { held: window.x0 as usize..window.x1 as usize, ..input.frame.cols },
-    };
+    let frame = input.frame.holding(window);
     for input in input.passes() {
         let conversion = Conversion::new(input, limits, out.format())?;
         let pass = Pass::new(&conversion, weights.as_ref());
@@ -67,13 +63,8 @@ pub(crate) fn scatter<R: Real>(
 
 impl<'a, R: Real> Pass<'a, R> {
     pub fn new(conversion: &'a Conversion<'a, R>, weights: Option<&'a Conversion<'a, R>>) -> Self {
-        let weighing = weights.map(Weighing);
-        Self {
-            conversion,
-            weighing,
-            pools: ScratchPool::default(),
-            buffers: ScratchPool::default(),
-        }
+        let (weighing, (pools, buffers)) = (weights.map(Weighing), Default::default());
+        Self { conversion, weighing, pools, buffers }
     }
 
     /// The planes that are spread: the conversion's, once for each band of the weights.
@@ -92,18 +83,13 @@ impl<'a, R: Real> Pass<'a, R> {
         ensure_memory(engine, &tiles, self.planes())?;
         let mut canvases = engine.canvases(self.planes());
         let send = |index: usize| {
-            let deposits = self
-                .pools
-                .with(|pool| self.send(engine, tiles[index], shared_weights, pool, monitor))?;
-            monitor.advance(share_of(tiles[index], engine.domain())).map(|()| deposits)
+            monitor.advance(share_of(tiles[index], engine.domain()))?;
+            self.pools.with(|pool| self.send(engine, tiles[index], shared_weights, pool, monitor))
         };
         add_in_order((tiles.len(), TILES_AT_ONCE), &self.buffers, &send, &mut |deposits| {
             received.add_deposits(&mut canvases, deposits)
         })?;
-        if let Some(deferred) = engine.collapse(canvases, monitor)? {
-            received.add(deferred);
-        }
-        Ok(())
+        engine.collapse(canvases, monitor).map(|deferred| received.add(deferred))
     }
 
     /// What one tile spreads.
@@ -115,37 +101,31 @@ impl<'a, R: Real> Pass<'a, R> {
         pool: &mut Pool<R>,
         monitor: Monitor<'_>,
     ) -> Result<Vec<Deposit<R>>> {
-        let (selection, mut deposits) = (self.conversion.select(tile), Vec::new());
+        let selection = self.conversion.select(tile);
         if selection.planes.is_empty() {
-            return Ok(deposits);
+            return Ok(Vec::new());
         }
         let values = pool.load(self.conversion, tile, &selection.planes)?;
         let bands = match self.weighing {
             Some(weighing) => divide(weighing, engine, values, shared_weights, pool, monitor)?,
             None => vec![(0, values)],
         };
-        for (band, values) in bands {
-            let planes = selection.in_band(band);
-            let mut to = Spread {
-                planes: &planes,
-                roles: &selection.roles,
-                monitor,
-                buffers: &self.buffers,
-                deposits: &mut deposits,
-            };
-            let sharp = engine.scatter(&values, &mut to)?;
-            let spreads = |(row, cols): &RowPart| {
-                let samples = |plane| &values.row(plane, tile.y0 + *row as isize)[cols.clone()];
-                (0..planes.len()).any(|plane| {
-                    samples(plane).iter().fold(false, |found, sample| found | !sample.is_zero())
-                })
-            };
-            if sharp.iter().any(spreads) {
-                to.deposit(0, tile, 0..planes.len())?.copy_at(0, &values, 0, &sharp);
-            }
-            pool.give(values);
-        }
-        Ok(deposits)
+        let deposits =
+            spread_bands((&selection, &bands), (&self.buffers, monitor), &mut |values, to| {
+                let (sharp, planes) = (engine.scatter(values, to)?, 0..values.count());
+                let spreads = |(row, cols): &RowPart| {
+                    let samples = |plane| &values.row(plane, tile.y0 + *row as isize)[cols.clone()];
+                    let any =
+                        |plane| samples(plane).iter().fold(false, |any, own| any | !own.is_zero());
+                    planes.clone().any(any)
+                };
+                if sharp.iter().any(spreads) {
+                    to.deposit(0, tile, planes)?.copy_at(0, values, 0, &sharp);
+                }
+                Ok(())
+            });
+        pool.give_all(bands.into_iter().map(|band| band.1));
+        deposits
     }
 
     /// Fills `out` with what a `window` of the image has received.
@@ -166,9 +146,8 @@ impl<'a, R: Real> Pass<'a, R> {
         let all = self.conversion.planes();
         let zeros = image.constants(&Vec::from_iter(0..self.planes()), part);
         let is_zero = |plane| zeros.iter().skip(plane).step_by(all).all(Option::is_some);
-        let selection = self
-            .conversion
-            .select_received((0..all).map(|plane| is_zero(plane).then(R::zero)).collect());
+        let constants = (0..all).map(|plane| is_zero(plane).then(R::zero)).collect();
+        let selection = self.conversion.select_received(constants);
         let mut planes = pool.take(part, selection.planes.len())?;
         match self.weighing {
             Some(weighing) => weighing.receive(image, &selection.planes, all, &mut planes, pool)?,
@@ -194,16 +173,7 @@ fn divide<R: Real>(
     // Loaded first, because the engine leaves sharp pixels alone.
     let mut found = pool.load(weights, tile, &selection.planes)?;
     if !selection.planes.is_empty() {
-        engine.gather(
-            Sources {
-                image: weights,
-                shared,
-                planes: &selection.planes,
-                roles: &selection.roles,
-                monitor,
-            },
-            &mut found,
-        )?;
+        engine.gather(Sources::new((weights, shared), &selection, monitor), &mut found)?;
     }
     weighing.divide(values, &selection, found, pool)
 }

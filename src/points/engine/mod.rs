@@ -13,6 +13,6 @@ mod record;
 mod round;
 
 pub(crate) use kernel::*;
-pub(crate) use place::place;
+pub(crate) use place::*;
 pub(crate) use record::{ListedPoints, Lookup, PointBlock, PointCells, PointRecord, RoundKernel};
 pub(crate) use round::{RoundGroup, bilinear};

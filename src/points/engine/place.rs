@@ -39,7 +39,7 @@ impl Placed {
 }
 
 /// No kernel with this variance along an axis reaches further, in an image or a volume.
-pub(super) fn reach(variance: f64) -> usize {
+pub(crate) fn reach(variance: f64) -> usize {
     (11.0 * variance.sqrt()) as usize + 6
 }
 

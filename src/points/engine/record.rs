@@ -250,9 +250,8 @@ impl<'a, const N: usize> PointCells<'a, N> {
         }
         if let Some(lookup) = self.lookup {
             let value = |at: f64| Override::Value(lookup.in_place_of(at));
-            block
-                .overrides
-                .extend(nowhere.iter().map(|point| (first + point.0, 0, value(point.1))));
+            let lost = nowhere.iter().map(|point| (first + point.0, 0, value(point.1)));
+            block.overrides.extend(lost);
         }
         nowhere.first().copied()
     }

@@ -12,9 +12,10 @@ use super::record::{PHASE_BITS, PointRecord, SHARP};
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::planes::{Pool, Stack};
-use crate::base::simd::{self, Isa, LANES, Real, WeightedRows, each, vectorised};
+use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
 use crate::error::Result;
-use crate::gaussian::pyramid::nodes::step::{Step, top_up};
+use crate::gaussian::chain::Chain;
+use crate::gaussian::step::Step;
 use crate::gaussian::upright::{Readouts, radii, weights};
 
 #[derive(Default)]
@@ -66,11 +67,8 @@ impl<const N: usize> RoundGroup<N> {
                     .map_or(0, |own| corner[own] + (places[own] >> PHASE_BITS) as isize)
             };
             let cells = Cuboid::new(|axis| point(axis, low)..point(axis, high) + 1);
-            self.classes.push(TopUpClass {
-                units: key as usize & SHARP,
-                records: first..end,
-                cells,
-            });
+            let units = key as usize & SHARP;
+            self.classes.push(TopUpClass { units, records: first..end, cells });
             first = self.records.len();
         }
         starts
@@ -94,47 +92,32 @@ impl<const N: usize> RoundGroup<N> {
         if N == 2 { cells.grown(by).with(0, 0..planes as isize) } else { cells.grown(by) }
     }
 
-    /// The boxes that a class has after each top-up. It has none if its readouts hold those.
-    fn stages(class: &TopUpClass, planes: usize) -> Option<[Cuboid; 3]> {
-        if matches!(class.units, 0 | SHARP) {
-            return None;
-        }
-        let last = Self::grown(class.cells, radii([0; 3]), planes);
-        let radius = top_up(class.units).len() / 2;
+    /// The steps that top a class up, and the box of their result. There are none if its readouts hold
+    /// the top-ups.
+    fn top_ups(isa: Isa, class: &TopUpClass, planes: usize) -> Option<(Chain, Cuboid)> {
+        let (last, units) = (Self::grown(class.cells, radii([0; 3]), planes), class.units);
         let is_dense = last.count() / planes / Self::SAMPLES_PER_READOUT <= class.records.len();
-        is_dense.then(|| [last.grown([0, radius, radius]), last.grown([0, 0, radius]), last])
+        let chain =
+            || Chain { isa, steps: Step::top_ups([units * (N - 2), units, units]).collect() };
+        (is_dense && !matches!(units, 0 | SHARP)).then(|| (chain(), last))
     }
 
     /// Sets row 0 of the first `planes` of `out` from a brick of what it [reads](Self::read).
     pub fn gather<R: Real>(
         &self,
         isa: Isa,
-        (level, planes): (&mut Brick<R>, usize),
+        (level, planes): (&Brick<R>, usize),
         out: &mut Stack<&mut [R]>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
         for class @ &TopUpClass { units, .. } in &self.classes {
-            let Some([deep, tall, last]) = Self::stages(class, planes) else {
+            let Some((chain, cuboid)) = Self::top_ups(isa, class, planes) else {
                 self.sum(isa, class, units, (level, planes), out);
                 continue;
             };
-            let mut made = None;
-            if N == 3 {
-                made = Some(top_up_slices(isa, units, level, Brick::take(pool, deep)?));
-            }
-            for (step, cuboid) in
-                [(Step::TopUpAlong { units }, tall), (Step::TopUpAcross { units }, last)]
-            {
-                let slices =
-                    step.apply(isa, &made.as_ref().unwrap_or(level).slices, cuboid.rect(), pool)?;
-                if let Some(old) = made.replace(Brick { slices, front: deep.low[0] }) {
-                    old.give(pool);
-                }
-            }
-            if let Some(node) = made {
-                self.sum(isa, class, 0, (&node, planes), out);
-                node.give(pool);
-            }
+            let node = chain.apply(level, cuboid, pool)?;
+            self.sum(isa, class, 0, (&node, planes), out);
+            pool.give(node);
         }
         Ok(())
     }
@@ -148,26 +131,13 @@ impl<const N: usize> RoundGroup<N> {
         pool: &mut Pool<f64>,
     ) -> Result<()> {
         for class @ &TopUpClass { units, .. } in &self.classes {
-            let Some([deep, tall, last]) = Self::stages(class, planes) else {
+            let Some((chain, cuboid)) = Self::top_ups(isa, class, planes) else {
                 self.add(isa, class, units, values, (level, planes));
                 continue;
             };
-            let mut node = Brick::take_zeroed(pool, last)?;
-            let mut finer = Brick::take_zeroed(pool, tall)?;
+            let mut node = pool.zeroed_brick(cuboid)?;
             self.add(isa, class, 0, values, (&mut node, planes));
-            Step::TopUpAcross { units }.spread(isa, &node.slices, &mut finer.slices, pool)?;
-            node.give(pool);
-            let along = Step::TopUpAlong { units };
-            match N {
-                3 => {
-                    let mut deep = Brick::take_zeroed(pool, deep)?;
-                    along.spread(isa, &finer.slices, &mut deep.slices, pool)?;
-                    spread_slices(isa, units, &deep, level);
-                    deep.give(pool);
-                }
-                _ => along.spread(isa, &finer.slices, &mut level.slices, pool)?,
-            }
-            finer.give(pool);
+            chain.spread(node, level, pool)?;
         }
         Ok(())
     }
@@ -181,7 +151,7 @@ impl<const N: usize> RoundGroup<N> {
         (node, planes): (&Brick<R>, usize),
         out: &mut Stack<&mut [R]>,
     ) {
-        let (origin, strides) = (node.index(self.corner) as i32, node.strides());
+        let (origin, strides) = (node.index_of(self.corner) as i32, node.strides());
         let samples = |plane: usize| &node.samples()[plane * strides[0]..];
         if units == SHARP {
             for plane in 0..planes {
@@ -228,7 +198,7 @@ impl<const N: usize> RoundGroup<N> {
         (node, planes): (&mut Brick<f64>, usize),
     ) {
         let (origin, strides, samples) =
-            (node.index(self.corner) as i32, node.strides(), node.samples_mut());
+            (node.index_of(self.corner) as i32, node.strides(), node.samples_mut());
         if units == SHARP {
             for plane in 0..planes {
                 let values = &values.data[plane * values.plane_len..][class.records.clone()];
@@ -314,40 +284,4 @@ pub(crate) fn bilinear<R: Real>(samples: &[R], stride: usize, [right, down]: [R;
     let near = &samples[..stride + 2];
     let across = |at: usize| (R::one() - right) * near[at] + right * near[at + 1];
     (R::one() - down) * across(0) + down * across(stride)
-}
-
-/// The taps of some top-ups from slice to slice, for the first row of a part of a level.
-fn slice_taps<R: Real>(units: usize, level: &Brick<R>, first: [isize; 3]) -> (Vec<usize>, Vec<R>) {
-    let (taps, [z, y, x]) = (top_up(units), first);
-    let slices = (z - taps.len() as isize / 2..).zip(taps);
-    slices.map(|(z, &tap)| (level.index([z, y, x]) as usize, R::of(tap))).unzip()
-}
-
-/// Fills a `node` with some top-ups of a level, from slice to slice.
-fn top_up_slices<R: Real>(
-    isa: Isa,
-    units: usize,
-    level: &Brick<R>,
-    mut node: Brick<R>,
-) -> Brick<R> {
-    let (cuboid, steps) = (node.cuboid(), [level.strides()[1], node.strides()[1]]);
-    for first in cuboid.range(0).map(|z| [z, cuboid.low[1], cuboid.low[2]]) {
-        let ((starts, weights), at) =
-            (&slice_taps(units, level, first), node.index(first) as usize);
-        let (out, [_, rows, cols]) = (&mut node.samples_mut()[at..], cuboid.sides());
-        WeightedRows { starts, weights }.sum_rows(isa, level.samples(), out, steps, (rows, cols));
-    }
-    node
-}
-
-/// The transpose of [`top_up_slices`]: adds to the level.
-fn spread_slices(isa: Isa, units: usize, node: &Brick<f64>, level: &mut Brick<f64>) {
-    let (cuboid, stride) = (node.cuboid(), level.strides()[1]);
-    for z in cuboid.range(0) {
-        let (starts, weights) = &slice_taps(units, level, [z, cuboid.low[1], cuboid.low[2]]);
-        for (row, y) in cuboid.range(1).enumerate() {
-            let sums = &mut level.samples_mut()[row * stride..];
-            WeightedRows { starts, weights }.spread(isa, node.row(z, y), sums);
-        }
-    }
 }

@@ -19,7 +19,7 @@ use super::tiles::Store;
 use crate::base::grid::planes::zeros;
 use crate::base::parallel;
 use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, LANES, WeightedRows};
+use crate::base::simd::{Isa, LANES, TapList};
 use crate::error::Result;
 
 /// In σ: where a kernel is cut; how far from a pole its row lies at least; and how far the
@@ -65,20 +65,14 @@ impl Globe {
         };
         (is_ordered && is_zonal && lats.len() > 1 && lons.len() > LANES).then_some(())?;
         let sigma = |row: usize| widths.sigmas.at((row * steps[0]) as u32) * widths.stretch[0];
-        let (sigmas, lats) = (
-            (0..lats.len()).map(sigma).collect(),
-            lats.iter().map(|lat| lat.to_radians()).collect(),
-        );
+        let sigmas = (0..lats.len()).map(sigma).collect();
+        let lats = lats.iter().map(|lat| lat.to_radians()).collect();
         let (slots, circle) = even_slots(lons)?;
         let (period, pitch, bands) = (0, TAU / circle, Vec::new());
         let mut globe = Self { isa, lats, sigmas, steps, slots, period, pitch, bands };
         globe.cut_bands();
-        let widest = globe
-            .bands
-            .iter()
-            .flat_map(Clone::clone)
-            .map(|row| globe.along(row))
-            .fold(0.0, f64::max);
+        let rows = globe.bands.iter().flat_map(Clone::clone);
+        let widest = rows.map(|row| globe.along(row)).fold(0.0, f64::max);
         let padded = globe.slots.iter().max()? + 1 + (2.0 * CUT * widest) as usize;
         globe.period = padded.min(circle.round() as usize);
         let is_closed = (padded as f64) < circle || (circle - circle.round()).abs() < 1e-2;
@@ -102,10 +96,8 @@ impl Globe {
     fn cut_bands(&mut self) {
         for row in 0..self.lats.len() {
             let (sigma, lat) = (self.sigmas[row], self.lats[row].abs());
-            if !(sigma > 1e-9
-                && TAU / 4.0 - lat > FROM_POLE * sigma
-                && self.along(row) < SIGMAS.end)
-            {
+            let is_off_pole = TAU / 4.0 - lat > FROM_POLE * sigma;
+            if !(sigma > 1e-9 && is_off_pole && self.along(row) < SIGMAS.end) {
                 continue;
             }
             let joins = self.bands.last().is_some_and(|band| {
@@ -133,17 +125,9 @@ impl Globe {
         [is_left, is_read].map(|rows| {
             let rows = (0..rows.len()).filter(|&row| rows[row]);
             let indices = Vec::from_iter(rows.flat_map(|row| self.indices(row)));
-            let axes = sites
-                .axes
-                .iter()
-                .map(|axis| Column::Each(indices.iter().map(|&id| axis.at(id)).collect()));
-            SiteSet {
-                axes: axes.collect(),
-                are_bins: false,
-                len: indices.len(),
-                indices: Some(indices),
-                unplaced: Vec::new(),
-            }
+            let column =
+                |all: &Column<'_>| Column::Each(indices.iter().map(|&id| all.at(id)).collect());
+            SiteSet::some(sites.axes.iter().map(column).collect(), false, indices)
         })
     }
 
@@ -190,13 +174,9 @@ impl Globe {
                 circle.fill(0.0);
                 zip(&self.slots, values).for_each(|(&slot, value)| circle[slot] += value);
                 let out = &mut rows[(plane * read.len() + row - read.start) * stride..][..stride];
+                let sigma = first(row) * narrowing(terms[plane]);
                 match is_halved {
-                    true => self.blur(
-                        &circle,
-                        first(row) * narrowing(terms[plane]),
-                        (&mut taps, &mut line),
-                        out,
-                    ),
+                    true => self.blur(&circle, sigma, (&mut taps, &mut line), out),
                     false => self.unroll(&circle, margin, out),
                 }
             }
@@ -212,11 +192,7 @@ impl Globe {
                     &|other| (other - read.start) * stride,
                     &mut taps,
                 );
-                taps.rows().sum::<false>(
-                    self.isa,
-                    &rows[plane * read.len() * stride..],
-                    &mut circle,
-                );
+                taps.rows().sum(self.isa, &rows[plane * read.len() * stride..], &mut circle);
                 if is_halved {
                     let rest = (self.along(row).powi(2) - first(row).powi(2)).sqrt();
                     self.blur(&circle, rest * narrowing, (&mut taps, &mut line), &mut blurred);
@@ -237,7 +213,7 @@ impl Globe {
         row: usize,
         (narrowing, margin): (f64, usize),
         start_of: &dyn Fn(usize) -> usize,
-        taps: &mut TapList,
+        taps: &mut TapList<f64>,
     ) {
         let (sharpness, lat) = ((self.sigmas[row] * narrowing).powi(-2), self.lats[row]);
         let versine = |angle: f64| 2.0 * (0.5 * angle).sin().powi(2);
@@ -266,7 +242,7 @@ impl Globe {
         &self,
         circle: &[f64],
         sigma: f64,
-        (taps, line): (&mut TapList, &mut Vec<f64>),
+        (taps, line): (&mut TapList<f64>, &mut Vec<f64>),
         out: &mut [f64],
     ) {
         let radius = (CUT * sigma + 0.5) as usize;
@@ -278,7 +254,7 @@ impl Globe {
         taps.weights.iter_mut().for_each(|weight| *weight /= total);
         line.resize(out.len() + 2 * radius, 0.0);
         self.unroll(circle, radius, line);
-        taps.rows().sum::<false>(self.isa, line, out);
+        taps.rows().sum(self.isa, line, out);
     }
 
     /// Fills `out` with the samples of a `circle`, from so many `before` its first.
@@ -298,37 +274,15 @@ fn narrowing(term: KernelTerm) -> f64 {
     if term == KernelTerm::Squared { 0.5_f64.sqrt() } else { 1.0 }
 }
 
-#[derive(Default)]
-struct TapList {
-    starts: Vec<usize>,
-    weights: Vec<f64>,
-}
-
-impl TapList {
-    fn clear(&mut self) {
-        self.starts.clear();
-        self.weights.clear();
-    }
-
-    fn push(&mut self, start: usize, weight: f64) {
-        self.starts.push(start);
-        self.weights.push(weight);
-    }
-
-    fn rows(&self) -> WeightedRows<'_, f64> {
-        WeightedRows { starts: &self.starts, weights: &self.weights }
-    }
-}
-
 /// If all the longitudes lie whole steps apart: the steps to each from the one after the widest gap,
 /// and the steps of a whole circle.
 fn even_slots(lons: &[f64]) -> Option<(Vec<usize>, f64)> {
     let mut sorted = Vec::from_iter(lons.iter().map(|lon| lon.rem_euclid(360.0)));
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by_key(|lon| lon.abs().to_bits());
     let mut gaps = Vec::from_iter(
         zip(&sorted, sorted.iter().cycle().skip(1)).map(|(a, b)| ((b - a).rem_euclid(360.0), *b)),
     );
-    gaps.sort_by(|a, b| a.0.total_cmp(&b.0));
+    gaps.sort_unstable_by_key(|gap| [gap.0, gap.1].map(|own| own.abs().to_bits()));
     let ((widest, first), (rough, _)) = (*gaps.last()?, gaps[gaps.len() / 2]);
     // Each gap is rounded, as a longitude in `f32` is, and all of them together much less.
     let steps: f64 = gaps[..gaps.len() - 1].iter().map(|gap| (gap.0 / rough).round()).sum();

@@ -71,16 +71,10 @@ impl Pairs {
             let (sigmas, mut first, start) =
                 (plan.widths.along_axes(sigma), others.len(), weights.len());
             let (reach, is_last) = (own.grown(CUT, sigmas), owner as usize + 1 == plan.owners.len);
+            let is_histogram = plan.owners.are_bins && !plan.others.are_bins && sigma == 0.0;
             let all = match N {
                 // With no σ, a bin of no width holds nothing, unless it is the last.
-                1 if plan.owners.are_bins
-                    && !plan.others.are_bins
-                    && sigma == 0.0
-                    && own.low == own.high
-                    && !is_last =>
-                {
-                    0..0
-                }
+                1 if is_histogram && own.low == own.high && !is_last => 0..0,
                 1 => plan.others_on_line(&reach, hint),
                 _ => {
                     if *done == 0 {

@@ -74,9 +74,8 @@ impl<'a, const N: usize> TilePlan<'a, N> {
         monitor: Monitor<'_>,
     ) -> Result<Self> {
         probe::<[u32; 6]>(owners.len + others.len)?;
-        let (tree, classes, tiles) = Default::default();
-        let mut plan =
-            Self { isa, owners, others, widths, tree, positions: Vec::new(), classes, tiles };
+        let (tree, positions, classes, tiles) = Default::default();
+        let mut plan = Self { isa, owners, others, widths, tree, positions, classes, tiles };
         let mut classes = classify([owners, others], widths);
         let (mut tree, mut tiles) = (None, Vec::new());
         let finest = classes.first().map(|class| class.0).filter(|_| N > 1);
@@ -92,13 +91,9 @@ impl<'a, const N: usize> TilePlan<'a, N> {
             };
             let cut_classes = &mut || {
                 let all = classes.iter_mut().enumerate().collect();
-                let found = parallel::map(all, |(index, (class, ids))| {
-                    monitor
-                        .worked(16 * ids.len())
-                        .and_then(|()| plan.cut((index, *class), ids, monitor))
-                })?;
-                found.into_iter().for_each(|found| tiles.extend(found));
-                Ok(())
+                let found =
+                    parallel::map(all, |(at, (class, ids))| plan.cut((at, *class), ids, monitor));
+                found.map(|found| tiles.extend(found.into_iter().flatten()))
             };
             let both: [&mut (dyn FnMut() -> Result<()> + Send); 2] = [sort_others, cut_classes];
             parallel::for_each(both.into_iter(), |task| task())?;
@@ -147,6 +142,7 @@ impl<'a, const N: usize> TilePlan<'a, N> {
         ids: &mut Vec<u32>,
         monitor: Monitor<'_>,
     ) -> Result<Vec<Tile<N>>> {
+        monitor.worked(16 * ids.len())?;
         if N > 1 {
             let (root, sorted) = self.sort(self.owners, take(ids), (class, 1.0), monitor)?;
             return Ok(self.cut_space((index, class), (&root, &sorted), ids));

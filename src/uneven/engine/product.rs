@@ -113,13 +113,8 @@ impl<'a> Product<'a> {
                 from_fn(|axis| (self.bounds.sides()[axis] * per_pitch[axis]) as usize + 1);
             let (planes, low) = (Vec::from_iter(planes), self.bounds.low);
             let samples = zeros(planes.len() * sides[0] * sides[1])?;
-            lattices.extend((!planes.is_empty()).then_some(Lattice {
-                low,
-                per_pitch,
-                sides,
-                planes,
-                samples,
-            }));
+            let lattice = Lattice { low, per_pitch, sides, planes, samples };
+            lattices.extend((!lattice.planes.is_empty()).then_some(lattice));
         }
         for parts in self.parts(from).chunks(TILES_AT_ONCE) {
             let found = parallel::map(parts.iter().collect(), |ranges| {
@@ -128,14 +123,11 @@ impl<'a> Product<'a> {
                 load(part.indices(), &mut values);
                 let spread =
                     |lattice: &Lattice| lattice.spread(self.isa, self.sets[from], &part, &values);
-                monitor
-                    .worked(16 * values.len())
-                    .and_then(|()| lattices.iter().map(spread).collect::<Result<Vec<_>>>())
+                monitor.worked(16 * values.len())?;
+                lattices.iter().map(spread).collect::<Result<Vec<_>>>()
             })?;
-            for (index, patches) in
-                found.into_iter().flat_map(|found| found.into_iter().enumerate())
-            {
-                lattices[index].add(self.isa, &patches);
+            for found in found {
+                zip(&mut lattices, found).for_each(|(own, patches)| own.add(self.isa, &patches));
             }
         }
         let parts = self.parts(to);
@@ -172,11 +164,8 @@ impl<'a> Product<'a> {
         for first in rows.clone().map(|row| row * lines[1].len()) {
             indices.extend((first + cols.start) as u32..(first + cols.end) as u32);
         }
-        Part::Tile(
-            indices,
-            axis,
-            [lines[0][rows.clone()].to_vec(), lines[1][cols.clone()].to_vec()],
-        )
+        let places = [lines[0][rows.clone()].to_vec(), lines[1][cols.clone()].to_vec()];
+        Part::Tile(indices, axis, places)
     }
 }
 
@@ -229,22 +218,9 @@ impl Lattice {
         let readouts = Vec::from_iter(places.iter().map(|&place| self.readout(axis, place)));
         let firsts = || readouts.iter().flatten().map(|readout| readout.0);
         let points = firsts().min().unwrap_or(0)..firsts().max().unwrap_or(0) + LANES;
-        let [outputs, inputs] =
-            if spreads { [points.len(), places.len()] } else { [places.len(), points.len()] };
-        let mut rows = Vec::from_iter((0..outputs).map(|_| Vec::with_capacity(LANES)));
-        for (place, readout) in readouts.iter().enumerate() {
-            for (point, &weight) in
-                readout.iter().flat_map(|(first, weights)| zip(first - points.start.., weights))
-            {
-                if spreads {
-                    rows[point].push((place, weight))
-                } else {
-                    rows[place].push((point, weight))
-                }
-            }
-        }
-        let mut matrix = Sparse::new(outputs, 0..inputs as isize, inputs);
-        rows.iter().try_for_each(|row| matrix.push(row, None)).map(|()| (points, matrix))
+        let taps = |(first, weights): Readout| zip(first - points.start.., weights).collect();
+        let rows = readouts.iter().map(|readout| readout.map_or(Vec::new(), taps)).collect();
+        Ok((points.clone(), Sparse::of_rows(rows, points.len(), spreads)?))
     }
 
     /// The indices of a box of one plane, whose rows follow each other along an `axis`.
@@ -270,21 +246,16 @@ impl Lattice {
         let len = part.indices().len();
         let planes = self.planes.iter().map(|&plane| &values[plane * len..][..len]);
         let Part::Tile(_, axis, [rows, cols]) = part else {
-            return Ok(Patches::Points(
-                self.readouts(sites, part.indices()),
-                planes.flatten().copied().collect(),
-            ));
+            let values = planes.flatten().copied().collect();
+            return Ok(Patches::Points(self.readouts(sites, part.indices()), values));
         };
         let ((down, by_row), (along, by_col)) =
             (self.matrix(*axis, rows, true)?, self.matrix(1 - axis, cols, true)?);
         let spread = |values: &[f64]| {
             let mut tile = Buffer::new(len)?;
             tile.copy_from_slice(values);
-            by_col.times(
-                isa,
-                (&by_row.times(isa, (&tile, 1, cols.len()), 0.0)?, down.len(), 1),
-                0.0,
-            )
+            let lines = by_row.times(isa, (&tile, 1, cols.len()), 0.0)?;
+            by_col.times(isa, (&lines, down.len(), 1), 0.0)
         };
         let boxes = planes.map(spread).collect::<Result<_>>()?;
         Ok(Patches::Boxes(*axis, [down, along], boxes))
@@ -321,13 +292,10 @@ impl Lattice {
             for (samples, plane) in zip(self.samples.chunks(height * width), &self.planes) {
                 for (sum, readout) in zip(&mut sums[plane * len..], &readouts) {
                     *sum = readout.map_or(0.0, |[(top, down), (left, along)]| {
-                        let row = |(row, weight): (usize, f64)| {
-                            weight
-                                * zip(&samples[row * width + left..], along)
-                                    .map(|(a, b)| a * b)
-                                    .sum::<f64>()
+                        let terms = |row: usize| {
+                            zip(&samples[row * width + left..], along).map(|(a, b)| a * b)
                         };
-                        zip(top.., down).map(row).sum()
+                        zip(top.., down).map(|(row, weight)| weight * terms(row).sum::<f64>()).sum()
                     });
                 }
             }
@@ -340,11 +308,8 @@ impl Lattice {
             zip(&mut *points, self.indices(own, *axis, [down.clone(), along.clone()]))
                 .for_each(|(to, at)| *to = self.samples[at]);
             let lines = by_col.times(isa, (&points, down.len(), 1), 0.0)?;
-            sums[plane * len..][..len].copy_from_slice(&by_row.times(
-                isa,
-                (&lines, 1, cols.len()),
-                0.0,
-            )?);
+            let found = by_row.times(isa, (&lines, 1, cols.len()), 0.0)?;
+            sums[plane * len..][..len].copy_from_slice(&found);
         }
         Ok(())
     }

@@ -108,7 +108,7 @@ impl Column<'_> {
     }
 }
 
-impl SiteSet<'_> {
+impl<'a> SiteSet<'a> {
     /// The same bins without those of no width, if there are any. They hold nothing of another
     /// kernel, and a run of them would be searched again for each. The last bin holds its edges.
     pub fn without_empty_bins(&self) -> Option<Self> {
@@ -120,13 +120,12 @@ impl SiteSet<'_> {
         let kept = (0..self.len).filter(is_kept);
         let indices = Vec::from_iter(kept.clone().map(|id| self.index(id as u32)));
         let axes = vec![Column::Each(kept.chain([self.len]).map(|id| edges[id]).collect())];
-        Some(Self {
-            axes,
-            are_bins: true,
-            len: indices.len(),
-            indices: Some(indices),
-            unplaced: Vec::new(),
-        })
+        Some(Self::some(axes, true, indices))
+    }
+
+    /// Those with these `indices` of the caller's, which all have a place.
+    pub fn some(axes: Vec<Column<'a>>, are_bins: bool, indices: Vec<u32>) -> Self {
+        Self { axes, are_bins, len: indices.len(), indices: Some(indices), unplaced: Vec::new() }
     }
 
     /// The caller's index.

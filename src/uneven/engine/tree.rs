@@ -39,13 +39,7 @@ impl<const N: usize> CellTree<N> {
         monitor: Monitor<'_>,
     ) -> Result<Self> {
         let mut bounds = Bounds::NONE;
-        if ids.len() == sites.len {
-            for (axis, column) in sites.axes.iter().enumerate() {
-                [bounds.low[axis], bounds.high[axis]] = extremes(column.numbers());
-            }
-        } else {
-            each_position(sites, ids, |position| bounds.include(position));
-        }
+        each_position(sites, ids, |position| bounds.include(position));
         let mut root = Self { bounds, span: 0..ids.len() as u32, grid: None };
         root.split(sites, ids, (sides, parts), monitor).map(|()| root)
     }
@@ -128,11 +122,8 @@ impl<const N: usize> CellTree<N> {
         }
         let [first, last] = [self.bounds.low, self.bounds.high].map(|at| wanted.grid.cell(at));
         if let Some((grid, cells)) = self.grid.as_deref().filter(|_| first != last) {
-            return each_cell(
-                grid.cell(wanted.bounds.low),
-                grid.cell(wanted.bounds.high),
-                |cell| cells[grid.index(cell)].around(wanted, visit),
-            );
+            let [first, last] = [wanted.bounds.low, wanted.bounds.high].map(|at| grid.cell(at));
+            return each_cell(first, last, |cell| cells[grid.index(cell)].around(wanted, visit));
         }
         let mut is_near = false;
         each_cell(first, last, |cell| is_near |= wanted.is_near[wanted.grid.index(cell)]);
@@ -207,16 +198,6 @@ impl<const N: usize> TreeGrid<N> {
     fn index(&self, cell: [usize; N]) -> usize {
         (0..N).fold(0, |index, axis| index * self.counts[axis] + cell[axis])
     }
-}
-
-fn extremes(numbers: &[f64]) -> [f64; 2] {
-    // Four at a time, so that no comparison waits for the last.
-    let mut lanes = [Bounds::<1>::NONE; 4];
-    for some in numbers.chunks(4) {
-        lanes.iter_mut().zip(some).for_each(|(lane, &at)| lane.include([at]));
-    }
-    let both = |[low, high]: [f64; 2], own: Bounds<1>| [low.min(own.low[0]), high.max(own.high[0])];
-    lanes.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], both)
 }
 
 fn each_position<const N: usize>(

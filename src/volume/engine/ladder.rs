@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
+use super::tree::LoadLevel;
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::planes::{Pool, Stack, zeros};
@@ -104,14 +105,14 @@ impl Rung {
             matrix.repeat((spacing, 1), voxels.len() - rows.len());
             return Ok(matrix);
         }
-        let mut columns = vec![Vec::new(); cells];
-        for voxel in 0..voxels.len() {
-            for &(cell, weight) in &rows[voxel % spacing] {
-                columns[cell + voxel / spacing].push((voxel, weight));
-            }
-        }
-        let mut matrix = Sparse::new(cells, 0..voxels.len() as isize, voxels.len());
-        columns.iter().try_for_each(|column| matrix.push(column, None)).map(|()| matrix)
+        let moved = |voxel: usize| {
+            rows[voxel % spacing].iter().map(move |tap| (tap.0 + voxel / spacing, tap.1))
+        };
+        Sparse::of_rows(
+            (0..voxels.len()).map(|voxel| moved(voxel).collect()).collect(),
+            cells,
+            true,
+        )
     }
 }
 
@@ -200,21 +201,20 @@ impl<'a> Ladder<'a> {
     /// Filters one plane. `load` fills a brick from a level of that.
     pub fn gather<R: Real>(
         &self,
-        load: &dyn Fn(usize, &mut Brick<R>) -> Result<()>,
+        load: &LoadLevel<'_, R>,
         out: &mut Stack<&mut [R]>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
         out.data[..self.tile.unrolled().height() * out.stride].fill(R::zero());
         for (level, cells) in self.levels() {
-            let mut brick = Brick::take(pool, cells)?;
+            let mut brick = pool.brick(cells)?;
             load(level, &mut brick)?;
             for &(rung, voxels) in self.rungs.iter().filter(|own| own.0.level() == level) {
                 let cells = rung.reached(voxels);
                 let mut samples = Buffer::new(cells.count())?;
                 for (row, first) in zip(samples.chunks_mut(cells.sides()[2]), cells.rows()) {
-                    row.copy_from_slice(
-                        &brick.samples()[brick.index(first) as usize..][..row.len()],
-                    );
+                    let at = brick.index_of(first) as usize;
+                    row.copy_from_slice(&brick.samples()[at..][..row.len()]);
                 }
                 let blurred = self.blur(rung, voxels, samples, false)?;
                 vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), self.isa, _ => for (row, first) in zip(blurred.chunks(voxels.sides()[2]), voxels.rows()) {
@@ -224,7 +224,7 @@ impl<'a> Ladder<'a> {
                     }
                 });
             }
-            brick.give(pool);
+            pool.give(brick);
         }
         Ok(())
     }
@@ -236,7 +236,7 @@ impl<'a> Ladder<'a> {
         pool: &mut Pool<R>,
     ) -> Result<Vec<(usize, Brick<R>)>> {
         let spread = |(level, cells)| {
-            let mut brick = Brick::take_zeroed(pool, cells)?;
+            let mut brick = pool.zeroed_brick(cells)?;
             for &(rung, voxels) in self.rungs.iter().filter(|own| own.0.level() == level) {
                 let (cells, mut shares) = (rung.reached(voxels), Buffer::new(voxels.count())?);
                 vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), self.isa, _ => for (row, first) in zip(shares.chunks_mut(voxels.sides()[2]), voxels.rows()) {
@@ -247,7 +247,7 @@ impl<'a> Ladder<'a> {
                 });
                 let spread = self.blur(rung, voxels, shares, true)?;
                 vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), self.isa, _ => for (row, first) in zip(spread.chunks(cells.sides()[2]), cells.rows()) {
-                    let at = brick.index(first) as usize;
+                    let at = brick.index_of(first) as usize;
                     zip(&mut brick.samples_mut()[at..], row).for_each(|(sum, &term)| *sum += term);
                 });
             }

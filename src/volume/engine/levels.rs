@@ -6,19 +6,18 @@
 
 use std::collections::BTreeMap;
 
-use super::repeats::core_in;
-use super::step::Step;
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::repeat::Repeat;
+use crate::base::grid::repeat::{Repeat, core_of};
 use crate::base::parallel;
 use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real, WeightedRows};
 use crate::error::Result;
+use crate::gaussian::chain::Chain;
 use crate::gaussian::halving::BINOMIAL;
-use crate::gaussian::pyramid::nodes::levels::Levels as FlatLevels;
-use crate::gaussian::pyramid::nodes::step::Step as FlatStep;
+use crate::gaussian::pyramid::levels::Levels as FlatLevels;
+use crate::gaussian::step::Step;
 use crate::pipeline::tile::Deferred;
 
 /// The stacks of slices that are halved between two additions to the levels.
@@ -79,16 +78,16 @@ impl Levels {
             (1..reached.len()).find(|&level| reached[level].count() > 0).unwrap_or(reached.len());
         let mut rects: Vec<_> = reached.iter().map(|cuboid| cuboid.rect()).collect();
         for level in (1..rects.len()).rev() {
-            let margin = FlatStep::Turn.source_of(FlatStep::Turn.source_of(rects[level]));
+            let margin = Chain::halving(isa, 1).source_of(rects[level]);
             rects[level - 1] = rects[level - 1].union(margin);
         }
-        let flat = FlatLevels::new(isa, first, rects, [repeats[2], repeats[1]]);
+        let flat = FlatLevels::new(isa, first, rects, [Repeat::Never, repeats[1], repeats[2]]);
         let mut levels = Self { isa, repeats, flat, shared: Vec::new(), terms: Vec::new() };
 
-        let (halving, mut cores) = (Step::Halve { shear: [0, 0] }, vec![0..0; reached.len()]);
+        let (halving, mut cores) = (Step::halvings([1, 0, 0])[0], vec![0..0; reached.len()]);
         let mut margin = Cuboid::default();
         for level in (0..reached.len()).rev() {
-            let core = core_in(levels.repeats_at(level), reached[level].union(margin));
+            let core = core_of(levels.repeats_at(level), reached[level].union(margin));
             (cores[level], margin) =
                 (core.range(0), halving.source_of(core).with(1, 0..1).with(2, 0..1));
         }
@@ -107,16 +106,12 @@ impl Levels {
             };
             mixes = cores[level].clone().map(mix).collect();
             if level >= first {
-                let core = core_in(repeats, reached[level]);
+                let core = core_of(repeats, reached[level]);
                 for (z, at) in core.range(0).enumerate() {
                     let shared = levels.shared.len();
                     let mix = &mixes[repeats[0].index(&cores[level], at)];
-                    levels.terms.extend(mix.iter().map(|&(slice, weight)| Contribution {
-                        slice,
-                        shared,
-                        z,
-                        weight,
-                    }));
+                    let term = |&(slice, weight)| Contribution { slice, shared, z, weight };
+                    levels.terms.extend(mix.iter().map(term));
                 }
                 levels.shared.push(SharedLevel { level, core });
             }
@@ -126,13 +121,7 @@ impl Levels {
     }
 
     pub fn repeats_at(&self, level: usize) -> [Repeat; 3] {
-        let steps =
-            [Step::Halve { shear: [0, 0] }, Step::Flat(FlatStep::Turn), Step::Flat(FlatStep::Turn)];
-        steps
-            .iter()
-            .cycle()
-            .take(3 * level)
-            .fold(self.repeats, |repeats, each| each.repeats(repeats))
+        Step::halvings([level; 3]).iter().fold(self.repeats, |repeats, step| step.repeats(repeats))
     }
 
     /// The level that a node of `level` is made from: a shared one, or else the volume.
@@ -147,9 +136,7 @@ impl Levels {
 
     /// A brick for each of so many planes on each shared level.
     pub fn zeroed<R: Real>(&self, planes: usize) -> Result<Vec<Brick<R>>> {
-        let brick = |SharedLevel { core, .. }: &SharedLevel| {
-            Ok(Brick { slices: Planes::zeroed(core.rect(), core.sides()[0])?, front: core.low[0] })
-        };
+        let brick = |shared: &SharedLevel| Pool::default().brick(shared.core);
         (0..planes).flat_map(|_| &self.shared).map(brick).collect()
     }
 
@@ -177,11 +164,9 @@ impl Levels {
                 self.shared.iter().map(load).collect::<Result<Vec<_>>>()
             })?;
             // Each task adds to one slice of one brick, in the order of the volume's slices.
-            let terms = batch
-                .iter()
-                .enumerate()
-                .flat_map(|(at, terms)| terms.iter().map(move |term| (term, at)));
-            let mut terms = Vec::from_iter(terms);
+            let each =
+                (0..).zip(batch).flat_map(|(at, all)| all.iter().map(move |term| (term, at)));
+            let mut terms: Vec<(_, usize)> = each.collect();
             terms.sort_by_key(|(term, _)| (term.shared, term.z));
             let mut tasks = Vec::new();
             for (index, brick) in bricks.iter_mut().enumerate() {
@@ -222,7 +207,7 @@ impl Levels {
                 let brick = &bricks[self.index(shared.level, plane)];
                 let mut sums = Planes::zeroed(shared.core.rect(), 1)?;
                 for &Contribution { z, weight, .. } in terms {
-                    add_scaled(self.isa, sums.flat_mut(0), weight, brick.slices.flat(z));
+                    add_scaled(self.isa, sums.flat_mut(0), weight, brick.flat(z));
                 }
                 canvases[shared.level - 1].add_plane(&sums, 0, plane)?;
             }
@@ -232,9 +217,5 @@ impl Levels {
 }
 
 fn add_scaled<R: Real>(isa: Isa, sums: &mut [R], weight: f64, terms: &[R]) {
-    WeightedRows { starts: &[0], weights: &[R::of(weight)] }.sum::<true>(
-        isa,
-        terms,
-        &mut sums[..terms.len()],
-    );
+    WeightedRows { starts: &[0], weights: &[R::of(weight)] }.spread(isa, terms, sums);
 }

@@ -7,8 +7,6 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `repeats` | bricks that repeat |
-//! | `step` | from a node to its child |
 //! | `levels` | the round nodes that all tiles share |
 //! | `shape`, `descent` | a tilted kernel as slices along slopes; the choice of its node |
 //! | `plan`, `node` | the nodes of a tile's voxels; the name of one, and its lattice |
@@ -21,9 +19,9 @@ mod ladder;
 mod levels;
 mod node;
 mod plan;
-mod repeats;
+
 mod shape;
-mod step;
+
 mod tilted;
 mod tree;
 mod upright;
@@ -33,4 +31,4 @@ pub(crate) use levels::Levels;
 pub(crate) use node::Sites;
 pub(crate) use plan::Planner;
 pub(crate) use shape::shape_of;
-pub(crate) use tree::{Tree, Workspace};
+pub(crate) use tree::{Nodes, Tree, Workspace};

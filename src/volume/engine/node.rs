@@ -5,12 +5,11 @@ use std::array::from_fn;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8, i32x16};
 
-use super::step::Step;
 use crate::base::grid::brick::Brick;
 use crate::base::grid::cuboid::Cuboid;
 use crate::base::grid::rect::Point;
-use crate::base::simd::{LANES, Real, each};
-use crate::gaussian::pyramid::nodes::step::{COMB, Step as FlatStep};
+use crate::base::simd::{Real, each};
+use crate::gaussian::step::{COMB, Step};
 use crate::pipeline::batch::{Batch, Pixels};
 
 /// The most halvings of the slices of a tilted kernel, and of its rows. Their codes fill a word.
@@ -68,27 +67,10 @@ impl UprightNode {
 
     /// The steps that make it from the round node of level `from`.
     pub fn path(self, from: usize) -> Vec<Step> {
-        let mut path = halvings(self.levels.map(|level| level as usize - from));
-        let [z, y, x] = self.top_ups;
-        path.extend((z > 0).then_some(Step::TopUp { units: z }));
-        path.extend((y > 0).then_some(Step::Flat(FlatStep::TopUpAlong { units: y })));
-        path.extend((x > 0).then_some(Step::Flat(FlatStep::TopUpAcross { units: x })));
+        let mut path = Step::halvings(self.levels.map(|level| level as usize - from));
+        path.extend(Step::top_ups(self.top_ups));
         path
     }
-}
-
-/// So many along each axis.
-fn halvings([z, y, x]: [usize; 3]) -> Vec<Step> {
-    let (both, rows) = (y.min(x), Step::Flat(FlatStep::Halve { shear: 0 }));
-    let mut path = vec![Step::Halve { shear: [0, 0] }; z];
-    path.extend(FlatStep::round_halvings(both).into_iter().map(Step::Flat));
-    path.extend(vec![rows; y - both]);
-    if x > both {
-        path.push(Step::Flat(FlatStep::Transpose));
-        path.extend(vec![rows; x - both - 1]);
-        path.push(Step::Flat(FlatStep::Turn));
-    }
-    path
 }
 
 /// The node of a tilted kernel, and the slices of its readout.
@@ -113,16 +95,13 @@ impl TiltedNode {
         let [slices, rows] = self.codes.map(|code| shears(code).count() as u32);
         let level = self.round_halvings() as u32;
         let refinements = if self.level < 0 { COMB.ilog2() } else { 0 };
-        Lattice {
-            order: self.order.map(usize::from),
-            shifts: [level + slices, level + rows, level],
-            refinements,
-        }
+        let shifts = [level + slices, level + rows, level];
+        Lattice { order: self.order.map(usize::from), shifts, refinements }
     }
 
     pub fn path(self, from: usize) -> Vec<Step> {
-        let (swap, transpose) = (Step::Swap, Step::Flat(FlatStep::Transpose));
-        let mut path = halvings([self.round_halvings() - from; 3]);
+        let (swap, transpose) = (Step::Permute([1, 0, 2]), Step::TRANSPOSE);
+        let mut path = Step::halvings([self.round_halvings() - from; 3]);
         path.extend(match self.order {
             [1, 0, 2] => vec![swap],
             [0, 2, 1] => vec![transpose],
@@ -131,13 +110,12 @@ impl TiltedNode {
             [2, 1, 0] => vec![swap, transpose, swap],
             _ => Vec::new(),
         });
-        path.extend(shears(self.codes[0]).enumerate().map(|(depth, shear)| match depth {
-            0 if self.level < 0 => Step::Refine { shear },
-            _ => Step::Halve { shear },
+        path.extend(shears(self.codes[0]).enumerate().map(|(depth, [rows, cols])| Step::Halve {
+            direction: [1, rows, cols],
+            cols: if depth == 0 && self.level < 0 { COMB } else { 1 },
         }));
-        path.extend(shears(self.codes[1]).map(|[_, shear]| Step::Flat(FlatStep::Halve { shear })));
-        let units = self.top_ups.into();
-        path.extend((units > 0).then_some(Step::Flat(FlatStep::TopUpAcross { units })));
+        path.extend(shears(self.codes[1]).map(|[_, shear]| Step::halve_rows(shear)));
+        path.extend(Step::top_ups([0, 0, self.top_ups.into()]));
         path
     }
 }
@@ -156,10 +134,8 @@ impl Sites<'_> {
     pub(super) fn bounds(self, members: Pixels<'_, f32, 0>) -> Cuboid {
         let (mut low, mut high) = ([isize::MAX; 3], [isize::MIN; 3]);
         let mut include = |first: [isize; 3], last: [isize; 3]| {
-            (low, high) = (
-                from_fn(|axis| low[axis].min(first[axis])),
-                from_fn(|axis| high[axis].max(last[axis] + 1)),
-            );
+            low = from_fn(|axis| low[axis].min(first[axis]));
+            high = from_fn(|axis| high[axis].max(last[axis] + 1));
         };
         members.row_parts().for_each(|(row, cols)| match self {
             Self::Voxels(tile) => {
@@ -190,20 +166,14 @@ pub(super) struct Lattice {
 impl Lattice {
     /// The cells that hold these voxels.
     pub fn cells(self, voxels: Cuboid) -> Cuboid {
-        let cells = voxels.permuted(self.order).coarsened(self.shifts);
-        cells.with(
-            2,
-            cells.low[2] << self.refinements..((cells.high[2] - 1) << self.refinements) + 1,
-        )
+        let (cells, fine) = (voxels.permuted(self.order).coarsened(self.shifts), self.refinements);
+        cells.with(2, cells.low[2] << fine..((cells.high[2] - 1) << fine) + 1)
     }
 
     pub fn on<'a, R: Real>(self, sites: Sites<'a>, node: &Brick<R>) -> Addresses<'a> {
-        Addresses {
-            spacing: self,
-            sites,
-            origin: node.index([0; 3]) as i32,
-            strides: node.strides().map(|stride| stride as i32),
-        }
+        let (origin, strides) =
+            (node.index_of([0; 3]) as i32, node.strides().map(|own| own as i32));
+        Addresses { spacing: self, sites, origin, strides }
     }
 }
 
@@ -232,14 +202,11 @@ impl Addresses<'_> {
                 let height = (high[1] - low[1]) as i32;
                 let slices = ((rows.to_float::<f32x8<S>>() + 0.5) * (height as f32).recip())
                     .to_int::<i32x8<S>>();
-                voxels = [
-                    slices + low[0] as i32,
-                    rows - slices * height + low[1] as i32,
-                    cols + low[2] as i32,
-                ];
+                let [front, top, left] = low.map(|low| low as i32);
+                voxels = [slices + front, rows - slices * height + top, cols + left];
             }
             Sites::Points(places) => {
-                let (whole, parts) = by_axis(places, *cols);
+                let (whole, parts) = Point::by_axis(places, *cols);
                 each!(S; 3, |axis| (voxels[axis], fractions[axis]) =
                     (whole[axis].simd_into(simd), parts[axis].simd_into(simd)));
             }
@@ -260,13 +227,4 @@ impl Addresses<'_> {
         });
         (index, phases)
     }
-}
-
-#[inline(never)]
-fn by_axis(places: &[Point<3>], indices: [i32; LANES]) -> ([[i32; LANES]; 3], [[f32; LANES]; 3]) {
-    let places = indices.map(|index| places[index as usize]);
-    (
-        from_fn(|axis| places.map(|place| place.pixel[axis])),
-        from_fn(|axis| places.map(|place| place.fraction[axis])),
-    )
 }

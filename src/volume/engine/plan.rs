@@ -172,13 +172,8 @@ fn plan_tilted(
             let (Some(order), at) = (order, (part * WIDE + lane) % SEGMENT) else { continue };
             let [level, slices_code, rows_code, top_ups, slices] =
                 counts.each_ref().map(|count| count[lane]);
-            let node = TiltedNode {
-                order,
-                level: level as i8,
-                codes: [slices_code, rows_code],
-                top_ups: top_ups as u8,
-                slices: slices as u32,
-            };
+            let (level, top_ups, codes) = (level as i8, top_ups as u8, [slices_code, rows_code]);
+            let node = TiltedNode { order, level, codes, top_ups, slices: slices as u32 };
             keys.as_flattened_mut()[at] = nodes.key_of(node);
             footprints.as_flattened_mut()[at] = shapes[lane];
             each!(6, |k| parameters[k].as_flattened_mut()[at] = numbers[k][lane]);

@@ -7,7 +7,7 @@ use super::node::Addresses;
 use crate::base::grid::brick::Brick;
 use crate::base::grid::planes::Stack;
 use crate::base::simd::{Isa, LANES, Real, vectorised};
-use crate::gaussian::bell::BEFORE;
+use crate::gaussian::bell::{BEFORE, make_exact};
 use crate::gaussian::upright::{self, Readouts};
 use crate::pipeline::batch::{Batch, Pixels};
 
@@ -16,13 +16,8 @@ use crate::pipeline::batch::{Batch, Pixels};
 fn weights<S: Simd>(variance: f32x8<S>, phase: f32x8<S>, is_exact: bool) -> [f32x8<S>; LANES] {
     let mut weights = upright::weights(variance.max(1e-3), phase);
     if is_exact {
-        // What the samples lack of the variance steps from the centre to its two neighbours.
-        let lacking = variance
-            - (weights[BEFORE + 1] + weights[BEFORE + 2] * 4.0 + weights[BEFORE + 3] * 9.0) * 2.0;
-        let lacking = lacking.max(0.0);
-        weights[BEFORE] -= lacking;
-        (weights[BEFORE - 1], weights[BEFORE + 1]) =
-            (weights[BEFORE - 1] + lacking * 0.5, weights[BEFORE + 1] + lacking * 0.5);
+        make_exact::<f32, _>(&mut weights[BEFORE..], variance);
+        weights[BEFORE - 1] = weights[BEFORE + 1];
     }
     weights
 }

@@ -6,4 +6,4 @@ mod rules;
 
 pub(crate) use forms::{Origin, Row, sealed};
 pub use forms::{VolumeKernel, VolumeMap};
-pub(crate) use rules::{Extent, Rules, longest_sigma, reach};
+pub(crate) use rules::{Extent, Rules, longest_sigma};

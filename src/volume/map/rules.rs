@@ -14,11 +14,6 @@ use crate::volume::ellipsoid::Ellipsoid;
 /// A sampled Gaussian that has less across its thinnest cut lacks some of its variance.
 const LEAST_EXACT: f64 = 0.5;
 
-/// How far a kernel reaches along an axis on which it has this variance: 11σ + 6.
-pub(crate) fn reach(variance: f64) -> usize {
-    (11.0 * variance.sqrt()) as usize + 6
-}
-
 /// Bounds on some kernels, as variances.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Extent {
@@ -38,12 +33,8 @@ impl Extent {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn of(along: [f32; 3], across: f32, is_tilted: bool) -> Self {
         let shrink = 3.0 / if across > 3.0 { across } else { 3.0 };
-        Self {
-            along,
-            shrunk: along.map(|variance| variance * shrink),
-            across: (across, across),
-            is_tilted,
-        }
+        let shrunk = along.map(|variance| variance * shrink);
+        Self { along, shrunk, across: (across, across), is_tilted }
     }
 
     /// A NaN or a negative number counts as greater than any other.
@@ -136,17 +127,11 @@ impl Rules {
                 })?;
             }
             if let Some(remedy) = fault {
-                return Err(Error::InvalidEllipsoid {
-                    pixel,
-                    matrix: Box::new(kernel.matrix()),
-                    remedy,
-                });
+                let matrix = Box::new(kernel.matrix());
+                return Err(Error::InvalidEllipsoid { pixel, matrix, remedy });
             } else if let Some((axis, limit)) = self.excess(own) {
-                return Err(Error::KernelTooLarge {
-                    pixel,
-                    sigma: kernel.variances()[axis].sqrt(),
-                    limit,
-                });
+                let sigma = kernel.variances()[axis].sqrt();
+                return Err(Error::KernelTooLarge { pixel, sigma, limit });
             }
         }
         Ok(extent)
@@ -161,18 +146,12 @@ impl Rules {
                 "make it finite, symmetric and positive semi-definite, and its direction not zero",
             ),
             () if self.exact_variance && kernel.is_tilted() && across < LEAST_EXACT => Some(
-                "exact_variance needs a kernel along the axes, or with a sigma of 0.71 across, so widen it or leave that off",
+                "exact_variance needs a kernel along the axes, or with a sigma of 0.71 across, so widen it or leave it off",
             ),
             () => None,
         };
-        (
-            Extent::of(
-                [z, y, x].map(|variance| variance.abs() as f32),
-                across.abs() as f32,
-                kernel.is_tilted(),
-            ),
-            fault,
-        )
+        let along = [z, y, x].map(|variance| variance.abs() as f32);
+        (Extent::of(along, across.abs() as f32, kernel.is_tilted()), fault)
     }
 
     /// An axis along which a kernel is too wide, and its limit there.
@@ -183,11 +162,8 @@ impl Rules {
         let axis = (0..3).find(|&axis| {
             !fits(extent.along[axis], self.widest) || !fits(extent.shrunk[axis], self.longest)
         })?;
-        Some((
-            axis,
-            self.widest
-                .min(self.longest * f64::from(extent.along[axis] / extent.shrunk[axis]).sqrt()),
-        ))
+        let shrinking = f64::from(extent.along[axis] / extent.shrunk[axis]).sqrt();
+        Some((axis, self.widest.min(self.longest * shrinking)))
     }
 }
 

@@ -11,8 +11,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
 
 use crate::gaussian::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
-use crate::gaussian::pyramid::nodes::node::{Node, ROUND, SHARP};
-use crate::gaussian::pyramid::nodes::step::{MAX_TOP_UPS, TOP_UP_VARIANCE};
+use crate::gaussian::pyramid::node::{Node, ROUND, SHARP};
+use crate::gaussian::top_up::{MAX_TOP_UPS, TOP_UP_VARIANCE};
 
 /// The least variance that is left for the readout across, if the kernel has it to give. A sampled
 /// Gaussian of this variance keeps its centre and its width within 0.1% at every phase.

@@ -26,7 +26,7 @@ use super::choice::{
 };
 use super::shape::{Shape, unbroken};
 use crate::gaussian::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
-use crate::gaussian::pyramid::nodes::node::{Node, TRANSPOSED};
+use crate::gaussian::pyramid::node::{Node, TRANSPOSED};
 
 /// What a slope of 1, and each doubling of the elongation, add to [`LEAST_ROUND`]. Both turn some
 /// of the pre-filters' variance across the kernel.
@@ -48,15 +48,6 @@ const LONGEST_READOUTS: [f32; 2] = [110.0, 36.0];
 const SHORT_READOUT: f32 = 30.0;
 /// A kernel with less variance across lies on a line of the lattice, and its halvings miss nothing.
 const THINNEST_REFINED: f32 = 0.2;
-
-/// The entries of sixteen covariances.
-#[derive(Clone, Copy)]
-pub(crate) struct Entries<S: Simd> {
-    pub xx: f32x16<S>,
-    pub xy: f32x16<S>,
-    pub yy: f32x16<S>,
-    pub determinant: f32x16<S>,
-}
 
 /// The covariance P of a node, in the frame u = column − slope·row, where the kernel's is diagonal.
 #[derive(Clone, Copy)]
@@ -115,10 +106,9 @@ impl<S: Simd> Descent<S> {
         }
     }
 
-    /// Takes on new kernels.
+    /// Takes on new kernels, from their entries and their determinants.
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn orient(&mut self, entries: Entries<S>) {
-        let Entries { xx, xy, yy, determinant } = entries;
+    pub fn orient(&mut self, [xx, xy, yy, determinant]: [f32x16<S>; 4]) {
         let longer = xx.max(yy);
         let is_round = (xx.simd_eq(yy) & xy.simd_eq(0.0)) | longer.simd_lt(IDENTITY_BELOW);
         let inverse = longer.max(IDENTITY_BELOW).recip();

@@ -47,6 +47,11 @@ impl Footprint {
         2 * self.steps as usize + 1
     }
 
+    /// The rows of all its strips.
+    pub fn all_rows(self) -> usize {
+        self.rows() * self.strips as usize
+    }
+
     /// How far the readout reaches from its pixel's cell, in columns and in rows.
     pub fn radii(self) -> (usize, usize) {
         let (steps, strips) = (self.steps as usize, self.strips as usize);

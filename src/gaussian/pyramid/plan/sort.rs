@@ -1,18 +1,20 @@
 //! Sorting the pixels of a tile by node and by the footprint of their readouts.
 
+use std::iter::zip;
+
 use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f32x16, f64x8};
+use fearless_simd::{f32x8, f32x16};
 
 use super::choice::{Choice, Remainder};
-use super::descent::{Descent, Entries};
+use super::descent::Descent;
 use super::footprint::footprints;
 use crate::base::grid::rect::Rect;
 use crate::base::simd::{Isa, LANES, SEGMENT, Segment, narrow, vectorised};
 use crate::covariance::Covariance;
 use crate::error::Result;
-use crate::gaussian::pyramid::nodes::node::{MAX_DEPTH, MOST_REFINEMENTS};
+use crate::gaussian::pyramid::node::{MAX_DEPTH, MOST_REFINEMENTS};
 use crate::pipeline::batch::{SlotRow, Slots, Sorted, Sorter};
-use crate::pipeline::map::{EllipseRow, Row, RowBuffer, SigmaRow, Survey, entries};
+use crate::pipeline::map::{Row, RowBuffer, SigmaRow, Survey, entries};
 
 /// The pixels of a tile by node and by footprint. Their parameters are the fields of a
 /// [`Remainder`], in order.
@@ -22,16 +24,6 @@ pub(crate) type Planner = Sorter<f32, 3>;
 /// Pixels that are planned at once.
 const WIDE: usize = 2 * LANES;
 
-#[derive(Clone, Copy)]
-enum RowToPlan<'a> {
-    /// The `next` is prefetched meanwhile.
-    Kernels {
-        row: Row<'a>,
-        next: Row<'a>,
-    },
-    Arrays(EllipseRow<'a>),
-}
-
 pub(crate) fn plan_tile<'a>(
     survey: &Survey<'_>,
     tile: Rect,
@@ -40,14 +32,7 @@ pub(crate) fn plan_tile<'a>(
 ) -> Result<Plan<'a>> {
     planner.sort(survey.isa, tile, survey.is_uniform(), |row, slots| {
         let y = tile.y0 + row as isize;
-        let kernels = match survey.ellipse_row(y, tile) {
-            Some(ellipses) => RowToPlan::Arrays(ellipses),
-            None => RowToPlan::Kernels {
-                row: survey.row(y, tile, buffer)?,
-                next: survey.upcoming(y + 1, tile),
-            },
-        };
-        plan_row(survey.isa, kernels, slots);
+        plan_row(survey.isa, survey.row(y, tile, buffer)?, survey.upcoming(y + 1, tile), slots);
         Ok(())
     })
 }
@@ -59,22 +44,16 @@ pub(crate) fn plan_list<'a>(
     planner: &'a mut Planner,
 ) -> Result<Plan<'a>> {
     planner.sort(isa, Rect::of_shape((1, kernels.len())), false, |_, slots| {
-        plan_row(
-            isa,
-            RowToPlan::Kernels { row: Row::Ellipses(kernels), next: Row::Ellipses(&[]) },
-            slots,
-        );
+        plan_row(isa, Row::Ellipses(kernels), Row::Ellipses(&[]), slots);
         Ok(())
     })
 }
 
-fn plan_row(isa: Isa, kernels: RowToPlan<'_>, slots: SlotRow<'_, f32, 3>) {
-    if let RowToPlan::Kernels { row, next } = kernels
-        && let Some(sigmas) = row.round()
-    {
-        vectorised!(wide, isa, simd => plan_sigmas(simd, sigmas, next, slots));
-    } else {
-        vectorised!(wide, isa, simd => plan_ellipses(simd, isa, kernels, slots));
+/// The `next` row is prefetched meanwhile.
+fn plan_row(isa: Isa, row: Row<'_>, next: Row<'_>, slots: SlotRow<'_, f32, 3>) {
+    match row.round() {
+        Some(sigmas) => vectorised!(wide, isa, simd => plan_sigmas(simd, sigmas, next, slots)),
+        None => vectorised!(wide, isa, simd => plan_ellipses(simd, [row, next], slots)),
     }
 }
 
@@ -90,9 +69,8 @@ fn plan_sigmas<S: Simd>(
         next.prefetch(index);
         let Slots { keys: [nodes, footprints], parameters: [variances, ..] } = row.segment(index);
         let (nodes, variances) = (wide_mut(nodes), wide_mut(variances));
-        for (part, &sigmas) in
-            kernels.segment(index, &mut spare).as_flattened().as_chunks().0.iter().enumerate()
-        {
+        let sigmas = kernels.segment(index, &mut spare).as_flattened().as_chunks().0;
+        for (part, &sigmas) in sigmas.iter().enumerate() {
             let sigmas = f32x16::simd_from(simd, sigmas);
             let choice = Choice::round(sigmas * sigmas);
             (nodes[part], variances[part]) = (*choice.nodes, *choice.remainder.across);
@@ -103,43 +81,20 @@ fn plan_sigmas<S: Simd>(
 
 /// Each stage is a short loop of its own, so that the processor can overlap its vectors.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn plan_ellipses<S: Simd>(simd: S, isa: Isa, kernels: RowToPlan<'_>, mut row: SlotRow<'_, f32, 3>) {
-    let (mut spare, mut arrays) = Default::default();
+fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: SlotRow<'_, f32, 3>) {
+    let mut spare = Segment::default();
     let mut descents = [Descent::nowhere(simd); SEGMENT / WIDE];
     let mut narrowed = [[f32x8::splat(simd, 0.0); 4]; SEGMENT / LANES];
     for index in row.segments() {
-        match kernels {
-            RowToPlan::Kernels { row, next } => {
-                next.prefetch(index);
-                for (narrowed, ellipses) in narrowed.iter_mut().zip(row.ellipses(index, &mut spare))
-                {
-                    *narrowed = with_determinants(entries(simd, ellipses));
-                }
-            }
-            RowToPlan::Arrays(ellipses) => {
-                ellipses.entries(isa, index, &mut arrays);
-                let [xx, xy, yy] = &arrays;
-                for (narrowed, ((&xx, &xy), &yy)) in
-                    narrowed.iter_mut().zip(xx.iter().zip(xy).zip(yy))
-                {
-                    *narrowed = with_determinants([
-                        xx.simd_into(simd),
-                        xy.simd_into(simd),
-                        yy.simd_into(simd),
-                    ]);
-                }
-            }
+        next.prefetch(index);
+        for (narrowed, ellipses) in zip(&mut narrowed, kernels.ellipses(index, &mut spare)) {
+            let [xx, xy, yy] = entries(simd, ellipses);
+            // The determinant of a thin ellipse is all that needs `f64`.
+            *narrowed = [narrow(xx), narrow(xy), narrow(yy), narrow(xx * yy - xy * xy)];
         }
         let mut is_all_round = true;
-        for (descent, &[[a, b, c, d], [e, f, g, h]]) in
-            descents.iter_mut().zip(narrowed.as_chunks().0)
-        {
-            descent.orient(Entries {
-                xx: a.combine(e),
-                xy: b.combine(f),
-                yy: c.combine(g),
-                determinant: d.combine(h),
-            });
+        for (descent, &[[a, b, c, d], [e, f, g, h]]) in zip(&mut descents, narrowed.as_chunks().0) {
+            descent.orient([a.combine(e), b.combine(f), c.combine(g), d.combine(h)]);
             is_all_round &= descent.is_all_round();
         }
         let Slots { keys, parameters } = row.segment(index);
@@ -190,12 +145,6 @@ fn plan_ellipses<S: Simd>(simd: S, isa: Isa, kernels: RowToPlan<'_>, mut row: Sl
     }
 }
 
-/// The determinant of a thin ellipse is all that needs `f64`.
-#[cfg_attr(not(unoptimised), inline(always))]
-fn with_determinants<S: Simd>([xx, xy, yy]: [f64x8<S>; 3]) -> [f32x8<S>; 4] {
-    [narrow(xx), narrow(xy), narrow(yy), narrow(xx * yy - xy * xy)]
-}
-
 #[cfg_attr(not(unoptimised), inline(always))]
 fn wide_mut<T>(segment: &mut Segment<T>) -> &mut [[T; WIDE]] {
     segment.as_flattened_mut().as_chunks_mut().0
@@ -207,8 +156,9 @@ mod tests {
     use super::*;
     use crate::base::progress::Monitor;
     use crate::base::simd;
-    use crate::gaussian::pyramid::nodes::node::Node;
-    use crate::gaussian::pyramid::nodes::step::{Step, TOP_UP_VARIANCE};
+    use crate::gaussian::pyramid::node::Node;
+    use crate::gaussian::step::Step;
+    use crate::gaussian::top_up::TOP_UP_VARIANCE;
     use crate::pipeline::map::{Field, Kernels, MapReader, Rules};
 
     /// The node, the footprint, and the remainder's across, along and slope.
@@ -233,22 +183,16 @@ mod tests {
         };
         let unit = f64::from(TOP_UP_VARIANCE);
         for step in node.path(0) {
-            if let Step::Refine { cols, .. } = step {
-                col = col.map(|part| part / cols as f64);
-            }
             match step {
-                Step::Transpose => (col, row) = (row, col),
-                Step::Turn => {
-                    (total, col, row) = (total + line(2.0, row), row.map(|part| 2.0 * part), col)
+                Step::Permute(_) => (col, row) = (row, col),
+                Step::Halve { direction: [.., shear], cols } => {
+                    col = col.map(|part| part / cols as f64);
+                    total = total + line(2.0, slanted(col, row, shear as f64));
+                    row = row.map(|part| 2.0 * part);
                 }
-                Step::Halve { shear } | Step::Refine { shear, .. } => {
-                    (total, row) = (
-                        total + line(2.0, slanted(col, row, shear as f64)),
-                        row.map(|part| 2.0 * part),
-                    )
+                Step::TopUp { axis, units } => {
+                    total = total + line(units as f64 * unit, [row, col][axis - 1])
                 }
-                Step::TopUpAcross { units } => total = total + line(units as f64 * unit, col),
-                Step::TopUpAlong { units } => total = total + line(units as f64 * unit, row),
             }
         }
         total
@@ -295,16 +239,7 @@ mod tests {
     #[test]
     fn the_figure_of_the_docs_shows_the_steps_that_are_taken() {
         let node = choose(Isa::new(), Covariance::ellipse(14.0, 4.0, 60_f64.to_radians())).0;
-        assert_eq!(
-            (node.level, &node.path(1)[..]),
-            (
-                1,
-                &[
-                    Step::Halve { shear: 1 },
-                    Step::Halve { shear: 1 },
-                    Step::TopUpAcross { units: 5 }
-                ][..]
-            )
-        );
+        let steps = [Step::halve_rows(1), Step::halve_rows(1), Step::TopUp { axis: 2, units: 5 }];
+        assert_eq!((node.level, node.path(1)), (1, steps.to_vec()));
     }
 }

@@ -5,30 +5,25 @@
 //! short pattern.
 
 use super::horner::{StripSamples, StripStep};
+use crate::base::grid::planes::Planes;
 use crate::base::simd::{HALF, LANES, Real};
-use crate::gaussian::pyramid::nodes::node::Node;
-use crate::gaussian::pyramid::nodes::step::COMB;
 use crate::gaussian::pyramid::plan::MAX_STEPS;
+use crate::gaussian::step::COMB;
+use crate::gaussian::tree::Branch;
 
 /// The pattern, for as long as a strip can run through it.
 pub(crate) struct Comb<R>([R; COMB * (2 * MAX_STEPS + 1) + LANES]);
 
 impl<R: Real> Comb<R> {
-    /// For planes whose rows begin at column `first`. `None` if the columns are not fine.
-    pub fn new(node: Node, first: isize) -> Option<Self> {
-        (node.refinements() > 0).then(|| {
-            let pattern = node
-                .path(0)
-                .into_iter()
-                .fold([1.0; COMB], |pattern, step| step.apply_to_pattern(pattern));
-            Self::of(pattern, first)
-        })
-    }
-
-    /// From the pattern at column 0.
-    pub fn of(pattern: [f64; COMB], first: isize) -> Self {
+    /// From the pattern at column 0, for planes whose rows begin at column `first`.
+    pub fn new(pattern: [f64; COMB], first: isize) -> Self {
         let col = |index: usize| (first + index as isize).rem_euclid(COMB as isize) as usize;
         Self(std::array::from_fn(|index| R::of(pattern[col(index)])))
+    }
+
+    /// On the `node` of a branch, if its columns are fine.
+    pub fn on(branch: &Branch<'_>, node: &Planes<R>) -> Option<Self> {
+        branch.comb.map(|pattern| Self::new(pattern, node.rect().x0))
     }
 
     /// An index in those planes can be taken modulo [`COMB`], as their rows are whole patterns apart.

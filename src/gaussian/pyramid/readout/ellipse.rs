@@ -2,18 +2,17 @@
 //!
 //! A pixel gets Σ w·node / Σ w over the points of its [`Footprint`], where w is the Gaussian of
 //! its remainder. For a pack of pixels at a time, `strips` finds the factors of one strip of each
-//! readout, `horner` sums along those strips, and this file adds up the strips and divides.
+//! readout, `horner` sums along those strips, and this file adds up the strips.
 
 use fearless_simd::prelude::*;
 
 use super::comb::Comb;
 use super::horner::{FourStrips, StripSamples};
-use super::lattice::Lattice;
-use super::strips::{EllipsePixels, Exponents, StripLayout, Strips};
-use crate::base::grid::planes::{GROUP, Planes, Stack};
-use crate::base::simd::{self, HALF, Isa, LANES, Real, vectorised};
+use super::strips::{Exponents, StripLayout, Strips};
+use crate::base::grid::planes::{GROUP, Stack};
+use crate::base::simd::{self, HALF, LANES, Real};
 use crate::gaussian::pyramid::plan::{Footprint, MAX_STEPS};
-use crate::pipeline::batch::{PACK, Pack, Runs};
+use crate::pipeline::batch::{PACK, Pack};
 
 /// A node; or its parent, and the taps of the top-up that would make it.
 #[derive(Clone, Copy)]
@@ -27,9 +26,9 @@ pub(crate) struct NodeView<'a, R> {
 
 /// What one thread keeps from bucket to bucket.
 #[derive(Default)]
-pub(crate) struct StripScratch<R> {
-    pack: Pack<f32, 3>,
-    buffers: StripSums<R>,
+pub(crate) struct StripScratch<R, const N: usize> {
+    pub(super) pack: Pack<f32, N>,
+    pub(super) sums: StripSums<R>,
 }
 
 /// What each stage leaves for the next, for one pack.
@@ -97,31 +96,18 @@ impl<R: Real> StripSums<R> {
         is_first: bool,
     ) {
         let fours = &self.fours.as_flattened()[..count];
-        let NodeView { planes, top_up, comb, .. } = node;
+        let (NodeView { planes, top_up, comb, .. }, StripLayout { step, rows, .. }) =
+            (node, layout);
         for (plane, sums) in self.sums[..node.count].iter_mut().enumerate() {
             let data = &planes.data[plane * planes.plane_len..];
-            let step = layout.step;
-            if plane == 0 && top_up.is_empty() && comb.is_none() {
-                // The common case gets a loop without choices.
-                for (index, four) in fours.iter().enumerate() {
-                    let [sum, total] = four.sums::<S, R, true>(
-                        simd,
-                        StripSamples { plane: data, starts: four.starts, step },
-                    );
-                    sums.add(index, sum, is_first);
-                    self.totals.add(index, total, is_first);
-                }
-                continue;
-            }
+
             for (index, four) in fours.iter().enumerate() {
                 let strips = match top_up {
                     [] => StripSamples { plane: data, starts: four.starts, step },
-                    taps => {
-                        four.topped_up(simd, data, step, taps, &mut self.topped_up[..layout.rows])
-                    }
+                    taps => four.topped_up(simd, (data, step), taps, &mut self.topped_up[..rows]),
                 };
                 if let (0, Some(comb)) = (plane, comb) {
-                    let ones = comb.under(four.starts, step, layout.rows);
+                    let ones = comb.under(four.starts, step, rows);
                     self.totals.add(index, four.sums::<S, R, false>(simd, ones)[0], is_first);
                 }
                 if plane == 0 && comb.is_none() {
@@ -142,68 +128,11 @@ impl<R: Real> StripSums<R> {
     }
 }
 
-/// Sets the pixels in the planes of `out`.
-pub(crate) fn gather<R: Real>(
-    isa: Isa,
-    lattice: Lattice,
-    footprint: Footprint,
-    pixels: EllipsePixels<'_>,
-    node: NodeView<'_, R>,
-    mut out: Stack<&mut [R]>,
-    StripScratch { pack, buffers }: &mut StripScratch<R>,
-) {
-    let layout = StripLayout::new(footprint, lattice.stride);
-    vectorised!(wide if R::BITS == 32, isa, simd => {
-        // Zeros would cost a small bucket more than its sums.
-        let mut readouts = [None; PACK];
-        pixels.for_each_pack(simd, Runs::All, pack, #[inline(always)] |pack| {
-            for (readouts, batch) in readouts.iter_mut().zip(pack.batches()) {
-                *readouts = Some(Exponents::new(simd, lattice, batch));
-            }
-            for strip in 0..footprint.strips {
-                let readouts = readouts[..pack.len().div_ceil(LANES)].iter().map_while(|&readouts| readouts);
-                buffers.prepare(simd, readouts, layout, strip);
-                buffers.add(simd, pack.len().div_ceil(HALF), layout, node, strip == 0);
-            }
-            for plane in 0..node.count {
-                for (index, batch) in pack.batches().enumerate() {
-                    batch.write(buffers.mean(simd, plane, index), &mut out, plane);
-                }
-            }
-        });
-    });
-}
-
 /// Joins the sums of two fours of pixels.
 #[cfg_attr(not(unoptimised), inline(always))]
 fn by_pixel<S: Simd, R: Real>([first, second]: [R::Vector<S>; 2]) -> R::Vector<S> {
     let [left, right] = R::halves(first, second);
     left + right
-}
-
-/// The transpose of [`gather`]: adds the pixels' values to `node`.
-pub(crate) fn scatter<R: Real>(
-    isa: Isa,
-    lattice: Lattice,
-    footprint: Footprint,
-    pixels: EllipsePixels<'_>,
-    values: Stack<&[R]>,
-    comb: Option<&Comb<R>>,
-    node: &mut Planes<R>,
-) {
-    vectorised!(isa, simd => {
-        let mut weights = ExplicitWeights::<_, R>::new(simd, footprint, lattice.stride);
-        pixels.for_each_batch(simd, #[inline(always)] |batch| {
-            if batch.is_zero(simd, &values, node.count()) {
-                return;
-            }
-            let total = weights.set(&Exponents::new(simd, lattice, batch), comb);
-            for plane in 0..node.count() {
-                let shares = batch.read(simd, &values, plane) / total;
-                weights.spread(shares, batch.len, node.plane_mut(plane));
-            }
-        });
-    });
 }
 
 /// Every weight of the readouts of a batch.
@@ -241,12 +170,11 @@ impl<S: Simd, R: Real> ExplicitWeights<S, R> {
             for (side, four) in self.fours.iter().enumerate() {
                 self.starts[2 * index + side] = four.starts;
                 let total = four.weights::<S, R>(simd, &mut weights[side * rows..][..rows]);
-                totals[side] += match comb {
-                    Some(comb) => four
-                        .sums::<S, R, false>(simd, comb.under(four.starts, self.layout.step, rows))
-                        [0],
-                    None => total,
-                };
+                totals[side] +=
+                    match comb.map(|comb| comb.under(four.starts, self.layout.step, rows)) {
+                        Some(ones) => four.sums::<S, R, false>(simd, ones)[0],
+                        None => total,
+                    };
             }
         }
         by_pixel::<S, R>(totals)

@@ -58,8 +58,7 @@ impl FourStrips {
     pub fn topped_up<'a, S: Simd, R: Real>(
         &self,
         simd: S,
-        plane: &[R],
-        step: StripStep,
+        (plane, step): (&[R], StripStep),
         taps: &[R],
         buffer: &'a mut [[[R; LANES]; HALF]],
     ) -> StripSamples<'a, R> {

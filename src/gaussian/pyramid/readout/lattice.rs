@@ -1,13 +1,18 @@
 //! Where pixels or points fall on the lattice of a node.
 
+use std::iter::zip;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use crate::base::grid::planes::Planes;
 use crate::base::grid::rect::{Point, Rect};
-use crate::base::simd::{LANES, each};
-use crate::gaussian::pyramid::nodes::node::Node;
+use crate::base::simd::LANES;
+use crate::gaussian::pyramid::node::Node;
 use crate::pipeline::batch::Batch;
+
+/// A readout's rows follow from its phase by rounding, which a phase of 1 would upset.
+pub(crate) const LAST_PHASE: f32 = 0.9999;
 
 /// Where the readouts of a tile lie.
 #[derive(Clone, Copy)]
@@ -53,16 +58,14 @@ impl<'a> Lattice<'a> {
             Sites::Points(points) => (Rect::of_shape((1, 1)), points),
         };
         let (shifts, cells) = (node.shifts(), node.cells(tile));
-        let tile = node.turned(tile);
+        let (tile, within) =
+            (node.turned(tile), |at: isize, shift: u32| at as i32 & ((1 << shift) - 1));
         Self {
             points,
             is_transposed: node.is_transposed(),
             shifts,
             refinements: node.refinements(),
-            offsets: (
-                (tile.x0 & ((1 << shifts.0) - 1)) as i32,
-                (tile.y0 & ((1 << shifts.1) - 1)) as i32,
-            ),
+            offsets: (within(tile.x0, shifts.0), within(tile.y0, shifts.1)),
             origin: planes.index(cells.x0, cells.y0) as i32,
             stride: planes.stride() as i32,
         }
@@ -82,31 +85,20 @@ impl<'a> Lattice<'a> {
     /// One copy serves every kernel.
     #[inline(never)]
     fn places_of_points(self, indices: [i32; LANES]) -> ([i32; LANES], [[f32; LANES]; 2]) {
-        /// A readout's rows follow from its phase by rounding, which a phase of 1 would upset.
-        const LAST_PHASE: f32 = 0.9999;
-        let (mut pixels, mut fractions) = ([[0; LANES]; 2], [[0.0; LANES]; 2]);
-        for (slot, index) in indices.into_iter().enumerate() {
-            let Point { pixel, fraction } = self.points[index as usize];
-            each!(2, |axis| (pixels[axis][slot], fractions[axis][slot]) =
-                (pixel[axis], fraction[axis]));
-        }
+        let (mut pixels, mut fractions) = Point::by_axis(self.points, indices);
         if !self.is_transposed {
             (pixels, fractions) = ([pixels[1], pixels[0]], [fractions[1], fractions[0]]);
         }
         for (col, fraction) in
-            pixels[0].iter_mut().zip(&mut fractions[0]).filter(|_| self.refinements > 0)
+            zip(&mut pixels[0], &mut fractions[0]).filter(|_| self.refinements > 0)
         {
             let cols = fraction.min(LAST_PHASE) * (1 << self.refinements) as f32;
             (*col, *fraction) =
                 ((*col << self.refinements) + cols as i32, cols - (cols as i32) as f32);
         }
         let mut cells = [self.origin; LANES];
-        for (axis, (shift, stride)) in
-            [(self.shifts.0, 1), (self.shifts.1, self.stride)].into_iter().enumerate()
-        {
-            for ((cell, phase), pixel) in
-                cells.iter_mut().zip(&mut fractions[axis]).zip(pixels[axis])
-            {
+        for (axis, shift, stride) in [(0, self.shifts.0, 1), (1, self.shifts.1, self.stride)] {
+            for ((cell, phase), pixel) in zip(&mut cells, &mut fractions[axis]).zip(pixels[axis]) {
                 *cell = cell.wrapping_add((pixel >> shift).wrapping_mul(stride));
                 let exact = ((pixel & ((1 << shift) - 1)) as f32 + *phase)
                     * f32::from_bits((127 - shift) << 23);

@@ -30,7 +30,7 @@ pub(crate) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);
 pub(super) const OUTWARD: [usize; LANES - 1] = [2, 1, 0, 4, 5, 6, 7];
 
 /// Pixels with the variance of their remainders.
-pub(super) type Circles<'a> = Pixels<'a, f32, 1>;
+pub(crate) type Circles<'a> = Pixels<'a, f32, 1>;
 
 /// What the readouts of a batch follow from. Each vector has one lane for each pixel.
 #[derive(Clone, Copy)]
@@ -98,17 +98,8 @@ impl<S: Simd> Factors<S> {
         let phase = self.phases[axis];
         let one = f32x8::splat(phase.token(), 1.0);
         if is_finest {
-            let [first, second, third] = self.powers;
-            return [
-                third,
-                second,
-                first,
-                one,
-                first,
-                second,
-                third,
-                f32x8::splat(one.token(), 0.0),
-            ];
+            let [a, b, c] = self.powers;
+            return [c, b, a, one, a, b, c, f32x8::splat(one.token(), 0.0)];
         }
         let mut weights = bell(one, self.powers[1 + axis], self.powers[0]);
         // At phase 0 the last point has no partner on the left, and would pull the centroid.

@@ -79,7 +79,7 @@ impl<S: Simd, R: Real> Stamps<S, R> {
 }
 
 /// The transpose of [`gather`](super::round::gather): adds the pixels' values to `node`.
-pub(super) fn scatter<R: Real>(
+pub(crate) fn scatter<R: Real>(
     isa: Isa,
     lattice: Lattice,
     pixels: Circles<'_>,

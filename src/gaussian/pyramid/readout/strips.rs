@@ -18,6 +18,7 @@ use fearless_simd::{f32x8, i32x8};
 
 use super::horner::{FourStrips, StripStep};
 use super::lattice::{Lattice, Places};
+use super::slanted::Layers;
 use crate::base::simd::{self, HALF, LANES, Real, each};
 use crate::gaussian::bell::{BEFORE, bell};
 use crate::gaussian::pyramid::plan::Footprint;
@@ -25,7 +26,6 @@ use crate::pipeline::batch::{Batch, Pixels};
 
 /// Pixels with their remainders: the variance across, the variance along, and the slope.
 pub(crate) type EllipsePixels<'a> = Pixels<'a, f32, 3>;
-type Remainders<'a> = Batch<'a, f32, 3>;
 
 /// The readouts of a batch, as the factors of E. Each vector has one lane for each pixel.
 #[derive(Clone, Copy)]
@@ -47,13 +47,25 @@ pub(crate) struct Crossing<S: Simd> {
     pub u: f32x8<S>,
 }
 
-impl<S: Simd> Exponents<S> {
+impl Layers<3> for Lattice<'_> {
+    type Batch<S: Simd> = Exponents<S>;
+
+    #[inline(always)]
+    fn count(&self) -> u32 {
+        1
+    }
+
+    #[inline(always)]
+    fn stride(&self) -> i32 {
+        self.stride
+    }
+
     #[cfg_attr(not(unoptimised), inline(always))]
-    pub fn new(simd: S, lattice: Lattice, batch: Remainders<'_>) -> Self {
+    fn batch<S: Simd>(&self, simd: S, batch: Batch<'_, f32, 3>) -> Exponents<S> {
         let [across, along, slope] = batch.parameters;
         let unit = f32x8::splat(simd, -0.5 * LOG2_E);
-        Self {
-            places: lattice.places(simd, batch),
+        Exponents {
+            places: self.places(simd, batch),
             across: unit / f32x8::simd_from(simd, *across),
             along: unit / f32x8::simd_from(simd, *along),
             slope: f32x8::simd_from(simd, *slope),
@@ -61,6 +73,13 @@ impl<S: Simd> Exponents<S> {
         }
     }
 
+    #[cfg_attr(not(unoptimised), inline(always))]
+    fn slice<S: Simd>(&self, batch: &Exponents<S>, _: u32) -> Exponents<S> {
+        *batch
+    }
+}
+
+impl<S: Simd> Exponents<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
     pub fn crossing(&self, row: f32x8<S>, stride: i32) -> Crossing<S> {
         let y = row - self.places.along;
@@ -88,10 +107,11 @@ impl StripLayout {
         let Footprint { steps, strips, shift } = footprint;
         let step = (strips * stride + shift) as u32;
         let length = 2 * steps as u32 * step;
+        let [steps, strips, shift] = [steps, strips, shift].map(|count| count as f32);
         Self {
-            steps: steps as f32,
-            strips: strips as f32,
-            shift: shift as f32,
+            steps,
+            strips,
+            shift,
             stride,
             rows: footprint.rows(),
             step: StripStep { step, length },

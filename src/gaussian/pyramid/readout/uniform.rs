@@ -5,14 +5,17 @@
 //! by side, so each weight serves whole vectors of them.
 
 use super::comb::Comb;
-use super::kind::Readout;
 use super::lattice::{Lattice, Sites};
-use super::strips::EllipsePixels;
+use super::slanted::Flat;
+use super::thin;
 use crate::base::grid::planes::{Planes, Pool, Stack};
 use crate::base::grid::rect::Rect;
-use crate::base::simd::{Isa, LANES, Real, WeightedRows};
+use crate::base::simd::{Isa, LANES, Real, TapList, WeightedRows};
 use crate::error::Result;
-use crate::gaussian::pyramid::nodes::node::Node;
+use crate::gaussian::pyramid::node::Node;
+use crate::gaussian::pyramid::plan::footprint::Footprint;
+use crate::gaussian::step::COMB;
+use crate::gaussian::tree::comb_after;
 
 /// Reading off the weights of a phase costs about what they save on this many pixels,
 const PIXELS_PER_PHASE: usize = 256;
@@ -23,45 +26,42 @@ const POINTS_PER_PIXEL: usize = 32;
 pub(crate) struct Uniform<'a> {
     isa: Isa,
     node: Node,
-    readout: Readout,
-    /// The first of them.
-    pixel: EllipsePixels<'a>,
+    /// The readout of the first of them, and how far that reaches.
+    first: Flat<'a>,
+    radii: (usize, usize),
     /// With the node's columns along x.
     tile: Rect,
 }
 
-/// The readout of one phase.
-struct PhaseTaps<R> {
-    starts: Vec<usize>,
-    weights: Vec<R>,
-    /// What they make of an image of ones.
-    total: R,
-}
+/// The readout of one phase, and what it makes of an image of ones.
+type PhaseTaps<R> = (TapList<R>, R);
 
 impl<'a> Uniform<'a> {
     /// `None` unless the map is one ellipse, and each phase has enough pixels.
-    pub fn new(
-        isa: Isa,
-        node: Node,
-        readout: Readout,
-        pixels: EllipsePixels<'a>,
-        sites: Sites<'_>,
-    ) -> Option<Self> {
-        let Sites::Pixels(tile) = sites else { return None };
-        pixels.common().filter(|_| !node.is_round())?;
-        let (tile, (across, along), pixel) = (node.turned(tile), node.shifts(), pixels.corner());
-        let points = Rect::of_shape((1, 1)).grown(readout.radii(isa, pixel)).area();
+    pub fn new(node: Node, all: Flat<'a>, sites: Sites<'_>) -> Option<Self> {
+        let (Sites::Pixels(tile), true) = (sites, all.pixels.is_uniform() && !node.is_round())
+        else {
+            return None;
+        };
+        let (tile, (across, along), isa) = (node.turned(tile), node.shifts(), all.isa);
+        let radii = all.footprint.map_or_else(|| thin::radii(isa, all.pixels), Footprint::radii);
+        let points = Rect::of_shape((1, 1)).grown(radii).area();
         let pays = tile.width() >> across >= 2 * LANES
             && tile.area() >> (across + along) >= PIXELS_PER_PHASE + points / POINTS_PER_PIXEL;
-        pays.then_some(Self { isa, node, readout, pixel, tile })
+        pays.then_some(Self {
+            isa,
+            node,
+            first: Flat { pixels: all.pixels.distinct(), ..all },
+            radii,
+            tile,
+        })
     }
 
     /// Sets the planes of `out` from `first` on, given those of the node.
     pub fn gather<R: Real>(
         &self,
         planes: &Planes<R>,
-        out: &mut Planes<R>,
-        first: usize,
+        (out, first): (&mut Planes<R>, usize),
         pool: &mut Pool<R>,
     ) -> Result<()> {
         let refinements = self.node.refinements();
@@ -77,15 +77,14 @@ impl<'a> Uniform<'a> {
             pool.give(std::mem::replace(&mut means, turned));
         }
         out.paste(first, &means);
-        unzipped.into_iter().chain([means]).for_each(|planes| pool.give(planes));
+        pool.give_all(unzipped.into_iter().chain([means]));
         Ok(())
     }
 
     /// The transpose of [`gather`](Self::gather): adds the planes of `values` from `first` on.
     pub fn scatter<R: Real>(
         &self,
-        values: &Planes<R>,
-        first: usize,
+        (values, first): (&Planes<R>, usize),
         planes: &mut Planes<R>,
         pool: &mut Pool<R>,
     ) -> Result<()> {
@@ -103,7 +102,7 @@ impl<'a> Uniform<'a> {
             self.spread_phase(pixel, &taps, &own, &mut unzipped);
         }
         add_zipped(refinements, &unzipped, planes);
-        [own, unzipped].into_iter().for_each(|planes| pool.give(planes));
+        pool.give_all([own, unzipped]);
         Ok(())
     }
 
@@ -121,12 +120,13 @@ impl<'a> Uniform<'a> {
         node: &Planes<R>,
         pool: &mut Pool<R>,
     ) -> Result<PhaseTaps<R>> {
-        let (pixel, radii) = (self.node.turned(pixel), self.readout.radii(self.isa, self.pixel));
-        let mut spread = pool.take_zeroed(self.node.cells(pixel).grown(radii), 1)?;
-        let lattice = Lattice::new(self.node, Sites::Pixels(pixel), &spread);
-        let comb = Comb::new(self.node, spread.rect().x0);
+        let pixel = self.node.turned(pixel);
+        let mut spread = pool.take_zeroed(self.node.cells(pixel).grown(self.radii), 1)?;
+        let layers = Lattice::new(self.node, Sites::Pixels(pixel), &spread);
+        let pattern = comb_after(&self.node.path(0));
+        let comb = pattern.map(|pattern| Comb::new(pattern, spread.rect().x0));
         let one = Stack { data: &[R::one()][..], stride: 0, plane_len: 0 };
-        self.readout.scatter(self.isa, lattice, self.pixel, one, comb.as_ref(), &mut spread);
+        Flat { layers, ..self.first }.scatter((one, 1), comb.as_ref(), &mut spread);
 
         let (refinements, plane_len) = (self.node.refinements(), node.stack(0).plane_len);
         let (mut starts, mut cols, mut weights) = (Vec::new(), Vec::new(), Vec::new());
@@ -140,30 +140,35 @@ impl<'a> Uniform<'a> {
             }
         }
         pool.give(spread);
-        let total = self.sum_of_ones(WeightedRows { starts: &cols, weights: &weights });
-        Ok(PhaseTaps { starts, weights, total })
+        // They make 1 of an image of ones, but for their rounding.
+        let (ones, mut totals) = (Comb::new(pattern.unwrap_or([1.0; COMB]), 0), [R::zero(); LANES]);
+        WeightedRows { starts: &cols, weights: &weights }.sum(
+            self.isa,
+            ones.samples(),
+            &mut totals,
+        );
+        Ok((TapList { starts, weights }, totals[0]))
     }
 
     /// Sets a `pixel` of `means`, and all those of its phase.
     fn sum_phase<R: Real>(
         &self,
         pixel: Rect,
-        taps: &PhaseTaps<R>,
+        (taps, total): &PhaseTaps<R>,
         node: &Planes<R>,
         means: &mut Planes<R>,
     ) {
         let Stack { data, stride, plane_len } = node.stack(0);
         let (refinements, (across, along)) = (self.node.refinements(), self.node.shifts());
-        let rows = WeightedRows { starts: &taps.starts, weights: &taps.weights };
-        let total = taps.total;
+
         let skipped = (pixel.x0 - self.tile.x0) as usize;
         let count = (self.tile.width() - skipped).div_ceil(1 << across);
         let mut sums = vec![R::zero(); count.next_multiple_of(LANES)];
         for plane in 0..means.count() {
             for (row, y) in (pixel.y0..self.tile.y1).step_by(1 << along).enumerate() {
                 let start = (plane << refinements) * plane_len + row * stride;
-                rows.sum::<false>(self.isa, &data[start..], &mut sums);
-                sums.iter_mut().for_each(|sum| *sum /= total);
+                taps.rows().sum(self.isa, &data[start..], &mut sums);
+                sums.iter_mut().for_each(|sum| *sum /= *total);
                 let means = &mut means.row_mut(plane, y)[skipped..];
                 if across == 0 {
                     means.copy_from_slice(&sums[..count]);
@@ -179,33 +184,25 @@ impl<'a> Uniform<'a> {
     fn spread_phase<R: Real>(
         &self,
         pixel: Rect,
-        taps: &PhaseTaps<R>,
+        (taps, total): &PhaseTaps<R>,
         values: &Planes<R>,
         node: &mut Planes<R>,
     ) {
         let Stack { data, stride, plane_len } = node.stack_mut(0);
         let (refinements, (across, along)) = (self.node.refinements(), self.node.shifts());
-        let rows = WeightedRows { starts: &taps.starts, weights: &taps.weights };
+
         let (skipped, mut shares) = ((pixel.x0 - self.tile.x0) as usize, Vec::new());
         for plane in 0..values.count() {
             for (row, y) in (pixel.y0..self.tile.y1).step_by(1 << along).enumerate() {
                 let cells = values.row(plane, y)[skipped..].chunks(1 << across);
                 shares.clear();
-                shares.extend(cells.map(|cell| cell[0] / taps.total));
+                shares.extend(cells.map(|cell| cell[0] / *total));
                 if shares.iter().any(|share| !share.is_zero()) {
                     let start = (plane << refinements) * plane_len + row * stride;
-                    rows.spread(self.isa, &shares, &mut data[start..]);
+                    taps.rows().spread(self.isa, &shares, &mut data[start..]);
                 }
             }
         }
-    }
-
-    /// What some taps, by their fine columns, make of an image of ones: 1, but for their rounding.
-    fn sum_of_ones<R: Real>(&self, taps: WeightedRows<'_, R>) -> R {
-        let (comb, ones) = (Comb::new(self.node, 0), [R::one(); LANES]);
-        let mut sums = [R::zero(); LANES];
-        taps.sum::<false>(self.isa, comb.as_ref().map_or(&ones, Comb::samples), &mut sums);
-        sums[0]
     }
 }
 

@@ -38,7 +38,7 @@ pub(in crate::image::mesh) struct Compact<'a> {
 }
 
 /// Roughly the most samples that the sums over a rectangle take.
-pub(crate) fn held_area(rect: Rect, repeats: [Repeat; 2]) -> usize {
+pub(crate) fn held_area(rect: Rect, repeats: [Repeat; 3]) -> usize {
     let CoreLayout { rect, core, .. } = CoreLayout::new([rect, rect.transposed()], repeats);
     rect.area().min(core.grown((0, 2)).area().saturating_mul(ROWS_PER_READ))
 }
@@ -47,19 +47,16 @@ impl<'a> Compact<'a> {
     /// `None` where plain sums cost less. The image so `repeats`, and the cluster follows `prefilter`.
     pub fn new(
         cluster: Cluster<'a>,
-        repeats: [Repeat; 2],
+        repeats: [Repeat; 3],
         prefilter: Option<&'a Prefilter>,
     ) -> Option<Self> {
-        if let Some(compact) =
-            prefilter.and_then(|prefilter| Self::with_prefilter(prefilter, cluster, repeats))
+        if let Some(compact) = prefilter.and_then(|own| Self::with_prefilter(own, cluster, repeats))
         {
             return Some(compact);
         }
         let radius = prefilter.map_or(0, Prefilter::radius) as isize;
-        let layout = CoreLayout::new(
-            both_ways(cluster.region),
-            repeats.map(|repeat| repeat.filtered(radius)),
-        );
+        let filtered = repeats.map(|repeat| repeat.filtered(radius));
+        let layout = CoreLayout::new(both_ways(cluster.region), filtered);
         let reads = (layout.turned(cluster.region.pixels).height() + 1) * ROWS_PER_READ;
         let pays = layout.rect.height() > 2 * layout.core.height() + reads;
         pays.then(|| Self::laid_out(cluster, layout, None))
@@ -69,12 +66,10 @@ impl<'a> Compact<'a> {
     fn with_prefilter(
         prefilter: &'a Prefilter,
         mut cluster: Cluster<'a>,
-        repeats: [Repeat; 2],
+        repeats: [Repeat; 3],
     ) -> Option<Self> {
-        let layout = CoreLayout::new(
-            both_ways(cluster.region).map(|rect| prefilter.region(rect).rect),
-            repeats,
-        );
+        let rects = both_ways(cluster.region).map(|rect| prefilter.region(rect).rect);
+        let layout = CoreLayout::new(rects, repeats);
         let least_radius = RADIUS_PER_ROW * (layout.core.height() + 4);
         if prefilter.radius() < least_radius {
             return None;

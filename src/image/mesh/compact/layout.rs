@@ -16,7 +16,7 @@ pub(super) struct CoreLayout {
 
 impl CoreLayout {
     /// Of a rectangle or of its counterpart on the transposed image: that with the smaller core.
-    pub fn new([rect, transposed]: [Rect; 2], [across, down]: [Repeat; 2]) -> Self {
+    pub fn new([rect, transposed]: [Rect; 2], [_, down, across]: [Repeat; 3]) -> Self {
         let layout = |is_transposed: bool, rect: Rect, repeat: Repeat| {
             let rows = repeat.core(rect.rows());
             let core = Rect { y0: rows.start, y1: rows.end, ..rect };

@@ -99,10 +99,8 @@ impl<'a> Program<'a> {
     ) {
         let Self { layout, region, .. } = *self;
         self.operations.run(region.isa, Sense::Backward, &mut buffer);
-        let growth = self
-            .first_stage
-            .as_ref()
-            .map_or(1.0, |stage| layout.side_over(stage.prefilter.radius()).powi(2));
+        let growth = |stage: &FirstStage<'_>| layout.side_over(stage.prefilter.radius()).powi(2);
+        let growth = self.first_stage.as_ref().map_or(1.0, growth);
         let error =
             energy.map_or(f64::NEG_INFINITY, |energy| region.spread_error::<T>(energy) * growth);
         for (y, row) in layout.core.rows().zip(buffer[self.start..].chunks(layout.core.width())) {

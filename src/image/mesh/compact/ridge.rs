@@ -114,12 +114,8 @@ impl Ridge {
             let cols = self.cols.start.max(other.cols.start + shift)
                 ..self.cols.end.min(other.cols.end + shift);
             let (to, start) = (self.locate(y, m).1 + cols.start, start + dx + cols.start);
-            operations.add(
-                to as usize,
-                start as usize,
-                cols.len(),
-                factor * rising(n, from - m).into(),
-            );
+            let factor = factor * rising(n, from - m).into();
+            operations.add(to as usize, start as usize, cols.len(), factor);
         }
     }
 

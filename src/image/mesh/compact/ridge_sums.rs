@@ -1,5 +1,6 @@
 //! A function over a rectangle, as bands of rows and as ridges between them.
 
+use std::iter::once;
 use std::ops::Range;
 
 use super::operations::Operations;
@@ -59,10 +60,11 @@ impl RidgeSums {
 
     /// Replaces the function by its four running sums.
     pub fn integrate(&mut self, directions: Directions, operations: &mut Operations) {
-        let mut steps = directions.steps().map(|(dx, dy)| (dx as isize, dy as isize));
+        let steps = directions.steps().map(|(dx, dy)| (dx as isize, dy as isize));
         // The sum down the columns doubles the tables, so it goes last.
-        steps.sort_by_key(|step| step.0 == 0);
-        for step in steps {
+        for &step in
+            steps.iter().filter(|step| step.0 != 0).chain(steps.iter().find(|step| step.0 == 0))
+        {
             (0..self.zones.len()).for_each(|index| self.integrate_zone(index, step, operations));
         }
     }
@@ -102,9 +104,7 @@ impl RidgeSums {
         operations: &mut Operations,
     ) -> Self {
         let (mut zones, mut top) = (Vec::new(), rect.y0);
-        for rows in
-            self.bands_under(rect, taps).into_iter().chain(std::iter::once(rect.y1..rect.y1))
-        {
+        for rows in self.bands_under(rect, taps).into_iter().chain(once(rect.y1..rect.y1)) {
             if top < rows.start {
                 zones.push(self.filtered_gap(top..rows.start, rect, taps, operations));
             }

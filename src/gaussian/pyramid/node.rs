@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i32x16, u32x16};
 
-use super::step::Step;
 use crate::base::grid::rect::Rect;
+use crate::gaussian::step::Step;
 
 /// The image after some round halvings, some sheared ones, and a top-up.
 ///
@@ -81,19 +81,15 @@ impl Node {
 
     /// The steps that make this node from the round node of level `from`.
     pub fn path(self, from: usize) -> Vec<Step> {
-        let mut path = Step::round_halvings(self.halvings() - from);
-        path.extend(self.is_transposed().then_some(Step::Transpose));
+        let (halvings, units) = (self.halvings() - from, self.top_ups as usize);
+        let mut path = Step::halvings([0, halvings, halvings]);
+        path.extend(self.is_transposed().then_some(Step::TRANSPOSE));
         // Halving e runs along round(slope · 2ᵉ), each rounded from the true slope.
-        let shear = |e: i32| ((self.slope_code >> (self.depth - e - 1)) + 1) >> 1;
-        path.extend((0..self.depth).map(|e| match (e, shear(e) as isize) {
-            (0, shear) if self.level < 0 => Step::Refine { cols: 1 << self.refinements(), shear },
-            (_, shear) => Step::Halve { shear },
+        path.extend((0..self.depth).map(|e| Step::Halve {
+            direction: [0, 1, ((self.slope_code >> (self.depth - e - 1)) as isize + 1) >> 1],
+            cols: if e == 0 { 1 << self.refinements() } else { 1 },
         }));
-        if self.top_ups > 0 {
-            let units = self.top_ups as usize;
-            path.extend(self.is_round().then_some(Step::TopUpAlong { units }));
-            path.push(Step::TopUpAcross { units });
-        }
+        path.extend(Step::top_ups([0, if self.is_round() { units } else { 0 }, units]));
         path
     }
 
@@ -104,12 +100,8 @@ impl Node {
 
     /// The cells of the node's lattice that hold these pixels.
     pub fn cells(self, pixels: Rect) -> Rect {
-        let cells = self.turned(pixels).coarsened(self.shifts());
-        Rect {
-            x0: cells.x0 << self.refinements(),
-            x1: ((cells.x1 - 1) << self.refinements()) + 1,
-            ..cells
-        }
+        let (cells, fine) = (self.turned(pixels).coarsened(self.shifts()), self.refinements());
+        Rect { x0: cells.x0 << fine, x1: ((cells.x1 - 1) << fine) + 1, ..cells }
     }
 
     /// log₂ of the lattice spacing, across and along, where that is a pixel or more.

@@ -3,27 +3,26 @@
 //! A wide kernel reaches far beyond its tile. Halving the image once for all tiles keeps that from
 //! costing more than a narrow one, and only coarse copies are ever held whole.
 
-use super::chain::Chain;
-use super::step::Step;
-use crate::base::grid::brick::Brick;
-use crate::base::grid::canvas::{BAND, Canvas, Deposit};
-use crate::base::grid::edges::{Edges, Frame};
+use crate::base::grid::canvas::{BAND, Canvas, Deposit, add_in_order};
+use crate::base::grid::edges::Frame;
 use crate::base::grid::planes::{GROUP, Planes, Pool, Source};
 use crate::base::grid::rect::Rect;
 use crate::base::grid::repeat::{Repeat, core_of};
-use crate::base::parallel::{self, ScratchPool};
+use crate::base::parallel::ScratchPool;
 use crate::base::progress::Monitor;
 use crate::base::simd::{Isa, Real};
 use crate::error::Result;
+use crate::gaussian::chain::Chain;
+use crate::gaussian::step::Step;
 use crate::pipeline::tile::Deferred;
 
 pub(crate) struct Levels {
-    isa: Isa,
+    pub isa: Isa,
     first: usize,
     /// The core of what the kernels reach of each level, in its own units. Empty below `first`.
     rects: Vec<Rect>,
-    /// How the image repeats along x and along y.
-    repeats: [Repeat; 2],
+    /// How the image repeats.
+    repeats: [Repeat; 3],
 }
 
 /// One level and the level that it is made from. Level 0 is the image.
@@ -44,13 +43,13 @@ struct FirstLevel<R> {
 impl Levels {
     /// Shares levels over the rectangles that are `reached` of them: from `first` on, or from a
     /// finer one whose core takes much less to make.
-    pub fn new(isa: Isa, first: usize, reached: Vec<Rect>, repeats: [Repeat; 2]) -> Self {
+    pub fn new(isa: Isa, first: usize, reached: Vec<Rect>, repeats: [Repeat; 3]) -> Self {
         let mut levels = Self { isa, first, rects: reached, repeats };
         let mut margin = Rect::default();
         for level in (1..levels.rects.len()).rev() {
             // The edge of what is reached is under no kernel, but a core stands for all the rest.
             let needed = levels.rects[level].union(margin);
-            let core = core_of(levels.repeats_at(level), needed);
+            let core = core_of(levels.repeats_at(level), needed.cuboid(1)).rect();
             if core != needed || !margin.is_empty() {
                 margin = levels.reduction(level - 1, level).chain.source_of(core);
             }
@@ -68,9 +67,9 @@ impl Levels {
         levels
     }
 
-    pub fn repeats_at(&self, level: usize) -> [Repeat; 2] {
-        Step::round_halvings(level)
-            .into_iter()
+    pub fn repeats_at(&self, level: usize) -> [Repeat; 3] {
+        Step::halvings([0, level, level])
+            .iter()
             .fold(self.repeats, |repeats, step| step.repeats(repeats))
     }
 
@@ -83,11 +82,8 @@ impl Levels {
     /// A canvas for each level from 1 on.
     pub fn zeroed<R: Real>(&self, planes: usize) -> Vec<Canvas<R>> {
         let canvas = |(level, rect): (usize, &Rect)| {
-            let [x, y] = self.repeats_at(level).map(Repeat::border);
-            Canvas::new(
-                Frame { rows: Edges::whole(y, rect.rows()), cols: Edges::whole(x, rect.cols()) },
-                planes,
-            )
+            let [_, y, x] = self.repeats_at(level).map(Repeat::border);
+            Canvas::new(Frame::whole([y, x], *rect), planes)
         };
         self.rects.iter().enumerate().skip(1).map(canvas).collect()
     }
@@ -105,34 +101,19 @@ impl Levels {
             let source = if reduction.from == 0 { image } else { &finer[reduction.from - 1] };
             rest[0].fill(|positions, band| {
                 for piece in positions.pieces(reduction.piece_width(), positions.height()) {
-                    let cols =
-                        (piece.x0 - positions.x0) as usize..(piece.x1 - positions.x0) as usize;
+                    let constants = source.constants(&all, reduction.chain.source_of(piece));
                     let mut varying = Vec::new();
-                    for (plane, constant) in source
-                        .constants(&all, reduction.chain.source_of(piece))
-                        .into_iter()
-                        .enumerate()
-                    {
+                    for (plane, constant) in constants.into_iter().enumerate() {
                         match constant {
                             Some(value) if value == R::zero() => {}
-                            Some(value) => {
-                                band.rows_mut(plane, cols.clone())?.for_each(|row| row.fill(value))
-                            }
+                            Some(value) => band.fill(plane, piece, |_, row| row.fill(value))?,
                             None => varying.push(plane),
                         }
                     }
                     for group in varying.chunks(reduction.planes_at_once()) {
                         pools.with(|pool| {
-                            let halved = reduction.chain.apply(source, group, piece, pool)?;
-                            for (index, &plane) in group.iter().enumerate() {
-                                for (row, y) in
-                                    band.rows_mut(plane, cols.clone())?.zip(piece.rows())
-                                {
-                                    row.copy_from_slice(halved.row(index, y));
-                                }
-                            }
-                            pool.give(halved);
-                            Ok(())
+                            let halved = reduction.chain.load((source, group), piece, pool)?;
+                            band.paste(group, &halved).map(|()| pool.give(halved))
                         })?;
                     }
                     monitor.advance(self.share_of(&reduction, piece))?;
@@ -163,20 +144,16 @@ impl Levels {
                     all.iter().zip(coarse.constants(&all, piece)).filter(|plane| plane.1.is_none());
                 tasks.extend(received.map(|(&plane, _)| (piece, plane)));
             }
-            for tasks in tasks.chunks(4 * parallel::threads()) {
-                let deposits = parallel::map(tasks.to_vec(), |(piece, plane)| {
-                    let planes = pools
-                        .with(|pool| reduction.chain.spread(&coarse, &[plane], piece, pool))?;
-                    Ok(Deposit {
-                        level: reduction.from,
-                        targets: vec![plane],
-                        brick: Brick { slices: planes, front: 0 },
-                    })
-                })?;
-                canvases[reduction.from - 1].add(reduction.from, &deposits)?;
-                pools
-                    .give_out(deposits.into_iter().map(|deposit| deposit.brick.slices), Pool::give);
-            }
+            let send = |index: usize| {
+                let (piece, which): (_, &[_]) = (tasks[index].0, &[tasks[index].1]);
+                let brick =
+                    pools.with(|pool| reduction.chain.unload((&coarse, which), piece, pool))?;
+                Ok(vec![Deposit { level: reduction.from, targets: which.to_vec(), brick }])
+            };
+            let finer = &mut canvases[reduction.from - 1];
+            add_in_order((tasks.len(), 4), &pools, &send, &mut |all| {
+                finer.add(reduction.from, all)
+            })?;
         }
         Ok(None)
     }
@@ -186,11 +163,7 @@ impl Levels {
     }
 
     fn reduction(&self, from: usize, to: usize) -> Reduction {
-        Reduction {
-            from,
-            to,
-            chain: Chain { isa: self.isa, steps: Step::round_halvings(to - from) },
-        }
+        Reduction { from, to, chain: Chain::halving(self.isa, to - from) }
     }
 
     /// The first reduction is nearly all of the work.
@@ -235,8 +208,8 @@ impl<R: Real> Deferred<R> for FirstLevel<R> {
     }
 
     fn spread(&self, plane: usize, piece: Rect, pool: &mut Pool<R>) -> Result<Option<Planes<R>>> {
-        let spread =
-            || self.reduction.chain.spread(&self.coarse, &[plane], self.reaching(piece), pool);
+        let (chain, coarse) = (&self.reduction.chain, self.reaching(piece));
+        let spread = || chain.unload((&self.coarse, &[plane]), coarse, pool);
         (!self.is_zero(plane, piece)).then(spread).transpose()
     }
 }
