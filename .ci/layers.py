@@ -28,10 +28,16 @@ PYTHON = [
     {"_calls"},
     {"fields", "__init__"},
 ]
+# What the root exports from the lowest layer.
+LOWEST = {"Border", "Covariance", "Error", "Result"}
 # The parts of these may not import each other in a circle either.
 DIVIDED = {"base", "pipeline", "gaussian", "_kinds", "_kernels", "_run", "_calls"}
 
 Import = tuple[list[str], list[str]]
+
+
+def spelled_out(names: str) -> str:
+    return " ".join(f"crate::{name.strip()}" for name in names.split(",") if name.strip())
 
 
 def rust_imports() -> Iterator[Import]:
@@ -40,12 +46,13 @@ def rust_imports() -> Iterator[Import]:
         own = list(file.relative_to(ROOT / "src").with_suffix("").parts)
         module = own[:-1] if own[-1] == "mod" else own
         code = re.sub(r"//.*", "", file.read_text("utf-8")).split("#[cfg(test)]\nmod tests")[0]
+        code = re.sub(r"use crate::\{([^}]*)\}", lambda found: spelled_out(found[1]), code)
         for start, rest in re.findall(r"(crate::|(?:super::)+)([\w:]+)", code):
             base = (
                 [] if start == "crate::" else module[: max(len(module) - start.count("super"), 0)]
             )
             # An inline module may name its own file as `super`.
-            if base or rest[0].islower():
+            if base or rest[0].islower() or (start == "crate::" and rest not in LOWEST):
                 yield own, base + rest.split("::")
 
 

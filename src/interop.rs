@@ -4,13 +4,13 @@ use ::image::metadata::CicpTransferCharacteristics;
 use ::image::{DynamicImage, ImageBuffer, Pixel};
 use ndarray::{ArrayRef2, ArrayView3, ArrayViewMut3};
 
-use crate::base::grid::planes::probe;
-use crate::call::filter::Filter;
-use crate::error::{Error, Result};
+use crate::base::probe;
+use crate::call::Filter;
 use crate::image::Map;
-use crate::pipeline::convert::{Alpha, Direction};
+use crate::pipeline::{Alpha, Direction};
 use crate::pixel::Sample;
 use crate::points::Positions;
+use crate::{Error, Result};
 
 /// A [`DynamicImage`], or an [`ImageBuffer`] of any colour type that owns its pixels in a `Vec`. This
 /// trait is sealed. Needs the feature `image`.

@@ -56,10 +56,7 @@ pub mod binding {
 pub use self::image::{Map, Prepared, blur};
 pub use axis::{AxisMap, blur_axis};
 pub use border::Border;
-pub use call::block::{AnyBlock, Block};
-pub use call::filter::Filter;
-pub use call::method::Method;
-pub use call::task::Task;
+pub use call::{AnyBlock, Block, Filter, Method, Task};
 pub use covariance::Covariance;
 pub use error::{Error, Result};
 #[cfg(feature = "image")]

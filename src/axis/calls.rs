@@ -3,15 +3,10 @@
 use ndarray::{Array, ArrayRef, Axis, Dimension};
 
 use super::run::Lines;
-use crate::call::arrangement::Arrangement;
-use crate::call::filter::Filter;
-use crate::call::forms::AsView;
-use crate::call::operand::{along_line, axes_after};
-use crate::call::task::{Extras, Setup, Task};
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
-use crate::pipeline::map::Float;
+use crate::call::{Arrangement, AsView, Extras, Filter, Setup, Task, along_line, axes_after};
+use crate::pipeline::{Direction, Float};
 use crate::pixel::Sample;
+use crate::{Error, Result};
 
 /// A σ for every sample along an axis, in samples. This trait is sealed.
 ///

@@ -1,25 +1,15 @@
 //! One call along an axis, with the caller's types erased.
 
 use crate::axis::engine::{AxisEngine, Widths};
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::zeros;
-use crate::base::grid::rect::Rect;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::border::Border;
-use crate::call::block::Region;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::kernels::{HeldKernels, Squaring};
-use crate::call::operand::{Cut, Operand, Target, strides_of};
-use crate::call::task::{Extras, Variance};
-use crate::covariance::{Covariance, check_sigma};
-use crate::error::{Error, Result};
-use crate::pipeline::convert::{Direction, SampleLine};
-use crate::pipeline::map::max_sigma;
-use crate::pipeline::tile::drive;
+use crate::base::{Frame, Monitor, Rect, parallel, zeros};
+use crate::call::{
+    Cut, Extras, Filter, Grid, HeldKernels, Operand, Region, Squaring, Target, Variance, strides_of,
+};
+use crate::covariance::check_sigma;
+use crate::pipeline::{Direction, SampleLine, drive, max_sigma};
 use crate::pixel::{Samples, SamplesMut};
 use crate::separable::AlongAxis;
+use crate::{Border, Covariance, Error, Result};
 
 pub(super) struct Lines<'a> {
     pub direction: Direction,

@@ -7,7 +7,11 @@
 //! | `parallel` | threads |
 //! | `progress` | progress and cancellation |
 
-pub(crate) mod grid;
+mod grid;
 pub(crate) mod parallel;
-pub(crate) mod progress;
+mod progress;
 pub(crate) mod simd;
+
+pub(crate) use grid::{brick::*, canvas::*, cuboid::*, edges::*, planes::*, rect::*, repeat::*};
+pub(crate) use parallel::{ScratchPool, lock};
+pub(crate) use {progress::*, simd::*};

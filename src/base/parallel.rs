@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::iter::{from_fn, zip};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 /// For the Python package: how a thread runs its calls, even those that take no callback.
 #[derive(Clone, Default)]

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Mutex, PoisonError};
 
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 pub(crate) type ProgressCallback<'a> = Box<dyn FnMut(f64) -> ControlFlow<()> + Send + 'a>;
 

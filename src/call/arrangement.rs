@@ -3,8 +3,8 @@
 use ndarray::Axis;
 
 use super::operand::{Cut, Operand};
-use crate::error::{Error, Result};
 use crate::pixel::Samples;
+use crate::{Error, Result};
 
 /// The shape of an array that has some axes of space, and maybe one of channels.
 #[derive(Clone)]

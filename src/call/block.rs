@@ -4,11 +4,9 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::filter::Filter;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::{Axes, Edges, Frame};
-use crate::border::Border;
-use crate::error::Error;
-use crate::pipeline::convert::Direction;
+use crate::base::{Axes, Cuboid, Edges, Frame};
+use crate::pipeline::Direction;
+use crate::{Border, Error};
 
 /// The part of an image that one window of the output depends on.
 ///

@@ -3,10 +3,9 @@
 use ndarray::Axis;
 
 use super::method::Method;
-use crate::base::simd::Isa;
-use crate::border::Border;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::{Alpha, Options};
+use crate::base::Isa;
+use crate::pipeline::{Alpha, Options};
+use crate::{Border, Error, Result};
 
 /// A method and its settings. It holds no data and no buffers, so it is free to make and to copy.
 ///

@@ -6,13 +6,10 @@ use super::filter::Filter;
 use super::kernels::Squaring;
 use super::operand::{Operand, strides_of};
 use super::task::{Extras, Variance};
-use crate::base::grid::edges::{Axes, Frame};
-use crate::base::grid::planes::probe_planes;
-use crate::base::progress::Monitor;
-use crate::covariance::Covariance;
-use crate::error::Result;
-use crate::pipeline::convert::{Direction, Input};
+use crate::base::{Axes, Frame, Monitor, probe_planes};
+use crate::pipeline::{Direction, Input};
 use crate::pixel::Samples;
+use crate::{Covariance, Result};
 
 /// An image is one slice. A volume with no samples has none.
 #[derive(Clone)]

@@ -5,13 +5,11 @@ use std::f32::consts::FRAC_1_SQRT_2;
 
 use super::filter::Filter;
 use super::grid::Grid;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::zeros;
-use crate::base::progress::Monitor;
+use crate::Result;
+use crate::base::{Axes, Monitor, zeros};
 use crate::call::block::Domain;
 use crate::covariance::Moments;
-use crate::error::Result;
-use crate::pipeline::convert::Direction;
+use crate::pipeline::Direction;
 use crate::pixel::SamplesMut;
 
 /// Fills the output with the variance of a call under some kernels.

@@ -1,7 +1,7 @@
 //! The five methods.
 
-use crate::error::{Error, Result};
 use crate::spline::Directions;
+use crate::{Error, Result};
 
 /// How a kernel is built. No method sums more points for each pixel as its kernel grows.
 ///

@@ -10,13 +10,16 @@
 //! | `block` | a window of a large array, and the input that it needs |
 //! | `kernels` | all the kernels of a call, as it hands them over for its variance |
 
-pub(crate) mod arrangement;
-pub(crate) mod block;
-pub(crate) mod filter;
-pub(crate) mod forms;
-pub(crate) mod grid;
-pub(crate) mod kernels;
-pub(crate) mod method;
-pub(crate) mod operand;
-pub(crate) mod slices;
-pub(crate) mod task;
+mod arrangement;
+mod block;
+mod filter;
+mod forms;
+mod grid;
+mod kernels;
+mod method;
+mod operand;
+mod slices;
+mod task;
+
+pub(crate) use {arrangement::*, grid::*, kernels::*, operand::*, slices::*};
+pub use {block::*, filter::*, forms::*, method::*, task::*};

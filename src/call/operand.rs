@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use ndarray::{ArrayBase, ArrayViewD, ArrayViewMutD, Axis, Ix3, IxDyn, RawData};
 
-use crate::base::grid::planes::probe;
-use crate::error::{Error, Result};
+use crate::base::probe;
 use crate::pixel::{Sample, Samples, SamplesMut, View, Weight};
+use crate::{Error, Result};
 
 /// How arrays of one shape are cut. Each index along the other axes is a slab of its own.
 pub(crate) struct Cut {

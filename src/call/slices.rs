@@ -3,13 +3,10 @@
 //! Each slice is an image with a conversion of its own, and all the conversions have the same planes. So
 //! pixel types, NaNs, weights and magnitudes are handled by the code of two dimensions.
 
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::Axes;
-use crate::base::simd::Real;
-use crate::border::Border;
-use crate::error::Result;
-use crate::pipeline::convert::{Conversion, Input, Limits, Selection};
+use crate::base::{Axes, Cuboid, Real};
+use crate::pipeline::{Conversion, Input, Limits, Selection};
 use crate::pixel::{Format, Samples};
+use crate::{Border, Result};
 
 impl Axes {
     /// The weights of a volume, slice by slice. A slice learns that some positions have none from

@@ -11,11 +11,9 @@ use super::block::{AnyBlock, Region};
 use super::forms::AsView;
 use super::kernels::Squaring;
 use super::operand::{Operand, Target, along_line};
-use crate::base::grid::planes::zeroed_array;
-use crate::base::progress::{Monitor, ProgressCallback};
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
+use crate::base::{Monitor, ProgressCallback, zeroed_array};
 use crate::pixel::{Sample, SamplesMut};
+use crate::{Covariance, Error, Result};
 
 /// A call that is set up, with room for what only some calls need. It would return an
 /// `Array<T, D>`.

@@ -2,9 +2,9 @@
 
 use ndarray::{Array2, ArrayRef2, ArrayViewMut1};
 
-use crate::base::grid::planes::zeroed_array;
-use crate::error::{Error, Result};
+use crate::base::zeroed_array;
 use crate::pixel::Sample;
+use crate::{Error, Result};
 
 /// The signed sigma of each pixel, for [`refocus`](crate::Filter::refocus), when a lens is focused
 /// at the disparity `focus`: `sigma_per_unit · (disparity − focus)`. It is positive nearer than the

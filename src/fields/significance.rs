@@ -15,15 +15,12 @@ use std::iter::zip;
 
 use ndarray::{Array2, Array3, ArrayRef2, Axis, Ix2, Ix3};
 
-use crate::base::grid::planes::{probe, zeroed_array};
-use crate::base::parallel;
-use crate::base::simd::{Isa, Real, vectorised};
-use crate::border::Border;
-use crate::call::filter::Filter;
-use crate::error::{Error, Result};
-use crate::gaussian::bell::sum_of_squares;
-use crate::pipeline::map::max_sigma;
+use crate::base::{Isa, Real, parallel, probe, vectorised, zeroed_array};
+use crate::call::Filter;
+use crate::gaussian::sum_of_squares;
+use crate::pipeline::max_sigma;
 use crate::pixel::Sample;
+use crate::{Border, Error, Result};
 
 /// Past this σ, in cells, the steps go on with cells twice as wide. Binning then moves a point
 /// source by under 5% of σ.

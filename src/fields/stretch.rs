@@ -2,9 +2,9 @@
 
 use ndarray::{Array2, ArrayRef2};
 
-use crate::base::grid::planes::probe;
-use crate::error::{Error, Result};
-use crate::pipeline::map::Kernel;
+use crate::base::probe;
+use crate::pipeline::Kernel;
+use crate::{Error, Result};
 
 /// Stretches a map to the `(rows, cols)` of an image that covers the same field: the defocus of a
 /// phone's small depth map, or a grid of measured beams.

@@ -3,10 +3,9 @@
 use ndarray::{Array2, ArrayRef, Dimension, Ix2};
 
 use super::tensors::Tensors;
-use crate::base::grid::planes::zeroed_array;
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
+use crate::base::zeroed_array;
 use crate::pixel::Sample;
+use crate::{Covariance, Error, Result};
 
 /// How strongly an image changes in each direction, around each pixel.
 ///

@@ -4,14 +4,11 @@ use std::array::from_fn;
 
 use ndarray::{Array3, ArrayD, ArrayViewD, ArrayViewMut3, Axis, Ix3};
 
-use crate::base::grid::planes::{probe, zeroed_array};
-use crate::base::parallel;
-use crate::base::simd::{Isa, Real, vectorised};
-use crate::call::arrangement::Arrangement;
-use crate::call::filter::Filter;
-use crate::error::{Error, Result};
+use crate::base::{Isa, Real, parallel, probe, vectorised, zeroed_array};
+use crate::call::{Arrangement, Filter};
 use crate::pixel::Sample;
 use crate::separable::AlongAxis;
+use crate::{Error, Result};
 
 /// The rows of one task.
 const ROWS: usize = 32;

@@ -8,7 +8,7 @@ use std::ops::{Add, Mul, Sub};
 
 use fearless_simd::prelude::*;
 
-use crate::base::simd::{LANES, Real, each};
+use crate::base::{LANES, Real, each};
 
 /// Lanes of a readout before the one that its centre falls in.
 pub(crate) const BEFORE: usize = LANES / 2 - 1;

@@ -1,12 +1,8 @@
 //! Several steps in a row. Taken piece by piece, the nodes between them never leave the cache.
 
 use super::step::Step;
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{Isa, Real};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Brick, Cuboid, Isa, Planes, Pool, Real, Rect, Source};
 
 /// It has at least one step.
 pub(crate) struct Chain {

@@ -11,12 +11,14 @@
 //! | `upright` | the readout of a kernel along the axes, at any position |
 //! | `taps` | kernels that are too few for their nodes, summed tap by tap |
 
-pub(crate) mod bell;
-pub(crate) mod chain;
-pub(crate) mod halving;
+mod bell;
+mod chain;
+mod halving;
 pub(crate) mod pyramid;
-pub(crate) mod step;
-pub(crate) mod taps;
-pub(crate) mod top_up;
-pub(crate) mod tree;
+mod step;
+mod taps;
+mod top_up;
+mod tree;
 pub(crate) mod upright;
+
+pub(crate) use {bell::*, chain::*, halving::*, step::*, taps::*, top_up::*, tree::*};

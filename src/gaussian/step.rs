@@ -13,10 +13,7 @@ use std::array::from_fn;
 
 use super::halving::BINOMIAL;
 use super::top_up::top_up_taps;
-use crate::base::grid::brick::{Brick, add};
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::repeat::Repeat;
-use crate::base::simd::{Isa, LANES, Real, TapList, vectorised};
+use crate::base::{Brick, Cuboid, Isa, LANES, Real, Repeat, TapList, add, vectorised};
 
 /// The columns after which an image of ones repeats on any node.
 pub(crate) const COMB: usize = 4;

@@ -11,16 +11,12 @@ use std::ops::Range;
 use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::{Axes, Edges};
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, LANES, Real, exp2, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Axes, Brick, Cuboid, Edges, Isa, LANES, Monitor, Real, exp2, vectorised};
 
 /// The square of the distance, in standard deviations, at which a kernel is cut. In a volume 0.04%
 /// of it lies beyond.
-pub(crate) const CUT: f64 = 18.0;
+pub(crate) const TAP_CUT: f64 = 18.0;
 /// The taps that are listed at once.
 const AT_ONCE: usize = 1 << 15;
 
@@ -47,7 +43,7 @@ pub(crate) struct Tapped {
     pub centre: [f64; 3],
     pub shape: Shape,
     pub index: usize,
-    /// As [`CUT`] is.
+    /// As [`TAP_CUT`] is.
     pub cut: f64,
 }
 

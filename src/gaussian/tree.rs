@@ -4,14 +4,9 @@
 //! path from a root is in memory at a time.
 
 use super::step::{COMB, Step};
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::planes::Pool;
-use crate::base::grid::repeat::{Repeat, core_of};
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::error::Result;
-use crate::pipeline::batch::Bucket;
+use crate::Result;
+use crate::base::{Brick, Cuboid, Isa, Monitor, Pool, Real, Repeat, core_of};
+use crate::pipeline::Bucket;
 
 /// What a tap costs, in samples of a node. Its weight and its place are worked out one by one.
 const TAP: f64 = 8.0;

@@ -11,9 +11,7 @@ use fearless_simd::prelude::*;
 
 use super::bell::{BEFORE, bell};
 use super::top_up::top_up_taps;
-use crate::base::simd::{
-    self, Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised,
-};
+use crate::base::{Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, simd, vectorised};
 use crate::gaussian::halving::{MIXED_BELOW, SAMPLED_FROM};
 
 /// The most points along an axis of a readout that holds its own top-ups.

@@ -4,12 +4,10 @@ use std::ops::Range;
 
 use super::checked::Placement;
 use super::given::{Given, Map};
-use crate::base::progress::Monitor;
-use crate::call::block::{Block, Region};
-use crate::call::filter::Filter;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
-use crate::pipeline::map::max_sigma;
+use crate::base::Monitor;
+use crate::call::{Block, Filter, Region};
+use crate::pipeline::{Direction, max_sigma};
+use crate::{Error, Result};
 
 impl Filter {
     /// The block of an image of `shape` that one window of the output depends on.

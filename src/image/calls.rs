@@ -5,14 +5,10 @@ use ndarray::{Array, ArrayRef, Dimension};
 use super::checked::Placement;
 use super::given::Map;
 use super::prepared::Prepared;
-use crate::base::progress::Monitor;
-use crate::call::arrangement::Arrangement;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::operand::only;
-use crate::call::task::{Setup, Task};
-use crate::error::Result;
-use crate::pipeline::convert::Direction;
+use crate::Result;
+use crate::base::Monitor;
+use crate::call::{Arrangement, Filter, Grid, Setup, Task, only};
+use crate::pipeline::Direction;
 use crate::pixel::Sample;
 
 /// Blurs `image` with a Gaussian that may differ at every pixel.

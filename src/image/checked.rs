@@ -3,25 +3,17 @@
 
 use super::given::Given;
 use super::prepared::{Prepared, PreparedForm};
-use crate::base::grid::edges::Frame;
-use crate::base::grid::rect::Rect;
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::call::arrangement::Arrangement;
-use crate::call::block::Region;
-use crate::call::filter::Filter;
-use crate::call::method::Method;
-use crate::covariance::{Covariance, Moments};
-use crate::error::{Error, Result};
+use crate::base::{Frame, Monitor, Real, Rect};
+use crate::call::{Arrangement, Filter, Method, Region};
+use crate::covariance::Moments;
 use crate::gaussian::pyramid::{self, Plans, Pyramid, StoredPlans};
 use crate::image::direct::{self, Direct};
 use crate::image::mesh::{MeshEngine, Settings};
-use crate::pipeline::convert::Direction;
-use crate::pipeline::map::{
-    Extent, Field, Kernels, MapReader, OwnedKernels, Rules, Survey, max_sigma,
+use crate::pipeline::{
+    Direction, Engine, Extent, Field, Kernels, MapReader, OwnedKernels, Rules, Survey, max_sigma,
 };
-use crate::pipeline::tile::Engine;
 use crate::spline::Directions;
+use crate::{Covariance, Error, Result};
 
 /// Below this variance across, two box splines are further from a Gaussian than one: each is then
 /// too narrow to be sampled. See the small kernels in the `accuracy` example.

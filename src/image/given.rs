@@ -3,8 +3,8 @@
 use ndarray::{ArrayBase, ArrayRef2, ArrayView2, Data, Ix2};
 
 use super::prepared::Prepared;
-use crate::covariance::Covariance;
-use crate::pipeline::map::{Ellipses, Field, Kernel, Kernels};
+use crate::Covariance;
+use crate::pipeline::{Ellipses, Field, Kernel, Kernels};
 use crate::spline::BoxSpline;
 
 /// A [`Kernel`] for every pixel. This trait is sealed.

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use crate::call::method::Method;
+use crate::call::Method;
 use crate::gaussian::pyramid::StoredPlans;
-use crate::pipeline::map::OwnedKernels;
+use crate::pipeline::OwnedKernels;
 
 /// A map for images of one shape, checked and planned once. See
 /// [`Filter::prepare`](crate::Filter::prepare).

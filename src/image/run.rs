@@ -4,18 +4,11 @@ use std::iter::zip;
 
 use super::checked::Placement;
 use super::given::Given;
-use crate::base::grid::edges::Axes;
-use crate::base::progress::Monitor;
-use crate::call::block::Domain;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::kernels::{HeldKernels, held};
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
-use crate::pipeline::map::{MapReader, Row, RowBuffer};
-use crate::pipeline::tile::drive;
+use crate::base::{Axes, Monitor};
+use crate::call::{Domain, Filter, Grid, HeldKernels, held};
+use crate::pipeline::{Direction, MapReader, Row, RowBuffer, drive};
 use crate::pixel::SamplesMut;
+use crate::{Covariance, Error, Result};
 
 impl Filter {
     pub(crate) fn run_image(

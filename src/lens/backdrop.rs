@@ -8,11 +8,9 @@ use fearless_simd::prelude::*;
 
 use super::layers::{Layer, label_of};
 use super::scene::{Buffers, Scene, view, view_mut};
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{self, LANES, Real, lane_indices, vectorised};
-use crate::call::filter::Filter;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{LANES, Planes, Real, Rect, lane_indices, simd, vectorised};
+use crate::call::Filter;
 use crate::pixel::Sample;
 
 /// After the colours: the share of farther pixels, and that of nearer ones.

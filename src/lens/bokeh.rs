@@ -7,13 +7,10 @@ use ndarray::Axis;
 
 use super::layers::{Layer, label_of};
 use super::scene::{Buffers, Scene, view, view_mut};
-use crate::base::grid::planes::{Planes, Pool, Stack};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{Isa, Real, vectorised};
-use crate::call::filter::Filter;
-use crate::error::Result;
-use crate::gaussian::chain::Chain;
-use crate::gaussian::halving::HALVING_VARIANCE;
+use crate::Result;
+use crate::base::{Isa, Planes, Pool, Real, Rect, Stack, vectorised};
+use crate::call::Filter;
+use crate::gaussian::{Chain, HALVING_VARIANCE};
 use crate::pixel::Sample;
 
 /// On coarser levels the margins of the pieces cost more than the scatter saves.

@@ -14,9 +14,7 @@ use fearless_simd::prelude::*;
 
 use super::backdrop::{Backdrop, SHARES};
 use super::layers::label_of;
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{self, Isa, LANES, Real, vectorised};
+use crate::base::{Isa, LANES, Planes, Real, Rect, simd, vectorised};
 
 /// A coverage or a gap below this shows nowhere.
 pub(super) const FAINTEST: f64 = 2e-4;

@@ -10,18 +10,13 @@ use super::bokeh::{self, cells_under, doubled};
 use super::composite::{FAINTEST, Overlay};
 use super::layers::{Layer, Layers};
 use super::scene::{Buffers, Scene};
-use crate::base::grid::canvas::Canvas;
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::parallel::ScratchPool;
-use crate::base::progress::Monitor;
-use crate::base::simd::{LANES, Real};
-use crate::border::Border;
-use crate::call::filter::Filter;
-use crate::error::Result;
-use crate::pipeline::tile::{Gather, Sources, TileSize};
+use crate::base::{
+    Canvas, Frame, LANES, Monitor, Planes, Pool, Real, Rect, RowPart, ScratchPool, Source,
+};
+use crate::call::Filter;
+use crate::pipeline::{Gather, Sources, TileSize};
 use crate::pixel::Sample;
+use crate::{Border, Result};
 
 /// Layers with a σ of this or more are shared.
 const SHARED_FROM: f32 = 8.0;

@@ -1,9 +1,7 @@
 //! The pixels by depth. Those with a σ under 1 are one layer, and on either side of the focus each
 //! octave of σ is another.
 
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{Isa, vectorised};
+use crate::base::{Isa, Planes, Rect, vectorised};
 
 /// A layer reaches so many σ. What lies beyond is 1e-5 of it.
 const REACH: f32 = 4.5;

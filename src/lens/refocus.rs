@@ -6,24 +6,12 @@ use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use super::engine::Lens;
 use super::layers::Layers;
-use crate::base::grid::canvas::Canvas;
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::Planes;
-use crate::base::parallel::{ScratchPool, lock};
-use crate::base::progress::Monitor;
-use crate::base::simd::Isa;
-use crate::border::Border;
-use crate::call::arrangement::Arrangement;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::operand::only;
-use crate::call::task::{Setup, Task};
+use crate::base::{Canvas, Frame, Isa, Monitor, Planes, ScratchPool, lock};
+use crate::call::{Arrangement, Filter, Grid, Setup, Task, only};
 use crate::covariance::check_sigma;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
-use crate::pipeline::map::max_sigma;
-use crate::pipeline::tile;
+use crate::pipeline::{Direction, max_sigma, tile};
 use crate::pixel::{Sample, SamplesMut};
+use crate::{Border, Error, Result};
 
 /// Writes the signed σ of one row.
 type ReadRow<'a> = &'a (dyn Fn(usize, &mut [f32]) + Sync);

@@ -4,12 +4,8 @@ use std::sync::{Mutex, PoisonError};
 
 use ndarray::{ArrayView3, ArrayViewMut3, ShapeBuilder};
 
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool, lock};
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, Monitor, Planes, Pool, Real, Rect, ScratchPool, Source, lock, parallel};
 
 const FITS: &str = "planes hold their rectangle";
 

@@ -8,8 +8,10 @@
 //! | `sorting` | points into groups that share a key |
 //! | `tile/` | cutting a call into tiles, and running an engine on them |
 
-pub(crate) mod batch;
+mod batch;
 pub(crate) mod convert;
 pub(crate) mod map;
-pub(crate) mod sorting;
+mod sorting;
 pub(crate) mod tile;
+
+pub(crate) use {batch::*, convert::*, map::*, sorting::*, tile::*};

@@ -6,19 +6,12 @@ use super::forms::{Coordinate, PointMap, Positions, Values};
 use super::list::PointList;
 use super::run::PointCall;
 use super::warp::Warp;
-use crate::base::grid::rect::Rect;
-use crate::base::progress::Monitor;
-use crate::border::Border;
-use crate::call::arrangement::Arrangement;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::kernels::HeldKernels;
-use crate::call::operand::only;
-use crate::call::task::{Setup, Task};
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
+use crate::base::{Monitor, Rect};
+use crate::call::{Arrangement, Filter, Grid, HeldKernels, Setup, Task, only};
+use crate::pipeline::Direction;
 use crate::pixel::{Sample, SamplesMut};
 use crate::points::engine::PointCells;
+use crate::{Border, Error, Result};
 
 /// Reads `image` at any positions, each under its own Gaussian.
 ///

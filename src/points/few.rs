@@ -12,19 +12,13 @@ use ndarray::Axis;
 
 use super::engine::{Gaussian, ListedPoints, PointCells, RoundKernel};
 use super::list::{Points, READ};
-use crate::base::grid::edges::Edges;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, clamp, vectorised};
-use crate::border::Border;
-use crate::error::Result;
-use crate::gaussian::bell::BEFORE;
-use crate::gaussian::halving::BINOMIAL;
-use crate::gaussian::top_up::top_up_taps;
+use crate::base::{Edges, Isa, Monitor, clamp, vectorised};
 use crate::gaussian::upright::weights;
-use crate::pipeline::convert::{Input, SampleLine};
-use crate::pipeline::sorting::ranges;
+use crate::gaussian::{BEFORE, BINOMIAL, top_up_taps};
+use crate::pipeline::{Input, SampleLine, ranges};
 use crate::pixel::sealed::Readable;
 use crate::pixel::{Samples, SamplesMut, with_view};
+use crate::{Border, Result};
 
 /// What a tap costs here, and a point, in pixels of a pass over the grid.
 const TAP: f64 = 1.5;

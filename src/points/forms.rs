@@ -5,11 +5,10 @@ use ndarray::{
     Data, Dimension, Ix1, Ix2, Ix3, aview1,
 };
 
-use crate::call::forms::AsView;
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
-use crate::pipeline::map::{Ellipses, Field, Float, Kernel, Kernels};
+use crate::call::AsView;
+use crate::pipeline::{Ellipses, Field, Float, Kernel, Kernels};
 use crate::pixel::{Sample, Samples};
+use crate::{Covariance, Error, Result};
 
 /// The type of a position, or of the result of a splat: `f32` or `f64`. This trait is sealed.
 pub trait Coordinate: Float + Sample {}

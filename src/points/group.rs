@@ -1,19 +1,11 @@
 //! The points of one cell, in either direction, and what an image or a volume must do for them.
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::canvas::{AddDeposits, Deposit};
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{GROUP, Planes, Pool};
-use crate::base::grid::rect::Rect;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::call::grid::Grid;
-use crate::call::kernels::Squaring;
-use crate::call::slices::Slices;
-use crate::error::Result;
-use crate::pipeline::convert::{Conversion, Input, Selection};
-use crate::pipeline::sorting::{KeyRun, ranges};
-use crate::pipeline::tile::Spread;
+use crate::Result;
+use crate::base::{
+    AddDeposits, Axes, Brick, Deposit, GROUP, Isa, Monitor, Planes, Pool, Real, Rect,
+};
+use crate::call::{Grid, Slices, Squaring};
+use crate::pipeline::{Conversion, Input, KeyRun, Selection, Spread, ranges};
 use crate::pixel::{Format, SamplesMut};
 use crate::points::engine::{Gaussian, Pieces, PointBlock, PointCells, RoundGroup};
 

@@ -5,27 +5,18 @@ use std::ops::Range;
 use super::group::{Reading, Space};
 use super::list::as_of_points;
 use super::run::{PointCall, WIDEST};
-use crate::base::grid::brick::Brick;
-use crate::base::grid::canvas::{AddDeposits, Canvas};
-use crate::base::grid::edges::{Axes, Frame};
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real, SEGMENT};
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::kernels::Squaring;
-use crate::call::slices::Slices;
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
+use crate::base::{
+    AddDeposits, Axes, Brick, Canvas, Frame, Isa, Monitor, Planes, Real, Rect, SEGMENT, parallel,
+};
+use crate::call::{Filter, Grid, Slices, Squaring};
 use crate::gaussian::pyramid::{Cloud, CloudScratch};
-use crate::pipeline::convert::{Conversion, Input};
-use crate::pipeline::map::{Extent, Kernels, MapReader, Row, RowBuffer, Rules, max_sigma};
-use crate::pipeline::sorting::{BLOCK, ranges};
-use crate::pipeline::tile::{Pass, Received, Sources, Spread};
+use crate::pipeline::{
+    BLOCK, Conversion, Extent, Input, Kernels, MapReader, Pass, Received, Row, RowBuffer, Rules,
+    Sources, Spread, max_sigma, ranges,
+};
 use crate::pixel::{Format, SamplesMut};
 use crate::points::engine::{ListedPoints, Pieces};
+use crate::{Covariance, Error, Result};
 
 impl Filter {
     pub(crate) fn run_points(&self, call: PointCall<'_, '_>, kernels: Kernels<'_>) -> Result<()> {

@@ -1,11 +1,10 @@
 //! The short way for a tile of a warp that does not shrink.
 
 use super::sample::Sampler;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{Real, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Real, Rect, vectorised};
 use crate::gaussian::pyramid::Cloud;
-use crate::pipeline::convert::Override;
+use crate::pipeline::Override;
 use crate::pixel::SamplesMut;
 use crate::points::engine::bilinear;
 

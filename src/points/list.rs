@@ -5,13 +5,10 @@ use std::ops::Range;
 use ndarray::{ArrayBase, ArrayRef2, Data, Ix2};
 
 use super::forms::Coordinate;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::probe;
-use crate::base::parallel::{self, ScratchPool};
-use crate::error::{Error, Result};
-use crate::pipeline::map::{NumberSource, Numbers};
-use crate::pipeline::sorting::{BLOCK, CountingSort, KeyRun, ranges};
+use crate::base::{Axes, ScratchPool, parallel, probe};
+use crate::pipeline::{BLOCK, CountingSort, KeyRun, NumberSource, Numbers, ranges};
 use crate::points::engine::{Gaussian, ListedPoints, PointBlock, PointCells, PointRecord};
+use crate::{Error, Result};
 
 /// The points that are read at once, and stay in the first cache.
 pub(crate) const READ: usize = 1024;

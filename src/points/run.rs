@@ -4,17 +4,10 @@ use super::engine::Lookup;
 use super::forms::Values;
 use super::group::Space;
 use super::list::{Coordinates, Points, ReadKernels};
-use crate::base::grid::edges::Axes;
-use crate::base::progress::Monitor;
-use crate::border::Border;
-use crate::call::arrangement::Arrangement;
-use crate::call::block::Region;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::operand::{Operand, only};
-use crate::call::task::Setup;
-use crate::error::{Error, Result};
+use crate::base::{Axes, Monitor};
+use crate::call::{Arrangement, Filter, Grid, Operand, Region, Setup, only};
 use crate::pixel::{Samples, SamplesMut};
+use crate::{Border, Error, Result};
 
 /// The widest kernel of a point. Its reach then fits 31 bits.
 pub(crate) const WIDEST: f64 = 1e8;

@@ -6,21 +6,12 @@ use ndarray::Axis;
 
 use super::group::{GroupIn, Reading, Space};
 use super::list::{Chunk, Points};
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{Pool, stride_of};
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool, lock};
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::kernels::HeldKernels;
-use crate::call::slices::{Slices, passes};
-use crate::error::{Error, Result};
-use crate::pipeline::convert::{Direction, Input, Override};
-use crate::pipeline::sorting::{BLOCK, KeyRun};
+use crate::base::{Axes, Monitor, Pool, Real, Rect, ScratchPool, lock, parallel, stride_of};
+use crate::call::{Filter, Grid, HeldKernels, Slices, passes};
+use crate::pipeline::{BLOCK, Direction, Input, KeyRun, Override};
 use crate::pixel::SamplesMut;
 use crate::points::engine::{PointBlock, PointCells};
+use crate::{Error, Result};
 
 /// Some channels of a grid, ready to be read anywhere.
 pub(super) struct Sampler<'a, R: Real, S: Space<N>, const N: usize> {

@@ -4,22 +4,18 @@
 
 use super::group::{GroupIn, Reading, Space};
 use super::list::{Chunk, Points};
-use crate::base::grid::canvas::{AddDeposits, BAND, add_in_order};
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::{Pool, probe_planes};
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::progress::Monitor;
-use crate::border::Border;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::slices::Slices;
-use crate::error::Result;
-use crate::pipeline::convert::{Conversion, Direction, Input, Limits, Weighing};
-use crate::pipeline::sorting::{BLOCK, KeyRun, ranges};
-use crate::pipeline::tile::{SpreadPlanes, spread_bands};
+use crate::base::{
+    AddDeposits, BAND, Frame, Monitor, Pool, Rect, ScratchPool, add_in_order, parallel,
+    probe_planes,
+};
+use crate::call::{Filter, Grid, Slices};
+use crate::pipeline::{
+    BLOCK, Conversion, Direction, Input, KeyRun, Limits, SpreadPlanes, Weighing, ranges,
+    spread_bands,
+};
 use crate::pixel::{Samples, SamplesMut};
 use crate::points::engine::{PointBlock, PointCells};
+use crate::{Border, Result};
 
 /// Groups for each thread between two additions to the grid.
 const GROUPS_AT_ONCE: usize = 8;

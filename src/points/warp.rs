@@ -17,23 +17,17 @@ use fearless_simd::{f32x8, mask32x8};
 
 use super::forms::sealed::Positions;
 use super::sample::Sampler;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{probe, stride_of};
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::progress::Monitor;
-use crate::base::simd::{self, LANES, Real, each, vectorised};
-use crate::call::slices::Slices;
-use crate::covariance::Covariance;
-use crate::error::Result;
-use crate::gaussian::halving::IDENTITY_BELOW;
+use crate::base::{
+    Axes, LANES, Monitor, Real, Rect, ScratchPool, each, parallel, probe, simd, stride_of,
+    vectorised,
+};
+use crate::call::Slices;
+use crate::gaussian::IDENTITY_BELOW;
 use crate::gaussian::pyramid::Cloud;
-use crate::pipeline::convert::Input;
-use crate::pipeline::map::{Extent, max_sigma};
-use crate::pipeline::sorting::{CountingSort, ranges};
-use crate::pipeline::tile::{TileSize, tiles_of};
+use crate::pipeline::{CountingSort, Extent, Input, TileSize, max_sigma, ranges, tiles_of};
 use crate::pixel::SamplesMut;
 use crate::points::engine::{ListedPoints, PointBlock, PointCells, PointRecord};
+use crate::{Covariance, Result};
 
 /// No kernel with less variance across uses a level that tiles share.
 const LEAST_SHARED: f64 = 4.0;

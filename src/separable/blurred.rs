@@ -11,13 +11,9 @@ use super::kernel::AxisKernel;
 use super::sparse::WIDEST;
 use super::stage::{Operator, Passage, Stage};
 use super::tiles::{Buffer, Load, Tile, count, fill, read};
-use crate::base::grid::edges::Edges;
-use crate::base::grid::planes::zeroed_array;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::border::Border;
-use crate::error::Result;
+use crate::base::{Edges, Isa, Monitor, Real, zeroed_array};
 use crate::pixel::Sample;
+use crate::{Border, Result};
 
 /// The bytes that a tile loads: what suits the second cache, and the most.
 const TILE_BYTES: [usize; 2] = [160 << 10, 1900 << 10];

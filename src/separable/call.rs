@@ -11,20 +11,12 @@ use super::kernel::AxisKernel;
 use super::stage::Operator;
 use super::tiles::{Tile, fill, read};
 use super::weighted::Weighted;
-use crate::base::grid::edges::Edges;
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::border::Border;
-use crate::call::arrangement::Arrangement;
-use crate::call::block::Region;
-use crate::call::filter::Filter;
-use crate::call::operand::{Operand, Target, strides_of};
-use crate::call::task::{Extras, Setup, Task};
+use crate::base::{Edges, Monitor, Real};
+use crate::call::{Arrangement, Extras, Filter, Operand, Region, Setup, Target, Task, strides_of};
 use crate::covariance::check_sigma;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
-use crate::pipeline::map::max_sigma;
+use crate::pipeline::{Direction, max_sigma};
 use crate::pixel::{Sample, Samples, SamplesMut};
+use crate::{Border, Error, Result};
 
 /// Nodes that lie further apart are sums too long for `f32`.
 const NARROW_SPACING: usize = 32;

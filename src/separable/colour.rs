@@ -3,8 +3,9 @@
 
 use super::call::Separable;
 use super::tiles::Buffer;
-use crate::base::simd::{Isa, LANES, Real, vectorised};
-use crate::pipeline::convert::{Alpha, Direction, Options, srgb};
+use crate::base::{Isa, LANES, Real, vectorised};
+use crate::pipeline::convert::srgb;
+use crate::pipeline::{Alpha, Direction, Options};
 use crate::pixel::Format;
 
 #[derive(Clone, Copy, Default)]

@@ -12,11 +12,9 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-use crate::base::grid::planes::zeros;
-use crate::border::Border;
-use crate::error::Result;
-use crate::gaussian::bell::make_exact;
-use crate::gaussian::halving::IDENTITY_BELOW;
+use crate::base::zeros;
+use crate::gaussian::{IDENTITY_BELOW, make_exact};
+use crate::{Border, Result};
 
 /// The least σ/s, which leaves an error of 2.4e-4. No round σ lies on one of its multiples, where
 /// the finite differences of a fit would see a step.

@@ -14,8 +14,8 @@ use fearless_simd::prelude::*;
 
 use super::kernel::Row;
 use super::tiles::Buffer;
-use crate::base::simd::{Isa, LANES, Real, each, load, store, vectorised, writes_loops_out};
-use crate::error::{Error, Result};
+use crate::base::{Isa, LANES, Real, each, load, store, vectorised, writes_loops_out};
+use crate::{Error, Result};
 
 /// The most lanes that a vector has.
 pub(super) const WIDEST: usize = 16;

@@ -11,11 +11,8 @@ use rustc_hash::FxHashMap;
 
 use super::kernel::{AxisKernel, KernelKey, Row};
 use super::sparse::Sparse;
-use crate::base::grid::planes::probe;
-use crate::base::parallel::lock;
-use crate::base::progress::Monitor;
-use crate::border::Border;
-use crate::error::Result;
+use crate::base::{Monitor, lock, probe};
+use crate::{Border, Result};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Passage {

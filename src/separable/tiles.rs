@@ -9,13 +9,9 @@ use ndarray::{
 };
 
 use super::sparse::WIDEST;
-use crate::base::grid::edges::Edges;
-use crate::base::grid::planes::zeros;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::{CACHE_LINE, Isa, Real, prefetch};
-use crate::error::Result;
-use crate::pipeline::convert::{read_line, write_line};
+use crate::Result;
+use crate::base::{CACHE_LINE, Edges, Isa, Monitor, Real, parallel, prefetch, zeros};
+use crate::pipeline::{read_line, write_line};
 use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
 
 /// The positions of a tile along each axis.

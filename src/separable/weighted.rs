@@ -20,11 +20,10 @@ use super::blurred::{Beyond, Blurred, Plan, inputs};
 use super::call::Separable;
 use super::stage::Operator;
 use super::tiles::{Buffer, Load, Tile, count, cut, fill, read};
-use crate::base::parallel;
-use crate::base::simd::{clamp, vectorised};
-use crate::error::{Error, Result};
-use crate::pipeline::convert::{Direction, Options};
+use crate::base::{clamp, parallel, vectorised};
+use crate::pipeline::{Direction, Options};
 use crate::pixel::{Format, Samples, SamplesMut};
+use crate::{Error, Result};
 
 /// The width of a band, in binary digits.
 const BAND: i32 = 300;

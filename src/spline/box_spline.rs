@@ -6,9 +6,9 @@ use fearless_simd::{Level, f64x8};
 use super::directions::Directions;
 use super::double::Double;
 use super::solver::Balance;
-use crate::base::simd::vectorised;
-use crate::covariance::{Covariance, is_length};
-use crate::error::{Error, Result};
+use crate::base::vectorised;
+use crate::covariance::is_length;
+use crate::{Covariance, Error, Result};
 
 /// The paper's β: four boxes, each along one direction of a set, convolved together.
 ///

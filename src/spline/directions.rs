@@ -1,7 +1,6 @@
 //! The two direction sets and what each can reach.
 
-use crate::covariance::Covariance;
-use crate::error::Error;
+use crate::{Covariance, Error};
 
 /// The four lattice directions that a box spline is built along.
 ///

@@ -3,7 +3,7 @@
 use super::box_spline::BoxSpline;
 use super::directions::Directions;
 use super::running_sums::RunningSums;
-use crate::error::Result;
+use crate::Result;
 
 /// The finite-difference mesh that turns [`RunningSums`] into a box-spline filter.
 ///

@@ -4,7 +4,7 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use super::directions::Directions;
-use crate::base::simd::each;
+use crate::base::each;
 
 /// A covariance as seen by one direction set: all that the solver needs, in units of variance.
 #[derive(Clone, Copy)]

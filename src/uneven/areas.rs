@@ -6,10 +6,8 @@
 use std::array::from_fn;
 
 use super::engine::{Column, SiteSet};
-use crate::base::grid::planes::{probe, zeros};
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Monitor, parallel, probe, zeros};
 
 /// A step that is so many times both of those beside it is a gap.
 const GAP: f64 = 1.6;

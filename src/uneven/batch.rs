@@ -6,11 +6,10 @@ use std::ops::Range;
 use ndarray::{ArrayView3, ArrayViewMut3};
 
 use super::sites::{as_grid, fault};
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::call::operand::{Cut, Operand, strides_of};
-use crate::error::Result;
-use crate::pipeline::sorting::{BLOCK, ranges};
+use crate::Result;
+use crate::base::{Monitor, parallel};
+use crate::call::{Cut, Operand, strides_of};
+use crate::pipeline::{BLOCK, ranges};
 use crate::pixel::sealed::{Readable, Writable};
 use crate::pixel::{Samples, SamplesMut, with_view, with_view_mut};
 

@@ -4,10 +4,8 @@ use ndarray::{ArrayD, IxDyn};
 
 use super::forms::{Places, Sigmas};
 use super::run::Call;
-use crate::call::filter::Filter;
-use crate::call::forms::{FloatOf, Measurements};
-use crate::call::task::Task;
-use crate::error::Result;
+use crate::Result;
+use crate::call::{Filter, FloatOf, Measurements, Task};
 
 #[cfg(doc)]
 use crate::error::Error;

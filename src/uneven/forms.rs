@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::pipeline::map::{NumberSource, Numbers};
+use crate::pipeline::{NumberSource, Numbers};
 
 /// Where some samples or some results lie. This trait is sealed.
 ///

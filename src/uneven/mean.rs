@@ -3,9 +3,8 @@
 use std::sync::Mutex;
 
 use super::batch::{Entry, in_parts, read, write};
-use crate::base::parallel::{ScratchPool, lock};
-use crate::base::progress::Monitor;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Monitor, ScratchPool, lock};
 use crate::pixel::SamplesMut;
 use crate::uneven::engine::{Column, Engine, Globe, KernelTerm};
 

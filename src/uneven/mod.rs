@@ -36,6 +36,6 @@ mod sites;
 mod sphere;
 mod sum;
 
-pub use crate::call::forms::Measurements;
+pub use crate::call::Measurements;
 pub use calls::{smooth, spread};
 pub use forms::{Bins, Places, Plane, Sigmas, Sphere};

@@ -9,15 +9,13 @@ use super::forms::{AnyPlaces, AnySigmas, Sphere};
 use super::mean::Mean;
 use super::sites::PlacesOf;
 use super::sum::Sum;
-use crate::base::progress::Monitor;
-use crate::call::arrangement::Arrangement;
-use crate::call::filter::Filter;
-use crate::call::forms::{FloatOf, Measurements};
-use crate::call::operand::Operand;
-use crate::call::task::{Extras, Output, Setup, Task};
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Options;
+use crate::base::Monitor;
+use crate::call::{
+    Arrangement, Extras, Filter, FloatOf, Measurements, Operand, Output, Setup, Task,
+};
+use crate::pipeline::Options;
 use crate::uneven::engine::{Globe, OwnerWidths, engine};
+use crate::{Error, Result};
 
 pub(super) struct Call<'a> {
     pub filter: Filter,

@@ -6,12 +6,10 @@ use std::borrow::Cow;
 use ndarray::Axis;
 
 use super::forms::{AnyNumbers, AnyPlaces, AnySigmas, Bins};
-use crate::base::grid::planes::{probe, zeros};
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::error::{Error, Result};
-use crate::pipeline::map::NumberSource;
+use crate::base::{Monitor, parallel, probe, zeros};
+use crate::pipeline::NumberSource;
 use crate::uneven::engine::{Column, OwnerWidths, SiteSet};
+use crate::{Error, Result};
 
 /// No difference of two places overflows.
 const FURTHEST: f64 = 1e300;

@@ -3,10 +3,8 @@
 use super::areas::{areas, factors};
 use super::forms::Sphere;
 use super::sites::PlacesOf;
-use crate::base::grid::planes::zeros;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Monitor, parallel, zeros};
 use crate::uneven::engine::{Column, SiteSet};
 
 /// The places of one task.

@@ -1,10 +1,9 @@
 //! The sum of the values' kernels, each of which has a total of 1.
 
 use super::batch::{Entry, in_parts, read, write};
-use crate::base::grid::planes::zeros;
-use crate::base::progress::Monitor;
-use crate::error::Result;
-use crate::pipeline::sorting::ranges;
+use crate::Result;
+use crate::base::{Monitor, zeros};
+use crate::pipeline::ranges;
 use crate::pixel::SamplesMut;
 use crate::uneven::engine::Engine;
 

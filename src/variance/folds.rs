@@ -7,8 +7,8 @@
 use std::array::from_fn;
 
 use super::squarable::Squarable;
-use crate::base::grid::edges::Axes;
-use crate::border::Border;
+use crate::Border;
+use crate::base::Axes;
 use crate::covariance::Matrix;
 
 /// The square of the distance from an edge, in σ, beyond which a fold is under 2·10⁻⁴.

@@ -15,10 +15,8 @@ use super::folds::{FOLDS_WITHIN, Mirror};
 use super::plain::Terms;
 use super::squarable::Squarable;
 use super::squares::NARROW;
-use crate::base::grid::planes::zeros;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, LANES, Real, exp2_or_zero, load, store, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, LANES, Monitor, Real, exp2_or_zero, load, store, vectorised, zeros};
 
 /// The bits of an `f32` below its rung.
 const BELOW_RUNG: u32 = 21;

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::iter::zip;
 
-use crate::base::simd::{Isa, Real};
-use crate::call::grid::Grid;
-use crate::error::Result;
-use crate::pipeline::convert::{Direction, SampleLine, read_channel};
+use crate::Result;
+use crate::base::{Isa, Real};
+use crate::call::Grid;
+use crate::pipeline::{Direction, SampleLine, read_channel};
 use crate::pixel::{Sample, SamplesMut};
 
 /// What the planes of a call are made from.

@@ -12,19 +12,13 @@ use super::plane::{Plane, Source};
 use super::squarable::Squarable;
 use super::squares::Squares;
 use super::tapped::Summing;
-use crate::base::grid::edges::{Axes, Edges, Frame};
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::border::Border;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::kernels::HeldKernels;
-use crate::call::method::Method;
-use crate::error::{Error, Result};
-use crate::gaussian::taps::Taps;
-use crate::pipeline::convert::Direction;
+use crate::base::{Axes, Edges, Frame, Monitor, Real};
+use crate::call::{Filter, Grid, HeldKernels, Method};
+use crate::gaussian::Taps;
+use crate::pipeline::Direction;
 use crate::pixel::{Sample, SamplesMut};
 use crate::points::engine::place;
+use crate::{Border, Error, Result};
 
 /// Where its half finds less than such a part of the samples that a kernel does, they lie in its tail.
 /// It is then summed tap by tap, if it has at most so many. For a straight coast that is from 0.8σ

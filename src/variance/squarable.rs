@@ -2,21 +2,18 @@
 
 use ndarray::{ArrayView3, Axis, aview1};
 
-use crate::base::progress::Monitor;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::operand::only;
-use crate::covariance::Covariance;
-use crate::error::Result;
+use crate::base::Monitor;
+use crate::call::{Filter, Grid, only};
+use crate::gaussian::Shape;
 use crate::gaussian::pyramid::plan::shape::unbroken_shape;
-use crate::gaussian::taps::Shape;
 use crate::image::given::Given;
 use crate::image::given::sealed::Map as _;
-use crate::pipeline::convert::Direction;
+use crate::pipeline::Direction;
 use crate::pixel::SamplesMut;
 use crate::points::engine::Gaussian;
 use crate::points::forms::sealed::PointMap;
 use crate::points::run::PointCall;
+use crate::{Covariance, Result};
 
 /// A plain gather or scatter. An image is one slice.
 pub(crate) struct Blur<'a, 'out> {

@@ -11,15 +11,12 @@ use super::folds::{FOLDS_WITHIN, Mirror, fold, inverse, mirrors};
 use super::ladder::Ladder;
 use super::plain::{Plain, Terms};
 use super::squarable::{Map, Squarable};
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{probe, zeros};
-use crate::base::simd::Real;
-use crate::border::Border;
-use crate::call::kernels::HeldKernels;
-use crate::error::Result;
-use crate::gaussian::bell::sum_of_squares;
-use crate::pipeline::convert::Direction;
+use crate::base::{Axes, Real, probe, zeros};
+use crate::call::HeldKernels;
+use crate::gaussian::sum_of_squares;
+use crate::pipeline::Direction;
 use crate::pixel::Sample;
+use crate::{Border, Result};
 
 /// Between the pixels, half of a smaller variance is no sampled Gaussian.
 pub(super) const NARROW: f64 = 0.75;

@@ -4,11 +4,10 @@ use std::array::from_fn;
 
 use super::squarable::Squarable;
 use super::squares::Squares;
-use crate::base::grid::rect::Point;
-use crate::base::parallel;
-use crate::call::kernels::HeldKernels;
-use crate::error::Result;
-use crate::gaussian::taps::{CUT, Tapped, Taps};
+use crate::Result;
+use crate::base::{Point, parallel};
+use crate::call::HeldKernels;
+use crate::gaussian::{TAP_CUT, Tapped, Taps};
 use crate::points::engine::mixed_share;
 
 /// The kernels of one task, and the tasks for each thread whose sums wait in memory.
@@ -49,8 +48,11 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
             let (position, kernel) = self.owner(index);
             let (shape, mut centre) = (kernel.shape(), [0.0; 3]);
             // An engine reaches 7σ, and three pixels as far as `f32` holds their weights.
-            let cut =
-                if has_tail { (CUT / kernel.least_variance()).clamp(50.0, 130.0) } else { CUT };
+            let cut = if has_tail {
+                (TAP_CUT / kernel.least_variance()).clamp(50.0, 130.0)
+            } else {
+                TAP_CUT
+            };
             self.split(position, &kernel, &mut |position, share| {
                 centre[3 - N..].copy_from_slice(&position);
                 pieces.push(Tapped { centre, shape, index, cut });

@@ -2,11 +2,8 @@
 
 use ndarray::{Array, Dimension};
 
-use crate::call::filter::Filter;
-use crate::call::forms::{AsView, FloatOf, Measurements};
-use crate::call::operand::{Operand, along_line};
-use crate::call::task::{Task, Variance};
-use crate::error::Result;
+use crate::Result;
+use crate::call::{AsView, Filter, FloatOf, Measurements, Operand, Task, Variance, along_line};
 use crate::pixel::Sample;
 use crate::pixel::sealed::{Readable, Writable};
 

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use crate::call::block::{Region, sealed};
-use crate::call::filter::Filter;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
+use crate::call::{Filter, Region, sealed};
+use crate::pipeline::Direction;
 use crate::points::engine::reach;
 use crate::volume::map::longest_sigma;
+use crate::{Error, Result};
 
 /// The part of a volume that one window of the output depends on: what a [`Block`](crate::Block) is for an image.
 /// Stitched windows equal the result for the whole volume, to rounding. Needs the feature `volume`.

@@ -2,18 +2,14 @@
 
 use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
-use crate::border::Border;
-use crate::call::arrangement::Arrangement;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::task::{Setup, Task};
-use crate::error::Result;
-use crate::pipeline::convert::Direction;
+use crate::call::{Arrangement, Filter, Grid, Setup, Task};
+use crate::pipeline::Direction;
 use crate::pixel::Sample;
 use crate::points::list::PointList;
 use crate::points::run::PointCall;
 use crate::points::{Coordinate, Values};
 use crate::volume::map::VolumeMap;
+use crate::{Border, Result};
 
 #[cfg(doc)]
 use crate::error::Error;

@@ -2,21 +2,14 @@
 
 use ndarray::{Array, ArrayRef, ArrayRef1, Dimension};
 
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::call::arrangement::Arrangement;
-use crate::call::block::Region;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::method::Method;
-use crate::call::task::{Setup, Task};
+use crate::base::{Monitor, parallel};
+use crate::call::{Arrangement, Filter, Grid, Method, Region, Setup, Task};
 use crate::covariance::check_sigma;
-use crate::error::{Error, Result};
 use crate::image::given::Given;
-use crate::pipeline::convert::Direction;
-use crate::pipeline::map::{Field, Kernels, max_sigma};
+use crate::pipeline::{Direction, Field, Kernels, max_sigma};
 use crate::pixel::{Sample, Samples, SamplesMut};
 use crate::separable::{AlongAxis, AxisCall, Separable};
+use crate::{Error, Result};
 
 /// A thread takes slices of about so many pixels at a time.
 const PIXELS_AT_ONCE: usize = 1 << 15;

@@ -1,17 +1,10 @@
 //! A volume as bricks to gather from, on any of its shared levels.
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{Planes, Source};
-use crate::base::grid::repeat::Repeat;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::border::Border;
-use crate::call::slices::Slices;
-use crate::error::Result;
-use crate::pipeline::convert::{Conversion, Direction, Input, Limits};
+use crate::base::{Axes, Brick, Cuboid, Isa, Monitor, Planes, Real, Repeat, Source};
+use crate::call::Slices;
+use crate::pipeline::{Conversion, Direction, Input, Limits};
 use crate::volume::engine::{Levels, Tree, Workspace};
+use crate::{Border, Result};
 
 impl Axes {
     /// The levels to share, of which these parts are `reached`.

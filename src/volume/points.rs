@@ -4,22 +4,11 @@ use std::ops::Range;
 
 use super::halved::Halved;
 use super::receiver::{Receiver, send};
-use crate::base::grid::brick::Brick;
-use crate::base::grid::canvas::AddDeposits;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::{Point, Rect, RowPart};
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
-use crate::call::kernels::Squaring;
-use crate::call::slices::Slices;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::{Conversion, Input};
-use crate::pipeline::sorting::ranges;
-use crate::pipeline::tile::Spread;
+use crate::base::{
+    AddDeposits, Axes, Brick, Monitor, Planes, Point, Real, Rect, RowPart, parallel,
+};
+use crate::call::{Filter, Grid, Slices, Squaring};
+use crate::pipeline::{Conversion, Input, Spread, ranges};
 use crate::pixel::{Format, SamplesMut};
 use crate::points::engine::{Gaussian, ListedPoints, Pieces, corners, log2, mixed_share, reach};
 use crate::points::group::{Reading, Space};
@@ -28,6 +17,7 @@ use crate::volume::ellipsoid::Ellipsoid;
 use crate::volume::engine::{Levels, Nodes, Planner, Sites, Tree, Workspace, shape_of};
 use crate::volume::map::sealed::Map;
 use crate::volume::map::{Extent, Origin, Row, Rules};
+use crate::{Error, Result};
 
 /// The kernels of some points, found valid, and the levels that they need.
 pub(super) struct Cloud<'a> {

@@ -1,17 +1,9 @@
 //! What a scatter has spread in a volume.
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::canvas::Deposit;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::Planes;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::call::slices::Slices;
-use crate::error::Result;
-use crate::pipeline::convert::Conversion;
-use crate::pipeline::tile::{Pass, Received, Spread};
+use crate::Result;
+use crate::base::{Axes, Brick, Cuboid, Deposit, Monitor, Planes, Real, parallel};
+use crate::call::Slices;
+use crate::pipeline::{Conversion, Pass, Received, Spread};
 use crate::pixel::SamplesMut;
 use crate::volume::engine::{Levels, Tree};
 

@@ -2,18 +2,16 @@
 
 use super::points::Cloud;
 use super::voxels::{self, Survey};
-use crate::base::progress::Monitor;
-use crate::call::block::Region;
-use crate::call::filter::Filter;
-use crate::call::grid::Grid;
+use crate::base::Monitor;
+use crate::call::{Filter, Grid, Region};
 use crate::covariance::Moments;
-use crate::error::{Error, Result};
-use crate::pipeline::convert::Direction;
+use crate::pipeline::Direction;
 use crate::pixel::SamplesMut;
 use crate::points::engine::reach;
 use crate::points::run::{PointCall, WIDEST};
 use crate::volume::map::sealed::Map;
 use crate::volume::map::{Origin, Rules, longest_sigma};
+use crate::{Error, Result};
 
 impl Filter {
     pub(crate) fn run_voxels(

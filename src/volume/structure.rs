@@ -5,11 +5,11 @@ use std::f64::consts::TAU;
 
 use ndarray::{Array3, ArrayRef, Dimension, Ix3};
 
-use crate::base::grid::planes::zeroed_array;
-use crate::error::{Error, Result};
+use crate::base::zeroed_array;
 use crate::fields::tensors::Tensors;
 use crate::pixel::Sample;
 use crate::volume::ellipsoid::{Ellipsoid, cross, dot};
+use crate::{Error, Result};
 
 /// How strongly a volume changes in each direction, around each voxel: its structure tensor. Needs
 /// the feature `volume`.

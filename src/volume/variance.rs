@@ -4,9 +4,9 @@ use ndarray::aview1;
 
 use super::ellipsoid::Ellipsoid;
 use super::engine::shape_of;
-use crate::call::filter::Filter;
-use crate::error::Result;
-use crate::gaussian::taps::Shape;
+use crate::Result;
+use crate::call::Filter;
+use crate::gaussian::Shape;
 use crate::points::run::PointCall;
 use crate::variance::{Blur, Map, Squarable};
 

@@ -6,20 +6,12 @@ use ndarray::Axis;
 
 use super::halved::Halved;
 use super::receiver::{Receiver, send};
-use crate::base::grid::canvas::add_in_order;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{Planes, Pool, Source, probe_planes};
-use crate::base::grid::rect::{Position, RowPart};
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::progress::Monitor;
-use crate::base::simd::{LANES, Real};
-use crate::call::block::Domain;
-use crate::call::kernels::{HeldKernels, held};
-use crate::call::slices::{Slices, passes};
-use crate::error::{Error, Result};
-use crate::pipeline::convert::{Input, Weighing};
-use crate::pipeline::tile::{Spread, spread_bands};
+use crate::base::{
+    Axes, Cuboid, LANES, Monitor, Planes, Pool, Position, Real, RowPart, ScratchPool, Source,
+    add_in_order, parallel, probe_planes,
+};
+use crate::call::{Domain, HeldKernels, Slices, held, passes};
+use crate::pipeline::{Input, Spread, Weighing, spread_bands};
 use crate::pixel::SamplesMut;
 use crate::volume::ellipsoid::Ellipsoid;
 use crate::volume::engine::{
@@ -27,6 +19,7 @@ use crate::volume::engine::{
 };
 use crate::volume::map::sealed::Map;
 use crate::volume::map::{Extent, Origin, Row, Rules};
+use crate::{Error, Result};
 
 /// The sides of a tile of small kernels. Its nodes about fit the L2 cache.
 const SMALLEST_TILE: [usize; 3] = [32, 64, 64];

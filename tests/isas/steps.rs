@@ -2,12 +2,8 @@
 
 use std::array::from_fn;
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::planes::Pool;
-use crate::base::simd;
-use crate::gaussian::step::Step;
-use crate::gaussian::top_up::{MAX_TOP_UPS, TOP_UP_VARIANCE, top_up_taps};
+use crate::base::{Brick, Cuboid, Pool, simd};
+use crate::gaussian::{MAX_TOP_UPS, Step, TOP_UP_VARIANCE, top_up_taps};
 
 type Voxel = [isize; 3];
 

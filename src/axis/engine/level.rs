@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::readout::{BEFORE, POINTS};
-use crate::base::grid::repeat::Repeat;
-use crate::gaussian::halving::BINOMIAL;
+use crate::base::Repeat;
+use crate::gaussian::BINOMIAL;
 
 pub(super) const RADIUS: isize = BINOMIAL.len() as isize / 2;
 

@@ -12,8 +12,8 @@ use fearless_simd::prelude::*;
 
 use super::level::{Level, RADIUS};
 use super::readout::{AxisReadouts, BEFORE, POINTS};
-use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
-use crate::gaussian::halving::BINOMIAL;
+use crate::base::{Isa, LANES, Real, each, simd, vectorised};
+use crate::gaussian::BINOMIAL;
 
 /// The lines of a tile.
 pub(super) struct Own {

@@ -8,9 +8,8 @@ use std::f64::consts::LOG2_E;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
-use crate::base::simd::{LANES, Real, each, lane_indices, powers};
-use crate::gaussian::bell::make_exact;
-use crate::gaussian::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
+use crate::base::{LANES, Real, each, lane_indices, powers};
+use crate::gaussian::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND, make_exact};
 
 pub(super) const POINTS: usize = 2 * LANES;
 /// The points before the one that the sample falls at.

@@ -7,12 +7,11 @@
 
 use super::level::{Level, RADIUS};
 use super::readout::{AxisReadouts, BEFORE, POINTS};
-use crate::base::grid::edges::Edges;
-use crate::base::grid::planes::{Planes, Pool, stride_of};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{self, Isa, LANES, Real, WeightedRows, vectorised};
-use crate::error::Result;
-use crate::gaussian::halving::BINOMIAL;
+use crate::Result;
+use crate::base::{
+    Edges, Isa, LANES, Planes, Pool, Real, Rect, WeightedRows, simd, stride_of, vectorised,
+};
+use crate::gaussian::BINOMIAL;
 
 /// The lines of a tile.
 pub(super) struct Shared<R> {

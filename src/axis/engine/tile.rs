@@ -6,15 +6,12 @@ use super::level::Level;
 use super::own::Own;
 use super::readout::{is_sharp, level_of};
 use super::shared::Shared;
-use crate::base::grid::edges::{Edges, Frame};
-use crate::base::grid::planes::{Planes, Pool, zeros};
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::grid::repeat::Repeat;
-use crate::base::parallel::ScratchPool;
-use crate::base::simd::{Isa, LANES, Real, SEGMENT, vectorised};
-use crate::error::Result;
-use crate::pipeline::convert::{self, SampleLine};
-use crate::pipeline::tile::{Engine, Gather, Sources, Spread, TileSize};
+use crate::Result;
+use crate::base::{
+    Edges, Frame, Isa, LANES, Planes, Pool, Real, Rect, Repeat, RowPart, SEGMENT, ScratchPool,
+    vectorised, zeros,
+};
+use crate::pipeline::{Engine, Gather, SampleLine, Sources, Spread, TileSize, convert};
 use crate::pixel::Samples;
 
 /// A tile is at least this long, and holds about this many samples: with half of that the rows of a

@@ -7,7 +7,7 @@ use super::cuboid::Cuboid;
 use super::planes::{Planes, Pool};
 use super::repeat::Repeat;
 use crate::base::simd::Real;
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 /// The slices of one plane of a volume. The planes of an image are a brick too, from slice 0 on.
 pub(crate) type Brick<R> = Planes<R>;

@@ -1,12 +1,12 @@
 //! Planes as large as an image, which many tiles read or add to.
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::edges::{Frame, Span, held_ranges, showing};
-use crate::base::grid::planes::{Planes, Pool, Source, zeros};
-use crate::base::grid::rect::Rect;
+use super::brick::Brick;
+use super::edges::{Frame, Span, held_ranges, showing};
+use super::planes::{Planes, Pool, Source, zeros};
+use super::rect::Rect;
+use crate::Result;
 use crate::base::parallel::{self, ScratchPool};
 use crate::base::simd::Real;
-use crate::error::Result;
 
 /// The rows of a band. A tile spans several, so that threads can add to them side by side.
 pub(crate) const BAND: usize = 32;

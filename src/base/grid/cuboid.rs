@@ -3,7 +3,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use crate::base::grid::rect::Rect;
+use super::rect::Rect;
 
 /// From `low` to before `high` along the slices, the rows and the columns.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::rect::{Rect, merged};
+use super::cuboid::Cuboid;
+use super::rect::{Rect, merged};
+use crate::Border;
 use crate::base::simd::Real;
-use crate::border::Border;
 
 /// One axis of an image, of which an array may hold only a part.
 #[derive(Clone, Debug)]

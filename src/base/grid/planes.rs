@@ -5,9 +5,9 @@ use std::ops::{Add, Range};
 use fearless_simd::prelude::*;
 use ndarray::{Array, Dimension};
 
-use crate::base::grid::rect::{Rect, RowPart};
+use super::rect::{Rect, RowPart};
 use crate::base::simd::{self, CACHE_LINE, Isa, LANES, Real, each, vectorised};
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 /// Equal planes over one rectangle, one after another in memory.
 ///

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::cuboid::Cuboid;
-use crate::base::grid::edges::{Edges, Frame};
-use crate::border::Border;
+use super::edges::{Edges, Frame};
+use crate::Border;
 
 /// How one axis repeats.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,17 +7,10 @@ use super::plan::shape::unbroken_shape;
 use super::plan::{Planner, coarsest_level, plan_list, reach};
 use super::readout::lattice::Sites;
 use super::tree::{Tree, Workspace};
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Point;
-use crate::base::grid::repeat::Repeat;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::covariance::Covariance;
-use crate::error::Result;
-use crate::gaussian::taps::{CUT, Tapped, Taps};
-use crate::pipeline::map::Extent;
-use crate::pipeline::tile::{Sources, Spread};
+use crate::base::{Axes, Isa, Monitor, Planes, Point, Real, Repeat};
+use crate::gaussian::taps::{TAP_CUT, Tapped, Taps};
+use crate::pipeline::{Extent, Sources, Spread};
+use crate::{Covariance, Result};
 
 pub(crate) struct Cloud<'a> {
     isa: Isa,
@@ -91,7 +84,7 @@ impl<'a> Cloud<'a> {
         let mut tree = Tree::new(Sites::Points(points), plan, &self.levels, monitor);
         let left = tree.prune(&self.levels).into_iter().flat_map(|part| part.1);
         let tapped = |index: usize| Tapped {
-            cut: CUT,
+            cut: TAP_CUT,
             centre: points[index].position(),
             shape: unbroken_shape(kernels[index]),
             index,

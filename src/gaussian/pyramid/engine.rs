@@ -6,16 +6,11 @@ use super::plan::{Planner, Sharing, reach};
 use super::plans::{self, Plans};
 use super::readout::lattice::Sites;
 use super::tree::{Tree, Workspace};
-use crate::base::grid::canvas::Canvas;
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::{Planes, Source};
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::grid::repeat::{Repeat, core_of};
-use crate::base::parallel::ScratchPool;
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::error::Result;
-use crate::pipeline::tile::{Deferred, Engine, Gather, Sources, Spread, TileSize};
+use crate::Result;
+use crate::base::{
+    Canvas, Frame, Monitor, Planes, Real, Rect, Repeat, RowPart, ScratchPool, Source, core_of,
+};
+use crate::pipeline::{Deferred, Engine, Gather, Sources, Spread, TileSize};
 
 pub(crate) struct Pyramid<'a, R> {
     plans: Plans<'a>,

@@ -3,18 +3,14 @@
 //! A wide kernel reaches far beyond its tile. Halving the image once for all tiles keeps that from
 //! costing more than a narrow one, and only coarse copies are ever held whole.
 
-use crate::base::grid::canvas::{BAND, Canvas, Deposit, add_in_order};
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::{GROUP, Planes, Pool, Source};
-use crate::base::grid::rect::Rect;
-use crate::base::grid::repeat::{Repeat, core_of};
-use crate::base::parallel::ScratchPool;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{
+    BAND, Canvas, Deposit, Frame, GROUP, Isa, Monitor, Planes, Pool, Real, Rect, Repeat,
+    ScratchPool, Source, add_in_order, core_of,
+};
 use crate::gaussian::chain::Chain;
 use crate::gaussian::step::Step;
-use crate::pipeline::tile::Deferred;
+use crate::pipeline::Deferred;
 
 pub(crate) struct Levels {
     pub isa: Isa,

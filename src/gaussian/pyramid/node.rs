@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i32x16, u32x16};
 
-use crate::base::grid::rect::Rect;
+use crate::base::Rect;
 use crate::gaussian::step::Step;
 
 /// The image after some round halvings, some sheared ones, and a top-up.

@@ -4,13 +4,9 @@ use rustc_hash::FxHashMap;
 
 use super::node::Node;
 use super::plan::{Plan, Planner, SMALLEST_TILE, Sharing, plan_tile, reach};
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::simd::Isa;
-use crate::error::Result;
-use crate::pipeline::batch::Kept;
-use crate::pipeline::map::{Extents, RowBuffer, Survey};
-use crate::pipeline::tile::{TileSize, tiles};
+use crate::Result;
+use crate::base::{Isa, Rect, ScratchPool, parallel};
+use crate::pipeline::{Extents, Kept, RowBuffer, Survey, TileSize, tiles};
 
 /// Tiles grow with their kernels' reach up to these rows and columns, which bound a plan's memory.
 const LARGEST_TILE: (usize, usize) = (1024, 4096);

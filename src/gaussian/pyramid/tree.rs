@@ -10,16 +10,14 @@ use super::readout::lattice::{Lattice, Sites};
 use super::readout::slanted::{Flat, Slanted};
 use super::readout::uniform::Uniform;
 use super::readout::{round, stamps, thin};
-use crate::base::grid::planes::{IN_ORDER, Planes, Pool, groups};
-use crate::base::grid::rect::{Point, Rect, RowPart};
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, LANES, Real};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{
+    IN_ORDER, Isa, LANES, Monitor, Planes, Point, Pool, Real, Rect, RowPart, groups,
+};
 use crate::gaussian::chain::{Chain, Chosen};
 use crate::gaussian::step::Step;
 use crate::gaussian::tree::{AddToNode, Branch, ReadNode, Reader, Roots, Walk, grow, prune};
-use crate::pipeline::batch::Bucket;
-use crate::pipeline::tile::{Sources, Spread};
+use crate::pipeline::{Bucket, Sources, Spread};
 
 /// A root of more samples would not stay in cache, and its first steps go piece by piece.
 const LARGEST_ROOT: usize = 1 << 20;

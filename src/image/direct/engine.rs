@@ -4,17 +4,13 @@ use std::iter::zip;
 use std::ops::Range;
 
 use super::taps::{Tap, is_narrow, reach, set_taps};
-use crate::base::grid::canvas::Canvas;
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::parallel::ScratchPool;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Real, vectorised};
-use crate::covariance::Covariance;
-use crate::error::Result;
-use crate::pipeline::convert::Limits;
-use crate::pipeline::map::{Extent, RowBuffer, Survey};
-use crate::pipeline::tile::{Deferred, Engine, Gather, Sources, Spread, TileSize};
+use crate::base::{
+    Canvas, Monitor, Planes, Pool, Real, Rect, RowPart, ScratchPool, Source, vectorised,
+};
+use crate::pipeline::{
+    Deferred, Engine, Extent, Gather, Limits, RowBuffer, Sources, Spread, Survey, TileSize,
+};
+use crate::{Covariance, Result};
 
 pub(crate) struct Direct<'a, R> {
     survey: &'a Survey<'a>,

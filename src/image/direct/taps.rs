@@ -9,9 +9,9 @@
 //! Covariances add, so a 1-D kernel of variance ρₖ along each eₖ makes C. Once two of those are
 //! wide enough to be sampled, the sampled Gaussian has C by itself, with fewer weights.
 
-use crate::covariance::Covariance;
-use crate::gaussian::bell::make_exact;
-use crate::pipeline::map::Extent;
+use crate::Covariance;
+use crate::gaussian::make_exact;
+use crate::pipeline::Extent;
 
 /// The standard deviations at which a kernel is cut. That loses 0.06% of its variance.
 const CUT: f64 = 4.5;

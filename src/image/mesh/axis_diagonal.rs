@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 
 use super::precision::Lanes;
 use super::stencil::{CellSink, SIGNS, Stencil, Weights};
-use crate::base::simd::each;
+use crate::base::each;
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
 

@@ -11,12 +11,9 @@ use super::plan::{Class, radii};
 use super::precision::{Lanes, Precise, Sum};
 use super::stencil::Stencil;
 use super::sums::{Correction, SumRegion};
-use crate::base::grid::planes::{GROUP, Planes, Pool, Stack};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{HALF, Isa, each, rows_of, vectorised};
-use crate::error::Result;
-use crate::pipeline::batch::{Pack, Pixels, Runs};
-use crate::pipeline::convert::Role;
+use crate::Result;
+use crate::base::{GROUP, HALF, Isa, Planes, Pool, Rect, Stack, each, rows_of, vectorised};
+use crate::pipeline::{Pack, Pixels, Role, Runs};
 use crate::spline::Directions;
 use crate::spline::running_sums::Sense;
 

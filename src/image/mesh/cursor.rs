@@ -6,10 +6,8 @@ use prefetch_index::prefetch_index;
 
 use super::precision::{Lanes, Sum};
 use super::stencil::{Chunks, Offsets, SIGNS, Stencil, Weights};
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{self, HALF, LANES, each};
-use crate::pipeline::batch::Batch;
+use crate::base::{HALF, LANES, Planes, Rect, each, simd};
+use crate::pipeline::Batch;
 use crate::spline::cell::MAX_SIDE;
 
 /// The four scales, each in steps of its own direction. Not `f32`: at the steep edge of a spline

@@ -9,15 +9,11 @@ use super::noise::Noise;
 use super::plan::{self, Class, Planner, Settings};
 use super::precision::Precise;
 use super::prefilter::Prefilter;
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::{IN_ORDER, Planes, Pool, groups};
-use crate::base::grid::rect::{Position, Rect, RowPart};
-use crate::base::grid::repeat::Repeat;
-use crate::base::parallel::ScratchPool;
-use crate::error::Result;
-use crate::pipeline::convert::Limits;
-use crate::pipeline::map::{RowBuffer, Survey};
-use crate::pipeline::tile::{Engine, Gather, Sources, Spread, TileSize};
+use crate::Result;
+use crate::base::{
+    Frame, IN_ORDER, Planes, Pool, Position, Rect, Repeat, RowPart, ScratchPool, groups,
+};
+use crate::pipeline::{Engine, Gather, Limits, RowBuffer, Sources, Spread, Survey, TileSize};
 use crate::spline::double::Double;
 
 pub(crate) struct MeshEngine<'a> {

@@ -3,8 +3,8 @@
 //! Where a kernel finds no weight, the finite difference leaves noise and not zero. Dividing by
 //! that would invent a value where there should be NaN.
 
-use crate::base::grid::planes::{GROUP, Planes};
-use crate::pipeline::convert::Role;
+use crate::base::{GROUP, Planes};
+use crate::pipeline::Role;
 
 /// How many times its likely rounding error a coverage must be, to be told from zero. It also
 /// bounds the error of dividing by a coverage that only just passes.

@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use super::forms::{EVEN_TERMS, FIRST_EVEN_KNOT, FIRST_ODD_KNOT, FORMS, TERMS};
 use super::precision::Lanes;
 use super::stencil::{CellSink, PAIRS, Stencil, Weights};
-use crate::base::simd::each;
+use crate::base::each;
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
 

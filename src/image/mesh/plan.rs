@@ -5,13 +5,14 @@ use std::iter::zip;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x8, i32x8, mask64x8};
 
-use crate::base::grid::rect::{Position, Rect};
-use crate::base::simd::{
-    Isa, LANES, Real, SEGMENT, Segment, VECTORS, each, floor_log2, narrow, vectorised,
+use crate::Result;
+use crate::base::{
+    Isa, LANES, Position, Real, Rect, SEGMENT, Segment, VECTORS, each, floor_log2, narrow,
+    vectorised,
 };
-use crate::error::Result;
-use crate::pipeline::batch::{SlotRow, Slots, Sorted, Sorter};
-use crate::pipeline::map::{Extent, Row, RowBuffer, Survey, entries, segment};
+use crate::pipeline::{
+    Extent, Row, RowBuffer, SlotRow, Slots, Sorted, Sorter, Survey, entries, segment,
+};
 use crate::spline::solver::{Balance, Cubic};
 use crate::spline::{BoxSpline, Directions};
 

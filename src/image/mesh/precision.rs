@@ -7,9 +7,8 @@ use std::ops::{Add, Mul, Sub};
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
-use crate::base::grid::planes::{Planes, Pool};
-use crate::base::simd::HALF;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{HALF, Planes, Pool};
 use crate::spline::double::Double;
 
 /// What running sums are held in.

@@ -14,10 +14,8 @@ use super::plan::round_spline;
 use super::precision::Lanes;
 use super::stencil::{PAIRS, SIGNS, Stencil};
 use super::sums::{Correction, SumRegion};
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::rect::{Offset, Rect};
-use crate::base::simd::{self, Isa, LANES, each, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, LANES, Offset, Planes, Pool, Rect, Source, each, simd, vectorised};
 use crate::spline::double::Double;
 use crate::spline::{BoxSpline, Directions};
 

@@ -13,7 +13,7 @@ use fearless_simd::f64x4;
 use fearless_simd::prelude::*;
 
 use super::precision::{Lanes, Sum};
-use crate::base::simd::{self, HALF, each};
+use crate::base::{HALF, each, simd};
 use crate::spline::Directions;
 use crate::spline::cell::MAX_SIDE;
 

@@ -6,9 +6,7 @@ use fearless_simd::prelude::*;
 use super::noise::SAFETY;
 use super::precision::Sum;
 use super::{axis_diagonal, one_two};
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{Isa, vectorised};
+use crate::base::{Isa, Planes, Rect, vectorised};
 use crate::spline::Directions;
 use crate::spline::running_sums::{PlaneRows, Sense, integrate};
 

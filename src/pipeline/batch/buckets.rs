@@ -6,10 +6,8 @@
 use std::ops::Range;
 
 use super::pack::{Pixels, Run};
-use crate::base::grid::planes::{Stack, probe, zeros};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::LANES;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{LANES, Rect, Stack, probe, zeros};
 
 /// What sets one bucket apart from the others. Its meaning is the engine's.
 pub(crate) type Key = [u32; 2];

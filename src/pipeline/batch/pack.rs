@@ -4,9 +4,7 @@ use fearless_simd::prelude::*;
 use prefetch_index::prefetch_index;
 
 use super::vector::Batch;
-use crate::base::grid::planes::Stack;
-use crate::base::grid::rect::{Position, RowPart};
-use crate::base::simd::{LANES, each, lane_indices, rows_of, writes_loops_out};
+use crate::base::{LANES, Position, RowPart, Stack, each, lane_indices, rows_of, writes_loops_out};
 
 /// The most batches in a [`Pack`].
 ///

@@ -8,10 +8,10 @@ use rustc_hash::FxHashMap;
 
 use super::buckets::{Bucket, Key, Sorted};
 use super::pack::Run;
-use crate::base::grid::planes::{Planes, Pool, Stack};
-use crate::base::grid::rect::{Position, Rect};
-use crate::base::simd::{Isa, LANES, SEGMENT, Segment, load, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{
+    Isa, LANES, Planes, Pool, Position, Rect, SEGMENT, Segment, Stack, load, vectorised,
+};
 
 /// Where an engine writes the keys and the parameters of a segment.
 pub(crate) struct Slots<'a, T, const N: usize> {

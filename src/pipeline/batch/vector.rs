@@ -3,9 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i32x8, u32x8};
 
-use crate::base::grid::planes::Stack;
-use crate::base::grid::rect::Position;
-use crate::base::simd::{self, LANES, Real};
+use crate::base::{LANES, Position, Real, Stack, simd};
 
 /// Pixels in reading order, with `N` parameters each. The lanes from `len` on repeat the last.
 #[derive(Clone, Copy)]

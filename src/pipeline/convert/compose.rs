@@ -19,11 +19,9 @@ use super::srgb;
 use super::statistics::{Statistics, Summary};
 use super::term::{Bands, Limits, NonFinite, Term, Weighting};
 use super::wide::{Wide, power_of_two};
-use crate::base::grid::planes::{Planes, Pool};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{self, Isa, LANES, Real, vectorised};
+use crate::Result;
+use crate::base::{Isa, LANES, Planes, Pool, Real, Rect, simd, vectorised};
 use crate::covariance::is_length;
-use crate::error::Result;
 
 /// A channel whose typical exponent is within this of zero is filtered unscaled.
 const NEAR_ONE: i32 = 16;

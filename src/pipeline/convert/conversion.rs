@@ -7,13 +7,9 @@ use super::input::{Direction, Input, Pools};
 use super::regions::{Contents, Regions};
 use super::statistics::{Statistics, Summary, cell_side};
 use super::term::{Limits, NonFinite, Role, Term, Weighting};
-use crate::base::grid::edges::{Mapping, Span, held_ranges};
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::simd::Real;
-use crate::border::Border;
-use crate::error::Result;
+use crate::base::{Mapping, Real, Rect, ScratchPool, Span, held_ranges, parallel};
 use crate::pixel::Format;
+use crate::{Border, Result};
 
 /// The planes of an input. They are made on demand, by `load`.
 pub(crate) struct Conversion<'a, R> {

@@ -3,14 +3,9 @@
 use std::ops::Range;
 
 use super::transfer::{self, Layout};
-use crate::base::grid::edges::Frame;
-use crate::base::grid::planes::{GROUP, Planes, Pool};
-use crate::base::grid::rect::Rect;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real, clamp, vectorised};
-use crate::border::Border;
-use crate::error::Result;
+use crate::base::{Frame, GROUP, Isa, Monitor, Planes, Pool, Real, Rect, clamp, vectorised};
 use crate::pixel::Samples;
+use crate::{Border, Result};
 
 /// What the last channel of an image is, when it is alpha.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -4,9 +4,8 @@ use std::borrow::Cow;
 
 use ndarray::{ArrayBase, ArrayRef3, ArrayView1, ArrayViewMut1, Axis, Ix1, Ix3, RawData};
 
-use crate::base::grid::planes::zeros;
-use crate::base::simd::{Isa, Real, prefetch, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, Real, prefetch, vectorised, zeros};
 use crate::pixel::sealed::{Readable, Writable};
 use crate::pixel::{Sample, Samples, SamplesMut, with_view, with_view_mut};
 

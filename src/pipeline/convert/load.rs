@@ -4,12 +4,8 @@ use super::conversion::Conversion;
 use super::input::Pools;
 use super::term::Term;
 use super::transfer::Layout;
-use crate::base::grid::edges::{Mapping, Span, held_ranges, showing};
-use crate::base::grid::planes::{Planes, Source};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::Real;
-use crate::border::Border;
-use crate::error::Result;
+use crate::base::{Mapping, Planes, Real, Rect, Source, Span, held_ranges, showing};
+use crate::{Border, Result};
 
 impl<R: Real> Source<R> for Conversion<'_, R> {
     fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {

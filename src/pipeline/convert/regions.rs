@@ -2,7 +2,7 @@
 
 use super::statistics::Summary;
 use super::term::Term;
-use crate::base::grid::rect::Rect;
+use crate::base::Rect;
 
 /// A region is looked up on the finest grid on which it spans at most so many cells. It then takes
 /// in at most a quarter more than its own side.

@@ -14,8 +14,7 @@ use super::input::Direction;
 use super::srgb;
 use super::term::{NonFinite, Term, Weighting};
 use super::wide::{Wide, power_of_two};
-use crate::base::grid::planes::Planes;
-use crate::base::simd::{Isa, Real, clamp, vectorised};
+use crate::base::{Isa, Planes, Real, clamp, vectorised};
 use crate::pixel::Format;
 
 /// How one channel comes back from a selection.

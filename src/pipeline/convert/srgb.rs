@@ -17,7 +17,7 @@
 use fearless_simd::prelude::*;
 
 use super::wide::Wide;
-use crate::base::simd::{Isa, LANES, Real, each, vectorised};
+use crate::base::{Isa, LANES, Real, each, vectorised};
 
 /// The code at which the straight part of the curve ends, and that part's slope.
 const KNEE: f64 = 0.04045;

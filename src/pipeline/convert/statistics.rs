@@ -6,13 +6,10 @@ use fearless_simd::prelude::*;
 
 use super::input::{Direction, Input, Pools};
 use super::transfer::Layout;
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::simd::{self, LANES, Real, vectorised};
+use crate::base::{LANES, Planes, Real, Rect, ScratchPool, parallel, simd, vectorised};
 use crate::covariance::is_length;
-use crate::error::{Error, Result};
 use crate::pixel::Samples;
+use crate::{Error, Result};
 
 /// The side of a cell: 64, or for a thin image what gives about as many pixels.
 pub(super) fn cell_side(samples: &Samples<'_>) -> usize {

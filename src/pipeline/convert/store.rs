@@ -11,10 +11,8 @@ use super::restore::{Filtered, Restorer};
 use super::term::Term;
 use super::transfer::{self, Layout};
 use super::wide::power_of_two;
-use crate::base::grid::planes::{Planes, Pool};
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::simd::{LANES, Real, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{LANES, Planes, Pool, Real, Rect, RowPart, vectorised};
 use crate::pixel::{Sample, SamplesMut, with_view_mut};
 
 impl<R: Real> Conversion<'_, R> {

@@ -9,7 +9,7 @@
 //! results are added. Nearly all pixels are *ordinary*: in band 0 of both.
 
 use super::wide::Wide;
-use crate::base::simd::Real;
+use crate::base::Real;
 
 /// One plane.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -6,10 +6,8 @@
 use std::ops::Range;
 
 use super::line::SampleLine;
-use crate::base::grid::planes::{Planes, Pool, Stack};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{Isa, LANES, Real, each, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, LANES, Planes, Pool, Real, Rect, Stack, each, vectorised};
 use crate::pixel::{Samples, SamplesMut};
 
 /// How an array lies in memory.

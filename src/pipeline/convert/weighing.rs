@@ -12,9 +12,8 @@ use super::conversion::{Conversion, Selection, Slot};
 use super::input::Input;
 use super::term::{Limits, Term};
 use super::wide::{Wide, power_of_two};
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::simd::{Real, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Planes, Pool, Real, Source, vectorised};
 use crate::pixel::sealed::Readable;
 
 /// A conversion with a plane for each band of the weights.

@@ -4,8 +4,8 @@ use std::f64::consts::{FRAC_2_PI, FRAC_PI_2};
 
 use super::ellipses::{Ellipses, Form};
 use super::rules::{Extent, Rules};
-use crate::base::simd::{Isa, Real, SEGMENT, Segment, vectorised};
-use crate::covariance::Covariance;
+use crate::Covariance;
+use crate::base::{Isa, Real, SEGMENT, Segment, vectorised};
 
 /// Allows for the rounding of a width to `f32`.
 const ABOVE: f64 = 1.000_001;

@@ -7,8 +7,8 @@ use ndarray::{ArrayBase, ArrayRef, ArrayView, Axis, Data, Dimension, Ix1, Ix2, a
 use super::ellipse_row::EllipseRow;
 use super::forms::sealed::Fill;
 use super::forms::{Field, Kernels};
-use crate::base::simd::{Isa, Real, SEGMENT, prefetch};
-use crate::covariance::Covariance;
+use crate::Covariance;
+use crate::base::{Isa, Real, SEGMENT, prefetch};
 use crate::pixel::View;
 
 /// A [`Map`](crate::Map) of ellipses, from three numbers or arrays.

@@ -1,8 +1,7 @@
 //! How large the kernels of a map are, cell by cell.
 
 use super::rules::Extent;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::SEGMENT;
+use crate::base::{Rect, SEGMENT};
 
 /// The side of a cell.
 pub(super) const CELL: usize = SEGMENT;

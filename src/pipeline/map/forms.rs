@@ -3,7 +3,7 @@
 use ndarray::Ix2;
 
 use super::ellipses::Ellipses;
-use crate::covariance::Covariance;
+use crate::Covariance;
 use crate::pixel::View;
 use crate::spline::BoxSpline;
 

@@ -3,11 +3,9 @@
 use ndarray::{Array2, Ix2};
 
 use super::forms::{Field, Kernels};
-use crate::base::grid::planes::zeroed_array;
-use crate::base::parallel;
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
+use crate::base::{parallel, zeroed_array};
 use crate::spline::BoxSpline;
+use crate::{Covariance, Error, Result};
 
 #[derive(Clone)]
 pub(crate) enum OwnedKernels {

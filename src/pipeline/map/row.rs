@@ -6,11 +6,9 @@ use ndarray::Axis;
 
 use super::ellipse_row::EllipseRow;
 use super::forms::{Field, Kernels};
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{LANES, SEGMENT, Segment, each, prefetch};
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
+use crate::base::{LANES, Rect, SEGMENT, Segment, each, prefetch};
 use crate::spline::BoxSpline;
+use crate::{Covariance, Error, Result};
 
 /// A map, addressed by image coordinates.
 pub(crate) struct MapReader<'a> {

@@ -4,11 +4,11 @@ use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
 use super::row::{Row, entries, segment};
-use crate::base::simd::{Isa, Real, SEGMENT, Segment, vectorised};
-use crate::covariance::{Covariance, DETERMINANT_SLACK};
-use crate::error::{Error, Result};
+use crate::base::{Isa, Real, SEGMENT, Segment, vectorised};
+use crate::covariance::DETERMINANT_SLACK;
 use crate::spline::Directions;
 use crate::spline::solver::Balance;
+use crate::{Covariance, Error, Result};
 
 /// The largest standard deviation that a kernel may have, along its long axis, on an image of
 /// this `(rows, cols)`: the image's longer side, or 256 if that is more.

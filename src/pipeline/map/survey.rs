@@ -3,12 +3,8 @@
 use super::extents::{CELL, Extents};
 use super::row::{MapReader, Row, RowBuffer};
 use super::rules::{Extent, Rules};
-use crate::base::grid::planes::probe;
-use crate::base::grid::rect::Rect;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::Isa;
-use crate::error::{Error, Result};
+use crate::base::{Isa, Monitor, Rect, parallel, probe};
+use crate::{Error, Result};
 
 /// A map that was found valid, with the [`Extent`] of each cell of its domain.
 pub(crate) struct Survey<'a> {

@@ -3,13 +3,11 @@
 use std::ops::Range;
 
 use super::layout::TileSize;
-use crate::base::grid::canvas::{Canvas, Deposit};
-use crate::base::grid::planes::{Planes, Pool, Source, probe};
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{
+    Canvas, Deposit, Monitor, Planes, Pool, Real, Rect, RowPart, ScratchPool, Source, parallel,
+    probe,
+};
 use crate::pipeline::convert::{Limits, Role, Selection};
 
 /// A way to gather under the kernels of a map, from finite planes. It is linear in them.

@@ -2,11 +2,8 @@
 
 use super::engine::{Gather, Sources, ensure_memory, share_of};
 use super::layout::tiles_of;
-use crate::base::grid::planes::Pool;
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Monitor, Pool, Real, ScratchPool, parallel};
 use crate::pipeline::convert::{Conversion, Input};
 use crate::pixel::SamplesMut;
 

@@ -2,8 +2,7 @@
 
 use ndarray::Axis;
 
-use crate::base::grid::rect::{Position, Rect};
-use crate::base::simd::SEGMENT;
+use crate::base::{Position, Rect, SEGMENT};
 use crate::pixel::SamplesMut;
 
 /// The most rows and columns of a tile.

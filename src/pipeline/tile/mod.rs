@@ -19,10 +19,8 @@ pub(crate) use layout::{TileSize, tiles, tiles_of};
 pub(crate) use received::Received;
 pub(crate) use scatter::Pass;
 
-use crate::base::grid::rect::Rect;
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Monitor, Real, Rect};
 use crate::pipeline::convert::{Direction, Input};
 use crate::pixel::SamplesMut;
 

@@ -3,13 +3,10 @@
 use std::ops::Range;
 
 use super::engine::Deferred;
-use crate::base::grid::canvas::{Canvas, Deposit};
-use crate::base::grid::edges::{Frame, Span, showing};
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::rect::Rect;
-use crate::base::parallel::ScratchPool;
-use crate::base::simd::Real;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{
+    Canvas, Deposit, Frame, Planes, Pool, Real, Rect, ScratchPool, Source, Span, showing,
+};
 
 /// Positions that are less than this apart are computed together.
 const NARROWEST_GAP: usize = 64;

@@ -3,13 +3,11 @@
 use super::engine::{Engine, Sources, ensure_memory, share_of, spread_bands};
 use super::layout::{TileSize, tiles, tiles_of};
 use super::received::Received;
-use crate::base::grid::canvas::{BAND, Canvas, Deposit, add_in_order};
-use crate::base::grid::planes::{Planes, Pool, Source, probe_planes};
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::parallel::{self, ScratchPool};
-use crate::base::progress::Monitor;
-use crate::base::simd::Real;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{
+    BAND, Canvas, Deposit, Monitor, Planes, Pool, Real, Rect, RowPart, ScratchPool, Source,
+    add_in_order, parallel, probe_planes,
+};
 use crate::pipeline::convert::{Conversion, Input, Weighing};
 use crate::pixel::SamplesMut;
 

@@ -9,9 +9,10 @@
 
 use std::array::from_fn;
 
-use crate::base::grid::rect::Point;
-use crate::covariance::{Covariance, Moments};
-use crate::gaussian::halving::{MIXED_BELOW, SAMPLED_FROM};
+use crate::Covariance;
+use crate::base::Point;
+use crate::covariance::Moments;
+use crate::gaussian::{MIXED_BELOW, SAMPLED_FROM};
 
 /// Its axes are in the order of the array's.
 pub(crate) trait Gaussian<const N: usize>: Moments<N> {

@@ -2,8 +2,8 @@
 
 use std::array::from_fn;
 
-use crate::base::grid::edges::Edges;
-use crate::border::Border;
+use crate::Border;
+use crate::base::Edges;
 
 /// One coordinate, brought near to the grid.
 #[derive(Clone, Copy)]

@@ -12,14 +12,10 @@ use fearless_simd::{f32x16, i32x16};
 
 use super::kernel::{Gaussian, Pieces};
 use super::place::place;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::{Axes, Edges};
-use crate::base::grid::rect::Point;
-use crate::base::simd::{Isa, vectorised};
-use crate::gaussian::halving::{IDENTITY_BELOW, LEAST_ROUND};
+use crate::base::{Axes, Cuboid, Edges, Isa, Point, vectorised};
 use crate::gaussian::pyramid::plan::choice::{RoundLevel, top_up};
-use crate::pipeline::convert::Override;
-use crate::pipeline::sorting::{BLOCK, CountingSort, KeyRun, groups};
+use crate::gaussian::{IDENTITY_BELOW, LEAST_ROUND};
+use crate::pipeline::{BLOCK, CountingSort, KeyRun, Override, groups};
 
 /// The bits of a place below a lattice point.
 pub(super) const PHASE_BITS: u32 = 24;

@@ -9,14 +9,10 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8, u32x8};
 
 use super::record::{PHASE_BITS, PointRecord, SHARP};
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::planes::{Pool, Stack};
-use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
-use crate::error::Result;
-use crate::gaussian::chain::Chain;
-use crate::gaussian::step::Step;
+use crate::Result;
+use crate::base::{Brick, Cuboid, Isa, LANES, Pool, Real, Stack, each, simd, vectorised};
 use crate::gaussian::upright::{Readouts, radii, weights};
+use crate::gaussian::{Chain, Step};
 
 #[derive(Default)]
 pub(crate) struct RoundGroup<const N: usize> {

@@ -16,11 +16,8 @@ use std::ops::Range;
 
 use super::sites::{Column, KernelTerm, Load, OwnerWidths, SiteSet};
 use super::tiles::Store;
-use crate::base::grid::planes::zeros;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, LANES, TapList};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, LANES, Monitor, TapList, parallel, zeros};
 
 /// In σ: where a kernel is cut; how far from a pole its row lies at least; and how far the
 /// kernels of the rows that are left may read.

@@ -6,7 +6,7 @@
 use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
 
-use crate::base::simd::each;
+use crate::base::each;
 
 /// A kernel that is summed pair by pair ends so many σ from its centre.
 pub(super) const CUT: f64 = 5.0;

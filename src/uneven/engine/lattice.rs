@@ -9,9 +9,8 @@ use fearless_simd::{f64x8, i32x8};
 use super::integrals::share;
 use super::sites::KernelTerm;
 use super::strip::{Lags, LatticeFrame, OTHERS_VARIANCE, Strip};
-use crate::base::grid::planes::zeros;
-use crate::base::simd::{self, CACHE_LINE, Isa, LANES, each, load_padded, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{CACHE_LINE, Isa, LANES, each, load_padded, simd, vectorised, zeros};
 use crate::gaussian::upright::Readouts;
 
 /// One plane of a lattice.

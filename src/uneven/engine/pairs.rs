@@ -11,7 +11,7 @@ use fearless_simd::{f64x8, mask64x8};
 use super::integrals::{CUT, share, spill};
 use super::plan::TilePlan;
 use super::sites::{KernelTerm, Load};
-use crate::base::simd::{Isa, LANES, load_padded, powers, vectorised};
+use crate::base::{Isa, LANES, load_padded, powers, vectorised};
 
 /// About so many vectors of weights are listed at once. An owner with more others than the second
 /// number takes them in parts.

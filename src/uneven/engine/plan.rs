@@ -7,11 +7,8 @@ use super::classes::{PAIRED, classify, pitch_of};
 use super::integrals::CUT;
 use super::sites::{Bounds, OwnerWidths, SiteSet};
 use super::tree::{CellTree, FEW, Surroundings};
-use crate::base::grid::planes::probe;
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::Isa;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, Monitor, parallel, probe};
 
 /// No other that lies more pitches from an owner shares a lattice point with it.
 pub(super) const REACH: f64 = 8.0;

@@ -12,13 +12,10 @@ use std::sync::Mutex;
 
 use super::sites::{Bounds, Column, KernelTerm, Load, OwnerWidths, SiteSet};
 use super::tiles::{Engine, Store};
-use crate::base::grid::planes::zeros;
-use crate::base::parallel::{self, lock};
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, LANES, vectorised};
-use crate::error::Result;
-use crate::gaussian::bell::BEFORE;
-use crate::pipeline::sorting::ranges;
+use crate::Result;
+use crate::base::{Isa, LANES, Monitor, lock, parallel, vectorised, zeros};
+use crate::gaussian::BEFORE;
+use crate::pipeline::ranges;
 use crate::separable::{Buffer, Sparse};
 
 /// σ in pitches. With less the lattice shows, and with more the ends of the readouts.

@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 
-use crate::base::simd::each;
+use crate::base::each;
 
 /// A number for each site, by its id.
 #[derive(Clone, PartialEq)]

@@ -8,9 +8,9 @@ use fearless_simd::{f64x8, i32x8};
 
 use super::plan::{Tile, TilePlan};
 use super::sites::{OwnerWidths, SiteSet};
-use crate::base::simd::{self, LANES, Real, each, powers, vectorised};
-use crate::gaussian::bell::{BEFORE, bell};
+use crate::base::{LANES, Real, each, powers, simd, vectorised};
 use crate::gaussian::upright::Readouts;
+use crate::gaussian::{BEFORE, bell};
 
 /// The variance under which an other meets the lattice, in pitches.
 pub(super) const OTHERS_VARIANCE: f64 = 0.81;

@@ -8,11 +8,8 @@ use super::plan::{Tile, TilePlan};
 use super::product::Product;
 use super::sites::{KernelTerm, Load, OwnerWidths, SiteSet};
 use super::strip::{LatticeFrame, Strip};
-use crate::base::grid::planes::zeros;
-use crate::base::parallel::{self, ScratchPool, lock};
-use crate::base::progress::Monitor;
-use crate::base::simd::Isa;
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Isa, Monitor, ScratchPool, lock, parallel, zeros};
 
 /// The sites of a strip. All that is known of them stays in the first cache.
 const STRIP: usize = 512;

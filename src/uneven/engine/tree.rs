@@ -6,8 +6,8 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::sites::{Bounds, SiteSet};
-use crate::base::progress::Monitor;
-use crate::error::Result;
+use crate::Result;
+use crate::base::Monitor;
 
 /// A node of so few sites is not split.
 pub(super) const FEW: usize = 16;

@@ -11,10 +11,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, mask32x16};
 
 use super::node::{MOST_HALVINGS, row_code, slice_code};
-use crate::base::simd::each;
-use crate::gaussian::halving::{HALVING_VARIANCE, LEAST_ROUND};
+use crate::base::each;
 use crate::gaussian::pyramid::plan::choice::{LEAST_REMAINDER, RoundLevel, top_up};
-use crate::gaussian::step::COMB;
+use crate::gaussian::{COMB, HALVING_VARIANCE, LEAST_ROUND};
 
 const LEAST_H: f32 = 0.36;
 /// The most Σ δ⁴ over the halvings, with δ a step in standard deviations of the kernel.

@@ -13,15 +13,11 @@ use std::sync::{Arc, Mutex};
 use rustc_hash::FxHashMap;
 
 use super::tree::LoadLevel;
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::planes::{Pool, Stack, zeros};
-use crate::base::grid::rect::RowPart;
-use crate::base::parallel::lock;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real, vectorised};
-use crate::error::Result;
-use crate::gaussian::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
+use crate::Result;
+use crate::base::{
+    Brick, Cuboid, Isa, Monitor, Pool, Real, RowPart, Stack, lock, vectorised, zeros,
+};
+use crate::gaussian::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::separable::{Buffer, Sparse};
 use crate::volume::map::Row;
 

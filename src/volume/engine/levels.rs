@@ -6,19 +6,14 @@
 
 use std::collections::BTreeMap;
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::planes::{Planes, Pool, Source};
-use crate::base::grid::repeat::{Repeat, core_of};
-use crate::base::parallel;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real, WeightedRows};
-use crate::error::Result;
-use crate::gaussian::chain::Chain;
-use crate::gaussian::halving::BINOMIAL;
+use crate::Result;
+use crate::base::{
+    Brick, Cuboid, Isa, Monitor, Planes, Pool, Real, Repeat, Source, WeightedRows, core_of,
+    parallel,
+};
 use crate::gaussian::pyramid::levels::Levels as FlatLevels;
-use crate::gaussian::step::Step;
-use crate::pipeline::tile::Deferred;
+use crate::gaussian::{BINOMIAL, Chain, Step};
+use crate::pipeline::Deferred;
 
 /// The stacks of slices that are halved between two additions to the levels.
 const STACKS_AT_ONCE: usize = 16;

@@ -5,12 +5,9 @@ use std::array::from_fn;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8, i32x16};
 
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::rect::Point;
-use crate::base::simd::{Real, each};
-use crate::gaussian::step::{COMB, Step};
-use crate::pipeline::batch::{Batch, Pixels};
+use crate::base::{Brick, Cuboid, Point, Real, each};
+use crate::gaussian::{COMB, Step};
+use crate::pipeline::{Batch, Pixels};
 
 /// The most halvings of the slices of a tilted kernel, and of its rows. Their codes fill a word.
 pub(super) const MOST_HALVINGS: u32 = 5;

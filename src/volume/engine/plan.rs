@@ -7,14 +7,12 @@ use rustc_hash::FxHashMap;
 use super::descent::{TiltedChoice, choose};
 use super::node::{TiltedNode, UprightNode};
 use super::shape::shape_of;
-use crate::base::grid::rect::{Rect, RowPart};
-use crate::base::simd::{Isa, LANES, SEGMENT, Segment, each, vectorised};
-use crate::error::Result;
-use crate::gaussian::halving::{IDENTITY_BELOW, LEAST_ROUND};
+use crate::Result;
+use crate::base::{Isa, LANES, Rect, RowPart, SEGMENT, Segment, each, vectorised};
 use crate::gaussian::pyramid::plan::choice::{Remainder, RoundLevel, top_up};
 use crate::gaussian::pyramid::plan::footprint::{CUT, THINNEST_STRIP, footprints};
-use crate::gaussian::taps::Shape;
-use crate::pipeline::batch::{SlotRow, Slots, Sorted, Sorter};
+use crate::gaussian::{IDENTITY_BELOW, LEAST_ROUND, Shape};
+use crate::pipeline::{SlotRow, Slots, Sorted, Sorter};
 use crate::volume::ellipsoid::Ellipsoid;
 use crate::volume::map::Row;
 

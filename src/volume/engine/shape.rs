@@ -1,6 +1,6 @@
 //! A tilted kernel as slices and rows along slopes.
 
-use crate::gaussian::taps::Shape;
+use crate::gaussian::Shape;
 use crate::volume::ellipsoid::Ellipsoid;
 
 /// The variance of the thinnest cut that sampling does not break into beads, as in two dimensions.

@@ -8,13 +8,13 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
 use super::node::Addresses;
-use crate::base::simd::{self, HALF, Isa, LANES, vectorised};
+use crate::base::{HALF, Isa, LANES, simd, vectorised};
 use crate::gaussian::pyramid::plan::footprint::Footprint;
 use crate::gaussian::pyramid::readout::lattice::{LAST_PHASE, Places};
 use crate::gaussian::pyramid::readout::slanted::Layers;
 use crate::gaussian::pyramid::readout::strips::Exponents;
 use crate::gaussian::pyramid::readout::thin;
-use crate::pipeline::batch::{Batch, Pixels};
+use crate::pipeline::{Batch, Pixels};
 
 /// The readouts of a batch. Each vector has one lane for each voxel.
 #[derive(Clone, Copy)]

@@ -9,22 +9,17 @@ use super::plan::{Plan, TILTED};
 use super::shape::shape_of;
 use super::tilted::{Stacked, extent_of};
 use super::upright::UprightReadouts;
-use crate::base::grid::brick::Brick;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::grid::edges::Axes;
-use crate::base::grid::planes::{Pool, Stack, stride_of};
-use crate::base::grid::rect::RowPart;
-use crate::base::progress::Monitor;
-use crate::base::simd::{Isa, Real};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{Axes, Brick, Cuboid, Isa, Monitor, Pool, Real, RowPart, Stack, stride_of};
 use crate::gaussian::pyramid::plan::footprint::Footprint;
 use crate::gaussian::pyramid::readout::comb::Comb;
 use crate::gaussian::pyramid::readout::ellipse::{NodeView, StripScratch};
 use crate::gaussian::pyramid::readout::slanted::Slanted;
-use crate::gaussian::taps::{self, Tapped, Taps};
-use crate::gaussian::tree::{AddToNode, ReadNode, Reader, Roots, Walk, grow, prune};
 use crate::gaussian::upright::radii;
-use crate::pipeline::batch::Bucket;
+use crate::gaussian::{
+    AddToNode, ReadNode, Reader, Roots, TAP_CUT, Tapped, Taps, Walk, grow, prune,
+};
+use crate::pipeline::Bucket;
 use crate::volume::map::Row;
 
 /// An upright readout that holds its own top-ups costs what making so many cells of its node does.
@@ -186,7 +181,7 @@ impl<'a> Nodes<'a> {
                         (centre, row * stride_of(tile.rect()) + col)
                     }
                 };
-                Tapped { centre, shape: shape_of(&kernels.get(at)), index, cut: taps::CUT }
+                Tapped { centre, shape: shape_of(&kernels.get(at)), index, cut: TAP_CUT }
             }));
         }
         Ok(Self { taps: Taps::new(levels.isa, axes, tapped), ..nodes })

@@ -4,12 +4,10 @@ use fearless_simd::f32x8;
 use fearless_simd::prelude::*;
 
 use super::node::Addresses;
-use crate::base::grid::brick::Brick;
-use crate::base::grid::planes::Stack;
-use crate::base::simd::{Isa, LANES, Real, vectorised};
-use crate::gaussian::bell::{BEFORE, make_exact};
+use crate::base::{Brick, Isa, LANES, Real, Stack, vectorised};
 use crate::gaussian::upright::{self, Readouts};
-use crate::pipeline::batch::{Batch, Pixels};
+use crate::gaussian::{BEFORE, make_exact};
+use crate::pipeline::{Batch, Pixels};
 
 /// The weights of the points −3 to 4 along an axis. They sum to 1.
 #[cfg_attr(not(unoptimised), inline(always))]

@@ -3,13 +3,11 @@
 use std::array::from_fn;
 
 use super::forms::Row;
-use crate::base::grid::cuboid::Cuboid;
-use crate::base::simd::{Isa, vectorised};
-use crate::covariance::Covariance;
-use crate::error::{Error, Result};
-use crate::gaussian::halving::LEAST_ROUND;
-use crate::pipeline::map::max_sigma;
+use crate::base::{Cuboid, Isa, vectorised};
+use crate::gaussian::LEAST_ROUND;
+use crate::pipeline::max_sigma;
 use crate::volume::ellipsoid::Ellipsoid;
+use crate::{Covariance, Error, Result};
 
 /// A sampled Gaussian that has less across its thinnest cut lacks some of its variance.
 const LEAST_EXACT: f64 = 0.5;

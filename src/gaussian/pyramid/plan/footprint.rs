@@ -8,7 +8,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x16, i32x16, u32x16};
 
 use super::choice::Remainder;
-use crate::base::simd::LANES;
+use crate::base::LANES;
 
 /// How many standard deviations the rows span on each side, at the least. It bounds the weight
 /// that is cut off, to 0.1%.

@@ -10,8 +10,8 @@
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
-use crate::base::simd::{Isa, vectorised};
-use crate::covariance::Covariance;
+use crate::Covariance;
+use crate::base::{Isa, vectorised};
 use crate::gaussian::halving::IDENTITY_BELOW;
 use crate::gaussian::taps;
 

@@ -1,8 +1,8 @@
 //! How far the kernels of a map reach, and which levels are worth making once for all tiles.
 
-use crate::base::grid::rect::Rect;
+use crate::base::Rect;
 use crate::gaussian::halving::LEAST_ROUND;
-use crate::pipeline::map::{Extent, Extents};
+use crate::pipeline::{Extent, Extents};
 
 /// The rows and columns of a tile of small kernels. Its planes about fit the L2 cache.
 pub(crate) const SMALLEST_TILE: (usize, usize) = (128, 512);

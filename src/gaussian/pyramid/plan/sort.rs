@@ -8,13 +8,10 @@ use fearless_simd::{f32x8, f32x16};
 use super::choice::{Choice, Remainder};
 use super::descent::Descent;
 use super::footprint::footprints;
-use crate::base::grid::rect::Rect;
-use crate::base::simd::{Isa, LANES, SEGMENT, Segment, narrow, vectorised};
-use crate::covariance::Covariance;
-use crate::error::Result;
+use crate::base::{Isa, LANES, Rect, SEGMENT, Segment, narrow, vectorised};
 use crate::gaussian::pyramid::node::{MAX_DEPTH, MOST_REFINEMENTS};
-use crate::pipeline::batch::{SlotRow, Slots, Sorted, Sorter};
-use crate::pipeline::map::{Row, RowBuffer, SigmaRow, Survey, entries};
+use crate::pipeline::{Row, RowBuffer, SigmaRow, SlotRow, Slots, Sorted, Sorter, Survey, entries};
+use crate::{Covariance, Result};
 
 /// The pixels of a tile by node and by footprint. Their parameters are the fields of a
 /// [`Remainder`], in order.
@@ -154,11 +151,9 @@ fn wide_mut<T>(segment: &mut Segment<T>) -> &mut [[T; WIDE]] {
 mod tests {
     use super::super::footprint::{CUT, Footprint};
     use super::*;
-    use crate::base::progress::Monitor;
-    use crate::base::simd;
+    use crate::base::{Monitor, simd};
     use crate::gaussian::pyramid::node::Node;
-    use crate::gaussian::step::Step;
-    use crate::gaussian::top_up::TOP_UP_VARIANCE;
+    use crate::gaussian::{Step, TOP_UP_VARIANCE};
     use crate::pipeline::map::{Field, Kernels, MapReader, Rules};
 
     /// The node, the footprint, and the remainder's across, along and slope.

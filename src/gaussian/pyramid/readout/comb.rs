@@ -5,8 +5,7 @@
 //! short pattern.
 
 use super::horner::{StripSamples, StripStep};
-use crate::base::grid::planes::Planes;
-use crate::base::simd::{HALF, LANES, Real};
+use crate::base::{HALF, LANES, Planes, Real};
 use crate::gaussian::pyramid::plan::MAX_STEPS;
 use crate::gaussian::step::COMB;
 use crate::gaussian::tree::Branch;

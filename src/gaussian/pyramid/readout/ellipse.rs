@@ -9,10 +9,9 @@ use fearless_simd::prelude::*;
 use super::comb::Comb;
 use super::horner::{FourStrips, StripSamples};
 use super::strips::{Exponents, StripLayout, Strips};
-use crate::base::grid::planes::{GROUP, Stack};
-use crate::base::simd::{self, HALF, LANES, Real};
+use crate::base::{GROUP, HALF, LANES, Real, Stack, simd};
 use crate::gaussian::pyramid::plan::{Footprint, MAX_STEPS};
-use crate::pipeline::batch::{PACK, Pack};
+use crate::pipeline::{PACK, Pack};
 
 /// A node; or its parent, and the taps of the top-up that would make it.
 #[derive(Clone, Copy)]

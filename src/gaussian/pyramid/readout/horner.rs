@@ -13,7 +13,7 @@
 
 use fearless_simd::prelude::*;
 
-use crate::base::simd::{self, HALF, LANES, Real, each};
+use crate::base::{HALF, LANES, Real, each, simd};
 
 /// How a strip runs through a plane, in samples.
 #[derive(Clone, Copy)]

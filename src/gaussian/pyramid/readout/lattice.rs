@@ -5,11 +5,9 @@ use std::iter::zip;
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, i32x8};
 
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::{Point, Rect};
-use crate::base::simd::LANES;
+use crate::base::{LANES, Planes, Point, Rect};
 use crate::gaussian::pyramid::node::Node;
-use crate::pipeline::batch::Batch;
+use crate::pipeline::Batch;
 
 /// A readout's rows follow from its phase by rounding, which a phase of 1 would upset.
 pub(crate) const LAST_PHASE: f32 = 0.9999;

@@ -6,8 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::lattice::Lattice;
-use crate::base::grid::planes::Planes;
-use crate::base::simd::{self, Isa, LANES, Real, vectorised};
+use crate::base::{Isa, LANES, Planes, Real, simd, vectorised};
 
 /// Replicating pays if it makes fewer than this many samples for each pixel that reads them.
 /// Taking a pixel apart costs about as much as writing that many.

@@ -17,12 +17,11 @@ use fearless_simd::{f32x8, i32x8};
 
 use super::lattice::{Lattice, Places};
 use super::replicate::replicated;
-use crate::base::grid::planes::{Planes, Stack};
-use crate::base::simd::{
-    self, Isa, LANES, Real, each, exp2_each, exp2_or_zero, rows_of, vectorised,
+use crate::base::{
+    Isa, LANES, Planes, Real, Stack, each, exp2_each, exp2_or_zero, rows_of, simd, vectorised,
 };
 use crate::gaussian::bell::{BEFORE, bell};
-use crate::pipeline::batch::{Batch, PACK, Pack, Pixels, Runs};
+use crate::pipeline::{Batch, PACK, Pack, Pixels, Runs};
 
 /// How far the readouts reach from their pixels' cells.
 pub(crate) const RADII: (usize, usize) = (BEFORE + 1, BEFORE + 1);

@@ -11,11 +11,9 @@ use super::ellipse::{ExplicitWeights, NodeView, StripScratch};
 use super::lattice::Lattice;
 use super::strips::{Exponents, StripLayout};
 use super::thin;
-use crate::base::grid::brick::Brick;
-use crate::base::grid::planes::{GROUP, Stack};
-use crate::base::simd::{self, HALF, Isa, LANES, Real, vectorised};
+use crate::base::{Brick, GROUP, HALF, Isa, LANES, Real, Stack, simd, vectorised};
 use crate::gaussian::pyramid::plan::footprint::Footprint;
-use crate::pipeline::batch::{Batch, PACK, Pixels, Runs};
+use crate::pipeline::{Batch, PACK, Pixels, Runs};
 
 /// Where the slices of the readouts lie on their node. A pixel has `N` parameters, and the second
 /// is its variance from row to row.

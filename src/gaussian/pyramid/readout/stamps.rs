@@ -4,9 +4,8 @@ use fearless_simd::prelude::*;
 
 use super::lattice::Lattice;
 use super::round::{Circles, Factors, RoundReadouts};
-use crate::base::grid::planes::{Planes, Stack};
-use crate::base::simd::{self, Isa, LANES, Real, each, vectorised};
-use crate::pipeline::batch::{PACK, Pack, Runs};
+use crate::base::{Isa, LANES, Planes, Real, Stack, each, simd, vectorised};
+use crate::pipeline::{PACK, Pack, Runs};
 
 /// The [`RoundReadouts`] of a pack, laid out to be added one by one.
 #[repr(align(32))]

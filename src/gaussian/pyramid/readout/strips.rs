@@ -19,10 +19,10 @@ use fearless_simd::{f32x8, i32x8};
 use super::horner::{FourStrips, StripStep};
 use super::lattice::{Lattice, Places};
 use super::slanted::Layers;
-use crate::base::simd::{self, HALF, LANES, Real, each};
+use crate::base::{HALF, LANES, Real, each, simd};
 use crate::gaussian::bell::{BEFORE, bell};
 use crate::gaussian::pyramid::plan::Footprint;
-use crate::pipeline::batch::{Batch, Pixels};
+use crate::pipeline::{Batch, Pixels};
 
 /// Pixels with their remainders: the variance across, the variance along, and the slope.
 pub(crate) type EllipsePixels<'a> = Pixels<'a, f32, 3>;

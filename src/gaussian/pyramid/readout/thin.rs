@@ -9,7 +9,7 @@ use fearless_simd::{f32x8, i32x8};
 
 use super::comb::Comb;
 use super::strips::{Crossing, EllipsePixels, Exponents};
-use crate::base::simd::{self, Isa, LANES, Real, each, exp2_or_zero, vectorised};
+use crate::base::{Isa, LANES, Real, each, exp2_or_zero, simd, vectorised};
 use crate::gaussian::bell::BEFORE;
 use crate::gaussian::pyramid::plan::CUT;
 use crate::gaussian::step::COMB;

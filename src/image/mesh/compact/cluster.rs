@@ -6,17 +6,14 @@ use fearless_simd::prelude::*;
 use super::layout::CoreLayout;
 use super::patches::Patches;
 use super::program::Program;
-use crate::base::grid::planes::{GROUP, Planes, Pool};
-use crate::base::grid::rect::Rect;
-use crate::base::grid::repeat::Repeat;
-use crate::base::simd::{HALF, vectorised};
-use crate::error::Result;
+use crate::Result;
+use crate::base::{GROUP, HALF, Planes, Pool, Rect, Repeat, vectorised};
 use crate::image::mesh::cluster::{Cluster, Reader};
 use crate::image::mesh::noise::Noise;
 use crate::image::mesh::precision::{Precise, Sum};
 use crate::image::mesh::prefilter::Prefilter;
 use crate::image::mesh::sums::SumRegion;
-use crate::pipeline::convert::Role;
+use crate::pipeline::Role;
 
 /// Reading a row of pixels from ridges costs about as much as this many more rows of plain sums.
 const ROWS_PER_READ: usize = 24;

@@ -1,8 +1,6 @@
 //! Which rows of a rectangle stand for all the others.
 
-use crate::base::grid::planes::Planes;
-use crate::base::grid::rect::Rect;
-use crate::base::grid::repeat::Repeat;
+use crate::base::{Planes, Rect, Repeat};
 
 /// The sums over one rectangle, in the frame where the image has few rows.
 #[derive(Clone, Copy)]

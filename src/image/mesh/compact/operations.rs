@@ -1,6 +1,6 @@
 //! A list of linear steps on one buffer. Run backward, it is its own transpose.
 
-use crate::base::simd::{HALF, Isa, vectorised};
+use crate::base::{HALF, Isa, vectorised};
 use crate::image::mesh::precision::Sum;
 use crate::spline::double::Double;
 use crate::spline::running_sums::Sense;

@@ -7,8 +7,7 @@ use fearless_simd::prelude::*;
 
 use super::ridge::RowTerm;
 use super::ridge_sums::RidgeSums;
-use crate::base::grid::rect::{Offset, Rect};
-use crate::base::simd::{self, HALF, each};
+use crate::base::{HALF, Offset, Rect, each, simd};
 use crate::image::mesh::axis_diagonal::AxisDiagonal;
 use crate::image::mesh::cursor::Counts;
 use crate::image::mesh::one_two::OneTwo;

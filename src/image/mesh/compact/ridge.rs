@@ -11,7 +11,7 @@
 use std::ops::Range;
 
 use super::operations::{Link, Operations};
-use crate::base::grid::rect::{Offset, Rect};
+use crate::base::{Offset, Rect};
 use crate::spline::double::Double;
 
 /// Part of a row: at column x it is `factor · buffer[start + x]`.

@@ -5,8 +5,7 @@ use std::ops::Range;
 
 use super::operations::Operations;
 use super::ridge::{Ridge, RowTerm};
-use crate::base::grid::rect::{Offset, Rect, merged};
-use crate::base::grid::repeat::Repeat;
+use crate::base::{Offset, Rect, Repeat, merged};
 use crate::image::mesh::precision::Sum;
 use crate::spline::Directions;
 use crate::spline::double::Double;
