@@ -18,7 +18,7 @@ pub(crate) mod pyramid;
 mod step;
 mod taps;
 mod top_up;
-mod tree;
+pub(crate) mod tree;
 pub(crate) mod upright;
 
-pub(crate) use {bell::*, chain::*, halving::*, step::*, taps::*, top_up::*, tree::*};
+pub(crate) use {bell::*, chain::*, halving::*, step::*, taps::*, top_up::*};

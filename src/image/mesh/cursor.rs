@@ -26,7 +26,7 @@ pub(super) struct Cursor<S: Simd, T: Sum, M> {
     corners: [u32; HALF],
     /// The same for the tile's first pixel.
     origin: i32,
-
+    are_neighbours: bool,
     stride: usize,
 }
 
@@ -45,6 +45,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
             offsets: Offsets::new(sums.stride()),
             total: Lanes::constant(simd, 0.0),
             corners: [0; HALF],
+            are_neighbours: false,
 
             origin: sums.index(tile.x0 + x as isize, tile.y0 + y as isize) as i32,
             stride: sums.stride(),
@@ -56,7 +57,7 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
     pub fn set(&mut self, batch: Counts<'_>, half: usize) {
         let (x, y) = batch.coordinates(self.simd);
         let corners: [u32; LANES] = *(y * self.stride as i32 + x + self.origin).cast_unsigned();
-        self.corners = corners.as_chunks().0[half];
+        (self.corners, self.are_neighbours) = (corners.as_chunks().0[half], batch.is_run());
         let mut counts = [f64x4::splat(self.simd, 0.0); 4];
         each!(S; 4, |k| counts[k] = simd::load(self.simd, batch.parameters[k], half * HALF));
         self.total = self.stencil.set(counts, &mut self.offsets);
@@ -103,8 +104,10 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         [corner.wrapping_add(offset) as usize, opposite.wrapping_sub(offset) as usize]
     }
 
-    /// The interpolant at p + v plus that at p − v, in the plane that starts at `plane`. Each pixel loads
-    /// a row of its own, and the rows are transposed.
+    /// The interpolant at p + v plus that at p − v, in the plane that starts at `plane`.
+    ///
+    /// If the four pixels' points lie side by side, they load as one vector. Otherwise each pixel
+    /// loads a row of its own, and the rows are transposed. Both ways give the same bits.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn interpolate(
         &self,
@@ -114,19 +117,28 @@ impl<S: Simd, T: Sum, M: Stencil<S, T::Lanes<S>>> Cursor<S, T, M> {
         plane: u32,
     ) -> T::Lanes<S> {
         let (simd, mut sums) = (self.simd, [T::Lanes::constant(self.simd, -0.0); 3]);
+        let is_side_by_side = self.are_neighbours && self.offsets.are_shared(pair);
         M::for_each_chunk(
             #[inline(always)]
             |row, _, cols| {
                 let (forth, back) = (rows[row], rows[M::SIDE - 1 - row]);
                 let (first, mirrored) = (cols.start, M::SIDE - 1 - cols.start);
                 let mut samples = [sums[0]; HALF];
-                each!(S; HALF, |pixel| {
-                    let [ahead, behind] = self.starts(pair, pixel, plane);
-                    let forth = T::Lanes::load(simd, &forth[ahead..ahead + Self::SPAN][first..]);
-                    let back = T::Lanes::load(simd, &back[behind..behind + Self::SPAN][mirrored..]);
-                    samples[pixel] = forth.plus(back.reversed());
-                });
-                let samples = Lanes::transposed(samples);
+                if is_side_by_side {
+                    let [ahead, behind] = self.starts(pair, 0, plane);
+                    let (forth, back) =
+                        (&forth[ahead..][..Self::SPAN], &back[behind..][..Self::SPAN]);
+                    each!(S; HALF, |col| samples[col] = T::Lanes::load(simd, &forth[first + col..])
+                        .plus(Lanes::load(simd, &back[Self::SPARE + mirrored - col..])));
+                } else {
+                    each!(S; HALF, |pixel| {
+                        let [ahead, behind] = self.starts(pair, pixel, plane);
+                        let forth = T::Lanes::load(simd, &forth[ahead..ahead + Self::SPAN][first..]);
+                        let back = T::Lanes::load(simd, &back[behind..behind + Self::SPAN][mirrored..]);
+                        samples[pixel] = forth.plus(back.reversed());
+                    });
+                    samples = Lanes::transposed(samples);
+                }
                 each!(S; HALF, |index| if first + index < cols.end {
                     sums[row % 3] =
                         samples[index].times_plus(weights[row][first + index], sums[row % 3]);

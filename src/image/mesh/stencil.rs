@@ -124,6 +124,13 @@ impl Offsets {
     pub fn get(&self, pair: usize, pixel: usize) -> i32 {
         self.bits[pair][pixel] as i32
     }
+
+    /// Whether all four pixels have the same.
+    #[cfg_attr(not(unoptimised), inline(always))]
+    pub fn are_shared(&self, pair: usize) -> bool {
+        let [a, b, c, d] = self.bits[pair];
+        (a ^ b) | (a ^ c) | (a ^ d) == 0
+    }
 }
 
 impl<S: Simd> CellSink<S> for Offsets {

@@ -26,27 +26,29 @@ impl SampleLine {
 
     pub fn read<R: Real>(self, isa: Isa, samples: &Samples<'_>, out: &mut [R]) {
         with_view!(samples, view => {
-            self.prefetch_below(view, out.len());
-            read_line(isa, self.of(view.view()), out);
-        });
+                   self.prefetch_below(view, out.len());
+                   let (row, first) = self.within(view.view());
+        read_line(isa, row.split_at(Axis(0), first).1, out);
+               });
     }
 
     pub fn write<R: Real>(self, isa: Isa, values: &[R], out: &mut SamplesMut<'_>) {
         with_view_mut!(out, view => {
-            self.prefetch_below(view, values.len());
-            write_line(isa, values, self.of(view.view_mut()));
-        });
+                   self.prefetch_below(view, values.len());
+                   let (row, first) = self.within(view.view_mut());
+        write_line(isa, values, row.split_at(Axis(0), first).1);
+               });
     }
 
-    /// To the end of its row.
-    fn of<S: RawData>(self, view: ArrayBase<S, Ix3>) -> ArrayBase<S, Ix1> {
-        let mut pixels = view.index_axis_move(Axis(0), self.row);
-        pixels.slice_axis_inplace(Axis(0), (self.col..).into());
+    /// Such samples of its whole row, and which of them is its first.
+    #[inline(always)]
+    fn within<S: RawData>(self, view: ArrayBase<S, Ix3>) -> (ArrayBase<S, Ix1>, usize) {
+        let (channels, mut pixels) = (view.dim().2, view.index_axis_move(Axis(0), self.row));
         let Some(channel) = self.channel else {
             pixels.merge_axes(Axis(0), Axis(1));
-            return pixels.index_axis_move(Axis(0), 0);
+            return (pixels.index_axis_move(Axis(0), 0), self.col * channels);
         };
-        pixels.index_axis_move(Axis(1), channel)
+        (pixels.index_axis_move(Axis(1), channel), self.col)
     }
 
     /// Rows are mostly taken in order, and a tile's are too short for the processor to see that.
@@ -56,7 +58,8 @@ impl SampleLine {
         const LONGEST: usize = 4096;
         let below = Self { row: self.row + ROWS_AHEAD, ..self };
         if below.row < view.dim().0 && len * size_of::<T>() <= LONGEST {
-            prefetch(below.of(view.view()).to_slice().map_or(&[], |line| &line[..len]));
+            let (row, first) = below.within(view.view());
+            prefetch(row.to_slice().map_or(&[], |row| &row[first..first + len]));
         }
     }
 }

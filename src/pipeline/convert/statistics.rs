@@ -203,14 +203,20 @@ fn summarise<'a, R: Real>(
 ) {
     let (rect, side) = (planes.rect(), cell_side(&input.pixels));
     for (cell, part) in cells.zip(rect.pieces(side, side)) {
-        let own = vectorised!(input.isa, simd => summary_of(simd, planes, plane, gate, part));
+        let is_whole = gate.is_none() && part.width().is_multiple_of(LANES);
+        let own = vectorised!(input.isa, simd => {
+            let quick = is_whole.then(#[inline(always)] || summary_of::<_, _, true>(simd, planes, plane, None, part));
+            let quick = quick.filter(|own| !own.has[0] && own.high - own.low < f64::INFINITY);
+            quick.unwrap_or_else(#[inline(always)] || summary_of::<_, _, false>(simd, planes, plane, gate, part))
+        });
         *cell = cell.union(own);
     }
 }
 
-/// Of the samples in a `part` of a plane, where the `gate` is above zero.
+/// Of the samples in a `part` of a plane, where the `gate` is above zero. A `QUICK` one is right
+/// only for whole vectors of finite samples, and shows if they were not finite.
 #[cfg_attr(not(unoptimised), inline(always))]
-fn summary_of<S: Simd, R: Real>(
+fn summary_of<S: Simd, R: Real, const QUICK: bool>(
     simd: S,
     planes: &Planes<R>,
     plane: usize,
@@ -225,6 +231,11 @@ fn summary_of<S: Simd, R: Real>(
     for y in part.rows() {
         for (x, at) in part.cols().zip(planes.index(part.x0, y) as usize..).step_by(LANES) {
             let values: R::Vector<S> = simd::load(simd, samples, at);
+            if QUICK {
+                (low, high, nan) = (low.min(values), high.max(values), nan | values.is_nan());
+                least = least.min(values.simd_eq(R::zero()).select(infinity, values.abs()));
+                continue;
+            }
             let mut counts = lanes.simd_lt(R::of((part.x1 - x) as f64));
             if let Some(gate) = gate {
                 counts &= simd::load::<S, R::Vector<S>>(simd, gate.plane(0), at).simd_gt(R::zero());

@@ -15,10 +15,9 @@ use crate::gaussian::pyramid::plan::footprint::Footprint;
 use crate::gaussian::pyramid::readout::comb::Comb;
 use crate::gaussian::pyramid::readout::ellipse::{NodeView, StripScratch};
 use crate::gaussian::pyramid::readout::slanted::Slanted;
+use crate::gaussian::tree::{AddToNode, ReadNode, Reader, Roots, Walk, grow, prune};
 use crate::gaussian::upright::radii;
-use crate::gaussian::{
-    AddToNode, ReadNode, Reader, Roots, TAP_CUT, Tapped, Taps, Walk, grow, prune,
-};
+use crate::gaussian::{TAP_CUT, Tapped, Taps};
 use crate::pipeline::Bucket;
 use crate::volume::map::Row;
 
