@@ -209,7 +209,9 @@ impl<'a> Samples<'a> {
 
     /// With its rows for columns.
     pub(crate) fn transposed(&self) -> Self {
-        with_view!(self, view => Readable::samples(view.permuted_axes([1, 0, 2])))
+        let mut turned = self.clone();
+        with_view!(&mut turned, view => view.swap_axes(0, 1));
+        turned
     }
 }
 
@@ -238,8 +240,9 @@ impl SamplesMut<'_> {
         with_view_mut!(self, view => Writable::samples_mut(view.view_mut()))
     }
 
-    pub(crate) fn transposed(self) -> Self {
-        with_view_mut!(self, view => Writable::samples_mut(view.permuted_axes([1, 0, 2])))
+    pub(crate) fn transposed(mut self) -> Self {
+        with_view_mut!(&mut self, view => view.swap_axes(0, 1));
+        self
     }
 }
 

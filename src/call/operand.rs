@@ -27,7 +27,7 @@ impl Cut {
     pub fn of_lines(shape: &[usize], axis: usize, strides: &[Vec<isize>]) -> Self {
         let mut others: Vec<_> =
             (0..shape.len()).filter(|&other| other != axis && shape[other] > 1).collect();
-        others.sort_by_key(|&other| strides[0][other].unsigned_abs());
+        others.sort_unstable_by_key(|&other| (strides[0][other].unsigned_abs(), other));
         let follows = |&fast: &usize, &slow: &usize| {
             strides.iter().all(|strides| strides[slow] == strides[fast] * shape[fast] as isize)
         };
@@ -65,7 +65,7 @@ impl Cut {
         });
         let order =
             Vec::from_iter((0..view.ndim()).filter(|axis| !kept.contains(axis)).chain(kept));
-        let mut views = vec![view.permuted_axes(order)];
+        let mut views = vec![view.permuted_axes(&order[..])];
         while let Some(first) = views.first().filter(|first| first.ndim() > 3) {
             if first.is_empty() {
                 return Ok(Vec::new());

@@ -93,7 +93,7 @@ impl SplineTable {
             cells.kinks.map(|[c, a, b]| f64::from(c) + f64::from(a) * u + f64::from(b) * v > 0.0)
         };
         let mut probes: Vec<_> = grid.collect();
-        probes.sort_by_key(region);
+        probes.sort_unstable_by_key(region);
         probes.dedup_by_key(|probe| region(probe));
 
         let centre = |index: usize| index as f64 + 0.5 - cells.side as f64 / 2.0;

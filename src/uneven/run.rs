@@ -83,6 +83,7 @@ impl<'a> Call<'a> {
         Error::check_supported(self.name(), &refusals)
     }
 
+    #[cfg_attr(unoptimised, inline)]
     fn run(&self, values: &dyn Operand, extras: Extras<'_>, out: Output<'_>) -> Result<()> {
         self.check()?;
         let Extras { weights, variance, monitor, .. } = extras;
@@ -112,6 +113,7 @@ impl<'a> Call<'a> {
         Ok(is_same.then(|| Globe::new(self.filter.isa(), places, widths)).flatten())
     }
 
+    #[cfg_attr(unoptimised, inline)]
     fn run_batch(
         &self,
         batch: &ValueBatch<'_>,

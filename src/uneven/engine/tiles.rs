@@ -60,6 +60,10 @@ pub(crate) trait Engine: Sync {
 }
 
 /// For some owners and some others.
+///
+/// Unoptimised, its copies for one to three axes are a tenth of the crate's build. Inlined up to the
+/// public calls, they are then compiled only in a program that makes those.
+#[cfg_attr(unoptimised, inline)]
 pub(crate) fn engine<'a>(
     isa: Isa,
     sites: [&'a SiteSet<'a>; 2],
