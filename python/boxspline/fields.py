@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arrays import Array, common_shape, computed, readable, readable_floats
 from ._calls.structure import StructureTensor
-from ._calls.types import Labelled, Quantity
 from ._ellipses import Ellipses
 from ._kernels.forms import Entries
 from ._kernels.shapes import Shapes
@@ -32,24 +31,6 @@ __all__ = [
 ]
 
 
-@overload
-def defocus_from_disparity(
-    disparity: Labelled,
-    focus: float,
-    sigma_per_unit: float,
-    *,
-    unknown: ArrayLike | None = 0,
-    signed: bool = True,
-) -> Labelled: ...
-@overload
-def defocus_from_disparity(
-    disparity: ArrayLike,
-    focus: float,
-    sigma_per_unit: float,
-    *,
-    unknown: ArrayLike | None = 0,
-    signed: bool = True,
-) -> Array: ...
 def defocus_from_disparity(
     disparity: object,
     focus: float,
@@ -74,24 +55,6 @@ def defocus_from_disparity(
     return _defocus(_core.defocus_from_disparity, taken, focus, scale, unknown, signed=signed)
 
 
-@overload
-def defocus_from_depth(
-    depth: Labelled,
-    focus: float,
-    sigma_at_infinity: float,
-    *,
-    unknown: ArrayLike | None = 0,
-    signed: bool = True,
-) -> Labelled: ...
-@overload
-def defocus_from_depth(
-    depth: ArrayLike,
-    focus: float,
-    sigma_at_infinity: float,
-    *,
-    unknown: ArrayLike | None = 0,
-    signed: bool = True,
-) -> Array: ...
 def defocus_from_depth(
     depth: object,
     focus: float,
@@ -112,21 +75,6 @@ def defocus_from_depth(
     return _defocus(_core.defocus_from_depth, taken, focus, scale, unknown, signed=signed)
 
 
-class _NoiseOptions(TypedDict, total=False):
-    variance: ArrayLike | None
-    max_sigma: float | None
-    axes: Sequence[Hashable] | None
-    threads: int | None
-
-
-@overload
-def for_signal_to_noise(
-    signal: Labelled, target: float, **options: Unpack[_NoiseOptions]
-) -> Labelled: ...
-@overload
-def for_signal_to_noise(
-    signal: ArrayLike, target: float, **options: Unpack[_NoiseOptions]
-) -> Array: ...
 def for_signal_to_noise(
     signal: object,
     target: float,
@@ -175,14 +123,6 @@ def for_signal_to_noise(
     return give_back(layout.restored(sigmas), taken.as_map())
 
 
-@overload
-def stretch(kernels: Ellipses, shape: Sequence[int]) -> Ellipses: ...
-@overload
-def stretch(kernels: Labelled, shape: Sequence[int]) -> Labelled: ...
-@overload
-def stretch(kernels: Quantity, shape: Sequence[int]) -> Quantity: ...
-@overload
-def stretch(kernels: ArrayLike, shape: Sequence[int]) -> Array: ...
 def stretch(kernels: object, shape: Sequence[int]) -> Any:
     """Stretches 2-D sigmas or `Ellipses` to the (rows, cols) of an image of the same field.
 

@@ -150,43 +150,17 @@ def test_out_may_be_a_second_memory_map_of_the_input(tmp_path):
     assert_array_equal(bs.blur(given, 1, out=out), bs.blur(image, 1))
 
 
-def test_mypy_knows_what_comes_back(tmp_path):
-    script = tmp_path / "script.py"
-    script.write_text(
-        "import numpy as np, xarray as xr, boxspline as bs\n"
-        "reveal_type(bs.blur(np.zeros((9, 9)), 2, mode='wrap'))\n"
-        "reveal_type(bs.scatter_axis(xr.DataArray([1]), 2))\n"
-        "bs.blur(np.zeros((9, 9)), 2, mode='edge')\n"
-    )
-    report = mypy.api.run(["--strict", "--cache-dir", str(tmp_path), str(script)])[0]
-    assert re.search(
-        r'2: note: Revealed type is "numpy.ndarray.*3: note.*DataArray.*4: error', report, re.DOTALL
-    )
-
-
-def test_mypy_is_not_told_that_a_lazy_result_or_a_quantity_is_a_plain_array(tmp_path, monkeypatch):
+def test_mypy_checks_the_options_and_takes_a_result_for_any_kind(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # As a user would, without the settings of this project.
-    calls = {
-        "bs.blur(plain, lazy)": "Any",
-        "bs.blur(plain, 2, weights=lazy)": "Any",
-        "bs.sample(plain, lazy)": "Any",
-        "bs.splat((9, 9), lazy)": "Any",
-        "bs.splat((9, 9), plain, values=lazy)": "Any",
-        "bs.splat((9, 9), plain)": "numpy.ndarray",
-        "bs.splat((9, 9), plain, values=metres)": "script.Metres",
-        "bs.warp(metres, plain)": "script.Metres",
-        "bs.blur_axis(metres, plain)": "script.Metres",
-    }
     (tmp_path / "script.py").write_text(
-        "import numpy as np, dask.array as da, boxspline as bs\n"
-        "class Metres(np.ndarray[tuple[int, int], np.dtype[np.float64]]):\n"
-        "    def to_value(self, unit: str) -> float: return 1\n"
-        "plain = np.zeros((9, 9))\n"
-        "lazy: da.Array\nmetres: Metres\n" + "".join(f"reveal_type({call})\n" for call in calls)
+        "import numpy as np, xarray as xr, boxspline as bs\n"
+        "labelled: xr.DataArray = bs.scatter_axis(xr.DataArray([1]), 2)\n"
+        "mean, variance = bs.blur(np.zeros((9, 9)), 2, mode='wrap', variance=1)\n"
+        "bs.blur(np.zeros((9, 9)), 2, mode='edge')\n"
+        "bs.warp(np.zeros((9, 9)), np.zeros((2, 9, 9)), sharpness=1)\n"
     )
-    report = mypy.api.run(["--cache-dir", str(tmp_path), str(tmp_path / "script.py")])[0]
-    assert re.findall(r'Revealed type is "([\w.]+)', report) == list(calls.values())
-    assert "error" not in report
+    report = mypy.api.run(["--strict", "--cache-dir", str(tmp_path), "script.py"])[0]
+    assert re.findall(r"(\d): error.*\[(.*)\]", report) == [("4", "arg-type"), ("5", "call-arg")]
 
 
 def test_help_opens_with_a_signature_that_one_can_read():

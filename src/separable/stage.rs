@@ -36,7 +36,7 @@ pub(super) struct Operator {
 const KEPT: (usize, usize) = (8, 1 << 12);
 
 /// All that a matrix follows from.
-type Key = (KernelKey, Passage, Operator, usize, Range<isize>);
+type Key = (KernelKey, Passage, Operator, [Range<isize>; 2]);
 
 /// Whether some outputs lie in the interior, and those outputs.
 type Outputs = (bool, Range<isize>);
@@ -158,7 +158,8 @@ impl<'a> Stage<'a> {
 
     /// The matrix from the [`inputs`](Self::inputs) of some outputs to those.
     pub fn matrix(&self, outputs: Range<isize>, monitor: Monitor<'_>) -> Result<Arc<Sparse>> {
-        let key = (self.kernel.key, self.passage, self.operator, self.granule, outputs.clone());
+        let ranges = [self.inputs(outputs.clone()), outputs.clone()];
+let key = (self.kernel.key, self.passage, self.operator, ranges);
         let find = |recent: &Vec<(Key, _)>| {
             recent.iter().find(|own| own.0 == key).map(|own| Arc::clone(&own.1))
         };

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, Unpack, overload
+from typing import Any
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -14,40 +14,8 @@ from .._run.arguments import Arguments
 from .._run.driver import run
 from .._run.settings import Mode, Nan, Progress, Settings, Work, modes_for
 from .grids import Lines
-from .types import AxisOptions, Eager, Labelled, Quantity
 
 
-@overload
-def blur_axis(
-    array: Labelled,
-    sigma: ArrayLike,
-    axis: Hashable = None,
-    **options: Unpack[AxisOptions[ArrayLike]],
-) -> Labelled: ...
-@overload
-def blur_axis(
-    array: Quantity, sigma: Eager, axis: Hashable = None, **options: Unpack[AxisOptions[Eager]]
-) -> Quantity: ...
-@overload
-def blur_axis(
-    array: Array, sigma: Eager, axis: Hashable = None, **options: Unpack[AxisOptions[Eager]]
-) -> Array: ...
-@overload
-def blur_axis(
-    array: ArrayLike,
-    sigma: ArrayLike,
-    axis: Hashable = None,
-    **options: Unpack[AxisOptions[ArrayLike]],
-) -> Any: ...
-@overload
-def blur_axis(
-    array: ArrayLike,
-    sigma: ArrayLike,
-    axis: Hashable = None,
-    *,
-    variance: ArrayLike,
-    **options: Unpack[AxisOptions[ArrayLike]],
-) -> tuple[Any, Any]: ...
 def blur_axis(
     array: Any,
     sigma: ArrayLike,
@@ -85,37 +53,6 @@ def blur_axis(
     return run(Lines(settings=settings, scatters=False), given)
 
 
-@overload
-def scatter_axis(
-    array: Labelled,
-    sigma: ArrayLike,
-    axis: Hashable = None,
-    **options: Unpack[AxisOptions[ArrayLike]],
-) -> Labelled: ...
-@overload
-def scatter_axis(
-    array: Quantity, sigma: Eager, axis: Hashable = None, **options: Unpack[AxisOptions[Eager]]
-) -> Quantity: ...
-@overload
-def scatter_axis(
-    array: Array, sigma: Eager, axis: Hashable = None, **options: Unpack[AxisOptions[Eager]]
-) -> Array: ...
-@overload
-def scatter_axis(
-    array: ArrayLike,
-    sigma: ArrayLike,
-    axis: Hashable = None,
-    **options: Unpack[AxisOptions[ArrayLike]],
-) -> Any: ...
-@overload
-def scatter_axis(
-    array: ArrayLike,
-    sigma: ArrayLike,
-    axis: Hashable = None,
-    *,
-    variance: ArrayLike,
-    **options: Unpack[AxisOptions[ArrayLike]],
-) -> tuple[Any, Any]: ...
 def scatter_axis(
     array: Any,
     sigma: ArrayLike,

@@ -70,14 +70,9 @@ class Cloud:
             ) from None
         wanted = common_shape(arrays[: len(sides)])
         table = next((part for part in [*coordinates, *parts] if part.table is not None), None)
-        cloud = cls(
-            tuple(arrays[: len(sides)]),
-            form(*arrays[len(sides) :]),
-            labels,
-            table,
-            tuple((ruler.edge + 0.5 * ruler.step, ruler.step) for ruler in rulers),
-            scale,
-        )
+        centres = tuple((ruler.edge + 0.5 * ruler.step, ruler.step) for ruler in rulers)
+        kernels = form(*arrays[len(sides) :])
+        cloud = cls(tuple(arrays[: len(sides)]), kernels, labels, table, centres, scale)
         if cloud.shape != wanted and math.prod(wanted) != 1:
             wanted = common_shape(together(coordinates)[0])
             raise ValueError(

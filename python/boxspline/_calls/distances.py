@@ -47,14 +47,9 @@ def in_one_unit(sides: list[Places], sigma: Any) -> Distances:
     columns: list[list[Array]] = [[] for _ in sides]
     per_axis, factor = [], 1.0
     for index, axes in enumerate(groups):
-        named = zip(sides, ("where", "at"), strict=False)
+        named = [*zip(sides, ("where", "at"), strict=False)]
         parts = [Taken(own.arrays[at], name, own.units[at]) for own, name in named for at in axes]
-        notes = {
-            name: own.notes[at]
-            for own, name in zip(sides, ("where", "at"), strict=False)
-            for at in axes
-            if own.notes[at]
-        }
+        notes = {name: own.notes[at] for own, name in named for at in axes if own.notes[at]}
         _check_sigma(sigmas[index], notes, parts[0].unit)
         arrays, sigmas[index], unit, per_second = _alike(parts, sigmas[index])
         if any(array.dtype.kind in "iu" and array.itemsize == 8 for array in arrays):

@@ -1,6 +1,7 @@
 """The operations whose result has the shape of their input."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -111,33 +112,19 @@ class Frames(Windowed):
         operands, out = self.batches(operands, out, self.space)
         native, batch = self.settings.native(), out.shape[: -self.space - 1]
         block = None if self.window is None else self.block(self.window)
+        how: dict[str, Any] = {"scatters": self.scatters, "block": block}
+        own = None
         if self.space == 2 and not batch:
             operands, out = operands.refilled(*[array[None] for array in operands]), out[None]
         for index, runner in work.over(batch[:-1] if self.space == 2 else batch):
             try:
                 if self.space == 3:
-                    native.run_volume(
-                        operands.entry(index),
-                        out[index],
-                        runner,
-                        scatters=self.scatters,
-                        block=block,
-                    )
+                    native.run_volume(operands.entry(index), out[index], runner, **how)
                     continue
-                own = (
-                    None
-                    if self.prefilters is None
-                    else entry_at(self.prefilters, index).ravel().tolist()
-                )
-                native.run_planes(
-                    operands.entry(index, 1),
-                    out[index],
-                    runner,
-                    scatters=self.scatters,
-                    plan=self.plan,
-                    block=block,
-                    prefilters=own,
-                )
+                if self.prefilters is not None:
+                    own = entry_at(self.prefilters, index).ravel().tolist()
+                planes = operands.entry(index, 1)
+                native.run_planes(planes, out[index], runner, plan=self.plan, prefilters=own, **how)
             except Refusal as error:
                 raise self.in_batch(error, batch, index) from None
 

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any, Unpack, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -19,31 +19,8 @@ from .._run.driver import run
 from .._run.layout import count_axes
 from .._run.settings import Alpha, Method, Mode, Nan, Progress, Settings, Work, modes_for
 from .grids import Frames, Lens, Lines
-from .types import BlurOptions, Eager, Labelled, Quantity, RefocusOptions
 
 
-@overload
-def blur(
-    image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
-) -> Labelled: ...
-@overload
-def blur(
-    image: Quantity, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]
-) -> Quantity: ...
-@overload
-def blur(image: Array, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]) -> Array: ...
-@overload
-def blur(
-    image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
-) -> Any: ...
-@overload
-def blur(
-    image: ArrayLike,
-    sigma: Sigma | Prepared,
-    *,
-    variance: ArrayLike,
-    **options: Unpack[BlurOptions[ArrayLike]],
-) -> tuple[Any, Any]: ...
 def blur(
     image: Any,
     sigma: Sigma | Prepared,
@@ -132,36 +109,11 @@ def blur(
     [12.0, 12.0, nan, nan]
     """
     flags = (linear_light, exact_variance, clamp_elongation, _in_pixels(prefilter_sigma))
-    given = Arguments(
-        image, axes, sigma, weights, variance, dtype, out, Work(threads, progress), cval
-    )
+    work = Work(threads, progress)
+    given = Arguments(image, axes, sigma, weights, variance, dtype, out, work, cval)
     return _run(given, mode, (method, nan, alpha, *flags), max_sigma, scatters=False)
 
 
-@overload
-def scatter(
-    image: Labelled, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
-) -> Labelled: ...
-@overload
-def scatter(
-    image: Quantity, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]
-) -> Quantity: ...
-@overload
-def scatter(
-    image: Array, sigma: Eager | Prepared, **options: Unpack[BlurOptions[Eager]]
-) -> Array: ...
-@overload
-def scatter(
-    image: ArrayLike, sigma: Sigma | Prepared, **options: Unpack[BlurOptions[ArrayLike]]
-) -> Any: ...
-@overload
-def scatter(
-    image: ArrayLike,
-    sigma: Sigma | Prepared,
-    *,
-    variance: ArrayLike,
-    **options: Unpack[BlurOptions[ArrayLike]],
-) -> tuple[Any, Any]: ...
 def scatter(
     image: Any,
     sigma: Sigma | Prepared,
@@ -197,28 +149,11 @@ def scatter(
     20.0
     """
     flags = (linear_light, exact_variance, clamp_elongation, _in_pixels(prefilter_sigma))
-    given = Arguments(
-        image, axes, sigma, weights, variance, dtype, out, Work(threads, progress), cval
-    )
+    work = Work(threads, progress)
+    given = Arguments(image, axes, sigma, weights, variance, dtype, out, work, cval)
     return _run(given, mode, (method, nan, alpha, *flags), max_sigma, scatters=True)
 
 
-@overload
-def refocus(
-    image: Labelled, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions[ArrayLike]]
-) -> Labelled: ...
-@overload
-def refocus(
-    image: Quantity, signed_sigma: Eager, **options: Unpack[RefocusOptions[Eager]]
-) -> Quantity: ...
-@overload
-def refocus(
-    image: Array, signed_sigma: Eager, **options: Unpack[RefocusOptions[Eager]]
-) -> Array: ...
-@overload
-def refocus(
-    image: ArrayLike, signed_sigma: ArrayLike, **options: Unpack[RefocusOptions[ArrayLike]]
-) -> Any: ...
 def refocus(
     image: Any,
     signed_sigma: ArrayLike,
@@ -261,10 +196,8 @@ def _run(given: Arguments, mode: object, others: Any, max_sigma: object, *, scat
     """The `others` are the settings that follow the modes."""
     is_line = given.axes is None and _is_line(given.image)
     space = 1 if is_line else count_axes(given.axes)
-    settings, given.sigma = (
-        Settings(modes_for(mode, space), *others),
-        for_each_axis(given.sigma, space),
-    )
+    settings = Settings(modes_for(mode, space), *others)
+    given.sigma = for_each_axis(given.sigma, space)
     if needs_exact_variance(given.sigma):
         settings = settings._replace(exact_variance=True)
     if space in (2, 3):
@@ -279,12 +212,8 @@ def _is_line(image: Any) -> bool:
         return not image or np.ndim(image[0]) == 0
     if is_dataset(image):
         return max((array.ndim for array in image.values()), default=0) == 1
-    return (
-        len(
-            getattr(image if hasattr(image, "shape") else getattr(image, "data", None), "shape", ())
-        )
-        == 1
-    )
+    array = image if hasattr(image, "shape") else getattr(image, "data", None)
+    return len(getattr(array, "shape", ())) == 1
 
 
 def _in_pixels(prefilter_sigma: float | None) -> float | None:

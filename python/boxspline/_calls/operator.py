@@ -63,12 +63,8 @@ def operator(
             f"shape is {shape!r}, whose last axis may be colours; give sigma as a tuple with one "
             "for each axis, and 0 for that one if it is"
         )
-    options: dict[str, Any] = {
-        "method": method,
-        "exact_variance": exact_variance,
-        "threads": threads,
-    }
-    options |= {"clamp_elongation": clamp_elongation}
+    options: dict[str, Any] = {"method": method, "threads": threads}
+    options |= {"exact_variance": exact_variance, "clamp_elongation": clamp_elongation}
     if not isinstance(sigma, Prepared):
         sigma = prepare(sides, sigma, **options) if len(sides) == 2 else copy.deepcopy(sigma)
     options |= {"sigma": sigma, "mode": mode, "weights": copy.deepcopy(weights)}

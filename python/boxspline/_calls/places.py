@@ -54,9 +54,8 @@ class Places:
             parts += [] if given.area is None else [coordinate(given.area, "area", values)]
             places = cls("sphere", (), (radius.unit,), float(radius.array))
         elif isinstance(given, Bins):
-            parts = [
-                line := coordinate(given._numbers, name, values, are_edges=given._kind == "edges")
-            ]
+            line = coordinate(given._numbers, name, values, are_edges=given._kind == "edges")
+            parts = [line]
             if (shape := line.array.shape) != (line.array.size,):
                 raise ValueError(f"the {given._kind} of {name} have shape {shape}; give one axis")
             places = cls(given._kind, (), (line.unit,), line=given._numbers)
@@ -75,23 +74,9 @@ class Places:
         names = tuple(getattr(part.labels or part.table, "name", None) for part in parts)
         if places.kind == "edges":
             labels = index = None
-        notes = tuple(
-            own.attrs.get("units")
-            if own.unit is None or own.attrs.get("units") == DURATION
-            else None
-            for own in parts
-        )
-        return cls(
-            places.kind,
-            tuple(arrays),
-            places.units,
-            places.radius,
-            labels,
-            index,
-            names,
-            notes,
-            places.line,
-        )
+        notes = tuple(map(_note_of, parts))
+        known = (places.kind, tuple(arrays), places.units, places.radius)
+        return cls(*known, labels, index, names, notes, places.line)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -223,6 +208,11 @@ def coordinate(given: Any, name: str, values: Any, *, are_edges: bool = False) -
     clock = times.clock_of(given) if array.dtype.kind in "Mc" else None
     attrs = {"units": DURATION} if is_instance(given, "astropy.time", "TimeDelta") else taken.attrs
     return replace(taken, array=array, unit=clock or taken.unit, attrs=attrs)
+
+
+def _note_of(part: Taken) -> Any:
+    note = part.attrs.get("units")
+    return note if part.unit is None or note == DURATION else None
 
 
 def _listed(axes: Any) -> list[Any]:

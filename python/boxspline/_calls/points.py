@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any, TypeAlias, Unpack, overload
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -18,42 +18,10 @@ from .._run.settings import Alpha, Method, Mode, Nan, Progress, Settings, Work, 
 from .cloud import Cloud, take_coordinates
 from .resample import Resampling
 from .splat import Splat
-from .types import Eager, Labelled, Quantity, SampleOptions, SplatOptions, WarpOptions
 
 Coordinates: TypeAlias = ArrayLike | Sequence[ArrayLike]
 
 
-@overload
-def sample(
-    image: Labelled,
-    coordinates: Coordinates,
-    sigma: Sigma = 0,
-    **options: Unpack[SampleOptions[ArrayLike]],
-) -> Labelled: ...
-@overload
-def sample(
-    image: Quantity, coordinates: Eager, sigma: Eager = 0, **options: Unpack[SampleOptions[Eager]]
-) -> Quantity: ...
-@overload
-def sample(
-    image: Array, coordinates: Eager, sigma: Eager = 0, **options: Unpack[SampleOptions[Eager]]
-) -> Array: ...
-@overload
-def sample(
-    image: ArrayLike,
-    coordinates: Coordinates,
-    sigma: Sigma = 0,
-    **options: Unpack[SampleOptions[ArrayLike]],
-) -> Any: ...
-@overload
-def sample(
-    image: ArrayLike,
-    coordinates: Coordinates,
-    sigma: Sigma = 0,
-    *,
-    variance: ArrayLike,
-    **options: Unpack[SampleOptions[ArrayLike]],
-) -> tuple[Any, Any]: ...
 def sample(
     image: Any,
     coordinates: Coordinates,
@@ -106,33 +74,6 @@ def sample(
     return run(Resampling(settings=settings, warps=False, given_points=(points, extent)), given)
 
 
-@overload
-def splat(
-    shape: Sequence[int],
-    coordinates: Eager,
-    sigma: Eager = 0,
-    *,
-    values: Quantity,
-    **options: Unpack[SplatOptions],
-) -> Quantity: ...
-@overload
-def splat(
-    shape: Sequence[int],
-    coordinates: Eager,
-    sigma: Eager = 0,
-    *,
-    values: Eager = 1,
-    **options: Unpack[SplatOptions],
-) -> Array: ...
-@overload
-def splat(
-    shape: Sequence[int],
-    coordinates: Coordinates,
-    sigma: Sigma = 0,
-    *,
-    values: ArrayLike = 1,
-    **options: Unpack[SplatOptions],
-) -> Any: ...
 def splat(
     shape: Sequence[int],
     coordinates: Coordinates,
@@ -175,28 +116,6 @@ def splat(
     return run(Splat(settings=settings, sides=sides, cloud=cloud), given)
 
 
-@overload
-def warp(
-    image: Labelled, coordinates: Coordinates, **options: Unpack[WarpOptions[ArrayLike]]
-) -> Labelled: ...
-@overload
-def warp(
-    image: Quantity, coordinates: Eager, **options: Unpack[WarpOptions[Eager]]
-) -> Quantity: ...
-@overload
-def warp(image: Array, coordinates: Eager, **options: Unpack[WarpOptions[Eager]]) -> Array: ...
-@overload
-def warp(
-    image: ArrayLike, coordinates: Coordinates, **options: Unpack[WarpOptions[ArrayLike]]
-) -> Any: ...
-@overload
-def warp(
-    image: ArrayLike,
-    coordinates: Coordinates,
-    *,
-    variance: ArrayLike,
-    **options: Unpack[WarpOptions[ArrayLike]],
-) -> tuple[Any, Any]: ...
 def warp(
     image: Any,
     coordinates: Coordinates,

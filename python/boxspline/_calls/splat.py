@@ -119,15 +119,12 @@ class Splat(Operation):
     ) -> Array:
         count, zeros = len(self.cloud.arrays), (0,) * self.space
         cloud = self.cloud.refilled(*(array[..., *zeros, 0] for array in arrays[:count]))
-        values, weights = (
-            arrays[count][..., *zeros, :],
-            [array[..., 0] for array in arrays[count + 1 :]],
-        )
+        values = arrays[count][..., *zeros, :]
+        weights = [array[..., 0] for array in arrays[count + 1 :]]
         out = np.empty((*self.sides, values.shape[-1]), np.result_type(values.dtype, "f8"))
         operation = replace(self, cloud=cloud, origin=offsets.of(block_id))
-        return operation.compute(_operands(values, *weights), out, Work(threads))[
-            (None,) * len(cloud.shape)
-        ]
+        found = operation.compute(_operands(values, *weights), out, Work(threads))
+        return found[(None,) * len(cloud.shape)]
 
 
 def _weights_of(sides: tuple[int, ...], given: Arguments) -> Plain:

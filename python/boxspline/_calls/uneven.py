@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, Unpack, overload
+from typing import Any
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -18,37 +18,8 @@ from .._run.settings import Nan, Progress, Settings, Work
 from .._where import Where
 from .places import Places
 from .sites import Uneven
-from .types import Labelled, UnevenOptions
 
 
-@overload
-def smooth(
-    values: Labelled,
-    where: Where,
-    sigma: Any,
-    *,
-    at: Where | None = None,
-    **options: Unpack[UnevenOptions],
-) -> Labelled: ...
-@overload
-def smooth(
-    values: ArrayLike,
-    where: Where,
-    sigma: Any,
-    *,
-    at: Where | None = None,
-    **options: Unpack[UnevenOptions],
-) -> Any: ...
-@overload
-def smooth(
-    values: Any,
-    where: Where,
-    sigma: Any,
-    *,
-    at: Where | None = None,
-    variance: ArrayLike,
-    **options: Unpack[UnevenOptions],
-) -> tuple[Any, Any]: ...
 def smooth(
     values: Any,
     where: Where,

@@ -87,10 +87,8 @@ def _lazily(call: Call, given: Arguments, dtype: DType) -> tuple[Plain, Plain]:
     given.check_may_be_lazy()
     # A bad setting is refused now, and not in each task.
     operation.settings.native()
-    found, back = (
-        operation.lazily(replace(operands, variance=None), dtype, threads),
-        inverse(call.order),
-    )
+    found = operation.lazily(replace(operands, variance=None), dtype, threads)
+    back = inverse(call.order)
     variance = None
     if operands.variance is not None:
         variance = operation.lazily(operands, float_dtype(operands.variance.dtype), threads)
