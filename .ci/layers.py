@@ -29,7 +29,7 @@ PYTHON = [
     {"fields", "__init__"},
 ]
 # What the root exports from the lowest layer.
-LOWEST = {"Border", "Covariance", "Error", "Result"}
+LOWEST = {"Border", "Covariance", "Error", "Result", "Sample", "Weight"}
 # The parts of these may not import each other in a circle either.
 DIVIDED = {"base", "pipeline", "gaussian", "_kinds", "_kernels", "_run", "_calls"}
 

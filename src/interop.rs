@@ -8,9 +8,8 @@ use crate::base::probe;
 use crate::call::Filter;
 use crate::image::Map;
 use crate::pipeline::{Alpha, Direction};
-use crate::pixel::Sample;
 use crate::points::Positions;
-use crate::{Error, Result};
+use crate::{Error, Result, Sample};
 
 /// A [`DynamicImage`], or an [`ImageBuffer`] of any colour type that owns its pixels in a `Vec`. This
 /// trait is sealed. Needs the feature `image`.

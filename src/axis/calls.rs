@@ -5,8 +5,7 @@ use ndarray::{Array, ArrayRef, Axis, Dimension};
 use super::run::Lines;
 use crate::call::{Arrangement, AsView, Extras, Filter, Setup, Task, along_line, axes_after};
 use crate::pipeline::{Direction, Float};
-use crate::pixel::Sample;
-use crate::{Error, Result};
+use crate::{Error, Result, Sample};
 
 /// A σ for every sample along an axis, in samples. This trait is sealed.
 ///

@@ -3,7 +3,7 @@
 use crate::axis::engine::{AxisEngine, Widths};
 use crate::base::{Frame, Monitor, Rect, parallel, zeros};
 use crate::call::{
-    Cut, Extras, Filter, Grid, HeldKernels, Operand, Region, Squaring, Target, Variance, strides_of,
+    Cut, Extras, Filter, Grid, HeldKernels, Operand, Squaring, Target, Variance, strides_of,
 };
 use crate::covariance::check_sigma;
 use crate::pipeline::{Direction, SampleLine, drive, max_sigma};
@@ -37,11 +37,9 @@ impl Filter {
     ) -> Result<()> {
         let Lines { direction, axis, data, sigmas, weights, variance } = lines;
         let shape = data.shape();
-        let mut strides = vec![
-            strides_of("array", data, shape)?,
-            strides_of("map", sigmas, shape)?,
-            out.strides().to_vec(),
-        ];
+        let [of_data, of_map] =
+            [strides_of("array", data, shape)?, strides_of("map", sigmas, shape)?];
+        let mut strides = vec![of_data, of_map, out.strides().to_vec()];
         for (name, array) in
             [("weight array", weights), ("variance array", variance.map(|own| own.samples))]
         {
@@ -118,10 +116,8 @@ impl Filter {
             SampleLine::of_row(row, 0).read(self.isa(), sigmas, line);
         }
         let grid = Grid {
-            slices: vec![slab.pixels],
-            weights: slab.weights.map(|weights| vec![weights]),
             variance: Some((vec![variances], squaring)),
-            region: Region::whole(&[lines, len]),
+            ..Grid::of_image(slab.pixels, slab.weights)
         };
         let kernels = HeldKernels::<Covariance, 2>::round(all, 1);
         squaring(self, direction, &grid, kernels, &mut [slab.out], monitor)

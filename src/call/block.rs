@@ -216,10 +216,8 @@ impl Filter {
         let mut borders = self.borders();
         borders[..3 - region.space].fill(Border::Nearest);
         let [depth, rows, cols] = from_fn(|axis| Edges {
-            border: borders[axis],
-            origin: 0,
-            len: region.whole[axis],
             held: region.held[axis].clone(),
+            ..Edges::whole(borders[axis], 0..region.whole[axis] as isize)
         });
         Axes { depth, frame: Frame { rows, cols } }
     }

@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayBase, ArrayRef, ArrayViewD, Data, Dimension, aview0, aview1};
 
-use crate::pixel::{Sample, Weight};
+use crate::{Sample, Weight};
 
 /// Some numbers that were measured. This trait is sealed.
 ///

@@ -51,6 +51,12 @@ impl<'a> Grid<'a> {
         self.variance.as_ref().map_or(&[], |variance| &variance.0)
     }
 
+    /// A whole image.
+    pub fn of_image(pixels: Samples<'a>, weights: Option<Samples<'a>>) -> Self {
+        let region = Region::whole(&[pixels.dim().0, pixels.dim().1]);
+        Self { slices: vec![pixels], weights: weights.map(|own| vec![own]), variance: None, region }
+    }
+
     /// The samples of one slice, and their weights.
     pub fn slice(&self, index: usize) -> (Samples<'a>, Option<Samples<'a>>) {
         (self.slices[index].clone(), self.weights.as_ref().map(|weights| weights[index].clone()))
@@ -65,17 +71,8 @@ impl Filter {
         frame: &Frame,
         (pixels, weights): (Samples<'a>, Option<Samples<'a>>),
     ) -> Input<'a> {
-        Input {
-            channels: 0..pixels.dim().2,
-            white: pixels.format().full_scale(),
-            pixels,
-            weights,
-            frame: frame.clone(),
-            options: self.options,
-            direction,
-            isa: self.isa(),
-            monitor: Monitor::default(),
-        }
+        let options = self.options;
+        Input { options, direction, ..Input::new(self.isa(), pixels, weights, frame.clone()) }
     }
 
     /// The same for each slice of a grid.

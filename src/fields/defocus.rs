@@ -3,8 +3,7 @@
 use ndarray::{Array2, ArrayRef2, ArrayViewMut1};
 
 use crate::base::zeroed_array;
-use crate::pixel::Sample;
-use crate::{Error, Result};
+use crate::{Error, Result, Sample};
 
 /// The signed sigma of each pixel, for [`refocus`](crate::Filter::refocus), when a lens is focused
 /// at the disparity `focus`: `sigma_per_unit · (disparity − focus)`. It is positive nearer than the

@@ -19,8 +19,7 @@ use crate::base::{Isa, Real, parallel, probe, vectorised, zeroed_array};
 use crate::call::Filter;
 use crate::gaussian::sum_of_squares;
 use crate::pipeline::max_sigma;
-use crate::pixel::Sample;
-use crate::{Border, Error, Result};
+use crate::{Border, Error, Result, Sample};
 
 /// Past this σ, in cells, the steps go on with cells twice as wide. Binning then moves a point
 /// source by under 5% of σ.

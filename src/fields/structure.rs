@@ -4,8 +4,7 @@ use ndarray::{Array2, ArrayRef, Dimension, Ix2};
 
 use super::tensors::Tensors;
 use crate::base::zeroed_array;
-use crate::pixel::Sample;
-use crate::{Covariance, Error, Result};
+use crate::{Covariance, Error, Result, Sample};
 
 /// How strongly an image changes in each direction, around each pixel.
 ///

@@ -6,9 +6,8 @@ use ndarray::{Array3, ArrayD, ArrayViewD, ArrayViewMut3, Axis, Ix3};
 
 use crate::base::{Isa, Real, parallel, probe, vectorised, zeroed_array};
 use crate::call::{Arrangement, Filter};
-use crate::pixel::Sample;
 use crate::separable::AlongAxis;
-use crate::{Error, Result};
+use crate::{Error, Result, Sample};
 
 /// The rows of one task.
 const ROWS: usize = 32;

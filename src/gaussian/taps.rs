@@ -8,8 +8,7 @@ use std::f64::consts::LOG2_E;
 use std::iter::zip;
 use std::ops::Range;
 
-use fearless_simd::f32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, prelude::*};
 
 use crate::Result;
 use crate::base::{Axes, Brick, Cuboid, Edges, Isa, LANES, Monitor, Real, exp2, vectorised};

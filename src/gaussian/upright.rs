@@ -6,8 +6,7 @@
 
 use std::f32::consts::LOG2_E;
 
-use fearless_simd::f32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, prelude::*};
 
 use super::bell::{BEFORE, bell};
 use super::top_up::top_up_taps;

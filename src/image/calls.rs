@@ -5,11 +5,10 @@ use ndarray::{Array, ArrayRef, Dimension};
 use super::checked::Placement;
 use super::given::Map;
 use super::prepared::Prepared;
-use crate::Result;
 use crate::base::Monitor;
 use crate::call::{Arrangement, Filter, Grid, Setup, Task, only};
 use crate::pipeline::Direction;
-use crate::pixel::Sample;
+use crate::{Result, Sample};
 
 /// Blurs `image` with a Gaussian that may differ at every pixel.
 ///
@@ -139,16 +138,12 @@ impl Filter {
         Task::new(|| {
             let given = Arrangement::of(image.shape(), 2, filter.channel_axis)?;
             let setup = Setup::new("an image", given.clone(), move |extras, out| {
+                let (data, window) = ((&image as _, &given), extras.window);
                 let run = || {
-                    if let Some(sigmas) =
-                        filter.one_upright_kernel(direction, map.given(), &given, extras.window)?
-                        && filter.run_on_grid(
-                            direction,
-                            &sigmas,
-                            (&image, &given),
-                            extras,
-                            out.array,
-                        )?
+                    let upright =
+                        filter.one_upright_kernel(direction, map.given(), &given, window)?;
+                    if let Some(sigmas) = upright
+                        && filter.run_on_grid(direction, &sigmas, data, extras, out.array)?
                     {
                         return Ok(());
                     }

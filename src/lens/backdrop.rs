@@ -3,15 +3,13 @@
 //! It is a gather of the photo, weighted by which pixels are farther. It shows only through the
 //! layer's blurred edge, so it is made on a coarse grid.
 
-use fearless_simd::f32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, prelude::*};
 
 use super::layers::{Layer, label_of};
 use super::scene::{Buffers, Scene, view, view_mut};
-use crate::Result;
 use crate::base::{LANES, Planes, Real, Rect, lane_indices, simd, vectorised};
 use crate::call::Filter;
-use crate::pixel::Sample;
+use crate::{Result, Sample};
 
 /// After the colours: the share of farther pixels, and that of nearer ones.
 pub(super) const SHARES: usize = 2;

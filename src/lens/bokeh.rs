@@ -7,11 +7,10 @@ use ndarray::Axis;
 
 use super::layers::{Layer, label_of};
 use super::scene::{Buffers, Scene, view, view_mut};
-use crate::Result;
 use crate::base::{Isa, Planes, Pool, Real, Rect, Stack, vectorised};
 use crate::call::Filter;
 use crate::gaussian::{Chain, HALVING_VARIANCE};
-use crate::pixel::Sample;
+use crate::{Result, Sample};
 
 /// On coarser levels the margins of the pieces cost more than the scatter saves.
 const COARSEST: u32 = 3;

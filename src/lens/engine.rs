@@ -15,8 +15,7 @@ use crate::base::{
 };
 use crate::call::Filter;
 use crate::pipeline::{Gather, Sources, TileSize};
-use crate::pixel::Sample;
-use crate::{Border, Result};
+use crate::{Border, Result, Sample};
 
 /// Layers with a σ of this or more are shared.
 const SHARED_FROM: f32 = 8.0;
@@ -92,12 +91,8 @@ impl<R: Real + Sample> Lens<R> {
                 .map(|cells| Backdrop { cells, level })
         });
         let bokeh = doubled(self.filter.isa(), bokeh, level, rect, pool);
-        Ok(Some(Overlay {
-            label: layer.label,
-            rect,
-            bokeh: bokeh?,
-            backdrop: backdrop.transpose()?,
-        }))
+        let (bokeh, backdrop) = (bokeh?, backdrop.transpose()?);
+        Ok(Some(Overlay { label: layer.label, rect, bokeh, backdrop }))
     }
 
     /// The same for a narrow layer, given those that are `near`.
@@ -193,14 +188,9 @@ impl<R: Real + Sample> Gather<R> for Lens<R> {
             let photo = read.map(|read| buffers.planes.load(from.image, read, from.planes));
             let photo = photo.transpose()?.unwrap_or_default();
             let (isa, monitor) = (self.filter.isa(), Monitor::default());
-            let scene = Scene {
-                isa,
-                photo: &photo,
-                colours,
-                sigmas: &sigmas,
-                buffers: &self.buffers,
-                monitor,
-            };
+            let shared = &self.buffers;
+            let scene =
+                Scene { isa, photo: &photo, colours, sigmas: &sigmas, buffers: shared, monitor };
 
             let mut picture = buffers.planes.take_zeroed(tile, colours.len() + 1)?;
             let mut shared = from.shared.chunks(2);

@@ -6,7 +6,7 @@ use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use super::engine::Lens;
 use super::layers::Layers;
-use crate::base::{Canvas, Frame, Isa, Monitor, Planes, ScratchPool, lock};
+use crate::base::{Canvas, Frame, Isa, Monitor, Planes, lock};
 use crate::call::{Arrangement, Filter, Grid, Setup, Task, only};
 use crate::covariance::check_sigma;
 use crate::pipeline::{Direction, max_sigma, tile};
@@ -93,16 +93,11 @@ impl Filter {
         let (sigmas, layers) = surveyed(self.isa(), &frame, read)?;
         let input = self.input(Direction::Gather, &frame, grid.slice(0));
         if input.pixels.suits_f32(&out) {
-            let buffers = ScratchPool::default();
-            return tile::gather(
-                &Lens::<f32> { filter, frame, sigmas, layers, buffers },
-                &input,
-                out,
-                monitor,
-            );
+            let lens = Lens::<f32> { filter, frame, sigmas, layers, buffers: Default::default() };
+            return tile::gather(&lens, &input, out, monitor);
         }
-        let buffers = ScratchPool::default();
-        tile::gather(&Lens::<f64> { filter, frame, sigmas, layers, buffers }, &input, out, monitor)
+        let lens = Lens::<f64> { filter, frame, sigmas, layers, buffers: Default::default() };
+        tile::gather(&lens, &input, out, monitor)
     }
 }
 

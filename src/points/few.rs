@@ -6,8 +6,7 @@
 use std::array::from_fn;
 use std::iter::zip;
 
-use fearless_simd::f32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, prelude::*};
 use ndarray::Axis;
 
 use super::engine::{Gaussian, ListedPoints, PointCells, RoundKernel};

@@ -12,8 +12,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, mask32x8};
+use fearless_simd::{f32x8, mask32x8, prelude::*};
 
 use super::forms::sealed::Positions;
 use super::sample::Sampler;

@@ -12,8 +12,7 @@ use super::sparse::WIDEST;
 use super::stage::{Operator, Passage, Stage};
 use super::tiles::{Buffer, Load, Tile, count, fill, read};
 use crate::base::{Edges, Isa, Monitor, Real, zeroed_array};
-use crate::pixel::Sample;
-use crate::{Border, Result};
+use crate::{Border, Result, Sample};
 
 /// The bytes that a tile loads: what suits the second cache, and the most.
 const TILE_BYTES: [usize; 2] = [160 << 10, 1900 << 10];

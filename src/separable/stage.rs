@@ -159,7 +159,7 @@ impl<'a> Stage<'a> {
     /// The matrix from the [`inputs`](Self::inputs) of some outputs to those.
     pub fn matrix(&self, outputs: Range<isize>, monitor: Monitor<'_>) -> Result<Arc<Sparse>> {
         let ranges = [self.inputs(outputs.clone()), outputs.clone()];
-let key = (self.kernel.key, self.passage, self.operator, ranges);
+        let key = (self.kernel.key, self.passage, self.operator, ranges);
         let find = |recent: &Vec<(Key, _)>| {
             recent.iter().find(|own| own.0 == key).map(|own| Arc::clone(&own.1))
         };

@@ -1,7 +1,6 @@
 //! A four-directional box spline of any scales.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{Level, f64x8};
+use fearless_simd::{Level, f64x8, prelude::*};
 
 use super::directions::Directions;
 use super::double::Double;

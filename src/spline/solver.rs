@@ -1,7 +1,6 @@
 //! From a covariance to the scales of least kurtosis, a vector of pixels at a time.
 
-use fearless_simd::f64x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, prelude::*};
 
 use super::directions::Directions;
 use crate::base::each;

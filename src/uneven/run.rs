@@ -65,20 +65,17 @@ impl<'a> Call<'a> {
             let holds = (1e-100..1e100).contains(&radius);
             Error::check_parameter("the radius", radius, holds, "positive, and within 1e±100")?;
         }
+        let is_elsewhere = self.at.space() != self.places.space();
+        let one_space =
+            "give them as many coordinates as the values have, or a sphere of the same radius";
+        let cannot_keep = options.keep_nan && (self.spreads || !self.places.is(&self.at));
+        let in_place = "leave it off, or smooth with the same arrays for both sets of places";
         let refusals = [
             (exact_variance, "exact_variance", "it has no pixels to sample, so leave it off"),
             (options.alpha.is_some(), "alpha", "pass alpha as the weights"),
             (options.linear_light, "linear_light", "make the values linear first"),
-            (
-                self.at.space() != self.places.space(),
-                "results in another space",
-                "give them as many coordinates as the values have, or a sphere of the same radius",
-            ),
-            (
-                options.keep_nan && (self.spreads || !self.places.is(&self.at)),
-                "keep_nan",
-                "leave it off, or smooth with the same arrays for both sets of places",
-            ),
+            (is_elsewhere, "results in another space", one_space),
+            (cannot_keep, "keep_nan", in_place),
         ];
         Error::check_supported(self.name(), &refusals)
     }

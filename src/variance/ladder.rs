@@ -8,8 +8,7 @@ use std::f32::consts::LOG2_E;
 use std::iter::zip;
 use std::ops::Range;
 
-use fearless_simd::f32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, prelude::*};
 
 use super::folds::{FOLDS_WITHIN, Mirror};
 use super::plain::Terms;

@@ -97,27 +97,18 @@ impl Filter {
         });
         let holds_edge = |edges: &&Edges| matches!(edges.border, Border::Nearest | Border::Mirror);
         let samples: f64 = edges.iter().map(|edges| edges.held.len() as f64).product();
+        let no_exact = "leave it off, or use one kernel along the axes";
+        let no_edge = "use reflect, constant, renormalize or wrap, or one kernel along the axes";
+        let no_fold = "use the border renormalize or constant there, or one kernel along the axes";
         let refusals = [
             (self.method != Method::Pyramid, "a box-spline method", "use the pyramid"),
             (self.options.alpha.is_some(), "alpha", "pass alpha as the weights"),
             (self.options.linear_light, "linear_light", "make the values linear first"),
-            (
-                self.exact_variance,
-                "exact_variance",
-                "leave it off, or use one kernel along the axes",
-            ),
+            (self.exact_variance, "exact_variance", no_exact),
             (is_mixed, "both the borders constant and renormalize", "use one of them"),
             (samples >= f64::from(Taps::BEYOND), "2³² samples at once", "filter in windows"),
-            (
-                edges.iter().any(holds_edge),
-                "the border nearest or mirror",
-                "use reflect, constant, renormalize or wrap, or one kernel along the axes",
-            ),
-            (
-                is_too_wide,
-                "a sigma over a fifth of an axis that reflects or wraps",
-                "use the border renormalize or constant there, or one kernel along the axes",
-            ),
+            (edges.iter().any(holds_edge), "the border nearest or mirror", no_edge),
+            (is_too_wide, "a sigma over a fifth of an axis that reflects or wraps", no_fold),
         ];
         Error::check_supported("a variance", &refusals)
     }

@@ -15,8 +15,7 @@ use crate::base::{Axes, Real, probe, zeros};
 use crate::call::HeldKernels;
 use crate::gaussian::sum_of_squares;
 use crate::pipeline::Direction;
-use crate::pixel::Sample;
-use crate::{Border, Result};
+use crate::{Border, Result, Sample};
 
 /// Between the pixels, half of a smaller variance is no sampled Gaussian.
 pub(super) const NARROW: f64 = 0.75;

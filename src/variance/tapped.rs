@@ -48,11 +48,8 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
             let (position, kernel) = self.owner(index);
             let (shape, mut centre) = (kernel.shape(), [0.0; 3]);
             // An engine reaches 7σ, and three pixels as far as `f32` holds their weights.
-            let cut = if has_tail {
-                (TAP_CUT / kernel.least_variance()).clamp(50.0, 130.0)
-            } else {
-                TAP_CUT
-            };
+            let far_cut = || (TAP_CUT / kernel.least_variance()).clamp(50.0, 130.0);
+            let cut = if has_tail { far_cut() } else { TAP_CUT };
             self.split(position, &kernel, &mut |position, share| {
                 centre[3 - N..].copy_from_slice(&position);
                 pieces.push(Tapped { centre, shape, index, cut });

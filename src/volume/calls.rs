@@ -4,12 +4,11 @@ use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use crate::call::{Arrangement, Filter, Grid, Setup, Task};
 use crate::pipeline::Direction;
-use crate::pixel::Sample;
 use crate::points::list::PointList;
 use crate::points::run::PointCall;
 use crate::points::{Coordinate, Values};
 use crate::volume::map::VolumeMap;
-use crate::{Border, Result};
+use crate::{Border, Result, Sample};
 
 #[cfg(doc)]
 use crate::error::Error;
@@ -190,15 +189,11 @@ impl Filter {
         Task::new(|| {
             let given = Arrangement::of(volume.shape(), 3, filter.channel_axis)?;
             let setup = Setup::new("a volume", given.clone(), move |extras, out| {
-                if let Some(sigmas) =
-                    filter.one_upright_ellipsoid(direction, &map, &given.sides, extras.window)?
-                    && filter.run_on_grid(
-                        direction,
-                        &sigmas,
-                        (&volume, &given),
-                        extras,
-                        out.array,
-                    )?
+                let (data, window) = ((&volume as _, &given), extras.window);
+                let upright =
+                    filter.one_upright_ellipsoid(direction, &map, &given.sides, window)?;
+                if let Some(sigmas) = upright
+                    && filter.run_on_grid(direction, &sigmas, data, extras, out.array)?
                 {
                     return Ok(());
                 }

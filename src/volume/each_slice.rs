@@ -3,7 +3,7 @@
 use ndarray::{Array, ArrayRef, ArrayRef1, Dimension};
 
 use crate::base::{Monitor, parallel};
-use crate::call::{Arrangement, Filter, Grid, Method, Region, Setup, Task};
+use crate::call::{Arrangement, Filter, Grid, Method, Setup, Task};
 use crate::covariance::check_sigma;
 use crate::image::given::Given;
 use crate::pipeline::{Direction, Field, Kernels, max_sigma};
@@ -84,13 +84,8 @@ impl Filter {
         let at_once = PIXELS_AT_ONCE.div_ceil(rows * cols);
         parallel::for_each(out.chunks_mut(at_once).enumerate(), |(chunk, outs)| {
             for (index, out) in (chunk * at_once..).zip(&mut *outs) {
-                let ((pixels, weights), region) = (grid.slice(index), Region::whole(&[rows, cols]));
-                let (slices, weights) = (vec![pixels], weights.map(|own| vec![own]));
-                self.gather_slice(
-                    Grid { slices, weights, variance: None, region },
-                    sigmas[index],
-                    out,
-                )?;
+                let (pixels, weights) = grid.slice(index);
+                self.gather_slice(Grid::of_image(pixels, weights), sigmas[index], out)?;
             }
             monitor.advance(Monitor::TILES * outs.len() as f64 / count as f64)
         })

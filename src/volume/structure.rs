@@ -7,9 +7,8 @@ use ndarray::{Array3, ArrayRef, Dimension, Ix3};
 
 use crate::base::zeroed_array;
 use crate::fields::tensors::Tensors;
-use crate::pixel::Sample;
 use crate::volume::ellipsoid::{Ellipsoid, cross, dot};
-use crate::{Error, Result};
+use crate::{Error, Result, Sample};
 
 /// How strongly a volume changes in each direction, around each voxel: its structure tensor. Needs
 /// the feature `volume`.

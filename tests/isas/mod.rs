@@ -7,6 +7,7 @@ mod grids;
 mod ladder;
 #[path = "../oracle/mod.rs"]
 mod oracle;
+mod pipeline;
 mod separable;
 mod steps;
 

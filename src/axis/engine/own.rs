@@ -7,8 +7,7 @@
 //! out(x) = Σₖ weightₖ(x) · buffer(start(x) + k) / Σₖ weightₖ(x)
 //! ```
 
-use fearless_simd::i32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{i32x8, prelude::*};
 
 use super::level::{Level, RADIUS};
 use super::readout::{AxisReadouts, BEFORE, POINTS};

@@ -5,8 +5,7 @@
 
 use std::f64::consts::LOG2_E;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8};
+use fearless_simd::{f32x8, i32x8, prelude::*};
 
 use crate::base::{LANES, Real, each, lane_indices, powers};
 use crate::gaussian::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND, make_exact};

@@ -80,11 +80,9 @@ impl<R: Real> Canvas<R> {
     /// Adds each sample of the deposits on `level` to the pixel that its position shows: the
     /// transpose of [`load`](Source::load). Each sum takes them in order, on any number of threads.
     pub fn add(&mut self, level: usize, deposits: &[Deposit<R>]) -> Result<()> {
-        let deposits: Vec<_> = deposits
-            .iter()
-            .filter(|deposit| deposit.level == level)
-            .map(|deposit| (deposit, self.frame.spans(deposit.brick.rect())))
-            .collect();
+        let on_level = deposits.iter().filter(|deposit| deposit.level == level);
+        let deposits =
+            Vec::from_iter(on_level.map(|own| (own, self.frame.spans(own.brick.rect()))));
         if deposits.is_empty() {
             return Ok(());
         }

@@ -243,27 +243,3 @@ impl Span {
         }
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn spans_show_what_each_position_does() {
-        let borders =
-            [Border::Reflect, Border::Mirror, Border::Nearest, Border::Wrap, Border::Renormalize];
-        for border in borders {
-            for (len, held) in [(1, 0..1), (2, 0..2), (9, 0..9), (9, 2..7), (9, 6..12)] {
-                let edges = Edges { border, origin: -3, len, held };
-                let spans = edges.spans(-30..30);
-                let mut found = [None; 60];
-                // In two parts, as the chunks of an array are shown.
-                for part in [0..1, 1..edges.held.len() as isize] {
-                    let indices: Vec<_> = part.clone().map(|index| Some(index as usize)).collect();
-                    showing(&spans, part).for_each(|span| span.show(&indices, &mut found));
-                }
-                assert!((-30..30).map(|position| edges.locate(position)).eq(found), "{edges:?}");
-            }
-        }
-    }
-}

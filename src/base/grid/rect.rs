@@ -62,35 +62,17 @@ impl Rect {
 
     /// The smallest rectangle that holds both.
     pub fn union(self, other: Self) -> Self {
-        match (self.is_empty(), other.is_empty()) {
-            (true, _) => other,
-            (_, true) => self,
-            _ => Self {
-                x0: self.x0.min(other.x0),
-                y0: self.y0.min(other.y0),
-                x1: self.x1.max(other.x1),
-                y1: self.y1.max(other.y1),
-            },
-        }
+        self.cuboid(1).union(other.cuboid(1)).rect()
     }
 
     pub fn intersection(self, other: Self) -> Self {
-        Self {
-            x0: self.x0.max(other.x0),
-            y0: self.y0.max(other.y0),
-            x1: self.x1.min(other.x1),
-            y1: self.y1.min(other.y1),
-        }
+        let (x0, y0) = (self.x0.max(other.x0), self.y0.max(other.y0));
+        Self { x0, y0, x1: self.x1.min(other.x1), y1: self.y1.min(other.y1) }
     }
 
     /// The cells that this touches, on a lattice of 2ˣ by 2ʸ pixels.
     pub fn coarsened(self, (x, y): (u32, u32)) -> Self {
-        Self {
-            x0: self.x0 >> x,
-            y0: self.y0 >> y,
-            x1: ((self.x1 - 1) >> x) + 1,
-            y1: ((self.y1 - 1) >> y) + 1,
-        }
+        self.cuboid(1).coarsened([0, y, x]).rect()
     }
 
     /// Pieces of at most `width` by `height`, in reading order.

@@ -1,7 +1,6 @@
 //! Loads, stores, sums and powers of two.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x8, i32x8};
+use fearless_simd::{f32x8, f64x8, i32x8, prelude::*};
 
 use super::dispatch::each;
 use super::real::{CACHE_LINE, LANES, Real};

@@ -2,8 +2,7 @@
 
 use std::any::Any;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x4, f64x8, i32x8};
+use fearless_simd::{f32x8, f64x4, f64x8, i32x8, prelude::*};
 
 use super::dispatch::each;
 

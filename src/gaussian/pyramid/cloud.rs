@@ -83,11 +83,9 @@ impl<'a> Cloud<'a> {
         let plan = plan_list(self.isa, kernels, planner)?;
         let mut tree = Tree::new(Sites::Points(points), plan, &self.levels, monitor);
         let left = tree.prune(&self.levels).into_iter().flat_map(|part| part.1);
-        let tapped = |index: usize| Tapped {
-            cut: TAP_CUT,
-            centre: points[index].position(),
-            shape: unbroken_shape(kernels[index]),
-            index,
+        let tapped = |index: usize| {
+            let (centre, shape) = (points[index].position(), unbroken_shape(kernels[index]));
+            Tapped { centre, shape, index, cut: TAP_CUT }
         };
         Ok((tree, Taps::new(self.isa, self.axes, left.map(tapped).collect())))
     }

@@ -1,7 +1,6 @@
 //! The name of a pre-filtered image, and the lattice that it is kept on.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{i32x16, u32x16};
+use fearless_simd::{i32x16, prelude::*, u32x16};
 
 use crate::base::Rect;
 use crate::gaussian::step::Step;
@@ -52,13 +51,8 @@ impl<S: Simd> Node<i32x16<S>> {
 impl Node {
     pub fn from_key(key: u32) -> Self {
         let key = key as i32;
-        Self {
-            top_ups: key & 31,
-            level: (key >> 5 & 31) - MOST_REFINEMENTS,
-            depth: key >> 10 & 15,
-            flags: key >> FLAGS_SHIFT & 3,
-            slope_code: key >> 16,
-        }
+        let (level, flags) = ((key >> 5 & 31) - MOST_REFINEMENTS, key >> FLAGS_SHIFT & 3);
+        Self { top_ups: key & 31, level, depth: key >> 10 & 15, flags, slope_code: key >> 16 }
     }
 
     pub fn is_round(self) -> bool {

@@ -109,15 +109,12 @@ impl<'a> Tree<'a> {
                     ((from.level(*level), &from.planes[group.clone()]), group.start);
                 let node = load_through(&trunk, source, top.computed().rect(), pool)?;
                 let read: &mut ReadNode<'_, R> = &mut |branch, planes, top_up, pool| {
-                    let comb = Comb::on(branch, planes);
+                    let (comb, count) = (Comb::on(branch, planes), planes.count());
+                    let view =
+                        NodeView { planes: planes.stack(0), count, top_up, comb: comb.as_ref() };
                     for reader in &branch.readers {
                         let (node, own, uniform) = self.readouts(reader.bucket, planes);
-                        let view = NodeView {
-                            planes: planes.stack(0),
-                            count: planes.count(),
-                            top_up,
-                            comb: comb.as_ref(),
-                        };
+
                         match uniform.filter(|_| top_up.is_empty()) {
                             Some(uniform) => uniform.gather(planes, (out, first), pool)?,
                             None if node.is_round() => {
@@ -152,13 +149,10 @@ impl<'a> Tree<'a> {
                         let (node, own, uniform) = self.readouts(reader.bucket, canvas);
                         match uniform {
                             Some(uniform) => uniform.scatter((values, first), canvas, pool)?,
-                            None if node.is_round() => stamps::scatter(
-                                isa,
-                                own.layers,
-                                own.pixels.with_first(),
-                                own_values,
-                                canvas,
-                            ),
+                            None if node.is_round() => {
+                                let pixels = own.pixels.with_first();
+                                stamps::scatter(isa, own.layers, pixels, own_values, canvas);
+                            }
                             None => own.scatter((own_values, planes), comb.as_ref(), canvas),
                         }
                     }

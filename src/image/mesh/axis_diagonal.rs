@@ -4,8 +4,7 @@
 //! The pairs form two rectangles, so each quadratic serves two of them. The polynomial for the
 //! total is x·y³, whose fourth difference is 6.
 
-use fearless_simd::f64x4;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, prelude::*};
 
 use super::precision::Lanes;
 use super::stencil::{CellSink, SIGNS, Stencil, Weights};

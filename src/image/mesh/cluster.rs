@@ -1,7 +1,6 @@
 //! The pixels that read one set of running sums.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f64x4, f64x8};
+use fearless_simd::{f64x4, f64x8, prelude::*};
 
 use super::axis_diagonal::AxisDiagonal;
 use super::cursor::{Counts, Cursor};

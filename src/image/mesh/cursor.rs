@@ -1,7 +1,6 @@
 //! A stencil at work on the running sums, four pixels at a time.
 
-use fearless_simd::f64x4;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, prelude::*};
 use prefetch_index::prefetch_index;
 
 use super::precision::{Lanes, Sum};

@@ -178,10 +178,9 @@ where
     Precise<C, f64>: Reader,
     Precise<C, Double>: Reader,
 {
-    if needs_double {
-        Box::new(Precise::<_, Double>(cluster, PhantomData))
-    } else {
-        Box::new(Precise::<_, f64>(cluster, PhantomData))
+    match needs_double {
+        true => Box::new(Precise::<_, Double>(cluster, PhantomData)),
+        false => Box::new(Precise::<_, f64>(cluster, PhantomData)),
     }
 }
 

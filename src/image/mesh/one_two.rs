@@ -2,8 +2,7 @@
 //!
 //! The polynomial for the total is (2y)⁴, whose fourth difference is 16 · 96.
 
-use fearless_simd::f64x4;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, prelude::*};
 
 use super::forms::{EVEN_TERMS, FIRST_EVEN_KNOT, FIRST_ODD_KNOT, FORMS, TERMS};
 use super::precision::Lanes;

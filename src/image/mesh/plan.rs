@@ -2,8 +2,7 @@
 
 use std::iter::zip;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f64x8, i32x8, mask64x8};
+use fearless_simd::{f32x8, f64x8, i32x8, mask64x8, prelude::*};
 
 use crate::Result;
 use crate::base::{

@@ -4,8 +4,7 @@
 use std::marker::PhantomData;
 use std::ops::{Add, Mul, Sub};
 
-use fearless_simd::f64x4;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, prelude::*};
 
 use crate::Result;
 use crate::base::{HALF, Planes, Pool};

@@ -5,8 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f64x4, f64x8};
+use fearless_simd::{f64x4, f64x8, prelude::*};
 
 use super::axis_diagonal::AxisDiagonal;
 use super::noise::Noise;

@@ -9,8 +9,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::f64x4;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, prelude::*};
 
 use super::precision::{Lanes, Sum};
 use crate::base::{HALF, each, simd};

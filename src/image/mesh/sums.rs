@@ -1,7 +1,6 @@
 //! The running sums over one rectangle.
 
-use fearless_simd::f64x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, prelude::*};
 
 use super::noise::SAFETY;
 use super::precision::Sum;

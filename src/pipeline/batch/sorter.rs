@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-use fearless_simd::u32x8;
+use fearless_simd::{prelude::*, u32x8};
 use rustc_hash::FxHashMap;
 
 use super::buckets::{Bucket, Key, Sorted};
@@ -188,56 +187,4 @@ fn run_ends<S: Simd>(simd: S, [first, second]: [&[u32]; 2]) -> u64 {
         same |= (a.simd_eq(next[0]) & b.simd_eq(next[1])).to_bitmask() << col;
     }
     !same
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::base::simd;
-
-    #[test]
-    fn each_pixel_comes_back_once_in_its_bucket_with_its_parameter() {
-        let mut sorter = Sorter::<f32, 1>::default();
-        let cases = [(1, 1), (64, 1), (64, 9), (111, 1), (131, 9)];
-        for (isa, (width, first_runs)) in
-            simd::available().into_iter().flat_map(|isa| cases.map(|case| (isa, case)))
-        {
-            let key = |row: usize, col: usize| {
-                [(col / ((row + first_runs) % 10).max(1) % 30) as u32, (row * col % 70 / 35) as u32]
-            };
-            let tile = Rect::of_shape((21, width));
-            let sorted = sorter.sort(isa, tile, false, |row, mut slots| {
-                for col in 0..width {
-                    let Slots { keys: [first, second], parameters: [values] } =
-                        slots.segment(col / SEGMENT);
-                    [
-                        first.as_flattened_mut()[col % SEGMENT],
-                        second.as_flattened_mut()[col % SEGMENT],
-                    ] = key(row, col);
-                    values.as_flattened_mut()[col % SEGMENT] = (row * width + col) as f32;
-                }
-                Ok(())
-            });
-            let (sorted, mut seen) = (sorted.unwrap(), vec![0; tile.area()]);
-
-            let kept = sorted.kept(tile, 1).unwrap();
-            for (sorted, bucket) in [sorted, kept.sorted()]
-                .into_iter()
-                .flat_map(|sorted| sorted.buckets.iter().map(move |bucket| (sorted, bucket)))
-            {
-                let mut bounds = Rect::default();
-                vectorised!(isa, simd => sorted.pixels::<1>(bucket).for_each_batch(simd, |batch| {
-                    let (cols, rows) = batch.coordinates(simd);
-                    for lane in 0..batch.len {
-                        let (row, col) = (rows[lane] as usize, cols[lane] as usize);
-                        assert_eq!((bucket.key, batch.parameters[0][lane]), (key(row, col), (row * width + col) as f32));
-                        seen[row * width + col] += 1;
-                        bounds = bounds.union(Rect::of_ranges(&(row..row + 1), &(col..col + 1)));
-                    }
-                }));
-                assert_eq!(bucket.bounds(tile), bounds);
-            }
-            assert!(seen.iter().all(|&times| times == 2));
-        }
-    }
 }

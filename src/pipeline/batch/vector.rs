@@ -1,7 +1,6 @@
 //! Up to eight pixels of a tile, which fill one vector.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{i32x8, u32x8};
+use fearless_simd::{i32x8, prelude::*, u32x8};
 
 use crate::base::{LANES, Position, Real, Stack, simd};
 

@@ -90,20 +90,18 @@ pub(super) struct Pools<R> {
 }
 
 impl<'a> Input<'a> {
+    /// All the channels of an image, for a gather with no options.
+    pub fn new(isa: Isa, pixels: Samples<'a>, weights: Option<Samples<'a>>, frame: Frame) -> Self {
+        let (channels, white) = (0..pixels.dim().2, pixels.format().full_scale());
+        let (options, direction, monitor) =
+            (Options::default(), Direction::Gather, Monitor::default());
+        Self { pixels, weights, channels, white, frame, options, direction, isa, monitor }
+    }
+
     /// A grid that has nothing but its borders and its weights.
     pub fn of_weights(frame: Frame, weights: Option<Samples<'a>>, isa: Isa) -> Self {
-        let shape = (frame.rows.held.len(), frame.cols.held.len(), 1);
-        Self {
-            pixels: Samples::repeated(&0.0, shape),
-            weights,
-            channels: 0..0,
-            white: 1.0,
-            frame,
-            options: Options::default(),
-            direction: Direction::Gather,
-            isa,
-            monitor: Monitor::default(),
-        }
+        let zeros = Samples::repeated(&0.0, (frame.rows.held.len(), frame.cols.held.len(), 1));
+        Self { channels: 0..0, ..Self::new(isa, zeros, weights, frame) }
     }
 
     /// The same image a few channels at a time, so that memory does not grow with their number.

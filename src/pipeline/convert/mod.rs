@@ -32,7 +32,7 @@ pub(crate) mod srgb;
 mod statistics;
 mod store;
 mod term;
-mod transfer;
+pub(crate) mod transfer;
 mod weighing;
 mod wide;
 

@@ -80,7 +80,7 @@ fn inverse_root<S: Simd, R: Real, const N: usize>(x: R::Vector<S>) -> R::Vector<
 }
 
 /// [`decode`] for one sample of any magnitude.
-pub(super) fn decode_wide(sample: f64, white: f64) -> Wide {
+pub(crate) fn decode_wide(sample: f64, white: f64) -> Wide {
     let code = sample / white;
     if code.abs() <= KNEE {
         return Wide::from(code) / Wide::from(SLOPE);
@@ -89,46 +89,10 @@ pub(super) fn decode_wide(sample: f64, white: f64) -> Wide {
 }
 
 /// [`encode`] for one light of any magnitude.
-pub(super) fn encode_wide(light: Wide, white: f64) -> f64 {
+pub(crate) fn encode_wide(light: Wide, white: f64) -> f64 {
     let near = light.shifted(0);
     if near.abs() <= KNEE / SLOPE {
         return (light * Wide::from(SLOPE * white)).shifted(0);
     }
     ((1.0 + OFFSET) * light.power(5, 12).shifted(0) - OFFSET.copysign(near)) * white
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn check<R: Real>(tolerance: f64) {
-        let codes = (-4000..4000).map(|step| R::of(255.0 * (f64::from(step) / 1500.0).powi(7)));
-        let codes: Vec<_> = codes.collect();
-        let is_near = |found: f64, wanted: f64| (found - wanted).abs() <= tolerance * wanted.abs();
-        for isa in crate::base::simd::available() {
-            let mut lights = codes.clone();
-            decode(isa, &mut lights, 255.0);
-            let mut back = lights.clone();
-            encode(isa, &mut back, 255.0, [R::min_value(), R::max_value()]);
-            for ((code, light), back) in codes.iter().zip(lights).zip(back) {
-                let code = code.as_f64();
-                let unit = code.abs() / 255.0;
-                let plain =
-                    if unit <= 0.04045 { unit / 12.92 } else { ((unit + 0.055) / 1.055).powf(2.4) };
-                let wide = decode_wide(code, 255.0);
-                assert!(is_near(light.as_f64(), plain.copysign(code)), "{code}");
-                assert!(is_near(wide.shifted(0), plain.copysign(code)), "{code}");
-                assert!(
-                    is_near(back.as_f64(), code) && is_near(encode_wide(wide, 255.0), code),
-                    "{code}"
-                );
-            }
-        }
-    }
-
-    #[test]
-    fn both_directions_follow_the_standard() {
-        check::<f32>(2e-6);
-        check::<f64>(1e-14);
-    }
 }

@@ -250,12 +250,9 @@ fn summary_of<S: Simd, R: Real, const QUICK: bool>(
             below |= counts & values.simd_eq(-infinity);
         }
     }
-    Summary {
-        has: [nan.any_true(), above.any_true(), below.any_true()],
-        low: low.reduce_min().as_f64(),
-        high: high.reduce_max().as_f64(),
-        least: least.reduce_min().as_f64(),
-    }
+    let [low, high, least] =
+        [low.reduce_min(), high.reduce_max(), least.reduce_min()].map(R::as_f64);
+    Summary { low, high, least, has: [nan.any_true(), above.any_true(), below.any_true()] }
 }
 
 /// The error for the first sample of a channel that `is_bad`.

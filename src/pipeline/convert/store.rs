@@ -47,13 +47,8 @@ impl<R: Real> Conversion<'_, R> {
                     let pixels = input.frame.indices_of(chunk.moved_to(filtered.x, filtered.y));
                     self.keep(pixels, keeps_samples, &mut samples, &mut pools.real)?;
                 }
-                transfer::write(
-                    input.isa,
-                    &mut samples,
-                    input.channels.start,
-                    out,
-                    &mut pools.real,
-                )?;
+                let first = input.channels.start;
+                transfer::write(input.isa, &mut samples, first, out, &mut pools.real)?;
                 pools.real.give(samples);
             }
             Ok(())

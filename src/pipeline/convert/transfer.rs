@@ -77,7 +77,7 @@ pub(crate) fn read<R: Real>(
 }
 
 /// The reverse of [`read`]: writes `planes` over their rectangle, from the channel `first` on.
-pub(super) fn write<R: Real>(
+pub(crate) fn write<R: Real>(
     isa: Isa,
     planes: &mut Planes<R>,
     first: usize,
@@ -101,11 +101,8 @@ pub(super) fn write<R: Real>(
             continue;
         }
         for plane in 0..planes.count() {
-            SampleLine { channel: Some(first + plane), ..line }.write(
-                isa,
-                planes.row(plane, y),
-                out,
-            );
+            let channel = Some(first + plane);
+            SampleLine { channel, ..line }.write(isa, planes.row(plane, y), out);
         }
     }
     pool.give(pixels);
@@ -135,45 +132,4 @@ fn deal<R: Real, const OUT: bool>(isa: Isa, pixels: &mut [R], planes: &mut Plane
         3 => few::<R, OUT, 3>(pixels, rows, len),
         _ => few::<R, OUT, 4>(pixels, rows, len),
     });
-}
-
-#[cfg(test)]
-mod tests {
-    use ndarray::{Array3, Axis, Slice};
-
-    use super::*;
-    use crate::base::simd;
-    use crate::pixel::sealed::{Readable, Writable};
-
-    #[test]
-    fn every_memory_order_is_read_and_written_by_index() {
-        let value = |(row, col, channel)| (1000 * row + 30 * col + channel + 1) as u16;
-        let rect = Rect { x0: 2, y0: 1, x1: 21, y1: 12 };
-        let orders = [[0, 1, 2], [1, 0, 2], [2, 0, 1], [2, 1, 0], [0, 2, 1]];
-        for (isa, order) in
-            simd::available().into_iter().flat_map(|isa| orders.map(|order| (isa, order)))
-        {
-            for (channels, step) in [(1, 1), (2, 1), (3, 1), (3, -1), (4, 1), (19, 1), (19, 2)] {
-                let sides = [13, 50, channels];
-                let back = [0, 1, 2].map(|axis| order.iter().position(|&to| to == axis).unwrap());
-                let mut whole = Array3::zeros(order.map(|axis| sides[axis])).permuted_axes(back);
-                let mut out = whole.clone();
-                let mut image = whole.slice_axis_mut(Axis(1), Slice::new(0, None, step));
-                image.indexed_iter_mut().for_each(|(index, sample)| *sample = value(index));
-
-                let pool = &mut Pool::<f32>::default();
-                let mut planes =
-                    read(isa, &u16::samples(image.view()), rect, 0..channels, pool).unwrap();
-                let mut out = out.slice_axis_mut(Axis(1), Slice::new(0, None, step));
-                write(isa, &mut planes, 0, &mut u16::samples_mut(out.view_mut()), pool).unwrap();
-                for (index @ (row, col, channel), &written) in out.indexed_iter() {
-                    let is_inside = (1..12).contains(&row) && (2..21).contains(&col);
-                    assert_eq!(written, if is_inside { value(index) } else { 0 });
-                    if is_inside {
-                        assert_eq!(planes.row(channel, row as isize)[col - 2], f32::from(written));
-                    }
-                }
-            }
-        }
-    }
 }

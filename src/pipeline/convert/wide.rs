@@ -4,7 +4,7 @@ use std::ops::{Add, Div, Mul};
 
 /// mantissa · 2^exponent, with the mantissa 0 or of magnitude from 1 to 2.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Wide {
+pub(crate) struct Wide {
     mantissa: f64,
     pub exponent: i32,
 }

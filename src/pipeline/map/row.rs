@@ -1,7 +1,6 @@
 //! Reading any map a row at a time, and a row a segment at a time.
 
-use fearless_simd::f64x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, prelude::*};
 use ndarray::Axis;
 
 use super::ellipse_row::EllipseRow;

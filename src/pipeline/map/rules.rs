@@ -1,7 +1,6 @@
 //! What makes a kernel valid, and bounds on the kernels of a row.
 
-use fearless_simd::f64x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, prelude::*};
 
 use super::row::{Row, entries, segment};
 use crate::base::{Isa, Real, SEGMENT, Segment, vectorised};
@@ -64,12 +63,9 @@ impl Extent {
     }
 
     pub fn union(self, other: Self) -> Self {
-        Self {
-            xx: self.xx.max(other.xx),
-            yy: self.yy.max(other.yy),
-            across: (self.across.0.min(other.across.0), self.across.1.max(other.across.1)),
-            room: self.room.min(other.room),
-        }
+        let across = (self.across.0.min(other.across.0), self.across.1.max(other.across.1));
+        let (xx, yy) = (self.xx.max(other.xx), self.yy.max(other.yy));
+        Self { xx, yy, across, room: self.room.min(other.room) }
     }
 }
 
@@ -167,12 +163,9 @@ impl Rules {
                 }
             }
         }
-        let extent = Extent {
-            xx: most_xx.reduce_max(),
-            yy: most_yy.reduce_max(),
-            across: (thinnest.reduce_min(), widest.reduce_max()),
-            room: room.reduce_min(),
-        };
+        let (xx, yy) = (most_xx.reduce_max(), most_yy.reduce_max());
+        let across = (thinnest.reduce_min(), widest.reduce_max());
+        let extent = Extent { xx, yy, across, room: room.reduce_min() };
         (extent, sound.all_true())
     }
 

@@ -7,8 +7,7 @@
 use std::array::from_fn;
 use std::iter::zip;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16};
+use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::kernel::{Gaussian, Pieces};
 use super::place::place;

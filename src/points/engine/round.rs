@@ -5,8 +5,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, u32x8};
+use fearless_simd::{f32x8, i32x8, prelude::*, u32x8};
 
 use super::record::{PHASE_BITS, PointRecord, SHARP};
 use crate::Result;

@@ -183,12 +183,8 @@ impl Globe {
         for row in band.clone() {
             for (plane, sums) in values.chunks_mut(cols).enumerate() {
                 let narrowing = narrowing(terms[plane]);
-                self.list_rows(
-                    row,
-                    (narrowing, margin),
-                    &|other| (other - read.start) * stride,
-                    &mut taps,
-                );
+                let start_of = |other| (other - read.start) * stride;
+                self.list_rows(row, (narrowing, margin), &start_of, &mut taps);
                 taps.rows().sum(self.isa, &rows[plane * read.len() * stride..], &mut circle);
                 if is_halved {
                     let rest = (self.along(row).powi(2) - first(row).powi(2)).sqrt();

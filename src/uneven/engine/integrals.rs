@@ -3,8 +3,7 @@
 //! On each side it is a polynomial in u = 1 − |x| / [`CUT`], and so are its integrals. Those are
 //! smooth and vanish at u = 0, so the difference over a narrow bin keeps its digits, even in the tail.
 
-use fearless_simd::f64x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, prelude::*};
 
 use crate::base::each;
 

@@ -3,8 +3,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f64x8, i32x8};
+use fearless_simd::{f64x8, i32x8, prelude::*};
 
 use super::integrals::share;
 use super::sites::KernelTerm;

@@ -5,8 +5,7 @@ use std::f64::consts::{LOG2_E, TAU};
 use std::iter::zip;
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f64x8, mask64x8};
+use fearless_simd::{f64x8, mask64x8, prelude::*};
 
 use super::integrals::{CUT, share, spill};
 use super::plan::TilePlan;

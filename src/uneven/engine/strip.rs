@@ -3,8 +3,7 @@
 use std::array::from_fn;
 use std::f64::consts::{LOG2_E, TAU};
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f64x8, i32x8};
+use fearless_simd::{f64x8, i32x8, prelude::*};
 
 use super::plan::{Tile, TilePlan};
 use super::sites::{OwnerWidths, SiteSet};

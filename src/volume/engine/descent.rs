@@ -7,8 +7,7 @@
 //! The constants bound the worst error in the suite's test of random kernels, which must stay
 //! under 1%. To find one again, loosen it until that error starts to rise.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, mask32x16};
+use fearless_simd::{f32x16, i32x16, mask32x16, prelude::*};
 
 use super::node::{MOST_HALVINGS, row_code, slice_code};
 use crate::base::each;

@@ -104,11 +104,8 @@ impl Rung {
         let moved = |voxel: usize| {
             rows[voxel % spacing].iter().map(move |tap| (tap.0 + voxel / spacing, tap.1))
         };
-        Sparse::of_rows(
-            (0..voxels.len()).map(|voxel| moved(voxel).collect()).collect(),
-            cells,
-            true,
-        )
+        let rows = (0..voxels.len()).map(|voxel| moved(voxel).collect());
+        Sparse::of_rows(rows.collect(), cells, true)
     }
 }
 

@@ -2,8 +2,7 @@
 
 use std::array::from_fn;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8, i32x16};
+use fearless_simd::{f32x8, i32x8, i32x16, prelude::*};
 
 use crate::base::{Brick, Cuboid, Point, Real, each};
 use crate::gaussian::{COMB, Step};

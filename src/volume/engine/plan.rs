@@ -1,7 +1,6 @@
 //! Sorting the voxels of a tile by node and by the footprint of their readouts.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, u32x16};
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 use rustc_hash::FxHashMap;
 
 use super::descent::{TiltedChoice, choose};

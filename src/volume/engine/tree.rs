@@ -200,11 +200,8 @@ impl<'a> Nodes<'a> {
                 cells.grown(radii([0; 3])).count() / CELLS_PER_READOUT > bucket.pixels as usize;
             let held = if is_sparse { std::mem::take(&mut node.top_ups) } else { [0; 3] };
             let (cuboid, taps) = (cells.grown(radii(held)), f64::INFINITY);
-            (
-                level,
-                node.path(level),
-                vec![Reader { bucket, cuboid, taps, samples: 0, tops_up: false, held }],
-            )
+            let reader = Reader { bucket, cuboid, taps, samples: 0, tops_up: false, held };
+            (level, node.path(level), vec![reader])
         };
         self.roots = grow(buckets, &describe, &|level| levels.repeats_at(level));
     }

@@ -1,7 +1,6 @@
 //! The readout of a kernel along the axes: 8 × 8 × 8 lattice points, weighted along each axis.
 
-use fearless_simd::f32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, prelude::*};
 
 use super::node::Addresses;
 use crate::base::{Brick, Isa, LANES, Real, Stack, vectorised};

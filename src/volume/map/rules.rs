@@ -40,13 +40,11 @@ impl Extent {
     pub fn union(self, other: Self) -> Self {
         // On their bits, this vectorises.
         let greater = |a: f32, b: f32| f32::from_bits(a.to_bits().max(b.to_bits()));
+        let thinnest = f32::from_bits(self.across.0.to_bits().min(other.across.0.to_bits()));
         Self {
             along: from_fn(|axis| greater(self.along[axis], other.along[axis])),
             shrunk: from_fn(|axis| greater(self.shrunk[axis], other.shrunk[axis])),
-            across: (
-                f32::from_bits(self.across.0.to_bits().min(other.across.0.to_bits())),
-                greater(self.across.1, other.across.1),
-            ),
+            across: (thinnest, greater(self.across.1, other.across.1)),
             is_tilted: self.is_tilted | other.is_tilted,
         }
     }

@@ -7,8 +7,7 @@
 //! A choice depends on the pixel's own covariance alone. It fuses only exact products, so every
 //! instruction set chooses alike.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, u32x16};
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
 use crate::gaussian::halving::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::gaussian::pyramid::node::{Node, ROUND, SHARP};

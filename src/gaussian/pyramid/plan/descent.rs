@@ -18,8 +18,7 @@
 //! The constants here bound the worst error in the `accuracy` example, which must stay under 1%.
 //! To find one again, loosen it until that error starts to rise.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, mask32x16};
+use fearless_simd::{f32x16, i32x16, mask32x16, prelude::*};
 
 use super::choice::{
     Choice, LEAST_REMAINDER, Remainder, RoundLevel, floor_log2_of_ratio, power_of_two, top_up,
@@ -246,13 +245,10 @@ impl<S: Simd> Descent<S> {
             return Choice { nodes, remainder };
         }
         let round = self.round_choice();
-        Choice {
-            nodes: is_round.select(round.nodes, nodes),
-            remainder: Remainder {
-                across: is_round.select(round.remainder.across, remainder.across),
-                along: is_round.select(round.remainder.along, remainder.along),
-                slope: is_round.select(round.remainder.slope, remainder.slope),
-            },
-        }
+        let across = is_round.select(round.remainder.across, remainder.across);
+        let along = is_round.select(round.remainder.along, remainder.along);
+        let slope = is_round.select(round.remainder.slope, remainder.slope);
+        let nodes = is_round.select(round.nodes, nodes);
+        Choice { nodes, remainder: Remainder { across, along, slope } }
     }
 }

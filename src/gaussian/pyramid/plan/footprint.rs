@@ -4,8 +4,7 @@
 //! next. One serves when a whole number of columns a row is close enough to the remainder's slope.
 //! Otherwise D strips interleave, each taking every Dth row, which matches it D times as closely.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x16, i32x16, u32x16};
+use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
 
 use super::choice::Remainder;
 use crate::base::LANES;

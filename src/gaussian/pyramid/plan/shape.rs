@@ -7,8 +7,7 @@
 //! along = yy,   slope = xy / yy,   across = det / yy
 //! ```
 
-use fearless_simd::f32x16;
-use fearless_simd::prelude::*;
+use fearless_simd::{f32x16, prelude::*};
 
 use crate::Covariance;
 use crate::base::{Isa, vectorised};

@@ -2,8 +2,7 @@
 
 use std::iter::zip;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, f32x16};
+use fearless_simd::{f32x8, f32x16, prelude::*};
 
 use super::choice::{Choice, Remainder};
 use super::descent::Descent;

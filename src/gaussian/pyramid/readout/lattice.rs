@@ -2,8 +2,7 @@
 
 use std::iter::zip;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8};
+use fearless_simd::{f32x8, i32x8, prelude::*};
 
 use crate::base::{LANES, Planes, Point, Rect};
 use crate::gaussian::pyramid::node::Node;

@@ -12,8 +12,7 @@
 
 use std::f32::consts::LOG2_E;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8};
+use fearless_simd::{f32x8, i32x8, prelude::*};
 
 use super::lattice::{Lattice, Places};
 use super::replicate::replicated;

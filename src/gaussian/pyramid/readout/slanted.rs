@@ -3,8 +3,7 @@
 //! An ellipsoid's is a stack of the readouts of ellipses, one for each slice. They go strip by strip
 //! if they have a [`Footprint`], and else row by row.
 
-use fearless_simd::i32x8;
-use fearless_simd::prelude::*;
+use fearless_simd::{i32x8, prelude::*};
 
 use super::comb::Comb;
 use super::ellipse::{ExplicitWeights, NodeView, StripScratch};

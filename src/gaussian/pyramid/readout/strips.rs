@@ -13,8 +13,7 @@
 
 use std::f32::consts::LOG2_E;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8};
+use fearless_simd::{f32x8, i32x8, prelude::*};
 
 use super::horner::{FourStrips, StripStep};
 use super::lattice::{Lattice, Places};
@@ -108,14 +107,8 @@ impl StripLayout {
         let step = (strips * stride + shift) as u32;
         let length = 2 * steps as u32 * step;
         let [steps, strips, shift] = [steps, strips, shift].map(|count| count as f32);
-        Self {
-            steps,
-            strips,
-            shift,
-            stride,
-            rows: footprint.rows(),
-            step: StripStep { step, length },
-        }
+        let step = StripStep { step, length };
+        Self { steps, strips, shift, stride, rows: footprint.rows(), step }
     }
 }
 

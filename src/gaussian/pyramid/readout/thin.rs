@@ -4,8 +4,7 @@
 //! takes the eight columns nearest to the slope, and each weight is a power of its own, so nothing
 //! can leave the range of `f32`.
 
-use fearless_simd::prelude::*;
-use fearless_simd::{f32x8, i32x8};
+use fearless_simd::{f32x8, i32x8, prelude::*};
 
 use super::comb::Comb;
 use super::strips::{Crossing, EllipsePixels, Exponents};

@@ -46,13 +46,8 @@ impl<'a> Uniform<'a> {
         let points = Rect::of_shape((1, 1)).grown(radii).area();
         let pays = tile.width() >> across >= 2 * LANES
             && tile.area() >> (across + along) >= PIXELS_PER_PHASE + points / POINTS_PER_PIXEL;
-        pays.then_some(Self {
-            isa,
-            node,
-            first: Flat { pixels: all.pixels.distinct(), ..all },
-            radii,
-            tile,
-        })
+        let first = Flat { pixels: all.pixels.distinct(), ..all };
+        pays.then_some(Self { isa, node, first, radii, tile })
     }
 
     /// Sets the planes of `out` from `first` on, given those of the node.
@@ -140,11 +135,8 @@ impl<'a> Uniform<'a> {
         pool.give(spread);
         // They make 1 of an image of ones, but for their rounding.
         let (ones, mut totals) = (Comb::new(pattern.unwrap_or([1.0; COMB]), 0), [R::zero(); LANES]);
-        WeightedRows { starts: &cols, weights: &weights }.sum(
-            self.isa,
-            ones.samples(),
-            &mut totals,
-        );
+        let taps = WeightedRows { starts: &cols, weights: &weights };
+        taps.sum(self.isa, ones.samples(), &mut totals);
         Ok((TapList { starts, weights }, totals[0]))
     }
 

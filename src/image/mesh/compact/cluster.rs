@@ -1,7 +1,6 @@
 //! When a cluster is better off with compact sums, and filtering it on them.
 
-use fearless_simd::f64x4;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, prelude::*};
 
 use super::layout::CoreLayout;
 use super::patches::Patches;

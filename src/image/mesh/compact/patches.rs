@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use fearless_simd::f64x4;
-use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, prelude::*};
 
 use super::ridge::RowTerm;
 use super::ridge_sums::RidgeSums;
