@@ -198,18 +198,21 @@ impl Line {
     }
 
     fn spread<R: Real>(&self, isa: Isa, child: &Brick<R>, parent: &mut Brick<R>) {
-        let (cuboid, mut fine) = (child.cuboid(), Vec::new());
-        let (phases, [deep, down]) = self.phases(parent, cuboid);
-        for [z, y, _] in cuboid.rows() {
-            let first = (z - cuboid.low[0]) as usize * deep + (y - cuboid.low[1]) as usize * down;
-            for (skipped, phase) in phases.iter().enumerate() {
-                let mut line = child.line(z, y);
-                if self.cols > 1 {
-                    fine.clear();
-                    fine.extend(line[skipped..].chunks(self.cols).map(|cols| cols[0]));
-                    line = &fine;
+        let ((phases, [deep, down]), stride) =
+            (self.phases(parent, child.cuboid()), child.stride());
+        let [slices, rows, cols] = child.cuboid().sides();
+        for slice in 0..slices {
+            let (lines, samples) = (child.flat(slice), &mut parent.samples_mut()[slice * deep..]);
+            if self.cols == 1 {
+                phases[0].rows().spread_rows(isa, lines, samples, [[down, stride], [rows, cols]]);
+                continue;
+            }
+            for (row, line) in lines.chunks_exact(stride).enumerate() {
+                for (skipped, phase) in phases.iter().enumerate() {
+                    let fine =
+                        Vec::from_iter(line[skipped..cols].iter().step_by(self.cols).copied());
+                    phase.rows().spread(isa, &fine, &mut samples[row * down..]);
                 }
-                phase.rows().spread(isa, line, &mut parent.samples_mut()[first..]);
             }
         }
     }

@@ -72,12 +72,13 @@ impl<R: Real> Sampler<'_, R, Cloud<'_>, 2> {
             if let Some(lookup) = self.cells.lookup
                 && [(y0, y1), (x0, x1)].iter().zip(&limits).any(is_cut)
             {
-                let is_inside =
-                    |axis: usize, at: f64| (limits[axis][0]..=limits[axis][1]).contains(&at);
-                let is_beyond =
-                    |&(y, x): &(usize, usize)| !(0..2).all(|axis| is_inside(axis, row(y)[axis][x]));
-                let beyond = ndarray::indices((rows, cols)).into_iter().filter(is_beyond);
-                conversion.patch(&mut beyond.map(|at| (at, Override::Value(lookup.beyond))), out);
+                let holds = |axis: usize, at: f64| limits[axis][0] <= at && at <= limits[axis][1];
+                let mut beyond = Vec::new();
+                for (y, [downs, rights]) in (0..rows).map(&row).enumerate() {
+                    let cut = (0..cols).filter(|&x| !(holds(0, downs[x]) && holds(1, rights[x])));
+                    beyond.extend(cut.map(|x| ((y, x), Override::Value(lookup.beyond))));
+                }
+                conversion.patch(&mut beyond.into_iter(), out);
             }
             pool.give_all([source, means]);
             Ok(true)

@@ -56,12 +56,10 @@ impl Summary {
     const NONE: Self = Self { has_nan: false, values: NO_RANGE, weights: NO_RANGE, is_valid: true };
 
     fn union(self, other: Self) -> Self {
-        Self {
-            has_nan: self.has_nan || other.has_nan,
-            values: hull(self.values, other.values),
-            weights: hull(self.weights, other.weights),
-            is_valid: self.is_valid && other.is_valid,
-        }
+        let (values, weights) =
+            (hull(self.values, other.values), hull(self.weights, other.weights));
+        let (has_nan, is_valid) = (self.has_nan || other.has_nan, self.is_valid && other.is_valid);
+        Self { has_nan, values, weights, is_valid }
     }
 }
 

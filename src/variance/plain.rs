@@ -74,9 +74,8 @@ impl<const N: usize> Plain<'_, N> {
         plane: &[R],
         terms: &Terms<K, N>,
     ) -> Result<Vec<R>> {
-        filled([1, 1, terms.kernels.len()], |out| {
-            self.at_points(terms, None, self.grid(plane), out)
-        })
+        let sides = [1, 1, terms.kernels.len()];
+        filled(sides, |out| self.at_points(terms, None, self.grid(plane), out))
     }
 
     pub fn splat<R: Sample, K: Squarable<N>>(

@@ -126,11 +126,8 @@ impl Ellipsoid {
     pub fn is_valid(&self) -> bool {
         let (size, (minors, determinant)) = (self.variances.iter().sum::<f64>(), self.minors());
         let least = -DETERMINANT_SLACK * size * size;
-        let has_lengths = if self.is_tilted() {
-            is_length(size)
-        } else {
-            self.variances.into_iter().all(is_length)
-        };
+        let lengths = if self.is_tilted() { [size; 3] } else { self.variances };
+        let has_lengths = lengths.into_iter().all(is_length);
         has_lengths
             && (!self.is_tilted()
                 || (minors.into_iter().all(|minor| minor >= least) && determinant >= least * size))

@@ -55,8 +55,23 @@ impl<R: Real> WeightedRows<'_, R> {
     /// The transpose of [`sum`](Self::sum): adds `row` to each of the rows.
     pub fn spread(self, isa: Isa, row: &[R], plane: &mut [R]) {
         vectorised!(isa, _ => for (&start, &weight) in self.starts.iter().zip(self.weights) {
-            for (sum, &value) in plane[start..].iter_mut().zip(row) {
-                *sum += weight * value;
+            plane[start..].iter_mut().zip(row).for_each(|(sum, &value)| *sum += weight * value);
+        });
+    }
+
+    /// The transpose of [`sum_rows`](Self::sum_rows): adds whole vectors of the `rows`.
+    pub fn spread_rows(self, isa: Isa, rows: &[R], out: &mut [R], [steps, sides]: [[usize; 2]; 2]) {
+        let vectors = sides[1].div_ceil(LANES);
+        // A few rows at a time stay in cache, and none is read just after it was written.
+        vectorised!(isa, simd => for first in (0..sides[0]).step_by(LANES) {
+            for (&start, &weight) in self.starts.iter().zip(self.weights) {
+                for row in first..sides[0].min(first + LANES) {
+                    let sums = &mut out[start + row * steps[0]..].as_chunks_mut::<LANES>().0[..vectors];
+                    for (sums, own) in sums.iter_mut().zip(rows[row * steps[1]..].as_chunks::<LANES>().0) {
+                        let [own, before]: [R::Vector<_>; 2] = [load(simd, own, 0), load(simd, sums, 0)];
+                        store(own.mul_add(weight, before), sums, 0);
+                    }
+                }
             }
         });
     }

@@ -28,12 +28,8 @@ const TERMS: usize = 8;
 
 /// Turns whole vectors of samples into light, where `white` becomes 1.
 pub(crate) fn decode<R: Real>(isa: Isa, samples: &mut [R], white: f64) {
-    let constants = [
-        KNEE * white,
-        1.0 / (SLOPE * white),
-        1.0 / ((1.0 + OFFSET) * white),
-        OFFSET / (1.0 + OFFSET),
-    ];
+    let (slope, scale) = (SLOPE * white, (1.0 + OFFSET) * white);
+    let constants = [KNEE * white, 1.0 / slope, 1.0 / scale, OFFSET / (1.0 + OFFSET)];
     let [knee, per_slope, scale, offset] = constants.map(R::of);
     vectorised!(isa, simd => for samples in samples.as_chunks_mut::<LANES>().0 {
         let code = R::Vector::from_slice(simd, samples);

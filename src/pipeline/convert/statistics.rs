@@ -35,12 +35,9 @@ impl Summary {
     pub const ONES: Self = Self { low: 1.0, high: 1.0, least: 1.0, ..Self::EMPTY };
 
     pub fn union(self, other: Self) -> Self {
-        Self {
-            low: self.low.min(other.low),
-            high: self.high.max(other.high),
-            least: self.least.min(other.least),
-            has: [0, 1, 2].map(|kind| self.has[kind] || other.has[kind]),
-        }
+        let (low, high) = (self.low.min(other.low), self.high.max(other.high));
+        let has = [0, 1, 2].map(|kind| self.has[kind] || other.has[kind]);
+        Self { low, high, least: self.least.min(other.least), has }
     }
 
     /// The least and the greatest magnitude above zero, if there are any.

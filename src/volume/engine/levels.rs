@@ -26,9 +26,8 @@ struct Stacked<'a, S>(Vec<&'a S>, usize);
 impl<R: Real, S: Source<R>> Source<R> for Stacked<'_, S> {
     fn load(&self, planes: &[usize], out: &mut Planes<R>) -> Result<()> {
         planes.iter().enumerate().try_for_each(|(index, plane)| {
-            out.with_planes(index..index + 1, |out| {
-                self.0[plane / self.1].load(&[plane % self.1], out)
-            })
+            let (source, plane) = (&self.0[plane / self.1], plane % self.1);
+            out.with_planes(index..index + 1, |out| source.load(&[plane], out))
         })
     }
 }

@@ -132,11 +132,8 @@ fn plan_ellipses<S: Simd>(simd: S, [kernels, next]: [Row<'_>; 2], mut row: SlotR
                 (*remainder.across, *remainder.along, *remainder.slope);
         }
         for (part, keys) in keys.iter_mut().enumerate() {
-            *keys = *footprints(Remainder {
-                across: across[part].simd_into(simd),
-                along: along[part].simd_into(simd),
-                slope: slope[part].simd_into(simd),
-            });
+            let (across, along) = (across[part].simd_into(simd), along[part].simd_into(simd));
+            *keys = *footprints(Remainder { across, along, slope: slope[part].simd_into(simd) });
         }
     }
 }

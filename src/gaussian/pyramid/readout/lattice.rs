@@ -57,15 +57,10 @@ impl<'a> Lattice<'a> {
         let (shifts, cells) = (node.shifts(), node.cells(tile));
         let (tile, within) =
             (node.turned(tile), |at: isize, shift: u32| at as i32 & ((1 << shift) - 1));
-        Self {
-            points,
-            is_transposed: node.is_transposed(),
-            shifts,
-            refinements: node.refinements(),
-            offsets: (within(tile.x0, shifts.0), within(tile.y0, shifts.1)),
-            origin: planes.index(cells.x0, cells.y0) as i32,
-            stride: planes.stride() as i32,
-        }
+        let offsets = (within(tile.x0, shifts.0), within(tile.y0, shifts.1));
+        let (origin, stride) = (planes.index(cells.x0, cells.y0) as i32, planes.stride() as i32);
+        let (is_transposed, refinements) = (node.is_transposed(), node.refinements());
+        Self { points, is_transposed, shifts, refinements, offsets, origin, stride }
     }
 
     #[cfg_attr(not(unoptimised), inline(always))]
