@@ -209,12 +209,12 @@ impl Filter {
             let finish = Finish { operands: &operands, grid: &image.shape()[1..], out, runner, more_work: 8 * len };
             if let Ok(volume) = fixed::<_, Ix4>(image.view()) {
                 return with_point_map!(3, kernels, len, scale, map => {
-                    finish.run(filter.sample_volume_task(&volume, at, map))
+                    finish.run(filter.sample_volume_task_at(&volume, Ok(at), map))
                 });
             }
             let image = fixed::<_, Ix3>(image.view())?;
             with_point_map!(2, kernels, len, scale, map => {
-                finish.run(filter.sample_task(&image, at, map))
+                finish.run(filter.sample_task_at(&image, Ok(at), map))
             })
         })
     }
@@ -235,11 +235,11 @@ impl Filter {
             let values = fixed::<_, Ix2>(values)?;
             if let [_, slices, rows, cols] = shape[..] {
                 return with_point_map!(3, kernels, len, points.sigma_scale, map => {
-                    finish.run(self.0.splat_volume_task((slices, rows, cols), at, values, map))
+                    finish.run(self.0.splat_volume_task_at((slices, rows, cols), Ok(at), values, map))
                 });
             }
             with_point_map!(2, kernels, len, points.sigma_scale, map => {
-                finish.run(self.0.splat_task((shape[1], shape[2]), at, values, map))
+                finish.run(self.0.splat_task_at((shape[1], shape[2]), Ok(at), values, map))
             })
         })
     }

@@ -3,7 +3,7 @@
 use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use super::forms::{Coordinate, PointMap, Positions, Values};
-use super::list::PointList;
+use super::list::Coordinates;
 use super::run::PointCall;
 use super::warp::Warp;
 use crate::base::{Monitor, Rect};
@@ -154,29 +154,50 @@ impl Filter {
     }
 
     /// Starts a [`sample`](Self::sample) that needs more: weights, progress, or another output.
-    pub fn sample_task<'a, T: Sample, D: Dimension>(
+    pub fn sample_task<'a, T: Sample, D: Dimension, P: Coordinate>(
         &self,
         image: &'a ArrayRef<T, D>,
-        positions: impl PointList<'a>,
+        positions: &'a ArrayRef2<P>,
+        kernels: impl PointMap + 'a,
+    ) -> Task<'a, T, D::Smaller> {
+        self.sample_task_at(image, Coordinates::new(positions, 2), kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn sample_task_at<'a, T: Sample, D: Dimension>(
+        &self,
+        image: &'a ArrayRef<T, D>,
+        points: Result<Coordinates<'a>>,
         kernels: impl PointMap + 'a,
     ) -> Task<'a, T, D::Smaller> {
         let (filter, image) = (*self, image.view().into_dyn());
         let run = move |call: PointCall<'_, '_>| filter.run_points(call, kernels.kernels());
-        Task::new(|| self.set_up_sample((image, 2), positions.coordinates(2), run))
+        Task::new(|| self.set_up_sample((image, 2), points, run))
     }
 
     /// Starts a [`splat`](Self::splat) that needs more: weights for the cells of the grid,
     /// progress, or another output.
-    pub fn splat_task<'a, V: Values + 'a>(
+    pub fn splat_task<'a, P: Coordinate, V: Values + 'a>(
         &self,
         shape: (usize, usize),
-        positions: impl PointList<'a>,
+        positions: &'a ArrayRef2<P>,
+        values: V,
+        kernels: impl PointMap + 'a,
+    ) -> Task<'a, f64, V::Image> {
+        self.splat_task_at(shape, Coordinates::new(positions, 2), values, kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn splat_task_at<'a, V: Values + 'a>(
+        &self,
+        shape: (usize, usize),
+        points: Result<Coordinates<'a>>,
         values: V,
         kernels: impl PointMap + 'a,
     ) -> Task<'a, f64, V::Image> {
         let (filter, sides) = (self.or_border(Border::Constant(0.0)), vec![shape.0, shape.1]);
         let run = move |call: PointCall<'_, '_>| filter.run_points(call, kernels.kernels());
-        Task::new(|| self.set_up_splat((sides, values), positions.coordinates(2)?, run))
+        Task::new(|| self.set_up_splat((sides, values), points?, run))
     }
 
     /// Starts a [`warp`](Self::warp) that needs more: weights for the pixels of the image,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{ArrayBase, ArrayRef2, Data, Ix2};
+use ndarray::ArrayRef2;
 
 use super::forms::Coordinate;
 use crate::base::{Axes, ScratchPool, parallel, probe};
@@ -22,35 +22,16 @@ pub struct Coordinates<'a> {
     pub(crate) len: usize,
 }
 
-/// A reference to an array of `(points, axes)`.
-#[diagnostic::on_unimplemented(note = "give a reference to a 2-D array of `f32` or `f64`")]
-pub trait PointList<'a> {
-    fn coordinates(self, axes: usize) -> Result<Coordinates<'a>>;
-}
-
-impl<'a, P: Coordinate> PointList<'a> for &'a ArrayRef2<P> {
-    fn coordinates(self, axes: usize) -> Result<Coordinates<'a>> {
-        let is_transposed = self.ncols() != axes && self.nrows() == axes;
-        let len = if is_transposed { self.ncols() } else { self.nrows() };
-        Error::check_shape("array of positions", self.shape(), &[len, axes])?;
-        let axes = (0..axes).map(|axis| (P::part(self.t()), axis, [0.0, 1.0])).collect();
-        Ok(Coordinates { axes, len })
-    }
-}
-
-impl<'a, P: Coordinate, S: Data<Elem = P>> PointList<'a> for &'a ArrayBase<S, Ix2, P> {
-    fn coordinates(self, axes: usize) -> Result<Coordinates<'a>> {
-        (&**self).coordinates(axes)
-    }
-}
-
-impl<'a> PointList<'a> for Coordinates<'a> {
-    fn coordinates(self, _: usize) -> Result<Self> {
-        Ok(self)
-    }
-}
-
 impl<'a> Coordinates<'a> {
+    /// From an array of `(points, axes)`.
+    pub(crate) fn new<P: Coordinate>(array: &'a ArrayRef2<P>, axes: usize) -> Result<Self> {
+        let is_transposed = array.ncols() != axes && array.nrows() == axes;
+        let len = if is_transposed { array.ncols() } else { array.nrows() };
+        Error::check_shape("array of positions", array.shape(), &[len, axes])?;
+        let axes = (0..axes).map(|axis| (P::part(array.t()), axis, [0.0, 1.0])).collect();
+        Ok(Self { axes, len })
+    }
+
     /// So many points, with no axes yet.
     pub fn of_len(len: usize) -> Self {
         Self { axes: Vec::new(), len }

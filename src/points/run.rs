@@ -87,12 +87,10 @@ impl Filter {
         let (borders, is_float) = (&self.borders[3 - grid.region.space..], out.format().is_float);
         let constant =
             borders.iter().find_map(|own| own.map_or(Some(self.beyond), Border::constant));
-        Lookup {
-            needs_nearest: self.options.keep_nan || (grid.weights.is_some() && !is_float),
-            crops: self.borders.map(|border| border.is_none()),
-            beyond: self.beyond,
-            nowhere: constant.filter(|_| !is_float).unwrap_or(f64::NAN),
-        }
+        let needs_nearest = self.options.keep_nan || (grid.weights.is_some() && !is_float);
+        let crops = self.borders.map(|border| border.is_none());
+        let nowhere = constant.filter(|_| !is_float).unwrap_or(f64::NAN);
+        Lookup { needs_nearest, crops, beyond: self.beyond, nowhere }
     }
 
     pub(crate) fn check_for_points(&self, call: &'static str, sides: &[usize]) -> Result<()> {

@@ -10,6 +10,8 @@ use crate::pixel::sealed::{Readable, Writable};
 #[cfg(doc)]
 use crate::error::Error;
 
+// Unoptimised, the variance is then compiled only in a program that asks for one.
+#[cfg_attr(unoptimised, inline)]
 fn request(samples: &dyn Operand) -> Option<Variance<'_>> {
     Some(Variance { samples, squaring: Filter::run_variance })
 }

@@ -4,7 +4,7 @@ use ndarray::{Array, ArrayRef, ArrayRef2, Dimension};
 
 use crate::call::{Arrangement, Filter, Grid, Setup, Task};
 use crate::pipeline::Direction;
-use crate::points::list::PointList;
+use crate::points::list::Coordinates;
 use crate::points::run::PointCall;
 use crate::points::{Coordinate, Values};
 use crate::volume::map::VolumeMap;
@@ -154,29 +154,50 @@ impl Filter {
     }
 
     /// Starts a [`sample_volume`](Self::sample_volume) that needs more. Needs the feature `volume`.
-    pub fn sample_volume_task<'a, T: Sample, D: Dimension>(
+    pub fn sample_volume_task<'a, T: Sample, D: Dimension, P: Coordinate>(
         &self,
         volume: &'a ArrayRef<T, D>,
-        positions: impl PointList<'a>,
+        positions: &'a ArrayRef2<P>,
+        kernels: impl VolumeMap + 'a,
+    ) -> Task<'a, T, OfPoints<D>> {
+        self.sample_volume_task_at(volume, Coordinates::new(positions, 3), kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn sample_volume_task_at<'a, T: Sample, D: Dimension>(
+        &self,
+        volume: &'a ArrayRef<T, D>,
+        points: Result<Coordinates<'a>>,
         kernels: impl VolumeMap + 'a,
     ) -> Task<'a, T, OfPoints<D>> {
         let (filter, volume) = (*self, volume.view().into_dyn());
         let run = move |call: PointCall<'_, '_>| filter.run_volume_points(call, &kernels);
-        Task::new(|| self.set_up_sample((volume, 3), positions.coordinates(3), run))
+        Task::new(|| self.set_up_sample((volume, 3), points, run))
     }
 
     /// Starts a [`splat_volume`](Self::splat_volume) that needs more. Needs the feature `volume`.
-    pub fn splat_volume_task<'a, V: Values + 'a>(
+    pub fn splat_volume_task<'a, P: Coordinate, V: Values + 'a>(
         &self,
         shape: (usize, usize, usize),
-        positions: impl PointList<'a>,
+        positions: &'a ArrayRef2<P>,
+        values: V,
+        kernels: impl VolumeMap + 'a,
+    ) -> Task<'a, f64, V::Volume> {
+        self.splat_volume_task_at(shape, Coordinates::new(positions, 3), values, kernels)
+    }
+
+    #[doc(hidden)]
+    pub fn splat_volume_task_at<'a, V: Values + 'a>(
+        &self,
+        shape: (usize, usize, usize),
+        points: Result<Coordinates<'a>>,
         values: V,
         kernels: impl VolumeMap + 'a,
     ) -> Task<'a, f64, V::Volume> {
         let (filter, sides) =
             (self.or_border(Border::Constant(0.0)), vec![shape.0, shape.1, shape.2]);
         let run = move |call: PointCall<'_, '_>| filter.run_volume_points(call, &kernels);
-        Task::new(|| self.set_up_splat((sides, values), positions.coordinates(3)?, run))
+        Task::new(|| self.set_up_splat((sides, values), points?, run))
     }
 
     fn voxel_task<'a, T: Sample, D: Dimension>(

@@ -81,13 +81,10 @@ impl Composer {
             let is_as_read = is_only_added && unit == 0 && has == [false; 3];
             Channel { weighting, is_ratio, is_srgb, unit, bands, is_as_read }
         };
-        Self {
-            first: input.channels.start,
-            channels: input.channels.clone().enumerate().map(channel).collect(),
-            limits,
-            weight_unit: statistics.typical(count),
-            alpha_unit: input.alpha().map_or(1.0, |_| statistics.typical(count - 1)),
-        }
+        let channels = input.channels.clone().enumerate().map(channel).collect();
+        let alpha_unit = input.alpha().map_or(1.0, |_| statistics.typical(count - 1));
+        let (first, weight_unit) = (input.channels.start, statistics.typical(count));
+        Self { first, channels, limits, weight_unit, alpha_unit }
     }
 
     pub fn channel(&self, channel: usize) -> &Channel {

@@ -115,17 +115,11 @@ impl<'a, R: Real> Conversion<'a, R> {
             !all.is_odd && summary.low >= 0.0
         });
         let terms = terms(first, composer, all, alpha_is_coverage);
-        let conversions =
-            counted.into_iter().zip(found).map(|((input, _), (regions, outside))| Self {
-                input,
-                composer: composer.clone(),
-                regions,
-                terms: terms.clone(),
-                outside,
-                alpha_is_coverage,
-                totals: inside.summaries.clone(),
-                pools: Arc::clone(&pools),
-            });
+        let conversions = counted.into_iter().zip(found).map(|((input, _), (regions, outside))| {
+            let (composer, terms, pools) = (composer.clone(), terms.clone(), Arc::clone(&pools));
+            let totals = inside.summaries.clone();
+            Self { input, composer, regions, terms, outside, alpha_is_coverage, totals, pools }
+        });
         Ok(conversions.collect())
     }
 

@@ -159,15 +159,11 @@ pub(crate) enum Override {
 /// Some pixels of the output, each with what becomes of it.
 type Overrides<'a> = dyn Iterator<Item = ((usize, usize), Override)> + 'a;
 
-fn patch<T: Sample>(
-    input: &Input<'_>,
-    patches: &mut Overrides<'_>,
-    out: &mut ArrayViewMut3<'_, T>,
-) {
+fn patch<T: Sample>(input: &Input<'_>, all: &mut Overrides<'_>, out: &mut ArrayViewMut3<'_, T>) {
     let alike = T::same_samples(&input.pixels);
     let weights = input.weights.as_ref().filter(|_| T::SAMPLE_FORMAT.is_float);
     let counts = |row, col| weights.is_none_or(|weights| weights.get(row, col, 0) > 0.0);
-    for ((y, x), patch) in patches {
+    for ((y, x), patch) in all {
         for channel in input.channels.clone() {
             out[[y, x, channel]] = match (patch, &alike) {
                 (Override::Copy(row, col), Some(alike)) if counts(row, col) => {

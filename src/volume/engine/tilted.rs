@@ -76,13 +76,9 @@ impl Layers<6> for Stacked<'_> {
         let row = (centre + 1e-4).floor();
         let cell = own.cell + row.to_int::<i32x8<S>>() * stride + index as i32 * depth;
         let across = own.drifts[1].mul_add(distance, own.phases[1]);
-        Exponents {
-            places: Places { cell, across, along: (centre - row).max(0.0), pixels_across: cell },
-            across: own.sharpness[2],
-            along: own.sharpness[1],
-            slope: own.slope,
-            height: own.sharpness[0] * distance * distance,
-        }
+        let places = Places { cell, across, along: (centre - row).max(0.0), pixels_across: cell };
+        let [deep, along, across] = own.sharpness;
+        Exponents { places, across, along, slope: own.slope, height: deep * distance * distance }
     }
 }
 

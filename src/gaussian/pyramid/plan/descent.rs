@@ -59,11 +59,8 @@ struct Carried<S: Simd> {
 impl<S: Simd> Carried<S> {
     #[cfg_attr(not(unoptimised), inline(always))]
     fn plus(self, step: Self, variance: f32x16<S>) -> Self {
-        Self {
-            uu: step.uu.mul_add(variance, self.uu),
-            uy: step.uy.mul_add(variance, self.uy),
-            yy: step.yy.mul_add(variance, self.yy),
-        }
+        let (uu, uy) = (step.uu.mul_add(variance, self.uu), step.uy.mul_add(variance, self.uy));
+        Self { uu, uy, yy: step.yy.mul_add(variance, self.yy) }
     }
 }
 

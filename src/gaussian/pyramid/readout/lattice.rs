@@ -105,12 +105,9 @@ impl<'a> Lattice<'a> {
     pub fn places_of<S: Simd>(self, x: i32x8<S>, y: i32x8<S>) -> Places<S> {
         let (col, row) = if self.is_transposed { (y, x) } else { (x, y) };
         let (col, row) = ((col << self.refinements) + self.offsets.0, row + self.offsets.1);
-        Places {
-            cell: (row >> self.shifts.1) * self.stride + (col >> self.shifts.0) + self.origin,
-            across: phase(col, self.shifts.0),
-            along: phase(row, self.shifts.1),
-            pixels_across: col & ((1 << self.shifts.0) - 1),
-        }
+        let cell = (row >> self.shifts.1) * self.stride + (col >> self.shifts.0) + self.origin;
+        let (across, along) = (phase(col, self.shifts.0), phase(row, self.shifts.1));
+        Places { cell, across, along, pixels_across: col & ((1 << self.shifts.0) - 1) }
     }
 }
 
