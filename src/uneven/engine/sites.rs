@@ -123,7 +123,7 @@ impl<'a> SiteSet<'a> {
         Some(Self::some(axes, true, indices))
     }
 
-    /// Those with these `indices` of the caller's, which all have a place.
+    /// The sites with these `indices` of the caller's, which all have a place.
     pub fn some(axes: Vec<Column<'a>>, are_bins: bool, indices: Vec<u32>) -> Self {
         Self { axes, are_bins, len: indices.len(), indices: Some(indices), unplaced: Vec::new() }
     }
