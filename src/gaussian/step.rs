@@ -200,7 +200,7 @@ impl Line {
     fn spread<R: Real>(&self, isa: Isa, child: &Brick<R>, parent: &mut Brick<R>) {
         let ((phases, [deep, down]), stride) =
             (self.phases(parent, child.cuboid()), child.stride());
-        let [slices, rows, cols] = child.cuboid().sides();
+        let ([slices, rows, cols], mut fine) = (child.cuboid().sides(), Vec::new());
         for slice in 0..slices {
             let (lines, samples) = (child.flat(slice), &mut parent.samples_mut()[slice * deep..]);
             if self.cols == 1 {
@@ -209,8 +209,8 @@ impl Line {
             }
             for (row, line) in lines.chunks_exact(stride).enumerate() {
                 for (skipped, phase) in phases.iter().enumerate() {
-                    let fine =
-                        Vec::from_iter(line[skipped..cols].iter().step_by(self.cols).copied());
+                    fine.clear();
+                    fine.extend(line[skipped..cols].iter().step_by(self.cols));
                     phase.rows().spread(isa, &fine, &mut samples[row * down..]);
                 }
             }

@@ -39,8 +39,9 @@ impl<'a> Source<'a> {
     pub fn plane<R: Real + Sample>(&self, channel: usize) -> Result<Plane<'a, R>> {
         let (grid, gathers) = (self.grid, self.direction == Direction::Gather);
         let mut variances = read_channel::<R>(self.isa, grid.variances(), channel)?;
-        let values = read_channel::<R>(self.isa, &grid.slices, channel)?;
-        let nans = values.iter().fold(false, |any, value| any | value.is_nan()).then_some(values);
+        let read_values = || read_channel::<R>(self.isa, &grid.slices, channel);
+        let floats = grid.slices[0].format().is_float.then(read_values).transpose()?;
+        let nans = floats.filter(|all| all.iter().fold(false, |any, value| any | value.is_nan()));
         let has_holes = nans.is_some() && gathers && self.skips_nan;
         let mut weights = match &grid.weights {
             Some(weights) => Some(read_channel::<f64>(self.isa, weights, 0)?.into_owned()),

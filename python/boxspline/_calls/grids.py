@@ -1,7 +1,6 @@
 """The operations whose result has the shape of their input."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -112,19 +111,21 @@ class Frames(Windowed):
         operands, out = self.batches(operands, out, self.space)
         native, batch = self.settings.native(), out.shape[: -self.space - 1]
         block = None if self.window is None else self.block(self.window)
-        how: dict[str, Any] = {"scatters": self.scatters, "block": block}
-        own = None
+        scatters, plan, own = self.scatters, self.plan, None
         if self.space == 2 and not batch:
             operands, out = operands.refilled(*[array[None] for array in operands]), out[None]
         for index, runner in work.over(batch[:-1] if self.space == 2 else batch):
             try:
                 if self.space == 3:
-                    native.run_volume(operands.entry(index), out[index], runner, **how)
+                    volume = operands.entry(index)
+                    native.run_volume(volume, out[index], runner, scatters=scatters, block=block)
                     continue
                 if self.prefilters is not None:
                     own = entry_at(self.prefilters, index).ravel().tolist()
-                planes = operands.entry(index, 1)
-                native.run_planes(planes, out[index], runner, plan=self.plan, prefilters=own, **how)
+                planes, to = operands.entry(index, 1), out[index]
+                native.run_planes(
+                    planes, to, runner, scatters=scatters, plan=plan, block=block, prefilters=own
+                )
             except Refusal as error:
                 raise self.in_batch(error, batch, index) from None
 

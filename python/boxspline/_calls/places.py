@@ -75,8 +75,17 @@ class Places:
         if places.kind == "edges":
             labels = index = None
         notes = tuple(map(_note_of, parts))
-        known = (places.kind, tuple(arrays), places.units, places.radius)
-        return cls(*known, labels, index, names, notes, places.line)
+        return cls(
+            places.kind,
+            tuple(arrays),
+            places.units,
+            places.radius,
+            labels,
+            index,
+            names,
+            notes,
+            places.line,
+        )
 
     @cached_property
     def shape(self) -> tuple[int, ...]:

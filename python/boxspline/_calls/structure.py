@@ -46,10 +46,12 @@ class StructureTensor:
         self._work, ordered = Work(threads), computed(layout.ordered(layout.taken.array))
         ordered = readable_floats(ordered) if np.ma.is_masked(ordered) else readable(ordered)
         channels = ordered.reshape(int(np.prod(ordered.shape[: len(layout.others)])), *layout.sides)
-        given = {"gradient_sigma": gradient_sigma, "window_sigma": window_sigma}
-        first, second = (take_number(sigma, name) for name, sigma in given.items())
+        sigmas = (
+            take_number(gradient_sigma, "gradient_sigma"),
+            take_number(window_sigma, "window_sigma"),
+        )
         native = _core.StructureTensor if len(layout.axes) == 2 else _core.VolumeTensor
-        self._native = native(np.moveaxis(channels, 0, -1), first, second, self._work.runner())
+        self._native = native(np.moveaxis(channels, 0, -1), *sigmas, self._work.runner())
 
     def edge_preserving(self, sigma: float, contrast: float) -> Ellipses:
         """Round kernels of `sigma` where an image is flat, which narrow across its edges.

@@ -79,6 +79,7 @@ impl<R: Real> Brick<R> {
     }
 }
 
+#[cfg_attr(not(unoptimised), inline(always))]
 pub(crate) fn add<R: Real>(sums: &mut [R], terms: &[R]) {
     zip(sums, terms).for_each(|(sum, &term)| *sum += term);
 }

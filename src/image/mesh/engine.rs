@@ -178,9 +178,10 @@ where
     Precise<C, f64>: Reader,
     Precise<C, Double>: Reader,
 {
-    match needs_double {
-        true => Box::new(Precise::<_, Double>(cluster, PhantomData)),
-        false => Box::new(Precise::<_, f64>(cluster, PhantomData)),
+    if needs_double {
+        Box::new(Precise::<_, Double>(cluster, PhantomData))
+    } else {
+        Box::new(Precise::<_, f64>(cluster, PhantomData))
     }
 }
 

@@ -252,7 +252,10 @@ impl Composer {
                 Term::Marker { channel, marked } => {
                     (self.channel(channel).weighting, Part::Marker(marked.value()))
                 }
-                _ => (Weighting::default(), Part::Values(R::zero())),
+                _ => {
+                    line.fill(R::zero());
+                    continue;
+                }
             };
             weigh(isa, line, weights.as_ref().map(|all| all.flat(weighting.by_alpha.into())), part);
         }

@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 use super::tree::LoadLevel;
 use crate::Result;
 use crate::base::{
-    Brick, Cuboid, Isa, Monitor, Pool, Real, RowPart, Stack, lock, vectorised, zeros,
+    Brick, Cuboid, Isa, Monitor, Pool, Real, RowPart, Stack, add, lock, vectorised, zeros,
 };
 use crate::gaussian::{HALVING_VARIANCE, IDENTITY_BELOW, LEAST_ROUND};
 use crate::separable::{Buffer, Sparse};
@@ -241,7 +241,7 @@ impl<'a> Ladder<'a> {
                 let spread = self.blur(rung, voxels, shares, true)?;
                 vectorised!(wide if R::BITS == 32 && !cfg!(unoptimised), self.isa, _ => for (row, first) in zip(spread.chunks(cells.sides()[2]), cells.rows()) {
                     let at = brick.index_of(first) as usize;
-                    zip(&mut brick.samples_mut()[at..], row).for_each(|(sum, &term)| *sum += term);
+                    add(&mut brick.samples_mut()[at..], row);
                 });
             }
             Ok((level, brick))
