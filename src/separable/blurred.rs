@@ -23,7 +23,7 @@ const ALIASING_COST: f64 = 0.3;
 const LINE_COST: f64 = 96.0;
 
 /// What all the sums of a call share. Its axes are in the order of memory.
-pub(super) struct Plan<'a> {
+pub(super) struct AxesPlan<'a> {
     pub isa: Isa,
     /// Each with its axis, in the order in which they are applied.
     pub kernels: &'a [(usize, AxisKernel)],
@@ -43,7 +43,7 @@ pub(super) enum Beyond {
 }
 
 pub(super) struct Blurred<'a, R: Real> {
-    plan: &'a Plan<'a>,
+    plan: &'a AxesPlan<'a>,
     source: Box<Load<'a, R>>,
     stages: Vec<Stage<'a>>,
     beyond: Beyond,
@@ -51,7 +51,7 @@ pub(super) struct Blurred<'a, R: Real> {
     pub sides: Vec<usize>,
 }
 
-impl Plan<'_> {
+impl AxesPlan<'_> {
     /// The stages of an operator. Any that thin the lattice come first, to leave the rest fewer samples.
     pub fn stages(&self, operator: Operator) -> Vec<Stage<'_>> {
         let of = |passage: Passage| {
@@ -125,7 +125,7 @@ pub(super) fn inputs(stages: &[Stage<'_>], tile: &Tile) -> Vec<Range<isize>> {
 impl<'a, R: Real + Sample> Blurred<'a, R> {
     /// Ready for any tile within a `window`.
     pub fn new(
-        plan: &'a Plan<'a>,
+        plan: &'a AxesPlan<'a>,
         (source, beyond): (Box<Load<'a, R>>, Beyond),
         mut stages: Vec<Stage<'a>>,
         window: &Tile,
@@ -167,7 +167,7 @@ impl<'a, R: Real + Sample> Blurred<'a, R> {
 
     /// All of a `window` in memory. A tile runs past the end of an axis only if that is whole.
     fn stored(self, window: &Tile) -> Result<Box<Load<'a, R>>> {
-        let Plan { isa, monitor, .. } = *self.plan;
+        let AxesPlan { isa, monitor, .. } = *self.plan;
         let mut all: ArrayD<R> =
             zeroed_array(IxDyn(&Vec::from_iter(window.iter().map(Range::len))))?;
         let out = (R::samples_mut(all.view_mut()), window);

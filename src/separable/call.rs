@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use ndarray::{ArrayRef, Dimension, IxDyn};
 
-use super::blurred::{Beyond, Blurred, Plan};
+use super::blurred::{AxesPlan, Beyond, Blurred};
 use super::colour::Colour;
 use super::kernel::AxisKernel;
 use super::stage::Operator;
@@ -197,7 +197,7 @@ impl Filter {
         let edges = |&axis: &usize| Edges { border: Border::Wrap, ..call.axes[axis].edges.clone() };
         let (kernels, edges) = (&kernels[..], &Vec::from_iter(order.iter().map(edges))[..]);
         let whole_axes = usize::from(last.is_some());
-        let plan = &Plan { isa: self.isa(), kernels, edges, whole_axes, monitor };
+        let plan = &AxesPlan { isa: self.isa(), kernels, edges, whole_axes, monitor };
         let (out, data) = (out.permuted(&order), &call.data.arranged(call.data.shape(), &order));
         if let Some(weighted) = Weighted::new(plan, (&call, &order), self.options, out.format())? {
             return weighted.run(out, &window).map(|()| true);
@@ -214,7 +214,7 @@ impl Filter {
 }
 
 fn run_plainly<R: Real + Sample>(
-    plan: &Plan<'_>,
+    plan: &AxesPlan<'_>,
     (direction, colour): (Direction, Colour),
     data: &Samples<'_, IxDyn>,
     (out, window): (SamplesMut<'_, IxDyn>, &Tile),

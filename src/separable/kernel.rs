@@ -25,7 +25,7 @@ const LEAST_SPACING: usize = 3;
 const CUT: f64 = 4.6;
 
 /// The weights of one result, by index. They are positive.
-pub(super) type Row = Vec<(usize, f64)>;
+pub(super) type TapRow = Vec<(usize, f64)>;
 
 /// All that a kernel follows from: σ, `exact_variance`, its border and the length of its axis.
 pub(super) type KernelKey = (f64, bool, Border, usize);
@@ -96,7 +96,7 @@ impl AxisKernel {
     }
 
     /// Sets `row` to the samples about a position. Returns the weight of a constant border.
-    pub fn about(&self, centre: isize, row: &mut Row) -> f64 {
+    pub fn about(&self, centre: isize, row: &mut TapRow) -> f64 {
         let (start, width) = (centre - self.radius as isize, self.taps.len().min(self.len));
         let first = match self.border {
             Border::Wrap => start.rem_euclid(self.len as isize) as usize,
@@ -120,7 +120,7 @@ impl AxisKernel {
     }
 
     /// Sets `row` to the nodes that one result reads.
-    pub fn nodes_about(&self, sample: usize, row: &mut Row) {
+    pub fn nodes_about(&self, sample: usize, row: &mut TapRow) {
         let (sample, radius) = (sample as isize, self.radius as isize);
         let nodes = self.node_before(sample - radius - 1) + 1..=self.node_before(sample + radius);
         row.clear();
@@ -136,8 +136,8 @@ impl AxisKernel {
     }
 
     /// Sets `row` to the products of the weights of two nodes, which lie so many `apart`.
-    pub fn about_pair(&self, node: usize, apart: usize, row: &mut Row) {
-        let mut other = Row::new();
+    pub fn about_pair(&self, node: usize, apart: usize, row: &mut TapRow) {
+        let mut other = TapRow::new();
         self.about(self.position_of(node as isize), row);
         if node + apart < self.nodes() {
             self.about(self.position_of((node + apart) as isize), &mut other);
@@ -153,7 +153,7 @@ impl AxisKernel {
 
     /// Turns the nodes that a result reads into their pairs. A pair's index is that of its first
     /// node times [`nodes_read`](Self::nodes_read), plus how far apart they lie.
-    pub fn pair_up(&self, row: &mut Row) {
+    pub fn pair_up(&self, row: &mut TapRow) {
         let nodes = std::mem::take(row);
         for (at, &(node, weight)) in nodes.iter().enumerate() {
             row.extend(nodes[at..].iter().enumerate().map(|(apart, other)| {
@@ -168,7 +168,7 @@ fn share_of_pair(apart: usize) -> f64 {
     if apart == 0 { 1.0 } else { SQRT_2 }
 }
 
-fn normalise(row: &mut Row) {
+fn normalise(row: &mut TapRow) {
     let total: f64 = row.iter().map(|tap| tap.1).sum();
     row.iter_mut().for_each(|tap| tap.1 /= total);
 }

@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::kernel::Row;
+use super::kernel::TapRow;
 use super::tiles::Buffer;
 use crate::base::{Isa, LANES, Real, each, load, store, vectorised, writes_loops_out};
 use crate::{Error, Result};
@@ -25,7 +25,7 @@ pub(crate) struct Sparse {
     /// Indices among `all`. The range may run past either end of those.
     inputs: Range<isize>,
     all: usize,
-    runs: Vec<Run>,
+    runs: Vec<RowRun>,
     patterns: Vec<Pattern>,
     /// For each tap of each pattern: how far it lies from its run's first input, and its weight in
     /// both float types. Zeros fill each pattern up to whole vectors.
@@ -35,7 +35,7 @@ pub(crate) struct Sparse {
 
 /// Consecutive rows, each of which is the last moved on by one input.
 #[derive(Clone, Copy)]
-struct Run {
+struct RowRun {
     first: usize,
     pattern: u32,
     rows: u32,
@@ -54,7 +54,7 @@ struct Pattern {
 
 /// A [`Pattern`] as one product takes it.
 #[derive(Clone, Copy)]
-struct Sum<'a, R> {
+struct RowSum<'a, R> {
     offsets: &'a [u32],
     weights: &'a [R],
     centre: usize,
@@ -65,7 +65,7 @@ struct Sum<'a, R> {
 
 /// Some neighbouring results in each of so many `rows`, which lie a `step` apart.
 #[derive(Clone, Copy)]
-struct Strip<'a, R> {
+struct Panel<'a, R> {
     samples: &'a [R],
     step: usize,
     rows: usize,
@@ -80,9 +80,9 @@ impl Sparse {
     }
 
     /// From each input of some `rows` to those rows, or else back. They are no means.
-    pub fn of_rows(mut rows: Vec<Row>, mut inputs: usize, is_transposed: bool) -> Result<Self> {
+    pub fn of_rows(mut rows: Vec<TapRow>, mut inputs: usize, is_transposed: bool) -> Result<Self> {
         if is_transposed {
-            let mut columns = vec![Row::new(); inputs];
+            let mut columns = vec![TapRow::new(); inputs];
             for (output, row) in rows.iter().enumerate() {
                 row.iter().for_each(|&(input, weight)| columns[input].push((output, weight)));
             }
@@ -97,7 +97,7 @@ impl Sparse {
     }
 
     /// Adds a row. A mean has the weight that it gives to a constant border.
-    pub fn push(&mut self, row: &Row, mean: Option<f64>) -> Result<()> {
+    pub fn push(&mut self, row: &TapRow, mean: Option<f64>) -> Result<()> {
         let (all, start) = (self.all as isize, self.inputs.start.rem_euclid(self.all as isize));
         let place = |&(index, _): &(usize, f64)| {
             (index as isize - start + if (index as isize) < start { all } else { 0 }) as usize
@@ -112,7 +112,7 @@ impl Sparse {
         self.offsets.extend(row.iter().map(|tap| (place(tap) - first) as u32));
         narrow.extend(row.iter().map(|tap| tap.1 as f32));
         wide.extend(row.iter().map(|tap| tap.1));
-        self.runs.push(Run { first, pattern: self.patterns.len() as u32, rows: 1 });
+        self.runs.push(RowRun { first, pattern: self.patterns.len() as u32, rows: 1 });
         self.patterns.push(Pattern {
             centre: greatest.map_or(0, |tap| place(tap) - first),
             total: if mean == Some(0.0) { 1.0 } else { wide[taps.clone()].iter().sum() },
@@ -133,7 +133,7 @@ impl Sparse {
         }
         for _ in 0..rows {
             let run = self.runs[self.runs.len() - period];
-            self.runs.push(Run { first: run.first + step, ..run });
+            self.runs.push(RowRun { first: run.first + step, ..run });
         }
     }
 
@@ -181,7 +181,7 @@ impl Sparse {
                 let Pattern { ref taps, centre, total, outside, has_gaps } = self.patterns[run.pattern as usize];
                 let (total, outside) = if constant == R::zero() || outside == 0.0 { (total, 0.0) } else { (1.0, outside) };
                 let (offsets, weights) = (&self.offsets[taps.clone()], &weights[taps.start..]);
-                let sum = Sum { offsets, weights, centre, total: R::of(total), outside: R::of(outside), constant };
+                let sum = RowSum { offsets, weights, centre, total: R::of(total), outside: R::of(outside), constant };
                 let (samples, len) = (&tile[(line * self.inputs.len() + run.first) * inner..], run.rows as usize * inner);
                 match (len == 1 && !has_gaps).then(#[inline(always)] || sum.along_taps(simd, samples)) {
                     Some(Some(result)) => out[written] = result,
@@ -193,7 +193,7 @@ impl Sparse {
     }
 }
 
-impl<R: Real> Sum<'_, R> {
+impl<R: Real> RowSum<'_, R> {
     /// Sets so many neighbouring results, whose taps lie a `step` apart.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn over<S: Simd>(self, simd: S, (samples, step): (&[R], usize), len: usize, out: &mut [R]) {
@@ -202,7 +202,7 @@ impl<R: Real> Sum<'_, R> {
         let (rows, width) =
             if step >= 8 * lanes && len > step { (len / step, step) } else { (1, len) };
         while done < width {
-            let strip = Strip { samples, step, rows, width, first: done };
+            let strip = Panel { samples, step, rows, width, first: done };
             // As many sums as the registers hold hide the latency of each other.
             done += match (width - done).div_ceil(lanes) {
                 5.. if const { S::f32s::LEN == WIDEST } => self.down::<_, 8>(simd, strip, out),
@@ -218,8 +218,8 @@ impl<R: Real> Sum<'_, R> {
 
     /// Sets `N` vectors in each row of a strip. Returns how many results those hold.
     #[cfg_attr(not(unoptimised), inline(always))]
-    fn down<S: Simd, const N: usize>(self, simd: S, strip: Strip<'_, R>, out: &mut [R]) -> usize {
-        let (Strip { samples, step, rows, width, first }, len) = (strip, N * R::Native::<S>::LEN);
+    fn down<S: Simd, const N: usize>(self, simd: S, strip: Panel<'_, R>, out: &mut [R]) -> usize {
+        let (Panel { samples, step, rows, width, first }, len) = (strip, N * R::Native::<S>::LEN);
         // The last strip of several rows ends with them, so that each leaves the next alone.
         let first = if rows > 1 { first.min(width - len) } else { first };
         for row in 0..rows {

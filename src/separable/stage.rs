@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
-use super::kernel::{AxisKernel, KernelKey, Row};
+use super::kernel::{AxisKernel, KernelKey, TapRow};
 use super::sparse::Sparse;
 use crate::base::{Monitor, lock, probe};
 use crate::{Border, Result};
@@ -193,7 +193,8 @@ impl<'a> Stage<'a> {
     fn build(&self, outputs: Range<isize>, monitor: Monitor<'_>) -> Result<Sparse> {
         let (inputs, interior, (len, all)) =
             (self.inputs(outputs.clone()), self.interior(), self.lens());
-        let (mut matrix, mut row) = (Sparse::new(outputs.len(), inputs.clone(), all), Row::new());
+        let (mut matrix, mut row) =
+            (Sparse::new(outputs.len(), inputs.clone(), all), TapRow::new());
         let mut next = outputs.start;
         while next < outputs.end {
             let first = next.rem_euclid(len as isize);
@@ -223,7 +224,7 @@ impl<'a> Stage<'a> {
     }
 
     /// Sets one `row` of a gather. Returns the weight of a constant border.
-    fn row(&self, passage: Passage, index: usize, row: &mut Row) -> f64 {
+    fn row(&self, passage: Passage, index: usize, row: &mut TapRow) -> f64 {
         let kernel = self.kernel;
         match (passage, self.operator.is_squared) {
             (Passage::Level, false) => return kernel.about(index as isize, row),
@@ -246,7 +247,7 @@ impl<'a> Stage<'a> {
 
     /// Some rows of a scatter. They are columns of the gather's opposite stage, scaled so that in
     /// the interior they are this stage's own rows.
-    fn columns(&self, outputs: Range<usize>, monitor: Monitor<'_>) -> Result<Vec<Row>> {
+    fn columns(&self, outputs: Range<usize>, monitor: Monitor<'_>) -> Result<Vec<TapRow>> {
         let spacing = (self.kernel.spacing as f64).powi(1 + i32::from(self.operator.is_squared));
         let (opposite, scale) = match self.passage {
             Passage::Level => (Passage::Level, 1.0),
@@ -256,7 +257,7 @@ impl<'a> Stage<'a> {
         let inputs = self.inputs(outputs.start as isize..outputs.end as isize);
         let taps = self.kernel.nodes_read() * self.pairs();
         probe::<[(usize, f64); 2]>(taps * inputs.len().max(outputs.len()))?;
-        let (mut columns, mut row) = (vec![Row::new(); outputs.len()], Row::new());
+        let (mut columns, mut row) = (vec![TapRow::new(); outputs.len()], TapRow::new());
         for input in inputs.map(|input| input.rem_euclid(self.lens().1 as isize) as usize) {
             self.row(opposite, input, &mut row);
             for (output, weight) in row.iter().filter(|tap| outputs.contains(&tap.0)) {

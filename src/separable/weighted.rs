@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use ndarray::IxDyn;
 
-use super::blurred::{Beyond, Blurred, Plan, inputs};
+use super::blurred::{AxesPlan, Beyond, Blurred, inputs};
 use super::call::Separable;
 use super::stage::Operator;
 use super::tiles::{Buffer, Load, Tile, count, cut, fill, read};
@@ -33,7 +33,7 @@ const HEAVIEST: f64 = 1e30;
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 pub(super) struct Weighted<'a> {
-    plan: &'a Plan<'a>,
+    plan: &'a AxesPlan<'a>,
     gathers: bool,
     options: Options,
     data: Samples<'a, IxDyn>,
@@ -89,7 +89,7 @@ fn range_of(first: &[f64], second: &[f64], pick: impl Fn(f64, f64) -> f64) -> [f
 impl<'a> Weighted<'a> {
     /// `None` if a plain blur serves the call. Fails at a bad weight or variance.
     pub fn new(
-        plan: &'a Plan<'a>,
+        plan: &'a AxesPlan<'a>,
         (call, order): (&'a Separable<'a>, &[usize]),
         options: Options,
         out: Format,

@@ -36,14 +36,15 @@ pub(super) fn cut(ndim: usize, places: usize, part: &[Range<usize>]) -> Cut {
     Cut { kept: [axis(2), axis(1), None], merged: Vec::new(), part: part.to_vec() }
 }
 
-type Part<'a> = dyn Fn(&[Entry<'_>], &mut [SamplesMut<'_>], Monitor<'_>) -> Result<()> + Sync + 'a;
+type RunPart<'a> =
+    dyn Fn(&[Entry<'_>], &mut [SamplesMut<'_>], Monitor<'_>) -> Result<()> + Sync + 'a;
 
 /// Runs a `part` on each few entries that share their readouts, with their outputs.
 pub(super) fn in_parts(
     entries: &[Entry<'_>],
     out: &mut [SamplesMut<'_>],
     monitor: Monitor<'_>,
-    part: &Part<'_>,
+    part: &RunPart<'_>,
 ) -> Result<()> {
     let parts = entries.chunks(AT_ONCE).zip(out.chunks_mut(AT_ONCE));
     let monitor = monitor.part(parts.len());

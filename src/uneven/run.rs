@@ -8,7 +8,7 @@ use super::batch::{ValueBatch, cut};
 use super::forms::{AnyPlaces, AnySigmas, Sphere};
 use super::mean::Mean;
 use super::sites::PlacesOf;
-use super::sum::Sum;
+use super::sum::Total;
 use crate::base::Monitor;
 use crate::call::{
     Arrangement, Extras, Filter, FloatOf, Measurements, Operand, Output, Setup, Task,
@@ -175,9 +175,11 @@ impl<'a> Call<'a> {
                 return Ok(());
             }
             match self.spreads {
-                true => {
-                    Sum { engine, skips_nan, unplaced }.run(&entries, &mut out, monitor.part(parts))
-                }
+                true => Total { engine, skips_nan, unplaced }.run(
+                    &entries,
+                    &mut out,
+                    monitor.part(parts),
+                ),
                 false => mean.run(&entries, &mut out, monitor.part(parts)),
             }
         })

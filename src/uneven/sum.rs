@@ -7,14 +7,14 @@ use crate::pipeline::ranges;
 use crate::pixel::SamplesMut;
 use crate::uneven::engine::Engine;
 
-pub(super) struct Sum<'a> {
+pub(super) struct Total<'a> {
     pub engine: &'a dyn Engine,
     pub skips_nan: bool,
     /// The results that have no place.
     pub unplaced: &'a [u32],
 }
 
-impl Sum<'_> {
+impl Total<'_> {
     pub fn run(
         &self,
         entries: &[Entry<'_>],

@@ -25,7 +25,7 @@ pub(super) struct Source<'a> {
 }
 
 /// Its samples are in reading order.
-pub(super) struct Plane<'a, R: Real> {
+pub(super) struct NoisyPlane<'a, R: Real> {
     /// Zero for a sample that does not count.
     pub variances: Cow<'a, [R]>,
     /// At most 1. There are none if all are 1, and so is all beyond the edge.
@@ -36,7 +36,7 @@ pub(super) struct Plane<'a, R: Real> {
 
 impl<'a> Source<'a> {
     /// Fails at a bad weight, and at a bad variance of a sample that counts.
-    pub fn plane<R: Real + Sample>(&self, channel: usize) -> Result<Plane<'a, R>> {
+    pub fn plane<R: Real + Sample>(&self, channel: usize) -> Result<NoisyPlane<'a, R>> {
         let (grid, gathers) = (self.grid, self.direction == Direction::Gather);
         let mut variances = read_channel::<R>(self.isa, grid.variances(), channel)?;
         let read_values = || read_channel::<R>(self.isa, &grid.slices, channel);
@@ -65,7 +65,7 @@ impl<'a> Source<'a> {
             }
         }
         self.check("variance", &variances, f64::INFINITY)?;
-        Ok(Plane { variances, weights, beyond })
+        Ok(NoisyPlane { variances, weights, beyond })
     }
 
     fn check<R: Real>(&self, array: &'static str, all: &[R], most: f64) -> Result<()> {

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::iter::zip;
 
 use super::plain::Plain;
-use super::plane::{Plane, Source};
+use super::plane::{NoisyPlane, Source};
 use super::squarable::Squarable;
 use super::squares::Squares;
 use super::tapped::Summing;
@@ -140,7 +140,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         Ok(())
     }
 
-    fn of_gather<R: Real + Sample>(&self, plane: &Plane<'_, R>) -> Result<Vec<R>> {
+    fn of_gather<R: Real + Sample>(&self, plane: &NoisyPlane<'_, R>) -> Result<Vec<R>> {
         let (given, mut tapped) = (&*plane.variances, self.tapped.clone());
         let mut weighed = Cow::from(given);
         if let Some(weights) = &plane.weights {
@@ -161,7 +161,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
         Ok(results)
     }
 
-    fn of_scatter<R: Real + Sample>(&self, plane: &Plane<'_, R>) -> Result<Vec<R>> {
+    fn of_scatter<R: Real + Sample>(&self, plane: &NoisyPlane<'_, R>) -> Result<Vec<R>> {
         let (given, mut tapped) = (&*plane.variances, self.tapped.clone());
         let mut values = given.to_vec();
         let (totals, mut unknown) = self.totals(plane, &mut tapped)?.unwrap_or_default();
@@ -192,7 +192,7 @@ impl<K: Squarable<N>, const N: usize> Squares<'_, K, N> {
     /// known. A kernel that finds them in its tail joins the `tapped`, and one that finds none leaves.
     fn totals<R: Real>(
         &self,
-        plane: &Plane<'_, R>,
+        plane: &NoisyPlane<'_, R>,
         tapped: &mut Vec<usize>,
     ) -> Result<Option<(Vec<f64>, Vec<usize>)>> {
         let Some(weights) = &plane.weights else { return Ok(None) };

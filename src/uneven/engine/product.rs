@@ -39,7 +39,7 @@ pub(super) struct Product<'a> {
 }
 
 /// One plane for each of some terms. Its first point lies at `low`.
-struct Lattice {
+struct GridLattice {
     low: [f64; 2],
     per_pitch: [f64; 2],
     sides: [usize; 2],
@@ -48,7 +48,7 @@ struct Lattice {
 }
 
 /// Some sites of a set, as far as they can be summed at once.
-enum Part {
+enum Subset {
     /// The caller's index of each, the axis of the plane along which its rows follow each other,
     /// and the places of its rows and of its columns.
     Tile(Vec<u32>, usize, [Vec<f64>; 2]),
@@ -110,7 +110,7 @@ impl<'a> Product<'a> {
                 from_fn(|axis| (self.bounds.sides()[axis] * per_pitch[axis]) as usize + 1);
             let (planes, low) = (Vec::from_iter(planes), self.bounds.low);
             let samples = zeros(planes.len() * sides[0] * sides[1])?;
-            let lattice = Lattice { low, per_pitch, sides, planes, samples };
+            let lattice = GridLattice { low, per_pitch, sides, planes, samples };
             lattices.extend((!lattice.planes.is_empty()).then_some(lattice));
         }
         for parts in self.parts(from).chunks(TILES_AT_ONCE) {
@@ -118,8 +118,9 @@ impl<'a> Product<'a> {
                 let part = self.part(from, ranges);
                 let mut values = Buffer::new(terms.len() * part.indices().len())?;
                 load(part.indices(), &mut values);
-                let spread =
-                    |lattice: &Lattice| lattice.spread(self.isa, self.sets[from], &part, &values);
+                let spread = |lattice: &GridLattice| {
+                    lattice.spread(self.isa, self.sets[from], &part, &values)
+                };
                 monitor.worked(16 * values.len())?;
                 lattices.iter().map(spread).collect::<Result<Vec<_>>>()
             })?;
@@ -152,21 +153,21 @@ impl<'a> Product<'a> {
         ranges(0..lines[0].len(), TILE[0]).flat_map(across).collect()
     }
 
-    fn part(&self, set: usize, [rows, cols]: &[Range<usize>; 2]) -> Part {
+    fn part(&self, set: usize, [rows, cols]: &[Range<usize>; 2]) -> Subset {
         let Some((axis, lines)) = grid_of(self.sets[set]).filter(|_| !rows.is_empty()) else {
             let is_placed = |id: &u32| self.sets[set].unplaced.binary_search(id).is_err();
-            return Part::List((cols.start as u32..cols.end as u32).filter(is_placed).collect());
+            return Subset::List((cols.start as u32..cols.end as u32).filter(is_placed).collect());
         };
         let mut indices = Vec::with_capacity(rows.len() * cols.len());
         for first in rows.clone().map(|row| row * lines[1].len()) {
             indices.extend((first + cols.start) as u32..(first + cols.end) as u32);
         }
         let places = [lines[0][rows.clone()].to_vec(), lines[1][cols.clone()].to_vec()];
-        Part::Tile(indices, axis, places)
+        Subset::Tile(indices, axis, places)
     }
 }
 
-impl Part {
+impl Subset {
     fn indices(&self) -> &[u32] {
         let (Self::Tile(indices, ..) | Self::List(indices)) = self;
         indices
@@ -177,14 +178,14 @@ impl Part {
 type Readout = (usize, [f64; LANES]);
 
 /// What a part adds to a lattice.
-enum Patches {
+enum Additions {
     /// A box of each plane, whose rows follow each other along this axis.
     Boxes(usize, [Range<usize>; 2], Vec<Buffer<f64>>),
     /// The readouts of some points, and the values of each plane.
     Points(Vec<Option<[Readout; 2]>>, Vec<f64>),
 }
 
-impl Lattice {
+impl GridLattice {
     /// `None` for a place beyond the lattice.
     #[inline]
     fn readout(&self, axis: usize, place: f64) -> Option<Readout> {
@@ -237,14 +238,14 @@ impl Lattice {
         &self,
         isa: Isa,
         sites: &SiteSet<'_>,
-        part: &Part,
+        part: &Subset,
         values: &[f64],
-    ) -> Result<Patches> {
+    ) -> Result<Additions> {
         let len = part.indices().len();
         let planes = self.planes.iter().map(|&plane| &values[plane * len..][..len]);
-        let Part::Tile(_, axis, [rows, cols]) = part else {
+        let Subset::Tile(_, axis, [rows, cols]) = part else {
             let values = planes.flatten().copied().collect();
-            return Ok(Patches::Points(self.readouts(sites, part.indices()), values));
+            return Ok(Additions::Points(self.readouts(sites, part.indices()), values));
         };
         let ((down, by_row), (along, by_col)) =
             (self.matrix(*axis, rows, true)?, self.matrix(1 - axis, cols, true)?);
@@ -255,19 +256,19 @@ impl Lattice {
             by_col.times(isa, (&lines, down.len(), 1), 0.0)
         };
         let boxes = planes.map(spread).collect::<Result<_>>()?;
-        Ok(Patches::Boxes(*axis, [down, along], boxes))
+        Ok(Additions::Boxes(*axis, [down, along], boxes))
     }
 
-    fn add(&mut self, isa: Isa, patches: &Patches) {
+    fn add(&mut self, isa: Isa, patches: &Additions) {
         let [rows, cols] = self.sides;
         match patches {
-            Patches::Boxes(axis, within, boxes) => {
+            Additions::Boxes(axis, within, boxes) => {
                 for (plane, terms) in boxes.iter().enumerate() {
                     zip(self.indices(plane, *axis, within.clone()), &**terms)
                         .for_each(|(at, term)| self.samples[at] += term);
                 }
             }
-            Patches::Points(readouts, values) => vectorised!(isa, _ => {
+            Additions::Points(readouts, values) => vectorised!(isa, _ => {
                 for (plane, values) in zip(self.samples.chunks_mut(rows * cols), values.chunks(readouts.len().max(1))) {
                     for (readout, value) in zip(readouts, values) {
                         let Some([(top, down), (left, along)]) = readout else { continue };
@@ -282,9 +283,9 @@ impl Lattice {
     }
 
     /// Sets its own planes of the `sums` of a part.
-    fn read(&self, isa: Isa, sites: &SiteSet<'_>, part: &Part, sums: &mut [f64]) -> Result<()> {
+    fn read(&self, isa: Isa, sites: &SiteSet<'_>, part: &Subset, sums: &mut [f64]) -> Result<()> {
         let (len, [height, width]) = (part.indices().len(), self.sides);
-        let Part::Tile(_, axis, [rows, cols]) = part else {
+        let Subset::Tile(_, axis, [rows, cols]) = part else {
             let readouts = self.readouts(sites, part.indices());
             for (samples, plane) in zip(self.samples.chunks(height * width), &self.planes) {
                 for (sum, readout) in zip(&mut sums[plane * len..], &readouts) {

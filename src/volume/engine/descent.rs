@@ -45,7 +45,7 @@ pub(super) struct TiltedChoice<S: Simd> {
 
 /// Sixteen kernels on their way down, in the units of their round level.
 #[derive(Clone, Copy)]
-struct Walk<S: Simd> {
+struct Descent<S: Simd> {
     variances: [f32x16<S>; 3],
     inverses: [f32x16<S>; 3],
     slopes: [f32x16<S>; 3],
@@ -67,14 +67,14 @@ pub(super) fn choose<S: Simd>(
     let mut least = f32x16::splat(simd, LEAST_ROUND);
     let mut walk;
     loop {
-        walk = Walk::new(variances, slopes, least);
+        walk = Descent::new(variances, slopes, least);
         let is_safe = walk.level.simd_eq(0) | walk.is_safe();
         if is_safe.all_true() {
             break;
         }
         least = is_safe.select(least, least * 4.0);
     }
-    let (start, mut going, mut chosen) = (walk, mask32x16::splat(simd, true), None::<Walk<S>>);
+    let (start, mut going, mut chosen) = (walk, mask32x16::splat(simd, true), None::<Descent<S>>);
     loop {
         walk.descend(going);
         if let Some(coarse) = chosen {
@@ -94,7 +94,7 @@ pub(super) fn choose<S: Simd>(
     }
 }
 
-impl<S: Simd> Walk<S> {
+impl<S: Simd> Descent<S> {
     /// On the coarsest round level on which x′ keeps this `least` variance.
     #[cfg_attr(not(unoptimised), inline(always))]
     fn new([z, y, x]: [f32x16<S>; 3], slopes: [f32x16<S>; 3], least: f32x16<S>) -> Self {

@@ -32,12 +32,12 @@ pub(super) struct Sliding<S: Simd> {
 
 /// Where the slices of some readouts lie.
 #[derive(Clone, Copy)]
-pub(super) struct Stacked<'a> {
+pub(super) struct SliceStack<'a> {
     pub addresses: Addresses<'a>,
     pub slices: u32,
 }
 
-impl Layers<6> for Stacked<'_> {
+impl Layers<6> for SliceStack<'_> {
     type Batch<S: Simd> = Sliding<S>;
 
     #[inline(always)]

@@ -7,7 +7,7 @@ use super::levels::Levels;
 use super::node::{Lattice, Sites, TiltedNode, UprightNode};
 use super::plan::{Plan, TILTED};
 use super::shape::shape_of;
-use super::tilted::{Stacked, extent_of};
+use super::tilted::{SliceStack, extent_of};
 use super::upright::UprightReadouts;
 use crate::Result;
 use crate::base::{Axes, Brick, Cuboid, Isa, Monitor, Pool, Real, RowPart, Stack, stride_of};
@@ -90,8 +90,10 @@ impl Tree<'_> {
             let node = NodeView { planes: brick.stack(0), count: 1, top_up, comb: comb.as_ref() };
             for reader in &branch.readers {
                 match nodes.readouts(reader, brick) {
-                    Readouts::Upright(own) => own.gather(brick, Stack { data: out.data, ..*out }),
-                    Readouts::Tilted(own) => nodes.in_parts(own, reader, |part| {
+                    AnyReadouts::Upright(own) => {
+                        own.gather(brick, Stack { data: out.data, ..*out })
+                    }
+                    AnyReadouts::Tilted(own) => nodes.in_parts(own, reader, |part| {
                         part.gather(node, Stack { data: out.data, ..*out }, strips)
                     })?,
                 }
@@ -123,8 +125,8 @@ impl Tree<'_> {
             let comb = Comb::on(branch, brick);
             for reader in &branch.readers {
                 match nodes.readouts(reader, brick) {
-                    Readouts::Upright(own) => own.scatter(values, brick),
-                    Readouts::Tilted(own) => nodes.in_parts(own, reader, |part| {
+                    AnyReadouts::Upright(own) => own.scatter(values, brick),
+                    AnyReadouts::Tilted(own) => nodes.in_parts(own, reader, |part| {
                         part.scatter((values, 1), comb.as_ref(), brick)
                     })?,
                 }
@@ -145,12 +147,12 @@ impl Tree<'_> {
 }
 
 /// The readouts of one bucket, on a brick of their node.
-enum Readouts<'a> {
+enum AnyReadouts<'a> {
     Upright(UprightReadouts<'a>),
     Tilted(Tilted<'a>),
 }
 
-type Tilted<'a> = Slanted<'a, Stacked<'a>, 6>;
+type Tilted<'a> = Slanted<'a, SliceStack<'a>, 6>;
 
 impl<'a> Nodes<'a> {
     /// `read` gives the kernels of some neighbours in the tile.
@@ -227,19 +229,19 @@ impl<'a> Nodes<'a> {
         Reader { bucket, cuboid, taps, samples, tops_up, held: [0; 3] }
     }
 
-    fn readouts<R: Real>(&self, reader: &Reader<'_>, brick: &Brick<R>) -> Readouts<'a> {
+    fn readouts<R: Real>(&self, reader: &Reader<'_>, brick: &Brick<R>) -> AnyReadouts<'a> {
         let (&Self { isa, sites, plan, .. }, bucket) = (self, reader.bucket);
         if let Some(node) = self.tilted(bucket) {
             let layers =
-                Stacked { addresses: node.lattice().on(sites, brick), slices: node.slices };
+                SliceStack { addresses: node.lattice().on(sites, brick), slices: node.slices };
             let (pixels, footprint) =
                 (plan.sorted.pixels(bucket), Footprint::from_key(bucket.key[1]));
-            return Readouts::Tilted(Slanted { isa, layers, pixels, footprint });
+            return AnyReadouts::Tilted(Slanted { isa, layers, pixels, footprint });
         }
         let addresses = UprightNode::from_key(bucket.key[0]).lattice().on(sites, brick);
         let (voxels, exact_variance, top_ups) =
             (plan.sorted.pixels(bucket), plan.exact_variance, reader.held);
-        Readouts::Upright(UprightReadouts { isa, addresses, voxels, exact_variance, top_ups })
+        AnyReadouts::Upright(UprightReadouts { isa, addresses, voxels, exact_variance, top_ups })
     }
 
     /// Works on parts that take only a moment each.
